@@ -1,0 +1,52 @@
+"""The exceptions that shapeqp raises."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class ShapeQPError(Exception):
+    """Base class of every error that shapeqp raises."""
+
+
+class DataError(ShapeQPError, ValueError):
+    """The data, a constraint, an option or a file cannot be used as given."""
+
+
+class UnknownCurveError(DataError, KeyError):
+    """A name that is no curve of the data. Also a ``KeyError``, since fits are indexed by name."""
+
+    __str__ = Exception.__str__
+
+
+class InfeasibleError(ShapeQPError):
+    """No curves meet all the constraints. ``constraints`` and ``curves`` hold a small set in conflict."""
+
+    def __init__(self, message: str, constraints: tuple[Any, ...] = (), curves: tuple[Any, ...] = ()) -> None:
+        super().__init__(message)
+        self.constraints = constraints
+        self.curves = curves
+
+
+class UnsupportedError(ShapeQPError):
+    """The chosen backend, or every backend, declines the problem."""
+
+
+class MissingExtraError(ShapeQPError, ImportError):
+    """An optional package is not installed."""
+
+
+class ConvergenceError(ShapeQPError):
+    """A backend stopped without an answer that passes the certificate.
+
+    ``best`` is its best iterate, a ``(K, n)`` array on the grid, and ``certificate`` the verdict on it; both
+    are None if it produced no iterate. ``history`` lists the checks made on the way.
+    """
+
+    def __init__(
+        self, message: str, best: Any = None, certificate: Any = None, history: tuple[Any, ...] = ()
+    ) -> None:
+        super().__init__(message)
+        self.best = best
+        self.certificate = certificate
+        self.history = history
