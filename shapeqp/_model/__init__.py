@@ -1,0 +1,1 @@
+"""What a user states: data, constraints, losses and penalties."""

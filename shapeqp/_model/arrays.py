@@ -1,0 +1,118 @@
+"""Turning what users pass into plain float arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapeqp._errors import DataError
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Name: TypeAlias = Hashable
+
+EPS = 2.0**-52
+# Leaves room to add and subtract values without overflow.
+LARGEST = 1e300
+
+
+def as_array(value: Any, what: str) -> NDArray[Any]:
+    """``value`` as an array, possibly masked and possibly sharing its memory."""
+    if isinstance(value, np.ma.MaskedArray):
+        return value
+    try:
+        if isinstance(value, list | tuple) and value and not np.isscalar(value[0]) and _holds_masks(value):
+            return np.ma.array(value)
+        return np.asarray(value)
+    except ValueError as error:
+        raise DataError(
+            f"{what} has rows of different lengths; give such curves as a mapping from name to array"
+        ) from error
+
+
+def _holds_masks(rows: list[Any] | tuple[Any, ...]) -> bool:
+    return any(isinstance(row, np.ma.MaskedArray) for row in rows)
+
+
+def as_floats(value: Any, what: str) -> Floats:
+    """A new C-ordered float64 array. None, NA and masked entries become NaN."""
+    array = as_array(value, what)
+    if isinstance(array, np.ma.MaskedArray):
+        floats = as_floats(array.data, what)
+        floats[np.ma.getmaskarray(array)] = np.nan
+        return floats
+    kind = array.dtype.kind
+    if kind in "fiub":
+        return np.array(array, dtype=np.float64, order="C")
+    if kind == "O":
+        return np.array([_item_as_float(item, what) for item in array.flat], np.float64).reshape(array.shape)
+    found = {"c": "complex numbers", "M": "dates", "m": "durations"}.get(kind, "text")
+    example = f", such as {array.flat[0].item()!r}" if array.size and kind in "US" else ""
+    raise DataError(f"{what} must hold real numbers, but holds {found}{example}")
+
+
+def is_null(item: Any) -> bool:
+    """Whether ``item`` is None or one of the markers that pandas and NumPy use for a missing entry."""
+    return item is None or type(item).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
+def _item_as_float(item: Any, what: str) -> float:
+    if is_null(item):
+        return math.nan
+    if isinstance(item, str | bytes):
+        raise DataError(f"{what} must hold real numbers, but holds text, such as {item!r}")
+    if isinstance(item, complex | np.complexfloating):
+        raise DataError(f"{what} must hold real numbers, but holds complex numbers")
+    try:
+        return float(item)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise DataError(f"{what} must hold real numbers, but holds {item!r:.60}") from error
+
+
+def as_number(value: Any, what: str) -> float:
+    """One finite float."""
+    array = as_floats(value, what)
+    if array.ndim or not np.isfinite(array):
+        raise DataError(f"{what} must be one finite number, not {value!r:.60}")
+    return float(array)
+
+
+def as_positive(value: Any, what: str) -> float:
+    """One finite float above zero."""
+    number = as_number(value, what)
+    if number <= 0:
+        raise DataError(f"{what} must be above 0, not {number:g}")
+    return number
+
+
+def as_count(value: Any, what: str, least: int = 1) -> int:
+    """One whole number of at least ``least``."""
+    number = as_number(value, what)
+    if number != int(number) or number < least:
+        raise DataError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view for users. The array itself stays writable, since numba compiles anew for read-only ones."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def plain_name(name: Any) -> Name:
+    """A curve name without its NumPy wrapper."""
+    if not isinstance(name, Hashable):
+        raise DataError(f"{name!r:.60} cannot name a curve; give each name as an argument of its own")
+    return name.item() if isinstance(name, np.generic) else name
+
+
+def listing(items: Any, most: int = 8) -> str:
+    """The first few items, for a message."""
+    shown = [repr(item) for item in items[:most]]
+    return ", ".join(shown) + (f", … ({len(items)} in all)" if len(items) > most else "")

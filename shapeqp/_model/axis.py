@@ -1,0 +1,164 @@
+"""The x axis: numbers, integers too large for floats, or dates, each kept without loss."""
+
+from __future__ import annotations
+
+import datetime as dt
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import LARGEST, Floats, Ints, as_array, as_floats, is_null
+
+# x values as stored: float64, int64 (only beyond 2^53), datetime64 or timedelta64.
+Keys: TypeAlias = NDArray[Any]
+
+_DAY = np.timedelta64(1, "D")
+
+
+def as_keys(value: Any, what: str) -> Keys:
+    """A new array of x values, in the plainest type that holds them exactly. Missing ones are NaN or NaT."""
+    zoned = getattr(getattr(value, "dtype", None), "tz", None) is not None
+    array = np.asarray(value, f"datetime64[{value.dtype.unit}]") if zoned else as_array(value, what)
+    if array.dtype.kind == "O" and any(isinstance(item, dt.date | dt.timedelta) for item in array.flat):
+        array = _times_from_objects(array, what)
+    if array.dtype.kind in "Mm":
+        times = np.ma.filled(array, array.dtype.type("NaT"))
+        coarse = np.datetime_data(times.dtype)[0] in ("Y", "M", "generic")
+        return times.astype(f"{times.dtype.kind}8[D]" if coarse else times.dtype)
+    if array.dtype.kind in "iu" and array.size and not np.ma.is_masked(array):
+        low, high = int(array.min()), int(array.max())
+        if max(-low, high) > 2**53:
+            if max(high, high - low) >= 2**63:
+                raise DataError(f"{what} holds integers too far apart or too large for 64 bits; shift it")
+            return np.array(array, np.int64)
+    return as_floats(array, what)
+
+
+def _times_from_objects(array: NDArray[Any], what: str) -> Keys:
+    return np.array([_time_from_object(item, what) for item in array.flat]).reshape(array.shape)
+
+
+def _time_from_object(item: Any, what: str) -> Any:
+    if is_null(item):
+        return np.datetime64("NaT", "D")
+    if hasattr(item, "to_numpy"):  # pandas' scalars carry nanoseconds
+        return item.to_numpy()
+    if isinstance(item, dt.timedelta):
+        return np.timedelta64(item)
+    if isinstance(item, dt.datetime) and item.tzinfo is not None:
+        return np.datetime64(item.astimezone(dt.UTC).replace(tzinfo=None))
+    if isinstance(item, dt.date | np.datetime64):
+        return np.datetime64(item)
+    raise DataError(f"{what} mixes dates with {item!r:.60}")
+
+
+def is_time(keys: Keys) -> bool:
+    return keys.dtype.kind in "Mm"
+
+
+def check_keys(keys: Keys, what: str) -> None:
+    """Refuse missing, infinite and overflowing x."""
+    if keys.size == 0 or keys.dtype.kind == "i":
+        return
+    if is_time(keys):
+        bad = np.isnat(keys)
+    elif keys.min() >= -LARGEST and keys.max() <= LARGEST:
+        return
+    else:
+        bad = ~(np.abs(keys) <= LARGEST)
+    if bad.any():
+        at = int(bad.argmax())
+        raise DataError(
+            f"{what} is {keys.flat[at]} at position {at}; every x must be present, finite and within ±{LARGEST:g}"
+        )
+
+
+def join_keys(pieces: list[Keys], what: str) -> Keys:
+    """Concatenate x values without losing the digits of large integers or the range of dates."""
+    kinds = {piece.dtype.kind for piece in pieces}
+    if len(kinds) > 1 and kinds & set("Mm"):
+        raise DataError(f"{what} mixes dates, durations or numbers; use one kind")
+    target = np.dtype(np.int64) if "i" in kinds else np.result_type(*{piece.dtype for piece in pieces})
+    with np.errstate(invalid="ignore"):
+        converted = [piece.astype(target, copy=False) for piece in pieces]
+    for piece, new in zip(pieces, converted, strict=True):
+        if new is not piece and not np.array_equal(new.astype(piece.dtype), piece):
+            raise DataError(f"{what} mixes {piece.dtype} and {target} values that no one type holds exactly")
+    return np.concatenate(converted)
+
+
+def distance(start: Any, stop: Any) -> Floats:
+    """``stop - start`` as floats, in days for dates. Subtracting first keeps every digit."""
+    difference = np.asarray(stop - start)
+    return np.asarray(difference / _DAY if is_time(difference) else difference, np.float64)
+
+
+class Axis:
+    """The grid: sorted, distinct x values. Without keys it counts 0, 1, 2, …"""
+
+    def __init__(self, size: int, keys: Keys | None = None) -> None:
+        self.size = size
+        if keys is not None:
+            self.keys = keys
+
+    @cached_property
+    def keys(self) -> Keys:
+        return np.arange(self.size, dtype=np.float64)
+
+    @cached_property
+    def steps(self) -> Floats:
+        return distance(self.keys[:-1], self.keys[1:])
+
+    @cached_property
+    def span(self) -> float:
+        return float(distance(self.keys[0], self.keys[-1]))
+
+    @cached_property
+    def positions(self) -> Floats:
+        """The grid as floats."""
+        return self.position_of(self.keys)
+
+    def position_of(self, keys: Keys) -> Floats:
+        """Keys on the scale of ``positions``."""
+        return keys if self.keys.dtype.kind == "f" else distance(self.keys[0], keys)
+
+    def convert(self, value: Any, what: str) -> Keys:
+        """A user's x values as keys that compare with the grid's."""
+        if self.keys.dtype.kind == "M" and as_array(value, what).dtype.kind == "U":
+            try:
+                value = np.asarray(value).astype("datetime64")
+            except ValueError as error:
+                raise DataError(f"{what} must hold dates such as 2026-01-31: {error}") from error
+        keys = as_keys(value, what)
+        kind = self.keys.dtype.kind
+        if keys.size == 0:
+            return np.empty(keys.shape, self.keys.dtype)
+        if (is_time(keys) or is_time(self.keys)) and keys.dtype.kind != kind:
+            wanted = {"M": "dates", "m": "durations"}.get(kind, "numbers")
+            raise DataError(f"{what} must hold {wanted}, as x does")
+        return keys.astype(np.float64) if kind == "f" else keys
+
+    def window(self, start: Any, stop: Any, what: str) -> slice:
+        """The grid points in the closed range from ``start`` to ``stop``; None leaves an end open."""
+        first = 0 if start is None else int(self.keys.searchsorted(self.convert(start, what), "left"))
+        last = self.size if stop is None else int(self.keys.searchsorted(self.convert(stop, what), "right"))
+        return slice(first, last)
+
+    def bracket(self, keys: Keys) -> tuple[Ints, Floats]:
+        """For each key, the last grid point not above it and how far it lies towards the next, from 0 to 1."""
+        left = np.maximum(self.keys.searchsorted(keys, "right") - 1, 0)
+        fraction = np.zeros(keys.shape)
+        inside = (left < self.size - 1) & (keys > self.keys[0])
+        fraction[inside] = distance(self.keys[left[inside]], keys[inside]) / self.steps[left[inside]]
+        return left, fraction
+
+    def label(self, index: int) -> str:
+        """A grid point, for a message."""
+        key = self.keys[index]
+        return f"{key:.10g}" if self.keys.dtype.kind == "f" else str(key)
+
+    def label_range(self, first: int, last: int) -> str:
+        return f"x = {self.label(first)}" + ("" if first == last else f" to {self.label(last)}")

@@ -1,0 +1,110 @@
+"""The base class of constraints, and the grid that they are stated on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Name, listing, plain_name, read_only
+from shapeqp._model.axis import Keys, as_keys
+from shapeqp._model.data import Data
+from shapeqp._model.layout import Layout
+from shapeqp._model.parts import Part
+from shapeqp._model.value import Frozen, Value
+
+
+class Grid:
+    """What ``Constraint.rows`` is told: the grid ``x``, and the ``names`` of the curves that it applies to."""
+
+    def __init__(self, data: Data, layout: Layout, constraint: Constraint) -> None:
+        self._data = data
+        self._layout = layout
+        self._constraint = constraint
+        self._curves = [data._index(name, constraint) for name in constraint.curves] or range(len(data.names))
+
+    @property
+    def x(self) -> Keys:
+        return read_only(self._layout.axis.keys)
+
+    @property
+    def names(self) -> tuple[Name, ...]:
+        return tuple(self._data.names[curve] for curve in self._curves)
+
+    def _window(self, between: tuple[Any, Any] | None) -> tuple[int, int]:
+        axis = self._layout.axis
+        if between is None:
+            return 0, axis.size
+        window = axis.window(*between, f"between of {type(self._constraint).__name__}")
+        if window.start >= window.stop:
+            raise DataError(
+                f"{self._constraint!r}: between holds no grid point; "
+                f"the grid covers {axis.label_range(0, axis.size - 1)}"
+            )
+        return window.start, window.stop
+
+
+class Constraint(Value):
+    """Something known about the curves. Subclass it and write ``rows`` to state your own.
+
+    Positional arguments name the curves that it applies to; none means all, in the data's order.
+
+    Examples
+    --------
+    >>> from shapeqp import Linear, fit
+    >>> class SumsToOne(Constraint):
+    ...     def rows(self, grid):
+    ...         ones = np.ones((1, len(grid.x)))
+    ...         return [Linear({name: ones}, lower=1, upper=1) for name in grid.names]
+    >>> fit([1.0, 2.0], [SumsToOne()]).fitted.round(9) + 0
+    array([0., 1.])
+    """
+
+    curves: tuple[Name, ...] = ()
+
+    def __init__(self, *curves: Name) -> None:
+        names = tuple(plain_name(name) for name in curves)
+        if len(set(names)) < len(names):
+            raise DataError(f"{type(self).__name__} names a curve twice: {listing(names)}")
+        vars(self)["curves"] = names
+
+    def rows(self, grid: Grid) -> Constraint | Iterable[Constraint]:
+        """This constraint on ``grid``, as one or more ``Linear`` or other constraints.
+
+        ``Linear`` rows go to the general solvers. Built-in shapes keep the native backends available.
+        """
+        raise DataError(f"{type(self).__name__} must define rows(self, grid)")
+
+
+class BuiltIn(Frozen, Constraint):
+    """A constraint that states its structure."""
+
+    def rows(self, grid: Grid) -> Constraint | Iterable[Constraint]:
+        return self
+
+    def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
+        raise NotImplementedError
+
+
+def as_point(value: Any, what: str) -> Any:
+    """One x value, kept exactly. Text is read later, as a date, when the data are known."""
+    if isinstance(value, str):
+        return value
+    key = as_keys(value, what)
+    if key.ndim or key != key:
+        raise DataError(f"{what} must be one number or date, not {value!r:.60}")
+    return key[()] if key.dtype.kind in "Mm" else key.item()
+
+
+def as_between(between: Any, owner: object) -> tuple[Any, Any] | None:
+    if between is None:
+        return None
+    what = f"between of {type(owner).__name__}"
+    if isinstance(between, str) or not np.iterable(between) or len(between := tuple(between)) != 2:
+        raise DataError(f"{what} must be a pair (start, stop), not {between!r:.60}")
+    start, stop = (None if end is None else as_point(end, what) for end in between)
+    if start is not None and type(start) is type(stop) and not isinstance(start, str) and start > stop:
+        raise DataError(f"{what} starts at {start}, after its end at {stop}")
+    return None if start is None and stop is None else (start, stop)

@@ -1,0 +1,217 @@
+"""The observations of one or more curves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapeqp._errors import DataError, UnknownCurveError
+from shapeqp._model.arrays import LARGEST, Floats, Ints, Name, as_array, as_floats, listing, plain_name
+from shapeqp._model.axis import Axis, as_keys, check_keys, join_keys
+from shapeqp._model.layout import Layout, check_cells
+
+
+class Data:
+    """Observations of one or more curves. The arrays are copied, never changed.
+
+    Parameters
+    ----------
+    y
+        A 1-D array (one curve, named 0), a ``(K, n)`` array (curves 0 to K − 1), or a mapping from name to
+        array. NaN is a missing value, the same as weight 0.
+    x
+        Numbers or dates, in any order and possibly tied: one array for all curves, or in the form of ``y``.
+        The default is 0, 1, 2, …
+    weights
+        Not negative; one array for all curves, or in the form of ``y``. The default is 1.
+
+    Examples
+    --------
+    >>> Data({"slow": [1, 3, 2], "fast": [2, 2, 4]}, x=[0.1, 0.2, 0.3])
+    <Data: 2 curves ('slow', 'fast'), 6 observations, 3 grid points>
+    """
+
+    # How results are handed back. For a long frame, `_rows` holds each observation's row in it.
+    _form: Literal["vector", "matrix", "mapping"]
+    _rows: Ints | None = None
+    _frame_library: str = "pandas"
+
+    def __init__(self, y: Any, x: Any = None, weights: Any = None) -> None:
+        sizes = self._read_y(y)
+        starts = np.zeros(len(sizes) + 1, np.int64)
+        np.cumsum(sizes, out=starts[1:])
+        self._layout = self._read_x(x, sizes, starts)
+        check_cells(*self._layout.shape)
+        self._weights = None if weights is None else self._read_weights(weights, sizes)
+        self._inspect()
+
+    @classmethod
+    def from_frame(
+        cls, frame: Any, x: Any = None, y: Any = None, curve: Any = None, weights: Any = None
+    ) -> Data:
+        """Read columns of a pandas or Polars frame.
+
+        A wide frame has a column for each curve: ``y`` lists them, and ``weights`` names one column or one
+        for each. A long frame has one ``y`` column, and ``curve`` names the column of labels; its curves
+        come in category order if it has one, else sorted, and ``fit.fitted`` lines up with its rows.
+        """
+        from shapeqp._model.frames import read_frame
+
+        columns = read_frame(frame, x, y, curve, weights)
+        data = cls(columns.y, columns.x, columns.weights)
+        data._rows, data._frame_library = columns.rows, columns.library
+        if columns.single:
+            data._form = "vector"
+        return data
+
+    @property
+    def names(self) -> tuple[Name, ...]:
+        """The curves' names, in order."""
+        return self._names
+
+    def __repr__(self) -> str:
+        count = len(self._names)
+        return (
+            f"<Data: {count} curve{'s' * (count != 1)} ({listing(self._names)}), "
+            f"{self._y.size:,} observations, {self._layout.axis.size:,} grid points>"
+        )
+
+    @cached_property
+    def _numbers(self) -> dict[Name, int]:
+        return {name: number for number, name in enumerate(self._names)}
+
+    def _index(self, name: Any, asker: Any = None) -> int:
+        try:
+            return self._numbers[name]
+        except (KeyError, TypeError):
+            source = "" if asker is None else f"{asker}: "
+            raise UnknownCurveError(
+                f"{source}there is no curve {name!r}; the curves are {listing(self._names)}"
+            ) from None
+
+    def _for_each_curve(self, mapping: Mapping[Any, Any], what: str) -> list[Any]:
+        """The entries of a mapping that must name every curve and nothing else, in the curves' order."""
+        for name in mapping:
+            self._index(name, what)
+        absent = [name for name in self._names if name not in mapping]
+        if absent:
+            raise DataError(f"{what} has no entry for curve {listing(absent)}")
+        return [mapping[name] for name in self._names]
+
+    def _present(self, flat: NDArray[Any]) -> Any:
+        """One value for each observation, in the form and order of the user's ``y``."""
+        if self._rows is not None:
+            lined_up = np.empty_like(flat)
+            lined_up[self._rows] = flat
+            return lined_up
+        if self._form == "mapping":
+            return {name: flat[self._layout.span(k)] for k, name in enumerate(self._names)}
+        return flat.reshape(len(self._names), -1) if self._form == "matrix" else flat
+
+    def _read_y(self, y: Any) -> list[int]:
+        if hasattr(y, "columns"):
+            raise DataError("y is a data frame; use Data.from_frame(frame, x=..., y=...)")
+        if isinstance(y, Mapping):
+            self._form, self._names = "mapping", tuple(plain_name(name) for name in y)
+            curves = [_vector(as_floats, values, f"y of curve {name!r}") for name, values in y.items()]
+            self._y = np.concatenate(curves) if curves else np.empty(0)
+            sizes = [curve.size for curve in curves]
+        else:
+            given = as_array(y, "y")
+            if given.ndim not in (1, 2):
+                raise DataError(
+                    f"y must be a 1-D array, a (K, n) array or a mapping of curves, but has {given.ndim} dimensions"
+                )
+            count, size = (1, given.size) if given.ndim == 1 else given.shape
+            check_cells(count, size)
+            self._form, self._names = "vector" if given.ndim == 1 else "matrix", tuple(range(count))
+            self._y = as_floats(given, "y").ravel()
+            sizes = [size] * count
+        if not sizes:
+            raise DataError("y is empty: it holds no curve")
+        if 0 in sizes:
+            raise DataError(f"y is empty for curve {self._names[sizes.index(0)]!r}")
+        return sizes
+
+    def _read_x(self, x: Any, sizes: list[int], starts: Ints) -> Layout:
+        if x is None and min(sizes) == max(sizes):
+            return Layout(Axis(sizes[0]), starts, shared=True)
+        if x is None:
+            return Layout.of(np.concatenate([np.arange(float(size)) for size in sizes]), starts, shared=False)
+        pieces = self._per_curve(as_keys, x, sizes, "x")
+        for name, piece in zip(self._names, pieces, strict=False):
+            check_keys(piece, "x" if len(pieces) == 1 else f"x of curve {name!r}")
+        first = pieces[0]
+        if all(piece.dtype == first.dtype and np.array_equal(piece, first) for piece in pieces[1:]):
+            return Layout.of(first, starts, shared=True)
+        return Layout.of(join_keys(list(pieces), "x"), starts, shared=False)
+
+    def _read_weights(self, weights: Any, sizes: list[int]) -> Floats:
+        pieces = self._per_curve(as_floats, weights, sizes, "weights")
+        if len(pieces) < len(sizes):
+            return np.tile(pieces[0], len(sizes))
+        return pieces.ravel() if isinstance(pieces, np.ndarray) else np.concatenate(pieces)
+
+    def _per_curve(
+        self, convert: Callable[[Any, str], NDArray[Any]], value: Any, sizes: list[int], what: str
+    ) -> Sequence[NDArray[Any]] | NDArray[Any]:
+        """One array for each curve, or a single one that serves them all."""
+        pieces: Any
+        if isinstance(value, Mapping):
+            entries = zip(self._names, self._for_each_curve(value, what), strict=True)
+            pieces = [_vector(convert, entry, f"{what} of curve {name!r}") for name, entry in entries]
+        else:
+            array = convert(value, what)
+            if array.ndim != 1 and (array.ndim != 2 or len(array) != len(sizes)):
+                raise DataError(f"{what} has shape {array.shape}; give one 1-D array, or one for each curve")
+            pieces = array if array.ndim == 2 else array[None]
+        for k, size in enumerate(sizes):
+            length = len(pieces[k % len(pieces)])
+            if length != size:
+                turned = self._form == "matrix" and length == len(sizes)
+                hint = "; curves are the rows of y, so pass y.T" if turned else ""
+                raise DataError(f"{what} has {length} values, but curve {self._names[k]!r} has {size}{hint}")
+        return pieces
+
+    def _inspect(self) -> None:
+        """Validate y and the weights, and note their extremes. A NaN shows in the minimum."""
+        y, weights = self._y, self._weights
+        low, high = y.min(), y.max()
+        self._has_nan = bool(np.isnan(low))
+        if self._has_nan:
+            weights = self._weights = np.where(np.isnan(y), 0.0, 1.0 if weights is None else weights)
+        lightest, heaviest = (1.0, 1.0) if weights is None else (weights.min(), weights.max())
+        if weights is not None and not (lightest >= 0 and heaviest < np.inf):
+            self._refuse("weight", weights, ~((weights >= 0) & (weights < np.inf)), "finite and not negative")
+        if not (low >= -LARGEST and high <= LARGEST) and (np.abs(y) > LARGEST).any():
+            rule = f"finite and within ±{LARGEST:g}, to avoid overflow (NaN marks a missing value)"
+            self._refuse("y", y, np.abs(y) > LARGEST, rule)
+        self._complete = bool(lightest > 0)
+        if weights is not None and not self._complete:
+            observed = weights > 0
+            any_observed = np.logical_or.reduceat(observed, self._layout.starts[:-1])
+            if not any_observed.all():
+                name = self._names[int(any_observed.argmin())]
+                raise DataError(f"curve {name!r} has nothing observed: every y is missing or has weight 0")
+            low, high, lightest = y[observed].min(), y[observed].max(), weights[observed].min()
+        self._y_range = float(low), float(high)
+        self._weight_range = float(lightest), float(heaviest)
+
+    def _refuse(self, what: str, values: Floats, bad: NDArray[np.bool_], rule: str) -> NoReturn:
+        at = int(bad.argmax())
+        curve = int(self._layout.starts.searchsorted(at, "right")) - 1
+        position = at - self._layout.starts[curve]
+        raise DataError(
+            f"{what} is {values[at]:g} at position {position} of curve {self._names[curve]!r}; it must be {rule}"
+        )
+
+
+def _vector(convert: Callable[[Any, str], NDArray[Any]], value: Any, what: str) -> NDArray[Any]:
+    array = convert(value, what)
+    if array.ndim != 1:
+        raise DataError(f"{what} must be a 1-D array, but has shape {array.shape}")
+    return array

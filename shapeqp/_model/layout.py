@@ -1,0 +1,108 @@
+"""Where each observation sits on the grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.axis import Axis, Keys, join_keys
+
+MAX_CELLS = 100_000_000
+
+
+def check_cells(curves: int, points: int) -> None:
+    """Refuse a grid too large to hold, before anything of its size is allocated."""
+    if curves * points > MAX_CELLS:
+        raise DataError(
+            f"{curves:,} curves on {points:,} grid points make {curves * points:,} cells, above the limit of "
+            f"{MAX_CELLS:,}; round x so that the curves share grid points, or fit fewer curves at once"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Maps observations, stored curve after curve, to the cells of the ``(K, n)`` grid.
+
+    Curve k owns observations ``starts[k]`` to ``starts[k + 1]``. If ``shared``, ``order`` and ``ranks``
+    describe the one x of all curves, and otherwise all observations together.
+    """
+
+    axis: Axis
+    starts: Ints
+    shared: bool
+    order: Ints | None = None  # the permutation that sorts x; None if it is sorted
+    ranks: Ints | None = None  # the grid point of each sorted x; None if they are the grid itself
+
+    @classmethod
+    def of(cls, x: Keys, starts: Ints, shared: bool) -> Layout:
+        if (x[1:] > x[:-1]).all():
+            return cls(Axis(x.size, x), starts, shared)
+        order = np.argsort(x.view(np.int64) if x.dtype.kind in "Mm" else x)
+        x = x.take(order)
+        rises = x[1:] != x[:-1]
+        if rises.all():
+            return cls(Axis(x.size, x), starts, shared, order)
+        first = np.concatenate(([True], rises))
+        grid = x[first]
+        return cls(Axis(grid.size, grid), starts, shared, order, np.cumsum(first) - 1)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.starts.size - 1, self.axis.size
+
+    @property
+    def one_to_one(self) -> bool:
+        """Whether every cell has exactly one observation."""
+        return self.shared and self.ranks is None
+
+    @cached_property
+    def _columns(self) -> Ints:
+        ranks = np.arange(self.axis.size) if self.ranks is None else self.ranks
+        if self.order is None:
+            return ranks
+        columns = np.empty_like(ranks)
+        columns[self.order] = ranks
+        return columns
+
+    def span(self, curve: int) -> slice:
+        return slice(self.starts[curve], self.starts[curve + 1])
+
+    def columns(self, curve: int) -> Ints:
+        """The grid point of each observation of one curve."""
+        return self._columns if self.shared else self._columns[self.span(curve)]
+
+    @cached_property
+    def cells(self) -> Ints:
+        """The flat cell index of every observation."""
+        rows = np.arange(self.shape[0]) * self.axis.size
+        if self.shared:
+            return (rows[:, None] + self._columns).ravel()
+        return np.repeat(rows, np.diff(self.starts)) + self._columns
+
+    def gather(self, values: Floats) -> Floats:
+        """Grid values at every observation."""
+        if not self.shared:
+            return values.ravel()[self.cells]
+        in_place = self.one_to_one and self.order is None
+        return (values if in_place else values.take(self._columns, axis=1)).ravel()
+
+    def total(self, amounts: Floats) -> Floats:
+        """The sum of an amount over each cell's observations."""
+        if not self.one_to_one:
+            return np.bincount(self.cells, amounts, self.shape[0] * self.shape[1]).reshape(self.shape)
+        rows = amounts.reshape(self.shape)
+        return rows if self.order is None else rows.take(self.order, axis=1)
+
+    def including(self, points: list[Keys]) -> Layout:
+        """This layout on a grid that also holds ``points``."""
+        grid = np.unique(join_keys([self.axis.keys, *points], "Through's x"))
+        if grid.size == self.axis.size:
+            return self
+        check_cells(self.shape[0], grid.size)
+        moved = grid.searchsorted(self.axis.keys)
+        ranks = moved if self.ranks is None else moved[self.ranks]
+        return Layout(Axis(grid.size, grid), self.starts, self.shared, self.order, ranks)

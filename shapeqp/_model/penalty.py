@@ -1,0 +1,31 @@
+"""The roughness penalty."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import as_count, as_number
+from shapeqp._model.value import Frozen, Value
+
+
+class Roughness(Frozen, Value):
+    """Adds ``lam`` · ∫ f″(x)² dx for each curve to the objective, in the units of x and y.
+
+    On the grid the integral is Σ (sᵢ₊₁ − sᵢ)² / ((hᵢ + hᵢ₊₁) / 2), where sᵢ is the slope over the step hᵢ.
+    ``lam="cv"`` chooses it by cross-validation over ``folds`` folds drawn with ``seed``; the choice is
+    ``fit.penalty.lam``.
+    """
+
+    lam: float | Literal["cv"]
+    folds: int
+    seed: int
+
+    def __init__(self, lam: float | Literal["cv"], *, folds: int = 5, seed: int = 0) -> None:
+        if isinstance(lam, str):
+            if lam != "cv":
+                raise DataError(f'lam of Roughness must be a number or "cv", not {lam!r}')
+        elif (lam := as_number(lam, "lam of Roughness")) < 0:
+            raise DataError(f"lam of Roughness must not be negative, but is {lam:g}")
+        folds, seed = as_count(folds, "folds of Roughness", 2), as_count(seed, "seed of Roughness", 0)
+        self._set(lam=lam, folds=folds, seed=seed)
