@@ -1,0 +1,1 @@
+"""From the model to the canonical form that backends and the certificate work on, and from it to a QP."""

@@ -1,0 +1,73 @@
+"""The quadratic program in the forms that users and solvers take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shapeqp._model.arrays import Floats
+
+if TYPE_CHECKING:
+    from shapeqp._compiler.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class QP:
+    """Minimise ½ zᵀPz + qᵀz + constant, subject to l ≤ Az ≤ u. Unpacks as ``P, q, A, l, u``.
+
+    The first K·n variables are the grid values, curve after curve. Curvature constraints, the roughness
+    penalty and losses other than ``Squared`` add helper variables after them. The matrices are in the form
+    that OSQP takes.
+    """
+
+    P: Any
+    q: Floats
+    A: Any
+    l: Floats  # noqa: E741
+    u: Floats
+    constant: float
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.P, self.q, self.A, self.l, self.u))
+
+
+def as_qp(program: Program) -> QP:
+    from scipy import sparse
+
+    P, A = sparse.csc_matrix(sparse.diags(program.curvature)), sparse.csc_matrix(program.A)
+    for matrix in P, A:
+        matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return QP(P, program.q.copy(), A, program.lower.copy(), program.upper.copy(), program.constant)
+
+
+class CvxpyModel:
+    """A program in cvxpy, over the vector expression ``z``."""
+
+    def __init__(self, program: Program, z: Any) -> None:
+        import cvxpy as cp
+        from scipy import sparse
+
+        A, lower, upper = program.A, program.lower, program.upper
+        self._height = lower.size
+        self._groups = []
+        equal = lower == upper
+        if equal.any():
+            self._groups.append((equal, 1.0, A[equal] @ z == upper[equal]))
+        for sign, limit in (1.0, upper), (-1.0, lower):
+            rows = np.isfinite(limit) & ~equal
+            if rows.any():
+                self._groups.append((rows, sign, (sign * A[rows]) @ z <= sign * limit[rows]))
+        objective = program.q @ z + program.constant
+        if program.curvature.any():
+            objective += cp.QuadForm(z, cp.psd_wrap(sparse.diags_array(program.curvature / 2, format="csc")))
+        self.problem = cp.Problem(cp.Minimize(objective), [constraint for _, _, constraint in self._groups])
+
+    def multipliers(self) -> Floats:
+        """One for each row: positive at an upper limit and negative at a lower one."""
+        multipliers = np.zeros(self._height)
+        for rows, sign, constraint in self._groups:
+            multipliers[rows] += sign * constraint.dual_value
+        return multipliers

@@ -1,0 +1,27 @@
+"""Whether a convex problem's constraints can all hold."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from shapeqp._compiler.fidelity import Fidelity
+from shapeqp._compiler.form import Form
+from shapeqp._errors import InfeasibleError
+
+
+def conflict_in(form: Form) -> InfeasibleError | None:
+    """A verified conflict, if one is found."""
+    if form.order is None:  # neither the loss nor the penalty has a say
+        form = replace(
+            form, fidelity=Fidelity.of_targets(form.structure.axis, form.fidelity.cell_means), lam=0.0
+        )
+    if form.order is None:
+        from shapeqp._compiler.farkas import find_conflict
+        from shapeqp._compiler.program import standard_program
+
+        return find_conflict(form.structure, standard_program(form))
+    try:
+        form.order.bounds  # noqa: B018
+    except InfeasibleError as conflict:
+        return conflict
+    return None

@@ -1,0 +1,155 @@
+"""The canonical form of a problem: what backends solve and what the certificate judges against."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from shapeqp._compiler.arrangement import Arrangement, find_arrangement
+from shapeqp._compiler.domain import domain_bounds
+from shapeqp._compiler.fidelity import Fidelity, Term
+from shapeqp._compiler.order_form import OrderForm
+from shapeqp._compiler.structure import Structure, state_constraints
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Floats
+from shapeqp._model.constraint import Constraint
+from shapeqp._model.data import Data
+from shapeqp._model.layout import Layout
+from shapeqp._model.losses import Loss
+from shapeqp._model.order_constraints import Through
+from shapeqp._model.parts import Curvature, Part
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Values stay in the user's units, which costs no precision; tolerances are fractions of ``unit``.
+
+    ``centre`` is the point of y's range nearest to 0, so subtracting it never enlarges a value. The weights and
+    ``lam`` are the user's times ``weight_scale``, a power of two that keeps sums from overflowing.
+    """
+
+    structure: Structure
+    fidelity: Fidelity
+    centre: float
+    unit: float
+    weight_scale: float = 1.0
+    lam: float = 0.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.structure.shape
+
+    @property
+    def cells(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def scale(self) -> float:
+        """The power of two next above ``unit``."""
+        return power_of_two(self.unit)
+
+    @cached_property
+    def _arrangement(self) -> Arrangement | str:
+        return "Roughness ties neighbouring values together" if self.lam else find_arrangement(self.structure)
+
+    @cached_property
+    def order(self) -> OrderForm | None:
+        """This problem as one of order and bounds alone, if it is one."""
+        found = self._arrangement
+        return (
+            None if isinstance(found, str) else OrderForm(self.structure, self.fidelity, found, self.centre)
+        )
+
+    @property
+    def why_no_order(self) -> str | None:
+        return self._arrangement if isinstance(self._arrangement, str) else None
+
+    @property
+    def why_no_ladder(self) -> str | None:
+        return self._arrangement if isinstance(self._arrangement, str) else self._arrangement.obstacle
+
+    def with_parts(self, parts: Iterable[Part]) -> Form:
+        return replace(self, structure=self.structure.with_parts(parts))
+
+    def objective(self, values: Floats) -> float:
+        """The loss plus the penalty, in the user's units."""
+        total = self.fidelity.value(values)
+        if self.lam:
+            steps = self.structure.axis.steps
+            bends = np.diff(np.diff(values, axis=1) / steps, axis=1)
+            total += self.lam * float(np.sum(bends**2 / ((steps[:-1] + steps[1:]) / 2)))
+        return total / self.weight_scale
+
+
+def power_of_two(size: float) -> float:
+    return math.ldexp(1.0, math.frexp(size)[1])
+
+
+def compile_form(data: Data, constraints: Sequence[Constraint], losses: Sequence[Loss], lam: float) -> Form:
+    layout = data._layout
+    points = [constraint._point(layout.axis) for constraint in constraints if isinstance(constraint, Through)]
+    if points:
+        layout = layout.including(points)
+    low, high = data._y_range
+    weight_scale = _weight_scale(data)
+    fidelity = _fidelity(data, layout, losses, weight_scale)
+    structure = state_constraints(data, layout, constraints)
+    for term in fidelity.terms:
+        if term.epigraph is None:
+            structure = structure.with_parts([*structure.parts, *domain_bounds(fidelity, term)])
+    lam = lam * weight_scale if layout.axis.size > 2 else 0.0
+    form = Form(
+        structure, fidelity, min(max(0.0, low), high), high - low or abs(low) or 1.0, weight_scale, lam
+    )
+    _check_representable(form)
+    return form
+
+
+def _weight_scale(data: Data) -> float:
+    (lightest, heaviest), (low, high) = data._weight_range, data._y_range
+    size = max(-low, high) or 1.0
+    if 1e-60 < heaviest < 1e60 and 1e-60 < size < 1e60:
+        return 1.0
+    # Then neither the sums of w nor those of w·y come near the ends of the floating-point range.
+    exponent = 200 - math.frexp(heaviest)[1] - math.frexp(size)[1] // 2
+    scale = math.ldexp(1.0, min(max(exponent, -1000), 1000))
+    if lightest * scale < 1e-305:
+        raise DataError(f"the weights run from {lightest:g} to {heaviest:g}, too wide a range to add up")
+    return scale
+
+
+def _fidelity(data: Data, layout: Layout, losses: Sequence[Loss], weight_scale: float) -> Fidelity:
+    y, w = data._y, np.ones(data._y.size) if data._weights is None else data._weights
+    if not data._complete:
+        y = np.where(w > 0, y, data._y_range[0])
+    terms, first = [], 0
+    for _, group in groupby(losses, id):
+        last = first + len(list(group))
+        terms.append(
+            Term(losses[first], slice(first, last), slice(layout.starts[first], layout.starts[last]))
+        )
+        first = last
+    w = w if weight_scale == 1 else w * weight_scale
+    return Fidelity(layout, tuple(terms), y, w, data._weight_range[0] * weight_scale, data._complete)
+
+
+def _check_representable(form: Form) -> None:
+    axis = form.structure.axis
+    if (form.lam or form.structure.of(Curvature)) and axis.size > 1:
+        steps = np.diff(axis.positions)
+        at = int(steps.argmin())
+        if steps[at] <= 1e-100 * axis.span:
+            raise DataError(
+                f"x = {axis.keys[at]} and x = {axis.keys[at + 1]} are too close, for the range of x, to take a "
+                "slope between them; round x so that they tie"
+            )
+    if form.lam:
+        counts = np.count_nonzero(form.fidelity.cell_weights, axis=1)
+        if counts.min() < 2:
+            name = form.structure.names[int(counts.argmin())]
+            raise DataError(f"Roughness needs observations at two or more x, but curve {name!r} has only one")

@@ -1,0 +1,90 @@
+"""Exact fits of increasing rows and ladders on plain arrays, shared by backends and the search for witnesses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._compiler.domain import float_ranks, ranked_floats
+from shapeqp._compiler.order_form import OrderForm
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Flags, Floats, Ints
+
+Bounds = tuple[Floats, Floats] | None
+
+# Rounding must not decide between equally good fits, so a gain counts only beyond this fraction of its terms.
+_TIE = 2.0**-48
+
+
+def flat_bounds(bounds: Bounds) -> tuple[Floats, Floats] | tuple[None, None]:
+    return (None, None) if bounds is None else (bounds[0].ravel(), bounds[1].ravel())
+
+
+def fit_rows(y: Floats, w: Floats, bounds: Bounds = None, centre: float = 0.0) -> Floats:
+    """The least-squares increasing fit of each row on its own. The bounds must increase along the rows."""
+    starts = np.arange(0, y.size + 1, y.shape[-1])
+    return kernels.pava.fit_runs(y.ravel(), w.ravel(), *flat_bounds(bounds), starts, centre).reshape(y.shape)
+
+
+def fit_by_bisection(
+    order: OrderForm, pull: Callable[[Floats], Floats], linked: Flags, bounds: Bounds, shape: tuple[int, int]
+) -> Floats:
+    """The smallest optimum of a ladder, for the loss of ``order`` seen through ``pull``.
+
+    All cells start with one range of candidate values, and each round halves every range. A piecewise linear
+    loss has an optimum among the data and the bounds; for other losses every float is a candidate.
+    """
+    fidelity = order.fidelity
+    offsets = np.repeat(order.arrangement.offsets, np.diff(fidelity.layout.starts))
+    points = (fidelity.y - offsets)[fidelity.w > 0]
+    if bounds is not None:
+        points = np.concatenate([points, *(bound[np.isfinite(bound)] for bound in bounds)])
+    polyhedral = all(term.polyhedral for term in fidelity.terms)
+    level: Callable[[Ints], Floats]
+    if polyhedral:
+        candidates = np.unique(points)
+        level, ends = partial(candidates.take, mode="clip"), np.array([0, candidates.size - 1])
+    else:
+        level, ends = ranked_floats, float_ranks(_bracket(order, float(points.min()), float(points.max())))
+    low, high = np.full(shape, ends[0]), np.full(shape, ends[1])
+    for _ in range((int(ends[1]) - int(ends[0])).bit_length()):
+        middle = (low & high) + ((low ^ high) >> 1)
+        threshold = level(middle)
+        # Between two candidates a piecewise linear loss has no kink for rounding to land on.
+        gain = pull(0.5 * (threshold + level(middle + 1)) if polyhedral else threshold)
+        if not fidelity.strictly_convex:
+            gain -= _TIE * np.abs(gain)
+        if bounds is not None:
+            gain = np.where(bounds[0] > threshold, np.inf, np.where(bounds[1] <= threshold, -np.inf, gain))
+        kernels.bisection.halve(gain, linked, low, middle, high)
+    return level(low) + 0.0
+
+
+def _bracket(order: OrderForm, low: float, high: float) -> Floats:
+    """A range that holds an optimum. A user's loss need not be least at f = y, so its range may have to grow."""
+    ends = np.array([low, high])
+    if order.fidelity.custom_loss is None:
+        return ends
+    for side, sign in enumerate((-1, 1)):
+        limit = sign * np.inf if order.bounds is None else order.bounds[side]
+        reach = high - low or abs(low) or 1.0
+        while (
+            (sign * order.pull(np.full(order.w.shape, ends[side])) > 0) & (sign * (limit - ends[side]) > 0)
+        ).any():
+            if reach > 1e60:
+                break
+            ends[side] += sign * reach
+            reach *= 4
+    return ends
+
+
+def check_attained(order: OrderForm, fit: Floats) -> None:
+    """Refuse a fit that ran off to the far end of the search."""
+    far = (np.abs(fit) > 1e59 * max(1.0, float(np.abs(order.y).max()))) & (order.w > 0)
+    if far.any():
+        raise DataError(
+            f"{order.fidelity.custom_loss} keeps falling as the fit goes to infinity; add Bounded"
+        )

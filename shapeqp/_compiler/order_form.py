@@ -1,0 +1,116 @@
+"""The canonical form of an order problem: no gaps, and for a ladder, increasing chains."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from shapeqp._compiler.arrangement import Arrangement
+from shapeqp._compiler.conflicts import order_conflict
+from shapeqp._compiler.edges import Graph
+from shapeqp._compiler.fidelity import Fidelity
+from shapeqp._compiler.gaps import settle
+from shapeqp._compiler.structure import Structure
+from shapeqp._model.arrays import EPS, Floats
+from shapeqp._model.parts import Edges, Monotone, Order
+
+
+class OrderForm:
+    """All arrays here are ``(K, n)`` in the arrangement's canonical variables."""
+
+    def __init__(
+        self, structure: Structure, fidelity: Fidelity, arrangement: Arrangement, centre: float
+    ) -> None:
+        self.structure = structure
+        self.fidelity = fidelity
+        self.arrangement = arrangement
+        self.centre = centre
+        self.is_ladder = arrangement.obstacle is None
+        # What removing the offsets may cost in rounding.
+        self.noise = 8 * EPS * max(map(abs, arrangement.offsets))
+
+    @cached_property
+    def y(self) -> Floats:
+        return self.arrangement.inward(self.fidelity.cell_means)
+
+    @cached_property
+    def w(self) -> Floats:
+        return self.arrangement.arrange(self.fidelity.cell_weights)
+
+    def pull(self, canonical: Floats) -> Floats:
+        """Minus the derivative of the loss."""
+        values = self.arrangement.outward(canonical)
+        if self.structure.bounds is not None:  # a loss need not be defined beyond them
+            values = np.clip(values, *self.structure.bounds)
+        return self.arrangement.arrange(self.fidelity.pull(values))
+
+    @cached_property
+    def chains(self) -> list[slice]:
+        """The rows of each chain of a ladder."""
+        return [slice(*ends) for ends in pairwise(np.flatnonzero(~self.arrangement.linked).tolist())]
+
+    @cached_property
+    def parts(self) -> list[Monotone | Order | Edges]:
+        """The order among the canonical cells."""
+        if not self.is_ladder:
+            return [*self.structure.of(Monotone), *self.structure.of(Order), *self.structure.of(Edges)]
+        count, size = self.structure.shape
+        rising = [Monotone(None, row, 0, size, 1) for row in range(count)]
+        linked = self.arrangement.linked
+        return [*rising, *(Order(None, row - 1, 0, size, row, 0.0) for row in range(count) if linked[row])]
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph.of(self.parts, self.structure.shape)
+
+    def lift(self, values: Floats) -> Floats:
+        """The least ordered values at or above ``values``."""
+        if not self.is_ladder:
+            return self.graph.lift(values)
+        lifted = np.maximum.accumulate(values, axis=1)
+        for row in np.flatnonzero(self.arrangement.linked):
+            np.maximum(lifted[row], lifted[row - 1], out=lifted[row])
+        return lifted
+
+    def sink(self, values: Floats) -> Floats:
+        """The greatest ordered values at or below ``values``."""
+        if not self.is_ladder:
+            return -self.graph.reversed.lift(-values)
+        sunk = np.empty_like(values)
+        np.minimum.accumulate(values[:, ::-1], axis=1, out=sunk[:, ::-1])
+        for row in np.flatnonzero(self.arrangement.linked)[::-1]:
+            np.minimum(sunk[row - 1], sunk[row], out=sunk[row - 1])
+        return sunk
+
+    @cached_property
+    def stated_bounds(self) -> tuple[Floats, Floats] | None:
+        bounds = self.structure.bounds
+        return bounds and (self.arrangement.inward(bounds[0]), self.arrangement.inward(bounds[1]))
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats] | None:
+        """The bounds, tightened until they are ordered themselves. Raises InfeasibleError if they then cross."""
+        if self.stated_bounds is None:
+            return None
+        lower, upper = self.lift(self.stated_bounds[0]), self.sink(self.stated_bounds[1])
+        crossed = lower > upper
+        if crossed.any():
+            forgiven = self.noise + 4 * EPS * np.abs(upper[crossed]) if self.noise else 0.0
+            if (lower[crossed] - upper[crossed] > forgiven).any():
+                raise order_conflict(
+                    self.structure, self.arrangement, *map(self.arrangement.restore, self.stated_bounds)
+                )
+            lower = np.minimum(lower, upper)
+        return lower, upper
+
+    def repair(self, canonical: Floats) -> Floats:
+        """Feasible values, as near to ``canonical`` as it is to being feasible."""
+        lifted = self.lift(canonical)
+        return lifted if self.bounds is None else np.clip(lifted, *self.bounds)
+
+    def to_user(self, canonical: Floats) -> Floats:
+        """Feasible canonical values as the user's curves, which meet the constraints in floating point."""
+        values = self.arrangement.outward(canonical)
+        return settle(self.structure, self.arrangement.rows, values) if self.noise else values

@@ -1,0 +1,45 @@
+"""Results of the paper for two increasing curves a ≤ b, on plain arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._compiler.isotonic import fit_rows
+from shapeqp._model.arrays import Floats
+
+
+def best_below(y: Floats, w: Floats, ceiling: Floats, floor: Floats, centre: float = 0.0) -> Floats:
+    """P₁: the least-squares increasing fit under an increasing ``ceiling``."""
+    return fit_rows(y, w, (floor, ceiling), centre)
+
+
+def price_of_ceiling(y: Floats, w: Floats, a: Floats, b: Floats) -> Floats:
+    """A subgradient in b of min Σ w(y − a)² over increasing a ≤ b, given that minimiser ``a``.
+
+    The subgradient is minus the multipliers of a ≤ b. A block of a that touches b does so at its first point,
+    and the whole pull of the block rests there.
+    """
+    firsts = np.flatnonzero(np.concatenate(([True], a[1:] != a[:-1])))
+    pulls = np.add.reduceat(2 * w * (y - a), firsts)
+    price = np.zeros(a.size)
+    price[firsts] = np.where(a[firsts] >= b[firsts], -np.maximum(pulls, 0.0), 0.0)
+    return price
+
+
+def last_value(y: Floats, w: Floats) -> float:
+    """b*ₙ: the largest mean over a tail of b together with a tail of a that is no longer. Arrays are (2, n).
+
+    Newton's method on the ratio finds it in a few O(n) passes: each takes the pair of tails that gains most
+    at the present level, and moves to its mean.
+    """
+    y, w = y[:, ::-1], w[:, ::-1]
+    level = float(y[1, 0])
+    while True:
+        gains = np.cumsum(w * (y - level), axis=1)
+        with_a = np.maximum.accumulate(np.maximum(gains[0], 0.0))
+        on_b = int(np.argmax(gains[1] + with_a)) + 1
+        on_a = int(np.argmax(gains[0, :on_b])) + 1 if with_a[on_b - 1] > 0 else 0
+        mean = level + (gains[1, on_b - 1] + with_a[on_b - 1]) / (w[1, :on_b].sum() + w[0, :on_a].sum())
+        if not mean > level:
+            return level
+        level = float(mean)

@@ -1,0 +1,40 @@
+"""Turning an approximate fit of an order problem into a candidate for the exact one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._compiler.isotonic import fit_by_bisection, fit_rows
+from shapeqp._compiler.order_form import OrderForm
+from shapeqp._model.arrays import Floats
+
+
+def pool_along(order: OrderForm, canonical: Floats) -> Floats:
+    """The best feasible fit that ranks the cells as ``canonical`` does, with ties allowed.
+
+    That is one isotonic regression along the ranks. It is the optimum itself once the values are close
+    enough to rank its level sets correctly.
+    """
+    levels, ranks = np.unique(order.repair(canonical).ravel(), return_inverse=True)
+    ranks = ranks.reshape(canonical.shape)
+
+    def total(amounts: Floats) -> Floats:
+        return np.bincount(ranks.ravel(), amounts.ravel(), levels.size)[None]
+
+    bounds = None
+    if order.bounds is not None:
+        lower, upper = np.full(levels.size, -np.inf), np.full(levels.size, np.inf)
+        np.maximum.at(lower, ranks.ravel(), order.bounds[0].ravel())
+        np.minimum.at(upper, ranks.ravel(), order.bounds[1].ravel())
+        bounds = np.maximum.accumulate(lower)[None], np.minimum.accumulate(upper[::-1])[None, ::-1].copy()
+    if order.fidelity.least_squares:
+        weights = total(order.w)
+        divisor = np.where(weights > 0, weights, 1.0)
+        means = total(order.w * order.y) / divisor
+        means += total(order.w * (order.y - means[0, ranks])) / divisor
+        return fit_rows(means, weights, bounds, order.centre)[0, ranks]
+    unlinked = np.zeros(2, np.bool_)
+    fit = fit_by_bisection(
+        order, lambda row: total(order.pull(row[0, ranks])), unlinked, bounds, (1, levels.size)
+    )
+    return fit[0, ranks]

@@ -1,0 +1,94 @@
+"""The canonical forms of one convex curve, and of separate unimodal curves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.structure import covers
+from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.parts import Bound, Curvature, Monotone, Part, Peak
+
+
+@dataclass(frozen=True, eq=False)
+class ConvexForm:
+    """The observed points of one curve, mirrored and standardised so that it is convex, and rises if monotone."""
+
+    x: Floats
+    y: Floats
+    w: Floats
+    columns: Ints  # the grid point of each entry
+    monotone: bool
+    centre: float
+    scale: float  # negative for a concave curve
+
+    def inward(self, values: Floats) -> Floats:
+        return (values[0, self.columns] - self.centre) / self.scale
+
+    def outward(self, fit: Floats, form: Form) -> Floats:
+        """The curve on the whole grid, as near to linear interpolation as convexity allows."""
+        if self.columns.size == form.shape[1]:
+            curve = fit if self.columns[0] == 0 else fit[::-1]
+        else:
+            x = form.structure.axis.positions * (1 if self.columns[0] <= self.columns[-1] else -1)
+            curve = np.interp(x, self.x, fit)
+            if fit.size > 1:  # beyond an end the curve is level, unless it is already climbing outwards
+                for end, inner, outside in (0, 1, x < self.x[0]), (-1, -2, x > self.x[-1]):
+                    climb = max(fit[end] - fit[inner], 0.0)
+                    curve[outside] += climb * ((x[outside] - self.x[end]) / (self.x[end] - self.x[inner]))
+        return (self.centre + self.scale * curve)[None]
+
+
+def why_not_convex(form: Form) -> str | None:
+    structure = form.structure
+    bends = structure.of(Curvature)
+    if form.shape[0] > 1:
+        return f"it fits one curve, and there are {form.shape[0]}"
+    if not bends:
+        return "the curve is neither Convex nor Concave"
+    if other := structure.beyond(Curvature, Monotone):
+        return f"it cannot impose {other}"
+    whole = covers([(part.start, part.stop - 2) for part in bends], form.shape[1] - 2)
+    if not whole or len({part.sign for part in bends}) > 1 or structure.directions[0] is None:
+        return "the shape is not the same on the whole grid"
+    if form.lam or not form.fidelity.least_squares:
+        return "it minimises plain least squares only"
+    return None
+
+
+def convex_form(form: Form) -> ConvexForm:
+    sign, direction = form.structure.of(Curvature)[0].sign, form.structure.directions[0] or 0
+    mirror = -1 if sign * direction < 0 else 1
+    weights = form.fidelity.cell_weights[0]
+    columns = np.flatnonzero(weights)[::mirror]
+    y = (form.fidelity.cell_means[0, columns] - form.centre) / (sign * form.scale)
+    x, w = mirror * form.structure.axis.positions[columns], weights[columns]
+    return ConvexForm(x, y, w / w.min(), columns, bool(direction), form.centre, sign * form.scale)
+
+
+def separate_peaks(form: Form) -> list[tuple[float, float]] | None:
+    """Each curve's bounds, if all are unimodal least-squares curves with nothing else but constant bounds."""
+    structure = form.structure
+    if form.lam or not form.fidelity.least_squares or structure.beyond(Peak, Bound):
+        return None
+    if len(structure.of(Peak)) < form.shape[0]:
+        return None
+    if structure.bounds is None:
+        return [(-np.inf, np.inf)] * form.shape[0]
+    lower, upper = structure.bounds
+    if (lower != lower[:, :1]).any() or (upper != upper[:, :1]).any() or (lower > upper).any():
+        return None
+    return list(zip(lower[:, 0].tolist(), upper[:, 0].tolist(), strict=True))
+
+
+def with_peaks_in(form: Form, ranges: Mapping[int, tuple[int, int]]) -> Form:
+    """The convex relaxation in which each unimodal curve is free between the ends of its range of peaks."""
+    parts: list[Part] = [part for part in form.structure.parts if not isinstance(part, Peak)]
+    for peak in form.structure.of(Peak):
+        first, last = ranges[peak.curve]
+        flanks = (0, first + 1, 1), (last, peak.stop, -1)
+        parts += [Monotone(peak.source, peak.curve, *flank) for flank in flanks if flank[1] - flank[0] > 1]
+    return form.with_parts(parts)

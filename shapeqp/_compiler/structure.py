@@ -1,0 +1,129 @@
+"""All that the constraints say, on the grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Floats, Name
+from shapeqp._model.axis import Axis
+from shapeqp._model.constraint import BuiltIn, Constraint, Grid
+from shapeqp._model.data import Data
+from shapeqp._model.layout import Layout
+from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Part, Peak, SlopeBound
+
+Kind = TypeVar("Kind")
+
+# A part on fewer grid points than this constrains nothing.
+_FEWEST_POINTS = {Monotone: 2, SlopeBound: 2, Curvature: 3, Peak: 3}
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    names: tuple[Name, ...]
+    axis: Axis
+    parts: tuple[Part, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.names), self.axis.size
+
+    def of(self, kind: type[Kind]) -> list[Kind]:
+        return [part for part in self.parts if type(part) is kind]
+
+    def beyond(self, *kinds: type) -> str | None:
+        """The first constraint that states anything but these kinds of part, by name."""
+        return next((type(part.source).__name__ for part in self.parts if type(part) not in kinds), None)
+
+    def with_parts(self, parts: Iterable[Part]) -> Structure:
+        return Structure(self.names, self.axis, tuple(parts))
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats] | None:
+        """The tightest stated lower and upper bound of every cell."""
+        parts = self.of(Bound)
+        if not parts:
+            return None
+        lower, upper = np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
+        for part in parts:
+            cells = part.curve, part.window
+            np.maximum(lower[cells], part.lower, out=lower[cells])
+            np.minimum(upper[cells], part.upper, out=upper[cells])
+        return lower, upper
+
+    @cached_property
+    def directions(self) -> list[int | None]:
+        """For each curve, ±1 if it is monotone on the whole grid, 0 if nowhere, and None for anything else."""
+        stated: list[list[Monotone]] = [[] for _ in self.names]
+        for part in self.of(Monotone):
+            stated[part.curve].append(part)
+        return [_direction(parts, self.axis.size) for parts in stated]
+
+
+def _direction(parts: list[Monotone], size: int) -> int | None:
+    if not parts:
+        return 0
+    sign = parts[0].sign
+    whole = covers([(part.start, part.stop - 1) for part in parts], size - 1)
+    return sign if whole and all(part.sign == sign for part in parts) else None
+
+
+def covers(ranges: list[tuple[int, int]], size: int) -> bool:
+    """Whether half-open ranges together hold all of 0 to ``size - 1``."""
+    reached = 0
+    for start, stop in sorted(ranges):
+        if start <= reached:
+            reached = max(reached, stop)
+    return reached >= size
+
+
+def state_constraints(data: Data, layout: Layout, constraints: Iterable[Constraint]) -> Structure:
+    parts = [
+        part
+        for constraint in constraints
+        for part in _expand(constraint, constraint, data, layout, depth=0)
+        if not _is_empty(part)
+    ]
+    structure = Structure(data.names, layout.axis, tuple(parts))
+    return _without_settled_peaks(structure) if structure.of(Peak) else structure
+
+
+def _expand(
+    constraint: Constraint, source: Constraint, data: Data, layout: Layout, depth: int
+) -> Iterator[Part]:
+    grid = Grid(data, layout, constraint)
+    stated = constraint.rows(grid)
+    for item in [stated] if isinstance(stated, Constraint) or not np.iterable(stated) else stated:
+        if item is constraint and isinstance(item, BuiltIn):
+            yield from item._parts(grid, source)
+        elif not isinstance(item, Constraint):
+            raise DataError(
+                f"{type(constraint).__name__}.rows must return Linear or other constraints, "
+                f"not {type(item).__name__}"
+            )
+        elif depth > 20:
+            raise DataError(f"{type(source).__name__}.rows is defined in terms of itself")
+        else:
+            yield from _expand(item, source, data, layout, depth + 1)
+
+
+def _is_empty(part: Part) -> bool:
+    if isinstance(part, Monotone | SlopeBound | Curvature | Peak):
+        return part.stop - part.start < _FEWEST_POINTS[type(part)]
+    return isinstance(part, Edges) and not part.pairs.size
+
+
+def _without_settled_peaks(structure: Structure) -> Structure:
+    """A monotone or concave curve is unimodal already, and needs no search; nor does a curve need two."""
+    settled = {curve for curve, direction in enumerate(structure.directions) if direction}
+    whole = slice(0, structure.axis.size)
+    settled |= {part.curve for part in structure.of(Curvature) if part.sign < 0 and part.window == whole}
+    kept = {part.curve: part for part in structure.of(Peak) if part.curve not in settled}
+    return structure.with_parts(
+        [*(part for part in structure.parts if type(part) is not Peak), *kept.values()]
+    )

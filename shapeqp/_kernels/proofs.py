@@ -1,0 +1,138 @@
+"""The certificate's loops. They share no code with the solvers that they judge."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._kernels.jit import kernel
+from shapeqp._model.arrays import Flags, Floats, Ints
+
+
+@kernel
+def ladder_resists(
+    f: Floats,
+    y: Floats,
+    w: Floats,
+    gains: Floats | None,
+    linked: Flags,
+    direction: int,
+    radius: float,
+    centre: float,
+    slack: float,
+    ulps: float,
+) -> bool:
+    """Whether the flattened ladder ``f`` is in order, and no part of a level set gains from moving on.
+
+    ``direction`` is +1 for upper sets rising and −1 for lower sets falling. ``gains`` is each cell's gain
+    from moving further once it has moved by its allowance; without it, the least-squares gain is computed.
+
+    Gains pass along the curve to cells that lose, and what is left over passes to the next curve. Anything
+    left over at the edge of a level set belongs to a set that would gain.
+    """
+    curves = linked.size - 1
+    n = f.size // curves
+    carried = np.empty(n if curves > 1 else 0)
+    sign = float(direction)
+    sound = True
+    for turn in range(curves):
+        k = turn if direction > 0 else curves - 1 - turn
+        receives, passes = (linked[k], linked[k + 1]) if direction > 0 else (linked[k + 1], linked[k])
+        i = k * n + (n - 1 if direction > 0 else 0)
+        debt, level, allowance = 0.0, sign * np.inf, 0.0
+        for j in range(n):
+            at, column = np.uint64(i), np.uint64(j)
+            if f[at] != level:
+                sound &= sign * (level - f[at]) > 0.0
+                debt, level = 0.0, f[at]
+                allowance = radius + slack * abs(level - centre) + ulps * abs(level)
+            if gains is None:
+                pull = sign * (y[at] - level)
+                gain = w[at] * (pull - slack * abs(pull) - allowance)
+            else:
+                gain = gains[at]
+            if receives:
+                gain += carried[column]
+            debt += gain
+            if passes:
+                beyond = sign * (f[np.uint64(i + direction * n)] - level)
+                sound &= (beyond == 0.0) | ((beyond > 0.0) & (debt <= 0.0))
+                carried[column] = debt if debt > 0.0 else 0.0
+                debt = debt if debt < 0.0 else 0.0
+            else:
+                sound &= debt <= 0.0
+            i -= direction
+        if not sound:
+            return False
+    return True
+
+
+@kernel
+def height_above_hull(x: Floats, f: Floats) -> float:
+    """The largest distance from ``f`` down to its greatest convex minorant."""
+    hull = np.empty(x.size, np.int64)
+    top = 0
+    for i in range(x.size):
+        while top > 1 and _above_chord(x, f, hull[top - 2], hull[top - 1], i) >= 0.0:
+            top -= 1
+        hull[top] = i
+        top += 1
+    height = 0.0
+    for side in range(top - 1):
+        for i in range(hull[side] + 1, hull[side + 1]):
+            height = max(height, _above_chord(x, f, hull[side], i, hull[side + 1]))
+    return height
+
+
+@kernel
+def _above_chord(x: Floats, f: Floats, left: int, middle: int, right: int) -> float:
+    return (f[middle] - f[left]) - (f[right] - f[left]) * ((x[middle] - x[left]) / (x[right] - x[left]))
+
+
+@kernel
+def spline_pull(x: Floats, pull: Floats, knots: Ints) -> float:
+    """The largest mean pull that a convex spline could follow: on a knot either way, or down on a new knot.
+
+    The spline is flat to the left of its first knot. Each move has the shape of a tent of height 1, and its
+    pull is divided by the tent's total height.
+    """
+    worst = 0.0
+    left = np.empty((x.size, 2))  # pull and height of the left flank of a tent at each point, itself included
+    left[0, 0], left[0, 1] = pull[0], 1.0
+    for s in range(knots.size):
+        a, b = knots[s - 1] if s else 0, knots[s]
+        for i in range(a + 1, b + 1):
+            shrink = (x[i - 1] - x[a]) / (x[i] - x[a]) if s else 1.0
+            left[i, 0], left[i, 1] = shrink * left[i - 1, 0] + pull[i], shrink * left[i - 1, 1] + 1.0
+        total = height = 0.0
+        for i in range(b - 1, a - 1, -1):
+            shrink = (x[b] - x[i + 1]) / (x[b] - x[i])
+            total, height = shrink * (total + pull[i + 1]), shrink * (height + 1.0)
+            mean = (left[i, 0] + total) / (left[i, 1] + height)
+            worst = max(worst, abs(mean) if s and i == a else -mean)
+    return max(worst, abs(left[-1, 0] / left[-1, 1]))
+
+
+@kernel
+def rising_losses(y: Floats, w: Floats, lower: float, upper: float) -> Floats:
+    """Entry i is the least loss of an increasing fit of the first i points, within constant bounds.
+
+    The fit's means are the slopes of the convex minorant of the cumulative sums, built here point by point.
+    """
+    losses = np.zeros(y.size + 1)
+    sides = np.empty((y.size, 4))  # start, weight, mean, scatter about the mean
+    top = 0
+    for i in range(y.size):
+        if w[i] == 0.0:
+            losses[i + 1] = losses[i]
+            continue
+        start, weight, mean, scatter = i, w[i], y[i], 0.0
+        while top and sides[top - 1, 2] >= mean:
+            top -= 1
+            start, other, step = int(sides[top, 0]), sides[top, 1], sides[top, 2] - mean
+            scatter += sides[top, 3] + step * step * other * (weight / (weight + other))
+            mean = (weight * mean + other * sides[top, 2]) / (weight + other)
+            weight += other
+        sides[top, 0], sides[top, 1], sides[top, 2], sides[top, 3] = start, weight, mean, scatter
+        top += 1
+        losses[i + 1] = losses[start] + scatter + weight * max(lower - mean, mean - upper, 0.0) ** 2
+    return losses
