@@ -1,0 +1,82 @@
+"""The proof for order problems.
+
+Shift feasible values up by a radius. If then no upper set of any level set gains from rising further, some
+optimum lies at or below the shifted values; likewise downwards. Together these confine an optimum to within
+the radius at every cell, for any convex loss and any weights.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._certificate.violation import ULPS
+from shapeqp._compiler.order_form import OrderForm
+from shapeqp._model.arrays import Floats
+
+# Rounding in sums: gains count only beyond this fraction of their terms and of the values' size.
+SLACK = 2.0**-44
+
+
+def allowance(values: Floats, centre: float) -> Floats:
+    """What rounding alone may move each value by."""
+    return SLACK * np.abs(values - centre) + ULPS * np.abs(values)
+
+
+def smallest_radius(holds: Callable[[float], bool], tol: float) -> float:
+    """The least of 0, …, tol/10, tol, 10·tol, … for which ``holds``; infinite if none up to 1000 does."""
+    if holds(0.0):
+        return 0.0
+    radii = [radius for power in range(-20, 20) if 1e-15 <= (radius := tol * 10.0**power) <= 1e3]
+    low, high = 0, len(radii)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(radii[middle]) else (middle + 1, high)
+    return radii[low] if low < len(radii) else np.inf
+
+
+def confines(order: OrderForm, f: Floats, radius: float) -> bool:
+    """Whether the canonical values ``f`` are feasible, and an optimum is proven to lie within ``radius``."""
+    radius += order.noise
+    if order.is_ladder and order.stated_bounds is None and order.fidelity.least_squares:
+        return all(_ladder_resists(order, f, None, direction, radius) for direction in (1, -1))
+    reach = radius + allowance(f, order.centre) + 1e-300
+    bounds = order.stated_bounds
+    if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():
+        return False
+    for direction in 1, -1:
+        moved = f + direction * reach
+        pull = order.w * (order.y - moved) if order.fidelity.least_squares else order.pull(moved)
+        gains = direction * pull - SLACK * np.abs(pull)
+        if bounds is not None:
+            gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf
+        if not (_ladder_resists if order.is_ladder else _graph_resists)(order, f, gains, direction, radius):
+            return False
+    return True
+
+
+def _ladder_resists(order: OrderForm, f: Floats, gains: Floats | None, direction: int, radius: float) -> bool:
+    return kernels.proofs.ladder_resists(
+        f.ravel(),
+        order.y.ravel(),
+        order.w.ravel(),
+        None if gains is None else gains.ravel(),
+        order.arrangement.linked,
+        direction,
+        radius,
+        order.centre,
+        SLACK,
+        ULPS,
+    )
+
+
+def _graph_resists(order: OrderForm, f: Floats, gains: Floats, direction: int, radius: float) -> bool:
+    graph = order.graph
+    low, high = f.ravel()[graph.tails], f.ravel()[graph.heads]
+    if not (low <= high).all() or np.isnan(gains).any():
+        return False
+    level = low == high
+    tails, heads = (graph.tails[level], graph.heads[level])[::direction]
+    return kernels.graph.drains(gains.ravel(), tails, heads)
