@@ -1,1 +1,63 @@
+"""Shape-constrained regression with fast exact solvers and a certificate for every fit."""
+
+from shapeqp._backends.outside import Backend, Task
+from shapeqp._backends.registry import available_backends, register_backend
+from shapeqp._certificate.judge import Certificate
+from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
+from shapeqp._model.constraint import Constraint, Grid
+from shapeqp._model.data import Data
+from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
+from shapeqp._model.order_constraints import (
+    Bounded,
+    Chain,
+    Decreasing,
+    Increasing,
+    Ordered,
+    PartialOrder,
+    Through,
+    Unimodal,
+)
+from shapeqp._model.penalty import Roughness
+from shapeqp._model.shape_constraints import Concave, Convex, Linear, Slope
+from shapeqp._problem import Problem, fit
+from shapeqp._results.fit import Fit
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "Absolute",
+    "Backend",
+    "Bounded",
+    "Certificate",
+    "Chain",
+    "Concave",
+    "Constraint",
+    "ConvergenceError",
+    "Convex",
+    "Data",
+    "DataError",
+    "Decreasing",
+    "Expectile",
+    "Fit",
+    "Grid",
+    "Huber",
+    "Increasing",
+    "InfeasibleError",
+    "Linear",
+    "Loss",
+    "Ordered",
+    "PartialOrder",
+    "Problem",
+    "Quantile",
+    "Roughness",
+    "ShapeQPError",
+    "Slope",
+    "Squared",
+    "Task",
+    "Through",
+    "Unimodal",
+    "UnsupportedError",
+    "available_backends",
+    "fit",
+    "register_backend",
+]

@@ -1,0 +1,102 @@
+"""Least squares for one convex or concave curve, by adding and dropping knots."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._backends.base import MORE_TIME, Solver
+from shapeqp._backends.run import Run
+from shapeqp._certificate.witness import Knots, Witness
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.special_forms import ConvexForm, convex_form, why_not_convex
+from shapeqp._model.arrays import Floats, Ints
+
+# A knot whose mean residual is below this is not worth adding.
+_NEGLIGIBLE = 1e-13
+
+
+class ActiveSet(Solver):
+    name = "active-set"
+
+    def declines(self, form: Form) -> str | None:
+        reason = why_not_convex(form)
+        weights = form.fidelity.cell_weights
+        if reason is None and weights.max() > 1e6 * weights[weights > 0].min():
+            return "weights more than 1e6 apart would spoil its normal equations"
+        return reason
+
+    def solve(self, form: Form, run: Run) -> Witness:
+        convex = convex_form(form)
+        spline = _Spline(convex)
+        for batch in run.batches(first=1, default_limit=1000 + 10 * convex.x.size, growth=1.0):
+            if not spline.improve(_NEGLIGIBLE * convex.w.max() ** 0.5):
+                run.iterations = batch.stop
+                break
+        run.check(Knots(convex.outward(spline.values, form), spline.knots))
+        return run.outcome(MORE_TIME)
+
+
+class _Spline:
+    """Invariant: ``values`` is the least-squares spline on ``knots``, and it is convex."""
+
+    def __init__(self, convex: ConvexForm) -> None:
+        self._convex = convex
+        last = convex.x.size - 1
+        self.knots = np.unique([last] if convex.monotone else [0, last])
+        self.values = self._evaluate(self.knots, self._refit(self.knots))
+
+    def _refit(self, knots: Ints) -> Floats:
+        return kernels.convex.refit(self._convex.x, self._convex.y, self._convex.w, knots)
+
+    def _evaluate(self, knots: Ints, levels: Floats) -> Floats:
+        return kernels.convex.evaluate(self._convex.x, knots, levels)
+
+    def _kinks(self, knots: Ints, levels: Floats) -> Floats:
+        """How far each knot lies below the chord of its neighbours; infinite for knots that must stay."""
+        kinks = np.full(knots.size, np.inf)
+        steps, rises = np.diff(self._convex.x[knots]), np.diff(levels)
+        kinks[1:-1] = (rises[1:] * steps[:-1] - rises[:-1] * steps[1:]) / (steps[:-1] + steps[1:])
+        if self._convex.monotone and rises.size:
+            kinks[0] = rises[0]
+        return kinks
+
+    def improve(self, threshold: float) -> bool:
+        """Lower the loss with new knots, or return False if none would."""
+        y, w = self._convex.y, self._convex.w
+        chosen, gains = kernels.convex.best_knots(
+            self._convex.x, w * (y - self.values), self.knots, threshold
+        )
+        if not gains.any():
+            return False
+        # Adding a knot to every stretch and dropping all that turn concave is fast, but need not descend.
+        knots = widened = np.sort(np.concatenate((self.knots, chosen[gains > 0])))
+        while ((kinks := self._kinks(knots, levels := self._refit(knots))) < 0).any():
+            knots = knots[kinks >= 0]
+        values = self._evaluate(knots, levels)
+        if not np.einsum("i,i,i", w, values - self.values, values + self.values - 2 * y) < 0:
+            knots, levels = self._descend(widened)
+            if np.array_equal(knots, self.knots):
+                return False
+            values = self._evaluate(knots, levels)
+        self.knots, self.values = knots, values
+        return True
+
+    def _descend(self, knots: Ints) -> tuple[Ints, Floats]:
+        """Move towards the refit until a kink vanishes, drop it, and repeat: the loss never rises."""
+        present = self._kinks(knots, self.values[knots])
+        present = np.where(np.isin(knots, self.knots), np.maximum(present, 0.0), 0.0)
+        while ((kinks := self._kinks(knots, levels := self._refit(knots))) < 0).any():
+            concave, bendable = np.flatnonzero(kinks < 0), np.isfinite(kinks)
+            room = present[concave] / (present[concave] - kinks[concave])
+            present[bendable] += room.min() * (kinks[bendable] - present[bendable])
+            kept = np.ones(knots.size, np.bool_)
+            kept[concave[room == room.min()]] = False
+            # A kink's depth depends on its neighbours; its change of slope, which is what carries over, does not.
+            present = (present / self._depth_per_slope(knots))[kept] * self._depth_per_slope(knots[kept])
+            knots = knots[kept]
+        return knots, levels
+
+    def _depth_per_slope(self, knots: Ints) -> Floats:
+        steps = np.diff(self._convex.x[knots])
+        return np.concatenate((steps[:1], steps[1:] * (steps[:-1] / (steps[:-1] + steps[1:])), [1.0]))

@@ -1,0 +1,72 @@
+"""What the two general QP backends share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from shapeqp._backends.base import MORE_TIME, Solver
+from shapeqp._backends.run import Run
+from shapeqp._certificate.witness import Witness
+from shapeqp._compiler.feasibility import conflict_in
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.program_size import why_no_program
+from shapeqp._errors import DataError
+
+if TYPE_CHECKING:
+    from shapeqp._compiler.program import Program
+
+
+class General(Solver):
+    def declines(self, form: Form) -> str | None:
+        return why_no_program(form)
+
+    def solve(self, form: Form, run: Run) -> Witness:
+        from shapeqp._compiler.program import standard_program
+
+        if form.order is not None:
+            form.order.bounds  # noqa: B018  (raises if they conflict)
+        conflict_checked = form.order is not None
+
+        def check_feasible() -> None:
+            nonlocal conflict_checked
+            if not conflict_checked and (conflict := conflict_in(form)) is not None:
+                raise conflict
+            conflict_checked = True
+
+        program = standard_program(form)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.search(run, program, _eased(program), check_feasible)
+        if not run.certificate and run.seconds_left > 0 and run.max_iter is None:
+            check_feasible()
+            _check_weights(form, self.name)
+        return run.outcome(MORE_TIME)
+
+    def search(self, run: Run, program: Program, eased: Program, check_feasible: Callable[[], None]) -> None:
+        """Solve ``eased`` roughly, then polish on ``program``."""
+        raise NotImplementedError
+
+
+def _eased(program: Program) -> Program:
+    """Without the extremes that derail iterative solvers: far-off limits and outsize weights."""
+    relief = np.minimum(1.0, 1e6 / program.stiffness)
+    return replace(
+        program,
+        curvature=program.curvature * relief,
+        q=program.q * relief,
+        constant=0.0,
+        lower=np.where(program.lower < -1e6, -np.inf, program.lower),
+        upper=np.where(program.upper > 1e6, np.inf, program.upper),
+    )
+
+
+def _check_weights(form: Form, backend: str) -> None:
+    ratio = float(form.fidelity.w.max()) / form.fidelity.lightest
+    if ratio > 1e8:
+        raise DataError(
+            f"the largest weight is {ratio:.1e} times the smallest, too wide a range for backend {backend!r} to "
+            "reach a certified answer; narrow it, or pin points with Through in place of huge weights"
+        )

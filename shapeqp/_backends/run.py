@@ -1,0 +1,101 @@
+"""One solve in progress: its limits, its history and its best iterate."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from shapeqp._certificate.judge import Certificate, certify
+from shapeqp._certificate.witness import Witness
+from shapeqp._compiler.form import Form
+from shapeqp._errors import ConvergenceError
+
+# Python sees Ctrl-C and the clock only between calls into compiled code, so batches stay this short.
+_LONGEST_BATCH = 0.25
+
+
+@dataclass(frozen=True)
+class Step:
+    """One check of an iterate: an entry of ``fit.history``, and what a progress callback receives."""
+
+    iteration: int
+    seconds: float
+    objective: float
+    violation: float
+    gap: float
+
+
+@dataclass
+class Run:
+    form: Form
+    backend: str
+    tol: float
+    solve_other: Callable[[Form], Witness]  # the automatic choice, for a backend that poses subproblems
+    max_iter: int | None = None
+    time_limit: float | None = None
+    report: Callable[[Step], Any] | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    iterations: int = 0
+    history: list[Step] = field(default_factory=list)
+    best: Witness | None = None
+    certificate: Certificate | None = None
+    _started: float = field(default_factory=time.perf_counter)
+    _best_rank: tuple[float, float] = (math.inf, math.inf)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit - self.seconds
+
+    def check(self, witness: Witness) -> Certificate:
+        """Judge an iterate, record it and report it."""
+        certificate = certify(self.form, witness.values, self.tol, witness)
+        step = Step(
+            self.iterations,
+            self.seconds,
+            self.form.objective(witness.values),
+            certificate.violation,
+            certificate.gap,
+        )
+        self.history.append(step)
+        # Among iterates that are feasible but unproven, the objective says more than a loose bound on the gap.
+        rank = (-1.0, step.gap) if certificate.ok else (max(step.violation, self.tol), step.objective)
+        if self.best is None or rank <= self._best_rank:
+            self.best, self.certificate, self._best_rank = witness, certificate, rank
+        if self.report is not None:
+            self.report(step)
+        return certificate
+
+    def batches(self, first: int, default_limit: int, growth: float = 1.3) -> Iterator[range]:
+        """The iteration numbers to run between one check and the next, until a limit is reached."""
+        limit, size = self.max_iter or default_limit, float(first)
+        while self.iterations < limit and (not self.iterations or self.seconds_left > 0):
+            batch = range(self.iterations, min(self.iterations + math.ceil(size), limit))
+            self.iterations, started = batch.stop, self.seconds
+            yield batch
+            allowed = min(max(_LONGEST_BATCH, 0.02 * self.seconds), max(self.seconds_left, 0.0))
+            size = max(1.0, size * min(growth, allowed / max(self.seconds - started, 1e-9)))
+
+    def outcome(self, advice: str) -> Witness:
+        """The best iterate if it is certified; otherwise raise, with ``advice``."""
+        if self.best is None or not self.certificate:
+            raise self.failure(advice)
+        return self.best
+
+    def failure(self, advice: str) -> ConvergenceError:
+        cause = f" at its time limit of {self.time_limit:g} s" if self.seconds_left <= 0 else ""
+        verdict = (
+            "with no answer" if self.certificate is None else f"with an answer that is {self.certificate}"
+        )
+        return ConvergenceError(
+            f"backend {self.backend!r} stopped{cause} after {self.iterations:,} iterations {verdict}; {advice}",
+            None if self.best is None else self.best.values,
+            self.certificate,
+            tuple(self.history),
+        )

@@ -1,0 +1,120 @@
+"""The global optimum when ``Unimodal`` is given no mode."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._backends.base import Solver
+from shapeqp._backends.run import Run
+from shapeqp._certificate.violation import violation
+from shapeqp._certificate.witness import Branch, Search, Witness
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.isotonic import fit_rows
+from shapeqp._compiler.special_forms import separate_peaks, with_peaks_in
+from shapeqp._errors import InfeasibleError
+from shapeqp._model.arrays import Floats, listing
+from shapeqp._model.parts import Peak
+
+_MOST_CELLS = 5000
+_MOST_PEAKS = 1_000_000
+_MOST_SOLVES = 5000
+
+
+class Unimodal(Solver):
+    name = "unimodal"
+
+    def declines(self, form: Form) -> str | None:
+        peaks = form.structure.of(Peak)
+        if not peaks:
+            return "there is no Unimodal without a mode"
+        if separate_peaks(form) is not None:
+            return None
+        if form.fidelity.custom_loss:
+            return (
+                f"it cannot search for peaks under {form.fidelity.custom_loss}, which is not a built-in loss"
+            )
+        if form.cells > _MOST_CELLS or len(peaks) * np.log(form.shape[1]) > np.log(_MOST_PEAKS):
+            return (
+                "with other constraints or losses, finding the peaks exactly is a search, which is limited to "
+                f"{_MOST_CELLS:,} cells and {_MOST_PEAKS:,} combinations of peaks; give Unimodal a mode"
+            )
+        return None
+
+    def solve(self, form: Form, run: Run) -> Witness:
+        bounds = separate_peaks(form)
+        if bounds is None:
+            return _search(form, run)
+        curves = zip(form.fidelity.cell_means, form.fidelity.cell_weights, bounds, strict=True)
+        return Witness(np.array([_best_curve(form, y, w, limits) for y, w, limits in curves]))
+
+
+def _best_curve(form: Form, y: Floats, w: Floats, bounds: tuple[float, float]) -> Floats:
+    """In O(n): the errors of all rising prefixes and falling suffixes show the best place to turn."""
+    seen = np.flatnonzero(w)
+    y, w = y[seen], w[seen]
+    standard, (lower, upper) = (
+        (y - form.centre) / form.scale,
+        ((limit - form.centre) / form.scale for limit in bounds),
+    )
+    rising, falling = (
+        kernels.peaks.prefix_errors(standard[::step].copy(), w[::step] / w.max(), lower, upper)
+        for step in (1, -1)
+    )
+    turn = int(np.argmin(rising + falling[::-1]))
+    fit = np.empty(y.size)
+    if turn > 0:
+        fit[:turn] = fit_rows(y[:turn], w[:turn], None, form.centre)
+    if turn < y.size:
+        fit[turn:] = -fit_rows(-y[turn:], w[turn:], None, -form.centre)
+    return np.repeat(np.clip(fit, *bounds), np.diff(seen[1:], prepend=0, append=form.shape[1]))
+
+
+def _search(form: Form, run: Run) -> Search:
+    """Branch and bound on the ranges of the peaks: the first relaxation that is unimodal by itself is the best."""
+    peaks, root = form.structure.of(Peak), Branch()
+    queue: list[tuple[float, int, Branch, dict[int, tuple[int, int]]]] = []
+    arrivals = itertools.count()
+
+    def visit(node: Branch, ranges: dict[int, tuple[int, int]]) -> None:
+        node.witness = run.solve_other(with_peaks_in(form, ranges))
+        heapq.heappush(queue, (form.objective(node.witness.values), -next(arrivals), node, ranges))
+
+    visit(root, {peak.curve: (0, peak.stop - 1) for peak in peaks})
+    for _ in run.batches(first=1, default_limit=_MOST_SOLVES // 2, growth=1.0):
+        if not queue:
+            raise _no_peak_fits(form)
+        _, _, node, ranges = heapq.heappop(queue)
+        assert node.witness is not None
+        values = node.witness.values
+        undecided = [peak for peak in peaks if ranges[peak.curve][0] < ranges[peak.curve][1]]
+        dips = [violation(form.structure.with_parts([peak]), values) for peak in undecided]
+        if max(dips, default=0.0) <= 1e-13 * form.unit:
+            return Search(values, root)
+        node.curve = undecided[int(np.argmax(dips))].curve
+        first, last = ranges[node.curve]
+        node.last, node.children, node.witness = (first + last) // 2, (Branch(), Branch()), None
+        for child, half in zip(node.children, ((first, node.last), (node.last + 1, last)), strict=True):
+            try:
+                visit(child, ranges | {node.curve: half})
+            except InfeasibleError:
+                continue
+    raise run.failure(
+        "the search for the peaks is not finished; raise max_iter or time_limit, or give a mode"
+    )
+
+
+def _no_peak_fits(form: Form) -> InfeasibleError:
+    curves = tuple(form.structure.names[peak.curve] for peak in form.structure.of(Peak))
+    sources = tuple({id(part.source): part.source for part in form.structure.parts}.values())
+    others = ", ".join(
+        type(part).__name__ for part in sources if all(p.source is not part for p in form.structure.of(Peak))
+    )
+    return InfeasibleError(
+        f"the constraints conflict: wherever its peak is, curve {listing(curves)} cannot be Unimodal and meet {others}",
+        sources,
+        curves,
+    )

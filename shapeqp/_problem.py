@@ -1,0 +1,247 @@
+"""A problem: data, constraints, a loss and perhaps a penalty."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from shapeqp._backends.outside import Backend
+from shapeqp._backends.registry import find_solver, solvers
+from shapeqp._certificate.judge import Certificate
+from shapeqp._compiler.export import QP, CvxpyModel, as_qp
+from shapeqp._compiler.form import Form, compile_form
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Floats, Name, as_floats, as_positive, listing
+from shapeqp._model.constraint import Constraint
+from shapeqp._model.data import Data
+from shapeqp._model.losses import Loss, Squared
+from shapeqp._model.penalty import Roughness
+from shapeqp._results.fit import Fit, Provenance
+from shapeqp._solving import choice, comparison, pipeline
+from shapeqp._solving.cross_validation import choose_lam
+
+_SQUARED = Squared()
+
+
+class Problem:
+    """Minimise Σ w·ρ(y − f) over curves f that meet the constraints.
+
+    Parameters
+    ----------
+    data
+        The observations.
+    constraints
+        A list of constraints, or one.
+    loss
+        One loss for all curves, or a mapping from every curve's name to its loss.
+    penalty
+        A ``Roughness``, for smooth curves.
+
+    Examples
+    --------
+    >>> from shapeqp import Chain
+    >>> fit = Problem(Data({"slow": [1, 4], "fast": [2, 2]}), [Chain()]).solve()
+    >>> fit["slow"].values, fit.objective, fit.certificate.ok
+    (array([1., 3.]), 2.0, True)
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        constraints: Constraint | Iterable[Constraint] = (),
+        loss: Loss | Mapping[Any, Loss] = _SQUARED,
+        penalty: Roughness | None = None,
+    ) -> None:
+        if not isinstance(data, Data):
+            raise DataError(f"data must be a Data, not {type(data).__name__}; wrap it as Data(y, x=...)")
+        if not (penalty is None or isinstance(penalty, Roughness)):
+            raise DataError(f"penalty must be a Roughness or None, not {penalty!r:.60}")
+        self._data, self._penalty = data, penalty
+        self._constraints = tuple(constraints) if np.iterable(constraints) else (constraints,)
+        for constraint in self._constraints:
+            _check_kind(constraint, Constraint, "Increasing()")
+        self._loss = dict(loss) if isinstance(loss, Mapping) else loss
+        lam = 0.0 if penalty is None else 1.0 if penalty.lam == "cv" else penalty.lam
+        # With lam="cv" this has a stand-in for lam, which is enough to choose a backend.
+        self._stated = compile_form(data, self._constraints, self._losses(), lam)
+
+    @property
+    def data(self) -> Data:
+        return self._data
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return self._constraints
+
+    @property
+    def loss(self) -> Loss | Mapping[Name, Loss]:
+        return dict(self._loss) if isinstance(self._loss, dict) else self._loss
+
+    @property
+    def penalty(self) -> Roughness | None:
+        return self._penalty
+
+    def solve(
+        self,
+        backend: str | Backend = "auto",
+        *,
+        tol: float | None = None,
+        verify: bool = False,
+        progress: Any = None,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        **options: Any,
+    ) -> Fit:
+        """Return the certified fit, or raise a ``ShapeQPError``.
+
+        Parameters
+        ----------
+        backend
+            ``"auto"``, a name from ``available_backends()``, or a ``Backend``.
+        tol
+            The largest error allowed, as a fraction of the range of y. The default is 1e-9 for ``"auto"``, and
+            otherwise the backend's accuracy.
+        verify
+            Also solve the reference QP, and raise ``ConvergenceError`` if the two disagree.
+        progress
+            True for a bar, or a function that is called with each entry of the history.
+        max_iter, time_limit
+            Limits for iterative backends, the second in seconds.
+        **options
+            For the backend: ``accelerate=False`` makes ``dykstra`` run the paper's plain cycle.
+        """
+        settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, options)
+        solver = None if backend == "auto" else find_solver(backend)
+        if verify:
+            choice.require_capable(find_solver("qp"), self._stated)
+        form = self._form
+        answer = pipeline.solve(form, solver, settings)
+        if verify:
+            comparison.verify(form, answer, settings)
+        penalty = self._penalty
+        if penalty is not None and penalty.lam == "cv":
+            penalty = Roughness(form.lam / form.weight_scale)
+        provenance = Provenance(
+            answer.backend,
+            answer.certificate,
+            form.unit,
+            answer.iterations,
+            answer.history,
+            bool(verify),
+            penalty,
+        )
+        # A user's own loss could change later, so it is evaluated now.
+        objective = form.objective(answer.values) if form.fidelity.custom_loss else form.objective
+        return Fit(self._data, form.fidelity.layout, form.structure, answer.values, objective, provenance)
+
+    def explain(self) -> choice.Explanation:
+        """The backend that ``auto`` picks, and why each other one declines."""
+        return choice.explain(self._stated)
+
+    def check(self, values: Any, *, tol: float = pipeline.EXACT) -> Certificate:
+        """Judge anyone's answer: a mapping from name to values on the grid, a ``(K, n)`` array, or a ``Fit``."""
+        return pipeline.check(self._form, self._on_grid(values), as_positive(tol, "tol"))[0]
+
+    def compare(
+        self,
+        backends: Iterable[str | Backend] | None = None,
+        *,
+        tol: float | None = None,
+        progress: Any = None,
+        max_iter: int | None = None,
+        time_limit: float | None = 60.0,
+    ) -> comparison.Comparison:
+        """Run each capable backend, or the listed ones, beside the reference. The limits apply to each."""
+        if isinstance(backends, str | Backend):
+            backends = [backends]
+        chosen = list(solvers().values()) if backends is None else [find_solver(name) for name in backends]
+        settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, {})
+        return comparison.compare(self._form, chosen, backends is not None, settings)
+
+    def to_qp(self) -> QP:
+        """The problem as sparse ``P, q, A, l, u``, in the user's units."""
+        from shapeqp._compiler.program import user_program
+
+        return as_qp(user_program(self._form))
+
+    def to_cvxpy(self) -> tuple[Any, dict[Name, Any]]:
+        """A cvxpy problem in the user's units, and a mapping from curve name to its variable on the grid."""
+        import cvxpy as cp
+
+        from shapeqp._compiler.program import user_program
+
+        program, (count, size) = user_program(self._form), self._form.shape
+        variables = {name: cp.Variable(size, name=str(name)) for name in self._data.names}
+        helpers = [cp.Variable(extra, name="helpers")] if (extra := program.q.size - count * size) else []
+        return CvxpyModel(program, cp.hstack([*variables.values(), *helpers])).problem, variables
+
+    def __repr__(self) -> str:
+        penalty = "" if self._penalty is None else f", penalty={self._penalty!r}"
+        return f"Problem({self._data!r}, [{listing(self._constraints)}], loss={self._loss!r}{penalty})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._data, self._constraints, self._loss, self._penalty)
+
+    @cached_property
+    def _form(self) -> Form:
+        if self._penalty is None or self._penalty.lam != "cv" or not self._stated.lam:
+            return self._stated
+        return replace(self._stated, lam=choose_lam(self._stated, self._penalty))
+
+    def _losses(self) -> list[Loss]:
+        if not isinstance(self._loss, dict):
+            _check_kind(self._loss, Loss, "Absolute()")
+            return [self._loss] * len(self._data.names)
+        losses = self._data._for_each_curve(self._loss, "loss")
+        for loss in losses:
+            _check_kind(loss, Loss, "Absolute()")
+        return losses
+
+    def _on_grid(self, values: Any) -> Floats:
+        if isinstance(values, Fit):
+            values = dict(zip(values.names, values.values, strict=True))
+        if isinstance(values, Mapping):
+            values = self._data._for_each_curve(values, "values")
+        array, shape = np.atleast_2d(as_floats(values, "values")), self._stated.shape
+        if array.shape != shape:
+            raise DataError(
+                f"values has shape {array.shape}, but must be {shape}: a row for each curve and a column for "
+                "each grid point (the sorted distinct x)"
+            )
+        return array
+
+
+def _check_kind(item: Any, kind: type, example: str) -> None:
+    if isinstance(item, type) and issubclass(item, kind):
+        raise DataError(f"{item.__name__} is a class; call it, as in {item.__name__}()")
+    if not isinstance(item, kind):
+        raise DataError(f"{item!r:.60} is not a {kind.__name__}, such as {example}")
+
+
+def fit(
+    y: Any,
+    constraints: Constraint | Iterable[Constraint] = (),
+    *,
+    x: Any = None,
+    weights: Any = None,
+    loss: Loss | Mapping[Any, Loss] = _SQUARED,
+    penalty: Roughness | None = None,
+    backend: str | Backend = "auto",
+    **settings: Any,
+) -> Fit:
+    """``Data``, ``Problem`` and ``solve`` in one call. ``y`` may also be a ``Data``.
+
+    Examples
+    --------
+    >>> from shapeqp import Increasing
+    >>> fit([1, 3, 2, 4], [Increasing()]).fitted
+    array([1. , 2.5, 2.5, 4. ])
+    """
+    if isinstance(y, Data) and not (x is None and weights is None):
+        raise DataError("y is a Data, which has its own x and weights; leave those arguments out")
+    data = y if isinstance(y, Data) else Data(y, x, weights)
+    return Problem(data, constraints, loss, penalty).solve(backend, **settings)

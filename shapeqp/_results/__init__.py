@@ -1,0 +1,1 @@
+"""What a solve hands back: fits, their curves and their smoothed versions."""

@@ -1,0 +1,135 @@
+"""What fitted and smoothed curves have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapeqp._compiler.structure import Structure
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Flags, Floats, Name, read_only
+from shapeqp._model.axis import Keys, is_time
+from shapeqp._model.data import Data
+from shapeqp._model.layout import Layout
+
+
+class Curves:
+    """K curves on one grid, with the data that they describe."""
+
+    _data: Data
+    _layout: Layout
+    _structure: Structure
+    _values: Floats
+
+    @property
+    def data(self) -> Data:
+        return self._data
+
+    @property
+    def names(self) -> tuple[Name, ...]:
+        return self._data.names
+
+    @property
+    def x(self) -> Keys:
+        """The grid: the sorted distinct x of all curves."""
+        return read_only(self._layout.axis.keys)
+
+    @property
+    def values(self) -> Floats:
+        """The curves on the grid, ``(K, n)``."""
+        return read_only(self._values)
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        return self._layout.gather(self._values)
+
+    @property
+    def fitted(self) -> Any:
+        """The value at each observation, in the form and order of y."""
+        return self._data._present(self._fitted.copy())
+
+    @property
+    def residuals(self) -> Any:
+        """y minus ``fitted``; NaN where y is missing."""
+        return self._data._present(self._data._y - self._fitted)
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def to_frame(self, observations: bool = False) -> Any:
+        """A tidy frame, of the kind that the data came in (pandas by default).
+
+        It has columns ``curve, x, fit`` and a row for each curve and grid point. With ``observations=True`` it
+        has ``curve, x, y, weight, fit, residual`` and a row for each observation, in the order given.
+        """
+        from shapeqp._results.frames import tidy_frame
+
+        return tidy_frame(self, observations)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the data, the curves, their bounds and where they touch. Returns the matplotlib axes."""
+        from shapeqp._plot.curves import plot_curves
+
+        return plot_curves(self, ax)
+
+    def _queries(self, x: Any, outside: str) -> tuple[Keys, Flags]:
+        """The user's x as keys, and which of them get NaN."""
+        if outside not in ("clip", "nan", "raise"):
+            raise DataError(f'outside must be "clip", "nan" or "raise", not {outside!r}')
+        axis = self._layout.axis
+        keys = axis.convert(x, "x")
+        blank = np.isnat(keys) if is_time(keys) else np.isnan(keys)
+        if outside != "clip":
+            beyond = (keys < axis.keys[0]) | (keys > axis.keys[-1])
+            if outside == "raise" and beyond.any():
+                raise DataError(
+                    f"x = {keys[beyond].flat[0]} is outside the grid, {axis.label_range(0, axis.size - 1)}"
+                )
+            blank = blank | beyond
+        return keys, blank
+
+    def _by_curve(self, predictions: NDArray[Any]) -> Any:
+        """Predictions of shape ``(K, …)`` in the form of y."""
+        if self._data._form == "mapping":
+            return dict(zip(self.names, predictions, strict=True))
+        return predictions if self._data._form == "matrix" else predictions[0]
+
+
+class OneCurve:
+    """One curve of a set of ``Curves``."""
+
+    def __init__(self, owner: Curves, name: Name) -> None:
+        self._owner = owner
+        self._index = owner._data._index(name)
+
+    @property
+    def name(self) -> Name:
+        return self._owner.names[self._index]
+
+    @property
+    def x(self) -> Keys:
+        return self._owner.x
+
+    @property
+    def values(self) -> Floats:
+        return self._owner.values[self._index]
+
+    @property
+    def fitted(self) -> Floats:
+        """The value at each of this curve's observations, in the order given."""
+        return self._owner._fitted[self._owner._layout.span(self._index)].copy()
+
+    @property
+    def residuals(self) -> Floats:
+        return self._owner._data._y[self._owner._layout.span(self._index)] - self.fitted
+
+    def __repr__(self) -> str:
+        values = self.values
+        return f"<{type(self).__name__} {self.name!r}: {values.size:,} grid points, from {values[0]:.6g} to {values[-1]:.6g}>"

@@ -1,0 +1,185 @@
+"""A certified fit."""
+
+from __future__ import annotations
+
+import os
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from shapeqp._backends.run import Step
+from shapeqp._certificate.binding import Binding, find_binding
+from shapeqp._certificate.judge import Certificate
+from shapeqp._compiler.structure import Structure
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Floats, Name, listing
+from shapeqp._model.data import Data
+from shapeqp._model.layout import Layout
+from shapeqp._model.penalty import Roughness
+from shapeqp._results.curves import Curves, OneCurve
+from shapeqp._results.smooth import SmoothFit
+from shapeqp._solving.fill import blend
+
+
+@dataclass(frozen=True, repr=False)
+class Described:
+    """Stands in for a constraint that holds code, in a fit that has been pickled or saved."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a fit came about."""
+
+    backend: str
+    certificate: Certificate
+    unit: float  # the range of y, which the certificate's measures are fractions of
+    iterations: int = 0
+    history: tuple[Step, ...] = ()
+    verified: bool = False
+    penalty: Roughness | None = None
+
+
+class Fit(Curves):
+    """The certified solution of a ``Problem``. Index it by curve name; do not build one yourself."""
+
+    def __init__(
+        self,
+        data: Data,
+        layout: Layout,
+        structure: Structure,
+        values: Floats,
+        objective: float | Callable[[Floats], float],
+        provenance: Provenance,
+    ) -> None:
+        self._data, self._layout, self._structure, self._values = data, layout, structure, values
+        self._objective, self._provenance = objective, provenance
+
+    @property
+    def objective(self) -> float:
+        """Σ w·ρ(y − f), plus the penalty if there is one, in the user's units."""
+        objective = self._objective
+        if callable(objective):
+            objective = self._objective = objective(self._values)
+        return objective
+
+    @property
+    def backend(self) -> str:
+        return self._provenance.backend
+
+    @property
+    def certificate(self) -> Certificate:
+        return self._provenance.certificate
+
+    @property
+    def verified(self) -> bool:
+        """Whether the fit was also compared with the reference solve, by ``verify=True``."""
+        return self._provenance.verified
+
+    @property
+    def iterations(self) -> int:
+        """0 for a direct method."""
+        return self._provenance.iterations
+
+    @property
+    def history(self) -> tuple[Step, ...]:
+        """The checks that an iterative backend made on its way."""
+        return self._provenance.history
+
+    @property
+    def penalty(self) -> Roughness | None:
+        """The penalty used, with the ``lam`` that cross-validation chose."""
+        return self._provenance.penalty
+
+    @cached_property
+    def binding(self) -> tuple[Binding, ...]:
+        """The constraints that hold with equality, and where."""
+        return find_binding(self._structure, self._values, 1e-12 * self._provenance.unit)
+
+    def __getitem__(self, name: Name) -> Curve:
+        return Curve(self, name)
+
+    def predict(self, x: Any, kind: str = "linear", outside: str = "clip") -> Any:
+        """All curves at ``x``, in the form of y. See ``Curve.predict``."""
+        return self._by_curve(self._predict(self._values, x, kind, outside))
+
+    def smooth(self, bandwidth: Any = None) -> SmoothFit:
+        """The Gaussian kernel smooth of the curves. The default bandwidth is 0.1·n^(−1/5) times the range of x."""
+        return SmoothFit(self, bandwidth)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its data, as JSON that ``shapeqp.load`` reads back."""
+        from shapeqp._io.model_file_writer import save
+
+        save(self, path)
+
+    def _predict(self, values: Floats, x: Any, kind: str, outside: str) -> Floats:
+        if kind not in ("linear", "step"):
+            raise DataError(f'kind must be "linear" or "step", not {kind!r}')
+        keys, blank = self._queries(x, outside)
+        left, along = self._layout.axis.bracket(keys.ravel())
+        predictions = values[:, left]
+        if kind == "linear":
+            predictions = blend(predictions, values.take(left + 1, axis=1, mode="clip"), along)
+        return np.where(blank, np.nan, predictions.reshape(len(values), *keys.shape))
+
+    def __repr__(self) -> str:
+        count, size = self._layout.shape
+        sources = list({id(part.source): part.source for part in self._structure.parts}.values())
+        lines = [
+            f"Fit of {count} curve{'s' * (count != 1)} ({listing(self.names)}) on {size:,} grid point{'s' * (size != 1)}",
+            f"  constraints  {listing(sources) or 'none'}",
+            *([f"  penalty      {self.penalty!r}"] if self.penalty else []),
+            f"  backend      {self.backend}"
+            + (f", {self.iterations:,} iterations" if self.iterations else ""),
+            f"  objective    {self.objective:.13g}",
+            f"  certificate  {self.certificate}" + ", agrees with the reference" * self.verified,
+        ]
+        return "\n".join(lines)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        sources = {id(part.source): part.source for part in self._structure.parts}
+        portable = {key: _portable(source) for key, source in sources.items()}
+        parts = (replace(part, source=portable[id(part.source)]) for part in self._structure.parts)
+        structure = self._structure.with_parts(parts)
+        return Fit, (self._data, self._layout, structure, self._values, self.objective, self._provenance)
+
+
+def _portable(constraint: Any) -> Any:
+    try:
+        pickle.dumps(constraint)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return Described(repr(constraint))
+    return constraint
+
+
+class Curve(OneCurve):
+    """One curve of a ``Fit``."""
+
+    _owner: Fit
+
+    def predict(self, x: Any, kind: str = "linear", outside: str = "clip") -> Any:
+        """The curve at ``x``.
+
+        ``kind`` is ``"linear"``, or ``"step"`` for the value at the last grid point not above x. Beyond the
+        grid, ``outside`` gives the end value (``"clip"``), NaN (``"nan"``) or a DataError (``"raise"``).
+        """
+        return self._owner._predict(self.values[None], x, kind, outside)[0]
+
+    @property
+    def blocks(self) -> np.recarray:
+        """The runs of equal values, as records with the fields ``first`` and ``last`` (x), ``points`` and ``value``."""
+        values = self.values
+        same = 0.0 if self._owner.backend in ("pava", "partition") else 1e-12 * self._owner._provenance.unit
+        starts = np.flatnonzero(np.concatenate(([True], np.abs(np.diff(values)) > same)))
+        sizes = np.diff(starts, append=values.size)
+        fields = self.x[starts], self.x[starts + sizes - 1], sizes, values[starts]
+        return np.rec.fromarrays(fields, names=["first", "last", "points", "value"])

@@ -1,0 +1,73 @@
+"""Which backend solves a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from shapeqp._backends.base import Solver
+from shapeqp._backends.registry import AUTOMATIC, solvers
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.program_size import count_variables
+from shapeqp._errors import UnsupportedError
+
+# Above this the reference can take many minutes, so it runs only when asked for by name.
+MOST_AUTOMATIC_VARIABLES = 500_000
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """``backend`` is what ``auto`` picks (None if nothing), and ``reasons`` says why not each other one."""
+
+    backend: str | None
+    reasons: Mapping[str, str]
+
+    def __repr__(self) -> str:
+        lines = [
+            f"auto picks {self.backend}" if self.backend else "no backend solves this problem automatically"
+        ]
+        return "\n".join(lines + [f"  {name:<12} {reason}" for name, reason in self.reasons.items()])
+
+
+def why_not_unasked(solver: Solver, form: Form) -> str | None:
+    """Why a capable backend is not run unless it is named."""
+    if solver.name in ("qp", "osqp") and count_variables(form) > MOST_AUTOMATIC_VARIABLES:
+        return (
+            f"a QP of {count_variables(form):,} variables can take very long, and above "
+            f"{MOST_AUTOMATIC_VARIABLES:,} it runs only on request: pass backend={solver.name!r}"
+        )
+    return None
+
+
+def automatic(form: Form) -> Iterator[Solver]:
+    """The backends that ``auto`` tries, in order."""
+    return (solver for solver in AUTOMATIC if not (solver.declines(form) or why_not_unasked(solver, form)))
+
+
+def reason_to_decline(solver: Solver, form: Form) -> str | None:
+    """As ``declines``, but a fault in an outside backend becomes its reason."""
+    try:
+        return solver.declines(form)
+    except Exception as error:
+        if solver in AUTOMATIC:
+            raise
+        return f"its declines() failed with {type(error).__name__}: {error}"
+
+
+def explain(form: Form) -> Explanation:
+    picked = next(automatic(form), None)
+    reasons = {}
+    for name, solver in solvers().items():
+        if solver is not picked:
+            reason = reason_to_decline(solver, form)
+            able = why_not_unasked(solver, form) or "could solve it too"
+            reasons[name] = f"declines: {reason}" if reason else able
+    return Explanation(picked and picked.name, reasons)
+
+
+def require_capable(solver: Solver, form: Form) -> None:
+    reason = reason_to_decline(solver, form)
+    if reason:
+        others = [name for name, other in solvers().items() if not reason_to_decline(other, form)]
+        advice = f"Use {' or '.join(others)}" if others else "No other backend solves it either"
+        raise UnsupportedError(f"backend {solver.name!r} declines: {reason}. {advice}")

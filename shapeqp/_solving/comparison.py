@@ -1,0 +1,193 @@
+"""Running every capable backend beside the reference."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from shapeqp._backends.base import Solver
+from shapeqp._backends.registry import BUILT_IN
+from shapeqp._backends.run import Step
+from shapeqp._certificate.separation import distance, excess, is_unique
+from shapeqp._compiler.form import Form
+from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
+from shapeqp._model.arrays import Floats
+from shapeqp._solving.choice import explain, reason_to_decline, why_not_unasked
+from shapeqp._solving.pipeline import EXACT, Answer, Settings, solve
+
+
+@dataclass(frozen=True)
+class ComparisonRow:
+    """One backend's result. ``distance``, ``violation`` and ``gap`` are fractions of the range of y.
+
+    ``verdict`` is ``"ok"``, ``"disagrees"`` (certified, yet not the reference's answer), ``"uncertified"``
+    or ``"failed"`` (no answer); ``message`` explains the last three.
+    """
+
+    backend: str
+    verdict: str
+    seconds: float
+    iterations: int = 0
+    objective: float = math.nan
+    distance: float = math.nan
+    violation: float = math.nan
+    gap: float = math.nan
+    message: str = ""
+    history: tuple[Step, ...] = field(default=(), repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict == "ok"
+
+
+_HEADER = "backend", "time (ms)", "iterations", "objective", "distance", "violation", "gap", "verdict"
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The ``rows`` of the backends that ran, and why the others ``declined``. Index it by backend name.
+
+    ``reference`` names the backend that distances are measured from: ``qp`` wherever it gives an answer.
+    """
+
+    rows: tuple[ComparisonRow, ...]
+    declined: Mapping[str, str]
+    reference: str | None
+
+    @property
+    def ok(self) -> bool:
+        """Whether every backend that ran is certified and agrees with the reference."""
+        return all(row.ok for row in self.rows)
+
+    def __iter__(self) -> Iterator[ComparisonRow]:
+        return iter(self.rows)
+
+    def __getitem__(self, backend: str) -> ComparisonRow:
+        return {row.backend: row for row in self.rows}[backend]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each backend's convergence, and return the matplotlib axes."""
+        from shapeqp._plot.convergence import plot_convergence
+
+        return plot_convergence(self, ax)
+
+    def _table(self) -> list[tuple[str, ...]]:
+        def small(value: float) -> str:
+            return "-" if math.isnan(value) else f"{value:.1e}" if value else "0"
+
+        return [
+            (
+                row.backend,
+                f"{1000 * row.seconds:,.1f}",
+                f"{row.iterations:,}" if row.iterations else "-",
+                "-" if math.isnan(row.objective) else f"{row.objective:.13g}",
+                *map(small, (row.distance, row.violation, row.gap)),
+                row.verdict + " (reference)" * (row.backend == self.reference),
+            )
+            for row in self.rows
+        ]
+
+    def _notes(self) -> list[str]:
+        notes = [f"{row.backend}: {row.message}" for row in self.rows if row.message]
+        return notes + [f"{name} declines: {reason}" for name, reason in self.declined.items()]
+
+    def __repr__(self) -> str:
+        table = [_HEADER, *self._table()]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = [
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), verdict])
+            for name, *numbers, verdict in table
+        ]
+        return "\n".join(lines + self._notes())
+
+    def _repr_html_(self) -> str:
+        def cells(tag: str, texts: Iterable[str]) -> str:
+            return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+        body = "".join(f"<tr>{cells('td', row)}</tr>" for row in self._table())
+        return f"<table><tr>{cells('th', _HEADER)}</tr>{body}</table><ul>{cells('li', self._notes())}</ul>"
+
+
+def disagreement(form: Form, values: Floats, reference: Floats) -> float:
+    """The distance between two answers, or the difference of their objectives where optima need not be unique."""
+    apart = distance(form, values, reference)
+    return apart if is_unique(form) else min(apart, abs(excess(form, values, reference)))
+
+
+def verify(form: Form, answer: Answer, settings: Settings) -> None:
+    """Raise unless ``answer`` agrees with the reference."""
+    reference = solve(form, BUILT_IN["qp"], Settings(time_limit=settings.time_limit), filled=False)
+    apart = disagreement(form, answer.values, reference.values)
+    if not apart <= answer.certificate.tol + EXACT:
+        message = f"backend {answer.backend!r} disagrees with the reference by {apart:.1e} of the range of y"
+        raise ConvergenceError(message, answer.values, answer.certificate, answer.history)
+
+
+def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) -> Comparison:
+    """``named`` says that the user chose the backends, so that none is too slow to run."""
+    declined, results = {}, {}
+    for solver in {"qp": BUILT_IN["qp"], **{solver.name: solver for solver in solvers}}.values():
+        reason = reason_to_decline(solver, form)
+        reason = reason or (None if named and solver in solvers else why_not_unasked(solver, form))
+        if reason:
+            declined[solver.name] = reason
+        else:
+            results[solver.name] = _timed(form, solver, settings)
+    if not results:
+        raise UnsupportedError(str(explain(form)))
+    answers = [result for result, _ in results.values() if isinstance(result, Answer)]
+    reference = answers[0] if answers else None
+    rows = tuple(_row(form, name, *result, reference) for name, result in results.items())
+    return Comparison(rows, declined, reference and reference.backend)
+
+
+def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exception, float]:
+    """A quick first run may be all imports and compilation, so the time is that of a second one."""
+    result: Answer | Exception
+    for attempt in range(2):
+        started = time.perf_counter()
+        try:
+            result = solve(form, solver, settings, filled=False)
+        except InfeasibleError:
+            raise
+        except Exception as error:
+            result = error
+        seconds = time.perf_counter() - started
+        if attempt or solver.name not in BUILT_IN or form.cells > 20_000 or not isinstance(result, Answer):
+            break
+        settings = Settings(settings.tol, settings.max_iter, settings.time_limit)
+    return result, seconds
+
+
+def _row(
+    form: Form, name: str, result: Answer | Exception, seconds: float, reference: Answer | None
+) -> ComparisonRow:
+    if isinstance(result, Answer):
+        assert reference is not None
+        values, certificate, history, iterations = (
+            result.values,
+            result.certificate,
+            result.history,
+            result.iterations,
+        )
+        allowed = certificate.tol + reference.certificate.tol
+        agrees = disagreement(form, values, reference.values) <= allowed
+        verdict, message = ("ok", "") if agrees else ("disagrees", f"it differs from {reference.backend}")
+    elif isinstance(result, ConvergenceError) and result.best is not None:
+        values, certificate, history = result.best, result.certificate, result.history
+        verdict, message, iterations = "uncertified", str(result), history[-1].iteration if history else 0
+    else:
+        own = isinstance(result, ConvergenceError | DataError)
+        return ComparisonRow(name, "failed", seconds, message=str(result) if own else repr(result))
+    seen = form.fidelity.cell_weights > 0
+    apart = (
+        math.nan if reference is None else float(np.abs(values - reference.values)[seen].max()) / form.unit
+    )
+    measures = form.objective(values), apart, certificate.violation, certificate.gap
+    return ComparisonRow(name, verdict, seconds, iterations, *measures, message, history)

@@ -1,0 +1,150 @@
+"""Running a backend and certifying what it returns."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from shapeqp._backends.base import Solver
+from shapeqp._backends.outside import Outside
+from shapeqp._backends.run import Run, Step
+from shapeqp._certificate.judge import Certificate, certify
+from shapeqp._certificate.witness import Witness
+from shapeqp._compiler.feasibility import conflict_in
+from shapeqp._compiler.form import Form
+from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
+from shapeqp._model.arrays import Floats, as_count, as_positive
+from shapeqp._model.parts import Peak
+from shapeqp._solving.choice import automatic, explain, require_capable
+from shapeqp._solving.fill import fill
+from shapeqp._solving.progress import reporter
+
+EXACT = 1e-9
+# What auto gives an iterative backend before it moves on or gives up, unless the user sets a limit.
+AUTOMATIC_SECONDS = 600.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    tol: float | None = None
+    max_iter: int | None = None
+    time_limit: float | None = None
+    progress: Any = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def checked(
+        cls, tol: Any, max_iter: Any, time_limit: Any, progress: Any, options: Mapping[str, Any]
+    ) -> Settings:
+        return cls(
+            None if tol is None else as_positive(tol, "tol"),
+            None if max_iter is None else as_count(max_iter, "max_iter"),
+            None if time_limit is None else as_positive(time_limit, "time_limit"),
+            progress,
+            options,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    values: Floats
+    witness: Witness
+    certificate: Certificate
+    backend: str
+    iterations: int
+    history: tuple[Step, ...]
+
+
+def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:
+    """A certified answer from ``solver``, or from the automatic choice if it is None."""
+    if solver is not None:
+        require_capable(solver, form)
+        return _attempt(form, solver, settings, settings.tol or solver.accuracy, filled)
+    limited = settings.max_iter is not None or settings.time_limit is not None
+    failure = None
+    for candidate in automatic(form):
+        try:
+            return _attempt(form, candidate, settings, settings.tol or EXACT, filled, AUTOMATIC_SECONDS)
+        except ConvergenceError as error:
+            # An exact backend that fails has a fault, which must not be hidden behind a slower one.
+            if limited or candidate.name not in ("dykstra", "active-set"):
+                raise
+            failure = error
+    raise failure or UnsupportedError(str(explain(form)))
+
+
+def optimum_of(form: Form) -> Witness:
+    """A verified optimum, with whatever values the backend left where nothing is observed."""
+    return solve(form, None, Settings(), filled=False).witness
+
+
+def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]:
+    """Judge values that come with no proof. If they are not their own witness, an optimum is found as one."""
+    witness = Witness(values)
+    certificate = certify(form, values, tol)
+    if certificate.ok or not np.isfinite(values).all():
+        return certificate, witness
+    try:
+        witness = optimum_of(form)
+    except InfeasibleError:
+        return certificate, witness
+    except (ConvergenceError, UnsupportedError):
+        if form.order is None and certificate.violation <= tol:  # then "not ok" would be no verdict at all
+            raise
+        return certificate, witness
+    return certify(form, values, tol, witness), witness
+
+
+def _attempt(
+    form: Form, solver: Solver, settings: Settings, tol: float, filled: bool, seconds: float | None = None
+) -> Answer:
+    for option in settings.options:
+        if option not in solver.options:
+            raise DataError(f"backend {solver.name!r} has no option {option!r}")
+    outside = isinstance(solver, Outside)
+    if outside and not form.structure.of(Peak) and (conflict := conflict_in(form)) is not None:
+        raise conflict
+    with reporter(settings.progress, solver.name) as report:
+        limits = settings.max_iter, settings.time_limit or seconds
+        run = Run(form, solver.name, tol, optimum_of, *limits, report, settings.options)
+        witness = solver.solve(form, run)
+        values = witness.values
+        if outside:
+            certificate, witness = check(form, values, tol)
+        else:
+            certificate = certify(form, values, tol, witness)
+        if report is not None and not run.history:
+            report(
+                Step(
+                    run.iterations,
+                    run.seconds,
+                    form.objective(values),
+                    certificate.violation,
+                    certificate.gap,
+                )
+            )
+    if certificate.ok and filled and not (form.lam or form.fidelity.complete):
+        values = _filled(form, values, feasible=not outside)
+        certificate = certify(form, values, tol, witness)
+    if not certificate.ok:
+        message = f"backend {solver.name!r} returned an answer that is {certificate}"
+        raise ConvergenceError(message, values, certificate, tuple(run.history))
+    return Answer(values, witness, certificate, solver.name, run.iterations, tuple(run.history))
+
+
+def _filled(form: Form, values: Floats, feasible: bool) -> Floats:
+    order = form.order
+    if order is not None and not feasible:  # the slightest breach would leave nothing to fill with
+        values = order.to_user(order.repair(order.arrangement.inward(values)))
+    try:
+        return fill(form, values, optimum_of)
+    except ShapeQPError as error:
+        warnings.warn(
+            f"the values at unobserved grid points are feasible, but not the nearest to interpolation: {error}",
+            stacklevel=2,
+        )
+        return values
