@@ -1,0 +1,157 @@
+"""From the columns of a table to the data of one fit, or of one fit for each group."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapeqp._errors import DataError
+from shapeqp._io.dates import holds_dates, read_dates
+from shapeqp._io.labels import Rows, read_labels
+from shapeqp._io.names import fold, shown
+from shapeqp._io.numbers import NumberReader, is_missing
+from shapeqp._io.reading import ReadOptions, read_table
+from shapeqp._io.table import Table
+from shapeqp._model.arrays import LARGEST, Floats
+from shapeqp._model.data import Data
+
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The role of each column, by the name that the user typed."""
+
+    x: str
+    y: Sequence[str]
+    curve: str | None = None
+    weights: Sequence[str] = ()
+    by: str | None = None
+    bounds: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if self.curve is not None and len(self.y) > 1:
+            raise DataError("with --curve the file is long, so --y takes one column")
+        if len(self.weights) not in (0, 1, len(self.y)):
+            raise DataError(f"--weights takes one column, or one for each of the {len(self.y)} of --y")
+        names = [self.x, *self.y, *self.labels]
+        for at, name in enumerate(names):
+            if not fold(name):
+                raise DataError("the name of a column cannot be empty")
+            if name in names[:at]:
+                raise DataError(f"column {shown(name)} is given twice among --x, --y, --curve and --by")
+
+    @property
+    def measured(self) -> list[str]:
+        return list(dict.fromkeys([self.x, *self.y, *self.weights, *self.bounds]))
+
+    @property
+    def labels(self) -> list[str]:
+        return [name for name in (self.curve, self.by) if name is not None]
+
+
+class Observations:
+    """A table read into arrays. ``notes`` say what was skipped or assumed."""
+
+    def __init__(self, path: str, columns: Columns, options: ReadOptions) -> None:
+        self._columns = columns
+        self._table = table = read_table(path, columns.measured, columns.labels, options)
+        self.notes = table.notes
+        _drop_blank_rows(table, columns)
+        dated = options.date_format is not None or holds_dates(table.columns[columns.x])
+        numeric = columns.measured[1:] if dated else columns.measured
+        numbers = NumberReader(table, numeric, options.decimal)
+        self._values = {name: numbers.read(name) for name in numeric}
+        if dated:
+            self._x: NDArray[Any] = read_dates(table, columns.x, options.date_format)
+        else:
+            self._x = _numeric_x(table, columns.x, self._values[columns.x])
+        self._labels = {name: read_labels(table, name, numbers.mark) for name in columns.labels}
+        self._note_missing()
+
+    @property
+    def curve_names(self) -> Sequence[str]:
+        """The curves of the whole file, in order."""
+        return self._columns.y if self._columns.curve is None else self._labels[self._columns.curve].names
+
+    @property
+    def rows(self) -> Rows:
+        return np.arange(len(self._table.lines))
+
+    def split(self, column: str) -> dict[str, Rows]:
+        """The rows of each name in a column of labels."""
+        return dict(self._labels[column].split(self.rows))
+
+    def curves(self, rows: Rows) -> dict[str, Rows]:
+        """The rows of each curve that occurs among ``rows``."""
+        curve = self._columns.curve
+        return dict.fromkeys(self._columns.y, rows) if curve is None else dict(self._labels[curve].split(rows))
+
+    def values(self, column: str, rows: Rows) -> Floats:
+        return self._values[column][rows]
+
+    def data(self, curves: dict[str, Rows]) -> Data:
+        """The data of these curves. Values are checked here, so that a bad one spoils only its own group."""
+        columns = self._columns
+        x, y, weights = {}, {}, {}
+        for at, (name, rows) in enumerate(curves.items()):
+            x[name] = self._checked_x(rows)
+            y[name] = self._checked(columns.y[at % len(columns.y)], rows)
+            if columns.weights:
+                weights[name] = self._checked_weights(columns.weights[at % len(columns.weights)], rows, y[name])
+        return Data(y, x=x, weights=weights or None)
+
+    def _refuse(self, column: str, rows: Rows, bad: NDArray[np.bool_], fault: str) -> None:
+        if bad.any():
+            raise self._table.bad_cell(column, int(rows[bad.argmax()]), fault)
+
+    def _checked(self, column: str, rows: Rows) -> Floats:
+        values = self.values(column, rows)
+        self._refuse(column, rows, np.abs(values) > LARGEST, f"is infinite or beyond ±{LARGEST:g}")
+        return values
+
+    def _checked_x(self, rows: Rows) -> NDArray[Any]:
+        x = self._checked(self._columns.x, rows) if self._x.dtype.kind == "f" else self._x[rows]
+        self._refuse(self._columns.x, rows, np.isnan(x), "gives no x for this row; fill it in or remove the row")
+        return x
+
+    def _checked_weights(self, column: str, rows: Rows, y: Floats) -> Floats:
+        weights = self._checked(column, rows)
+        self._refuse(column, rows, weights < 0, "is negative, and cannot be a weight")
+        self._refuse(column, rows, np.isnan(weights) & ~np.isnan(y), "gives no weight; write 0 to ignore the row")
+        return np.nan_to_num(weights)
+
+    def _note_missing(self) -> None:
+        for column in self._columns.y:
+            lines = [self._table.lines[row] for row in np.flatnonzero(np.isnan(self._values[column]))]
+            if lines:
+                self.notes.append(f"column {shown(column)} has no value on {self._table.place(lines)}")
+
+
+def _drop_blank_rows(table: Table, columns: Columns) -> None:
+    """Leave out rows with neither x nor y. A row that has only one of them is not blank."""
+    blank = [row for row, cell in enumerate(table.columns[columns.x]) if is_missing(cell)]
+    blank = [row for row in blank if all(is_missing(table.columns[name][row]) for name in columns.y)]
+    if len(blank) == len(table.lines):
+        raise DataError(f"{table.source} has no values in the columns of --x and --y")
+    if blank:
+        table.notes.append(f"skipped {table.place([table.lines[row] for row in blank])}: neither x nor y")
+        dropped = set(blank)
+        table.keep([row not in dropped for row in range(len(table.lines))])
+
+
+def _numeric_x(table: Table, column: str, values: Floats) -> NDArray[Any]:
+    cells = table.columns[column]
+    if all(_COMPACT_DATE.fullmatch(cell.strip()) for cell in cells):
+        table.notes.append(f'column {shown(column)} is read as numbers; for dates, give --date-format "%Y%m%d"')
+    if (np.abs(values) >= 2**53).any():
+        # Times in nanoseconds would lose their last digits as floats.
+        with suppress(ValueError, OverflowError):
+            return np.array([int(cell) for cell in cells], np.int64)
+    return values

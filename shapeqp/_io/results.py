@@ -1,0 +1,134 @@
+"""Writing fitted curves as CSV or xlsx: a row for each curve and point."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shapeqp._errors import DataError
+from shapeqp._extras import require
+from shapeqp._io.atomic import replacing
+from shapeqp._io.table import SHEET_ROWS
+
+_BLOCK_ROWS = 20_000
+_SIGNED_NUMBER = re.compile(r"[-+]\d*[.,]?\d+([eE][-+]?\d+)?")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff\ud800-\udfff]")
+
+
+@dataclass(frozen=True)
+class CurveRows:
+    """``labels`` are the curve's name, after that of its group if it has one."""
+
+    labels: Sequence[str]
+    x: NDArray[Any]
+    values: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Results:
+    header: Sequence[str]
+    curves: Sequence[CurveRows]
+    # Told the number of rows in each block that is written, to show progress.
+    advance: Callable[[int], object] = int
+
+    @property
+    def size(self) -> int:
+        return sum(len(curve.x) for curve in self.curves)
+
+    def blocks(self) -> Iterator[CurveRows]:
+        for curve in self.curves:
+            x = _in_coarsest_unit(curve.x) if curve.x.dtype.kind == "M" else curve.x
+            for start in range(0, len(x), _BLOCK_ROWS):
+                block = slice(start, start + _BLOCK_ROWS)
+                yield CurveRows(curve.labels, x[block], curve.values[block])
+                self.advance(len(x[block]))
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
+
+
+def write_results(results: Results, path: Path) -> None:
+    """Write xlsx, tab-separated text or CSV, as the suffix of ``path`` says."""
+    if is_workbook(path) and results.size >= SHEET_ROWS:
+        raise DataError(f"cannot write {path}: {results.size:,} rows are more than a sheet holds; write CSV")
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        if is_workbook(path):
+            _write_workbook(results, file)
+        else:
+            write_text(results, file, "\t" if path.suffix.lower() == ".tsv" else ",")
+
+
+def write_text(results: Results, stream: BinaryIO, separator: str = ",") -> None:
+    """UTF-8 in any locale, with the shortest digits that give each number back exactly."""
+
+    def write(text: str) -> None:
+        # An unbuffered stream may take only a part, and says so by its count alone.
+        rest = memoryview(text.encode(errors="replace"))
+        while rest:
+            rest = rest[stream.write(rest) :]
+
+    write(_joined(results.header, separator) + "\n")
+    for block in results.blocks():
+        start = _joined(block.labels, separator) + separator
+        x = block.x.astype(str) if block.x.dtype.kind in "Mm" else block.x
+        pairs = zip(x.tolist(), block.values.tolist(), strict=True)
+        write("".join([f"{start}{point}{separator}{value}\n" for point, value in pairs]))
+
+
+def _joined(names: Iterable[str], separator: str) -> str:
+    line = io.StringIO()
+    csv.writer(line, delimiter=separator).writerow(map(_as_text, names))
+    return line.getvalue().removesuffix("\r\n")
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a name that starts like a formula; an apostrophe keeps it text."""
+    is_formula = name.startswith(("=", "+", "-", "@", "\t", "\r")) and not _SIGNED_NUMBER.fullmatch(name)
+    return f"'{name}" if is_formula else name
+
+
+def _in_coarsest_unit(times: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+    for unit in ("D", "s", "ms", "us"):
+        coarse = times.astype(f"datetime64[{unit}]")
+        if (coarse == times).all():
+            return coarse
+    return times
+
+
+def _write_workbook(results: Results, file: BinaryIO) -> None:
+    openpyxl = require("openpyxl", "excel")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("fit")
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str | int | float):
+            return value
+        if value != value:
+            return None
+        # Left to itself, openpyxl takes "=a" for a formula and rounds numbers to 16 digits.
+        typed = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value)))
+        typed.data_type = "s" if isinstance(value, str) else "n"
+        return typed
+
+    sheet.append([cell(name) for name in results.header])
+    for block in results.blocks():
+        for point, value in zip(_for_sheet(block.x), block.values.tolist(), strict=True):
+            sheet.append([cell(item) for item in (*block.labels, point, value)])
+    book.save(file)
+
+
+def _for_sheet(x: NDArray[Any]) -> list[Any]:
+    """x as a sheet stores it, or as text where that would lose something."""
+    if x.dtype.kind == "f":
+        return x.tolist()
+    is_plain_date = x.dtype in ("datetime64[D]", "datetime64[s]") and x.min() >= np.datetime64("1900-03-01")
+    return x.tolist() if is_plain_date else x.astype(str).tolist()

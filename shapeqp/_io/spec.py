@@ -1,0 +1,159 @@
+"""Spec files: constraints, losses and a penalty in TOML."""
+
+from __future__ import annotations
+
+import datetime
+import inspect
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from shapeqp._errors import DataError
+from shapeqp._io.encoding import find_encoding
+from shapeqp._io.names import alternatives, match_name, shown
+from shapeqp._io.source import read_bytes, source_name
+from shapeqp._io.statements import FromColumn, Spec, Statement
+from shapeqp._model.losses import Absolute, Expectile, Huber, Quantile, Squared
+from shapeqp._model.order_constraints import (
+    Bounded,
+    Chain,
+    Decreasing,
+    Increasing,
+    Ordered,
+    PartialOrder,
+    Through,
+    Unimodal,
+)
+from shapeqp._model.penalty import Roughness
+from shapeqp._model.shape_constraints import Concave, Convex, Linear, Slope
+
+MAX_SPEC_BYTES = 10_000_000
+CONSTRAINTS: Sequence[type] = (
+    *(Increasing, Decreasing, Bounded, Ordered, Chain, Convex, Concave),
+    *(Slope, Through, Unimodal, PartialOrder, Linear),
+)
+LOSSES: Sequence[type] = (Squared, Absolute, Quantile, Expectile, Huber)
+_SECTIONS = {"constraints": CONSTRAINTS, "loss": LOSSES, "penalty": (Roughness,)}
+# tomllib needs memory quadratic in the number of parts of a dotted key.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){16}""")
+
+
+def read_spec(path: str) -> Spec:
+    """Read a spec file, and check all that can be checked without the data."""
+    source = source_name(path)
+    document = _parse(read_bytes(path, MAX_SPEC_BYTES), source)
+    _check_keys(document, list(_SECTIONS), source)
+    constraints, losses, penalties = (_section(document, key, source) for key in _SECTIONS)
+    if sum(not loss.curves for loss in losses) > 1:
+        raise DataError(f"{source}: only one loss can go without a list of curves")
+    if len(penalties) > 1:
+        raise DataError(f"{source}: there can be only one penalty")
+    if not (constraints or losses or penalties):
+        raise DataError(f"{source} states no constraint, loss or penalty")
+    return Spec(constraints, losses, penalties[0].build() if penalties else None)
+
+
+def _parse(raw: bytes, source: str) -> dict[str, Any]:
+    encoding, _ = find_encoding(raw, source)
+    text = re.sub(r"\r\n?", "\n", raw.decode(encoding))
+    if _DEEP_KEY.search(text):
+        raise DataError(f"{source} is nested too deeply")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise DataError(f"{source} is nested too deeply") from None
+    except ValueError as error:
+        raise DataError(f"{source} is not valid TOML: {error}{_quoted_line(text, error)}") from error
+
+
+def _quoted_line(text: str, error: ValueError) -> str:
+    """The faulty line with its invisible characters spelt out, such as a pasted no-break space."""
+    place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+    if place is None:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    return f": {shown(line)}"
+
+
+def _check_keys(table: Mapping[str, Any], known: Sequence[str], origin: str) -> None:
+    for key in table:
+        if key not in known:
+            misplaced = key in _SECTIONS
+            advice = f"put it above the first [table], or write [{key}]" if misplaced else alternatives(key, known)
+            raise DataError(f"{origin}: unknown key {shown(key)}; {advice}")
+
+
+def _section(document: Mapping[str, Any], key: str, source: str) -> list[Statement]:
+    entries = document.get(key, [])
+    if not isinstance(entries, list):
+        return [_statement(entries, _SECTIONS[key], f"{source}, {key}")]
+    noun = "constraint" if key == "constraints" else key
+    return [
+        _statement(entry, _SECTIONS[key], f"{source}, {noun} {number}") for number, entry in enumerate(entries, start=1)
+    ]
+
+
+def _statement(entry: Any, kinds: Sequence[type], origin: str) -> Statement:
+    kind = _kind(entry, kinds, origin)
+    origin = f"{origin} ({kind.__name__})"
+    parameters = {name: p for name, p in inspect.signature(kind).parameters.items() if name != "curves"}
+    own_keys = ["type"] if kind in (Linear, Roughness) else ["type", "curves"]
+    _check_keys(entry, [*own_keys, *parameters], origin)
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in entry:
+            raise DataError(f"{origin}: the key {name!r} is missing")
+    arguments = {key: _argument(kind, key, entry[key], origin) for key in parameters if key in entry}
+    statement = Statement(kind, _curves(entry, origin), arguments, origin)
+    # A trial, so that a bad value is reported before a large table is read.
+    open_bounds = {key: () for key, value in arguments.items() if isinstance(value, FromColumn)}
+    statement.build(*(statement.curves if kind in CONSTRAINTS else ()), **open_bounds)
+    return statement
+
+
+def _kind(entry: Any, kinds: Sequence[type], origin: str) -> type:
+    by_name = {kind.__name__: kind for kind in kinds}
+    if not isinstance(entry, dict) or not isinstance(entry.get("type"), str):
+        raise DataError(f'{origin}: expected a table with a type, such as {{ type = "{kinds[0].__name__}" }}')
+    try:
+        return by_name[match_name(entry["type"], list(by_name), "type")]
+    except DataError as error:
+        raise DataError(f"{origin}: {error}") from error
+
+
+def _curves(entry: Mapping[str, Any], origin: str) -> tuple[str, ...]:
+    if "curves" not in entry:
+        return ()
+    names = entry["curves"] if isinstance(entry["curves"], list) else [entry["curves"]]
+    if not names or not all(isinstance(name, str | datetime.date) or _is_number(name) for name in names):
+        raise DataError(f'{origin}: curves must list names, such as ["slow", "fast"]; leave it out for all')
+    return tuple(map(str, names))
+
+
+def _argument(kind: type, key: str, value: Any, origin: str) -> Any:
+    if kind is Bounded and key != "between" and isinstance(value, dict):
+        if list(value) != ["column"] or not isinstance(value["column"], str):
+            raise DataError(f'{origin}: to read {key} from the table, write {key} = {{ column = "name" }}')
+        return FromColumn(value["column"])
+    if key == "coefficients":
+        if not isinstance(value, dict):
+            raise DataError(f"{origin}: coefficients must be a table from curve name to matrix")
+        return {name: _argument(kind, "a matrix", matrix, origin) for name, matrix in value.items()}
+    if key != "increasing" and not _is_plain(value):
+        raise DataError(f"{origin}: {key} must be a number or a date, or an array of them")
+    return value
+
+
+def _is_number(value: Any) -> bool:
+    # TOML's integers have 64 bits, though tomllib reads longer ones.
+    return isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
+
+
+def _is_plain(value: Any, depth: int = 2) -> bool:
+    """The model would take ``true`` for 1, and a table for the list of its keys."""
+    if isinstance(value, list):
+        return depth > 0 and all(_is_plain(item, depth - 1) for item in value)
+    if isinstance(value, datetime.datetime) and value.tzinfo is not None:
+        # In the first and last year, a time may have no UTC form.
+        return datetime.MINYEAR < value.year < datetime.MAXYEAR
+    return _is_number(value) or isinstance(value, str | datetime.date)

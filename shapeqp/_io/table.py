@@ -1,0 +1,67 @@
+"""The cells of chosen columns, as text, with the place that each came from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+
+from shapeqp._errors import DataError
+from shapeqp._io.names import shown
+
+# A line number and the cells on that line.
+Row = tuple[int, list[str]]
+
+MAX_CELLS = 50_000_000
+SHEET_ROWS = 1_048_576
+
+
+class StoredNumber(str):
+    """A cell that a workbook stores as a number, so that its point is certain to be a decimal point."""
+
+    __slots__ = ()
+
+
+@dataclass
+class Table:
+    """``columns`` maps each name, as the user typed it, to its cells; ``notes`` are for the user."""
+
+    source: str
+    # None for a workbook.
+    separator: str | None
+    columns: dict[str, list[str]] = field(default_factory=dict)
+    lines: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def line_word(self) -> str:
+        return "row" if self.separator is None else "line"
+
+    def place(self, lines: Sequence[int]) -> str:
+        """``line 3``, or ``lines 3, 4, 9``, cut short if there are many."""
+        if len(lines) == 1:
+            return f"{self.line_word} {lines[0]}"
+        rest = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
+        return f"{self.line_word}s {', '.join(map(str, lines[:5]))}{rest}"
+
+    def bad_line(self, line: int, fault: str) -> DataError:
+        return DataError(f"{self.source}, {self.place([line])}: {fault}")
+
+    def bad_cell(self, column: str, row: int, fault: str) -> DataError:
+        cell = self.columns[column][row].strip()
+        return DataError(
+            f"{self.source}, {self.place([self.lines[row]])}, column {shown(column)}: "
+            f"{shown(cell) if cell else 'an empty cell'} {fault}"
+        )
+
+    def keep(self, kept: Sequence[bool]) -> None:
+        """Drop the rows for which ``kept`` is false."""
+        self.lines = list(compress(self.lines, kept))
+        self.columns = {name: list(compress(cells, kept)) for name, cells in self.columns.items()}
+
+
+def check_cell_count(rows: int, columns: int, source: str) -> None:
+    if rows * columns > MAX_CELLS:
+        raise DataError(
+            f"{source} has {rows:,} rows of {columns:,} columns in use, over the limit of {MAX_CELLS:,} cells"
+        )
