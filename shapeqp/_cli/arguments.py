@@ -1,0 +1,195 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from shapeqp import __version__
+from shapeqp._errors import DataError
+
+SHAPES = {
+    "increasing": "never falling",
+    "decreasing": "never rising",
+    "convex": "with slopes that never fall",
+    "concave": "with slopes that never rise",
+    "unimodal": "rising, then falling",
+}
+# What --smooth holds when it is given without a bandwidth.
+DEFAULT_BANDWIDTH = object()
+
+_FIT_EXAMPLES = """\
+  shapeqp fit data.csv --x strain --y slow fast --increasing --ordered
+  shapeqp fit data.csv --x weeks --y strength --curve celsius \\
+      --decreasing --ordered 275 250 225 180 --plot fit.png
+  shapeqp fit data.xlsx --x dose --y response --by plate --concave --lower 0
+  shapeqp fit data.csv --x age --y height --spec shape.toml --save model.json
+"""
+_COMPARE_EXAMPLES = "  shapeqp compare data.csv --x strain --y slow fast --increasing --ordered\n"
+_PREDICT_EXAMPLES = "  shapeqp predict model.json --at 0.1 0.5\n"
+_EXIT_CODES = """
+exit codes:
+  0 success, 2 bad input, 3 infeasible, 4 not converged, 5 backends disagree
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        # argparse takes -1e-3 and -inf for flags, and has no public way to say otherwise.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
+        self.register("action", None, _Once)
+
+    def error(self, message: str) -> NoReturn:
+        if re.search("required: (FILE|MODEL)", message):
+            message += " (the file goes first, before the flags)"
+        raise DataError(f"{message}; see {self.prog} --help")
+
+
+class _Once(argparse.Action):
+    """Refuses a repeated flag, where argparse would silently forget the earlier value."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            raise argparse.ArgumentError(self, "is given twice")
+        setattr(namespace, self.dest, values)
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="shapeqp",
+        description="Fit curves to data under constraints on their shape.",
+        epilog=f"examples:\n{_FIT_EXAMPLES}{_COMPARE_EXAMPLES}{_PREDICT_EXAMPLES}{_EXIT_CODES}",
+    )
+    parser.add_argument("--version", action="version", version=f"shapeqp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,compare,predict}")
+    for name, purpose, examples, add_flags in (
+        ("fit", "fit curves to a table and write them as CSV", _FIT_EXAMPLES, _add_fit),
+        ("compare", "solve with every capable backend and compare them", _COMPARE_EXAMPLES, _add_compare),
+        ("predict", "evaluate a saved fit", _PREDICT_EXAMPLES, _add_predict),
+    ):
+        epilog = f"examples:\n{examples}{_EXIT_CODES}"
+        add_flags(commands.add_parser(name, help=purpose, description=purpose, epilog=epilog))
+    return parser.parse_args(argv)
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    _add_columns(parser).add_argument("--by", metavar="COLUMN", help="fit each group of rows on its own")
+    _add_shape(parser)
+    add = parser.add_argument_group("solving").add_argument
+    add("--backend", metavar="NAME", help="the solver (default: auto)")
+    add("--verify", action="store_true", help="also solve the reference QP, and fail if it disagrees")
+    _add_limits(add)
+    results = _add_results(parser)
+    results.add_argument("--plot", metavar="FILE", help="draw the fit, as .png, .svg or .pdf")
+    results.add_argument("--save", metavar="FILE", help="save the fit as JSON, for predict")
+    _add_reading(parser)
+
+
+def _add_compare(parser: argparse.ArgumentParser) -> None:
+    _add_columns(parser)
+    _add_shape(parser)
+    add = parser.add_argument_group("comparing").add_argument
+    add("--backend", nargs="+", action="extend", metavar="NAME", help="the solvers (default: all)")
+    _add_limits(add)
+    add("--plot", metavar="FILE", help="draw their convergence, as .png, .svg or .pdf")
+    _add_reading(parser)
+
+
+def _add_predict(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="MODEL", help="a file written by fit --save")
+    add("--at", nargs="+", action="extend", required=True, metavar="X", help="numbers, or dates as 2026-01-31")
+    add("--kind", choices=["linear", "step"], help="between grid points (default: linear)")
+    add("--outside", choices=["clip", "nan", "raise"], help="beyond the grid (default: clip)")
+    _add_results(parser)
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> Any:
+    parser.add_argument("file", metavar="FILE", help="a text table or an xlsx workbook; - for standard input")
+    group = parser.add_argument_group("columns")
+    add = group.add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
+    add("--x", required=True, metavar="COLUMN", help="numbers or dates")
+    add("--y", required=True, **several, help="one column for each curve")
+    add("--curve", metavar="COLUMN", help="in a long table, the column that names each row's curve")
+    add("--weights", **several, help="one column, or one for each of --y")
+    return group
+
+
+def _add_shape(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("shape", "A flag without names applies to all curves.").add_argument
+    curves: dict[str, Any] = {"nargs": "*", "action": "append", "metavar": "CURVE"}
+    for shape, meaning in SHAPES.items():
+        add(f"--{shape}", **curves, help=meaning)
+    add("--ordered", **curves, help="lowest first (default: the order of --y, or the sorted --curve names)")
+    add("--lower", type=_number, metavar="Y", help="no curve goes below this")
+    add("--upper", type=_number, metavar="Y", help="no curve goes above this")
+    add("--loss", help="squared (default), absolute, quantile:TAU, expectile:TAU or huber:DELTA")
+    add("--spec", metavar="FILE", help="a TOML file of any constraints, losses and penalty")
+
+
+def _add_limits(add: Callable[..., object]) -> None:
+    add("--tol", type=_positive, help="the certificate's tolerance, relative to the range of y")
+    add("--max-iter", type=_count, metavar="N", help="the most iterations of an iterative backend")
+    add("--time-limit", type=_positive, metavar="SECONDS", help="the most time for an iterative backend")
+
+
+def stated_limits(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The limits that were given, as keywords of ``solve`` and ``compare``."""
+    return {key: value for key in ("tol", "max_iter", "time_limit") if (value := getattr(arguments, key))}
+
+
+def _add_results(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("results")
+    group.add_argument("--output", metavar="FILE", help="write .csv, .tsv or .xlsx (default: standard output)")
+    group.add_argument(
+        "--smooth",
+        nargs="?",
+        const=DEFAULT_BANDWIDTH,
+        type=_positive,
+        metavar="BANDWIDTH",
+        help="write the kernel-smoothed curves instead; the bandwidth is in the units of x",
+    )
+    return group
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading", "Needed only where the file is ambiguous.").add_argument
+    add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
+    add("--date-format", metavar="FORMAT", help='read x as dates of this form, such as "%%d/%%m/%%Y"')
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise argparse.ArgumentTypeError(f"expected a number such as 0.5, not {text!r}")
+    return value
+
+
+def _positive(text: str) -> float:
+    if not 0 < (value := _number(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be finite and above 0, not {text}")
+    return value
+
+
+def _count(text: str) -> int:
+    if not (value := _positive(text)).is_integer():
+        raise argparse.ArgumentTypeError(f"must be a whole number, not {text}")
+    return int(value)
+
+
+def _decimal_mark(text: str) -> str:
+    mark = {"point": ".", "comma": ","}.get(text.lower(), text)
+    if mark not in (".", ","):
+        raise argparse.ArgumentTypeError(f"expected point or comma, not {text!r}")
+    return mark

@@ -1,0 +1,23 @@
+"""``shapeqp compare``."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from shapeqp._cli.arguments import stated_limits
+from shapeqp._cli.outputs import check_outputs, write_plot
+from shapeqp._cli.problems import read_job
+from shapeqp._cli.status import Status
+from shapeqp._cli.terminal import is_watched, standard_output
+
+
+def run(arguments: Namespace) -> Status:
+    check_outputs(arguments)
+    job = read_job(arguments)
+    problem = job.problem(job.observations.rows)
+    comparison = problem.compare(arguments.backend, progress=is_watched() or None, **stated_limits(arguments))
+    if arguments.plot is not None:
+        write_plot(comparison, arguments.plot)
+    with standard_output() as stream:
+        stream.write(f"{comparison}\n".encode(errors="replace"))
+    return Status.OK if comparison.ok else Status.DISAGREEMENT

@@ -1,0 +1,42 @@
+"""Running a command, and turning whatever ends it into a message and an exit code."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+
+from shapeqp._cli.arguments import parse_arguments
+from shapeqp._cli.status import Status, status_of
+from shapeqp._cli.terminal import discard_output, say
+from shapeqp._errors import ShapeQPError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit code."""
+    try:
+        return int(_run(sys.argv[1:] if argv is None else argv))
+    except ShapeQPError as error:
+        say(f"shapeqp: error: {error}")
+        return int(status_of(error))
+    except MemoryError:
+        say("shapeqp: error: out of memory; use fewer rows or curves, or a larger machine")
+        return int(Status.BAD_INPUT)
+    except KeyboardInterrupt:
+        say("shapeqp: interrupted")
+        return int(Status.INTERRUPTED)
+    except BrokenPipeError:
+        discard_output(sys.stdout)
+        return int(Status.CLOSED_PIPE)
+
+
+def _run(argv: Sequence[str]) -> Status:
+    try:
+        arguments = parse_arguments(argv)
+    except SystemExit:
+        # Only --help and --version end this way: mistakes raise a DataError.
+        return Status.OK
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        return importlib.import_module(f"shapeqp._cli.{arguments.command}").run(arguments)

@@ -1,0 +1,106 @@
+"""Where results go. Destinations are checked before any work is done."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+from argparse import Namespace
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from shapeqp._cli.terminal import standard_output, watch_writing
+from shapeqp._errors import DataError
+from shapeqp._extras import require
+from shapeqp._io.atomic import check_writable, replacing
+from shapeqp._io.results import CurveRows, Results, is_workbook, write_results, write_text
+from shapeqp._io.source import STANDARD_INPUT
+
+_STANDARD_OUTPUT = (None, "-")
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_NOT_TABLES = (".xls", ".xlsm", ".ods", ".parquet", ".json", ".html", ".gz", ".zip", *_PICTURES)
+
+
+def check_outputs(arguments: Namespace) -> None:
+    """Refuse an output that cannot be written, or that is an input or another output under any name."""
+    flags = vars(arguments)
+    taken = {
+        _stream_identity(sys.stdin) if path == STANDARD_INPUT else _identity(path): role
+        for role, path in (("the input", flags["file"]), ("the --spec file", flags.get("spec")))
+        if path is not None
+    }
+    outputs = {flag: flags[flag] for flag in ("output", "plot", "save") if flags.get(flag) is not None}
+    if outputs.get("output") in _STANDARD_OUTPUT:
+        outputs.pop("output", None)
+        _claim(taken, _stream_identity(sys.stdout), "standard output")
+    for flag, path in outputs.items():
+        _claim(taken, _identity(path), f"--{flag} {path}")
+        _check_format(flag, path)
+        check_writable(Path(path))
+
+
+def _claim(taken: dict[Hashable, str], identity: Hashable, role: str) -> None:
+    if identity is not None and identity in taken:
+        raise DataError(f"{role} is the same file as {taken[identity]}; choose another name")
+    taken[identity] = role
+
+
+def _identity(path: str) -> Hashable:
+    try:
+        return _file_identity(os.stat(path))
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+
+
+def _stream_identity(stream: Any) -> Hashable:
+    try:
+        return _file_identity(os.fstat(stream.fileno()))
+    except (AttributeError, OSError):
+        return None
+
+
+def _file_identity(status: os.stat_result) -> Hashable:
+    # Terminals and /dev/null may be shared freely.
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def _check_format(flag: str, name: str) -> None:
+    path = Path(name)
+    if name in ("", "-") or name.endswith(("/", os.sep)):
+        raise DataError(f"--{flag} needs the name of a file, not {name!r}")
+    if flag == "plot":
+        if path.suffix.lower() not in _PICTURES:
+            raise DataError(f"--plot {path}: the name must end in one of {', '.join(_PICTURES)}")
+        require("matplotlib", "plot")
+    elif flag == "output" and path.suffix.lower() in _NOT_TABLES:
+        raise DataError(f"--output {path}: cannot write {path.suffix} files; use .csv, .tsv or .xlsx")
+    elif flag == "output" and is_workbook(path):
+        require("openpyxl", "excel")
+
+
+def write_curves(curves: Sequence[CurveRows], output: str | None, by: str | None = None) -> None:
+    header = ["curve", "x", "fit"]
+    if by is not None:
+        header.insert(0, "group" if by.lower() in header else by)
+    results = Results(header, curves)
+    with watch_writing(results.size) as advance:
+        results = replace(results, advance=advance)
+        if output is None or output in _STANDARD_OUTPUT:
+            with standard_output() as stream:
+                write_text(results, stream)
+        else:
+            write_results(results, Path(output))
+
+
+def write_plot(subject: Any, path: str, x: str | None = None, y: str | None = None) -> None:
+    """Draw anything that has ``plot(ax)``, without pyplot and so without a display."""
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(8, 5), layout="constrained")
+    axes = figure.add_subplot()
+    subject.plot(axes)
+    for set_label, label in ((axes.set_xlabel, x), (axes.set_ylabel, y)):
+        if label is not None:
+            set_label(label, parse_math=False)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=150)

@@ -1,0 +1,61 @@
+"""``shapeqp predict``."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import shapeqp as sq
+from shapeqp._cli.outputs import check_outputs, write_curves
+from shapeqp._cli.smoothing import smoothed
+from shapeqp._cli.status import Status
+from shapeqp._cli.terminal import say
+from shapeqp._io.dates import ISO, parse_dates
+from shapeqp._io.results import CurveRows
+
+
+def run(arguments: Namespace) -> Status:
+    options = {key: value for key in ("kind", "outside") if (value := getattr(arguments, key)) is not None}
+    if options and arguments.smooth is not None:
+        raise sq.DataError("--kind and --outside do not apply to the curves of --smooth")
+    check_outputs(arguments)
+    fit = sq.load(arguments.file)
+    x = _points(arguments.at, fit.x)
+    curves = smoothed(fit, arguments.smooth)
+    results = [CurveRows([str(name)], x, curves[name].predict(x, **options)) for name in fit.names]
+    if arguments.outside is None and ((x < fit.x[0]) | (x > fit.x[-1])).any():
+        say(f"note: the data cover x = {fit.x[0]} to {fit.x[-1]}; beyond that the curves level off")
+    write_curves(results, arguments.output)
+    return Status.OK
+
+
+def _points(texts: Sequence[str], grid: NDArray[Any]) -> NDArray[Any]:
+    """The typed x, of the kind that the model's grid has."""
+    if grid.dtype.kind == "M":
+        return np.concatenate([_date(text) for text in texts])
+    if grid.dtype.kind == "m":
+        raise sq.DataError("this model's x are durations, which --at cannot state; use sq.load in Python")
+    if grid.dtype.kind == "i":
+        with suppress(ValueError, OverflowError):
+            return np.array([int(text) for text in texts], np.int64)
+    return np.array([_number(text) for text in texts])
+
+
+def _date(text: str) -> NDArray[np.datetime64]:
+    error = sq.DataError(f"--at {text}: this model's x are dates; write 2026-01-31 or 2026-01-31T14:30")
+    date = parse_dates([text], ISO, lambda *_: error)
+    if np.isnat(date[0]):
+        raise error
+    return date
+
+
+def _number(text: str) -> float:
+    with suppress(ValueError):
+        if np.isfinite(value := float(text)):
+            return value
+    raise sq.DataError(f"--at {text}: expected finite numbers with spaces between, such as --at 0.1 0.5")

@@ -1,0 +1,109 @@
+"""From the flags, the spec file and the table to problems."""
+
+from __future__ import annotations
+
+import inspect
+from argparse import Namespace
+from dataclasses import dataclass
+
+import shapeqp as sq
+from shapeqp._cli.arguments import SHAPES
+from shapeqp._cli.terminal import say, watch_reading
+from shapeqp._io.labels import Rows
+from shapeqp._io.names import match_name
+from shapeqp._io.observations import Columns, Observations
+from shapeqp._io.reading import ReadOptions
+from shapeqp._io.source import STANDARD_INPUT
+from shapeqp._io.spec import LOSSES, read_spec
+from shapeqp._io.statements import Spec, Statement
+
+
+@dataclass(frozen=True)
+class Job:
+    """A table and what is stated about its curves."""
+
+    observations: Observations
+    spec: Spec
+    losses: dict[str, sq.Loss]
+
+    def problem(self, rows: Rows) -> sq.Problem:
+        """The problem on these rows of the table."""
+        curves = self.observations.curves(rows)
+        data = self.observations.data(curves)
+        constraints = [
+            constraint
+            for statement in self.spec.constraints
+            for constraint in statement.constraints(
+                list(curves), lambda column, curve: self.observations.values(column, curves[curve])
+            )
+        ]
+        losses = {name: self.losses[name] for name in curves}
+        distinct = set(losses.values())
+        loss = distinct.pop() if len(distinct) == 1 else losses
+        return sq.Problem(data, constraints, loss=loss, penalty=self.spec.penalty)
+
+
+def read_job(arguments: Namespace, by: str | None = None) -> Job:
+    spec = _spec(arguments)
+    columns = Columns(arguments.x, arguments.y, arguments.curve, arguments.weights or (), by, spec.columns)
+    options = ReadOptions(
+        encoding=arguments.encoding,
+        decimal=arguments.decimal,
+        date_format=arguments.date_format,
+        sheet=arguments.sheet,
+        expected=spec.typed_names,
+        watch=watch_reading,
+    )
+    observations = Observations(arguments.file, columns, options)
+    for note in observations.notes:
+        say(f"note: {note}")
+    names = observations.curve_names
+    # Once for the whole file, so that a misspelt name is one error and not one for each group.
+    for statement in spec.constraints:
+        statement.matched(names)
+        if statement.kind is sq.Ordered and len(names) == 1:
+            raise sq.DataError(f"{statement.origin} needs two or more curves: list them in --y, or give --curve")
+    return Job(observations, spec, spec.loss_by_curve(names))
+
+
+def _spec(arguments: Namespace) -> Spec:
+    if arguments.spec == arguments.file == STANDARD_INPUT:
+        raise sq.DataError("the table and --spec cannot both come from standard input")
+    stated = Spec() if arguments.spec is None else read_spec(arguments.spec)
+    constraints, losses = _constraints(arguments) + stated.constraints, stated.losses
+    if arguments.loss is not None:
+        if any(not loss.curves for loss in losses):
+            raise sq.DataError(f"both --loss and {arguments.spec} state the loss; keep one")
+        losses = [*losses, _loss(arguments.loss)]
+    if not constraints and stated.penalty is None:
+        raise sq.DataError("state a shape, with a flag such as --increasing or --convex, or in a --spec file")
+    return Spec(constraints, losses, stated.penalty)
+
+
+def _constraints(arguments: Namespace) -> list[Statement]:
+    statements = [
+        Statement(getattr(sq, flag.capitalize()), tuple(curves), {}, f"--{flag}")
+        for flag in (*SHAPES, "ordered")
+        for curves in getattr(arguments, flag) or ()
+    ]
+    bounds = {key: value for key in ("lower", "upper") if (value := getattr(arguments, key)) is not None}
+    if bounds:
+        statements.append(Statement(sq.Bounded, (), bounds, " and ".join(f"--{key}" for key in bounds)))
+    for statement in statements:
+        statement.build(*statement.curves)
+    return statements
+
+
+def _loss(text: str) -> Statement:
+    name, colon, number = text.partition(":")
+    kinds = {kind.__name__.lower(): kind for kind in LOSSES}
+    name = match_name(name, list(kinds), "loss")
+    keys = list(inspect.signature(kinds[name]).parameters)
+    try:
+        values = dict(zip(keys, [float(number)] if colon else [], strict=True))
+    except ValueError:
+        form = ":".join([name, *map(str.upper, keys)])
+        raise sq.DataError(f"--loss {text}: write it as {form}" + ", with a number" * bool(keys)) from None
+    statement = Statement(kinds[name], (), values, "--loss")
+    statement.build()
+    return statement

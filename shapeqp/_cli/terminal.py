@@ -1,0 +1,72 @@
+"""The standard streams: results go to output; messages and progress go to error."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO, TextIO, TypeVar
+
+from shapeqp._errors import DataError
+
+Item = TypeVar("Item")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# Seconds before a progress bar appears, so that quick work shows none.
+_PATIENCE = 1.0
+
+
+def say(message: str) -> None:
+    """Tell the user. Names come from files, so control characters are spelt out."""
+    if sys.stderr is None:
+        return
+    try:
+        print(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], message), file=sys.stderr, flush=True)
+    except OSError:
+        # Nobody is listening, which is no reason to lose the result.
+        discard_output(sys.stderr)
+
+
+@contextmanager
+def standard_output() -> Iterator[BinaryIO]:
+    if sys.stdout is None:
+        raise DataError("cannot write to standard output: it is closed")
+    try:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        discard_output(sys.stdout)
+        raise DataError(f"cannot write to standard output: {error.strerror or error}") from error
+
+
+def discard_output(stream: TextIO) -> None:
+    """Keep Python from failing once more on a broken stream when it flushes it at exit."""
+    with suppress(OSError), open(os.devnull, "wb") as sink:
+        os.dup2(sink.fileno(), stream.fileno())
+
+
+def is_watched() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def watch_reading(rows: Iterable[Item]) -> Iterable[Item]:
+    if not is_watched():
+        return rows
+    from tqdm import tqdm
+
+    return tqdm(rows, "reading", unit=" rows", unit_scale=True, delay=_PATIENCE, leave=False)
+
+
+@contextmanager
+def watch_writing(rows: int) -> Iterator[Callable[[int], object]]:
+    """Yield the function to call with each number of rows written."""
+    if not is_watched():
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(None, "writing", rows, unit=" rows", unit_scale=True, delay=_PATIENCE, leave=False) as bar:
+        yield bar.update
