@@ -73,7 +73,10 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         ("predict", "evaluate a saved fit", _PREDICT_EXAMPLES, _add_predict),
     ):
         epilog = f"examples:\n{examples}{_EXIT_CODES}"
-        add_flags(commands.add_parser(name, help=purpose, description=purpose, epilog=epilog))
+        # argparse would show the file last, where a flag that takes a list swallows it.
+        needed = "MODEL --at X [X ...]" if name == "predict" else "FILE --x COLUMN --y COLUMN [COLUMN ...]"
+        usage = f"%(prog)s {needed} [flags]"
+        add_flags(commands.add_parser(name, help=purpose, description=purpose, usage=usage, epilog=epilog))
     return parser.parse_args(argv)
 
 

@@ -22,7 +22,7 @@ def summarise(fit: sq.Fit, curves: Any) -> str:
         lines["roughness"] = f"lam {fit.penalty.lam:.6g}"
     if curves is not fit:
         lines["smoothed"] = f"bandwidth {curves.bandwidth:.6g}; the certificate is for the fit before smoothing"
-    return "\n".join(f"{label:<12} {text}" for label, text in lines.items())
+    return _aligned(lines)
 
 
 def summarise_groups(fits: Sequence[sq.Fit], count: int) -> str:
@@ -33,4 +33,8 @@ def summarise_groups(fits: Sequence[sq.Fit], count: int) -> str:
         lines["backend"] = ", ".join(sorted({fit.backend for fit in fits}))
         lines["objective"] = f"{sum(fit.objective for fit in fits):.13g} in all"
         lines["certificate"] = f"ok for each (largest violation {violation:.2g}, gap {gap:.2g})"
+    return _aligned(lines)
+
+
+def _aligned(lines: dict[str, str]) -> str:
     return "\n".join(f"{label:<12} {text}" for label, text in lines.items())

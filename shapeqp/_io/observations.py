@@ -22,6 +22,9 @@ from shapeqp._model.arrays import LARGEST, Floats
 from shapeqp._model.data import Data
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_DATE_WORD = re.compile(r"date|datum|day|time")
+# The days from 1970 to 2070, as spreadsheets count them.
+_SERIALS = (25_569, 62_094)
 
 
 @dataclass(frozen=True)
@@ -150,6 +153,11 @@ def _numeric_x(table: Table, column: str, values: Floats) -> NDArray[Any]:
     cells = table.columns[column]
     if all(_COMPACT_DATE.fullmatch(cell.strip()) for cell in cells):
         table.notes.append(f'column {shown(column)} is read as numbers; for dates, give --date-format "%Y%m%d"')
+    if _DATE_WORD.search(fold(column)) and ((values > _SERIALS[0]) & (values < _SERIALS[1])).all():
+        table.notes.append(
+            f"column {shown(column)} is read as numbers; if they are a spreadsheet's serial dates, "
+            "the fit is the same but x is written as those numbers"
+        )
     if (np.abs(values) >= 2**53).any():
         # Times in nanoseconds would lose their last digits as floats.
         with suppress(ValueError, OverflowError):

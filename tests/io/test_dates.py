@@ -49,6 +49,12 @@ def test_compact_dates_are_numbers_with_a_note(read):
     assert read(table("20260131"), date_format="%Y%m%d").x == [datetime(2026, 1, 31)]
 
 
+def test_serial_dates_are_numbers_with_a_note(read):
+    result = read("Date,y\n46053,1\n", x="date")
+    assert result.x == [46053] and "serial dates" in result.notes
+    assert read("x,y\n46053,1\n").notes == ""
+
+
 def test_time_zones_become_utc(read):
     result = read(table("2026-03-29T01:30:00+01:00", "2026-03-29T03:30:00+02:00"))
     assert result.x == [datetime(2026, 3, 29, 0, 30), datetime(2026, 3, 29, 1, 30)]
