@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import sys
 import warnings
@@ -15,8 +17,11 @@ from shapeqp._errors import ShapeQPError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
+    if argv is None:
+        argv = sys.argv[1:]
+        _collect_garbage_rarely()
     try:
-        return int(_run(sys.argv[1:] if argv is None else argv))
+        return int(_run(argv))
     except ShapeQPError as error:
         say(f"shapeqp: error: {error}")
         return int(status_of(error))
@@ -29,6 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         discard_output(sys.stdout)
         return int(Status.CLOSED_PIPE)
+
+
+def _collect_garbage_rarely() -> None:
+    """For a process of our own. Scanning numba's long-lived objects takes a quarter of a short run."""
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
 
 
 def _run(argv: Sequence[str]) -> Status:
