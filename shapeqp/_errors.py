@@ -43,9 +43,7 @@ class ConvergenceError(ShapeQPError):
     are None if it produced no iterate. ``history`` lists the checks made on the way.
     """
 
-    def __init__(
-        self, message: str, best: Any = None, certificate: Any = None, history: tuple[Any, ...] = ()
-    ) -> None:
+    def __init__(self, message: str, best: Any = None, certificate: Any = None, history: tuple[Any, ...] = ()) -> None:
         super().__init__(message)
         self.best = best
         self.certificate = certificate

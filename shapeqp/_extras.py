@@ -14,6 +14,4 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise MissingExtraError(
-            f'this needs {package}; install it with: pip install "shapeqp[{extra}]"'
-        ) from error
+        raise MissingExtraError(f'this needs {package}; install it with: pip install "shapeqp[{extra}]"') from error

@@ -64,9 +64,7 @@ class _Spline:
     def improve(self, threshold: float) -> bool:
         """Lower the loss with new knots, or return False if none would."""
         y, w = self._convex.y, self._convex.w
-        chosen, gains = kernels.convex.best_knots(
-            self._convex.x, w * (y - self.values), self.knots, threshold
-        )
+        chosen, gains = kernels.convex.best_knots(self._convex.x, w * (y - self.values), self.knots, threshold)
         if not gains.any():
             return False
         # Adding a knot to every stretch and dropping all that turn concave is fast, but need not descend.

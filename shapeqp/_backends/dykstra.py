@@ -60,14 +60,10 @@ class _Paths:
 
     def __init__(self, order: OrderForm, paths: list[Ints], bounded: bool) -> None:
         self.cells = np.concatenate([path.ravel() for path in paths])
-        self._starts = np.cumsum(
-            np.concatenate([[0], *(np.full(len(path), path.shape[1]) for path in paths)])
-        )
+        self._starts = np.cumsum(np.concatenate([[0], *(np.full(len(path), path.shape[1]) for path in paths)]))
         self._w = order.w.ravel()[self.cells]
         bounds = order.bounds if bounded else None
-        self._bounds = (
-            [bound.ravel()[self.cells] - order.centre for bound in bounds] if bounds else [None, None]
-        )
+        self._bounds = [bound.ravel()[self.cells] - order.centre for bound in bounds] if bounds else [None, None]
 
     def project(self, values: Floats) -> Floats:
         """Takes and returns the values of ``cells``."""

@@ -27,9 +27,7 @@ class Osqp(General):
 
         # A change must travel the length of a block, which takes a stiff rho; OSQP's own rule picks a soft one.
         plain = run.form.order is not None and run.form.fidelity.least_squares
-        tuning = (
-            {"scaling": 0, "adaptive_rho": False, "rho": 2.5 * math.sqrt(max(program.shape))} if plain else {}
-        )
+        tuning = {"scaling": 0, "adaptive_rho": False, "rho": 2.5 * math.sqrt(max(program.shape))} if plain else {}
         solver = osqp.OSQP()
         solver.setup(*as_qp(eased), verbose=False, polishing=False, eps_abs=1e-14, eps_rel=1e-14, **tuning)
         next_polish = 0.0

@@ -26,14 +26,9 @@ class Task:
     ``tol``, ``max_iter`` and ``time_limit`` are the user's limits; the last two may be None.
     """
 
-    def __init__(
-        self, form: Form, tol: float, max_iter: int | None = None, time_limit: float | None = None
-    ) -> None:
+    def __init__(self, form: Form, tol: float, max_iter: int | None = None, time_limit: float | None = None) -> None:
         self._form = form
         self.tol, self.max_iter, self.time_limit = tol, max_iter, time_limit
-
-    def _standard(self, values: Floats) -> Floats:
-        return (values - self._form.centre) / self._form.scale
 
     @property
     def x(self) -> Floats:
@@ -43,7 +38,7 @@ class Task:
     @cached_property
     def y(self) -> Floats:
         """``(K, n)``: the weighted mean of the observations in each cell."""
-        return self._standard(self._form.fidelity.cell_means)
+        return self._form.standard(self._form.fidelity.cell_means)
 
     @cached_property
     def weights(self) -> Floats:
@@ -55,7 +50,7 @@ class Task:
     def bounds(self) -> tuple[Floats, Floats] | None:
         """``(lower, upper)``, each ``(K, n)``, or None if there are none."""
         bounds = self._form.structure.bounds
-        return bounds and (self._standard(bounds[0]), self._standard(bounds[1]))
+        return bounds and (self._form.standard(bounds[0]), self._form.standard(bounds[1]))
 
     @property
     def least_squares(self) -> bool:
@@ -114,9 +109,7 @@ class Outside(Solver):
 
     def __init__(self, backend: Backend) -> None:
         if not isinstance(backend, Backend):
-            raise DataError(
-                f"a backend must be a name or an instance of a subclass of Backend, not {backend!r:.60}"
-            )
+            raise DataError(f"a backend must be a name or an instance of a subclass of Backend, not {backend!r:.60}")
         self.backend = backend
         self.name = getattr(backend, "name", "")
         if not isinstance(self.name, str) or self.name in ("", "auto"):
@@ -131,17 +124,11 @@ class Outside(Solver):
             answer = self.backend.solve(Task(form, run.tol, run.max_iter, run.time_limit))
             values = as_floats(answer, "its answer")
         except InfeasibleError as error:  # its word counts for nothing; feasibility is decided afterwards
-            raise ConvergenceError(
-                f"backend {self.name!r} calls a feasible problem infeasible: {error}"
-            ) from error
+            raise ConvergenceError(f"backend {self.name!r} calls a feasible problem infeasible: {error}") from error
         except Exception as error:
-            raise ConvergenceError(
-                f"backend {self.name!r} failed with {type(error).__name__}: {error}"
-            ) from error
+            raise ConvergenceError(f"backend {self.name!r} failed with {type(error).__name__}: {error}") from error
         if values.ndim == 1 and values.size >= form.cells:
             values = values[: form.cells].reshape(form.shape)
         if values.shape != form.shape:
-            raise ConvergenceError(
-                f"backend {self.name!r} returned shape {values.shape} in place of {form.shape}"
-            )
+            raise ConvergenceError(f"backend {self.name!r} returned shape {values.shape} in place of {form.shape}")
         return Witness(form.centre + form.scale * values)

@@ -32,9 +32,7 @@ def as_witness(run: Run, program: Program, z: Floats, multipliers: Floats) -> Mu
     return Multipliers(values, program, z, multipliers)
 
 
-def _active_set_steps(
-    program: Program, z: Floats, start: Floats, rounds: int
-) -> Iterator[tuple[Floats, Floats]]:
+def _active_set_steps(program: Program, z: Floats, start: Floats, rounds: int) -> Iterator[tuple[Floats, Floats]]:
     """Yield each feasible point on the way. ``side`` is +1 for rows held at their upper limit, −1 at the lower."""
     A, lower, upper = program.A, program.lower, program.upper
     level, equal = A @ z, lower == upper
@@ -58,9 +56,7 @@ def _active_set_steps(
         seen.add(side.tobytes())
         if broken.any():
             change = np.abs(reached - level)[broken]
-            room = np.maximum(
-                1 - excess[broken] / np.maximum(change, 1e-300), 0.0
-            )  # of the step, before each breaks
+            room = np.maximum(1 - excess[broken] / np.maximum(change, 1e-300), 0.0)  # of the step, before each breaks
             if careful or np.abs(target - z)[: program.shape[0] * program.shape[1]].max() > 1e-2:
                 broken[broken] = room <= room.min() * (1 if careful else 4)
                 target = z + room.min() * (target - z)
@@ -84,9 +80,7 @@ def _solve_on(program: Program, side: Ints, z: Floats, multipliers: Floats) -> t
     primal = program.curvature + 1e-9 * program.stiffness * (program.curvature == 0)
     give = np.clip(A.power(2) @ (1 / program.stiffness), 1e-30, 1.0)
     dual = min(1e-10, 0.1 / program.shape[1] ** 2) * give
-    matrix = sparse.block_array(
-        [[sparse.diags_array(primal), A.T], [A, sparse.diags_array(-dual)]], format="csc"
-    )
+    matrix = sparse.block_array([[sparse.diags_array(primal), A.T], [A, sparse.diags_array(-dual)]], format="csc")
     try:
         factors = splu(matrix)
     except RuntimeError:  # exactly singular

@@ -90,9 +90,7 @@ class Run:
 
     def failure(self, advice: str) -> ConvergenceError:
         cause = f" at its time limit of {self.time_limit:g} s" if self.seconds_left <= 0 else ""
-        verdict = (
-            "with no answer" if self.certificate is None else f"with an answer that is {self.certificate}"
-        )
+        verdict = "with no answer" if self.certificate is None else f"with an answer that is {self.certificate}"
         return ConvergenceError(
             f"backend {self.backend!r} stopped{cause} after {self.iterations:,} iterations {verdict}; {advice}",
             None if self.best is None else self.best.values,

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from shapeqp import _kernels as kernels
 from shapeqp._backends.base import MORE_TIME, Solver
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import fit_rows
 from shapeqp._compiler.order_form import OrderForm
-from shapeqp._compiler.pairs import best_below, last_value, price_of_ceiling
+from shapeqp._compiler.pairs import best_below, last_value
 from shapeqp._compiler.pooling import pool_along
 from shapeqp._model.arrays import Floats
 
+# Steps have a root-mean-square length of this fraction of the range of y at first, and then shrink like k^−0.7.
+_FIRST_LENGTH = 0.02
 _CONSTANT_STEPS = 10
+_DECAY = 0.7
 
 
 class Subgradient(Solver):
@@ -59,9 +65,7 @@ class _Descent:
         self._order = order
         lowest = order.arrangement.rows[0]
         self._sign = (
-            1
-            if any(t.squared and t.curves.start <= lowest < t.curves.stop for t in order.fidelity.terms)
-            else -1
+            1 if any(t.squared and t.curves.start <= lowest < t.curves.stop for t in order.fidelity.terms) else -1
         )
         self._y, self._w = self._turn(order.y), self._sign * self._turn(order.w)
         self._centre = self._sign * order.centre
@@ -70,7 +74,7 @@ class _Descent:
         if order.fidelity.least_squares and order.bounds is None:
             self._lower[1, -1] = self._upper[1, :] = last_value(self._y, self._w)
         self._b = self._project(self._y[1])
-        self._a = self._b
+        self._weight = float(self._w[1].sum())
         self._total, self._count = np.zeros(self._b.size), 0
         self._unit = float(np.ptp(self._y)) or 1.0
 
@@ -90,9 +94,12 @@ class _Descent:
             own = 2 * self._w[1] * (b - self._y[1])
         else:
             own = -self._turn(self._order.pull(self._turn(np.array([a, b]))))[1]
-        slope = own + price_of_ceiling(self._y[0], self._w[0], a, b)
-        length = 0.5 / max(1.0, (iteration + 1) / _CONSTANT_STEPS) / _CONSTANT_STEPS * 2
-        self._b = self._project(b - length * slope / self._w[1])
+        slope = own + kernels.pava.ceiling_prices(self._y[0], self._w[0], a, b)
+        direction = slope / self._w[1]
+        norm = math.sqrt(np.einsum("i,i", slope, direction) / self._weight)
+        if norm > 0:
+            length = _FIRST_LENGTH * self._unit * min(1.0, _CONSTANT_STEPS / (iteration + 1)) ** _DECAY
+            self._b = self._project(b - length / norm * direction)
         self._total += self._b - self._centre
         self._count += 1
 

@@ -34,9 +34,7 @@ class Unimodal(Solver):
         if separate_peaks(form) is not None:
             return None
         if form.fidelity.custom_loss:
-            return (
-                f"it cannot search for peaks under {form.fidelity.custom_loss}, which is not a built-in loss"
-            )
+            return f"it cannot search for peaks under {form.fidelity.custom_loss}, which is not a built-in loss"
         if form.cells > _MOST_CELLS or len(peaks) * np.log(form.shape[1]) > np.log(_MOST_PEAKS):
             return (
                 "with other constraints or losses, finding the peaks exactly is a search, which is limited to "
@@ -56,13 +54,9 @@ def _best_curve(form: Form, y: Floats, w: Floats, bounds: tuple[float, float]) -
     """In O(n): the errors of all rising prefixes and falling suffixes show the best place to turn."""
     seen = np.flatnonzero(w)
     y, w = y[seen], w[seen]
-    standard, (lower, upper) = (
-        (y - form.centre) / form.scale,
-        ((limit - form.centre) / form.scale for limit in bounds),
-    )
+    standard, (lower, upper) = form.standard(y), form.standard(np.array(bounds))
     rising, falling = (
-        kernels.peaks.prefix_errors(standard[::step].copy(), w[::step] / w.max(), lower, upper)
-        for step in (1, -1)
+        kernels.peaks.prefix_errors(standard[::step].copy(), w[::step] / w.max(), lower, upper) for step in (1, -1)
     )
     turn = int(np.argmin(rising + falling[::-1]))
     fit = np.empty(y.size)
@@ -102,9 +96,7 @@ def _search(form: Form, run: Run) -> Search:
                 visit(child, ranges | {node.curve: half})
             except InfeasibleError:
                 continue
-    raise run.failure(
-        "the search for the peaks is not finished; raise max_iter or time_limit, or give a mode"
-    )
+    raise run.failure("the search for the peaks is not finished; raise max_iter or time_limit, or give a mode")
 
 
 def _no_peak_fits(form: Form) -> InfeasibleError:

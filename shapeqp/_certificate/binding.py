@@ -30,11 +30,7 @@ class Binding:
     x: Keys
 
     def __repr__(self) -> str:
-        where = (
-            f"x = {self.x[0]}"
-            if self.x.size == 1
-            else f"{self.x.size:,} points, x = {self.x[0]} to {self.x[-1]}"
-        )
+        where = f"x = {self.x[0]}" if self.x.size == 1 else f"{self.x.size:,} points, x = {self.x[0]} to {self.x[-1]}"
         return f"<{self.constraint!r}: {listing(self.curves)} {self.kind}, {where}>"
 
 
@@ -48,9 +44,7 @@ def find_binding(structure: Structure, values: Floats, tolerance: float) -> tupl
     )
 
 
-def _tight(
-    structure: Structure, part: Part, values: Floats, tolerance: float
-) -> Iterator[tuple[str, Any, Ints]]:
+def _tight(structure: Structure, part: Part, values: Floats, tolerance: float) -> Iterator[tuple[str, Any, Ints]]:
     if isinstance(part, Rows):
         level, magnitudes = part.matrix @ values.ravel(), abs(part.matrix)
         near = magnitudes @ (tolerance + ULPS * np.abs(values).ravel())

@@ -16,7 +16,7 @@ from shapeqp._certificate.witness import Branch, Knots, Multipliers, Search, Wit
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
-from shapeqp._compiler.pooling import pool_along
+from shapeqp._compiler.pooling import pool_along, snap
 from shapeqp._compiler.special_forms import separate_peaks, why_not_convex, with_peaks_in
 from shapeqp._model.arrays import Floats
 from shapeqp._model.parts import Peak
@@ -93,17 +93,18 @@ def _gap_bounds(form: Form, values: Floats, tol: float, witness: Witness | None)
 
 
 def _order_bounds(form: Form, order: OrderForm, values: Floats, tol: float) -> Iterator[float]:
+    def bound_through(mended: Floats) -> float:
+        error = smallest_radius(lambda radius: confines(order, mended, radius * form.unit), tol)
+        return error + separation(form, values, order.arrangement.outward(mended))
+
     canonical = order.arrangement.inward(values)
     for radius in 0.0, _ROUNDING:
         if confines(order, canonical, radius * form.unit):
             yield radius
-    if conflict_in(form) is not None:
-        return
-    # Level sets that rounding or an early stop has frayed prove nothing, but pooling them again may.
-    pooled = pool_along(order, canonical)
-    error = smallest_radius(lambda radius: confines(order, pooled, radius * form.unit), tol)
-    yield error + separation(form, values, order.arrangement.outward(pooled))
-    yield smallest_radius(lambda radius: confines(order, canonical, radius * form.unit), tol)
+    # Level sets that rounding or an early stop has frayed prove nothing, so mend them and measure the change.
+    yield bound_through(snap(order, canonical, _ROUNDING * form.unit / 10))
+    if conflict_in(form) is None:
+        yield bound_through(pool_along(order, canonical))
 
 
 def _search_error(form: Form, search: Search, tol: float) -> float:

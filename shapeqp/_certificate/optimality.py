@@ -48,12 +48,7 @@ def spline_error(form: Form, witness: Knots) -> float:
     """The largest mean residual that some feasible move of a convex spline could still follow."""
     convex, knots = convex_form(form), witness.knots
     x, f = convex.x, convex.inward(witness.values)
-    if (
-        knots[-1] != x.size - 1
-        or (np.diff(knots) <= 0).any()
-        or knots[0] < 0
-        or (knots[0] and not convex.monotone)
-    ):
+    if knots[-1] != x.size - 1 or (np.diff(knots) <= 0).any() or knots[0] < 0 or (knots[0] and not convex.monotone):
         return np.inf
     levels = f[knots]
     left = np.clip(knots.searchsorted(np.arange(x.size)) - 1, 0, None)
@@ -81,7 +76,7 @@ def peak_error(form: Form, values: Floats, bounds: list[tuple[float, float]], to
                 _flank_error(form, f[flank].copy(), y[flank].copy(), w[flank].copy(), lower, upper, tol),
             )
         noise = ULPS * np.abs(f) / form.scale
-        f, y, lower, upper = ((item - form.centre) / form.scale for item in (f, y, lower, upper))
+        f, y, (lower, upper) = (form.standard(np.asarray(item)) for item in (f, y, (lower, upper)))
         w = w / w.max()
         rising = kernels.proofs.rising_losses(y, w, lower, upper)
         falling = kernels.proofs.rising_losses(y[::-1].copy(), w[::-1].copy(), lower, upper)
@@ -91,9 +86,7 @@ def peak_error(form: Form, values: Floats, bounds: list[tuple[float, float]], to
     return error
 
 
-def _flank_error(
-    form: Form, f: Floats, y: Floats, w: Floats, lower: float, upper: float, tol: float
-) -> float:
+def _flank_error(form: Form, f: Floats, y: Floats, w: Floats, lower: float, upper: float, tol: float) -> float:
     axis = Axis(f.size)
     parts = (Bound(None, 0, 0, f.size, lower, upper),) if form.structure.bounds else ()
     term = Term(Squared(), slice(0, 1), slice(0, f.size))

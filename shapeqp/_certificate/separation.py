@@ -45,9 +45,7 @@ def excess(form: Form, values: Floats, reference: Floats) -> float:
     """
     fidelity, best = form.fidelity, form.objective(reference)
     off = np.array([form.unit])
-    floor = min(
-        (evaluate(term, "value", off, 0 * off)[0] for term in fidelity.terms if term.epigraph), default=0.0
-    )
+    floor = min((evaluate(term, "value", off, 0 * off)[0] for term in fidelity.terms if term.epigraph), default=0.0)
     reach = allowance(reference, form.centre)
     pull = (
         np.maximum(np.abs(fidelity.pull(reference + reach)), np.abs(fidelity.pull(reference - reach)))

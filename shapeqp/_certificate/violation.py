@@ -45,9 +45,7 @@ def _breach(structure: Structure, part: Part, values: Floats) -> float:
             run = np.concatenate(
                 ([0.0], np.cumsum(structure.axis.steps[part.start : part.stop - 1], dtype=np.longdouble))
             )
-            limits = [
-                (sign, limit) for sign, limit in ((1, part.lower), (-1, part.upper)) if np.isfinite(limit)
-            ]
+            limits = [(sign, limit) for sign, limit in ((1, part.lower), (-1, part.upper)) if np.isfinite(limit)]
             fall = max(_fall(np.asarray(sign * (f - limit * run), np.float64)) for sign, limit in limits)
             return max(0.0, fall - ULPS * float(np.abs(f).max()))
 

@@ -81,9 +81,7 @@ def _as_ladder(structure: Structure) -> Arrangement | str:
         if size > 1 and not direction:
             return f"curve {name!r} is not monotone in one direction on the whole grid"
     orders = structure.of(Order)
-    chains = (
-        _chains(count, _gaps_held_everywhere(orders, size)) if orders else [{k: 0.0} for k in range(count)]
-    )
+    chains = _chains(count, _gaps_held_everywhere(orders, size)) if orders else [{k: 0.0} for k in range(count)]
     rows = [curve for chain in chains for curve in chain]
     if len(rows) < count:
         return "the order of the curves is cyclic"
@@ -152,9 +150,7 @@ def _as_graph(structure: Structure, obstacle: str) -> Arrangement | str:
                 offsets[curve] = offset
                 stack += [(other, offset + gap) for other, gap in neighbours[curve]]
     unlinked = np.zeros(count + 1, np.bool_)
-    graph = Arrangement(
-        [offsets[k] for k in range(count)], list(range(count)), [False] * count, unlinked, obstacle
-    )
+    graph = Arrangement([offsets[k] for k in range(count)], list(range(count)), [False] * count, unlinked, obstacle)
     if any(graph.spare(part) for part in orders):
         return "the gaps of Ordered are not the differences of one offset for each curve"
     return graph

@@ -68,9 +68,7 @@ def _describe(structure: Structure, claim: Claim) -> str:
     return f"curve {names[part.curve]!r} must {demand} {where}"
 
 
-def order_conflict(
-    structure: Structure, arrangement: Arrangement, lower: Floats, upper: Floats
-) -> InfeasibleError:
+def order_conflict(structure: Structure, arrangement: Arrangement, lower: Floats, upper: Floats) -> InfeasibleError:
     """Trace the shortest path from a floor to a ceiling below it. The bounds have their offsets removed."""
     from scipy import sparse
     from scipy.sparse.csgraph import breadth_first_order
@@ -95,9 +93,7 @@ def order_conflict(
         if used.any():
             claims.append(Claim(part, np.concatenate(np.divmod(steps[used], graph.cells))))
             steps = steps[~used]
-    return conflict_error(
-        structure, [_bound_at(structure, path[0], -1), *claims, _bound_at(structure, end, 1)]
-    )
+    return conflict_error(structure, [_bound_at(structure, path[0], -1), *claims, _bound_at(structure, end, 1)])
 
 
 def _bound_at(structure: Structure, cell: int, side: int) -> Claim:

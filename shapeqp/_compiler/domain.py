@@ -38,9 +38,7 @@ def domain_bounds(fidelity: Fidelity, term: Term) -> Iterator[Bound]:
     trials = [float(y.mean()), float(y.max()), float(y.min()), 0.5, 1.0, 0.0, -1.0]
     inside = next((level for level in trials if defined(level)), None)
     if inside is None:
-        raise DataError(
-            f"{type(term.loss).__name__} is NaN or infinite at every trial fit, the mean of y among them"
-        )
+        raise DataError(f"{type(term.loss).__name__} is NaN or infinite at every trial fit, the mean of y among them")
     lower, upper = (_edge(defined, inside, far) for far in (-1e100, 1e100))
     _check_convexity(term, y, max(lower, min(y.min(), inside)), min(upper, max(y.max(), inside)))
     if np.isfinite(lower) or np.isfinite(upper):
@@ -63,8 +61,7 @@ def _check_convexity(term: Term, y: Floats, low: float, high: float) -> None:
     y = y[:: y.size // 64 + 1]
     levels = np.linspace(low, high, 34)[1:-1]
     points = [
-        (f, *(evaluate(term, method, y, np.full(y.size, f)) for method in ("value", "derivative")))
-        for f in levels
+        (f, *(evaluate(term, method, y, np.full(y.size, f)) for method in ("value", "derivative"))) for f in levels
     ]
     for (start, value, slope), (stop, next_value, next_slope) in pairwise(points):
         rise, least, most = next_value - value, slope * (stop - start), next_slope * (stop - start)

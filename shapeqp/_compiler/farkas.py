@@ -10,7 +10,7 @@ from shapeqp._compiler.conflicts import Claim, conflict_error
 from shapeqp._compiler.program import Program
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
-from shapeqp._model.parts import Curvature
+from shapeqp._model.parts import Curvature, Monotone, SlopeBound
 
 
 def find_conflict(structure: Structure, program: Program) -> InfeasibleError | None:
@@ -27,9 +27,7 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
     matrix = sparse.diags_array(sides.astype(float)) @ program.A[rows]
     limits = np.concatenate((program.upper[at_upper], -program.lower[at_lower]))
     system, target = sparse.vstack((matrix.T, limits[None])), np.append(np.zeros(matrix.shape[1]), -1.0)
-    mix = linprog(
-        np.ones(rows.size), A_eq=system, b_eq=target, method="highs-ds", options={"time_limit": 60}
-    ).x
+    mix = linprog(np.ones(rows.size), A_eq=system, b_eq=target, method="highs-ds", options={"time_limit": 60}).x
     if mix is None:
         return None
     mix = np.maximum(mix, 0.0)
@@ -40,9 +38,11 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
     for part, owned in program.owners:
         for side in -1, 1:
             own = rows[used & (sides == side) & (rows >= owned.start) & (rows < owned.stop)]
-            if own.size and isinstance(part, Curvature):
+            if own.size and isinstance(
+                part, Monotone | SlopeBound | Curvature
+            ):  # their rows may be written in the slopes
                 first = part.curve * structure.axis.size + part.start + own - owned.start
-                claims.append(Claim(part, np.concatenate((first, first + 2))))
+                claims.append(Claim(part, np.concatenate((first, first + 1 + isinstance(part, Curvature))), side))
             elif own.size:
                 claims.append(Claim(part, program.A[own].indices.astype(np.int64), side))
     return conflict_error(structure, claims)

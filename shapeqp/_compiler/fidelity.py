@@ -109,17 +109,14 @@ class Fidelity:
         """Minus the derivative of the loss in each cell's value."""
         with np.errstate(all="ignore"):
             pulls = [
-                -w * self._counted(w, evaluate(term, "derivative", y, f))
-                for term, y, w, f in self.observed(values)
+                -w * self._counted(w, evaluate(term, "derivative", y, f)) for term, y, w, f in self.observed(values)
             ]
             pull = self.layout.total(pulls[0] if len(pulls) == 1 else np.concatenate(pulls))
         if self.custom_loss is None:
             return pull
         if np.isnan(pull).any():
             at = values.flat[int(np.isnan(pull).argmax())]
-            raise DataError(
-                f"{self.custom_loss}.derivative is NaN at f = {at:g}; bound the curves to its domain"
-            )
+            raise DataError(f"{self.custom_loss}.derivative is NaN at f = {at:g}; bound the curves to its domain")
         return np.clip(pull, -1e290, 1e290)
 
     def _counted(self, w: Floats, amounts: Floats) -> Floats:

@@ -53,6 +53,10 @@ class Form:
         """The power of two next above ``unit``."""
         return power_of_two(self.unit)
 
+    def standard(self, values: Floats) -> Floats:
+        """Values on a scale where y is of order 1."""
+        return (values - self.centre) / self.scale
+
     @cached_property
     def _arrangement(self) -> Arrangement | str:
         return "Roughness ties neighbouring values together" if self.lam else find_arrangement(self.structure)
@@ -61,9 +65,7 @@ class Form:
     def order(self) -> OrderForm | None:
         """This problem as one of order and bounds alone, if it is one."""
         found = self._arrangement
-        return (
-            None if isinstance(found, str) else OrderForm(self.structure, self.fidelity, found, self.centre)
-        )
+        return None if isinstance(found, str) else OrderForm(self.structure, self.fidelity, found, self.centre)
 
     @property
     def why_no_order(self) -> str | None:
@@ -103,9 +105,7 @@ def compile_form(data: Data, constraints: Sequence[Constraint], losses: Sequence
         if term.epigraph is None:
             structure = structure.with_parts([*structure.parts, *domain_bounds(fidelity, term)])
     lam = lam * weight_scale if layout.axis.size > 2 else 0.0
-    form = Form(
-        structure, fidelity, min(max(0.0, low), high), high - low or abs(low) or 1.0, weight_scale, lam
-    )
+    form = Form(structure, fidelity, min(max(0.0, low), high), high - low or abs(low) or 1.0, weight_scale, lam)
     _check_representable(form)
     return form
 
@@ -130,9 +130,7 @@ def _fidelity(data: Data, layout: Layout, losses: Sequence[Loss], weight_scale: 
     terms, first = [], 0
     for _, group in groupby(losses, id):
         last = first + len(list(group))
-        terms.append(
-            Term(losses[first], slice(first, last), slice(layout.starts[first], layout.starts[last]))
-        )
+        terms.append(Term(losses[first], slice(first, last), slice(layout.starts[first], layout.starts[last])))
         first = last
     w = w if weight_scale == 1 else w * weight_scale
     return Fidelity(layout, tuple(terms), y, w, data._weight_range[0] * weight_scale, data._complete)

@@ -19,7 +19,7 @@ Bounds = tuple[Floats, Floats] | None
 _TIE = 2.0**-48
 
 
-def flat_bounds(bounds: Bounds) -> tuple[Floats, Floats] | tuple[None, None]:
+def flat_bounds(bounds: Bounds) -> tuple[Floats | None, Floats | None]:
     return (None, None) if bounds is None else (bounds[0].ravel(), bounds[1].ravel())
 
 
@@ -71,9 +71,7 @@ def _bracket(order: OrderForm, low: float, high: float) -> Floats:
     for side, sign in enumerate((-1, 1)):
         limit = sign * np.inf if order.bounds is None else order.bounds[side]
         reach = high - low or abs(low) or 1.0
-        while (
-            (sign * order.pull(np.full(order.w.shape, ends[side])) > 0) & (sign * (limit - ends[side]) > 0)
-        ).any():
+        while ((sign * order.pull(np.full(order.w.shape, ends[side])) > 0) & (sign * (limit - ends[side]) > 0)).any():
             if reach > 1e60:
                 break
             ends[side] += sign * reach
@@ -85,6 +83,4 @@ def check_attained(order: OrderForm, fit: Floats) -> None:
     """Refuse a fit that ran off to the far end of the search."""
     far = (np.abs(fit) > 1e59 * max(1.0, float(np.abs(order.y).max()))) & (order.w > 0)
     if far.any():
-        raise DataError(
-            f"{order.fidelity.custom_loss} keeps falling as the fit goes to infinity; add Bounded"
-        )
+        raise DataError(f"{order.fidelity.custom_loss} keeps falling as the fit goes to infinity; add Bounded")

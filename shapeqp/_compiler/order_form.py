@@ -20,9 +20,7 @@ from shapeqp._model.parts import Edges, Monotone, Order
 class OrderForm:
     """All arrays here are ``(K, n)`` in the arrangement's canonical variables."""
 
-    def __init__(
-        self, structure: Structure, fidelity: Fidelity, arrangement: Arrangement, centre: float
-    ) -> None:
+    def __init__(self, structure: Structure, fidelity: Fidelity, arrangement: Arrangement, centre: float) -> None:
         self.structure = structure
         self.fidelity = fidelity
         self.arrangement = arrangement

@@ -13,19 +13,6 @@ def best_below(y: Floats, w: Floats, ceiling: Floats, floor: Floats, centre: flo
     return fit_rows(y, w, (floor, ceiling), centre)
 
 
-def price_of_ceiling(y: Floats, w: Floats, a: Floats, b: Floats) -> Floats:
-    """A subgradient in b of min Σ w(y − a)² over increasing a ≤ b, given that minimiser ``a``.
-
-    The subgradient is minus the multipliers of a ≤ b. A block of a that touches b does so at its first point,
-    and the whole pull of the block rests there.
-    """
-    firsts = np.flatnonzero(np.concatenate(([True], a[1:] != a[:-1])))
-    pulls = np.add.reduceat(2 * w * (y - a), firsts)
-    price = np.zeros(a.size)
-    price[firsts] = np.where(a[firsts] >= b[firsts], -np.maximum(pulls, 0.0), 0.0)
-    return price
-
-
 def last_value(y: Floats, w: Floats) -> float:
     """b*ₙ: the largest mean over a tail of b together with a tail of a that is no longer. Arrays are (2, n).
 

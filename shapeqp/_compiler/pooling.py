@@ -6,7 +6,15 @@ import numpy as np
 
 from shapeqp._compiler.isotonic import fit_by_bisection, fit_rows
 from shapeqp._compiler.order_form import OrderForm
-from shapeqp._model.arrays import Floats
+from shapeqp._model.arrays import EPS, Floats, sums_by
+
+
+def snap(order: OrderForm, canonical: Floats, within: float) -> Floats:
+    """Give one value to each run of values that lie ``within`` of their neighbours, or within rounding."""
+    levels, ranks = np.unique(canonical.ravel(), return_inverse=True)
+    apart = np.diff(levels) > within + order.noise + 4 * EPS * np.abs(levels[1:])
+    firsts = np.maximum.accumulate(np.where(np.append(True, apart), np.arange(levels.size), 0))
+    return levels[firsts][ranks].reshape(canonical.shape)
 
 
 def pool_along(order: OrderForm, canonical: Floats) -> Floats:
@@ -19,7 +27,7 @@ def pool_along(order: OrderForm, canonical: Floats) -> Floats:
     ranks = ranks.reshape(canonical.shape)
 
     def total(amounts: Floats) -> Floats:
-        return np.bincount(ranks.ravel(), amounts.ravel(), levels.size)[None]
+        return sums_by(ranks.ravel(), amounts.ravel(), levels.size)[None]
 
     bounds = None
     if order.bounds is not None:
@@ -34,7 +42,5 @@ def pool_along(order: OrderForm, canonical: Floats) -> Floats:
         means += total(order.w * (order.y - means[0, ranks])) / divisor
         return fit_rows(means, weights, bounds, order.centre)[0, ranks]
     unlinked = np.zeros(2, np.bool_)
-    fit = fit_by_bisection(
-        order, lambda row: total(order.pull(row[0, ranks])), unlinked, bounds, (1, levels.size)
-    )
+    fit = fit_by_bisection(order, lambda row: total(order.pull(row[0, ranks])), unlinked, bounds, (1, levels.size))
     return fit[0, ranks]

@@ -17,7 +17,7 @@ from shapeqp._compiler.rows import rows_of, stencil
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.losses import Epigraph
-from shapeqp._model.parts import Curvature, Part, Peak
+from shapeqp._model.parts import Curvature, Monotone, Part, Peak, SlopeBound
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +53,7 @@ def standard_program(form: Form, scale: float | None = None) -> Program:
     scale = scale or power_of_two(max(form.unit, builder.largest_demand()))
     weights = form.fidelity.w[form.fidelity.w > 0]
     strength = max(_strength(term.epigraph, scale) for term in form.fidelity.terms if term.epigraph)
-    typical_weight = power_of_two(
-        float(np.partition(weights, (weights.size - 1) // 2)[(weights.size - 1) // 2])
-    )
+    typical_weight = power_of_two(float(np.partition(weights, (weights.size - 1) // 2)[(weights.size - 1) // 2]))
     return builder.build(form.centre, scale, typical_weight * power_of_two(strength))
 
 
@@ -81,6 +79,7 @@ class _Builder:
             for part in form.structure.parts
             if not isinstance(part, Curvature | Peak)
         ]
+        self.bent = range(form.shape[0]) if form.lam else sorted({part.curve for part in form.structure.of(Curvature)})
         self.width = count_variables(form)
         self.curvature, self.q, self.stiffness = (
             np.zeros(self.width),
@@ -105,17 +104,14 @@ class _Builder:
         """The objective is divided by weight_unit · scale²."""
         form = self.form
         for part, matrix, lower, upper in self.plain:
+            if isinstance(part, Monotone | SlopeBound) and part.curve in self.bent:
+                continue
             level = centre * matrix.sum(axis=1)
             kept = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
             self._add_rows(matrix[kept], (lower - level)[kept] / scale, (upper - level)[kept] / scale, part)
         softest = min(self._add_loss(term, centre, scale, weight_unit) for term in form.fidelity.terms)
-        bent = (
-            range(form.shape[0])
-            if form.lam
-            else sorted({part.curve for part in form.structure.of(Curvature)})
-        )
-        for curve in bent:
-            self._add_slopes(curve, form.lam / weight_unit, softest)
+        for curve in self.bent:
+            self._add_slopes(curve, scale, form.lam / weight_unit, softest)
         for matrix, _, _ in self.blocks:
             matrix.resize((matrix.shape[0], self.used))
         self.blocks.append((sparse.csr_array((0, self.used)), np.empty(0), np.empty(0)))
@@ -170,7 +166,7 @@ class _Builder:
             self._add_rows(matrix, -np.inf, -on_residual * y)
         return float(stiffness.min())
 
-    def _add_slopes(self, curve: int, lam: float, softest: float) -> None:
+    def _add_slopes(self, curve: int, scale: float, lam: float, softest: float) -> None:
         """Give the curve's slopes variables of their own.
 
         Differences of slopes written in the values divide by the steps, and near-equal x then ruin the
@@ -181,12 +177,16 @@ class _Builder:
         slopes = self._add_variables(steps.size)
         self.stiffness[slopes] = softest * steps
         self._add_rows(stencil([cells[:-1], cells[1:], slopes], [-1, 1, -steps], self.width), 0.0, 0.0)
-        for part in self.form.structure.of(Curvature):
-            if part.curve == curve:
+        for part in self.form.structure.parts:
+            if isinstance(part, Monotone | SlopeBound | Curvature) and part.curve == curve:
                 own = slopes[part.start : part.stop - 1]
-                self._add_rows(
-                    stencil([own[:-1], own[1:]], [-part.sign, part.sign], self.width), 0.0, np.inf, part
-                )
+                if isinstance(part, SlopeBound):
+                    limits = (limit * axis.span / scale for limit in (part.lower, part.upper))
+                    self._add_rows(stencil([own], [1], self.width), next(limits), next(limits), part)
+                elif isinstance(part, Monotone):
+                    self._add_rows(stencil([own], [part.sign], self.width), 0.0, np.inf, part)
+                else:
+                    self._add_rows(stencil([own[:-1], own[1:]], [-part.sign, part.sign], self.width), 0.0, np.inf, part)
         if lam:
             # Δs = √(mean step)·c makes the penalty lam·Σc². A large lam is moved into the rows.
             lam = lam / axis.span / axis.span / axis.span

@@ -93,9 +93,7 @@ def state_constraints(data: Data, layout: Layout, constraints: Iterable[Constrai
     return _without_settled_peaks(structure) if structure.of(Peak) else structure
 
 
-def _expand(
-    constraint: Constraint, source: Constraint, data: Data, layout: Layout, depth: int
-) -> Iterator[Part]:
+def _expand(constraint: Constraint, source: Constraint, data: Data, layout: Layout, depth: int) -> Iterator[Part]:
     grid = Grid(data, layout, constraint)
     stated = constraint.rows(grid)
     for item in [stated] if isinstance(stated, Constraint) or not np.iterable(stated) else stated:
@@ -103,8 +101,7 @@ def _expand(
             yield from item._parts(grid, source)
         elif not isinstance(item, Constraint):
             raise DataError(
-                f"{type(constraint).__name__}.rows must return Linear or other constraints, "
-                f"not {type(item).__name__}"
+                f"{type(constraint).__name__}.rows must return Linear or other constraints, not {type(item).__name__}"
             )
         elif depth > 20:
             raise DataError(f"{type(source).__name__}.rows is defined in terms of itself")
@@ -124,6 +121,4 @@ def _without_settled_peaks(structure: Structure) -> Structure:
     whole = slice(0, structure.axis.size)
     settled |= {part.curve for part in structure.of(Curvature) if part.sign < 0 and part.window == whole}
     kept = {part.curve: part for part in structure.of(Peak) if part.curve not in settled}
-    return structure.with_parts(
-        [*(part for part in structure.parts if type(part) is not Peak), *kept.values()]
-    )
+    return structure.with_parts([*(part for part in structure.parts if type(part) is not Peak), *kept.values()])

@@ -109,9 +109,7 @@ def _solve(
             first = joined
             pending += 1
         region = segments[first:end]
-        threshold, raised, cells = _split(
-            y, w, lower, upper, n, centre, fit, region, low, high, lopsided, scratch
-        )
+        threshold, raised, cells = _split(y, w, lower, upper, n, centre, fit, region, low, high, lopsided, scratch)
         if raised < 0:
             end = first
             continue
@@ -175,14 +173,16 @@ def _split(
 
     # The mean is known only to rounding, so ask on both sides of it: does anything rise, does anything fall?
     margin = _EPS * (abs(level) + 16.0 * spread / weight) + _TINY
-    if level + margin < high:
-        raised = _cut(y, w, lower, upper, n, fit, region, level + margin, cuts)
+    # Bounds are exact, so the margin never steps over one.
+    above, below = min(level + margin, ceiling), max(level - margin, np.nextafter(floor, -np.inf))
+    if above < high:
+        raised = _cut(y, w, lower, upper, n, fit, region, above, cuts)
         if raised > 0:
-            return level + margin, raised, cells
-    if level - margin > low:
-        raised = _cut(y, w, lower, upper, n, fit, region, level - margin, cuts)
+            return above, raised, cells
+    if below >= low and level > low:
+        raised = _cut(y, w, lower, upper, n, fit, region, below, cuts)
         if raised < cells:
-            return level - margin, raised, cells
+            return below, raised, cells
     total = 0.0
     for s in range(region.shape[0]):
         start, stop = region[s, 0], region[s, 1]

@@ -9,9 +9,7 @@ from shapeqp._model.arrays import Floats, Ints
 
 
 @kernel
-def fit_runs(
-    y: Floats, w: Floats, lower: Floats | None, upper: Floats | None, starts: Ints, centre: float
-) -> Floats:
+def fit_runs(y: Floats, w: Floats, lower: Floats | None, upper: Floats | None, starts: Ints, centre: float) -> Floats:
     """The increasing fit of each run ``starts[r]:starts[r + 1]`` of the arrays, in O(n).
 
     Bounds come both or not at all, and must increase along each run. A point of weight 0 gets some feasible
@@ -112,3 +110,22 @@ def _residual(y: Floats, w: Floats, level: float) -> float:
     for i in range(y.size):
         total += w[i] * (y[i] - level)
     return total
+
+
+@kernel
+def ceiling_prices(y: Floats, w: Floats, a: Floats, b: Floats) -> Floats:
+    """A subgradient in b of min Σ w(y − a)² over increasing a ≤ b, given that minimiser ``a``.
+
+    It is minus the multipliers of a ≤ b: within a level of a, whatever upward pull the points to the right do
+    not cancel rests on the ceiling. That holds at ties too.
+    """
+    prices = np.zeros(a.size)
+    pull = 0.0
+    for i in range(a.size - 1, -1, -1):
+        if i + 1 < a.size and a[i + 1] != a[i]:
+            pull = 0.0
+        pull += 2.0 * w[i] * (y[i] - a[i])
+        if pull > 0.0:
+            prices[i] = -pull if a[i] >= b[i] else 0.0
+            pull = 0.0
+    return prices

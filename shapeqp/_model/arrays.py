@@ -98,6 +98,16 @@ def as_count(value: Any, what: str, least: int = 1) -> int:
     return int(value)
 
 
+def sums_by(groups: Ints, amounts: Floats, count: int) -> Floats:
+    """The sum of the amounts in each of ``count`` groups."""
+    return np.asarray(np.bincount(groups, amounts, count), np.float64)
+
+
+def blend(start: Floats, stop: Floats, along: Floats) -> Floats:
+    """Linear interpolation that never leaves the range of its ends, and so never breaks monotonicity."""
+    return np.clip(start + along * (stop - start), np.minimum(start, stop), np.maximum(start, stop))
+
+
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A view for users. The array itself stays writable, since numba compiles anew for read-only ones."""
     view = array.view()
@@ -116,3 +126,7 @@ def listing(items: Any, most: int = 8) -> str:
     """The first few items, for a message."""
     shown = [repr(item) for item in items[:most]]
     return ", ".join(shown) + (f", … ({len(items)} in all)" if len(items) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapeqp._errors import DataError, UnknownCurveError
-from shapeqp._model.arrays import LARGEST, Floats, Ints, Name, as_array, as_floats, listing, plain_name
+from shapeqp._model.arrays import LARGEST, Floats, Ints, Name, as_array, as_floats, counted, listing, plain_name
 from shapeqp._model.axis import Axis, as_keys, check_keys, join_keys
 from shapeqp._model.layout import Layout, check_cells
 
@@ -50,9 +50,7 @@ class Data:
         self._inspect()
 
     @classmethod
-    def from_frame(
-        cls, frame: Any, x: Any = None, y: Any = None, curve: Any = None, weights: Any = None
-    ) -> Data:
+    def from_frame(cls, frame: Any, x: Any = None, y: Any = None, curve: Any = None, weights: Any = None) -> Data:
         """Read columns of a pandas or Polars frame.
 
         A wide frame has a column for each curve: ``y`` lists them, and ``weights`` names one column or one
@@ -74,10 +72,9 @@ class Data:
         return self._names
 
     def __repr__(self) -> str:
-        count = len(self._names)
         return (
-            f"<Data: {count} curve{'s' * (count != 1)} ({listing(self._names)}), "
-            f"{self._y.size:,} observations, {self._layout.axis.size:,} grid points>"
+            f"<Data: {counted(len(self._names), 'curve')} ({listing(self._names)}), "
+            f"{counted(self._y.size, 'observation')}, {counted(self._layout.axis.size, 'grid point')}>"
         )
 
     @cached_property

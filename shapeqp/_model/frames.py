@@ -102,9 +102,7 @@ def _groups(column: nw.Series[Any]) -> dict[Name, Ints]:
         try:
             names = sorted(found)
         except TypeError as error:
-            raise DataError(
-                f"the labels in column {column.name!r} cannot be sorted: {listing(found)}"
-            ) from error
+            raise DataError(f"the labels in column {column.name!r} cannot be sorted: {listing(found)}") from error
     numbers = {name: number for number, name in enumerate(names)}
     codes = np.array([numbers[label] for label in column.to_list()])
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])

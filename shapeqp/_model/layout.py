@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.arrays import Floats, Ints, sums_by
 from shapeqp._model.axis import Axis, Keys, join_keys
 
 MAX_CELLS = 100_000_000
@@ -93,7 +93,7 @@ class Layout:
     def total(self, amounts: Floats) -> Floats:
         """The sum of an amount over each cell's observations."""
         if not self.one_to_one:
-            return np.bincount(self.cells, amounts, self.shape[0] * self.shape[1]).reshape(self.shape)
+            return sums_by(self.cells, amounts, self.shape[0] * self.shape[1]).reshape(self.shape)
         rows = amounts.reshape(self.shape)
         return rows if self.order is None else rows.take(self.order, axis=1)
 

@@ -55,9 +55,7 @@ class Ordered(BuiltIn):
     def __init__(self, *curves: Name, gap: float = 0.0, between: Any = None) -> None:
         super().__init__(*curves)
         if len(curves) == 1:
-            raise DataError(
-                f"Ordered({curves[0]!r}) orders nothing; name two or more curves, or none for all"
-            )
+            raise DataError(f"Ordered({curves[0]!r}) orders nothing; name two or more curves, or none for all")
         self._set(gap=as_number(gap, "gap of Ordered"), between=as_between(between, self))
 
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
@@ -98,9 +96,7 @@ def as_limit(value: Any, open_end: float, what: str) -> Floats:
     if np.isnan(limit).any():
         raise DataError(f"{what} holds NaN; use {open_end} where there is no bound")
     if (limit * np.sign(open_end) < -LARGEST).any():
-        raise DataError(
-            f"{what} is infinite or beyond {-np.sign(open_end) * LARGEST:g}; no curve can meet it"
-        )
+        raise DataError(f"{what} is infinite or beyond {-np.sign(open_end) * LARGEST:g}; no curve can meet it")
     return limit
 
 
@@ -188,9 +184,7 @@ class Through(BuiltIn):
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         window = grid._layout.axis.window(self.x, self.x, "x of Through")
         if window.start == window.stop:
-            raise DataError(
-                f"{source!r} yields {self!r}, off the grid; only a listed Through adds a grid point"
-            )
+            raise DataError(f"{source!r} yields {self!r}, off the grid; only a listed Through adds a grid point")
         return (Bound(source, curve, window.start, window.stop, self.y, self.y) for curve in grid._curves)
 
 

@@ -89,9 +89,7 @@ class Curves:
         if outside != "clip":
             beyond = (keys < axis.keys[0]) | (keys > axis.keys[-1])
             if outside == "raise" and beyond.any():
-                raise DataError(
-                    f"x = {keys[beyond].flat[0]} is outside the grid, {axis.label_range(0, axis.size - 1)}"
-                )
+                raise DataError(f"x = {keys[beyond].flat[0]} is outside the grid, {axis.label_range(0, axis.size - 1)}")
             blank = blank | beyond
         return keys, blank
 
@@ -132,4 +130,5 @@ class OneCurve:
 
     def __repr__(self) -> str:
         values = self.values
-        return f"<{type(self).__name__} {self.name!r}: {values.size:,} grid points, from {values[0]:.6g} to {values[-1]:.6g}>"
+        ends = f"from {values[0]:.6g} to {values[-1]:.6g}"
+        return f"<{type(self).__name__} {self.name!r}: {values.size:,} grid points, {ends}>"

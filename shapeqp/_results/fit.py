@@ -16,13 +16,12 @@ from shapeqp._certificate.binding import Binding, find_binding
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Name, listing
+from shapeqp._model.arrays import Floats, Name, blend, counted, listing
 from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
 from shapeqp._model.penalty import Roughness
 from shapeqp._results.curves import Curves, OneCurve
 from shapeqp._results.smooth import SmoothFit
-from shapeqp._solving.fill import blend
 
 
 @dataclass(frozen=True, repr=False)
@@ -135,11 +134,10 @@ class Fit(Curves):
         count, size = self._layout.shape
         sources = list({id(part.source): part.source for part in self._structure.parts}.values())
         lines = [
-            f"Fit of {count} curve{'s' * (count != 1)} ({listing(self.names)}) on {size:,} grid point{'s' * (size != 1)}",
+            f"Fit of {counted(count, 'curve')} ({listing(self.names)}) on {counted(size, 'grid point')}",
             f"  constraints  {listing(sources) or 'none'}",
             *([f"  penalty      {self.penalty!r}"] if self.penalty else []),
-            f"  backend      {self.backend}"
-            + (f", {self.iterations:,} iterations" if self.iterations else ""),
+            f"  backend      {self.backend}" + (f", {self.iterations:,} iterations" if self.iterations else ""),
             f"  objective    {self.objective:.13g}",
             f"  certificate  {self.certificate}" + ", agrees with the reference" * self.verified,
         ]
@@ -182,4 +180,5 @@ class Curve(OneCurve):
         starts = np.flatnonzero(np.concatenate(([True], np.abs(np.diff(values)) > same)))
         sizes = np.diff(starts, append=values.size)
         fields = self.x[starts], self.x[starts + sizes - 1], sizes, values[starts]
-        return np.rec.fromarrays(fields, names=["first", "last", "points", "value"])
+        names = "first", "last", "points", "value"
+        return np.rec.fromarrays(fields, [(name, field.dtype) for name, field in zip(names, fields, strict=True)])

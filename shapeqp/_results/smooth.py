@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._model.arrays import Floats, Ints, Name, as_positive
+from shapeqp._model.arrays import Floats, Ints, Name, as_positive, counted
 from shapeqp._results.curves import Curves, OneCurve
 
 
@@ -46,7 +46,7 @@ class SmoothFit(Curves):
 
     def __repr__(self) -> str:
         count, size = self._layout.shape
-        return f"<SmoothFit: {count} curve{'s' * (count != 1)}, {size:,} grid points, bandwidth {self._bandwidth:.4g}>"
+        return f"<SmoothFit: {counted(count, 'curve')}, {counted(size, 'grid point')}, bandwidth {self._bandwidth:.4g}>"
 
     def _predict(self, curves: slice, x: Any, outside: str) -> Floats:
         keys, blank = self._queries(x, outside)

@@ -23,9 +23,7 @@ class Explanation:
     reasons: Mapping[str, str]
 
     def __repr__(self) -> str:
-        lines = [
-            f"auto picks {self.backend}" if self.backend else "no backend solves this problem automatically"
-        ]
+        lines = [f"auto picks {self.backend}" if self.backend else "no backend solves this problem automatically"]
         return "\n".join(lines + [f"  {name:<12} {reason}" for name, reason in self.reasons.items()])
 
 
@@ -62,7 +60,7 @@ def explain(form: Form) -> Explanation:
             reason = reason_to_decline(solver, form)
             able = why_not_unasked(solver, form) or "could solve it too"
             reasons[name] = f"declines: {reason}" if reason else able
-    return Explanation(picked and picked.name, reasons)
+    return Explanation(picked.name if picked else None, reasons)
 
 
 def require_capable(solver: Solver, form: Form) -> None:

@@ -144,7 +144,7 @@ def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) 
     answers = [result for result, _ in results.values() if isinstance(result, Answer)]
     reference = answers[0] if answers else None
     rows = tuple(_row(form, name, *result, reference) for name, result in results.items())
-    return Comparison(rows, declined, reference and reference.backend)
+    return Comparison(rows, declined, reference.backend if reference else None)
 
 
 def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exception, float]:
@@ -165,9 +165,7 @@ def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exc
     return result, seconds
 
 
-def _row(
-    form: Form, name: str, result: Answer | Exception, seconds: float, reference: Answer | None
-) -> ComparisonRow:
+def _row(form: Form, name: str, result: Answer | Exception, seconds: float, reference: Answer | None) -> ComparisonRow:
     if isinstance(result, Answer):
         assert reference is not None
         values, certificate, history, iterations = (
@@ -186,8 +184,6 @@ def _row(
         own = isinstance(result, ConvergenceError | DataError)
         return ComparisonRow(name, "failed", seconds, message=str(result) if own else repr(result))
     seen = form.fidelity.cell_weights > 0
-    apart = (
-        math.nan if reference is None else float(np.abs(values - reference.values)[seen].max()) / form.unit
-    )
+    apart = math.nan if reference is None else float(np.abs(values - reference.values)[seen].max()) / form.unit
     measures = form.objective(values), apart, certificate.violation, certificate.gap
     return ComparisonRow(name, verdict, seconds, iterations, *measures, message, history)

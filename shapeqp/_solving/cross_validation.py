@@ -18,17 +18,14 @@ def choose_lam(form: Form, penalty: Roughness) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
     folds = _draw_folds(form, penalty)
     splits = [
-        (form.fidelity.only(folds != fold), form.fidelity.only(folds == fold))
-        for fold in np.unique(folds[folds >= 0])
+        (form.fidelity.only(folds != fold), form.fidelity.only(folds == fold)) for fold in np.unique(folds[folds >= 0])
     ]
     candidates = _candidates(form)
     scores = [
         sum(held.value(optimum_of(replace(form, fidelity=kept, lam=lam)).values) for kept, held in splits)
         for lam in candidates
     ]
-    return next(
-        lam for lam, score in zip(candidates, scores, strict=True) if score <= min(scores) * (1 + 1e-9)
-    )
+    return next(lam for lam, score in zip(candidates, scores, strict=True) if score <= min(scores) * (1 + 1e-9))
 
 
 def _candidates(form: Form) -> list[float]:
@@ -39,9 +36,7 @@ def _candidates(form: Form) -> list[float]:
     """
     fidelity, (count, size) = form.fidelity, form.shape
     residual = np.array([0.1, -0.1]) * form.unit
-    growth = np.mean(
-        [evaluate(term, "value", residual, 0 * residual) / residual**2 for term in fidelity.terms]
-    )
+    growth = np.mean([evaluate(term, "value", residual, 0 * residual) / residual**2 for term in fidelity.terms])
     widest = float(fidelity.w.sum() / count * growth) * form.structure.axis.span**3
     decades = min(4 * np.log10(size), 10.0)
     return (widest * np.logspace(0, -decades, min(int(2 * decades) + 1, 15))).tolist()

@@ -15,7 +15,7 @@ from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.special_forms import convex_form, why_not_convex, with_peaks_in
-from shapeqp._model.arrays import Floats
+from shapeqp._model.arrays import Floats, Ints, blend
 from shapeqp._model.axis import Axis, distance
 from shapeqp._model.parts import Bound, Peak
 
@@ -42,20 +42,13 @@ def fill(form: Form, values: Floats, solve: Callable[[Form], Witness]) -> Floats
     lower, upper = np.where(seen, values, -np.inf), np.where(seen, values, np.inf)
     pins = [Bound(None, curve, 0, size, lower[curve], upper[curve]) for curve in range(len(values))]
     structure = form.structure.with_parts([*form.structure.parts, *pins])
-    nearest = Form(
-        structure, Fidelity.of_targets(axis, target), form.centre, max(form.unit, float(np.ptp(target)))
-    )
+    nearest = Form(structure, Fidelity.of_targets(axis, target), form.centre, max(form.unit, float(np.ptp(target))))
     return np.where(seen, values, solve(nearest).values)
 
 
-def _interpolate(axis: Axis, values: Floats, known: np.ndarray) -> Floats:
+def _interpolate(axis: Axis, values: Floats, known: Ints) -> Floats:
     before = np.repeat(np.arange(known.size), np.diff(known[1:], prepend=0, append=axis.size))
     left, right = known[before], known[np.minimum(before + 1, known.size - 1)]
     width = distance(axis.keys[left], axis.keys[right])
     along = np.maximum(distance(axis.keys[left], axis.keys), 0.0) / np.where(width > 0, width, np.inf)
     return blend(values[left], values[right], along)
-
-
-def blend(start: Floats, stop: Floats, along: Floats) -> Floats:
-    """Linear interpolation that never leaves the range of its ends, and so never breaks monotonicity."""
-    return np.clip(start + along * (stop - start), np.minimum(start, stop), np.maximum(start, stop))

@@ -37,9 +37,7 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def checked(
-        cls, tol: Any, max_iter: Any, time_limit: Any, progress: Any, options: Mapping[str, Any]
-    ) -> Settings:
+    def checked(cls, tol: Any, max_iter: Any, time_limit: Any, progress: Any, options: Mapping[str, Any]) -> Settings:
         return cls(
             None if tol is None else as_positive(tol, "tol"),
             None if max_iter is None else as_count(max_iter, "max_iter"),

@@ -1,0 +1,31 @@
+"""Print the tables of docs/performance.md. Run it from the checkout, with nothing else running."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+
+from benchmarks import biviso, ratios, scaling
+
+TABLES = {
+    "ratios": ratios.table,
+    "biviso": biviso.table,
+    "families": scaling.families,
+    "memory": scaling.memory,
+    "first-call": scaling.first_call,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("--table", choices=TABLES, action="append", help="only this table")
+parser.add_argument("--only", default="", help="only the rows whose name holds this text")
+arguments = parser.parse_args()
+packages = ", ".join(
+    f"{name} {version(name)}" for name in ("numpy", "numba", "scipy", "scikit-learn", "cvxpy", "clarabel")
+)
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}")
+for name in arguments.table or TABLES:
+    print(f"\n## {name}\n")
+    for line in TABLES[name](arguments.only):
+        print(line, flush=True)

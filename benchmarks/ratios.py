@@ -1,0 +1,110 @@
+"""Whole ``sq.fit`` calls, with validation and certificate, over a peer's time."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from sklearn.isotonic import IsotonicRegression
+
+import shapeqp as sq
+from benchmarks import problems
+from benchmarks.timing import duration, race
+
+Pair = tuple[Callable[[], object], Callable[[], object]]
+CHAIN = [sq.Chain()]
+CLARABEL, SCIPY = "cvxpy + Clarabel", "SciPy on each curve, unordered"
+
+
+def on_paper(backend: str) -> Pair:
+    x, y = problems.paper()
+    return partial(sq.fit, y, CHAIN, x=x, backend=backend), partial(problems.clarabel_chain, y)
+
+
+def beside_clarabel(backend: str = "auto", median: bool = False) -> Pair:
+    x, y, _ = problems.noisy(2, 10_000)
+    loss = sq.Absolute() if median else sq.Squared()
+    return partial(sq.fit, y, CHAIN, x=x, loss=loss, backend=backend), partial(problems.clarabel_chain, y, median)
+
+
+def chain(curves: int, points: int, noise: float = 0.3) -> Callable[[], object]:
+    x, y, w = problems.noisy(curves, points, noise)
+    return partial(sq.fit, y, CHAIN, x=x, weights=w)
+
+
+def beside_scipy(curves: int, points: int) -> Pair:
+    return chain(curves, points), partial(problems.scipy_unordered, *problems.noisy(curves, points)[1:])
+
+
+def unsorted(points: int) -> Pair:
+    random = np.random.default_rng(0)
+    x = random.random(points)
+    y = np.sqrt(x) + random.normal(0, 0.3, points)
+    return lambda: sq.fit(y, [sq.Increasing()], x=x), lambda: IsotonicRegression().fit(x, y)
+
+
+def convex() -> Pair:
+    random = np.random.default_rng(0)
+    x = random.random(20_000)
+    y = 4 * (x - 0.5) ** 2 + random.normal(0, 0.3, x.size)
+    return partial(sq.fit, y, [sq.Convex()], x=x), partial(problems.clarabel_convex, x, y)
+
+
+def command_line() -> Pair:
+    run, data = partial(subprocess.run, check=True, capture_output=True), str(problems.PAPER_DATA)
+    ours = [
+        sys.executable,
+        "-m",
+        "shapeqp",
+        "fit",
+        data,
+        "--x",
+        "strain",
+        "--y",
+        "slow",
+        "fast",
+        "--increasing",
+        "--ordered",
+    ]
+    return partial(run, ours), partial(run, [sys.executable, str(Path(__file__).with_name("pandas_cvxpy.py")), data])
+
+
+# problem, peer, target, and how to set the race up
+RACES: list[tuple[str, str, float, Callable[[], Pair]]] = [
+    ("the paper's data", CLARABEL, 0.01, partial(on_paper, "auto")),
+    ("2 × 10,000 noisy", CLARABEL, 0.002, beside_clarabel),
+    ("1 × 1,000,000 noisy", "`scipy.optimize.isotonic_regression`", 1.5, partial(beside_scipy, 1, 10**6)),
+    ("2 × 1,000,000 noisy", SCIPY, 2.5, partial(beside_scipy, 2, 10**6)),
+    ("10 × 100,000 noisy", SCIPY, 3.5, partial(beside_scipy, 10, 10**5)),
+    ("1,000 × 1,000 noisy", SCIPY, 10, partial(beside_scipy, 1000, 1000)),
+    ("1 × 100, unsorted x", "scikit-learn's `IsotonicRegression.fit`", 0.5, partial(unsorted, 100)),
+    ("1 × 1,000,000, unsorted x", "scikit-learn's `IsotonicRegression.fit`", 0.25, partial(unsorted, 10**6)),
+    ("2 × 1,000,000, noise 1e-6", "ourselves on noisy data", 3, lambda: (chain(2, 10**6, 1e-6), chain(2, 10**6))),
+    ("2 × 10,000,000 noisy", "ourselves on 2 × 1,000,000", 13, lambda: (chain(2, 10**7), chain(2, 10**6))),
+    ("`shapeqp fit` on the paper's data, whole process", "a pandas + cvxpy script", 1, command_line),
+    ("`dykstra` on the paper's data", CLARABEL, 0.1, partial(on_paper, "dykstra")),
+    ("`subgradient` on the paper's data", CLARABEL, 10, partial(on_paper, "subgradient")),
+    ("`qp` on the paper's data", CLARABEL, 2, partial(on_paper, "qp")),
+    ("`qp` on 2 × 10,000 noisy", CLARABEL, 2, partial(beside_clarabel, "qp")),
+    ("convex, 20,000 random x", CLARABEL, 1 / 20, convex),
+    ("median, 2 × 10,000 noisy", CLARABEL, 1 / 50, partial(beside_clarabel, median=True)),
+]
+
+
+def table(only: str) -> Iterator[str]:
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    yield "| Problem | Peer | shapeqp | Peer's time | Ratio | Target |\n| --- | --- | --- | --- | --- | --- |"
+    for problem, peer, target, set_up in RACES:
+        if only not in problem:
+            continue
+        if "paper" in problem and not problems.PAPER_DATA.exists():
+            yield f"| {problem} | {peer} | skipped: ../shared/data is absent | | | {target:g} |"
+            continue
+        ours, theirs = race(*set_up())
+        missed = " (missed)" * (ours / theirs > target)
+        yield f"| {problem} | {peer} | {duration(ours)} | {duration(theirs)} | {ours / theirs:.3g} | {target:g}{missed} |"

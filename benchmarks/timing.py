@@ -1,0 +1,33 @@
+"""Timing two functions against each other."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from collections.abc import Callable
+
+
+def seconds(function: Callable[[], object], repeats: int = 1) -> float:
+    started = time.perf_counter()
+    for _ in range(repeats):
+        function()
+    return (time.perf_counter() - started) / repeats
+
+
+def race(ours: Callable[[], object], peer: Callable[[], object], rounds: int = 9) -> tuple[float, float]:
+    """The median seconds of each over alternating rounds, after one warm-up call.
+
+    A round repeats a call until it has taken about 20 ms. Calls of a second or more get three rounds.
+    """
+    sides = ours, peer
+    for side in sides:
+        side()
+    estimates = [seconds(side) for side in sides]
+    repeats = [max(1, int(0.02 / estimate)) for estimate in estimates]
+    rounds = 3 if max(estimates) > 1 else rounds
+    times = [[seconds(side, count) for side, count in zip(sides, repeats, strict=True)] for _ in range(rounds)]
+    return statistics.median(pair[0] for pair in times), statistics.median(pair[1] for pair in times)
+
+
+def duration(value: float) -> str:
+    return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
