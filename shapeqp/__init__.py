@@ -2,8 +2,10 @@
 
 from shapeqp._backends.outside import Backend, Task
 from shapeqp._backends.registry import available_backends, register_backend
+from shapeqp._batch.many import fit_many
 from shapeqp._certificate.judge import Certificate
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
+from shapeqp._io.model_file_reader import load
 from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data import Data
 from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
@@ -59,5 +61,7 @@ __all__ = [
     "UnsupportedError",
     "available_backends",
     "fit",
+    "fit_many",
+    "load",
     "register_backend",
 ]

@@ -1,0 +1,1 @@
+"""Solving many problems, on threads or on any executor."""

@@ -1,0 +1,31 @@
+"""Solving on this process's threads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from shapeqp._batch.work import Outcomes, attempt, completed, size_of
+from shapeqp._problem import Problem
+
+# A smaller problem spends its time in Python, where threads only queue for the interpreter lock.
+_WORTH_A_THREAD = 20_000
+
+
+def processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_threads(problems: Mapping[int, Problem], options: Mapping[str, Any], workers: int) -> Outcomes:
+    large = {index for index, problem in problems.items() if size_of(problem) >= _WORTH_A_THREAD}
+    if min(workers, len(large)) < 2:
+        large = set()
+    yield from ((index, attempt(problem, options)) for index, problem in problems.items() if index not in large)
+    pool = ThreadPoolExecutor(workers, "shapeqp")
+    try:
+        futures = {pool.submit(attempt, problems[index], options): index for index in sorted(large)}
+        yield from ((futures[future], future.result()) for future in completed(futures))
+    finally:
+        pool.shutdown(cancel_futures=True)

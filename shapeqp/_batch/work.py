@@ -1,0 +1,42 @@
+"""What threads and executors share: one solve, whose failure is a value."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator, Mapping
+from concurrent.futures import Future
+from queue import SimpleQueue
+from typing import Any, TypeAlias
+
+from shapeqp._errors import ShapeQPError
+from shapeqp._problem import Problem
+from shapeqp._results.fit import Fit
+
+Outcome: TypeAlias = Fit | ShapeQPError
+Outcomes: TypeAlias = Generator[tuple[int, Outcome], None, None]
+
+
+def attempt(problem: Problem, options: Mapping[str, Any]) -> Outcome:
+    try:
+        return problem.solve(**options)
+    except ShapeQPError as error:
+        return error
+    except Exception as error:
+        return wrapped("the solve failed", error)
+
+
+def wrapped(what: str, cause: BaseException) -> ShapeQPError:
+    error = ShapeQPError(f"{what}: {type(cause).__name__}: {cause}")
+    error.__cause__ = cause
+    return error
+
+
+def size_of(problem: Problem) -> int:
+    return max(problem._stated.cells, problem.data._y.size)
+
+
+def completed(futures: Mapping[Future[Any], Any]) -> Iterator[Future[Any]]:
+    """As ``as_completed``, which never returns if someone cancels a future that no worker then picks up."""
+    done: SimpleQueue[Future[Any]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    return (done.get() for _ in range(len(futures)))

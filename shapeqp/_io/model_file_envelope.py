@@ -1,0 +1,105 @@
+"""The outside of a model file: its JSON text, version, checksum and limits. See docs/saved-fits.md."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from shapeqp._errors import DataError
+
+FORMAT = "shapeqp-fit"
+VERSION = 1
+
+MAX_BYTES = 1_000_000_000
+# Parsed JSON can take 25 times the memory of its text, so what the text holds is counted before it is parsed.
+MAX_ENTRIES = 50_000_000
+MAX_CONTAINERS = 5_000_000
+
+
+def as_path(path: Any) -> str:
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
+        raise DataError(f"path must be the name of a file, not {path!r:.60}")
+    return os.fsdecode(path)
+
+
+def seal(content: Mapping[str, Any], name: str) -> bytes:
+    """The file that holds ``content``, one member a line."""
+    members = {key: _canonical(value) for key, value in {"format": FORMAT, "version": VERSION, **content}.items()}
+    members["checksum"] = _canonical(_checksum(members))
+    text = b"{\n" + b",\n".join(b'"%s": %s' % (key.encode(), value) for key, value in members.items()) + b"\n}\n"
+    _check_size(text, name)
+    return text
+
+
+def unseal(text: bytes, name: str) -> dict[str, Any]:
+    """The content of a file that is whole and of a known version."""
+    _check_size(text, name)
+    document = _parse(text, name)
+    _check_version(document, name)
+    stated = document.pop("checksum", None)
+    try:
+        intact = stated == _checksum({key: _canonical(value) for key, value in document.items()})
+    except (ValueError, RecursionError):  # NaN and Infinity, which Python parses although JSON lacks them
+        intact = False
+    if not intact:
+        raise DataError(f"{name} is damaged, or was edited after it was saved: its checksum does not match")
+    del document["format"], document["version"]
+    return document
+
+
+def check_entries(count: int, name: str) -> None:
+    if count > MAX_ENTRIES:
+        raise DataError(f"{name} has {count:,} entries, above the limit of {MAX_ENTRIES:,} for a model file")
+
+
+def _check_size(text: bytes, name: str) -> None:
+    if len(text) > MAX_BYTES:
+        raise DataError(f"{name} is larger than the limit of {MAX_BYTES / 1e6:,.0f} MB")
+    check_entries(text.count(b","), name)
+    containers = text.count(b"[") + text.count(b"{") + text.count(b":")
+    if containers > MAX_CONTAINERS:
+        raise DataError(
+            f"{name} has {containers:,} lists, objects and members, above the limit of {MAX_CONTAINERS:,} "
+            "for a model file"
+        )
+
+
+def _parse(text: bytes, name: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        if not text.strip():
+            raise DataError(f"{name} is empty") from error
+        if FORMAT.encode() not in text[:200].replace(b"\0", b""):
+            raise DataError(f"{name} is not a saved fit: it is not valid JSON") from error
+        raise DataError(f"{name} is truncated or damaged: {error}") from error
+
+
+def _check_version(document: Any, name: str) -> None:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise DataError(f'{name} is not a saved fit: it lacks "format": "{FORMAT}"')
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise DataError(f"{name} is damaged: its format version is missing, or not a whole number from 1")
+    if version > VERSION:
+        raise DataError(
+            f"{name} has format version {version}, but this shapeqp reads up to version {VERSION}; "
+            "it was saved by a newer release, so upgrade shapeqp"
+        )
+
+
+def _canonical(value: Any) -> bytes:
+    return json.dumps(value, allow_nan=False, sort_keys=True, separators=(",", ":")).encode()
+
+
+def _checksum(members: Mapping[str, bytes]) -> str:
+    """The SHA-256 of the canonical text of the object with these members, which is never built whole."""
+    digest = hashlib.sha256(b"{")
+    for number, key in enumerate(sorted(members)):
+        digest.update(b"," * bool(number) + _canonical(key) + b":")
+        digest.update(members[key])
+    digest.update(b"}")
+    return digest.hexdigest()

@@ -1,0 +1,178 @@
+"""Loading a saved fit. docs/saved-fits.md defines the format."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from shapeqp._backends.run import Step
+from shapeqp._certificate.judge import Certificate
+from shapeqp._compiler.structure import Structure
+from shapeqp._errors import DataError
+from shapeqp._io import model_file_envelope as envelope
+from shapeqp._io.model_file_conditions import read_condition
+from shapeqp._io.model_file_constraints import DESCRIBED, read_built_in
+from shapeqp._io.model_file_node import Node
+from shapeqp._io.model_file_values import read_name, read_x
+from shapeqp._io.source import read_bytes, source_name
+from shapeqp._model.arrays import Floats, Ints, Name
+from shapeqp._model.axis import Keys, check_keys
+from shapeqp._model.data import Data
+from shapeqp._model.layout import Layout
+from shapeqp._model.penalty import Roughness
+from shapeqp._results.fit import Described, Fit, Provenance
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that ``Fit.save`` wrote. Nothing in the file is run.
+
+    A file that is truncated, damaged, too large or from a newer release raises a ``DataError``.
+    """
+    path = envelope.as_path(path)
+    name = source_name(path)
+    try:
+        return _checked(envelope.unseal(read_bytes(path, envelope.MAX_BYTES), name), name)
+    except MemoryError:
+        raise DataError(f"there is not enough memory to load {name}") from None
+
+
+def _checked(content: dict[str, Any], name: str) -> Fit:
+    try:
+        return _fit(Node(content))
+    except DataError as error:
+        raise DataError(f"{name} is not a valid saved fit: {error}") from error
+
+
+def _fit(root: Node) -> Fit:
+    root.only("names", "solution", "constraints", "conditions", "grid", "values", "data")
+    names, grid = _names(root["names"]), _grid(root["grid"])
+    values = _values(root["values"], len(names), grid.size)
+    data = _data(root["data"], names, grid)
+    layout = _layout(root["grid"], data, grid)
+    constraints = [_constraint(node, data, grid.size) for node in root["constraints"].items()]
+    parts = tuple(read_condition(node, constraints, layout.shape) for node in root["conditions"].items())
+    solution = root["solution"]
+    structure = Structure(data.names, layout.axis, parts)
+    return Fit(data, layout, structure, values, solution["objective"].number(), _provenance(solution))
+
+
+def _names(node: Node) -> list[Name]:
+    names = [read_name(item) for item in node.items()]
+    if not names or len(set(names)) < len(names):
+        node.refuse("must hold one or more names, all different")
+    return names
+
+
+def _grid(node: Node) -> Keys:
+    grid = read_x(node)
+    check_keys(grid, node.path)
+    if not grid.size or not (grid[1:] > grid[:-1]).all():
+        node.refuse("must hold one or more x, in rising order")
+    if grid.dtype.kind == "i" and int(grid[-1]) - int(grid[0]) >= 2**63:
+        node.refuse("spans more than 64 bits hold")
+    return grid
+
+
+def _values(node: Node, count: int, size: int) -> Floats:
+    values = np.array([curve.numbers(size) for curve in node.items(count)])
+    if not np.isfinite(values).all():
+        node.refuse("must be finite")
+    return values
+
+
+def _data(node: Node, names: list[Name], grid: Keys) -> Data:
+    node.only("form", "frame", "x", "y", "weights", "rows")
+
+    def by_curve(member: Node) -> dict[Name, Floats]:
+        return {name: curve.numbers() for name, curve in zip(names, member.items(len(names)), strict=True)}
+
+    x = node["x"].optional(lambda member: _observed_x(member, names))
+    data = Data(by_curve(node["y"]), grid if x is None else x, node["weights"].optional(by_curve))
+    data._form = _form(node["form"], data)
+    data._frame_library = node["frame"].choice(("pandas", "polars", "pyarrow"))
+    data._rows = node["rows"].optional(lambda member: _rows(member, data._y.size))
+    return data
+
+
+def _observed_x(node: Node, names: list[Name]) -> Any:
+    if len(node.items()) == 1:
+        return read_x(node.items()[0])
+    pieces = [read_x(item) for item in node.items(len(names))]
+    if len({piece.dtype for piece in pieces}) > 1:
+        node.refuse("must have one type for all curves")
+    return dict(zip(names, pieces, strict=True))
+
+
+def _form(node: Node, data: Data) -> Any:
+    form, sizes = node.choice(("vector", "matrix", "mapping")), np.diff(data._layout.starts)
+    if (form == "vector" and sizes.size > 1) or (form == "matrix" and np.ptp(sizes)):
+        node.refuse(f"is {form!r}, which does not fit the lengths of the curves")
+    return form
+
+
+def _rows(node: Node, count: int) -> Ints:
+    rows = node.integers(count, below=count)
+    if np.bincount(rows).max() > 1:
+        node.refuse("names a row twice")
+    return rows
+
+
+def _layout(node: Node, data: Data, grid: Keys) -> Layout:
+    """The data's layout, on a grid that ``Through`` may have added points to."""
+    own = data._layout.axis.keys
+    if own.dtype == grid.dtype and np.array_equal(own, grid):
+        return data._layout
+    try:
+        layout = data._layout.including([grid])
+    except (DataError, OverflowError, TypeError):
+        node.refuse("is not of the type of the data's x")
+    if layout.axis.keys.dtype != grid.dtype or not np.array_equal(layout.axis.keys, grid):
+        node.refuse("does not hold every x of the data")
+    return layout
+
+
+def _constraint(node: Node, data: Data, grid_size: int) -> Any:
+    if node["type"].text() == DESCRIBED:
+        return Described(node.only("type", "text")["text"].text())
+    constraint = read_built_in(node, grid_size)
+    for name in constraint.curves:
+        data._index(name, node.path)
+    return constraint
+
+
+def _provenance(node: Node) -> Provenance:
+    node.only("backend", "objective", "certificate", "unit", "verified", "iterations", "history", "penalty")
+    unit = node["unit"].number()
+    if not 0 < unit < math.inf:
+        node["unit"].refuse("must be finite and above 0")
+    return Provenance(
+        backend=node["backend"].text(),
+        certificate=_certificate(node["certificate"]),
+        unit=unit,
+        iterations=node["iterations"].integer(),
+        history=tuple(_step(item) for item in node["history"].items()),
+        verified=node["verified"].flag(),
+        penalty=node["penalty"].optional(_penalty),
+    )
+
+
+def _certificate(node: Node) -> Certificate:
+    keys = "violation", "gap", "tol"
+    violation, gap, tol = (node.only(*keys)[key].number() for key in keys)
+    if not (violation <= tol and gap <= tol):
+        node.refuse("does not certify the fit")
+    return Certificate(ok=True, violation=violation, gap=gap, tol=tol)
+
+
+def _step(node: Node) -> Step:
+    keys = "seconds", "objective", "violation", "gap"
+    node.only("iteration", *keys)
+    return Step(node["iteration"].integer(), **{key: node[key].number() for key in keys})
+
+
+def _penalty(node: Node) -> Roughness:
+    node.only("type", "lam", "folds", "seed")["type"].choice(["Roughness"])
+    return Roughness(node["lam"].number(), folds=node["folds"].integer(), seed=node["seed"].integer())

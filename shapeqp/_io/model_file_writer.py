@@ -1,0 +1,84 @@
+"""Saving a fit. docs/saved-fits.md defines the format."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shapeqp._compiler.structure import Structure
+from shapeqp._io.atomic import replacing
+from shapeqp._io.model_file_conditions import write_condition
+from shapeqp._io.model_file_constraints import write_constraint
+from shapeqp._io.model_file_envelope import as_path, check_entries, seal
+from shapeqp._io.model_file_values import write_name, write_number, write_numbers, write_x
+from shapeqp._model.axis import Keys
+from shapeqp._model.data import Data
+
+if TYPE_CHECKING:
+    from shapeqp._results.fit import Fit
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    data = fit.data
+    per_observation = 1 + (data._weights is not None) + (data._rows is not None) + (not data._layout.shared)
+    check_entries(fit.x.size + fit.values.size + per_observation * data._y.size, "this fit")
+    with replacing(as_path(path)) as temporary:
+        temporary.write_bytes(seal(_content(fit), "this fit"))
+
+
+def _content(fit: Fit) -> dict[str, Any]:
+    return {
+        "names": [write_name(name) for name in fit.names],
+        "solution": _solution(fit),
+        **_constraints(fit._structure),
+        "grid": write_x(fit.x),
+        "values": [write_numbers(curve) for curve in fit.values],
+        "data": _data(fit.data, fit.x),
+    }
+
+
+def _solution(fit: Fit) -> dict[str, Any]:
+    penalty = fit.penalty
+    return {
+        "backend": fit.backend,
+        "objective": write_number(fit.objective),
+        "certificate": _measures(fit.certificate, "violation", "gap", "tol"),
+        "unit": write_number(fit._provenance.unit),
+        "verified": bool(fit.verified),
+        "iterations": int(fit.iterations),
+        "history": [
+            {"iteration": int(step.iteration), **_measures(step, "seconds", "objective", "violation", "gap")}
+            for step in fit.history
+        ],
+        "penalty": penalty and {"type": "Roughness", "lam": penalty.lam, "folds": penalty.folds, "seed": penalty.seed},
+    }
+
+
+def _measures(record: Any, *keys: str) -> dict[str, Any]:
+    return {key: write_number(getattr(record, key)) for key in keys}
+
+
+def _constraints(structure: Structure) -> dict[str, Any]:
+    sources = {id(part.source): part.source for part in structure.parts}
+    numbers = {key: number for number, key in enumerate(sources)}
+    return {
+        "constraints": [write_constraint(source) for source in sources.values()],
+        "conditions": [write_condition(part, numbers[id(part.source)]) for part in structure.parts],
+    }
+
+
+def _data(data: Data, grid: Keys) -> dict[str, Any]:
+    layout = data._layout
+    spans = [layout.span(curve) for curve in range(len(data.names))]
+    x = [layout.axis.keys[layout.columns(curve)] for curve in range(1 if layout.shared else len(spans))]
+    on_grid = layout.shared and np.array_equal(x[0], grid)
+    return {
+        "form": data._form,
+        "frame": data._frame_library,
+        "x": None if on_grid else [write_x(keys) for keys in x],
+        "y": [write_numbers(data._y[span]) for span in spans],
+        "weights": None if data._weights is None else [write_numbers(data._weights[span]) for span in spans],
+        "rows": None if data._rows is None else data._rows.tolist(),
+    }

@@ -1,0 +1,56 @@
+"""The grid as coordinates that matplotlib can draw."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from shapeqp._extras import require
+from shapeqp._model.arrays import Floats
+from shapeqp._model.axis import Axis
+
+_PER_DAY = {"days": 1, "hours": 24, "minutes": 1440, "seconds": 86400, "ms": 864e5, "µs": 864e8, "ns": 864e11}
+# matplotlib holds dates as floating-point days, in the years 1 to 9999, and needs room for margins.
+_SHORTEST_CALENDAR = 1 / 86400
+_YEARS = range(500, 9500)
+
+
+def set_up_x(ax: Any, axis: Axis) -> Floats:
+    """Label the x axis, and return the coordinate of each grid point."""
+    keys = axis.keys
+    if keys.dtype.kind == "f":
+        return _labelled(ax, keys, "x")
+    if keys.dtype.kind == "i":
+        return _labelled(ax, axis.positions, f"x − {keys[0]}")
+    if keys.dtype.kind == "m":
+        days = keys / np.timedelta64(1, "D")
+        unit = _unit_for(float(np.abs(days).max()))
+        return _labelled(ax, days * _PER_DAY[unit], f"x ({unit})")
+    if _suits_a_calendar(axis):
+        return _calendar(ax, axis)
+    unit = _unit_for(axis.span)
+    return _labelled(ax, axis.positions * _PER_DAY[unit], f"{unit} after {keys[0]}")
+
+
+def _labelled(ax: Any, x: Floats, label: str) -> Floats:
+    if not ax.get_xlabel():
+        ax.set_xlabel(label)
+    return x
+
+
+def _unit_for(days: float) -> str:
+    return next((unit for unit, count in _PER_DAY.items() if days * count >= 3), "ns")
+
+
+def _suits_a_calendar(axis: Axis) -> bool:
+    years = axis.keys[[0, -1]].astype("datetime64[Y]").astype(np.int64) + 1970
+    return all(int(year) in _YEARS for year in years) and not 0 < axis.span < _SHORTEST_CALENDAR
+
+
+def _calendar(ax: Any, axis: Axis) -> Floats:
+    dates = require("matplotlib.dates", "plot")
+    if not ax.xaxis.have_units():
+        ax.xaxis_date()
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    return dates.date2num(axis.keys)

@@ -1,0 +1,147 @@
+"""The picture of a fit: data, curves, bounds, and where curves touch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shapeqp._certificate.binding import find_binding
+from shapeqp._model.arrays import Floats
+from shapeqp._model.parts import Bound, Order
+from shapeqp._plot.abscissa import set_up_x
+from shapeqp._plot.canvas import MOST_DISTINCT_COLOURS, add_legend, axes_for, colours, label_of, tint
+from shapeqp._plot.thinning import FEW, stand_alone, thin
+
+if TYPE_CHECKING:
+    from shapeqp._results.curves import Curves
+
+_NAMED_OF_MANY = 6
+_DOTS = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
+
+
+def plot_curves(curves: Curves, ax: Any = None) -> Any:
+    ax = axes_for(ax)
+    x, palette = set_up_x(ax, curves._layout.axis), colours(len(curves))
+    clouds = _draw_data(ax, curves, x, palette)
+    outliers = _stress_outliers(ax, clouds, palette) if curves._data._y.size > FEW else np.empty((0, 2))
+    lines = _draw_curves(ax, curves, x, palette)
+    marks = [*_draw_bounds(ax, curves, x, palette), *_draw_touches(ax, curves, x)]
+    if not ax.get_ylabel():
+        ax.set_ylabel("y")
+    named, title = _named(curves, lines)
+    # One entry for each kind of mark.
+    handles = named + list({mark.get_label(): mark for mark in marks}.values())
+    if handles:
+        add_legend(ax, handles, _emptiest_corner([*clouds, *lines], outliers), title)
+    return ax
+
+
+def _draw_data(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> list[Any]:
+    data, layout = curves._data, curves._layout
+    size = np.interp(np.log10(data._y.size), [2, 3.5, 5], [4.5, 2.5, 1.6])
+    style = {**_DOTS, "markersize": size, "alpha": 0.7, "zorder": 1.5, "rasterized": data._y.size > FEW}
+    clouds = []
+    for curve, colour in enumerate(palette):
+        span = layout.span(curve)
+        seen = slice(None) if data._weights is None else data._weights[span] > 0
+        points = thin(ax, x[layout.columns(curve)][seen], data._y[span][seen])
+        clouds += ax.plot(*points, color=tint(colour), gid="data", **style)
+    return clouds
+
+
+def _stress_outliers(ax: Any, clouds: list[Any], palette: list[Any]) -> Floats:
+    """Draw lone points again, larger: the faint dots that suit a dense cloud cannot be seen on their own."""
+    points = [cloud.get_xydata() for cloud in clouds]
+    owners = np.repeat(np.arange(len(points)), [len(cloud) for cloud in points])
+    together = np.concatenate(points)
+    alone = stand_alone(ax, *together.T)
+    shades = [palette[owner] for owner in owners[alone]]
+    if shades:
+        ax.scatter(*together[alone].T, s=10, color=shades, linewidths=0, zorder=1.6, gid="outliers")
+    return together[alone]
+
+
+def _draw_curves(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> list[Any]:
+    width = 1.8 if len(palette) <= MOST_DISTINCT_COLOURS else 1.1
+    style = {"linewidth": width, "marker": "D" if x.size == 1 else "", "gid": "curve"}
+    return [
+        ax.plot(x, values, color=colour, label=label_of(name), **style)[0]
+        for name, values, colour in zip(curves.names, curves._values, palette, strict=True)
+    ]
+
+
+def _draw_bounds(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> Iterator[Any]:
+    low, high = curves._data._y_range
+    low, high = min(low, curves._values.min()), max(high, curves._values.max())
+    # A distant bound is left out, since making room for it would flatten the curves.
+    reach = (high - low) / 2 or abs(low) or 1.0
+    for part, limit, owners in _distinct_bounds(curves):
+        near = (limit >= low - reach) & (limit <= high + reach)
+        if not near.any():
+            continue
+        colour = palette[owners[0]] if len(owners) == 1 < len(palette) else "0.3"
+        style = {"color": colour, "gid": "bound", "zorder": 2.2}
+        around = np.pad(near, 1)
+        alone = near & ~around[:-2] & ~around[2:]
+        if alone.any():  # a line shows nothing of a bound at one point, as from Through
+            points = thin(ax, x[part.window][alone], limit[alone])
+            yield ax.plot(*points, "x", markersize=8, markeredgewidth=1.5, label="bound at a point", **style)[0]
+        if (near & ~alone).any():
+            yield ax.plot(x[part.window], np.where(near, limit, np.nan), "--", linewidth=1, label="bound", **style)[0]
+
+
+def _distinct_bounds(curves: Curves) -> Iterator[tuple[Bound, Floats, list[int]]]:
+    """Each bound once, with the curves that share it."""
+    found: dict[tuple[int, int, bytes], tuple[Bound, Any, set[int]]] = {}
+    for part in curves._structure.of(Bound):
+        for limit in part.lower, part.upper:
+            key = part.start, part.stop, np.asarray(limit).tobytes()
+            found.setdefault(key, (part, limit, set()))[2].add(part.curve)
+    for part, limit, owners in found.values():
+        yield part, np.broadcast_to(limit, part.stop - part.start), sorted(owners)
+
+
+def _draw_touches(ax: Any, curves: Curves, x: Floats) -> Iterator[Any]:
+    structure, (low, high) = curves._structure, curves._data._y_range
+    size = 3.0 if len(curves) <= MOST_DISTINCT_COLOURS else 1.5
+    for label, gapped in ("touching", False), ("at the least gap", True):
+        orders = structure.with_parts(part for part in structure.of(Order) if bool(part.gap) == gapped)
+        cells = [
+            (curves._data._index(name), structure.axis.keys.searchsorted(binding.x))
+            for binding in find_binding(orders, curves._values, 1e-12 * (high - low))
+            for name in binding.curves[: 1 + gapped]
+        ]
+        if cells:
+            across = np.concatenate([x[columns] for _, columns in cells])
+            up = np.concatenate([curves._values[curve, columns] for curve, columns in cells])
+            style = {**_DOTS, "markersize": size, "rasterized": across.size > FEW, "zorder": 2.5, "gid": "touch"}
+            if gapped:
+                style |= {"marker": "|", "markersize": 2 * size, "markeredgewidth": 1}
+            yield ax.plot(*thin(ax, across, up), color="black", label=label, **style)[0]
+
+
+def _named(curves: Curves, lines: list[Any]) -> tuple[list[Any], str | None]:
+    """The curves that the legend names, and its title."""
+    if curves.names == (0,):
+        return [], None
+    if len(lines) <= MOST_DISTINCT_COLOURS:
+        return lines, None
+    chosen = np.linspace(0, len(lines) - 1, _NAMED_OF_MANY).round().astype(int)
+    return [lines[curve] for curve in chosen], f"{_NAMED_OF_MANY} of {len(lines):,} curves"
+
+
+def _emptiest_corner(lines: list[Any], outliers: Floats) -> str:
+    """matplotlib's own search, ``loc="best"``, takes seconds on large data."""
+    samples = [line.get_xydata()[:: len(line.get_xydata()) // 200 + 1] for line in lines]
+    points = np.concatenate([*samples, outliers.repeat(20, axis=0)])  # to cover one of them loses the most
+    spans = np.ptp(points, axis=0)
+    across, up = ((points - points.min(axis=0)) / np.where(spans > 0, spans, 1.0)).T
+    corners = {
+        "upper left": (across, 1 - up),
+        "upper right": (1 - across, 1 - up),
+        "lower right": (1 - across, up),
+        "lower left": (across, up),
+    }
+    return min(corners, key=lambda name: np.count_nonzero((corners[name][0] < 0.25) & (corners[name][1] < 0.35)))
