@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import shapeqp as sq
@@ -14,7 +16,7 @@ from shapeqp._cli.smoothing import smoothed
 from shapeqp._cli.status import Status, status_of
 from shapeqp._cli.summary import summarise, summarise_groups
 from shapeqp._cli.terminal import is_watched, say
-from shapeqp._io.names import match_name, shown
+from shapeqp._io.names import listing, match_name, shown
 from shapeqp._io.results import CurveRows
 
 
@@ -53,29 +55,36 @@ def _fit_one(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
 
 def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
     groups = job.observations.split(arguments.by)
-    problems, errors = {}, {}
+    errors: dict[str, sq.ShapeQPError] = {}
+    problems, fits, results = {}, {}, []
     for group, rows in groups.items():
-        try:
+        with _recording(errors, group):
             problems[group] = job.problem(rows)
-        except sq.ShapeQPError as error:
-            errors[group] = error
     outcomes = sq.fit_many(list(problems.values()), progress=is_watched() or None, **options)
-    fits, results = [], []
     for group, outcome in zip(problems, outcomes, strict=True):
-        if isinstance(outcome, sq.ShapeQPError):
-            errors[group] = outcome
-            continue
-        fits.append(outcome)
-        results += _rows(smoothed(outcome, arguments.smooth), group)
-        if warning := reversal_warning(job, groups[group], outcome):
-            say(f"warning: {arguments.by} {shown(group)}: {warning}")
+        with _recording(errors, group):
+            if isinstance(outcome, sq.ShapeQPError):
+                raise outcome
+            results += _rows(smoothed(outcome, arguments.smooth), group)
+            fits[group] = outcome
     failed = [group for group in groups if group in errors]
     for group in failed:
         say(f"shapeqp: error: {arguments.by} {shown(group)}: {errors[group]}")
-    say(summarise_groups(fits, len(groups)))
+    say(summarise_groups(list(fits.values()), len(groups)))
+    if backwards := [group for group, fit in fits.items() if reversal_warning(job, groups[group], fit)]:
+        say(f"warning: the stated order fits far worse than its reverse for {arguments.by} {listing(backwards)}")
     if fits:
         write_curves(results, arguments.output, arguments.by)
     return status_of(errors[failed[0]]) if failed else Status.OK
+
+
+@contextmanager
+def _recording(errors: dict[str, sq.ShapeQPError], group: str) -> Iterator[None]:
+    """A group's failure must not end the run."""
+    try:
+        yield
+    except sq.ShapeQPError as error:
+        errors[group] = error
 
 
 def _rows(curves: Any, *group: str) -> list[CurveRows]:

@@ -3,6 +3,7 @@ import io
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from shapeqp._cli import main
@@ -41,3 +42,12 @@ def real_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the real data in ../shared/data are absent")
     return SHARED_DATA
+
+
+@pytest.fixture
+def slow_problem():
+    """The arguments for simulated curves that cross often, and too few iterations to order them."""
+    x = np.linspace(0, 1, 500)
+    y = 5 * x[:, None] + np.random.default_rng(0).normal(size=(500, 2))
+    np.savetxt("t.txt", np.c_[x, y], header="x a b")
+    return "t.txt --x x --y a b --increasing --ordered --backend dykstra --max-iter 1"

@@ -154,10 +154,8 @@ def test_infeasibility_has_code_3(run):
     assert (result.code, result.out) == (3, "")
 
 
-def test_non_convergence_has_code_4(run):
-    table = np.c_[np.arange(200), np.random.default_rng(0).normal(size=(200, 2))]
-    np.savetxt("t.txt", table, header="x a b")
-    result = run("fit t.txt --x x --y a b --increasing --ordered --backend subgradient --max-iter 1 --tol 1e-12")
+def test_non_convergence_has_code_4(run, slow_problem):
+    result = run(f"fit {slow_problem}")
     assert (result.code, result.out) == (4, "")
 
 
