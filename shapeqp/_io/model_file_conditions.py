@@ -33,7 +33,6 @@ _SIGNED: dict[str, tuple[type[Monotone | Curvature], int]] = {
     "concave": (Curvature, -1),
 }
 _SIGNED_KINDS = {shape: kind for kind, shape in _SIGNED.items()}
-_FEWEST_POINTS = {"convex": 3, "concave": 3}
 
 
 def write_condition(part: Part, constraint: int) -> dict[str, Any]:
@@ -65,7 +64,7 @@ def read_condition(node: Node, constraints: Sequence[Any], shape: tuple[int, int
         matrix = values.read_matrix(node["matrix"], count * size)
         return Rows(source, matrix, *(node[key].numbers(matrix.shape[0]) for key in ("lower", "upper")))
     start = node["start"].integer(0, size - 1)
-    stop = node["stop"].integer(start + _FEWEST_POINTS.get(kind, 1), size)
+    stop = node["stop"].integer(start + 1, size)
     stretch = source, node["curve"].integer(0, count - 1), start, stop
     if kind in _SIGNED:
         part, sign = _SIGNED[kind]

@@ -42,7 +42,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
 def _checked(content: dict[str, Any], name: str) -> Fit:
     try:
         return _fit(Node(content))
-    except DataError as error:
+    except (DataError, OverflowError) as error:  # NumPy overflows on times whose units are far apart
         raise DataError(f"{name} is not a valid saved fit: {error}") from error
 
 
