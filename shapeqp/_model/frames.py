@@ -7,11 +7,12 @@ from typing import Any
 
 import narwhals as nw
 import numpy as np
-from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Ints, Name, as_floats, listing, plain_name
-from shapeqp._model.axis import as_keys, check_keys
+from shapeqp._model.arrays import Floats, Ints, Name, as_floats, listing, plain_name
+from shapeqp._model.axis import Keys, as_keys, check_keys
+
+_LIBRARIES = ("pandas", "polars", "pyarrow")
 
 
 @dataclass(frozen=True)
@@ -27,36 +28,17 @@ class Columns:
 
 
 def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any) -> Columns:
-    try:
-        frame = nw.from_native(native)
-    except TypeError as error:
-        raise DataError(f"from_frame needs a pandas or Polars frame, not {type(native).__name__}") from error
-    except ValueError as error:
-        raise DataError(f"the frame cannot be read: {error}") from error
-    if isinstance(frame, nw.LazyFrame):
-        frame = frame.collect()
-    names = _as_list(y)
-    if not names:
-        raise DataError(f"y must name a column, or list columns, among {listing(frame.columns)}")
-    if len(set(names)) < len(names):
-        raise DataError(f"y lists a column twice: {listing(names)}")
-    if len(frame) == 0:
-        raise DataError("the frame is empty")
-    library = frame.implementation.value
-    keys = None
-    if x is not None:
-        keys = as_keys(_values(frame, x), f"column {x!r}")
-        check_keys(keys, f"column {x!r}")
-    curves = {plain_name(name): _numbers(frame, name) for name in names}
-    weight_columns = [_numbers(frame, name) for name in _as_list(weights)]
-    if len(weight_columns) not in (0, 1, len(names)):
-        raise DataError(f"weights must name one column, or one for each of the {len(names)} y columns")
-    all_weights = np.array(weight_columns) if len(weight_columns) > 1 else next(iter(weight_columns), None)
+    frame = as_frame(native)
+    names = _y_names(frame, y)
+    library = frame.implementation.value if frame.implementation.value in _LIBRARIES else "pandas"
+    keys = None if x is None else keys_of(_column(frame, x, "x"))
+    curves = {name: _numbers(_column(frame, name, "y")) for name in names}
+    all_weights = _weights(frame, weights, len(names))
     if curve is None:
-        return Columns(curves, keys, all_weights, library, single=not _is_list(y))
+        return Columns(curves, keys, all_weights, library, single=not _is_list(frame, y))
     if len(names) > 1:
         raise DataError("with curve=, y must name one column; for a wide frame leave curve out")
-    groups = _groups(_column(frame, curve))
+    groups = rows_by_label(_column(frame, curve, "curve"))
 
     def split(column: Any) -> Any:
         return None if column is None else {name: column[rows] for name, rows in groups.items()}
@@ -65,45 +47,145 @@ def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any) -> Columns
     return Columns(split(curves[names[0]]), split(keys), split(all_weights), library, single=False, rows=rows)
 
 
-def _is_list(names: Any) -> bool:
-    return np.iterable(names) and not isinstance(names, str)
+def as_frame(native: Any) -> nw.DataFrame[Any]:
+    try:
+        frame = nw.from_native(native)
+    except TypeError as error:
+        raise DataError(f"from_frame needs a pandas or Polars frame, not {type(native).__name__}") from error
+    except ValueError as error:
+        raise DataError(f"the frame cannot be read: {' '.join(str(error).split())}") from error
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if len(frame) == 0:
+        raise DataError("the frame is empty")
+    return frame
 
 
-def _as_list(names: Any) -> list[Any]:
-    return [] if names is None else [plain_name(name) for name in (names if _is_list(names) else [names])]
+def keys_of(column: nw.Series[Any]) -> Keys:
+    """A column as x values."""
+    what = f"column {column.name!r}"
+    if str(getattr(column.to_native(), "dtype", "")).startswith("period"):
+        raise DataError(f"{what} holds periods; make them dates with .dt.to_timestamp()")
+    keys = as_keys(_values(column, exact=True), what)
+    check_keys(keys, what)
+    return keys
 
 
-def _column(frame: nw.DataFrame[Any], name: Any) -> nw.Series[Any]:
-    if plain_name(name) not in frame.columns:
-        raise DataError(f"the frame has no column {name!r}; its columns are {listing(frame.columns, 20)}")
-    return frame.get_column(name)
-
-
-def _values(frame: nw.DataFrame[Any], name: Any) -> Any:
-    return _column(frame, name).to_native()
-
-
-def _numbers(frame: nw.DataFrame[Any], name: Any) -> NDArray[np.float64]:
-    return as_floats(_values(frame, name), f"column {name!r}")
-
-
-def _groups(column: nw.Series[Any]) -> dict[Name, Ints]:
+def rows_by_label(column: nw.Series[Any]) -> dict[Name, Ints]:
     """The rows of each label, in category order if the column has one, else sorted."""
-    labels = column.to_numpy()
-    absent = column.is_null().to_numpy() | (np.isnan(labels) if labels.dtype.kind == "f" else False)
-    if absent.any():
-        raise DataError(f"column {column.name!r} has no curve label in row {int(absent.argmax())}")
-    found = column.unique().to_list()
-    # Polars' Categorical has no order of its own: its categories are shared between columns.
-    if column.dtype == nw.Enum or (column.dtype == nw.Categorical and not column.implementation.is_polars()):
-        present = set(found)
-        names = [name for name in column.cat.get_categories().to_list() if name in present]
-    else:
-        try:
-            names = sorted(found)
-        except TypeError as error:
-            raise DataError(f"the labels in column {column.name!r} cannot be sorted: {listing(found)}") from error
+    labels = _flat(column).to_list()
+    try:
+        found = set(labels)
+    except TypeError as error:
+        raise DataError(f"column {column.name!r} must hold one plain label in each row: {error}") from error
+    _check_labels(column, found)
+    names = _in_order(column, found)
     numbers = {name: number for number, name in enumerate(names)}
-    codes = np.array([numbers[label] for label in column.to_list()])
+    codes = np.array([numbers[label] for label in labels])
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return dict(zip(map(plain_name, names), rows, strict=True))
+
+
+def _y_names(frame: nw.DataFrame[Any], y: Any) -> list[Name]:
+    names = _listed(frame, y, "y")
+    if not names:
+        raise DataError(f"y must name a column, or list columns, among {listing(frame.columns)}")
+    if len(set(names)) < len(names):
+        raise DataError(f"y lists a column twice: {listing(names)}")
+    return names
+
+
+def _weights(frame: nw.DataFrame[Any], weights: Any, curves: int) -> Floats | None:
+    columns = [_numbers(_column(frame, name, "weights")) for name in _listed(frame, weights, "weights")]
+    if len(columns) not in (0, 1, curves):
+        raise DataError(f"weights must name one column, or one for each of the {curves} y columns")
+    return np.array(columns) if len(columns) > 1 else next(iter(columns), None)
+
+
+def _is_list(frame: nw.DataFrame[Any], names: Any) -> bool:
+    """Under a pandas MultiIndex, a tuple names one column."""
+    if isinstance(names, tuple) and any(isinstance(own, tuple) and own == names for own in frame.columns):
+        return False
+    return np.iterable(names) and not isinstance(names, str | bytes)
+
+
+def _listed(frame: nw.DataFrame[Any], names: Any, role: str) -> list[Name]:
+    if isinstance(names, set | frozenset):
+        raise DataError(f"{role} is a set, which leaves the order of the curves to chance; give a list")
+    if nw.dependencies.is_into_series(names):
+        raise DataError(f"{role} must be the name of a column, not a {type(names).__name__}")
+    given = [] if names is None else names if _is_list(frame, names) else [names]
+    return [_name(frame, name, role) for name in given]
+
+
+def _name(frame: nw.DataFrame[Any], name: Any, role: str) -> Name:
+    """The frame's own spelling of a column's name."""
+    columns = frame.columns
+    try:
+        return {own: own for own in columns}[name]
+    except TypeError:
+        raise DataError(f"{role} must be the name of a column, not a {type(name).__name__}") from None
+    except KeyError:
+        in_index = name in getattr(nw.maybe_get_index(frame), "names", ())
+        hint = "; that is its index, so pass frame.reset_index()" if in_index else ""
+        raise DataError(f"the frame has no column {name!r}; its columns are {listing(columns, 20)}{hint}") from None
+
+
+def _column(frame: nw.DataFrame[Any], name: Any, role: str) -> nw.Series[Any]:
+    own: Any = _name(frame, name, role)
+    return frame.get_column(own)
+
+
+def _flat(column: nw.Series[Any]) -> nw.Series[Any]:
+    if column.dtype.is_nested():
+        raise DataError(f"column {column.name!r} must hold one value in each row, but has the type {column.dtype}")
+    return column
+
+
+def _values(column: nw.Series[Any], exact: bool = False) -> Any:
+    """With ``exact``, Python integers keep every digit."""
+    if _flat(column).dtype not in (nw.Int128, nw.UInt128, nw.Object):
+        return column.to_native()
+    items = column.to_list()
+    if exact and all(isinstance(item, int | np.integer) and abs(int(item)) < 2**63 for item in items):
+        return np.array(items, np.int64)
+    return np.fromiter(items, object, len(items))
+
+
+def _numbers(column: nw.Series[Any]) -> Floats:
+    return as_floats(_values(column), f"column {column.name!r}")
+
+
+def _check_labels(column: nw.Series[Any], found: set[Any]) -> None:
+    absent = column.is_null().to_numpy()
+    if column.dtype.is_float():
+        absent = absent | np.isnan(_numbers(column))
+    if absent.any():
+        raise DataError(f"column {column.name!r} has no curve label in row {int(absent.argmax())}")
+    # Python's times have no nanoseconds, and do not tell apart the two runs of an hour when clocks go back.
+    if column.dtype.is_temporal() and len(found) != column.n_unique():
+        raise DataError(f"column {column.name!r} holds times that Python cannot tell apart; label the curves with text")
+
+
+def _in_order(column: nw.Series[Any], found: set[Any]) -> list[Any]:
+    categories = _categories(column)
+    if categories is not None:
+        return [name for name in categories if name in found]
+    try:
+        return sorted(found)
+    except TypeError as error:
+        shown = listing(sorted(found, key=repr))
+        raise DataError(f"the labels in column {column.name!r} cannot be sorted: {shown}") from error
+
+
+def _categories(column: nw.Series[Any]) -> list[Any] | None:
+    dtype = column.dtype
+    if isinstance(dtype, nw.Enum):
+        return list(dtype.categories)
+    # Polars' Categorical has no order of its own: its categories are shared between columns.
+    if dtype != nw.Categorical or column.implementation.is_polars():
+        return None
+    if hasattr(getattr(native := column.to_native(), "dtype", None), "categories"):
+        return list(native.dtype.categories)
+    arrow = column.to_arrow()
+    return (arrow.combine_chunks() if hasattr(arrow, "chunks") else arrow).dictionary.to_pylist()

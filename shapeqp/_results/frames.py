@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import narwhals as nw
 import numpy as np
+
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Name
+from shapeqp._model.axis import Keys, is_time
 
 if TYPE_CHECKING:
     from shapeqp._results.curves import Curves
@@ -15,23 +20,33 @@ def tidy_frame(curves: Curves, observations: bool) -> Any:
     data, layout = curves._data, curves._layout
     count, size = layout.shape
     if observations:
-        number, column = np.divmod(layout.cells, size)
+        cells, fit = layout.cells, curves._fitted
         weights = np.ones(data._y.size) if data._weights is None else data._weights
-        fit = curves._fitted
         columns = {"y": data._y, "weight": weights, "fit": fit, "residual": data._y - fit}
     else:
-        number, column = np.divmod(np.arange(count * size), size)
-        columns = {"fit": curves._values.ravel()}
-    keys = layout.axis.keys
-    if keys.dtype.kind in "Mm" and np.datetime_data(keys.dtype)[0] not in ("ms", "us", "ns"):
-        keys = keys.astype(f"{keys.dtype.kind}8[ms]")  # the coarsest unit that every frame library has
-    columns = {"curve": _labels(data.names)[number], "x": keys[column], **columns}
-    rows = np.argsort(data._rows) if observations and data._rows is not None else np.arange(number.size)
-    backend: Any = data._frame_library
-    return nw.from_dict({name: values[rows] for name, values in columns.items()}, backend=backend).to_native()
+        cells, columns = np.arange(count * size), {"fit": curves._values.ravel()}
+    # Indexing copies, so that changing the frame cannot change the fit.
+    rows = np.argsort(data._rows) if observations and data._rows is not None else np.arange(cells.size)
+    number, column = np.divmod(cells[rows], size)
+    # A saved fit may be loaded where its library is not installed.
+    library: Any = data._frame_library if find_spec(data._frame_library) else "pandas"
+    frame = nw.maybe_reset_index(nw.from_dict({"curve": _labels(data.names)}, backend=library)[number])
+    columns = {"x": _x(layout.axis.keys, library)[column], **{name: values[rows] for name, values in columns.items()}}
+    return frame.with_columns(nw.new_series(*item, backend=library) for item in columns.items()).to_native()
 
 
-def _labels(names: tuple[Any, ...]) -> np.ndarray:
-    if len({type(name) for name in names}) == 1 and isinstance(names[0], str | int | float):
-        return np.array(names)
-    return np.fromiter(names, object, len(names))
+def _labels(names: tuple[Name, ...]) -> Any:
+    """Names of one type get the library's own type for them; mixed ones must not be converted."""
+    return list(names) if len(set(map(type, names))) == 1 else np.fromiter(names, object, len(names))
+
+
+def _x(keys: Keys, library: str) -> Keys:
+    """Times in a unit that frames have."""
+    if not is_time(keys) or (keys.dtype == "M8[D]" and library != "pandas"):
+        return keys
+    unit = np.datetime_data(keys.dtype)[0]
+    unit = {"us": "us", "ns": "ns", "ps": "ns", "fs": "ns", "as": "ns"}.get(unit, "ms")
+    converted = keys.astype(f"{keys.dtype.kind}8[{unit}]")
+    if not np.array_equal(converted.astype(keys.dtype), keys):
+        raise DataError(f"a frame cannot hold these {keys.dtype} x exactly; use fit.x and fit.values")
+    return converted
