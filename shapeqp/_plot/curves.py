@@ -34,7 +34,7 @@ def plot_curves(curves: Curves, ax: Any = None) -> Any:
     # One entry for each kind of mark.
     handles = named + list({mark.get_label(): mark for mark in marks}.values())
     if handles:
-        add_legend(ax, handles, _emptiest_corner([*clouds, *lines], outliers), title)
+        add_legend(ax, handles, _emptiest_place([*clouds, *lines], outliers), title)
     return ax
 
 
@@ -58,8 +58,8 @@ def _stress_outliers(ax: Any, clouds: list[Any], palette: list[Any]) -> Floats:
     together = np.concatenate(points)
     alone = stand_alone(ax, *together.T)
     shades = [palette[owner] for owner in owners[alone]]
-    if shades:
-        ax.scatter(*together[alone].T, s=10, color=shades, linewidths=0, zorder=1.6, gid="outliers")
+    if shades:  # above even the legend
+        ax.scatter(*together[alone].T, s=10, color=shades, linewidths=0, zorder=6, gid="outliers")
     return together[alone]
 
 
@@ -132,16 +132,23 @@ def _named(curves: Curves, lines: list[Any]) -> tuple[list[Any], str | None]:
     return [lines[curve] for curve in chosen], f"{_NAMED_OF_MANY} of {len(lines):,} curves"
 
 
-def _emptiest_corner(lines: list[Any], outliers: Floats) -> str:
+def _emptiest_place(lines: list[Any], outliers: Floats) -> str:
     """matplotlib's own search, ``loc="best"``, takes seconds on large data."""
     samples = [line.get_xydata()[:: len(line.get_xydata()) // 200 + 1] for line in lines]
     points = np.concatenate([*samples, outliers.repeat(20, axis=0)])  # to cover one of them loses the most
     spans = np.ptp(points, axis=0)
     across, up = ((points - points.min(axis=0)) / np.where(spans > 0, spans, 1.0)).T
-    corners = {
+    places = {
         "upper left": (across, 1 - up),
         "upper right": (1 - across, 1 - up),
         "lower right": (1 - across, up),
         "lower left": (across, up),
+        "upper center": (2 * np.abs(across - 0.5), 1 - up),
+        "lower center": (2 * np.abs(across - 0.5), up),
     }
-    return min(corners, key=lambda name: np.count_nonzero((corners[name][0] < 0.25) & (corners[name][1] < 0.35)))
+
+    def crowding(place: str) -> float:
+        sideways, upright = places[place]
+        return float(np.clip(1 - np.maximum(sideways / 0.25, upright / 0.35), 0, 1).sum())
+
+    return min(places, key=crowding)
