@@ -13,7 +13,7 @@ import numpy as np
 
 import shapeqp as sq
 from benchmarks import problems
-from benchmarks.timing import duration, seconds
+from benchmarks.timing import duration, row, seconds
 
 # Prints the least time of a few calls, leaving out R's start-up and the files.
 SCRIPT = """
@@ -50,4 +50,6 @@ def table(only: str) -> Iterator[str]:
             reference, (theirs, their_fit) = call(backend="qp").values, _biviso(y)
             errors = [np.abs(fit - reference).max() / np.ptp(y) for fit in (call().values, their_fit)]
             ours = min(seconds(call) for _ in range(5))
-            yield f"| {name} | {duration(ours)} | {errors[0]:.0e} | {duration(theirs)} | {errors[1]:.0e} | {ours / theirs:.2g} |"
+            yield row(
+                name, duration(ours), f"{errors[0]:.0e}", duration(theirs), f"{errors[1]:.0e}", f"{ours / theirs:.2g}"
+            )

@@ -14,7 +14,7 @@ from sklearn.isotonic import IsotonicRegression
 
 import shapeqp as sq
 from benchmarks import problems
-from benchmarks.timing import duration, race
+from benchmarks.timing import duration, race, row
 
 Pair = tuple[Callable[[], object], Callable[[], object]]
 CHAIN = [sq.Chain()]
@@ -107,4 +107,4 @@ def table(only: str) -> Iterator[str]:
             continue
         ours, theirs = race(*set_up())
         missed = " (missed)" * (ours / theirs > target)
-        yield f"| {problem} | {peer} | {duration(ours)} | {duration(theirs)} | {ours / theirs:.3g} | {target:g}{missed} |"
+        yield row(problem, peer, duration(ours), duration(theirs), f"{ours / theirs:.3g}", f"{target:g}{missed}")

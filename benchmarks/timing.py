@@ -31,3 +31,7 @@ def race(ours: Callable[[], object], peer: Callable[[], object], rounds: int = 9
 
 def duration(value: float) -> str:
     return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
+
+
+def row(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"

@@ -155,7 +155,7 @@ class Problem:
         max_iter: int | None = None,
         time_limit: float | None = 60.0,
     ) -> comparison.Comparison:
-        """Run each capable backend, or the listed ones, beside the reference. The limits apply to each."""
+        """Run each capable backend, or the listed ones, beside the reference. The limits apply to all but it."""
         if isinstance(backends, str | Backend):
             backends = [backends]
         chosen = list(solvers().values()) if backends is None else [find_solver(name) for name in backends]

@@ -97,12 +97,12 @@ def _generate(random: np.random.Generator) -> _Trial:
         [shape.Concave(), order.Increasing()],
         [shape.Slope(lower=-0.25, upper=0.5)],
     ]
-    constraints = [chain] if random.random() < 0.6 else menu[random.integers(len(menu))]
+    constraints: list[Constraint] = [chain] if random.random() < 0.6 else menu[random.integers(len(menu))]
     if random.random() < 0.3:
         constraints += [order.Bounded(lower=-0.5), order.Bounded(upper=0.25, between=(None, float(x[0])))]
     others = losses.Absolute(), losses.Quantile(0.25), losses.Expectile(0.75), losses.Huber(0.5)
     loss = losses.Squared() if random.random() < 0.7 else others[random.integers(4)]
-    return _Trial(y, x * 1.0, weights, tuple(constraints), loss)
+    return _Trial(y, x.astype(np.float64), weights, tuple(constraints), loss)
 
 
 def _simpler(trial: _Trial) -> Iterator[_Trial]:

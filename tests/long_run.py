@@ -1,6 +1,6 @@
 """Native backends against the reference on many random problems. Too long for CI:
 
-    python -m tests.long_run 20000
+python -m tests.long_run 20000
 """
 
 import argparse

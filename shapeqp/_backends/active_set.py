@@ -29,9 +29,8 @@ class ActiveSet(Solver):
     def solve(self, form: Form, run: Run) -> Witness:
         convex = convex_form(form)
         spline = _Spline(convex)
-        for batch in run.batches(first=1, default_limit=1000 + 10 * convex.x.size, growth=1.0):
-            if not spline.improve(_NEGLIGIBLE * convex.w.max() ** 0.5):
-                run.iterations = batch.stop
+        for _ in run.batches(first=1, default_limit=1000 + 10 * convex.x.size, growth=1.0):
+            if not spline.improve(_NEGLIGIBLE * form.unit / form.span * convex.w.max() ** 0.5):
                 break
         run.check(Knots(convex.outward(spline.values, form), spline.knots))
         return run.outcome(MORE_TIME)

@@ -9,7 +9,7 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import MORE_TIME, Solver
 from shapeqp._backends.run import Run
-from shapeqp._certificate.witness import Witness
+from shapeqp._certificate.witness import Witness, order_witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.pooling import pool_along
@@ -38,21 +38,13 @@ class Dykstra(Solver):
         assert order is not None
         sweeps = _Sweeps(order)
         sweep = sweeps.accelerated if run.options.get("accelerate", True) else sweeps.plain
-        # One far outlier makes the range of y a poor yardstick for the rest, so then go on towards exactness.
-        patience = 5000 if run.tol * form.unit > 1e-4 * _bulk_spread(order.y) else 0
         for batch in run.batches(first=8 if sweeps.others else 1, default_limit=100_000):
             for _ in batch:
                 iterate = sweep()
             pooled = pool_along(order, iterate.reshape(form.shape) + order.centre)
-            certificate = run.check(Witness(order.to_user(pooled)))
-            if certificate.ok and (certificate.gap == 0 or run.iterations >= patience):
+            if run.check(order_witness(order, pooled)).ok:
                 break
         return run.outcome(MORE_TIME)
-
-
-def _bulk_spread(y: Floats) -> float:
-    distinct = np.unique(y.ravel()[:: y.size // 256 + 1])
-    return float(distinct[3 * (distinct.size - 1) // 4] - distinct[distinct.size // 4]) or math.inf
 
 
 class _Paths:

@@ -14,7 +14,6 @@ from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.program_size import why_no_program
-from shapeqp._errors import DataError
 
 if TYPE_CHECKING:
     from shapeqp._compiler.program import Program
@@ -38,19 +37,20 @@ class General(Solver):
             conflict_checked = True
 
         program = standard_program(form)
+        if (program.lower > program.upper).any():
+            check_feasible()
         with np.errstate(over="ignore", invalid="ignore"):
-            self.search(run, program, _eased(program), check_feasible)
+            self.search(run, program, check_feasible)
         if not run.certificate and run.seconds_left > 0 and run.max_iter is None:
             check_feasible()
-            _check_weights(form, self.name)
         return run.outcome(MORE_TIME)
 
-    def search(self, run: Run, program: Program, eased: Program, check_feasible: Callable[[], None]) -> None:
-        """Solve ``eased`` roughly, then polish on ``program``."""
+    def search(self, run: Run, program: Program, check_feasible: Callable[[], None]) -> None:
+        """Solve roughly and polish, submitting each candidate to ``run``."""
         raise NotImplementedError
 
 
-def _eased(program: Program) -> Program:
+def eased(program: Program) -> Program:
     """Without the extremes that derail iterative solvers: far-off limits and outsize weights."""
     relief = np.minimum(1.0, 1e6 / program.stiffness)
     return replace(
@@ -61,12 +61,3 @@ def _eased(program: Program) -> Program:
         lower=np.where(program.lower < -1e6, -np.inf, program.lower),
         upper=np.where(program.upper > 1e6, np.inf, program.upper),
     )
-
-
-def _check_weights(form: Form, backend: str) -> None:
-    ratio = float(form.fidelity.w.max()) / form.fidelity.lightest
-    if ratio > 1e8:
-        raise DataError(
-            f"the largest weight is {ratio:.1e} times the smallest, too wide a range for backend {backend!r} to "
-            "reach a certified answer; narrow it, or pin points with Through in place of huge weights"
-        )

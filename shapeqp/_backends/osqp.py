@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shapeqp._backends.general import General
+from shapeqp._backends.general import General, eased
 from shapeqp._backends.run import Run
 from shapeqp._compiler.export import as_qp
 
@@ -20,7 +20,7 @@ class Osqp(General):
     name = "osqp"
     accuracy = 1e-6
 
-    def search(self, run: Run, program: Program, eased: Program, check_feasible: Callable[[], None]) -> None:
+    def search(self, run: Run, program: Program, check_feasible: Callable[[], None]) -> None:
         import osqp
 
         from shapeqp._backends.polish import as_witness, polish
@@ -29,7 +29,7 @@ class Osqp(General):
         plain = run.form.order is not None and run.form.fidelity.least_squares
         tuning = {"scaling": 0, "adaptive_rho": False, "rho": 2.5 * math.sqrt(max(program.shape))} if plain else {}
         solver = osqp.OSQP()
-        solver.setup(*as_qp(eased), verbose=False, polishing=False, eps_abs=1e-14, eps_rel=1e-14, **tuning)
+        solver.setup(*as_qp(eased(program)), verbose=False, polishing=False, eps_abs=1e-14, eps_rel=1e-14, **tuning)
         next_polish = 0.0
         for batch in run.batches(first=50, default_limit=200_000, growth=1.5):
             solver.update_settings(max_iter=len(batch))
@@ -42,7 +42,9 @@ class Osqp(General):
                 continue
             if run.iterations >= next_polish:
                 next_polish = 1.3 * run.iterations
-                if polish(run, program, result.x, result.y, rounds=min(run.iterations // 25, 12)):
+                if polish(
+                    run, program, result.x, result.y, rounds=min(run.iterations // 25, 12) + run.iterations // 500
+                ):
                     return
             if run.check(as_witness(run, program, result.x, result.y)):
                 return

@@ -7,7 +7,7 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
-from shapeqp._certificate.witness import Witness
+from shapeqp._certificate.witness import Witness, order_witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import check_attained, fit_by_bisection, fit_rows, flat_bounds
 from shapeqp._compiler.order_form import OrderForm
@@ -31,7 +31,7 @@ class Partition(Solver):
         else:
             fit = fit_by_bisection(order, order.pull, order.arrangement.linked, order.bounds, form.shape)
             check_attained(order, fit)
-        return Witness(order.to_user(fit))
+        return order_witness(order, fit)
 
 
 def _uncross(order: OrderForm, chain: slice, fit: Floats) -> None:

@@ -37,7 +37,7 @@ def _active_set_steps(program: Program, z: Floats, start: Floats, rounds: int) -
     A, lower, upper = program.A, program.lower, program.upper
     level, equal = A @ z, lower == upper
     side = np.where(equal | (start > upper - level), 1, np.where(-start > level - lower, -1, 0))
-    seen = set()
+    seen, fewest = set(), side.size
     for _ in range(rounds):
         target, multipliers = _solve_on(program, side, z, start)
         if not np.isfinite(target).all():
@@ -49,7 +49,9 @@ def _active_set_steps(program: Program, z: Floats, start: Floats, rounds: int) -
         pulling = ~equal & (side * multipliers < 0)
         if not (excess > noise + 1e-11).any():
             yield target, np.where(pulling, 0.0, multipliers)
-        if not (broken.any() or pulling.any()):
+        wrong = int(np.count_nonzero(broken | pulling))
+        fewest = min(fewest, wrong)
+        if not wrong or wrong > 1000 + 10 * fewest:  # done, or astray: a better start is cheaper than going on
             return
         # Changing many rows at once is quick but can cycle; a repeat switches to one change at a time.
         careful = side.tobytes() in seen

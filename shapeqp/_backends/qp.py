@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
-from shapeqp._backends.general import General
+import numpy as np
+
+from shapeqp._backends.general import General, eased
 from shapeqp._backends.run import Run
 from shapeqp._compiler.export import CvxpyModel
 from shapeqp._model.arrays import Floats
@@ -14,40 +17,69 @@ from shapeqp._model.arrays import Floats
 if TYPE_CHECKING:
     from shapeqp._compiler.program import Program
 
-# Clarabel can stall at one tolerance and pass at another. Each attempt is (tolerance, equilibrate, polish rounds).
-_ATTEMPTS = (1e-11, True, 12), (1e-14, False, 30), (1e-8, True, 200)
+
+class _Attempt(NamedTuple):
+    tolerance: float
+    polish_rounds: int
+    zoom: float = 1.0  # below 1: solve for the correction to the last point, magnified
+    equilibrate: bool = True
+
+
+# Nearly every problem is done after the first. The rest are for fine detail that Clarabel's tolerance hides, and
+# for its stalling at one setting and passing at another.
+_ATTEMPTS = (
+    _Attempt(1e-11, 12),
+    _Attempt(1e-11, 12, zoom=1e-3),
+    _Attempt(1e-11, 12, zoom=1e-6),
+    _Attempt(1e-11, 12, zoom=1e-10),
+    _Attempt(1e-14, 30, equilibrate=False),
+    _Attempt(1e-8, 200),
+)
 
 
 class Reference(General):
     name = "qp"
 
-    def search(self, run: Run, program: Program, eased: Program, check_feasible: Callable[[], None]) -> None:
+    def search(self, run: Run, program: Program, check_feasible: Callable[[], None]) -> None:
         import cvxpy as cp
 
         from shapeqp._backends.polish import as_witness, polish
 
-        z = cp.Variable(program.q.size)
-        model = CvxpyModel(eased, z)
-        for tolerance, equilibrate, rounds in _ATTEMPTS:
-            if _solve(model, run, tolerance, equilibrate):
-                point: tuple[Floats, Floats] = z.value, model.multipliers()
-                if polish(run, program, *point, rounds) or run.check(as_witness(run, program, *point)):
+        last = None
+        for attempt in _ATTEMPTS:
+            if attempt.zoom < 1 and last is None:
+                continue
+            origin = last if attempt.zoom < 1 and last is not None else np.zeros(program.q.size)
+            z = cp.Variable(origin.size)
+            model = CvxpyModel(eased(_around(program, origin, attempt.zoom)), z)
+            if _solve(model, run, attempt):
+                last, multipliers = origin + attempt.zoom * z.value, attempt.zoom * model.multipliers()
+                if polish(run, program, last, multipliers, attempt.polish_rounds):
                     return
+                if run.check(as_witness(run, program, last, multipliers)):
+                    return
+            elif last is None and run.seconds_left > 0:
+                check_feasible()
             if run.seconds_left <= 0 or run.iterations >= (run.max_iter or math.inf):
                 return
-            check_feasible()
 
 
-def _solve(model: CvxpyModel, run: Run, tolerance: float, equilibrate: bool) -> bool:
+def _around(program: Program, origin: Floats, zoom: float) -> Program:
+    """The same program in the variables (z − origin) / zoom."""
+    level, slope = program.A @ origin, program.q + program.curvature * origin
+    return replace(program, q=slope / zoom, lower=(program.lower - level) / zoom, upper=(program.upper - level) / zoom)
+
+
+def _solve(model: CvxpyModel, run: Run, attempt: _Attempt) -> bool:
     """Whether Clarabel left a point, of whatever quality.
 
     This takes the steps of ``Problem.solve`` one by one, since that warns about inexact points, or drops them.
     """
     options = {
-        "tol_gap_abs": tolerance,
-        "tol_gap_rel": tolerance,
-        "tol_feas": tolerance,
-        "equilibrate_enable": equilibrate,
+        "tol_gap_abs": attempt.tolerance,
+        "tol_gap_rel": attempt.tolerance,
+        "tol_feas": attempt.tolerance,
+        "equilibrate_enable": attempt.equilibrate,
         "max_iter": min((run.max_iter or 10**9) - run.iterations, 200),
         "time_limit": max(run.seconds_left, 1e-6),
         "accept_unknown": True,

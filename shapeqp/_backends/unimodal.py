@@ -16,7 +16,7 @@ from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import fit_rows
 from shapeqp._compiler.special_forms import separate_peaks, with_peaks_in
 from shapeqp._errors import InfeasibleError
-from shapeqp._model.arrays import Floats, listing
+from shapeqp._model.arrays import Floats
 from shapeqp._model.parts import Peak
 
 _MOST_CELLS = 5000
@@ -71,6 +71,7 @@ def _search(form: Form, run: Run) -> Search:
     """Branch and bound on the ranges of the peaks: the first relaxation that is unimodal by itself is the best."""
     peaks, root = form.structure.of(Peak), Branch()
     queue: list[tuple[float, int, Branch, dict[int, tuple[int, int]]]] = []
+    conflicts: list[InfeasibleError] = []
     arrivals = itertools.count()
 
     def visit(node: Branch, ranges: dict[int, tuple[int, int]]) -> None:
@@ -80,7 +81,7 @@ def _search(form: Form, run: Run) -> Search:
     visit(root, {peak.curve: (0, peak.stop - 1) for peak in peaks})
     for _ in run.batches(first=1, default_limit=_MOST_SOLVES // 2, growth=1.0):
         if not queue:
-            raise _no_peak_fits(form)
+            raise _no_peak_fits(conflicts)
         _, _, node, ranges = heapq.heappop(queue)
         assert node.witness is not None
         values = node.witness.values
@@ -94,19 +95,14 @@ def _search(form: Form, run: Run) -> Search:
         for child, half in zip(node.children, ((first, node.last), (node.last + 1, last)), strict=True):
             try:
                 visit(child, ranges | {node.curve: half})
-            except InfeasibleError:
-                continue
+            except InfeasibleError as conflict:
+                conflicts.append(conflict)
     raise run.failure("the search for the peaks is not finished; raise max_iter or time_limit, or give a mode")
 
 
-def _no_peak_fits(form: Form) -> InfeasibleError:
-    curves = tuple(form.structure.names[peak.curve] for peak in form.structure.of(Peak))
-    sources = tuple({id(part.source): part.source for part in form.structure.parts}.values())
-    others = ", ".join(
-        type(part).__name__ for part in sources if all(p.source is not part for p in form.structure.of(Peak))
-    )
-    return InfeasibleError(
-        f"the constraints conflict: wherever its peak is, curve {listing(curves)} cannot be Unimodal and meet {others}",
-        sources,
-        curves,
-    )
+def _no_peak_fits(conflicts: list[InfeasibleError]) -> InfeasibleError:
+    """Together, the conflicts of all leaves rule out every peak."""
+    sources = {id(source): source for conflict in conflicts for source in conflict.constraints}
+    curves = dict.fromkeys(curve for conflict in conflicts for curve in conflict.curves)
+    message = f"Unimodal cannot hold wherever its peak is; for one choice of peak, {conflicts[-1]}"
+    return InfeasibleError(message, tuple(sources.values()), tuple(curves))

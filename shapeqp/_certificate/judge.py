@@ -12,7 +12,7 @@ from shapeqp._certificate.optimality import kkt_error, peak_error, spline_error
 from shapeqp._certificate.order import confines, smallest_radius
 from shapeqp._certificate.separation import distance, excess, separation
 from shapeqp._certificate.violation import violation
-from shapeqp._certificate.witness import Branch, Knots, Multipliers, Search, Witness
+from shapeqp._certificate.witness import Branch, Canonical, Knots, Multipliers, Search, Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
@@ -22,6 +22,7 @@ from shapeqp._model.arrays import Floats
 from shapeqp._model.parts import Peak
 
 _ROUNDING = 1e-13
+_OVERFLOW = 1e305
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Certificate:
 
 
 def certify(form: Form, values: Floats, tol: float, witness: Witness | None = None) -> Certificate:
-    if not np.isfinite(values).all():
+    if not (values.min() > -_OVERFLOW and values.max() < _OVERFLOW):
         return Certificate(False, math.inf, math.inf, tol)
     with np.errstate(over="ignore", invalid="ignore"):
         breach = violation(form.structure, values) / form.unit
@@ -67,6 +68,8 @@ def certify(form: Form, values: Floats, tol: float, witness: Witness | None = No
 def _gap_bounds(form: Form, values: Floats, tol: float, witness: Witness | None) -> Iterator[float]:
     """Proven bounds on the gap, cheapest first."""
     if form.order is not None:
+        if isinstance(witness, Canonical):
+            yield _bound_through(form, form.order, witness.canonical, values, tol)
         yield from _order_bounds(form, form.order, values, tol)
     elif (bounds := separate_peaks(form)) is not None:
         yield peak_error(form, values, bounds, tol)
@@ -93,18 +96,19 @@ def _gap_bounds(form: Form, values: Floats, tol: float, witness: Witness | None)
 
 
 def _order_bounds(form: Form, order: OrderForm, values: Floats, tol: float) -> Iterator[float]:
-    def bound_through(mended: Floats) -> float:
-        error = smallest_radius(lambda radius: confines(order, mended, radius * form.unit), tol)
-        return error + separation(form, values, order.arrangement.outward(mended))
-
     canonical = order.arrangement.inward(values)
     for radius in 0.0, _ROUNDING:
         if confines(order, canonical, radius * form.unit):
             yield radius
     # Level sets that rounding or an early stop has frayed prove nothing, so mend them and measure the change.
-    yield bound_through(snap(order, canonical, _ROUNDING * form.unit / 10))
+    yield _bound_through(form, order, snap(order, canonical, _ROUNDING * form.unit / 10), values, tol)
     if conflict_in(form) is None:
-        yield bound_through(pool_along(order, canonical))
+        yield _bound_through(form, order, pool_along(order, canonical), values, tol)
+
+
+def _bound_through(form: Form, order: OrderForm, canonical: Floats, values: Floats, tol: float) -> float:
+    error = smallest_radius(lambda radius: confines(order, canonical, radius * form.unit), tol)
+    return error + separation(form, values, order.arrangement.outward(canonical))
 
 
 def _search_error(form: Form, search: Search, tol: float) -> float:

@@ -39,7 +39,7 @@ def kkt_error(form: Form, witness: Multipliers) -> float:
     softest = program.stiffness[: form.cells].min()
     excused = np.minimum(16 * EPS * size, _MOST_EXCUSED * np.maximum(program.stiffness, softest))
     dual = ((np.abs(force) - excused) / program.stiffness).max(initial=0.0)
-    error = float(primal + dual) - SLACK * (program.scale > 2 * form.unit)
+    error = float(primal + dual) - SLACK * (program.scale > form.scale)
     error += np.abs(program.values(z) - witness.values).max() / program.scale
     return max(error, 0.0) * program.scale / form.unit
 
@@ -81,7 +81,7 @@ def peak_error(form: Form, values: Floats, bounds: list[tuple[float, float]], to
         rising = kernels.proofs.rising_losses(y, w, lower, upper)
         falling = kernels.proofs.rising_losses(y[::-1].copy(), w[::-1].copy(), lower, upper)
         best = float((rising + falling[::-1]).min())
-        excess = w @ np.maximum(np.abs(y - f) - noise, 0.0) ** 2 - best
+        excess = np.sum(w * np.maximum(np.abs(y - f) - noise, 0.0) ** 2) - best
         error = max(error, excess / (best + w[w > 0].min()))
     return error
 

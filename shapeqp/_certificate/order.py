@@ -15,9 +15,12 @@ from shapeqp import _kernels as kernels
 from shapeqp._certificate.violation import ULPS
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._model.arrays import Floats
+from shapeqp._model.parts import Edges, Monotone
 
 # Rounding in sums: gains count only beyond this fraction of their terms and of the values' size.
 SLACK = 2.0**-44
+# Up to this many linked curves, trying all their subsets at each x is linear in n and beats a maximum flow.
+_MOST_ENUMERATED = 10
 
 
 def allowance(values: Floats, centre: float) -> Floats:
@@ -77,6 +80,17 @@ def _graph_resists(order: OrderForm, f: Floats, gains: Floats, direction: int, r
     low, high = f.ravel()[graph.tails], f.ravel()[graph.heads]
     if not (low <= high).all() or np.isnan(gains).any():
         return False
-    level = low == high
-    tails, heads = (graph.tails[level], graph.heads[level])[::direction]
-    return kernels.graph.drains(gains.ravel(), tails, heads)
+    if order.structure.of(Edges) or max(map(len, order.groups)) > _MOST_ENUMERATED:
+        level = low == high
+        tails, heads = (graph.tails[level], graph.heads[level])[::direction]
+        return kernels.graph.drains(gains.ravel(), tails, heads)
+    steps = {sign: np.zeros(f.shape, np.bool_) for sign in (1, -1)}
+    for part in order.structure.of(Monotone):
+        steps[direction * part.sign][part.curve, part.start + 1 : part.stop] = True
+    for group, orders in order.groups.items():
+        rows = list(group)
+        pairs = [(*map(rows.index, (part.curve, part.above)[::direction]), part.start, part.stop) for part in orders]
+        table = np.array(pairs, np.int64).reshape(-1, 4)
+        if not kernels.proofs.columns_resist(f[rows], gains[rows], steps[1][rows], steps[-1][rows], table):
+            return False
+    return True

@@ -55,4 +55,5 @@ def excess(form: Form, values: Floats, reference: Floats) -> float:
     noise = float(np.sum(pull * reach)) / form.weight_scale
     difference = form.objective(values) - best
     beyond = np.sign(difference) * max(abs(difference) - noise, 0.0)
-    return float(beyond / (abs(best) + floor * fidelity.lightest / form.weight_scale or 1.0))
+    divisor = abs(best) + floor * fidelity.lightest / form.weight_scale
+    return float(beyond / divisor) if 1e-300 < divisor < np.inf and np.isfinite(beyond) else np.inf

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from shapeqp._compiler.order_form import OrderForm
 from shapeqp._model.arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -16,6 +17,18 @@ class Witness:
     """Grid values. For order problems and separate unimodal curves they are all that a proof needs."""
 
     values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Canonical(Witness):
+    """The solution of an order problem before its gaps were added back, which frays the level sets."""
+
+    canonical: Floats
+
+
+def order_witness(order: OrderForm, canonical: Floats) -> Witness:
+    values = order.to_user(canonical)
+    return Canonical(values, canonical) if order.noise else Witness(values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,20 +9,8 @@ import numpy as np
 
 from shapeqp._compiler.fidelity import Fidelity, Term, evaluate
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.arrays import Floats, float_ranks, ranked_floats
 from shapeqp._model.parts import Bound
-
-_SIGN = np.int64(2**63 - 1)
-
-
-def float_ranks(values: Floats) -> Ints:
-    """Integers in the order of the floats, with neighbours one apart."""
-    bits = np.asarray(values, np.float64).view(np.int64)
-    return bits ^ ((bits >> 63) & _SIGN)
-
-
-def ranked_floats(ranks: Ints) -> Floats:
-    return (ranks ^ ((ranks >> 63) & _SIGN)).view(np.float64)
 
 
 def domain_bounds(fidelity: Fidelity, term: Term) -> Iterator[Bound]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -10,13 +12,14 @@ from shapeqp._compiler.conflicts import Claim, conflict_error
 from shapeqp._compiler.program import Program
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
+from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.parts import Curvature, Monotone, SlopeBound
 
 
 def find_conflict(structure: Structure, program: Program) -> InfeasibleError | None:
     """Look for rows that add up to 0 ≤ a negative number (Farkas' lemma).
 
-    The simplex method returns a vertex, and the rows of a vertex are a conflict from which none can be
+    HiGHS returns a vertex, and the rows of a vertex are a conflict from which none can be
     dropped. The sum is recomputed here, so a solver's word alone never declares a problem infeasible.
     """
     at_upper, at_lower = np.flatnonzero(program.upper < 1e15), np.flatnonzero(program.lower > -1e15)
@@ -26,18 +29,15 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
     sides = np.repeat([1, -1], [at_upper.size, at_lower.size])
     matrix = sparse.diags_array(sides.astype(float)) @ program.A[rows]
     limits = np.concatenate((program.upper[at_upper], -program.lower[at_lower]))
-    system, target = sparse.vstack((matrix.T, limits[None])), np.append(np.zeros(matrix.shape[1]), -1.0)
-    mix = linprog(np.ones(rows.size), A_eq=system, b_eq=target, method="highs-ds", options={"time_limit": 60}).x
+    mix = _crossed_row(program, rows)
+    if mix is None:
+        mix = _farkas_mix(matrix, limits)
     if mix is None:
         return None
-    mix = np.maximum(mix, 0.0)
-    if np.abs(matrix.T @ mix).sum() > 1e-6 or limits @ mix + 1e-14 * (np.abs(limits) @ mix) > -0.5:
-        return None
-    used = mix > 1e-12 * mix.max()
     claims = []
     for part, owned in program.owners:
         for side in -1, 1:
-            own = rows[used & (sides == side) & (rows >= owned.start) & (rows < owned.stop)]
+            own = rows[(mix > 0) & (sides == side) & (rows >= owned.start) & (rows < owned.stop)]
             if own.size and isinstance(
                 part, Monotone | SlopeBound | Curvature
             ):  # their rows may be written in the slopes
@@ -46,3 +46,25 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
             elif own.size:
                 claims.append(Claim(part, program.A[own].indices.astype(np.int64), side))
     return conflict_error(structure, claims)
+
+
+def _crossed_row(program: Program, rows: Ints) -> Floats | None:
+    crossed = np.flatnonzero(program.lower > program.upper)
+    return 1.0 * (rows == crossed[0]) if crossed.size else None
+
+
+def _farkas_mix(matrix: Any, limits: Floats) -> Floats | None:
+    """Weights that add up to 1, under which the rows of ``matrix · z ≤ limits`` cancel and their limits fall short."""
+    system = sparse.vstack((matrix.T, np.ones((1, limits.size))))
+    target = np.append(np.zeros(matrix.shape[1]), limits.size)
+    # Presolving long chains of rows takes quadratic time. The factor lifts narrow conflicts above the tolerance.
+    options = {"time_limit": 120, "presolve": False}
+    mix = linprog(1e4 * limits, A_eq=system, b_eq=target, method="highs-ipm", options=options).x
+    if mix is None:
+        return None
+    mix = np.where(mix > 1e-14 * mix.max(), mix, 0.0)
+    left_over = np.abs(matrix.T @ mix)
+    cancels = (left_over <= 1e-6 * (abs(matrix).T @ mix)).all()
+    # Values 1000 times the range of y could not make up for what rounding has left over.
+    doubt = 1e3 * left_over.sum() + 1e-14 * (np.abs(limits) @ mix)
+    return mix if cancels and limits @ mix + doubt < 0 else None

@@ -101,7 +101,7 @@ class Fidelity:
     def value(self, values: Floats) -> float:
         with np.errstate(all="ignore"):
             return sum(
-                float(np.dot(w, self._counted(w, evaluate(term, "value", y, f))))
+                float(np.sum(w * self._counted(w, evaluate(term, "value", y, f))))
                 for term, y, w, f in self.observed(values)
             )
 

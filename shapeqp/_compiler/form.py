@@ -29,6 +29,7 @@ from shapeqp._model.parts import Curvature, Part
 class Form:
     """Values stay in the user's units, which costs no precision; tolerances are fractions of ``unit``.
 
+    ``span`` is the range of y, and so is ``unit`` unless a few outliers make up nearly all of it.
     ``centre`` is the point of y's range nearest to 0, so subtracting it never enlarges a value. The weights and
     ``lam`` are the user's times ``weight_scale``, a power of two that keeps sums from overflowing.
     """
@@ -36,6 +37,7 @@ class Form:
     structure: Structure
     fidelity: Fidelity
     centre: float
+    span: float
     unit: float
     weight_scale: float = 1.0
     lam: float = 0.0
@@ -50,8 +52,8 @@ class Form:
 
     @property
     def scale(self) -> float:
-        """The power of two next above ``unit``."""
-        return power_of_two(self.unit)
+        """The power of two next above ``span``."""
+        return power_of_two(self.span)
 
     def standard(self, values: Floats) -> Floats:
         """Values on a scale where y is of order 1."""
@@ -105,9 +107,24 @@ def compile_form(data: Data, constraints: Sequence[Constraint], losses: Sequence
         if term.epigraph is None:
             structure = structure.with_parts([*structure.parts, *domain_bounds(fidelity, term)])
     lam = lam * weight_scale if layout.axis.size > 2 else 0.0
-    form = Form(structure, fidelity, min(max(0.0, low), high), high - low or abs(low) or 1.0, weight_scale, lam)
+    span = high - low or abs(low) or 1.0
+    unit = _unit(fidelity.y if fidelity.all_positive else fidelity.y[fidelity.w > 0], span)
+    form = Form(structure, fidelity, min(max(0.0, low), high), span, unit, weight_scale, lam)
     _check_representable(form)
     return form
+
+
+def _unit(y: Floats, span: float) -> float:
+    """The range of y, or 1000 times the spread without the three farthest values if that is less.
+
+    Otherwise one value of 1e18 would make every tolerance blind to all the rest.
+    """
+    sample = np.sort(y[:: y.size // 32 + 1])
+    if sample.size > 7 and 500 * (sample[-4] - sample[3]) >= span:
+        return span
+    skipped = min(3, (y.size - 1) // 2)
+    farthest = np.partition(np.abs(y - np.partition(y, y.size // 2)[y.size // 2]), -1 - skipped)[-1 - skipped :]
+    return min(span, 1000 * float(farthest[farthest > 0].min(initial=span)))
 
 
 def _weight_scale(data: Data) -> float:

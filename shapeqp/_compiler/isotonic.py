@@ -8,15 +8,16 @@ from functools import partial
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._compiler.domain import float_ranks, ranked_floats
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Flags, Floats, Ints
+from shapeqp._model.arrays import Flags, Floats, Ints, float_ranks, ranked_floats
 
 Bounds = tuple[Floats, Floats] | None
 
 # Rounding must not decide between equally good fits, so a gain counts only beyond this fraction of its terms.
 _TIE = 2.0**-48
+# The search for the minimum of a user's loss ends at this many times the size of the data.
+_FAR = 1e40
 
 
 def flat_bounds(bounds: Bounds) -> tuple[Floats | None, Floats | None]:
@@ -72,7 +73,7 @@ def _bracket(order: OrderForm, low: float, high: float) -> Floats:
         limit = sign * np.inf if order.bounds is None else order.bounds[side]
         reach = high - low or abs(low) or 1.0
         while ((sign * order.pull(np.full(order.w.shape, ends[side])) > 0) & (sign * (limit - ends[side]) > 0)).any():
-            if reach > 1e60:
+            if reach > _FAR * max(1.0, -low, high):
                 break
             ends[side] += sign * reach
             reach *= 4
@@ -81,6 +82,6 @@ def _bracket(order: OrderForm, low: float, high: float) -> Floats:
 
 def check_attained(order: OrderForm, fit: Floats) -> None:
     """Refuse a fit that ran off to the far end of the search."""
-    far = (np.abs(fit) > 1e59 * max(1.0, float(np.abs(order.y).max()))) & (order.w > 0)
+    far = (np.abs(fit) > _FAR / 100 * max(1.0, float(np.abs(order.y).max()))) & (order.w > 0)
     if far.any():
         raise DataError(f"{order.fidelity.custom_loss} keeps falling as the fit goes to infinity; add Bounded")

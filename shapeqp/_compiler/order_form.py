@@ -60,6 +60,22 @@ class OrderForm:
         return [*rising, *(Order(None, row - 1, 0, size, row, 0.0) for row in range(count) if linked[row])]
 
     @cached_property
+    def groups(self) -> dict[tuple[int, ...], list[Order]]:
+        """The sets of curves that orders link, each with those orders."""
+        orders = [part for part in self.parts if isinstance(part, Order)]
+        members = [[curve] for curve in range(self.structure.shape[0])]
+        for part in orders:
+            small, large = sorted((members[part.curve], members[part.above]), key=len)
+            if small is not large:
+                large += small
+                for curve in small:
+                    members[curve] = large
+        linking: dict[int, list[Order]] = {group[0]: [] for group in members}
+        for part in orders:
+            linking[members[part.curve][0]].append(part)
+        return {tuple(members[first]): parts for first, parts in linking.items()}
+
+    @cached_property
     def graph(self) -> Graph:
         return Graph.of(self.parts, self.structure.shape)
 

@@ -50,16 +50,16 @@ class Program:
 def standard_program(form: Form, scale: float | None = None) -> Program:
     """The QP with values, x and weights all of order 1, as solvers need it."""
     builder = _Builder(form)
-    scale = scale or power_of_two(max(form.unit, builder.largest_demand()))
+    scale = scale or power_of_two(max(form.span, builder.largest_demand()))
     weights = form.fidelity.w[form.fidelity.w > 0]
     strength = max(_strength(term.epigraph, scale) for term in form.fidelity.terms if term.epigraph)
     typical_weight = power_of_two(float(np.partition(weights, (weights.size - 1) // 2)[(weights.size - 1) // 2]))
-    return builder.build(form.centre, scale, typical_weight * power_of_two(strength))
+    return builder.build(form.centre, scale, typical_weight, power_of_two(strength))
 
 
 def user_program(form: Form) -> Program:
     """The QP in the user's units."""
-    return _Builder(form).build(0.0, 1.0, form.weight_scale)
+    return _Builder(form).build(0.0, 1.0, form.weight_scale, 1.0)
 
 
 def _strength(epigraph: Epigraph, scale: float) -> float:
@@ -100,8 +100,8 @@ class _Builder:
             demand = max(demand, float(shortfall.max(initial=0.0)))
         return demand
 
-    def build(self, centre: float, scale: float, weight_unit: float) -> Program:
-        """The objective is divided by weight_unit · scale²."""
+    def build(self, centre: float, scale: float, weight_unit: float, strength: float) -> Program:
+        """The objective is divided by weight_unit · strength · scale²."""
         form = self.form
         for part, matrix, lower, upper in self.plain:
             if isinstance(part, Monotone | SlopeBound) and part.curve in self.bent:
@@ -109,9 +109,9 @@ class _Builder:
             level = centre * matrix.sum(axis=1)
             kept = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
             self._add_rows(matrix[kept], (lower - level)[kept] / scale, (upper - level)[kept] / scale, part)
-        softest = min(self._add_loss(term, centre, scale, weight_unit) for term in form.fidelity.terms)
+        softest = min(self._add_loss(term, centre, scale, weight_unit, strength) for term in form.fidelity.terms)
         for curve in self.bent:
-            self._add_slopes(curve, scale, form.lam / weight_unit, softest)
+            self._add_slopes(curve, scale, form.lam / weight_unit / strength, softest)
         for matrix, _, _ in self.blocks:
             matrix.resize((matrix.shape[0], self.used))
         self.blocks.append((sparse.csr_array((0, self.used)), np.empty(0), np.empty(0)))
@@ -142,7 +142,7 @@ class _Builder:
             self.owners.append((owner, slice(self.height, self.height + count)))
         self.height += count
 
-    def _add_loss(self, term: Term, centre: float, scale: float, weight_unit: float) -> float:
+    def _add_loss(self, term: Term, centre: float, scale: float, weight_unit: float, strength: float) -> float:
         """Return the stiffness of the term's lightest observation."""
         fidelity, epigraph = self.form.fidelity, term.epigraph
         assert epigraph is not None
@@ -150,7 +150,7 @@ class _Builder:
         cells, y, w = (
             fidelity.layout.cells[kept],
             (fidelity.y[kept] - centre) / scale,
-            fidelity.w[kept] / weight_unit,
+            fidelity.w[kept] / weight_unit / strength,
         )
         stiffness = 2 * _strength(epigraph, scale) * w
         np.add.at(self.curvature, cells, 2 * epigraph.square * w)

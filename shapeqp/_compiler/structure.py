@@ -19,9 +19,6 @@ from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Part, Peak, 
 
 Kind = TypeVar("Kind")
 
-# A part on fewer grid points than this constrains nothing.
-_FEWEST_POINTS = {Monotone: 2, SlopeBound: 2, Curvature: 3, Peak: 3}
-
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -87,7 +84,7 @@ def state_constraints(data: Data, layout: Layout, constraints: Iterable[Constrai
         part
         for constraint in constraints
         for part in _expand(constraint, constraint, data, layout, depth=0)
-        if not _is_empty(part)
+        if not _is_empty(part, layout.axis.size)
     ]
     structure = Structure(data.names, layout.axis, tuple(parts))
     return _without_settled_peaks(structure) if structure.of(Peak) else structure
@@ -109,9 +106,11 @@ def _expand(constraint: Constraint, source: Constraint, data: Data, layout: Layo
             yield from _expand(item, source, data, layout, depth + 1)
 
 
-def _is_empty(part: Part) -> bool:
-    if isinstance(part, Monotone | SlopeBound | Curvature | Peak):
-        return part.stop - part.start < _FEWEST_POINTS[type(part)]
+def _is_empty(part: Part, size: int) -> bool:
+    if isinstance(part, Monotone | SlopeBound):
+        return part.stop - part.start < 2
+    if isinstance(part, Curvature):  # on a grid of one or two points it stays, so that the same backends apply
+        return part.stop - part.start < min(3, size)
     return isinstance(part, Edges) and not part.pairs.size
 
 

@@ -11,9 +11,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from shapeqp._kernels import bisection, convex, graph, partition, pava, peaks, proofs, smoothing
+    from shapeqp._kernels import bisection, convex, graph, partition, pava, peaks, proofs, smoothing, sorting
 
-__all__ = ["bisection", "convex", "graph", "partition", "pava", "peaks", "proofs", "smoothing"]
+__all__ = ["bisection", "convex", "graph", "partition", "pava", "peaks", "proofs", "smoothing", "sorting"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._kernels.jit import kernel
-from shapeqp._model.arrays import Flags, Floats, Ints
+from shapeqp._kernels.types import Flags, Floats, Ints
 
 
 @kernel

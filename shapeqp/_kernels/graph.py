@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._kernels.jit import kernel
-from shapeqp._model.arrays import Floats, Ints
+from shapeqp._kernels.jit import kernel, step
+from shapeqp._kernels.types import Floats, Ints
 
 
 @kernel
@@ -87,7 +87,7 @@ def _incidence(size: int, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
     return starts, arcs
 
 
-@kernel
+@step
 def _search(
     excess: Floats, tails: Ints, heads: Ints, flow: Floats, starts: Ints, arcs: Ints, label: Ints, queue: Ints
 ) -> None:
@@ -110,7 +110,7 @@ def _search(
                 reached += 1
 
 
-@kernel
+@step
 def _push(
     cell: int,
     excess: Floats,

@@ -9,19 +9,25 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def _compile(function: Function, **options: Any) -> Function:
-    options.update(nogil=True, error_model="numpy")
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder for the cache is writable
-        return cast(Function, numba.njit(**options)(function))
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Steps are called from kernels alone and allocate nothing. Without a Python wrapper and reference counting
+# they compile in half the time, and calling one is cheap.
+_STEP = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
-    return _compile(function)
+    """A function that Python calls."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_COMMON)(function))
+    except RuntimeError:  # no folder for the cache is writable
+        return cast(Function, numba.njit(**_COMMON)(function))
 
 
-def summing_kernel(function: Function) -> Function:
-    """A kernel whose sums may be reordered, so that they vectorise."""
-    return _compile(function, fastmath={"reassoc"})
+def step(function: Function) -> Function:
+    """A part of a kernel."""
+    return cast(Function, numba.njit(**_STEP)(function))
+
+
+def summing_step(function: Function) -> Function:
+    """A step whose sums may be reordered, so that they vectorise."""
+    return cast(Function, numba.njit(fastmath={"reassoc"}, **_STEP)(function))

@@ -6,10 +6,12 @@ one for each curve that it touches, with a range of values that its fit is known
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from shapeqp._kernels.jit import kernel, summing_kernel
-from shapeqp._model.arrays import Floats, Ints
+from shapeqp._kernels.jit import kernel, step, summing_step
+from shapeqp._kernels.types import Floats, Ints
 
 _EPS = 2.0**-52
 _TINY = 1e-300
@@ -52,21 +54,21 @@ def uncross(
     # The smaller half of a split is solved first, so at most log₂(cells) generations wait at a time.
     capacity = min(y.size + curves, curves * (int(np.log2(y.size)) + 4))
     segments = np.empty((capacity, 2), np.int64)
-    regions = np.empty((capacity, 4))
+    regions = np.empty((capacity, 4))  # first segment, lowest value, highest value, lopsided
     scratch = np.empty((curves, 3), np.int64)
     for r in range(ranges.shape[0]):
-        count = 0
+        count: Any = np.int64(0)  # for a literal 0, numba would compile the steps a second time
         for k in range(curves):
             start = _first_above(fit, k * n, (k + 1) * n, np.nextafter(ranges[r, 0], -np.inf))
             stop = _first_above(fit, start, (k + 1) * n, ranges[r, 1])
             if start < stop:
                 segments[count, 0], segments[count, 1] = start, stop
                 count += 1
-        _note(regions, 0, 0, ranges[r, 0], ranges[r, 1], False)
+        regions[0, 0], regions[0, 1], regions[0, 2], regions[0, 3] = 0, ranges[r, 0], ranges[r, 1], False
         _solve(y, w, lower, upper, n, centre, fit, segments, count, regions, scratch)
 
 
-@kernel
+@step
 def _first_above(values: Floats, start: int, stop: int, level: float) -> int:
     while start < stop:
         middle = (start + stop) >> 1
@@ -77,12 +79,7 @@ def _first_above(values: Floats, start: int, stop: int, level: float) -> int:
     return start
 
 
-@kernel
-def _note(regions: Floats, slot: int, first: int, low: float, high: float, lopsided: bool) -> None:
-    regions[slot, 0], regions[slot, 1], regions[slot, 2], regions[slot, 3] = first, low, high, lopsided
-
-
-@kernel
+@step
 def _solve(
     y: Floats,
     w: Floats,
@@ -126,11 +123,12 @@ def _solve(
                     end += 1
             if end > begin:
                 bottom, top = (threshold, high) if upper_half else (low, threshold)
-                _note(regions, pending, begin, bottom, top, lopsided and turn == 0)
+                regions[pending, 0], regions[pending, 1], regions[pending, 2] = begin, bottom, top
+                regions[pending, 3] = lopsided and turn == 0
                 pending += 1
 
 
-@kernel
+@step
 def _split(
     y: Floats,
     w: Floats,
@@ -153,7 +151,7 @@ def _split(
     floor, ceiling = low, high
     for s in range(region.shape[0]):
         start, stop = region[s, 0], region[s, 1]
-        sums = _moments(y[start:stop], w[start:stop], centre)
+        sums = _moments(y, w, start, stop, centre)
         cells, weight, total, spread = (
             cells + stop - start,
             weight + sums[0],
@@ -186,15 +184,15 @@ def _split(
     total = 0.0
     for s in range(region.shape[0]):
         start, stop = region[s, 0], region[s, 1]
-        total += _moments(y[start:stop], w[start:stop], mean)[1]
+        total += _moments(y, w, start, stop, mean)[1]
     _write(lower, upper, fit, region, min(max(mean + total / weight, floor), ceiling))
     return 0.0, -1, cells
 
 
-@summing_kernel
-def _moments(y: Floats, w: Floats, centre: float) -> tuple[float, float, float]:
+@summing_step
+def _moments(y: Floats, w: Floats, start: int, stop: int, centre: float) -> tuple[float, float, float]:
     weight = total = spread = 0.0
-    for i in range(y.size):
+    for i in range(np.uint64(start), np.uint64(stop)):
         pull = w[i] * (y[i] - centre)
         weight += w[i]
         total += pull
@@ -202,7 +200,7 @@ def _moments(y: Floats, w: Floats, centre: float) -> tuple[float, float, float]:
     return weight, total, spread
 
 
-@kernel
+@step
 def _midway(low: float, high: float) -> float:
     """About halfway through the floats from ``low`` to ``high``."""
     if low < 0.0 < high:
@@ -214,7 +212,7 @@ def _midway(low: float, high: float) -> float:
     return middle if high > 0.0 else -middle
 
 
-@kernel
+@step
 def _cut(
     y: Floats,
     w: Floats,
@@ -257,7 +255,7 @@ def _cut(
     return raised
 
 
-@kernel
+@step
 def _write(lower: Floats | None, upper: Floats | None, fit: Floats, region: Ints, level: float) -> None:
     for s in range(region.shape[0]):
         for i in range(region[s, 0], region[s, 1]):

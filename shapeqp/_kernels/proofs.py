@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._kernels.jit import kernel
-from shapeqp._model.arrays import Flags, Floats, Ints
+from shapeqp._kernels.jit import kernel, step
+from shapeqp._kernels.types import Flags, Floats, Ints
 
 
 @kernel
@@ -67,6 +67,37 @@ def ladder_resists(
 
 
 @kernel
+def columns_resist(f: Floats, gains: Floats, rises: Flags, falls: Flags, orders: Ints) -> bool:
+    """Whether no set of cells gains that is closed upwards within the level sets of ``f``, for a few curves.
+
+    ``rises[k, j]`` and ``falls[k, j]`` constrain the step into column j, and each row of ``orders`` is (lower
+    curve, upper curve, start, stop). The state of the dynamic program is the subset of curves in the set at
+    the present column, as a bit mask.
+    """
+    curves, n = f.shape
+    best = np.zeros(1 << curves)
+    for j in range(n):
+        for k in range(curves):
+            tied = j > 0 and f[k, j] == f[k, j - 1]
+            may_leave, may_enter, bit = not (tied and rises[k, j]), not (tied and falls[k, j]), 1 << k
+            for base in range(0, best.size, 2 * bit):
+                for state in range(base, base + bit):
+                    outside, inside = best[state], best[state + bit]
+                    best[state] = max(outside, inside) if may_leave else outside
+                    best[state + bit] = (max(outside, inside) if may_enter else inside) + gains[k, j]
+        for row in range(orders.shape[0]):
+            low, high = orders[row, 0], orders[row, 1]
+            if orders[row, 2] <= j < orders[row, 3] and f[low, j] == f[high, j]:
+                for state in range(best.size):
+                    if (state >> low) & 1 > (state >> high) & 1:
+                        best[state] = -np.inf
+    resists = True
+    for total in best:
+        resists &= total <= 0.0
+    return resists
+
+
+@kernel
 def height_above_hull(x: Floats, f: Floats) -> float:
     """The largest distance from ``f`` down to its greatest convex minorant."""
     hull = np.empty(x.size, np.int64)
@@ -83,7 +114,7 @@ def height_above_hull(x: Floats, f: Floats) -> float:
     return height
 
 
-@kernel
+@step
 def _above_chord(x: Floats, f: Floats, left: int, middle: int, right: int) -> float:
     return (f[middle] - f[left]) - (f[right] - f[left]) * ((x[middle] - x[left]) / (x[right] - x[left]))
 
@@ -128,8 +159,8 @@ def rising_losses(y: Floats, w: Floats, lower: float, upper: float) -> Floats:
         start, weight, mean, scatter = i, w[i], y[i], 0.0
         while top and sides[top - 1, 2] >= mean:
             top -= 1
-            start, other, step = int(sides[top, 0]), sides[top, 1], sides[top, 2] - mean
-            scatter += sides[top, 3] + step * step * other * (weight / (weight + other))
+            start, other, rise = int(sides[top, 0]), sides[top, 1], sides[top, 2] - mean
+            scatter += sides[top, 3] + rise * rise * other * (weight / (weight + other))
             mean = (weight * mean + other * sides[top, 2]) / (weight + other)
             weight += other
         sides[top, 0], sides[top, 1], sides[top, 2], sides[top, 3] = start, weight, mean, scatter

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._kernels.jit import kernel
-from shapeqp._model.arrays import Floats, Ints
+from shapeqp._kernels.types import Floats, Ints
 
 TERMS = 32
 _REACH = 80.0  # points whose squared distance exceeds the nearest one's by this weigh under 1e-17 of it

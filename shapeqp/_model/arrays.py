@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
+from shapeqp._kernels.types import Flags as Flags
+from shapeqp._kernels.types import Floats as Floats
+from shapeqp._kernels.types import Ints as Ints
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-Flags: TypeAlias = NDArray[np.bool_]
 Name: TypeAlias = Hashable
 
 EPS = 2.0**-52
@@ -106,6 +106,22 @@ def sums_by(groups: Ints, amounts: Floats, count: int) -> Floats:
 def blend(start: Floats, stop: Floats, along: Floats) -> Floats:
     """Linear interpolation that never leaves the range of its ends, and so never breaks monotonicity."""
     return np.clip(start + along * (stop - start), np.minimum(start, stop), np.maximum(start, stop))
+
+
+def float_ranks(values: Floats) -> Ints:
+    """Integers in the order of the floats, with neighbours one apart."""
+    return _flip_negatives(np.asarray(values, np.float64).view(np.int64))
+
+
+def ranked_floats(ranks: Ints) -> Floats:
+    return _flip_negatives(ranks).view(np.float64)
+
+
+def _flip_negatives(bits: Ints) -> Ints:
+    flipped = bits >> 63
+    flipped &= 2**63 - 1
+    flipped ^= bits
+    return flipped
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

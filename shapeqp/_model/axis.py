@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import LARGEST, Floats, Ints, as_array, as_floats, is_null
+from shapeqp._model.arrays import LARGEST, Floats, Ints, as_array, as_floats, is_null, listing
 
 # x values as stored: float64, int64 (only beyond 2^53), datetime64 or timedelta64.
 Keys: TypeAlias = NDArray[Any]
@@ -49,10 +50,19 @@ def _time_from_object(item: Any, what: str) -> Any:
     if isinstance(item, dt.timedelta):
         return np.timedelta64(item)
     if isinstance(item, dt.datetime) and item.tzinfo is not None:
-        return np.datetime64(item.astimezone(dt.UTC).replace(tzinfo=None))
+        return np.datetime64(item.replace(tzinfo=None)) - np.timedelta64(item.utcoffset() or dt.timedelta())
     if isinstance(item, dt.date | np.datetime64):
         return np.datetime64(item)
     raise DataError(f"{what} mixes dates with {item!r:.60}")
+
+
+def _dates_from_text(text: NDArray[np.str_], what: str) -> Keys:
+    try:
+        if not all(re.match(r"\d{4}-\d\d-\d\d", item) for item in text.flat):  # NumPy also reads "today" and "12"
+            raise ValueError(listing(text.ravel().tolist(), 3))
+        return text.astype("datetime64")
+    except ValueError as error:
+        raise DataError(f"{what} must hold dates such as 2026-01-31: {error}") from error
 
 
 def is_time(keys: Keys) -> bool:
@@ -128,10 +138,7 @@ class Axis:
     def convert(self, value: Any, what: str) -> Keys:
         """A user's x values as keys that compare with the grid's."""
         if self.keys.dtype.kind == "M" and as_array(value, what).dtype.kind == "U":
-            try:
-                value = np.asarray(value).astype("datetime64")
-            except ValueError as error:
-                raise DataError(f"{what} must hold dates such as 2026-01-31: {error}") from error
+            value = _dates_from_text(np.asarray(value), what)
         keys = as_keys(value, what)
         kind = self.keys.dtype.kind
         if keys.size == 0:

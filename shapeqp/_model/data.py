@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from operator import length_hint
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -114,6 +115,7 @@ class Data:
             raise DataError("y is a data frame; use Data.from_frame(frame, x=..., y=...)")
         if isinstance(y, Mapping):
             self._form, self._names = "mapping", tuple(plain_name(name) for name in y)
+            check_cells(len(y), max(map(length_hint, y.values()), default=0))
             curves = [_vector(as_floats, values, f"y of curve {name!r}") for name, values in y.items()]
             self._y = np.concatenate(curves) if curves else np.empty(0)
             sizes = [curve.size for curve in curves]

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from shapeqp import _kernels as kernels
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, sums_by
+from shapeqp._model.arrays import Floats, Ints, float_ranks, sums_by
 from shapeqp._model.axis import Axis, Keys, join_keys
 
 MAX_CELLS = 100_000_000
@@ -21,6 +22,22 @@ def check_cells(curves: int, points: int) -> None:
             f"{curves:,} curves on {points:,} grid points make {curves * points:,} cells, above the limit of "
             f"{MAX_CELLS:,}; round x so that the curves share grid points, or fit fewer curves at once"
         )
+
+
+def _sorted(x: Keys) -> tuple[Ints, Keys]:
+    """The permutation that sorts x, and the result."""
+    plain = x if x.dtype.kind == "f" else x.view(np.int64)
+    if x.size < 20_000:
+        order = plain.argsort()
+        return order, x.take(order)
+    ranks = float_ranks(x) if x.dtype.kind == "f" else plain.copy()
+    low, high = int(ranks.min()), int(ranks.max())
+    order = kernels.sorting.order_by_leading_bits(ranks, low, (high - low).bit_length())
+    plain = plain.take(order)
+    if (plain[1:] < plain[:-1]).any():
+        mend = plain.argsort(kind="stable")  # quick on keys that are almost sorted
+        order, plain = order.take(mend), plain.take(mend)
+    return order, plain.view(x.dtype)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +58,7 @@ class Layout:
     def of(cls, x: Keys, starts: Ints, shared: bool) -> Layout:
         if (x[1:] > x[:-1]).all():
             return cls(Axis(x.size, x), starts, shared)
-        order = np.argsort(x.view(np.int64) if x.dtype.kind in "Mm" else x)
-        x = x.take(order)
+        order, x = _sorted(x)
         rises = x[1:] != x[:-1]
         if rises.all():
             return cls(Axis(x.size, x), starts, shared, order)

@@ -19,7 +19,7 @@ from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
 from shapeqp._model.arrays import Floats
 from shapeqp._solving.choice import explain, reason_to_decline, why_not_unasked
-from shapeqp._solving.pipeline import EXACT, Answer, Settings, solve
+from shapeqp._solving.pipeline import AUTOMATIC_SECONDS, EXACT, Answer, Settings, solve
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,11 @@ def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) 
         if reason:
             declined[solver.name] = reason
         else:
-            results[solver.name] = _timed(form, solver, settings)
+            # The yardstick is not held to the limits that the others are being tried under.
+            own = (
+                Settings(time_limit=AUTOMATIC_SECONDS, progress=settings.progress) if solver.name == "qp" else settings
+            )
+            results[solver.name] = _timed(form, solver, own)
     if not results:
         raise UnsupportedError(str(explain(form)))
     answers = [result for result, _ in results.values() if isinstance(result, Answer)]
@@ -184,6 +188,6 @@ def _row(form: Form, name: str, result: Answer | Exception, seconds: float, refe
         own = isinstance(result, ConvergenceError | DataError)
         return ComparisonRow(name, "failed", seconds, message=str(result) if own else repr(result))
     seen = form.fidelity.cell_weights > 0
-    apart = math.nan if reference is None else float(np.abs(values - reference.values)[seen].max()) / form.unit
+    apart = math.nan if reference is None else float(np.abs(values - reference.values)[seen].max()) / form.span
     measures = form.objective(values), apart, certificate.violation, certificate.gap
     return ComparisonRow(name, verdict, seconds, iterations, *measures, message, history)

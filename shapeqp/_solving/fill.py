@@ -42,7 +42,8 @@ def fill(form: Form, values: Floats, solve: Callable[[Form], Witness]) -> Floats
     lower, upper = np.where(seen, values, -np.inf), np.where(seen, values, np.inf)
     pins = [Bound(None, curve, 0, size, lower[curve], upper[curve]) for curve in range(len(values))]
     structure = form.structure.with_parts([*form.structure.parts, *pins])
-    nearest = Form(structure, Fidelity.of_targets(axis, target), form.centre, max(form.unit, float(np.ptp(target))))
+    span = max(form.span, float(np.ptp(target)))
+    nearest = Form(structure, Fidelity.of_targets(axis, target), form.centre, span, span)
     return np.where(seen, values, solve(nearest).values)
 
 

@@ -20,6 +20,7 @@ from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQ
 from shapeqp._model.arrays import Floats, as_count, as_positive
 from shapeqp._model.parts import Peak
 from shapeqp._solving.choice import automatic, explain, require_capable
+from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
 from shapeqp._solving.progress import reporter
 
@@ -59,10 +60,20 @@ class Answer:
 
 def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:
     """A certified answer from ``solver``, or from the automatic choice if it is None."""
-    if solver is not None:
+    limited = settings.max_iter is not None or settings.time_limit is not None
+    try:
+        if solver is None:
+            return _solve_automatically(form, settings, filled, limited)
         require_capable(solver, form)
         return _attempt(form, solver, settings, settings.tol or solver.accuracy, filled)
-    limited = settings.max_iter is not None or settings.time_limit is not None
+    except ConvergenceError as error:
+        cause = None if limited or isinstance(solver, Outside) else awkward_data(form)
+        if cause is None:
+            raise
+        raise DataError(f"no certified answer was reached: {cause}") from error
+
+
+def _solve_automatically(form: Form, settings: Settings, filled: bool, limited: bool) -> Answer:
     failure = None
     for candidate in automatic(form):
         try:
@@ -90,7 +101,7 @@ def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]
         witness = optimum_of(form)
     except InfeasibleError:
         return certificate, witness
-    except (ConvergenceError, UnsupportedError):
+    except ShapeQPError:
         if form.order is None and certificate.violation <= tol:  # then "not ok" would be no verdict at all
             raise
         return certificate, witness

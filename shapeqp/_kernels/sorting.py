@@ -1,0 +1,44 @@
+"""Radix sort, which on a million x takes a quarter of the time of ``argsort``."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._kernels.jit import kernel
+from shapeqp._kernels.types import Ints
+
+_BITS = 11
+_MASK = (1 << _BITS) - 1
+
+
+@kernel
+def order_by_leading_bits(keys: Ints, low: int, width: int) -> Ints:
+    """The permutation that sorts ``keys`` by as many leading bits of ``key − low`` as fit beside a position.
+
+    Those differences take ``width`` bits. Keys that share the leading bits keep their order. ``keys`` is spoiled.
+    """
+    position_bits = 1
+    while keys.size >> position_bits:
+        position_bits += 1
+    kept = min(width, 64 - position_bits)
+    rounds = (kept + _BITS - 1) // _BITS
+    counts = np.zeros((rounds, _MASK + 1), np.int64)
+    for i in range(keys.size):
+        leading = np.int64(np.uint64(keys[i] - low) >> np.uint64(width - kept))
+        keys[i] = (leading << position_bits) | i
+        for digit in range(rounds):
+            counts[digit, (leading >> (digit * _BITS)) & _MASK] += 1
+    other = np.empty(keys.size, np.int64)
+    for digit in range(rounds):
+        slots, filled = counts[digit], 0
+        for value in range(_MASK + 1):
+            slots[value], filled = filled, filled + slots[value]
+        shift = np.uint64(position_bits + digit * _BITS)
+        for key in keys:
+            bucket = (np.uint64(key) >> shift) & np.uint64(_MASK)
+            other[np.uint64(slots[bucket])] = key
+            slots[bucket] += 1
+        keys, other = other, keys
+    for i in range(keys.size):
+        keys[i] &= (1 << position_bits) - 1
+    return keys

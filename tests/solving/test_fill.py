@@ -1,0 +1,41 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import shapeqp as sq
+from tests.support import generators, oracle
+
+NAN = np.nan
+
+
+@pytest.mark.parametrize("backend", ["auto", "qp", "osqp"])
+@pytest.mark.parametrize(
+    ("y", "constraints", "filled"),
+    [
+        ([[0, 5, 6], [1, NAN, 7]], [sq.Chain()], [[0, 5, 6], [1, 5, 7]]),
+        ([[NAN, 4], [0, 5]], [sq.Chain()], [[0, 4], [0, 5]]),
+        ([[0, 3, NAN, 9], [0, NAN, NAN, 9]], [sq.Ordered()], [[0, 3, 6, 9], [0, 3, 6, 9]]),
+        ([[NAN, 2, NAN, 0, 0, NAN]], [sq.Convex()], [[3, 2, 1, 0, 0, 0]]),
+        ([[NAN, 2, 3, NAN]], [sq.Concave(), sq.Increasing()], [[1, 2, 3, 3]]),
+        ([[NAN, 2, NAN]], [sq.Convex(), sq.Decreasing()], [[2, 2, 2]]),
+        ([[NAN, 2, 3, NAN]], [sq.Slope(lower=0.5)], [[1.5, 2, 3, 3.5]]),
+    ],
+)
+def test_unobserved_cells_are_as_near_to_interpolation_as_allowed(y, constraints, filled, backend):
+    np.testing.assert_allclose(sq.fit(y, constraints, backend=backend).values, filled, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_rule_matches_an_independent_model(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.integers(0, 30, (3, 6)) / 30, rng.normal(0, 0.3, (3, 6))
+    shape = [sq.Chain()] if seed % 2 else [sq.Ordered(), sq.Slope(lower=-1, upper=3)]
+    spec = generators.Spec(dict(enumerate(y + x)), dict(enumerate(x)), dict.fromkeys(range(3), np.ones(6)), shape)
+    fit = spec.problem().solve()
+    curves = {k: cp.Variable(fit.x.size) for k in range(3)}
+    seen = [np.unique(np.searchsorted(fit.x, row)) for row in x]
+    targets = [np.interp(fit.x, fit.x[seen[k]], fit.values[k, seen[k]]) for k in curves]
+    pins = [curves[k][seen[k]] == fit.values[k, seen[k]] for k in curves]
+    distance = sum(cp.sum_squares(curves[k] - targets[k]) for k in curves)
+    least = oracle.minimum(cp.Problem(cp.Minimize(distance), pins + oracle.constraints_of(spec, fit.x, curves)))
+    assert np.sum((fit.values - targets) ** 2) == pytest.approx(least, abs=1e-7)

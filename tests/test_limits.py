@@ -1,0 +1,44 @@
+"""Past a limit, the refusal comes before the allocation."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import shapeqp as sq
+
+# The cap is on top of what the interpreter has mapped already.
+CAPPED = """
+import re, resource, numpy as np, scipy.sparse, shapeqp as sq
+mapped = int(re.search(r"VmSize:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
+resource.setrlimit(resource.RLIMIT_AS, (mapped + 300_000_000,) * 2)
+try:
+    {}
+except sq.ShapeQPError as error:
+    print(type(error).__name__, error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap reads /proc")
+@pytest.mark.parametrize(
+    ("call", "refusal"),
+    [
+        ("sq.fit(np.zeros((1000, 1000)), [sq.Chain()], x=np.arange(1e6).reshape(1000, -1))", "1,000,000,000 cells"),
+        ("sq.fit(np.broadcast_to(0.0, (10**5, 10**5)), [sq.Chain()])", "above the limit of 100,000,000"),
+        ("sq.fit(dict.fromkeys(range(10**4), np.zeros(10**5)), [sq.Chain()])", "above the limit of 100,000,000"),
+        ("sq.fit(np.zeros((3, 10**6)), [sq.Convex()], backend='qp')", "above the limit of 5,000,000"),
+        ("sq.fit(np.zeros((3, 10**6)), [sq.Convex()], backend='osqp')", "above the limit of 5,000,000"),
+        ("sq.Problem(sq.Data(np.zeros((3, 10**6))), [sq.Convex()]).to_qp()", "above the limit of 5,000,000"),
+        ("sq.fit(np.zeros((3, 10**5)), [sq.Convex()])", "runs only on request: pass backend='qp'"),
+        ("sq.fit(np.zeros((2, 10**4)), [sq.Unimodal(), sq.Ordered()])", "give Unimodal a mode"),
+    ],
+)
+def test_oversize_problems_are_refused_under_a_memory_cap(call, refusal):
+    done = subprocess.run([sys.executable, "-c", CAPPED.format(call)], capture_output=True, text=True)
+    assert refusal in done.stdout, done.stderr
+
+
+def test_a_comparison_leaves_out_general_solves_that_nobody_asked_for():
+    comparison = sq.Problem(sq.Data(np.arange(600_000)), [sq.Increasing()]).compare(["pava"])
+    assert comparison.reference == "pava" and "only on request" in comparison.declined["qp"]
