@@ -55,6 +55,12 @@ def convex() -> Pair:
     return partial(sq.fit, y, [sq.Convex()], x=x), partial(problems.clarabel_convex, x, y)
 
 
+def on_two_threads() -> Pair:
+    x, y, w = problems.noisy(10, 30_000)
+    many = [sq.Problem(sq.Data(y, x, w), CHAIN) for _ in range(20)]
+    return partial(sq.fit_many, many, threads=2), partial(sq.fit_many, many, threads=1)
+
+
 def command_line() -> Pair:
     run, data = partial(subprocess.run, check=True, capture_output=True), str(problems.PAPER_DATA)
     ours = [
@@ -93,6 +99,7 @@ RACES: list[tuple[str, str, float, Callable[[], Pair]]] = [
     ("`qp` on 2 × 10,000 noisy", CLARABEL, 2, partial(beside_clarabel, "qp")),
     ("convex, 20,000 random x", CLARABEL, 1 / 20, convex),
     ("median, 2 × 10,000 noisy", CLARABEL, 1 / 50, partial(beside_clarabel, median=True)),
+    ("`fit_many`, 20 of 10 × 30,000, two threads", "one thread", 1, on_two_threads),
 ]
 
 

@@ -15,7 +15,7 @@ def stress_strain() -> pd.DataFrame:
     slow = 5 * (1 - np.exp(-18 * strain)) + 14 * strain**3
     fast = slow + 4 * strain**2
     ringing = 0.7 * np.exp(-2 * strain) * np.sin([[41], [33]] * strain)
-    slow, fast = [slow, fast] + ringing + random.normal(0, 0.45, (2, strain.size))
+    slow, fast = np.array([slow, fast]) + ringing + random.normal(0, 0.45, (2, strain.size))
     return pd.DataFrame({"strain": strain, "slow": slow, "fast": fast})
 
 

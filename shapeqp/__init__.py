@@ -5,7 +5,7 @@ from shapeqp._backends.registry import available_backends, register_backend
 from shapeqp._batch.many import fit_many
 from shapeqp._certificate.judge import Certificate
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
-from shapeqp._io.model_file_reader import load
+from shapeqp._loading import load
 from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data import Data
 from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared

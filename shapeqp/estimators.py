@@ -15,7 +15,8 @@ from shapeqp._model.axis import Keys
 from shapeqp._model.data import Data
 from shapeqp._model.frames import as_frame, keys_of, rows_by_label
 from shapeqp._model.losses import Squared
-from shapeqp._model.order_constraints import Increasing
+from shapeqp._model.order_constraints import Bounded, Increasing, PartialOrder
+from shapeqp._model.shape_constraints import Linear
 from shapeqp._problem import Problem
 
 require("sklearn", "sklearn")
@@ -86,17 +87,23 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         validation.check_consistent_length(x, y)
         weights = _weights(sample_weight, x.size)
 
+        stated = Increasing() if self.constraints is None else self.constraints
+        constraints = list(stated) if np.iterable(stated) else [stated]
+        if weights is not None and not any(map(_counts_rows, constraints)):
+            # To scikit-learn, weight 0 means that the row is not there, so its x must not join the grid.
+            groups = {name: kept for name, rows in groups.items() if (kept := rows[weights[rows] != 0]).size}
+
         def split(column: Any) -> Any:
             return None if column is None else {name: column[rows] for name, rows in groups.items()}
 
         data = Data(split(y), split(x), split(weights))
-        data._rows = np.concatenate(list(groups.values()))  # so that result_.fitted lines up with X
+        # So that result_.fitted lines up with the rows that were fitted.
+        data._rows = np.unique(np.concatenate(list(groups.values())), return_inverse=True)[1]
         if self.curve_column is None:
             data._form = "vector"
-        constraints = Increasing() if self.constraints is None else self.constraints
         problem = Problem(data, constraints, Squared() if self.loss is None else self.loss, self.penalty)
         result = problem.solve(self.backend, tol=self.tol)
-        result.predict(x[:1], self.kind, self.outside)  # a wrong option shows now, not at the first prediction
+        result.predict(result.x[:1], self.kind, self.outside)  # a wrong option shows now, not at the first prediction
         self.result_ = result
         return self
 
@@ -129,6 +136,13 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         if curve_at == x_at:
             raise DataError(f"x_column and curve_column are both column {x_at} of X; set x_column")
         return x, rows_by_label(_series(table, curve_at))
+
+
+def _counts_rows(constraint: Any) -> bool:
+    """Whether it holds an array that is aligned with the observations or the grid."""
+    if isinstance(constraint, Bounded):
+        return any(isinstance(bound, np.ndarray) for bound in (constraint.lower, constraint.upper))
+    return isinstance(constraint, PartialOrder | Linear)
 
 
 def _as_matrix(X: Any, estimator: Any) -> Any:

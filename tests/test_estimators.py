@@ -23,7 +23,9 @@ TABLE = {"note": list("wxyz"), "dose": [1, 0, 0, 1], "arm": ["low", "high", "low
 RESPONSE, POOLED = [4.0, 2.0, 1.0, 2.0], [3.0, 2.0, 1.0, 3.0]
 
 
-@estimator_checks.parametrize_with_checks([ShapeRegressor(), ShapeRegressor([sq.Decreasing()], loss=sq.Huber(1))])
+@estimator_checks.parametrize_with_checks(
+    [ShapeRegressor(), ShapeRegressor([sq.Decreasing()], loss=sq.Huber(1)), ShapeRegressor([sq.Convex()])]
+)
 def test_scikit_learns_own_checks_pass(estimator, check):
     check(estimator)
 
@@ -99,3 +101,9 @@ def test_without_scikit_learn_the_import_says_what_to_install():
     code = "import sys; sys.modules['sklearn'] = None; import shapeqp.estimators"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install "shapeqp[sklearn]"' in result.stderr
+
+
+def test_rows_of_weight_zero_are_left_out_unless_a_constraint_counts_rows():
+    rows, y, weights = [[2], [1], [0]], [4.0, 9.0, 0.0], [1, 0, 1]
+    assert ShapeRegressor().fit(rows, y, weights).result_.fitted.tolist() == [4, 0]
+    assert ShapeRegressor(sq.Bounded(lower=[0, 3, 0])).fit(rows, y, weights).result_.fitted.tolist() == [4, 3, 0]

@@ -36,12 +36,13 @@ class Binding:
 
 def find_binding(structure: Structure, values: Floats, tolerance: float) -> tuple[Binding, ...]:
     """``tolerance`` is the slack, in the units of y, that still counts as equality."""
-    return tuple(
-        Binding(part.source, tuple(structure.names[k] for k in curves), kind, structure.axis.keys[columns])
-        for part in structure.parts
-        for kind, curves, columns in _tight(structure, part, values, tolerance)
-        if columns.size
-    )
+    with np.errstate(over="ignore"):  # a slack that overflows is not tight
+        return tuple(
+            Binding(part.source, tuple(structure.names[k] for k in curves), kind, structure.axis.keys[columns])
+            for part in structure.parts
+            for kind, curves, columns in _tight(structure, part, values, tolerance)
+            if columns.size
+        )
 
 
 def _tight(structure: Structure, part: Part, values: Floats, tolerance: float) -> Iterator[tuple[str, Any, Ints]]:

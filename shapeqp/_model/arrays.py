@@ -135,6 +135,8 @@ def plain_name(name: Any) -> Name:
     """A curve name without its NumPy wrapper."""
     if not isinstance(name, Hashable):
         raise DataError(f"{name!r:.60} cannot name a curve; give each name as an argument of its own")
+    if isinstance(name, np.datetime64 | np.timedelta64) and isinstance(name.item(), int):
+        return name  # Python has no type for nanoseconds
     return name.item() if isinstance(name, np.generic) else name
 
 

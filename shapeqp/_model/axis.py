@@ -25,7 +25,14 @@ def as_keys(value: Any, what: str) -> Keys:
     array = np.asarray(value, f"datetime64[{value.dtype.unit}]") if zoned else as_array(value, what)
     if array.dtype.kind == "O" and any(isinstance(item, dt.date | dt.timedelta) for item in array.flat):
         array = _times_from_objects(array, what)
+    elif array.dtype.kind == "O" and array.size and all(isinstance(item, int | np.integer) for item in array.flat):
+        if all(-(2**63) <= item < 2**63 for item in map(int, array.flat)):
+            array = array.astype(np.int64)
+        else:
+            raise DataError(f"{what} holds integers too large for 64 bits; shift it, or give floats")
     if array.dtype.kind in "Mm":
+        if np.datetime_data(array.dtype)[0] in ("ps", "fs", "as"):
+            raise DataError(f"{what} is finer than nanoseconds; give it as integers")
         times = np.ma.filled(array, array.dtype.type("NaT"))
         coarse = np.datetime_data(times.dtype)[0] in ("Y", "M", "generic")
         return times.astype(f"{times.dtype.kind}8[D]" if coarse else times.dtype)
@@ -92,18 +99,34 @@ def join_keys(pieces: list[Keys], what: str) -> Keys:
     if len(kinds) > 1 and kinds & set("Mm"):
         raise DataError(f"{what} mixes dates, durations or numbers; use one kind")
     target = np.dtype(np.int64) if "i" in kinds else np.result_type(*{piece.dtype for piece in pieces})
-    with np.errstate(invalid="ignore"):
-        converted = [piece.astype(target, copy=False) for piece in pieces]
-    for piece, new in zip(pieces, converted, strict=True):
-        if new is not piece and not np.array_equal(new.astype(piece.dtype), piece):
+    converted = []
+    for piece in pieces:
+        if (new := exactly_as(piece, target)) is None:
             raise DataError(f"{what} mixes {piece.dtype} and {target} values that no one type holds exactly")
+        converted.append(new)
     return np.concatenate(converted)
 
 
 def distance(start: Any, stop: Any) -> Floats:
     """``stop - start`` as floats, in days for dates. Subtracting first keeps every digit."""
-    difference = np.asarray(stop - start)
-    return np.asarray(difference / _DAY if is_time(difference) else difference, np.float64)
+    kind = np.result_type(start, stop)
+    if kind.kind == "f":
+        return np.asarray(np.subtract(stop, start), np.float64)
+    start, stop = (np.asarray(end, kind).view(np.int64) for end in (start, stop))
+    # Differences beyond 64 bits, such as 300 years in nanoseconds, have no last digit to keep.
+    rough = np.subtract(stop, start, dtype=np.float64)
+    difference = np.where(np.abs(rough) < 9e18, np.subtract(stop, start), rough)
+    unit, count = np.datetime_data(kind) if kind.kind in "Mm" else ("D", 1)
+    return difference / (_DAY / np.array(count, f"m8[{unit}]"))
+
+
+def exactly_as(keys: Keys, kind: np.dtype[Any]) -> Keys | None:
+    """The keys in another type, or None if that would change them."""
+    if keys.dtype == kind:
+        return keys
+    with np.errstate(invalid="ignore"):
+        converted = keys.astype(kind)
+    return converted if np.array_equal(converted.astype(keys.dtype), keys, equal_nan=is_time(keys)) else None
 
 
 class Axis:
@@ -146,7 +169,15 @@ class Axis:
         if (is_time(keys) or is_time(self.keys)) and keys.dtype.kind != kind:
             wanted = {"M": "dates", "m": "durations"}.get(kind, "numbers")
             raise DataError(f"{what} must hold {wanted}, as x does")
-        return keys.astype(np.float64) if kind == "f" else keys
+        if kind == "f":
+            return keys.astype(np.float64, copy=False)
+        if (exact := exactly_as(keys, self.keys.dtype)) is not None:
+            return exact
+        # NumPy compares times in the finer unit, and wraps around in silence where that overflows.
+        common = np.result_type(keys, self.keys)
+        if is_time(keys) and any(exactly_as(side, common) is None for side in (keys, self.keys[[0, -1]])):
+            raise DataError(f"{what} and the grid lie too far apart in time to be compared as {common}")
+        return keys
 
     def window(self, start: Any, stop: Any, what: str) -> slice:
         """The grid points in the closed range from ``start`` to ``stop``; None leaves an end open."""

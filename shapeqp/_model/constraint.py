@@ -105,7 +105,6 @@ def as_between(between: Any, owner: object) -> tuple[Any, Any] | None:
     if isinstance(between, str) or not np.iterable(between) or len(between := tuple(between)) != 2:
         raise DataError(f"{what} must be a pair (start, stop), not {between!r:.60}")
     start, stop = (None if end is None else as_point(end, what) for end in between)
-    comparable = start is not None and stop is not None and type(start) is type(stop) and not isinstance(start, str)
-    if comparable and np.greater(np.asarray(start), np.asarray(stop)):
+    if isinstance(start, int | float) and isinstance(stop, int | float) and start > stop:
         raise DataError(f"{what} starts at {start}, after its end at {stop}")
     return None if start is None and stop is None else (start, stop)

@@ -66,7 +66,7 @@ def keys_of(column: nw.Series[Any]) -> Keys:
     what = f"column {column.name!r}"
     if str(getattr(column.to_native(), "dtype", "")).startswith("period"):
         raise DataError(f"{what} holds periods; make them dates with .dt.to_timestamp()")
-    keys = as_keys(_values(column, exact=True), what)
+    keys = as_keys(_values(column), what)
     check_keys(keys, what)
     return keys
 
@@ -142,13 +142,10 @@ def _flat(column: nw.Series[Any]) -> nw.Series[Any]:
     return column
 
 
-def _values(column: nw.Series[Any], exact: bool = False) -> Any:
-    """With ``exact``, Python integers keep every digit."""
+def _values(column: nw.Series[Any]) -> Any:
     if _flat(column).dtype not in (nw.Int128, nw.UInt128, nw.Object):
         return column.to_native()
     items = column.to_list()
-    if exact and all(isinstance(item, int | np.integer) and abs(int(item)) < 2**63 for item in items):
-        return np.array(items, np.int64)
     return np.fromiter(items, object, len(items))
 
 

@@ -116,7 +116,7 @@ class Fit(Curves):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, as JSON that ``shapeqp.load`` reads back."""
-        from shapeqp._io.model_file_writer import save
+        from shapeqp._model_file.writer import save
 
         save(self, path)
 

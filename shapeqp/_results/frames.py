@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Name
-from shapeqp._model.axis import Keys, is_time
+from shapeqp._model.axis import Keys, exactly_as, is_time
 
 if TYPE_CHECKING:
     from shapeqp._results.curves import Curves
@@ -45,8 +45,7 @@ def _x(keys: Keys, library: str) -> Keys:
     if not is_time(keys) or (keys.dtype == "M8[D]" and library != "pandas"):
         return keys
     unit = np.datetime_data(keys.dtype)[0]
-    unit = {"us": "us", "ns": "ns", "ps": "ns", "fs": "ns", "as": "ns"}.get(unit, "ms")
-    converted = keys.astype(f"{keys.dtype.kind}8[{unit}]")
-    if not np.array_equal(converted.astype(keys.dtype), keys):
+    converted = exactly_as(keys, np.dtype(f"{keys.dtype.kind}8[{unit if unit in ('us', 'ns') else 'ms'}]"))
+    if converted is None:
         raise DataError(f"a frame cannot hold these {keys.dtype} x exactly; use fit.x and fit.values")
     return converted

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._compiler.form import power_of_two
 from shapeqp._model.arrays import Floats, Ints, Name, as_positive, counted
 from shapeqp._results.curves import Curves, OneCurve
 
@@ -67,16 +68,22 @@ class SmoothFit(Curves):
         box_of = np.repeat(np.where(dense, np.cumsum(dense) - 1, -1), sizes)
         return np.column_stack((starts, starts + sizes))[dense], box_of
 
+    @cached_property
+    def _standard(self) -> tuple[float, float]:
+        """An origin and a scale, the same for all curves, under which the sums neither cancel nor overflow."""
+        low, high = float(self._steps.min()), float(self._steps.max())
+        return min(max(0.0, low), high), power_of_two(high - low)
+
     def _evaluate(self, curves: slice, positions: Floats) -> Floats:
         x, steps, (boxes, box_of) = self._layout.axis.positions, self._steps[curves], self._boxes
-        base = min(max(0.0, self._steps.min()), self._steps.max())
+        base, scale = self._standard
         columns = np.ones((x.size, len(steps) + 1))
-        columns[:, 1:] = (steps - base).T
+        columns[:, 1:] = (steps - base).T / scale
         order = np.argsort(positions)
         queries = np.clip(positions[order], -1e305, 1e305)
         moments = kernels.smoothing.box_moments(x, columns, self._bandwidth, boxes)
         sums = kernels.smoothing.weighted_sums(x, columns, self._bandwidth, boxes, box_of, moments, queries)
-        smooth = base + (sums[:, 1:] / sums[:, :1]).T
+        smooth = base + scale * (sums[:, 1:] / sums[:, :1]).T
         # What holds in exact arithmetic is made to hold in floating point too.
         np.clip(smooth, steps.min(axis=1, keepdims=True), steps.max(axis=1, keepdims=True), out=smooth)
         for curve, direction in zip(smooth, self._structure.directions[curves], strict=True):

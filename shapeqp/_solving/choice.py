@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import AUTOMATIC, solvers
@@ -15,16 +14,12 @@ from shapeqp._errors import UnsupportedError
 MOST_AUTOMATIC_VARIABLES = 500_000
 
 
-@dataclass(frozen=True, repr=False)
-class Explanation:
-    """``backend`` is what ``auto`` picks (None if nothing), and ``reasons`` says why not each other one."""
+class Explanation(str):
+    """Text that also has ``backend``, which ``auto`` picks (None if nothing), and ``reasons`` for each other."""
 
     backend: str | None
     reasons: Mapping[str, str]
-
-    def __repr__(self) -> str:
-        lines = [f"auto picks {self.backend}" if self.backend else "no backend solves this problem automatically"]
-        return "\n".join(lines + [f"  {name:<12} {reason}" for name, reason in self.reasons.items()])
+    __repr__ = str.__str__
 
 
 def why_not_unasked(solver: Solver, form: Form) -> str | None:
@@ -60,7 +55,10 @@ def explain(form: Form) -> Explanation:
             reason = reason_to_decline(solver, form)
             able = why_not_unasked(solver, form) or "could solve it too"
             reasons[name] = f"declines: {reason}" if reason else able
-    return Explanation(picked.name if picked else None, reasons)
+    headline = f"auto picks {picked.name}" if picked else "no backend solves this problem automatically"
+    explanation = Explanation("\n".join([headline, *(f"  {name:<12} {reason}" for name, reason in reasons.items())]))
+    explanation.backend, explanation.reasons = picked.name if picked else None, reasons
+    return explanation
 
 
 def require_capable(solver: Solver, form: Form) -> None:

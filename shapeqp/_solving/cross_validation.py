@@ -8,14 +8,25 @@ import numpy as np
 
 from shapeqp._compiler.fidelity import evaluate
 from shapeqp._compiler.form import Form
-from shapeqp._errors import DataError
+from shapeqp._compiler.program_size import count_variables, why_no_program
+from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Ints
 from shapeqp._model.penalty import Roughness
 from shapeqp._solving.pipeline import optimum_of
 
+_MOST_CANDIDATES = 15
+_MOST_VARIABLES = 100_000
+
 
 def choose_lam(form: Form, penalty: Roughness) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
+    if form.fidelity.custom_loss:
+        raise UnsupportedError(why_no_program(form))
+    if count_variables(form) > _MOST_VARIABLES:
+        raise UnsupportedError(
+            f'Roughness("cv") solves up to {_MOST_CANDIDATES * penalty.folds} QPs, so each is limited to '
+            f"{_MOST_VARIABLES:,} variables and these have {count_variables(form):,}; round x, or give lam"
+        )
     folds = _draw_folds(form, penalty)
     splits = [
         (form.fidelity.only(folds != fold), form.fidelity.only(folds == fold)) for fold in np.unique(folds[folds >= 0])
@@ -39,7 +50,7 @@ def _candidates(form: Form) -> list[float]:
     growth = np.mean([evaluate(term, "value", residual, 0 * residual) / residual**2 for term in fidelity.terms])
     widest = float(fidelity.w.sum() / count * growth) * form.structure.axis.span**3
     decades = min(4 * np.log10(size), 10.0)
-    return (widest * np.logspace(0, -decades, min(int(2 * decades) + 1, 15))).tolist()
+    return (widest * np.logspace(0, -decades, min(int(2 * decades) + 1, _MOST_CANDIDATES))).tolist()
 
 
 def _draw_folds(form: Form, penalty: Roughness) -> Ints:

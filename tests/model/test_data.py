@@ -45,6 +45,7 @@ NAN, INF = np.nan, np.inf
         ({"y": [1, 2], "x": ["a", "b"]}, "text"),
         ({"y": [1, 2], "x": [dt.date(2026, 1, 1), None]}, "NaT at position 1"),
         ({"y": [1, 2], "x": [dt.date(2026, 1, 1), 3]}, "mixes dates"),
+        ({"y": [1, 2], "x": np.array([0, 1], "datetime64[ps]")}, "finer than nanoseconds"),
         ({"y": [1, 2], "x": np.array([0, 2**64 - 1], np.uint64)}, "64 bits"),
         ({"y": np.zeros((5, 2)), "x": range(5)}, "y.T"),
         ({"y": {"a": [1], "b": [2]}, "x": {"a": [1]}}, "no entry for curve 'b'"),
@@ -118,3 +119,24 @@ def test_tied_x_share_one_value_and_the_total_is_kept(rows):
     fit = sq.fit(y, UP, x=x)
     np.testing.assert_array_equal(fit.fitted, fit.values[0, np.searchsorted(fit.x, x)])
     assert fit.fitted.sum() == pytest.approx(y.sum(), abs=1e-14 * np.abs(y).sum() + 1e-300)
+
+
+def test_times_too_far_apart_for_their_unit_never_wrap_around():
+    fit = sq.fit([1, 2], x=np.array(["1700-01-01", "2200-01-01"], "datetime64[ns]"))
+    assert fit.predict(dt.date(2100, 1, 1)) == pytest.approx(1.8, abs=1e-4)
+    with pytest.raises(sq.DataError, match="too far apart in time"):
+        fit.predict(dt.date(2500, 1, 1))
+    ancient = sq.fit([1, 2], x=[dt.date(1000, 1, 1), dt.date(3000, 1, 1)])
+    assert ancient.predict(np.datetime64("2000-01-01", "ns")) == pytest.approx(1.5, abs=1e-4)
+    with pytest.raises(sq.DataError, match="too far apart in time"):
+        ancient.predict(np.datetime64("2000-01-01T00:00:00.000000001"))
+
+
+def test_large_integers_keep_their_digits_as_objects_too():
+    fit = sq.fit([1, 2, 3], x=np.array([2**60, 2**60 + 1, 2**60 + 2], object))
+    assert fit.x.size == 3 and fit.predict([0, 2.0**60, np.inf]).tolist()[::2] == [1, 3] and fit.predict(2.0**60) == 1
+
+
+def test_a_nanosecond_time_stays_a_time_as_a_name():
+    name = np.datetime64("2026-01-01", "ns")
+    assert sq.fit({name: [1, 2]})[name].name == name

@@ -177,7 +177,7 @@ def test_mixed_names_are_not_converted_in_the_tidy_frame():
 
 def test_x_that_no_frame_holds_are_refused_and_not_rounded():
     with pytest.raises(sq.DataError, match="cannot hold"):
-        sq.fit(Y, x=np.arange(4).astype("M8[ps]")).to_frame()
+        sq.fit(Y, x=(np.arange(4) * 2**50).astype("M8[h]")).to_frame()
 
 
 def test_frames_and_fits_share_no_memory():

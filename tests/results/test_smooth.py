@@ -63,3 +63,8 @@ def test_dates_take_a_duration_as_bandwidth():
 def test_a_bad_bandwidth_is_refused(bandwidth):
     with pytest.raises(sq.DataError, match="bandwidth"):
         sq.fit([1, 2]).smooth(bandwidth)
+
+
+def test_values_near_overflow_are_smoothed():
+    y = np.linspace(0, 1, 5000)
+    np.testing.assert_allclose(sq.fit(1e299 * y).smooth().values / 1e299, sq.fit(y).smooth().values, rtol=1e-13)

@@ -12,17 +12,17 @@ from shapeqp._backends.run import Step
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
-from shapeqp._io import model_file_envelope as envelope
-from shapeqp._io.model_file_conditions import read_condition
-from shapeqp._io.model_file_constraints import DESCRIBED, read_built_in
-from shapeqp._io.model_file_node import Node
-from shapeqp._io.model_file_values import read_name, read_x
 from shapeqp._io.source import read_bytes, source_name
 from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Keys, check_keys
 from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
 from shapeqp._model.penalty import Roughness
+from shapeqp._model_file import envelope
+from shapeqp._model_file.conditions import read_condition
+from shapeqp._model_file.constraints import DESCRIBED, read_built_in
+from shapeqp._model_file.node import Node
+from shapeqp._model_file.values import read_name, read_x
 from shapeqp._results.fit import Described, Fit, Provenance
 
 

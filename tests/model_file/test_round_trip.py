@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 import shapeqp as sq
 from shapeqp._results.fit import Described
 
-VERSION_1 = Path(__file__).with_name("model_file_version_1.json")
+VERSION_1 = Path(__file__).with_name("version_1.json")
 RNG = np.random.default_rng(0)
 X = np.linspace(0, 1, 12)
 Y = {"a": X + RNG.normal(0, 0.2, 12), "b": X + RNG.normal(0.1, 0.2, 12)}

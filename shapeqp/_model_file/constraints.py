@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from shapeqp._io import model_file_values as values
-from shapeqp._io.model_file_node import Node
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.order_constraints import (
     Bounded,
@@ -19,6 +17,8 @@ from shapeqp._model.order_constraints import (
     Unimodal,
 )
 from shapeqp._model.shape_constraints import Concave, Convex, Linear, Slope
+from shapeqp._model_file import values
+from shapeqp._model_file.node import Node
 
 DESCRIBED = "Described"
 

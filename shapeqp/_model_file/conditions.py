@@ -8,10 +8,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from shapeqp._io import model_file_values as values
-from shapeqp._io.model_file_constraints import read_pairs
-from shapeqp._io.model_file_node import Node
 from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Order, Part, Peak, Rows, SlopeBound
+from shapeqp._model_file import values
+from shapeqp._model_file.constraints import read_pairs
+from shapeqp._model_file.node import Node
 
 _STRETCH = ("curve", "start", "stop")
 _MEMBERS = {

@@ -9,12 +9,12 @@ import numpy as np
 
 from shapeqp._compiler.structure import Structure
 from shapeqp._io.atomic import replacing
-from shapeqp._io.model_file_conditions import write_condition
-from shapeqp._io.model_file_constraints import write_constraint
-from shapeqp._io.model_file_envelope import as_path, check_entries, seal
-from shapeqp._io.model_file_values import write_name, write_number, write_numbers, write_x
 from shapeqp._model.axis import Keys
 from shapeqp._model.data import Data
+from shapeqp._model_file.conditions import write_condition
+from shapeqp._model_file.constraints import write_constraint
+from shapeqp._model_file.envelope import as_path, check_entries, seal
+from shapeqp._model_file.values import write_name, write_number, write_numbers, write_x
 
 if TYPE_CHECKING:
     from shapeqp._results.fit import Fit

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import shapeqp as sq
-from shapeqp._io import model_file_envelope as envelope
+from shapeqp._model_file import envelope
 
-GOOD = Path(__file__).with_name("model_file_version_1.json").read_bytes()
+GOOD = Path(__file__).with_name("version_1.json").read_bytes()
 
 
 @pytest.fixture

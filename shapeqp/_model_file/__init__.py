@@ -1,0 +1,1 @@
+"""The JSON format of saved fits, which docs/saved-fits.md defines."""
