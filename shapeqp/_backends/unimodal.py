@@ -88,7 +88,7 @@ def _search(form: Form, run: Run) -> Search:
         undecided = [peak for peak in peaks if ranges[peak.curve][0] < ranges[peak.curve][1]]
         dips = [violation(form.structure.with_parts([peak]), values) for peak in undecided]
         if max(dips, default=0.0) <= 1e-13 * form.unit:
-            return Search(values, root)
+            return Search(values, node.witness, root)
         node.curve = undecided[int(np.argmax(dips))].curve
         first, last = ranges[node.curve]
         node.last, node.children, node.witness = (first + last) // 2, (Branch(), Branch()), None

@@ -65,4 +65,5 @@ class Branch:
 class Search(Witness):
     """The best unimodal fit, with the tree that rules out every other choice of peaks."""
 
+    best: Witness
     root: Branch

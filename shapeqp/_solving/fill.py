@@ -7,44 +7,60 @@ is level beyond a curve's first and last observation.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from shapeqp._certificate.violation import violation
-from shapeqp._certificate.witness import Witness
+from shapeqp._certificate.witness import Multipliers, Search, Witness
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.special_forms import convex_form, why_not_convex, with_peaks_in
-from shapeqp._model.arrays import Floats, Ints, blend
+from shapeqp._model.arrays import Flags, Floats, Ints, blend
 from shapeqp._model.axis import Axis, distance
-from shapeqp._model.parts import Bound, Peak
+from shapeqp._model.parts import Bound, Part, Peak, Rows
 
 
-def fill(form: Form, values: Floats, solve: Callable[[Form], Witness]) -> Floats:
+def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], Witness]) -> Floats:
     seen = form.fidelity.cell_weights > 0
     if why_not_convex(form) is None:
         convex = convex_form(form)
         return np.where(seen, values, convex.outward(convex.inward(values), form))
-    axis, size = form.structure.axis, form.shape[1]
+    if form.structure.of(Peak):
+        form = with_peaks_in(form, {k: (int(curve.argmax()),) * 2 for k, curve in enumerate(values)})
+    solution = witness.best if isinstance(witness, Search) else witness
+    if form.order is not None or not isinstance(solution, Multipliers):
+        return np.where(seen, values, _nearest(form, values, seen, solve))
+    # Beside a large offset, the rounded values can be slightly infeasible, and holding them fixed would leave
+    # no solution. The solver's own, from before the centre was added back, are not.
+    centred = replace(form.with_parts(_lowered(part, form.centre) for part in form.structure.parts), centre=0.0)
+    exact = replace(solution.program, centre=0.0).values(solution.z)
+    filled = form.centre + _nearest(centred, exact, seen, solve)
+    return np.where(seen, values, np.clip(filled, *form.structure.bounds or (-np.inf, np.inf)))
+
+
+def _lowered(part: Part, by: float) -> Part:
+    if not isinstance(part, Bound | Rows):
+        return part
+    shift = by * part.matrix.sum(axis=1) if isinstance(part, Rows) else by
+    return replace(part, lower=part.lower - shift, upper=part.upper - shift)
+
+
+def _nearest(form: Form, values: Floats, seen: Flags, solve: Callable[[Form], Witness]) -> Floats:
+    axis, size, order = form.structure.axis, form.shape[1], form.order
     target = np.array(
         [_interpolate(axis, curve, np.flatnonzero(known)) for curve, known in zip(values, seen, strict=True)]
     )
-    order = form.order
-    if order is not None:
-        canonical = order.arrangement.inward(target)
-        if not order.noise and np.array_equal(order.repair(canonical), canonical):
+    if order is None:
+        if violation(form.structure, target) == 0:
             return target
-    elif violation(form.structure, target) == 0:
+    elif not order.noise and np.array_equal(order.repair(canonical := order.arrangement.inward(target)), canonical):
         return target
-
-    if form.structure.of(Peak):
-        form = with_peaks_in(form, {k: (int(curve.argmax()),) * 2 for k, curve in enumerate(values)})
     lower, upper = np.where(seen, values, -np.inf), np.where(seen, values, np.inf)
     pins = [Bound(None, curve, 0, size, lower[curve], upper[curve]) for curve in range(len(values))]
     structure = form.structure.with_parts([*form.structure.parts, *pins])
     span = max(form.span, float(np.ptp(target)))
-    nearest = Form(structure, Fidelity.of_targets(axis, target), form.centre, span, span)
-    return np.where(seen, values, solve(nearest).values)
+    return solve(Form(structure, Fidelity.of_targets(axis, target), form.centre, span, span)).values
 
 
 def _interpolate(axis: Axis, values: Floats, known: Ints) -> Floats:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -136,24 +137,22 @@ def _attempt(
                     certificate.gap,
                 )
             )
-    if certificate.ok and filled and not (form.lam or form.fidelity.complete):
-        values = _filled(form, values, feasible=not outside)
-        certificate = certify(form, values, tol, witness)
     if not certificate.ok:
         message = f"backend {solver.name!r} returned an answer that is {certificate}"
         raise ConvergenceError(message, values, certificate, tuple(run.history))
-    return Answer(values, witness, certificate, solver.name, run.iterations, tuple(run.history))
+    answer = Answer(values, witness, certificate, solver.name, run.iterations, tuple(run.history))
+    return _filled(form, answer, outside) if filled and not (form.lam or form.fidelity.complete) else answer
 
 
-def _filled(form: Form, values: Floats, feasible: bool) -> Floats:
-    order = form.order
-    if order is not None and not feasible:  # the slightest breach would leave nothing to fill with
+def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
+    """The answer with its unobserved cells set by the common rule. Failing at that must not lose the fit."""
+    values, order = answer.values, form.order
+    if order is not None and outside:  # the slightest breach would leave nothing to fill with
         values = order.to_user(order.repair(order.arrangement.inward(values)))
-    try:
-        return fill(form, values, optimum_of)
-    except ShapeQPError as error:
-        warnings.warn(
-            f"the values at unobserved grid points are feasible, but not the nearest to interpolation: {error}",
-            stacklevel=2,
-        )
-        return values
+    with suppress(ShapeQPError):
+        values = fill(form, values, answer.witness, optimum_of)
+        if certificate := certify(form, values, answer.certificate.tol, answer.witness):
+            return replace(answer, values=values, certificate=certificate)
+    message = "the fit is certified, but where nothing is observed its values may not be the nearest to interpolation"
+    warnings.warn(message, stacklevel=2)
+    return answer

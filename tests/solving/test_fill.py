@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import shapeqp as sq
+from shapeqp._solving import pipeline
 from tests.support import generators, oracle
 
 NAN = np.nan
@@ -39,3 +40,18 @@ def test_the_rule_matches_an_independent_model(seed):
     distance = sum(cp.sum_squares(curves[k] - targets[k]) for k in curves)
     least = oracle.minimum(cp.Problem(cp.Minimize(distance), pins + oracle.constraints_of(spec, fit.x, curves)))
     assert np.sum((fit.values - targets) ** 2) == pytest.approx(least, abs=1e-7)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(10))
+def test_the_rule_holds_beside_a_large_offset(seed):
+    rng = np.random.default_rng(seed)
+    x, y, shape = rng.random((2, 7)), rng.integers(0, 99, (2, 7)) / 64, [sq.Concave(), sq.Ordered()]
+    np.testing.assert_allclose(sq.fit(y + 1e9, shape, x=x).values - 1e9, sq.fit(y, shape, x=x).values, atol=3e-7)
+
+
+def test_a_fill_that_fails_warns_and_keeps_the_certified_fit(monkeypatch):
+    monkeypatch.setattr(pipeline, "fill", lambda form, values, *_: values[:, ::-1])
+    with pytest.warns(UserWarning, match="may not be the nearest"):
+        fit = sq.fit([0, NAN, 2], [sq.Increasing()])
+    assert fit.certificate.ok and fit.fitted[0] == 0 <= fit.fitted[1] <= 2 == fit.fitted[2]
