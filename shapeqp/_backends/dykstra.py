@@ -9,7 +9,7 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import MORE_TIME, Solver
 from shapeqp._backends.run import Run
-from shapeqp._certificate.witness import Witness, order_witness
+from shapeqp._certificate.witness import Canonical, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.pooling import pool_along
@@ -42,7 +42,7 @@ class Dykstra(Solver):
             for _ in batch:
                 iterate = sweep()
             pooled = pool_along(order, iterate.reshape(form.shape) + order.centre)
-            if run.check(order_witness(order, pooled)).ok:
+            if run.check(Canonical.of(order, pooled)).ok:
                 break
         return run.outcome(MORE_TIME)
 

@@ -7,9 +7,9 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
-from shapeqp._certificate.witness import Witness, order_witness
+from shapeqp._certificate.witness import Canonical, Witness
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.isotonic import check_attained, fit_by_bisection, fit_rows, flat_bounds
+from shapeqp._compiler.isotonic import check_custom_fit, fit_by_bisection, fit_rows, flat_bounds
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._model.arrays import Floats
 
@@ -30,8 +30,8 @@ class Partition(Solver):
                     _uncross(order, chain, fit[chain])
         else:
             fit = fit_by_bisection(order, order.pull, order.arrangement.linked, order.bounds, form.shape)
-            check_attained(order, fit)
-        return order_witness(order, fit)
+            check_custom_fit(order, fit)
+        return Canonical.of(order, fit) if order.noise else Witness(order.to_user(fit))
 
 
 def _uncross(order: OrderForm, chain: slice, fit: Floats) -> None:

@@ -13,7 +13,7 @@ from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError
 
-# Python sees Ctrl-C and the clock only between calls into compiled code, so batches stay this short.
+# The clock is read and progress reported between batches, so they stay this short unless checks cost more.
 _LONGEST_BATCH = 0.25
 
 
@@ -43,6 +43,7 @@ class Run:
     best: Witness | None = None
     certificate: Certificate | None = None
     _started: float = field(default_factory=time.perf_counter)
+    _checking: float = 0.0  # seconds spent on checks in the present batch
     _best_rank: tuple[float, float] = (math.inf, math.inf)
 
     @property
@@ -55,6 +56,7 @@ class Run:
 
     def check(self, witness: Witness) -> Certificate:
         """Judge an iterate, record it and report it."""
+        started = self.seconds
         certificate = certify(self.form, witness.values, self.tol, witness)
         step = Step(
             self.iterations,
@@ -70,6 +72,7 @@ class Run:
             self.best, self.certificate, self._best_rank = witness, certificate, rank
         if self.report is not None:
             self.report(step)
+        self._checking += self.seconds - started
         return certificate
 
     def batches(self, first: int, default_limit: int, growth: float = 1.3) -> Iterator[range]:
@@ -77,10 +80,11 @@ class Run:
         limit, size = self.max_iter or default_limit, float(first)
         while self.iterations < limit and (not self.iterations or self.seconds_left > 0):
             batch = range(self.iterations, min(self.iterations + math.ceil(size), limit))
-            self.iterations, started = batch.stop, self.seconds
+            self.iterations, started, self._checking = batch.stop, self.seconds, 0.0
             yield batch
-            allowed = min(max(_LONGEST_BATCH, 0.02 * self.seconds), max(self.seconds_left, 0.0))
-            size = max(1.0, size * min(growth, allowed / max(self.seconds - started, 1e-9)))
+            working = max(self.seconds - started - self._checking, 1e-9)
+            allowed = min(max(_LONGEST_BATCH, 2 * self._checking), max(self.seconds_left, 0.0))
+            size = max(1.0, size * min(growth, allowed / working))
 
     def outcome(self, advice: str) -> Witness:
         """The best iterate if it is certified; otherwise raise, with ``advice``."""

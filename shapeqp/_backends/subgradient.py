@@ -9,7 +9,7 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import MORE_TIME, Solver
 from shapeqp._backends.run import Run
-from shapeqp._certificate.witness import Witness, order_witness
+from shapeqp._certificate.witness import Canonical, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import fit_rows
 from shapeqp._compiler.order_form import OrderForm
@@ -49,7 +49,7 @@ class Subgradient(Solver):
         for batch in run.batches(first=10, default_limit=200_000):
             for iteration in batch:
                 descent.step(iteration)
-            if run.check(order_witness(order, pool_along(order, descent.estimate()))).ok:
+            if run.check(Canonical.of(order, pool_along(order, descent.estimate()))).ok:
                 break
         return run.outcome(MORE_TIME)
 

@@ -57,6 +57,8 @@ def certify(form: Form, values: Floats, tol: float, witness: Witness | None = No
         return Certificate(False, math.inf, math.inf, tol)
     with np.errstate(over="ignore", invalid="ignore"):
         breach = violation(form.structure, values) / form.unit
+        if form.fidelity.custom_loss and not math.isfinite(form.fidelity.value(values)):
+            return Certificate(False, breach, math.inf, tol)  # outside a loss's domain, its derivative means nothing
         gap = math.inf
         for bound in _gap_bounds(form, values, tol, witness):
             gap = min(gap, float(bound))  # a NaN never replaces the gap
@@ -70,6 +72,7 @@ def _gap_bounds(form: Form, values: Floats, tol: float, witness: Witness | None)
     if form.order is not None:
         if isinstance(witness, Canonical):
             yield _bound_through(form, form.order, witness.canonical, values, tol)
+            return
         yield from _order_bounds(form, form.order, values, tol)
     elif (bounds := separate_peaks(form)) is not None:
         yield peak_error(form, values, bounds, tol)

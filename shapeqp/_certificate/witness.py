@@ -21,14 +21,13 @@ class Witness:
 
 @dataclass(frozen=True, eq=False)
 class Canonical(Witness):
-    """The solution of an order problem before its gaps were added back, which frays the level sets."""
+    """An order problem's solution with whole level sets, from before adding back the gaps frayed them."""
 
     canonical: Floats
 
-
-def order_witness(order: OrderForm, canonical: Floats) -> Witness:
-    values = order.to_user(canonical)
-    return Canonical(values, canonical) if order.noise else Witness(values)
+    @classmethod
+    def of(cls, order: OrderForm, canonical: Floats) -> Canonical:
+        return cls(order.to_user(canonical), canonical)
 
 
 @dataclass(frozen=True, eq=False)

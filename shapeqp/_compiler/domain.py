@@ -9,7 +9,7 @@ import numpy as np
 
 from shapeqp._compiler.fidelity import Fidelity, Term, evaluate
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, float_ranks, ranked_floats
+from shapeqp._model.arrays import Flags, Floats, float_ranks, ranked_floats
 from shapeqp._model.parts import Bound
 
 
@@ -17,31 +17,39 @@ def domain_bounds(fidelity: Fidelity, term: Term) -> Iterator[Bound]:
     """Bounds that keep the term's curves where its loss is finite, such as f > 0 for Poisson."""
     y = fidelity.y[term.observations][fidelity.w[term.observations] > 0]
 
-    def defined(level: float) -> bool:
+    def defined(level: float) -> Flags:
         f = np.full(y.size, level)
-        return bool(np.isfinite(evaluate(term, "value", y, f)).all()) and not bool(
-            np.isnan(evaluate(term, "derivative", y, f)).any()
-        )
+        return np.isfinite(evaluate(term, "value", y, f)) & ~np.isnan(evaluate(term, "derivative", y, f))
 
-    trials = [float(y.mean()), float(y.max()), float(y.min()), 0.5, 1.0, 0.0, -1.0]
-    inside = next((level for level in trials if defined(level)), None)
+    low, high = float(y.min()), float(y.max())
+    inside = next((level for level in (float(y.mean()), high, low, 0.5, 2.0, -0.5) if defined(level).all()), None)
     if inside is None:
-        raise DataError(f"{type(term.loss).__name__} is NaN or infinite at every trial fit, the mean of y among them")
-    lower, upper = (_edge(defined, inside, far) for far in (-1e100, 1e100))
-    _check_convexity(term, y, max(lower, min(y.min(), inside)), min(upper, max(y.max(), inside)))
+        _check_convexity(term, y, low, high)
+        return
+    lower, upper = (_edge(defined, inside, y, sign) for sign in (-1, 1))
+    _check_convexity(term, y, max(lower, min(low, inside)), min(upper, max(high, inside)))
     if np.isfinite(lower) or np.isfinite(upper):
         for curve in range(term.curves.start, term.curves.stop):
             yield Bound(term.loss, curve, 0, fidelity.layout.axis.size, lower, upper)
 
 
-def _edge(defined: Callable[[float], bool], inside: float, far: float) -> float:
-    if defined(far):
-        return np.inf * far
-    good, bad = (int(rank) for rank in float_ranks(np.array([inside, far])))
-    while abs(good - bad) > 1:
-        middle = (good + bad) // 2
-        good, bad = (middle, bad) if defined(ranked_floats(np.array([middle]))[0]) else (good, middle)
-    return float(ranked_floats(np.array([good]))[0])
+def _edge(defined: Callable[[float], Flags], inside: float, y: Floats, sign: int) -> float:
+    """The last level in one direction at which the loss is defined, if that is so whatever y is.
+
+    Where the loss fails for some observations only, as when it overflows far from them, a bound on all would
+    change the fit. The exception is a range of counts or proportions, which may end only for the y inside it.
+    """
+    probes = sorted((level for level in (0.0, 1.0, sign * 1e100) if sign * (level - inside) > 0), reverse=sign < 0)
+    outside = next((level for level in probes if not defined(level).all()), None)
+    if outside is None:
+        return sign * np.inf
+    ranks = float_ranks(np.array([inside, outside])).tolist()
+    while abs(ranks[0] - ranks[1]) > 1:
+        middle = sum(ranks) // 2
+        ranks[not defined(ranked_floats(np.array([middle]))[0]).all()] = middle
+    edge, beyond = ranked_floats(np.array(ranks)).tolist()
+    natural = {edge, beyond} & {0.0, 1.0} and (sign * y <= sign * beyond).all()
+    return edge if natural or not defined(beyond).any() else sign * np.inf
 
 
 def _check_convexity(term: Term, y: Floats, low: float, high: float) -> None:
@@ -52,9 +60,10 @@ def _check_convexity(term: Term, y: Floats, low: float, high: float) -> None:
         (f, *(evaluate(term, method, y, np.full(y.size, f)) for method in ("value", "derivative"))) for f in levels
     ]
     for (start, value, slope), (stop, next_value, next_slope) in pairwise(points):
-        rise, least, most = next_value - value, slope * (stop - start), next_slope * (stop - start)
-        noise = 1e-9 * (np.abs(value) + np.abs(next_value)) + 1e-3 * (np.abs(least) + np.abs(most))
-        wrong = (rise < least - noise) | (rise > most + noise)
+        with np.errstate(all="ignore"):  # outside the domain the terms are NaN, and nothing counts as wrong
+            rise, least, most = next_value - value, slope * (stop - start), next_slope * (stop - start)
+            noise = 1e-9 * (np.abs(value) + np.abs(next_value)) + 1e-3 * (np.abs(least) + np.abs(most))
+            wrong = (rise < least - noise) | (rise > most + noise)
         if wrong.any():
             raise DataError(
                 f"{type(term.loss).__name__} is not convex, or its derivative is not that of its value in f: "

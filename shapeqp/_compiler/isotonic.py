@@ -80,8 +80,12 @@ def _bracket(order: OrderForm, low: float, high: float) -> Floats:
     return ends
 
 
-def check_attained(order: OrderForm, fit: Floats) -> None:
-    """Refuse a fit that ran off to the far end of the search."""
-    far = (np.abs(fit) > _FAR / 100 * max(1.0, float(np.abs(order.y).max()))) & (order.w > 0)
-    if far.any():
-        raise DataError(f"{order.fidelity.custom_loss} keeps falling as the fit goes to infinity; add Bounded")
+def check_custom_fit(order: OrderForm, fit: Floats) -> None:
+    """Refuse a fit under a user's loss that ran off to the far end of the search, or out of the loss's domain."""
+    name = order.fidelity.custom_loss
+    if name is None:
+        return
+    if ((np.abs(fit) > _FAR / 100 * max(1.0, float(np.abs(order.y).max()))) & (order.w > 0)).any():
+        raise DataError(f"{name} keeps falling as the fit goes to infinity; add Bounded")
+    if not np.isfinite(order.fidelity.value(order.to_user(fit))):
+        raise DataError(f"{name}.value is NaN or infinite at the fit; bound the curves to where it is finite")

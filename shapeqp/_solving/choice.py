@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from shapeqp._backends.base import Solver
-from shapeqp._backends.registry import AUTOMATIC, solvers
+from shapeqp._backends.registry import AUTOMATIC, BUILT_IN, solvers
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.program_size import count_variables
 from shapeqp._errors import UnsupportedError
+from shapeqp._model.parts import Order
 
 # Above this the reference can take many minutes, so it runs only when asked for by name.
 MOST_AUTOMATIC_VARIABLES = 500_000
@@ -34,7 +36,22 @@ def why_not_unasked(solver: Solver, form: Form) -> str | None:
 
 def automatic(form: Form) -> Iterator[Solver]:
     """The backends that ``auto`` tries, in order."""
-    return (solver for solver in AUTOMATIC if not (solver.declines(form) or why_not_unasked(solver, form)))
+    for solver in AUTOMATIC:
+        if not (solver.declines(form) or why_not_unasked(solver, form) or _loses_to_reference(solver, form)):
+            yield solver
+
+
+def has_reference(form: Form) -> bool:
+    """Whether ``auto`` can fall back on the reference."""
+    return not (BUILT_IN["qp"].declines(form) or why_not_unasked(BUILT_IN["qp"], form))
+
+
+def _loses_to_reference(solver: Solver, form: Form) -> bool:
+    """Dykstra's steps shrink with the number of orders that meet in one curve."""
+    if solver.name != "dykstra":
+        return False
+    orders = Counter(curve for part in form.structure.of(Order) for curve in (part.curve, part.above))
+    return max(orders.values(), default=0) > 12 and has_reference(form)
 
 
 def reason_to_decline(solver: Solver, form: Form) -> str | None:

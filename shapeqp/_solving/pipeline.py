@@ -20,7 +20,7 @@ from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_count, as_positive
 from shapeqp._model.parts import Peak
-from shapeqp._solving.choice import automatic, explain, require_capable
+from shapeqp._solving.choice import automatic, explain, has_reference, require_capable
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
 from shapeqp._solving.progress import reporter
@@ -28,6 +28,7 @@ from shapeqp._solving.progress import reporter
 EXACT = 1e-9
 # What auto gives an iterative backend before it moves on or gives up, unless the user sets a limit.
 AUTOMATIC_SECONDS = 600.0
+_SWEEPS_WORTH_A_QP = 3000
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,10 @@ def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = 
 def _solve_automatically(form: Form, settings: Settings, filled: bool, limited: bool) -> Answer:
     failure = None
     for candidate in automatic(form):
+        impatient = candidate.name == "dykstra" and not limited and has_reference(form)
+        own = replace(settings, max_iter=_SWEEPS_WORTH_A_QP) if impatient else settings
         try:
-            return _attempt(form, candidate, settings, settings.tol or EXACT, filled, AUTOMATIC_SECONDS)
+            return _attempt(form, candidate, own, settings.tol or EXACT, filled, AUTOMATIC_SECONDS)
         except ConvergenceError as error:
             # An exact backend that fails has a fault, which must not be hidden behind a slower one.
             if limited or candidate.name not in ("dykstra", "active-set"):

@@ -89,6 +89,7 @@ def test_larger_convex_fits_match_the_reference(constraints, noise, rng):
     assert (fit.backend, fit.verified) == ("active-set", True)
 
 
-def test_a_star_of_many_curves_is_solved_natively(rng):
-    star = [sq.Increasing(), *(sq.Ordered(0, k) for k in range(1, 14))]
-    assert sq.fit(rng.normal(size=(14, 30)), star, verify=True).backend == "dykstra"
+@pytest.mark.parametrize(("curves", "backend"), [(12, "dykstra"), (20, "qp")])
+def test_a_star_goes_to_dykstra_until_the_reference_is_faster(curves, backend, rng):
+    star = [sq.Increasing(), *(sq.Ordered(0, k) for k in range(1, curves))]
+    assert sq.fit(rng.normal(size=(curves, 30)), star, verify=True).backend == backend

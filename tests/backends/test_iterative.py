@@ -1,11 +1,15 @@
 import pickle
+import types
 
 import numpy as np
 import pytest
 
 import shapeqp as sq
 from shapeqp._backends.dykstra import _Sweeps
+from shapeqp._backends.run import Run
 from shapeqp._backends.subgradient import _Descent
+from shapeqp._certificate.witness import Witness
+from shapeqp._solving import pipeline
 from tests.support.losses import Lp, Poisson
 
 ITERATIVE = ["dykstra", "subgradient", "osqp"]
@@ -121,3 +125,20 @@ def test_nothing_is_printed_even_when_no_constraint_is_active(backend, capfd):
     np.testing.assert_allclose(sq.fit([1, 2, 3], [sq.Increasing()], backend=backend).fitted, [1, 2, 3])
     np.testing.assert_allclose(sq.fit([3, 2, 1], [], backend=backend).fitted, [3, 2, 1])
     assert capfd.readouterr() == ("", "")
+
+
+def test_slow_checks_do_not_shrink_the_batches(noisy_pair, monkeypatch):
+    clock = types.SimpleNamespace(now=0.0)
+    monkeypatch.setattr(Run, "seconds", property(lambda run: clock.now))
+    run = Run(noisy_pair._form, "test", 1e-9, None, report=lambda step: setattr(clock, "now", clock.now + 5))
+    sizes = []
+    for batch in run.batches(first=10, default_limit=150, growth=2):
+        sizes.append(len(batch))
+        run.check(Witness(np.zeros((2, 300))))
+    assert sizes == [10, 20, 40, 80]
+
+
+def test_auto_goes_on_to_the_reference_when_dykstra_falls_short(monkeypatch, rng):
+    monkeypatch.setattr(pipeline, "_SWEEPS_WORTH_A_QP", 1)
+    problem = sq.Problem(sq.Data(rng.normal(size=(3, 200))), [sq.Increasing(), sq.Ordered(0, 1), sq.Ordered(0, 2)])
+    assert (problem.explain().backend, problem.solve().backend) == ("dykstra", "qp")

@@ -115,3 +115,30 @@ def test_a_users_loss_is_declined_off_the_chain_path():
 def test_a_bad_loss_is_refused_with_its_cause(make, cause):
     with pytest.raises(sq.DataError, match=cause):
         sq.fit([[1, 2], [3, 4]], UP, loss=make())
+
+
+def test_counts_that_are_all_zero_are_fitted_at_the_edge_of_the_domain():
+    np.testing.assert_allclose(sq.fit([0, 0, 0], UP, loss=Poisson()).fitted, 0, atol=1e-300)
+
+
+@pytest.mark.parametrize("far", [100, 800, 2000])
+def test_a_loss_that_overflows_far_from_an_observation_does_not_bound_the_fit(far):
+    class LogCosh(sq.Loss):
+        def value(self, y, f):
+            return np.log(np.cosh(y - f))
+
+        def derivative(self, y, f):
+            return np.tanh(f - y)
+
+    np.testing.assert_allclose(sq.fit([3, 2, far, far], UP, loss=LogCosh()).fitted, [2.5, 2.5, far, far])
+
+
+def test_a_domain_that_depends_on_y_is_never_imposed_on_all():
+    class Frontier(sq.Loss):
+        def value(self, y, f):
+            return y - f - np.log(y - f)
+
+        def derivative(self, y, f):
+            return np.where(f < y, 1 / (y - f) - 1, np.inf)
+
+    np.testing.assert_allclose(sq.fit([1, 5, 9], UP, loss=Frontier()).fitted, [0, 4, 8], atol=1e-12)
