@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,8 @@ def _lowered(part: Part, by: float) -> Part:
     if not isinstance(part, Bound | Rows):
         return part
     shift = by * part.matrix.sum(axis=1) if isinstance(part, Rows) else by
-    return replace(part, lower=part.lower - shift, upper=part.upper - shift)
+    limits: dict[str, Any] = {"lower": part.lower - shift, "upper": part.upper - shift}
+    return replace(part, **limits)
 
 
 def _nearest(form: Form, values: Floats, seen: Flags, solve: Callable[[Form], Witness]) -> Floats:
