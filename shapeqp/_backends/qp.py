@@ -82,9 +82,8 @@ def _solve(model: CvxpyModel, run: Run, attempt: _Attempt) -> bool:
         "equilibrate_enable": attempt.equilibrate,
         "max_iter": min((run.max_iter or 10**9) - run.iterations, 200),
         "time_limit": max(run.seconds_left, 1e-6),
-        "accept_unknown": True,
     }
-    data, chain, inverse = model.problem.get_problem_data("CLARABEL", solver_opts=options)
+    data, chain, inverse = model.problem.get_problem_data("CLARABEL", solver_opts={"accept_unknown": True})
     raw = chain.solve_via_data(model.problem, data, solver_opts=options)
     run.iterations += raw.iterations
     solution = chain.invert(raw, inverse)

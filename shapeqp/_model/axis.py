@@ -33,9 +33,10 @@ def as_keys(value: Any, what: str) -> Keys:
     if array.dtype.kind in "Mm":
         if np.datetime_data(array.dtype)[0] in ("ps", "fs", "as"):
             raise DataError(f"{what} is finer than nanoseconds; give it as integers")
-        times = np.ma.filled(array, array.dtype.type("NaT"))
-        coarse = np.datetime_data(times.dtype)[0] in ("Y", "M", "generic")
-        return times.astype(f"{times.dtype.kind}8[D]" if coarse else times.dtype)
+        coarse = np.datetime_data(array.dtype)[0] in ("Y", "M", "generic")
+        times = np.array(array, f"{array.dtype.kind}8[D]" if coarse else array.dtype)
+        times[np.ma.getmaskarray(array)] = np.array("NaT", times.dtype)
+        return times
     if array.dtype.kind in "iu" and array.size and not np.ma.is_masked(array):
         low, high = int(array.min()), int(array.max())
         if max(-low, high) > 2**53:
@@ -124,9 +125,12 @@ def exactly_as(keys: Keys, kind: np.dtype[Any]) -> Keys | None:
     """The keys in another type, or None if that would change them."""
     if keys.dtype == kind:
         return keys
-    with np.errstate(invalid="ignore"):
-        converted = keys.astype(kind)
-    return converted if np.array_equal(converted.astype(keys.dtype), keys, equal_nan=is_time(keys)) else None
+    try:
+        with np.errstate(invalid="ignore"):
+            converted = keys.astype(kind)
+        return converted if np.array_equal(converted.astype(keys.dtype), keys, equal_nan=is_time(keys)) else None
+    except OverflowError:  # where older versions of NumPy wrap around
+        return None
 
 
 class Axis:
@@ -173,7 +177,7 @@ class Axis:
             return keys.astype(np.float64, copy=False)
         if (exact := exactly_as(keys, self.keys.dtype)) is not None:
             return exact
-        # NumPy compares times in the finer unit, and wraps around in silence where that overflows.
+        # NumPy compares times in the finer unit, which may not reach that far.
         common = np.result_type(keys, self.keys)
         if is_time(keys) and any(exactly_as(side, common) is None for side in (keys, self.keys[[0, -1]])):
             raise DataError(f"{what} and the grid lie too far apart in time to be compared as {common}")
