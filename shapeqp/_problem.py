@@ -126,13 +126,7 @@ class Problem:
         if penalty is not None and penalty.lam == "cv":
             penalty = Roughness(form.lam / form.weight_scale)
         provenance = Provenance(
-            answer.backend,
-            answer.certificate,
-            form.unit,
-            answer.iterations,
-            answer.history,
-            bool(verify),
-            penalty,
+            answer.backend, answer.certificate, form.unit, answer.iterations, answer.history, bool(verify), penalty
         )
         # A user's own loss could change later, so it is evaluated now.
         objective = form.objective(answer.values) if form.fidelity.custom_loss else form.objective

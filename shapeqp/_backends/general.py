@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -26,18 +27,14 @@ class General(Solver):
     def solve(self, form: Form, run: Run) -> Witness:
         from shapeqp._compiler.program import standard_program
 
-        if form.order is not None:
-            form.order.bounds  # noqa: B018  (raises if they conflict)
-        conflict_checked = form.order is not None
-
+        @functools.cache
         def check_feasible() -> None:
-            nonlocal conflict_checked
-            if not conflict_checked and (conflict := conflict_in(form)) is not None:
+            if (conflict := conflict_in(form)) is not None:
                 raise conflict
-            conflict_checked = True
 
         program = standard_program(form)
-        if (program.lower > program.upper).any():
+        # Elsewhere the search for a conflict costs a solve of its own, so it waits until the solver is in trouble.
+        if form.order is not None or (program.lower > program.upper).any():
             check_feasible()
         with np.errstate(over="ignore", invalid="ignore"):
             self.search(run, program, check_feasible)

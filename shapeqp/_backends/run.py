@@ -12,6 +12,7 @@ from shapeqp._certificate.judge import Certificate, certify
 from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError
+from shapeqp._model.arrays import Floats
 
 # The clock is read and progress reported between batches, so they stay this short unless checks cost more.
 _LONGEST_BATCH = 0.25
@@ -54,17 +55,14 @@ class Run:
     def seconds_left(self) -> float:
         return math.inf if self.time_limit is None else self.time_limit - self.seconds
 
+    def step(self, values: Floats, certificate: Certificate) -> Step:
+        return Step(self.iterations, self.seconds, self.form.objective(values), certificate.violation, certificate.gap)
+
     def check(self, witness: Witness) -> Certificate:
         """Judge an iterate, record it and report it."""
         started = self.seconds
         certificate = certify(self.form, witness.values, self.tol, witness)
-        step = Step(
-            self.iterations,
-            self.seconds,
-            self.form.objective(witness.values),
-            certificate.violation,
-            certificate.gap,
-        )
+        step = self.step(witness.values, certificate)
         self.history.append(step)
         # Among iterates that are feasible but unproven, the objective says more than a loose bound on the gap.
         rank = (-1.0, step.gap) if certificate.ok else (max(step.violation, self.tol), step.objective)

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shapeqp._certificate.optimality import kkt_error, peak_error, spline_error
+from shapeqp._certificate.kkt import kkt_error
 from shapeqp._certificate.order import confines, smallest_radius
+from shapeqp._certificate.peaks import peak_error
 from shapeqp._certificate.separation import distance, excess, separation
+from shapeqp._certificate.spline import spline_error
 from shapeqp._certificate.violation import violation
 from shapeqp._certificate.witness import Branch, Canonical, Knots, Multipliers, Search, Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.pooling import pool_along, snap
-from shapeqp._compiler.special_forms import separate_peaks, why_not_convex, with_peaks_in
+from shapeqp._compiler.special_forms import separate_peaks, why_not_convex, with_peaks_as_in, with_peaks_in
 from shapeqp._model.arrays import Floats
 from shapeqp._model.parts import Peak
 
@@ -91,9 +93,7 @@ def _gap_bounds(form: Form, values: Floats, tol: float, witness: Witness | None)
         return
     yield error + separation(form, values, witness.values)
     if form.structure.of(Peak):  # another peak may be just as good
-        own = with_peaks_in(
-            form, {part.curve: (int(values[part.curve].argmax()),) * 2 for part in form.structure.of(Peak)}
-        )
+        own = with_peaks_as_in(form, values)
         if own.order is not None and conflict_in(own) is None:
             yield error + max(certify(own, values, tol).gap, excess(form, values, witness.values))
 

@@ -46,13 +46,10 @@ def excess(form: Form, values: Floats, reference: Floats) -> float:
     fidelity, best = form.fidelity, form.objective(reference)
     off = np.array([form.unit])
     floor = min((evaluate(term, "value", off, 0 * off)[0] for term in fidelity.terms if term.epigraph), default=0.0)
-    reach = allowance(reference, form.centre)
-    pull = (
-        np.maximum(np.abs(fidelity.pull(reference + reach)), np.abs(fidelity.pull(reference - reach)))
-        if not fidelity.custom_loss
-        else 0.0
-    )
-    noise = float(np.sum(pull * reach)) / form.weight_scale
+    reach, noise = allowance(reference, form.centre), 0.0
+    if not fidelity.custom_loss:
+        pull = np.maximum(np.abs(fidelity.pull(reference + reach)), np.abs(fidelity.pull(reference - reach)))
+        noise = float(np.sum(pull * reach)) / form.weight_scale
     difference = form.objective(values) - best
     beyond = np.sign(difference) * max(abs(difference) - noise, 0.0)
     divisor = abs(best) + floor * fidelity.lightest / form.weight_scale

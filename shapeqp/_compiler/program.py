@@ -81,11 +81,7 @@ class _Builder:
         ]
         self.bent = range(form.shape[0]) if form.lam else sorted({part.curve for part in form.structure.of(Curvature)})
         self.width = count_variables(form)
-        self.curvature, self.q, self.stiffness = (
-            np.zeros(self.width),
-            np.zeros(self.width),
-            np.zeros(self.width),
-        )
+        self.curvature, self.q, self.stiffness = (np.zeros(self.width), np.zeros(self.width), np.zeros(self.width))
         self.used, self.constant = form.cells, 0.0
         self.blocks: list[tuple[Any, Floats, Floats]] = []
         self.owners: list[tuple[Part, slice]] = []

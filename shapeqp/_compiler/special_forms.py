@@ -92,3 +92,8 @@ def with_peaks_in(form: Form, ranges: Mapping[int, tuple[int, int]]) -> Form:
         flanks = (0, first + 1, 1), (last, peak.stop, -1)
         parts += [Monotone(peak.source, peak.curve, *flank) for flank in flanks if flank[1] - flank[0] > 1]
     return form.with_parts(parts)
+
+
+def with_peaks_as_in(form: Form, values: Floats) -> Form:
+    """The convex problem in which each unimodal curve peaks where its values do."""
+    return with_peaks_in(form, {curve: (top, top) for curve, top in enumerate(values.argmax(axis=1).tolist())})

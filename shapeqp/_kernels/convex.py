@@ -22,20 +22,12 @@ def refit(x: Floats, y: Floats, w: Floats, knots: Ints) -> Floats:
         for i in range(a + 1, b + 1):
             along = (x[i] - x[a]) / (x[b] - x[a])
             on_left, on_right = w[i] * (1.0 - along), w[i] * along
-            left, both, right = (
-                left + on_left * (1.0 - along),
-                both + on_left * along,
-                right + on_right * along,
-            )
+            left, both, right = (left + on_left * (1.0 - along), both + on_left * along, right + on_right * along)
             left_sum, right_sum = left_sum + on_left * y[i], right_sum + on_right * y[i]
         diagonal[s - 1] += left
         levels[s - 1] += left_sum
         factor = both / diagonal[s - 1]
-        beside[s - 1], diagonal[s], levels[s] = (
-            both,
-            right - factor * both,
-            right_sum - factor * levels[s - 1],
-        )
+        beside[s - 1], diagonal[s], levels[s] = (both, right - factor * both, right_sum - factor * levels[s - 1])
     levels[-1] /= diagonal[-1]
     for s in range(count - 2, -1, -1):
         levels[s] = (levels[s] - beside[s] * levels[s + 1]) / diagonal[s]

@@ -36,14 +36,7 @@ def crossings(fit: Floats) -> Floats:
 
 @kernel
 def uncross(
-    y: Floats,
-    w: Floats,
-    lower: Floats | None,
-    upper: Floats | None,
-    n: int,
-    ranges: Floats,
-    centre: float,
-    fit: Floats,
+    y: Floats, w: Floats, lower: Floats | None, upper: Floats | None, n: int, ranges: Floats, centre: float, fit: Floats
 ) -> None:
     """Turn the separate increasing fits in ``fit`` into the joint ordered one.
 
@@ -152,12 +145,7 @@ def _split(
     for s in range(region.shape[0]):
         start, stop = region[s, 0], region[s, 1]
         sums = _moments(y, w, start, stop, centre)
-        cells, weight, total, spread = (
-            cells + stop - start,
-            weight + sums[0],
-            total + sums[1],
-            spread + sums[2],
-        )
+        cells, weight, total, spread = (cells + stop - start, weight + sums[0], total + sums[1], spread + sums[2])
         if lower is not None and upper is not None:
             floor, ceiling = max(floor, lower[stop - 1]), min(ceiling, upper[start])
     if spread == 0.0:  # nothing here pulls away from the centre

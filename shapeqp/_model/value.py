@@ -54,12 +54,7 @@ def _comparable(value: Any) -> Hashable:
         return value.shape, value.dtype.str, value.tobytes()
     if hasattr(value, "tocsr"):
         matrix = value.tocsr()
-        return (
-            matrix.shape,
-            tuple(matrix.indptr.tolist()),
-            tuple(matrix.indices.tolist()),
-            matrix.data.tobytes(),
-        )
+        return (matrix.shape, tuple(matrix.indptr.tolist()), tuple(matrix.indices.tolist()), matrix.data.tobytes())
     if isinstance(value, Mapping):
         return frozenset((key, _comparable(item)) for key, item in value.items())
     if isinstance(value, list | tuple):

@@ -16,7 +16,7 @@ from shapeqp._certificate.violation import violation
 from shapeqp._certificate.witness import Multipliers, Search, Witness
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.special_forms import convex_form, why_not_convex, with_peaks_in
+from shapeqp._compiler.special_forms import convex_form, why_not_convex, with_peaks_as_in
 from shapeqp._model.arrays import Flags, Floats, Ints, blend
 from shapeqp._model.axis import Axis, distance
 from shapeqp._model.parts import Bound, Part, Peak, Rows
@@ -28,7 +28,7 @@ def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], W
         convex = convex_form(form)
         return np.where(seen, values, convex.outward(convex.inward(values), form))
     if form.structure.of(Peak):
-        form = with_peaks_in(form, {k: (int(curve.argmax()),) * 2 for k, curve in enumerate(values)})
+        form = with_peaks_as_in(form, values)
     solution = witness.best if isinstance(witness, Search) else witness
     if form.order is not None or not isinstance(solution, Multipliers):
         return np.where(seen, values, _nearest(form, values, seen, solve))

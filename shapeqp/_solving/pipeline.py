@@ -131,15 +131,7 @@ def _attempt(
         else:
             certificate = certify(form, values, tol, witness)
         if report is not None and not run.history:
-            report(
-                Step(
-                    run.iterations,
-                    run.seconds,
-                    form.objective(values),
-                    certificate.violation,
-                    certificate.gap,
-                )
-            )
+            report(run.step(values, certificate))
     if not certificate.ok:
         message = f"backend {solver.name!r} returned an answer that is {certificate}"
         raise ConvergenceError(message, values, certificate, tuple(run.history))

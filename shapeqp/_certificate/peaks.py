@@ -1,0 +1,50 @@
+"""The proof for separate unimodal least-squares curves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._certificate.order import confines, smallest_radius
+from shapeqp._certificate.violation import ULPS
+from shapeqp._compiler.arrangement import Arrangement
+from shapeqp._compiler.fidelity import Fidelity
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.order_form import OrderForm
+from shapeqp._compiler.structure import Structure
+from shapeqp._model.arrays import Floats
+from shapeqp._model.axis import Axis
+from shapeqp._model.parts import Bound
+
+
+def peak_error(form: Form, values: Floats, bounds: list[tuple[float, float]], tol: float) -> float:
+    """Each flank is optimal, and no other peak gives a smaller loss."""
+    errors = []
+    for f, y, w, limits in zip(values, form.fidelity.cell_means, form.fidelity.cell_weights, bounds, strict=True):
+        curve, top = np.array([f, y, w]), int(f.argmax())
+        flanks = curve[:, :top], curve[:, top:][:, ::-1]
+        errors += [_flank_error(form, flank.copy(), limits, tol) for flank in flanks if flank.size]
+        errors.append(_excess_over_best_peak(form, f, y, w / w.max(), limits))
+    return float(np.max(errors))
+
+
+def _flank_error(form: Form, flank: Floats, limits: tuple[float, float], tol: float) -> float:
+    """``flank`` holds the rows f, y and w of a stretch that must rise."""
+    f, y, w = flank[:, None]
+    axis = Axis(f.size)
+    parts = (Bound(None, 0, 0, f.size, *limits),) if form.structure.bounds else ()
+    fidelity = replace(Fidelity.of_targets(axis, y), w=w.ravel(), all_positive=False)
+    rising = Arrangement([0.0], [0], [False], np.zeros(2, np.bool_))
+    order = OrderForm(Structure((0,), axis, parts), fidelity, rising, form.centre)
+    return smallest_radius(lambda radius: confines(order, f, radius * form.unit), tol)
+
+
+def _excess_over_best_peak(form: Form, f: Floats, y: Floats, w: Floats, limits: tuple[float, float]) -> float:
+    noise = ULPS * np.abs(f) / form.scale
+    f, y, (lower, upper) = form.standard(f), form.standard(y), form.standard(np.array(limits))
+    rising = kernels.proofs.rising_losses(y, w, lower, upper)
+    falling = kernels.proofs.rising_losses(y[::-1].copy(), w[::-1].copy(), lower, upper)
+    best = (rising + falling[::-1]).min()
+    return float((np.sum(w * np.maximum(np.abs(y - f) - noise, 0.0) ** 2) - best) / (best + w[w > 0].min()))

@@ -1,0 +1,30 @@
+"""The proof for one convex least-squares curve."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._certificate.violation import ULPS
+from shapeqp._certificate.witness import Knots
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.special_forms import convex_form
+
+
+def spline_error(form: Form, witness: Knots) -> float:
+    """The largest mean residual that some feasible move of a convex spline could still follow."""
+    convex, knots = convex_form(form), witness.knots
+    x, f = convex.x, convex.inward(witness.values)
+    if knots[-1] != x.size - 1 or (np.diff(knots) <= 0).any() or knots[0] < 0 or (knots[0] and not convex.monotone):
+        return np.inf
+    levels = f[knots]
+    left = np.clip(knots.searchsorted(np.arange(x.size)) - 1, 0, None)
+    right = np.minimum(left + 1, knots.size - 1)
+    width = x[knots[right]] - x[knots[left]]
+    along = np.clip((x - x[knots[left]]) / np.where(width > 0, width, 1.0), 0.0, 1.0)
+    off_spline = np.abs(levels[left] + along * (levels[right] - levels[left]) - f).max()
+    concavity = kernels.proofs.height_above_hull(x[knots], levels)
+    fall = levels[0] - levels.min() if convex.monotone else 0.0
+    pull = kernels.proofs.spline_pull(x, convex.w * (convex.y - f), knots)
+    rounding = ULPS * abs(form.centre) / form.scale * (2 + convex.w.max())
+    return max(off_spline + concavity + fall + pull - rounding, 0.0) * form.scale / form.unit
