@@ -116,7 +116,8 @@ class OrderForm:
                 raise order_conflict(
                     self.structure, self.arrangement, *map(self.arrangement.restore, self.stated_bounds)
                 )
-            lower = np.minimum(lower, upper)
+            # A floor that gives way by a rounding error must do so for every cell that it holds up.
+            lower = self.lift(np.minimum(self.stated_bounds[0], upper))
         return lower, upper
 
     def repair(self, canonical: Floats) -> Floats:
