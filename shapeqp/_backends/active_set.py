@@ -41,12 +41,16 @@ class _Spline:
 
     def __init__(self, convex: ConvexForm) -> None:
         self._convex = convex
+        self._visited: set[int] = set()
         last = convex.x.size - 1
         self.knots = np.unique([last] if convex.monotone else [0, last])
         self.values = self._evaluate(self.knots, self._refit(self.knots))
 
     def _refit(self, knots: Ints) -> Floats:
-        return kernels.convex.refit(self._convex.x, self._convex.y, self._convex.w, knots)
+        """The normal equations lose digits, which one more solve on the residuals wins back."""
+        x, y, w = self._convex.x, self._convex.y, self._convex.w
+        levels = kernels.convex.refit(x, y, w, knots)
+        return levels + kernels.convex.refit(x, y - self._evaluate(knots, levels), w, knots)
 
     def _evaluate(self, knots: Ints, levels: Floats) -> Floats:
         return kernels.convex.evaluate(self._convex.x, knots, levels)
@@ -73,11 +77,11 @@ class _Spline:
         values = self._evaluate(knots, levels)
         if not np.einsum("i,i,i", w, values - self.values, values + self.values - 2 * y) < 0:
             knots, levels = self._descend(widened)
-            if np.array_equal(knots, self.knots):
-                return False
             values = self._evaluate(knots, levels)
+        # True descent never returns to a set of knots, so a repeat means that only rounding is left.
+        self._visited.add(hash(self.knots.tobytes()))
         self.knots, self.values = knots, values
-        return True
+        return hash(knots.tobytes()) not in self._visited
 
     def _descend(self, knots: Ints) -> tuple[Ints, Floats]:
         """Move towards the refit until a kink vanishes, drop it, and repeat: the loss never rises."""

@@ -72,10 +72,9 @@ def certify(form: Form, values: Floats, tol: float, witness: Witness | None = No
 def _gap_bounds(form: Form, values: Floats, tol: float, witness: Witness | None) -> Iterator[float]:
     """Proven bounds on the gap, cheapest first."""
     if form.order is not None:
+        yield from _order_bounds(form, form.order, values, tol, witness)
         if isinstance(witness, Canonical):
-            yield _bound_through(form, form.order, witness.canonical, values, tol)
             return
-        yield from _order_bounds(form, form.order, values, tol)
     elif (bounds := separate_peaks(form)) is not None:
         yield peak_error(form, values, bounds, tol)
     if witness is None or not np.isfinite(witness.values).all():
@@ -98,14 +97,18 @@ def _gap_bounds(form: Form, values: Floats, tol: float, witness: Witness | None)
             yield error + max(certify(own, values, tol).gap, excess(form, values, witness.values))
 
 
-def _order_bounds(form: Form, order: OrderForm, values: Floats, tol: float) -> Iterator[float]:
-    canonical = order.arrangement.inward(values)
-    for radius in 0.0, _ROUNDING:
-        if confines(order, canonical, radius * form.unit):
-            yield radius
+def _order_bounds(form: Form, order: OrderForm, values: Floats, tol: float, witness: Witness | None) -> Iterator[float]:
+    if isinstance(witness, Canonical):
+        canonical = witness.canonical
+        yield _bound_through(form, order, canonical, values, tol)
+    else:
+        canonical = order.arrangement.inward(values)
+        yield from (radius for radius in (0.0, _ROUNDING) if confines(order, canonical, radius * form.unit))
     # Level sets that rounding or an early stop has frayed prove nothing, so mend them and measure the change.
-    yield _bound_through(form, order, snap(order, canonical, _ROUNDING * form.unit / 10), values, tol)
-    if conflict_in(form) is None:
+    snapped = snap(order, canonical, _ROUNDING * form.unit / 10)
+    if not (isinstance(witness, Canonical) and np.array_equal(snapped, canonical)):
+        yield _bound_through(form, order, snapped, values, tol)
+    if not isinstance(witness, Canonical) and conflict_in(form) is None:
         yield _bound_through(form, order, pool_along(order, canonical), values, tol)
 
 

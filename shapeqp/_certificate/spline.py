@@ -22,9 +22,11 @@ def spline_error(form: Form, witness: Knots) -> float:
     right = np.minimum(left + 1, knots.size - 1)
     width = x[knots[right]] - x[knots[left]]
     along = np.clip((x - x[knots[left]]) / np.where(width > 0, width, 1.0), 0.0, 1.0)
-    off_spline = np.abs(levels[left] + along * (levels[right] - levels[left]) - f).max()
+    # A value is known only to the rounding of the two knots that it lies between.
+    noise = ULPS * (np.maximum(np.abs(levels[left]), np.abs(levels[right])) + abs(form.centre) / form.scale)
+    off_spline = np.max(np.abs(levels[left] + along * (levels[right] - levels[left]) - f) - noise, initial=0.0)
+    rounding = ULPS * abs(form.centre) / form.scale
     concavity = kernels.proofs.height_above_hull(x[knots], levels)
     fall = levels[0] - levels.min() if convex.monotone else 0.0
-    pull = kernels.proofs.spline_pull(x, convex.w * (convex.y - f), knots)
-    rounding = ULPS * abs(form.centre) / form.scale * (2 + convex.w.max())
-    return max(off_spline + concavity + fall + pull - rounding, 0.0) * form.scale / form.unit
+    pull = kernels.proofs.spline_pull(x, convex.w * (convex.y - f), convex.w * noise, knots)
+    return float(off_spline + max(concavity + fall - rounding, 0.0) + pull) * form.scale / form.unit

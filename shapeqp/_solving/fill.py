@@ -13,20 +13,19 @@ from typing import Any
 import numpy as np
 
 from shapeqp._certificate.violation import violation
-from shapeqp._certificate.witness import Multipliers, Search, Witness
+from shapeqp._certificate.witness import Knots, Multipliers, Search, Witness
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.special_forms import convex_form, why_not_convex, with_peaks_as_in
+from shapeqp._compiler.special_forms import with_peaks_as_in
 from shapeqp._model.arrays import Flags, Floats, Ints, blend
 from shapeqp._model.axis import Axis, distance
 from shapeqp._model.parts import Bound, Part, Peak, Rows
 
 
 def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], Witness]) -> Floats:
+    if isinstance(witness, Knots) and witness.values is values:  # a spline is filled by the rule as it is made
+        return values
     seen = form.fidelity.cell_weights > 0
-    if why_not_convex(form) is None:
-        convex = convex_form(form)
-        return np.where(seen, values, convex.outward(convex.inward(values), form))
     if form.structure.of(Peak):
         form = with_peaks_as_in(form, values)
     solution = witness.best if isinstance(witness, Search) else witness

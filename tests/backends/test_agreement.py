@@ -93,3 +93,28 @@ def test_larger_convex_fits_match_the_reference(constraints, noise, rng):
 def test_a_star_goes_to_dykstra_until_the_reference_is_faster(curves, backend, rng):
     star = [sq.Increasing(), *(sq.Ordered(0, k) for k in range(1, curves))]
     assert sq.fit(rng.normal(size=(curves, 30)), star, verify=True).backend == backend
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_level_that_rounding_lifts_just_off_its_bound_is_still_certified(seed):
+    """A mean of 0.3 − 0.1 lies an ulp from the bound 0.2, which the upper curve feels through the lower one."""
+    y = 1e-9 * np.random.default_rng(seed).normal(0.1, 0.3, (2, 3000)).round(1)
+    fit = sq.fit(y, [sq.Increasing(), sq.Ordered(gap=1e-9 * 0.1), sq.Bounded(lower=1e-9 * 0.2)])
+    np.testing.assert_allclose(fit.values[:, 1000], [2e-10, 3e-10], rtol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_straight_line_with_uneven_weights_needs_no_knots(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.random(30_000)
+    fit = sq.fit(1e12 * x - 3e12, [sq.Convex()], x=x, weights=10 ** rng.uniform(-2.5, 2.5, x.size), max_iter=50)
+    assert fit.iterations < 50 and fit.certificate.gap < 1e-11
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_spline_through_an_outlier_is_certified_under_uneven_weights(seed):
+    rng = np.random.default_rng(seed)
+    x, w = rng.lognormal(0, 3, 150), 10 ** rng.uniform(-2.5, 2.5, 150)
+    fit = sq.fit(np.exp(20 * x / x.max()), [sq.Concave()], x=x, weights=w, backend="active-set")
+    line = np.polyval(np.polyfit(x, np.exp(20 * x / x.max()), 1, w=np.sqrt(w)), x)
+    np.testing.assert_allclose(fit.fitted, line, rtol=0, atol=1e-9 * np.exp(20))
