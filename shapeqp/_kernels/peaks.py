@@ -1,4 +1,4 @@
-"""Prefix isotonic regression, for the best peak of a unimodal curve (Stout 2008)."""
+"""Prefix isotonic regression, for the best peak of a unimodal curve."""
 
 from __future__ import annotations
 
