@@ -13,7 +13,7 @@ from shapeqp._extras import require
 from shapeqp._model.arrays import Floats, Ints, Name, as_floats, listing
 from shapeqp._model.axis import Keys
 from shapeqp._model.data import Data
-from shapeqp._model.frames import as_frame, keys_of, rows_by_label
+from shapeqp._model.frames import as_frame, keys_of, rows_by_label, split_rows
 from shapeqp._model.losses import Squared
 from shapeqp._model.order_constraints import Bounded, Increasing, PartialOrder
 from shapeqp._model.shape_constraints import Linear
@@ -93,10 +93,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
             # To scikit-learn, weight 0 means that the row is not there, so its x must not join the grid.
             groups = {name: kept for name, rows in groups.items() if (kept := rows[weights[rows] != 0]).size}
 
-        def split(column: Any) -> Any:
-            return None if column is None else {name: column[rows] for name, rows in groups.items()}
-
-        data = Data(split(y), split(x), split(weights))
+        data = Data(*(split_rows(column, groups) for column in (y, x, weights)))
         # So that result_.fitted lines up with the rows that were fitted.
         data._rows = np.unique(np.concatenate(list(groups.values())), return_inverse=True)[1]
         if self.curve_column is None:

@@ -17,7 +17,7 @@ from shapeqp._compiler.isotonic import fit_rows
 from shapeqp._compiler.special_forms import separate_peaks, with_peaks_in
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats
-from shapeqp._model.parts import Peak
+from shapeqp._model.parts import Peak, distinct
 
 _MOST_CELLS = 5000
 _MOST_PEAKS = 1_000_000
@@ -102,7 +102,7 @@ def _search(form: Form, run: Run) -> Search:
 
 def _no_peak_fits(conflicts: list[InfeasibleError]) -> InfeasibleError:
     """Together, the conflicts of all leaves rule out every peak."""
-    sources = {id(source): source for conflict in conflicts for source in conflict.constraints}
+    sources = distinct(source for conflict in conflicts for source in conflict.constraints)
     curves = dict.fromkeys(curve for conflict in conflicts for curve in conflict.curves)
     message = f"Unimodal cannot hold wherever its peak is; for one choice of peak, {conflicts[-1]}"
-    return InfeasibleError(message, tuple(sources.values()), tuple(curves))
+    return InfeasibleError(message, sources, tuple(curves))

@@ -14,6 +14,9 @@ from shapeqp._model.arrays import Floats, Ints, Name, listing
 from shapeqp._model.axis import Keys
 from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Order, Part, Rows, SlopeBound
 
+# Values closer than this fraction of the range of y count as equal.
+TIGHT = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Binding:

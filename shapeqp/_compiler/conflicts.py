@@ -13,7 +13,7 @@ from shapeqp._compiler.edges import Graph, edges_of
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats, Ints, listing
-from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Order, Part, SlopeBound
+from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Order, Part, SlopeBound, distinct
 
 _MOST_SHOWN = 8
 
@@ -32,11 +32,10 @@ def conflict_error(structure: Structure, claims: Iterable[Claim]) -> InfeasibleE
     lines = [f"{_describe(structure, claim)} ({type(claim.part.source).__name__})" for claim in claims]
     if len(lines) > _MOST_SHOWN:
         lines[_MOST_SHOWN - 2 : -1] = [f"… {len(lines) - _MOST_SHOWN + 1} more"]
-    sources = {id(claim.part.source): claim.part.source for claim in claims}
     curves = dict.fromkeys(int(k) for claim in claims for k in np.unique(claim.cells // structure.axis.size))
     return InfeasibleError(
         f"the constraints conflict: {'; '.join(lines)}. Relax one of them",
-        tuple(sources.values()),
+        distinct(claim.part.source for claim in claims),
         tuple(structure.names[curve] for curve in curves),
     )
 

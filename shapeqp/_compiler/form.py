@@ -30,8 +30,8 @@ class Form:
     """Values stay in the user's units, which costs no precision; tolerances are fractions of ``unit``.
 
     ``span`` is the range of y, and so is ``unit`` unless a few outliers make up nearly all of it.
-    ``centre`` is the point of y's range nearest to 0, so subtracting it never enlarges a value. The weights and
-    ``lam`` are the user's times ``weight_scale``, a power of two that keeps sums from overflowing.
+    ``centre`` is the point of y's range nearest to 0. The weights and ``lam`` are the user's times
+    ``weight_scale``, a power of two that keeps sums from overflowing.
     """
 
     structure: Structure
@@ -94,6 +94,11 @@ def power_of_two(size: float) -> float:
     return math.ldexp(1.0, math.frexp(size)[1])
 
 
+def centre_of(low: float, high: float) -> float:
+    """The point of a range nearest to 0, so that subtracting it never enlarges a value."""
+    return min(max(0.0, low), high)
+
+
 def compile_form(data: Data, constraints: Sequence[Constraint], losses: Sequence[Loss], lam: float) -> Form:
     layout = data._layout
     points = [constraint._point(layout.axis) for constraint in constraints if isinstance(constraint, Through)]
@@ -109,7 +114,7 @@ def compile_form(data: Data, constraints: Sequence[Constraint], losses: Sequence
     lam = lam * weight_scale if layout.axis.size > 2 else 0.0
     span = high - low or abs(low) or 1.0
     unit = _unit(fidelity.y if fidelity.all_positive else fidelity.y[fidelity.w > 0], span)
-    form = Form(structure, fidelity, min(max(0.0, low), high), span, unit, weight_scale, lam)
+    form = Form(structure, fidelity, centre_of(low, high), span, unit, weight_scale, lam)
     _check_representable(form)
     return form
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid
 from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
-from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Part, Peak, SlopeBound
+from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Part, Peak, SlopeBound, distinct
 
 Kind = TypeVar("Kind")
 
@@ -29,6 +29,11 @@ class Structure:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.names), self.axis.size
+
+    @property
+    def sources(self) -> tuple[Any, ...]:
+        """The constraints that the parts come from."""
+        return distinct(part.source for part in self.parts)
 
     def of(self, kind: type[Kind]) -> list[Kind]:
         return [part for part in self.parts if type(part) is kind]

@@ -39,12 +39,8 @@ def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any) -> Columns
     if len(names) > 1:
         raise DataError("with curve=, y must name one column; for a wide frame leave curve out")
     groups = rows_by_label(_column(frame, curve, "curve"))
-
-    def split(column: Any) -> Any:
-        return None if column is None else {name: column[rows] for name, rows in groups.items()}
-
-    rows = np.concatenate(list(groups.values()))
-    return Columns(split(curves[names[0]]), split(keys), split(all_weights), library, single=False, rows=rows)
+    y, x, weights = (split_rows(column, groups) for column in (curves[names[0]], keys, all_weights))
+    return Columns(y, x, weights, library, single=False, rows=np.concatenate(list(groups.values())))
 
 
 def as_frame(native: Any) -> nw.DataFrame[Any]:
@@ -84,6 +80,11 @@ def rows_by_label(column: nw.Series[Any]) -> dict[Name, Ints]:
     codes = np.array([numbers[label] for label in labels])
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return dict(zip(map(plain_name, names), rows, strict=True))
+
+
+def split_rows(column: Any, groups: dict[Name, Ints]) -> Any:
+    """A column as a mapping from each label to its entries; None stays None."""
+    return None if column is None else {name: column[rows] for name, rows in groups.items()}
 
 
 def _y_names(frame: nw.DataFrame[Any], y: Any) -> list[Name]:

@@ -5,6 +5,7 @@ Each part covers the grid points ``start`` to ``stop - 1`` and remembers the use
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -70,3 +71,8 @@ class Rows:
 
 
 Part: TypeAlias = Monotone | Bound | Order | Edges | Curvature | SlopeBound | Peak | Rows
+
+
+def distinct(sources: Iterable[Any]) -> tuple[Any, ...]:
+    """Each constraint once, in order. They go by identity, since a user's own need not compare or hash."""
+    return tuple({id(source): source for source in sources}.values())

@@ -61,10 +61,10 @@ def _measures(record: Any, *keys: str) -> dict[str, Any]:
 
 
 def _constraints(structure: Structure) -> dict[str, Any]:
-    sources = {id(part.source): part.source for part in structure.parts}
-    numbers = {key: number for number, key in enumerate(sources)}
+    sources = structure.sources
+    numbers = {id(source): number for number, source in enumerate(sources)}
     return {
-        "constraints": [write_constraint(source) for source in sources.values()],
+        "constraints": [write_constraint(source) for source in sources],
         "conditions": [write_condition(part, numbers[id(part.source)]) for part in structure.parts],
     }
 

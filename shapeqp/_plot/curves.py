@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from shapeqp._certificate.binding import find_binding
+from shapeqp._certificate.binding import TIGHT, find_binding
 from shapeqp._model.arrays import Floats
 from shapeqp._model.parts import Bound, Order
 from shapeqp._plot.abscissa import set_up_x
@@ -110,7 +110,7 @@ def _draw_touches(ax: Any, curves: Curves, x: Floats) -> Iterator[Any]:
         orders = structure.with_parts(part for part in structure.of(Order) if bool(part.gap) == gapped)
         cells = [
             (curves._data._index(name), structure.axis.keys.searchsorted(binding.x))
-            for binding in find_binding(orders, curves._values, 1e-12 * (high - low))
+            for binding in find_binding(orders, curves._values, TIGHT * (high - low))
             for name in binding.curves[: 1 + gapped]
         ]
         if cells:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp._backends.run import Step
-from shapeqp._certificate.binding import Binding, find_binding
+from shapeqp._certificate.binding import TIGHT, Binding, find_binding
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
@@ -101,7 +101,7 @@ class Fit(Curves):
     @cached_property
     def binding(self) -> tuple[Binding, ...]:
         """The constraints that hold with equality, and where."""
-        return find_binding(self._structure, self._values, 1e-12 * self._provenance.unit)
+        return find_binding(self._structure, self._values, TIGHT * self._provenance.unit)
 
     def __getitem__(self, name: Name) -> Curve:
         return Curve(self, name)
@@ -132,10 +132,9 @@ class Fit(Curves):
 
     def __repr__(self) -> str:
         count, size = self._layout.shape
-        sources = list({id(part.source): part.source for part in self._structure.parts}.values())
         lines = [
             f"Fit of {counted(count, 'curve')} ({listing(self.names)}) on {counted(size, 'grid point')}",
-            f"  constraints  {listing(sources) or 'none'}",
+            f"  constraints  {listing(self._structure.sources) or 'none'}",
             *([f"  penalty      {self.penalty!r}"] if self.penalty else []),
             f"  backend      {self.backend}" + (f", {self.iterations:,} iterations" if self.iterations else ""),
             f"  objective    {self.objective:.13g}",
@@ -144,8 +143,7 @@ class Fit(Curves):
         return "\n".join(lines)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        sources = {id(part.source): part.source for part in self._structure.parts}
-        portable = {key: _portable(source) for key, source in sources.items()}
+        portable = {id(source): _portable(source) for source in self._structure.sources}
         parts = (replace(part, source=portable[id(part.source)]) for part in self._structure.parts)
         structure = self._structure.with_parts(parts)
         return Fit, (self._data, self._layout, structure, self._values, self.objective, self._provenance)
@@ -176,7 +174,7 @@ class Curve(OneCurve):
     def blocks(self) -> np.recarray:
         """The runs of equal values, as records with the fields ``first`` and ``last`` (x), ``points`` and ``value``."""
         values = self.values
-        same = 0.0 if self._owner.backend in ("pava", "partition") else 1e-12 * self._owner._provenance.unit
+        same = 0.0 if self._owner.backend in ("pava", "partition") else TIGHT * self._owner._provenance.unit
         starts = np.flatnonzero(np.concatenate(([True], np.abs(np.diff(values)) > same)))
         sizes = np.diff(starts, append=values.size)
         fields = self.x[starts], self.x[starts + sizes - 1], sizes, values[starts]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._compiler.form import power_of_two
+from shapeqp._compiler.form import centre_of, power_of_two
 from shapeqp._model.arrays import Floats, Ints, Name, as_positive, counted
 from shapeqp._results.curves import Curves, OneCurve
 
@@ -72,7 +72,7 @@ class SmoothFit(Curves):
     def _standard(self) -> tuple[float, float]:
         """An origin and a scale, the same for all curves, under which the sums neither cancel nor overflow."""
         low, high = float(self._steps.min()), float(self._steps.max())
-        return min(max(0.0, low), high), power_of_two(high - low)
+        return centre_of(low, high), power_of_two(high - low)
 
     def _evaluate(self, curves: slice, positions: Floats) -> Floats:
         x, steps, (boxes, box_of) = self._layout.axis.positions, self._steps[curves], self._boxes

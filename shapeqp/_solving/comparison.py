@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -165,7 +165,7 @@ def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exc
         seconds = time.perf_counter() - started
         if attempt or solver.name not in BUILT_IN or form.cells > 20_000 or not isinstance(result, Answer):
             break
-        settings = Settings(settings.tol, settings.max_iter, settings.time_limit)
+        settings = replace(settings, progress=None)
     return result, seconds
 
 
