@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +17,7 @@ from shapeqp._compiler.fidelity import Fidelity, Term
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.structure import Structure, state_constraints
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats
+from shapeqp._model.arrays import EPS, Floats
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
@@ -122,14 +123,17 @@ def compile_form(data: Data, constraints: Sequence[Constraint], losses: Sequence
 def _unit(y: Floats, span: float) -> float:
     """The range of y, or 1000 times the spread without the three farthest values if that is less.
 
-    Otherwise one value of 1e18 would make every tolerance blind to all the rest.
+    Otherwise one value of 1e18 would make every tolerance blind to all the rest. Differences that are only rounding
+    are no spread, since no solver could meet a fraction of them.
     """
     sample = np.sort(y[:: y.size // 32 + 1])
     if sample.size > 7 and 500 * (sample[-4] - sample[3]) >= span:
         return span
     skipped = min(3, (y.size - 1) // 2)
-    farthest = np.partition(np.abs(y - np.partition(y, y.size // 2)[y.size // 2]), -1 - skipped)[-1 - skipped :]
-    return min(span, 1000 * float(farthest[farthest > 0].min(initial=span)))
+    middle = np.partition(y, y.size // 2)[y.size // 2]
+    farthest = np.partition(np.abs(y - middle), -1 - skipped)[-1 - skipped :]
+    rounding = max(4 * EPS * abs(middle), sys.float_info.min)
+    return min(span, 1000 * float(farthest[farthest > rounding].min(initial=span)))
 
 
 def _weight_scale(data: Data) -> float:

@@ -15,7 +15,10 @@ def awkward_data(form: Form) -> str | None:
             "place of huge weights"
         )
     if form.unit < 1e-4 * form.span:
-        return f"a few values of y lie {form.span:.1e} apart and dwarf all the others; mend or remove them"
+        return (
+            f"a few values of y span {form.span:.1e} and dwarf the differences among all the others; mend or remove "
+            "them, or round y if those differences do not matter"
+        )
     if not 1e-150 < form.span < 1e150:
         return f"y spans {form.span:.1e}, whose square is beyond floating point; rescale y"
     axis = form.structure.axis

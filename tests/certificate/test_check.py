@@ -116,3 +116,11 @@ def test_the_flow_test_agrees_with_trying_every_closed_set(seed):
     sets = np.arange(256)[:, None] >> np.arange(8) & 1
     closed = sets[(sets[:, tails] <= sets[:, heads]).all(axis=1)]
     assert kernels.graph.drains(excess.copy(), tails.copy(), heads.copy()) == ((closed @ excess).max() <= 0)
+
+
+@pytest.mark.parametrize("low", [(0.3, 0.1 + 0.2), (0.0, 2e-323)])
+@pytest.mark.parametrize("shape", [sq.Convex(), sq.Slope(lower=-0.1, upper=0.1)])
+def test_values_that_differ_by_rounding_alone_are_judged_as_ties(low, shape):
+    fit = sq.fit([*low, 2, *low], [shape], loss=sq.Absolute())
+    tied = sq.fit([low[0], low[0], 2, low[0], low[0]], [shape], loss=sq.Absolute())
+    assert fit.objective == pytest.approx(tied.objective, abs=1e-9)
