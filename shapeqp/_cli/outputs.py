@@ -99,8 +99,10 @@ def write_plot(subject: Any, path: str, x: str | None = None, y: str | None = No
     figure = require("matplotlib.figure", "plot").Figure(figsize=(8, 5), layout="constrained")
     axes = figure.add_subplot()
     subject.plot(axes)
-    for set_label, label in ((axes.set_xlabel, x), (axes.set_ylabel, y)):
-        if label is not None:
-            set_label(label, parse_math=False)
+    for axis, name, plain in ((axes.xaxis, x, "x"), (axes.yaxis, y, "y")):
+        if name is not None:
+            # Any other label gives the origin or the unit that the ticks count in.
+            drawn = axis.get_label_text()
+            axis.set_label_text(name if drawn in ("", plain) else f"{name} ({drawn})", parse_math=False)
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=150)

@@ -1,4 +1,5 @@
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -65,3 +66,20 @@ def test_a_plot_takes_names_as_plain_text(run, flags):
     Path("t.csv").write_text("$\\x$,$\\y$\n1,2\n2,3\n")
     assert run(f"fit t.csv --x $\\x$ --y $\\y$ --increasing --plot fit.png {flags}").code == 0
     assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("x", "label"),
+    [
+        (("1", "2"), "t"),
+        (("2026-01-01", "2026-01-09"), "t"),
+        ((str(2**62), str(2**62 + 1)), f"t (x − {2**62})"),
+        (("2026-01-01T00:00:00.001", "2026-01-01T00:00:00.009"), "t (ms after 2026-01-01T00:00:00.001"),
+    ],
+)
+def test_a_plot_names_the_column_and_keeps_the_origin_of_its_axis(run, x, label):
+    matplotlib = pytest.importorskip("matplotlib")
+    Path("t.csv").write_text("t,y\n{},2\n{},3\n".format(*x))
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        assert run("fit t.csv --x t --y y --increasing --plot fit.svg").code == 0
+    assert re.search(f">{re.escape(label)}(0*\\))?</text>", Path("fit.svg").read_text(encoding="utf-8"))
