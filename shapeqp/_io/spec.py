@@ -153,7 +153,4 @@ def _is_plain(value: Any, depth: int = 2) -> bool:
     """The model would take ``true`` for 1, and a table for the list of its keys."""
     if isinstance(value, list):
         return depth > 0 and all(_is_plain(item, depth - 1) for item in value)
-    if isinstance(value, datetime.datetime) and value.tzinfo is not None:
-        # In the first and last year, a time may have no UTC form.
-        return datetime.MINYEAR < value.year < datetime.MAXYEAR
     return _is_number(value) or isinstance(value, str | datetime.date)

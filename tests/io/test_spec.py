@@ -214,3 +214,8 @@ def test_a_damaged_spec_gives_a_problem_or_a_data_error(load, damage):
         except (sq.DataError, sq.InfeasibleError):
             outcomes.add(sq.DataError)
     assert outcomes == {sq.Problem, sq.DataError}
+
+
+def test_a_zoned_time_may_lie_outside_the_calendar_in_utc(load):
+    stated = load('constraints = [{ type = "Through", x = 0001-01-01T00:00:00+10:00, y = 1 }]')
+    assert constraints_of(stated)[0].x == np.datetime64("0000-12-31T14:00")
