@@ -13,7 +13,7 @@ from shapeqp._certificate.witness import Canonical, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import fit_rows
 from shapeqp._compiler.order_form import OrderForm
-from shapeqp._compiler.pairs import best_below, last_value
+from shapeqp._compiler.pairs import last_value
 from shapeqp._compiler.pooling import pool_along
 from shapeqp._model.arrays import Floats
 
@@ -85,7 +85,8 @@ class _Descent:
         return fit_rows(b, self._w[1], (self._lower[1], self._upper[1]), self._centre)
 
     def _below(self, b: Floats) -> Floats:
-        return best_below(self._y[0], self._w[0], np.minimum(b, self._upper[0]), self._lower[0], self._centre)
+        """P₁(b): the best lower curve beneath b."""
+        return fit_rows(self._y[0], self._w[0], (self._lower[0], np.minimum(b, self._upper[0])), self._centre)
 
     def step(self, iteration: int) -> None:
         b = self._b

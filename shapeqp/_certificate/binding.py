@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._certificate.violation import ULPS
 from shapeqp._compiler.structure import Structure
-from shapeqp._model.arrays import Floats, Ints, Name, listing
+from shapeqp._model.arrays import ULPS, Floats, Ints, Name, listing
 from shapeqp._model.axis import Keys
 from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Order, Part, Rows, SlopeBound
 

@@ -12,9 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._certificate.violation import ULPS
 from shapeqp._compiler.order_form import OrderForm
-from shapeqp._model.arrays import Floats
+from shapeqp._model.arrays import ULPS, Floats
 from shapeqp._model.parts import Edges, Monotone
 
 # Rounding in sums: gains count only beyond this fraction of their terms and of the values' size.

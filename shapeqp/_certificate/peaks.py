@@ -8,13 +8,12 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._certificate.order import confines, smallest_radius
-from shapeqp._certificate.violation import ULPS
 from shapeqp._compiler.arrangement import Arrangement
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.structure import Structure
-from shapeqp._model.arrays import Floats
+from shapeqp._model.arrays import ULPS, Floats
 from shapeqp._model.axis import Axis
 from shapeqp._model.parts import Bound
 

@@ -7,10 +7,8 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._compiler.edges import Graph
 from shapeqp._compiler.structure import Structure
-from shapeqp._model.arrays import EPS, Floats
+from shapeqp._model.arrays import ULPS, Floats
 from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Order, Part, Peak, Rows, SlopeBound
-
-ULPS = 4 * EPS
 
 
 def violation(structure: Structure, values: Floats) -> float:

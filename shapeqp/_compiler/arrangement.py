@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from shapeqp._compiler.structure import Structure, covers
-from shapeqp._model.arrays import EPS, Flags, Floats
+from shapeqp._model.arrays import ULPS, Flags, Floats
 from shapeqp._model.parts import Bound, Edges, Monotone, Order
 
 
@@ -61,7 +61,7 @@ class Arrangement:
         """How much more room the offsets keep between two curves than ``part`` asks for, beyond rounding."""
         low, high = self.offsets[part.curve], self.offsets[part.above]
         spare = high - low - part.gap
-        return 0.0 if abs(spare) <= 4 * EPS * max(abs(low), abs(high)) else spare
+        return 0.0 if abs(spare) <= ULPS * max(abs(low), abs(high)) else spare
 
 
 def find_arrangement(structure: Structure) -> Arrangement | str:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Flags, Floats
+from shapeqp._model.arrays import Flags, Floats, group_means
 from shapeqp._model.axis import Axis
 from shapeqp._model.layout import Layout
 from shapeqp._model.losses import Epigraph, Loss, Squared, epigraph_of
@@ -81,9 +81,7 @@ class Fidelity:
         layout = self.layout
         if layout.one_to_one:
             return layout.total(self.y)
-        weights = np.where(self.cell_weights > 0, self.cell_weights, 1.0)
-        means = layout.total(self.w * self.y) / weights
-        means += layout.total(self.w * (self.y - layout.gather(means))) / weights
+        means = group_means(self.y, self.w, self.cell_weights, layout.total, layout.gather)
         return np.where(self.cell_weights > 0, means, self.y[0])
 
     @cached_property

@@ -17,7 +17,7 @@ from shapeqp._compiler.fidelity import Fidelity, Term
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.structure import Structure, state_constraints
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import EPS, Floats
+from shapeqp._model.arrays import ULPS, Floats
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
@@ -132,7 +132,7 @@ def _unit(y: Floats, span: float) -> float:
     skipped = min(3, (y.size - 1) // 2)
     middle = np.partition(y, y.size // 2)[y.size // 2]
     farthest = np.partition(np.abs(y - middle), -1 - skipped)[-1 - skipped :]
-    rounding = max(4 * EPS * abs(middle), sys.float_info.min)
+    rounding = max(ULPS * abs(middle), sys.float_info.min)
     return min(span, 1000 * float(farthest[farthest > rounding].min(initial=span)))
 
 

@@ -13,7 +13,7 @@ from shapeqp._compiler.edges import Graph
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.gaps import settle
 from shapeqp._compiler.structure import Structure
-from shapeqp._model.arrays import EPS, Floats
+from shapeqp._model.arrays import EPS, ULPS, Floats
 from shapeqp._model.parts import Edges, Monotone, Order
 
 
@@ -111,7 +111,7 @@ class OrderForm:
         lower, upper = self.lift(self.stated_bounds[0]), self.sink(self.stated_bounds[1])
         crossed = lower > upper
         if crossed.any():
-            forgiven = self.noise + 4 * EPS * np.abs(upper[crossed]) if self.noise else 0.0
+            forgiven = self.noise + ULPS * np.abs(upper[crossed]) if self.noise else 0.0
             if (lower[crossed] - upper[crossed] > forgiven).any():
                 raise order_conflict(
                     self.structure, self.arrangement, *map(self.arrangement.restore, self.stated_bounds)

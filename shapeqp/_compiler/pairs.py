@@ -4,13 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._compiler.isotonic import fit_rows
 from shapeqp._model.arrays import Floats
-
-
-def best_below(y: Floats, w: Floats, ceiling: Floats, floor: Floats, centre: float = 0.0) -> Floats:
-    """P₁: the least-squares increasing fit under an increasing ``ceiling``."""
-    return fit_rows(y, w, (floor, ceiling), centre)
 
 
 def last_value(y: Floats, w: Floats) -> float:

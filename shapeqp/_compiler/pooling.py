@@ -6,13 +6,13 @@ import numpy as np
 
 from shapeqp._compiler.isotonic import fit_by_bisection, fit_rows
 from shapeqp._compiler.order_form import OrderForm
-from shapeqp._model.arrays import EPS, Floats, sums_by
+from shapeqp._model.arrays import ULPS, Floats, group_means, sums_by
 
 
 def snap(order: OrderForm, canonical: Floats, within: float) -> Floats:
     """Give one value to each run of values that lie ``within`` of their neighbours, or within rounding."""
     levels, ranks = np.unique(canonical.ravel(), return_inverse=True)
-    apart = np.diff(levels) > within + order.noise + 4 * EPS * np.abs(levels[1:])
+    apart = np.diff(levels) > within + order.noise + ULPS * np.abs(levels[1:])
     firsts = np.maximum.accumulate(np.where(np.append(True, apart), np.arange(levels.size), 0))
     return levels[firsts][ranks].reshape(canonical.shape)
 
@@ -37,9 +37,7 @@ def pool_along(order: OrderForm, canonical: Floats) -> Floats:
         bounds = np.maximum.accumulate(lower)[None], np.minimum.accumulate(upper[::-1])[None, ::-1].copy()
     if order.fidelity.least_squares:
         weights = total(order.w)
-        divisor = np.where(weights > 0, weights, 1.0)
-        means = total(order.w * order.y) / divisor
-        means += total(order.w * (order.y - means[0, ranks])) / divisor
+        means = group_means(order.y, order.w, weights, total, lambda row: row[0, ranks])
         return fit_rows(means, weights, bounds, order.centre)[0, ranks]
     unlinked = np.zeros(2, np.bool_)
     fit = fit_by_bisection(order, lambda row: total(order.pull(row[0, ranks])), unlinked, bounds, (1, levels.size))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +17,8 @@ from shapeqp._kernels.types import Ints as Ints
 Name: TypeAlias = Hashable
 
 EPS = 2.0**-52
+# The fraction of a value that its rounding may amount to.
+ULPS = 4 * EPS
 # Leaves room to add and subtract values without overflow.
 LARGEST = 1e300
 
@@ -101,6 +103,18 @@ def as_count(value: Any, what: str, least: int = 1) -> int:
 def sums_by(groups: Ints, amounts: Floats, count: int) -> Floats:
     """The sum of the amounts in each of ``count`` groups."""
     return np.asarray(np.bincount(groups, amounts, count), np.float64)
+
+
+def group_means(
+    y: Floats, w: Floats, weights: Floats, total: Callable[[Floats], Floats], spread: Callable[[Floats], Floats]
+) -> Floats:
+    """The weighted mean of y in each group, or 0 without weight. A second pass wins back what rounding lost.
+
+    ``total`` sums over each group, ``weights`` is that sum of w, and ``spread`` hands a group's value to its members.
+    """
+    divisor = np.where(weights > 0, weights, 1.0)
+    means = total(w * y) / divisor
+    return means + total(w * (y - spread(means))) / divisor
 
 
 def blend(start: Floats, stop: Floats, along: Floats) -> Floats:
