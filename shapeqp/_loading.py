@@ -15,7 +15,7 @@ from shapeqp._errors import DataError
 from shapeqp._io.source import read_bytes, source_name
 from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Keys, check_keys
-from shapeqp._model.data import Data
+from shapeqp._model.data import Data, presented, sample_of
 from shapeqp._model.layout import Layout
 from shapeqp._model.penalty import Roughness
 from shapeqp._model_file import envelope
@@ -51,7 +51,7 @@ def _fit(root: Node) -> Fit:
     names, grid = _names(root["names"]), _grid(root["grid"])
     values = _values(root["values"], len(names), grid.size)
     data = _data(root["data"], names, grid)
-    layout = _layout(root["grid"], data, grid)
+    layout = _layout(root["grid"], sample_of(data).layout, grid)
     constraints = [_constraint(node, data, grid.size) for node in root["constraints"].items()]
     parts = tuple(read_condition(node, constraints, layout.shape) for node in root["conditions"].items())
     solution = root["solution"]
@@ -91,10 +91,13 @@ def _data(node: Node, names: list[Name], grid: Keys) -> Data:
 
     x = node["x"].optional(lambda member: _observed_x(member, names))
     data = Data(by_curve(node["y"]), grid if x is None else x, node["weights"].optional(by_curve))
-    data._form = _form(node["form"], data)
-    data._frame_library = node["frame"].choice(("pandas", "polars", "pyarrow"))
-    data._rows = node["rows"].optional(lambda member: _rows(member, data._y.size))
-    return data
+    sample = sample_of(data)
+    return presented(
+        data,
+        form=_form(node["form"], np.diff(sample.layout.starts)),
+        library=node["frame"].choice(("pandas", "polars", "pyarrow")),
+        rows=node["rows"].optional(lambda member: _rows(member, sample.y.size)),
+    )
 
 
 def _observed_x(node: Node, names: list[Name]) -> Any:
@@ -106,8 +109,8 @@ def _observed_x(node: Node, names: list[Name]) -> Any:
     return dict(zip(names, pieces, strict=True))
 
 
-def _form(node: Node, data: Data) -> Any:
-    form, sizes = node.choice(("vector", "matrix", "mapping")), np.diff(data._layout.starts)
+def _form(node: Node, sizes: Ints) -> str:
+    form = node.choice(("vector", "matrix", "mapping"))
     if (form == "vector" and sizes.size > 1) or (form == "matrix" and np.ptp(sizes)):
         node.refuse(f"is {form!r}, which does not fit the lengths of the curves")
     return form
@@ -120,13 +123,13 @@ def _rows(node: Node, count: int) -> Ints:
     return rows
 
 
-def _layout(node: Node, data: Data, grid: Keys) -> Layout:
+def _layout(node: Node, observed: Layout, grid: Keys) -> Layout:
     """The data's layout, on a grid that ``Through`` may have added points to."""
-    own = data._layout.axis.keys
+    own = observed.axis.keys
     if own.dtype == grid.dtype and np.array_equal(own, grid):
-        return data._layout
+        return observed
     try:
-        layout = data._layout.including([grid])
+        layout = observed.including([grid])
     except (DataError, OverflowError, TypeError):
         node.refuse("is not of the type of the data's x")
     if layout.axis.keys.dtype != grid.dtype or not np.array_equal(layout.axis.keys, grid):
@@ -139,7 +142,7 @@ def _constraint(node: Node, data: Data, grid_size: int) -> Any:
         return Described(node.only("type", "text")["text"].text())
     constraint = read_built_in(node, grid_size)
     for name in constraint.curves:
-        data._index(name, node.path)
+        sample_of(data).index(name, node.path)
     return constraint
 
 

@@ -17,9 +17,10 @@ from shapeqp._compiler.form import Form, compile_form
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Name, as_floats, as_positive, listing
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.data import Data
+from shapeqp._model.data import Data, sample_of
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalty import Roughness
+from shapeqp._model.sample import for_each_curve
 from shapeqp._results.fit import Fit, Provenance
 from shapeqp._solving import choice, comparison, pipeline
 from shapeqp._solving.cross_validation import choose_lam
@@ -67,7 +68,7 @@ class Problem:
         self._loss = dict(loss) if isinstance(loss, Mapping) else loss
         lam = 0.0 if penalty is None else 1.0 if penalty.lam == "cv" else penalty.lam
         # With lam="cv" this has a stand-in for lam, which is enough to choose a backend.
-        self._stated = compile_form(data, self._constraints, self._losses(), lam)
+        self._stated = compile_form(sample_of(data), self._constraints, self._losses(), lam)
 
     @property
     def data(self) -> Data:
@@ -190,7 +191,7 @@ class Problem:
         if not isinstance(self._loss, dict):
             _check_kind(self._loss, Loss, "Absolute()")
             return [self._loss] * len(self._data.names)
-        losses = self._data._for_each_curve(self._loss, "loss")
+        losses = for_each_curve(self._data.names, self._loss, "loss")
         for loss in losses:
             _check_kind(loss, Loss, "Absolute()")
         return losses
@@ -199,7 +200,7 @@ class Problem:
         if isinstance(values, Fit):
             values = dict(zip(values.names, values.values, strict=True))
         if isinstance(values, Mapping):
-            values = self._data._for_each_curve(values, "values")
+            values = for_each_curve(self._data.names, values, "values")
         array, shape = np.atleast_2d(as_floats(values, "values")), self._stated.shape
         if array.shape != shape:
             raise DataError(

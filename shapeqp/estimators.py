@@ -12,7 +12,7 @@ from shapeqp._errors import DataError
 from shapeqp._extras import require
 from shapeqp._model.arrays import Floats, Ints, Name, as_floats, listing
 from shapeqp._model.axis import Keys
-from shapeqp._model.data import Data
+from shapeqp._model.data import Data, presented
 from shapeqp._model.frames import as_frame, keys_of, rows_by_label, split_rows
 from shapeqp._model.losses import Squared
 from shapeqp._model.order_constraints import Bounded, Increasing, PartialOrder
@@ -95,9 +95,8 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
 
         data = Data(*(split_rows(column, groups) for column in (y, x, weights)))
         # So that result_.fitted lines up with the rows that were fitted.
-        data._rows = np.unique(np.concatenate(list(groups.values())), return_inverse=True)[1]
-        if self.curve_column is None:
-            data._form = "vector"
+        ranks = np.unique(np.concatenate(list(groups.values())), return_inverse=True)[1]
+        data = presented(data, rows=ranks, form="vector" if self.curve_column is None else "mapping")
         problem = Problem(data, constraints, Squared() if self.loss is None else self.loss, self.penalty)
         result = problem.solve(self.backend, tol=self.tol)
         result.predict(result.x[:1], self.kind, self.outside)  # a wrong option shows now, not at the first prediction

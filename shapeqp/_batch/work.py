@@ -8,6 +8,7 @@ from queue import SimpleQueue
 from typing import Any, TypeAlias
 
 from shapeqp._errors import ShapeQPError
+from shapeqp._model.data import sample_of
 from shapeqp._problem import Problem
 from shapeqp._results.fit import Fit
 
@@ -31,7 +32,7 @@ def wrapped(what: str, cause: BaseException) -> ShapeQPError:
 
 
 def size_of(problem: Problem) -> int:
-    return max(problem._stated.cells, problem.data._y.size)
+    return max(problem._stated.cells, sample_of(problem.data).y.size)
 
 
 def completed(futures: Mapping[Future[Any], Any]) -> Iterator[Future[Any]]:

@@ -19,11 +19,11 @@ from shapeqp._compiler.structure import Structure, state_constraints
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import ULPS, Floats
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
 from shapeqp._model.losses import Loss
 from shapeqp._model.order_constraints import Through
 from shapeqp._model.parts import Curvature, Part
+from shapeqp._model.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,15 +100,15 @@ def centre_of(low: float, high: float) -> float:
     return min(max(0.0, low), high)
 
 
-def compile_form(data: Data, constraints: Sequence[Constraint], losses: Sequence[Loss], lam: float) -> Form:
-    layout = data._layout
+def compile_form(sample: Sample, constraints: Sequence[Constraint], losses: Sequence[Loss], lam: float) -> Form:
+    layout = sample.layout
     points = [constraint._point(layout.axis) for constraint in constraints if isinstance(constraint, Through)]
     if points:
         layout = layout.including(points)
-    low, high = data._y_range
-    weight_scale = _weight_scale(data)
-    fidelity = _fidelity(data, layout, losses, weight_scale)
-    structure = state_constraints(data, layout, constraints)
+    low, high = sample.y_range
+    weight_scale = _weight_scale(sample)
+    fidelity = _fidelity(sample, layout, losses, weight_scale)
+    structure = state_constraints(sample, layout, constraints)
     for term in fidelity.terms:
         if term.epigraph is None:
             structure = structure.with_parts([*structure.parts, *domain_bounds(fidelity, term)])
@@ -136,8 +136,8 @@ def _unit(y: Floats, span: float) -> float:
     return min(span, 1000 * float(farthest[farthest > rounding].min(initial=span)))
 
 
-def _weight_scale(data: Data) -> float:
-    (lightest, heaviest), (low, high) = data._weight_range, data._y_range
+def _weight_scale(sample: Sample) -> float:
+    (lightest, heaviest), (low, high) = sample.weight_range, sample.y_range
     size = max(-low, high) or 1.0
     if 1e-60 < heaviest < 1e60 and 1e-60 < size < 1e60:
         return 1.0
@@ -149,17 +149,17 @@ def _weight_scale(data: Data) -> float:
     return scale
 
 
-def _fidelity(data: Data, layout: Layout, losses: Sequence[Loss], weight_scale: float) -> Fidelity:
-    y, w = data._y, np.ones(data._y.size) if data._weights is None else data._weights
-    if not data._complete:
-        y = np.where(w > 0, y, data._y_range[0])
+def _fidelity(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_scale: float) -> Fidelity:
+    y, w = sample.y, np.ones(sample.y.size) if sample.weights is None else sample.weights
+    if not sample.complete:
+        y = np.where(w > 0, y, sample.y_range[0])
     terms, first = [], 0
     for _, group in groupby(losses, id):
         last = first + len(list(group))
         terms.append(Term(losses[first], slice(first, last), slice(layout.starts[first], layout.starts[last])))
         first = last
     w = w if weight_scale == 1 else w * weight_scale
-    return Fidelity(layout, tuple(terms), y, w, data._weight_range[0] * weight_scale, data._complete)
+    return Fidelity(layout, tuple(terms), y, w, sample.weight_range[0] * weight_scale, sample.complete)
 
 
 def _check_representable(form: Form) -> None:

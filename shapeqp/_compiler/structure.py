@@ -13,9 +13,9 @@ from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Name
 from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid
-from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
 from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Part, Peak, SlopeBound, distinct
+from shapeqp._model.sample import Sample
 
 Kind = TypeVar("Kind")
 
@@ -84,19 +84,19 @@ def covers(ranges: list[tuple[int, int]], size: int) -> bool:
     return reached >= size
 
 
-def state_constraints(data: Data, layout: Layout, constraints: Iterable[Constraint]) -> Structure:
+def state_constraints(sample: Sample, layout: Layout, constraints: Iterable[Constraint]) -> Structure:
     parts = [
         part
         for constraint in constraints
-        for part in _expand(constraint, constraint, data, layout, depth=0)
+        for part in _expand(constraint, constraint, sample, layout, depth=0)
         if not _is_empty(part, layout.axis.size)
     ]
-    structure = Structure(data.names, layout.axis, tuple(parts))
+    structure = Structure(sample.names, layout.axis, tuple(parts))
     return _without_settled_peaks(structure) if structure.of(Peak) else structure
 
 
-def _expand(constraint: Constraint, source: Constraint, data: Data, layout: Layout, depth: int) -> Iterator[Part]:
-    grid = Grid(data, layout, constraint)
+def _expand(constraint: Constraint, source: Constraint, sample: Sample, layout: Layout, depth: int) -> Iterator[Part]:
+    grid = Grid(sample, layout, constraint)
     stated = constraint.rows(grid)
     for item in [stated] if isinstance(stated, Constraint) or not np.iterable(stated) else stated:
         if item is constraint and isinstance(item, BuiltIn):
@@ -108,7 +108,7 @@ def _expand(constraint: Constraint, source: Constraint, data: Data, layout: Layo
         elif depth > 20:
             raise DataError(f"{type(source).__name__}.rows is defined in terms of itself")
         else:
-            yield from _expand(item, source, data, layout, depth + 1)
+            yield from _expand(item, source, sample, layout, depth + 1)
 
 
 def _is_empty(part: Part, size: int) -> bool:

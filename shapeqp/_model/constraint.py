@@ -10,20 +10,20 @@ import numpy as np
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Name, listing, plain_name, read_only
 from shapeqp._model.axis import Keys, as_keys
-from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
 from shapeqp._model.parts import Part
+from shapeqp._model.sample import Sample
 from shapeqp._model.value import Frozen, Value
 
 
 class Grid:
     """What ``Constraint.rows`` is told: the grid ``x``, and the ``names`` of the curves that it applies to."""
 
-    def __init__(self, data: Data, layout: Layout, constraint: Constraint) -> None:
-        self._data = data
+    def __init__(self, sample: Sample, layout: Layout, constraint: Constraint) -> None:
+        self._sample = sample
         self._layout = layout
         self._constraint = constraint
-        self._curves = [data._index(name, constraint) for name in constraint.curves] or range(len(data.names))
+        self._curves = [sample.index(name, constraint) for name in constraint.curves] or range(len(sample.names))
 
     @property
     def x(self) -> Keys:
@@ -31,7 +31,7 @@ class Grid:
 
     @property
     def names(self) -> tuple[Name, ...]:
-        return tuple(self._data.names[curve] for curve in self._curves)
+        return tuple(self._sample.names[curve] for curve in self._curves)
 
     def _window(self, between: tuple[Any, Any] | None) -> tuple[int, int]:
         axis = self._layout.axis

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
 from operator import length_hint
-from typing import Any, Literal, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shapeqp._errors import DataError, UnknownCurveError
+from shapeqp._errors import DataError
 from shapeqp._model.arrays import LARGEST, Floats, Ints, Name, as_array, as_floats, counted, listing, plain_name
 from shapeqp._model.axis import Axis, as_keys, check_keys, join_keys
 from shapeqp._model.layout import Layout, check_cells
+from shapeqp._model.sample import Sample, for_each_curve
 
 
 class Data:
@@ -36,19 +37,8 @@ class Data:
     <Data: 2 curves ('slow', 'fast'), 6 observations, 3 grid points>
     """
 
-    # How results are handed back. For a long frame, `_rows` holds each observation's row in it.
-    _form: Literal["vector", "matrix", "mapping"]
-    _rows: Ints | None = None
-    _frame_library: str = "pandas"
-
     def __init__(self, y: Any, x: Any = None, weights: Any = None) -> None:
-        sizes = self._read_y(y)
-        starts = np.zeros(len(sizes) + 1, np.int64)
-        np.cumsum(sizes, out=starts[1:])
-        self._layout = self._read_x(x, sizes, starts)
-        check_cells(*self._layout.shape)
-        self._weights = None if weights is None else self._read_weights(weights, sizes)
-        self._inspect()
+        self._sample = _Reader(y).sample(x, weights)
 
     @classmethod
     def from_frame(cls, frame: Any, x: Any = None, y: Any = None, curve: Any = None, weights: Any = None) -> Data:
@@ -62,53 +52,43 @@ class Data:
 
         columns = read_frame(frame, x, y, curve, weights)
         data = cls(columns.y, columns.x, columns.weights)
-        data._rows, data._frame_library = columns.rows, columns.library
-        if columns.single:
-            data._form = "vector"
-        return data
+        form = "vector" if columns.single else "mapping"
+        return presented(data, form=form, rows=columns.rows, library=columns.library)
 
     @property
     def names(self) -> tuple[Name, ...]:
         """The curves' names, in order."""
-        return self._names
+        return self._sample.names
 
     def __repr__(self) -> str:
         return (
-            f"<Data: {counted(len(self._names), 'curve')} ({listing(self._names)}), "
-            f"{counted(self._y.size, 'observation')}, {counted(self._layout.axis.size, 'grid point')}>"
+            f"<Data: {counted(len(self.names), 'curve')} ({listing(self.names)}), "
+            f"{counted(self._sample.y.size, 'observation')}, {counted(self._sample.layout.axis.size, 'grid point')}>"
         )
 
-    @cached_property
-    def _numbers(self) -> dict[Name, int]:
-        return {name: number for number, name in enumerate(self._names)}
 
-    def _index(self, name: Any, asker: Any = None) -> int:
-        try:
-            return self._numbers[name]
-        except (KeyError, TypeError):
-            source = "" if asker is None else f"{asker}: "
-            raise UnknownCurveError(
-                f"{source}there is no curve {name!r}; the curves are {listing(self._names)}"
-            ) from None
+def sample_of(data: Data) -> Sample:
+    return data._sample
 
-    def _for_each_curve(self, mapping: Mapping[Any, Any], what: str) -> list[Any]:
-        """The entries of a mapping that must name every curve and nothing else, in the curves' order."""
-        for name in mapping:
-            self._index(name, what)
-        absent = [name for name in self._names if name not in mapping]
-        if absent:
-            raise DataError(f"{what} has no entry for curve {listing(absent)}")
-        return [mapping[name] for name in self._names]
 
-    def _present(self, flat: NDArray[Any]) -> Any:
-        """One value for each observation, in the form and order of the user's ``y``."""
-        if self._rows is not None:
-            lined_up = np.empty_like(flat)
-            lined_up[self._rows] = flat
-            return lined_up
-        if self._form == "mapping":
-            return {name: flat[self._layout.span(k)] for k, name in enumerate(self._names)}
-        return flat.reshape(len(self._names), -1) if self._form == "matrix" else flat
+def presented(data: Data, **presentation: Any) -> Data:
+    """Set the ``form``, ``rows`` or ``library`` in which results come back, on data that no one has seen yet."""
+    data._sample = replace(data._sample, **presentation)
+    return data
+
+
+class _Reader:
+    """Checks the arguments of ``Data``."""
+
+    def __init__(self, y: Any) -> None:
+        self._sizes = self._read_y(y)
+        self._starts = np.zeros(len(self._sizes) + 1, np.int64)
+        np.cumsum(self._sizes, out=self._starts[1:])
+
+    def sample(self, x: Any, weights: Any) -> Sample:
+        layout = self._read_x(x, self._sizes, self._starts)
+        check_cells(*layout.shape)
+        return self._inspect(layout, None if weights is None else self._read_weights(weights, self._sizes))
 
     def _read_y(self, y: Any) -> list[int]:
         if hasattr(y, "columns"):
@@ -161,7 +141,7 @@ class Data:
         """One array for each curve, or a single one that serves them all."""
         pieces: Any
         if isinstance(value, Mapping):
-            entries = zip(self._names, self._for_each_curve(value, what), strict=True)
+            entries = zip(self._names, for_each_curve(self._names, value, what), strict=True)
             pieces = [_vector(convert, entry, f"{what} of curve {name!r}") for name, entry in entries]
         else:
             array = convert(value, what)
@@ -176,34 +156,33 @@ class Data:
                 raise DataError(f"{what} has {length} values, but curve {self._names[k]!r} has {size}{hint}")
         return pieces
 
-    def _inspect(self) -> None:
+    def _inspect(self, layout: Layout, weights: Floats | None) -> Sample:
         """Validate y and the weights, and note their extremes. A NaN shows in the minimum."""
-        y, weights = self._y, self._weights
+        y = self._y
         low, high = y.min(), y.max()
-        self._has_nan = bool(np.isnan(low))
-        if self._has_nan:
-            weights = self._weights = np.where(np.isnan(y), 0.0, 1.0 if weights is None else weights)
+        if np.isnan(low):
+            weights = np.where(np.isnan(y), 0.0, 1.0 if weights is None else weights)
         lightest, heaviest = (1.0, 1.0) if weights is None else (weights.min(), weights.max())
         if weights is not None and not (lightest >= 0 and heaviest < np.inf):
             self._refuse("weight", weights, ~((weights >= 0) & (weights < np.inf)), "finite and not negative")
         if not (low >= -LARGEST and high <= LARGEST) and (np.abs(y) > LARGEST).any():
             rule = f"finite and within ±{LARGEST:g}, to avoid overflow (NaN marks a missing value)"
             self._refuse("y", y, np.abs(y) > LARGEST, rule)
-        self._complete = bool(lightest > 0)
-        if weights is not None and not self._complete:
+        complete = bool(lightest > 0)
+        if weights is not None and not complete:
             observed = weights > 0
-            any_observed = np.logical_or.reduceat(observed, self._layout.starts[:-1])
+            any_observed = np.logical_or.reduceat(observed, self._starts[:-1])
             if not any_observed.all():
                 name = self._names[int(any_observed.argmin())]
                 raise DataError(f"curve {name!r} has nothing observed: every y is missing or has weight 0")
             low, high, lightest = y[observed].min(), y[observed].max(), weights[observed].min()
-        self._y_range = float(low), float(high)
-        self._weight_range = float(lightest), float(heaviest)
+        ranges = (float(low), float(high)), (float(lightest), float(heaviest))
+        return Sample(self._names, y, weights, layout, complete, *ranges, self._form)
 
     def _refuse(self, what: str, values: Floats, bad: NDArray[np.bool_], rule: str) -> NoReturn:
         at = int(bad.argmax())
-        curve = int(self._layout.starts.searchsorted(at, "right")) - 1
-        position = at - self._layout.starts[curve]
+        curve = int(self._starts.searchsorted(at, "right")) - 1
+        position = at - self._starts[curve]
         raise DataError(
             f"{what} is {values[at]:g} at position {position} of curve {self._names[curve]!r}; it must be {rule}"
         )

@@ -148,7 +148,7 @@ def _on_grid(bound: Any, open_end: float, grid: Grid, window: slice, what: str) 
 def _tightest(bound: Floats, open_end: float, grid: Grid, curve: int, what: str) -> Floats:
     columns = grid._layout.columns(curve)
     if bound.size != columns.size:
-        name = grid._data.names[curve]
+        name = grid._sample.names[curve]
         raise DataError(f"{what} has {bound.size} values, but curve {name!r} has {columns.size} observations")
     result = np.full(grid._layout.axis.size, open_end)
     (np.maximum if open_end < 0 else np.minimum).at(result, columns, bound)
@@ -226,7 +226,7 @@ class PartialOrder(BuiltIn):
             outside = self.edges[(self.edges < 0) | (self.edges >= columns.size)]
             if outside.size:
                 raise DataError(
-                    f"PartialOrder names observation {outside[0]}, but curve {grid._data.names[curve]!r} "
+                    f"PartialOrder names observation {outside[0]}, but curve {grid._sample.names[curve]!r} "
                     f"has observations 0 to {columns.size - 1}"
                 )
             pairs = columns[self.edges]

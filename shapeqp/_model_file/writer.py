@@ -10,7 +10,7 @@ import numpy as np
 from shapeqp._compiler.structure import Structure
 from shapeqp._io.atomic import replacing
 from shapeqp._model.axis import Keys
-from shapeqp._model.data import Data
+from shapeqp._model.sample import Sample
 from shapeqp._model_file.conditions import write_condition
 from shapeqp._model_file.constraints import write_constraint
 from shapeqp._model_file.envelope import as_path, check_entries, seal
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    data = fit.data
-    per_observation = 1 + (data._weights is not None) + (data._rows is not None) + (not data._layout.shared)
-    check_entries(fit.x.size + fit.values.size + per_observation * data._y.size, "this fit")
+    sample = fit._sample
+    per_observation = 1 + (sample.weights is not None) + (sample.rows is not None) + (not sample.layout.shared)
+    check_entries(fit.x.size + fit.values.size + per_observation * sample.y.size, "this fit")
     with replacing(as_path(path)) as temporary:
         temporary.write_bytes(seal(_content(fit), "this fit"))
 
@@ -35,7 +35,7 @@ def _content(fit: Fit) -> dict[str, Any]:
         **_constraints(fit._structure),
         "grid": write_x(fit.x),
         "values": [write_numbers(curve) for curve in fit.values],
-        "data": _data(fit.data, fit.x),
+        "data": _data(fit._sample, fit.x),
     }
 
 
@@ -69,16 +69,16 @@ def _constraints(structure: Structure) -> dict[str, Any]:
     }
 
 
-def _data(data: Data, grid: Keys) -> dict[str, Any]:
-    layout = data._layout
-    spans = [layout.span(curve) for curve in range(len(data.names))]
+def _data(sample: Sample, grid: Keys) -> dict[str, Any]:
+    layout = sample.layout
+    spans = [layout.span(curve) for curve in range(len(sample.names))]
     x = [layout.axis.keys[layout.columns(curve)] for curve in range(1 if layout.shared else len(spans))]
     on_grid = layout.shared and np.array_equal(x[0], grid)
     return {
-        "form": data._form,
-        "frame": data._frame_library,
+        "form": sample.form,
+        "frame": sample.library,
         "x": None if on_grid else [write_x(keys) for keys in x],
-        "y": [write_numbers(data._y[span]) for span in spans],
-        "weights": None if data._weights is None else [write_numbers(data._weights[span]) for span in spans],
-        "rows": None if data._rows is None else data._rows.tolist(),
+        "y": [write_numbers(sample.y[span]) for span in spans],
+        "weights": None if sample.weights is None else [write_numbers(sample.weights[span]) for span in spans],
+        "rows": None if sample.rows is None else sample.rows.tolist(),
     }

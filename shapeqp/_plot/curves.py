@@ -25,7 +25,7 @@ def plot_curves(curves: Curves, ax: Any = None) -> Any:
     ax = axes_for(ax)
     x, palette = set_up_x(ax, curves._layout.axis), colours(len(curves))
     clouds = _draw_data(ax, curves, x, palette)
-    outliers = _stress_outliers(ax, clouds, palette) if curves._data._y.size > FEW else np.empty((0, 2))
+    outliers = _stress_outliers(ax, clouds, palette) if curves._sample.y.size > FEW else np.empty((0, 2))
     lines = _draw_curves(ax, curves, x, palette)
     marks = [*_draw_bounds(ax, curves, x, palette), *_draw_touches(ax, curves, x)]
     if not ax.get_ylabel():
@@ -39,14 +39,14 @@ def plot_curves(curves: Curves, ax: Any = None) -> Any:
 
 
 def _draw_data(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> list[Any]:
-    data, layout = curves._data, curves._layout
-    size = np.interp(np.log10(data._y.size), [2, 3.5, 5], [4.5, 2.5, 1.6])
-    style = {**_DOTS, "markersize": size, "alpha": 0.7, "zorder": 1.5, "rasterized": data._y.size > FEW}
+    sample, layout = curves._sample, curves._layout
+    size = np.interp(np.log10(sample.y.size), [2, 3.5, 5], [4.5, 2.5, 1.6])
+    style = {**_DOTS, "markersize": size, "alpha": 0.7, "zorder": 1.5, "rasterized": sample.y.size > FEW}
     clouds = []
     for curve, colour in enumerate(palette):
         span = layout.span(curve)
-        seen = slice(None) if data._weights is None else data._weights[span] > 0
-        points = thin(ax, x[layout.columns(curve)][seen], data._y[span][seen])
+        seen = slice(None) if sample.weights is None else sample.weights[span] > 0
+        points = thin(ax, x[layout.columns(curve)][seen], sample.y[span][seen])
         clouds += ax.plot(*points, color=tint(colour), gid="data", **style)
     return clouds
 
@@ -73,7 +73,7 @@ def _draw_curves(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> list
 
 
 def _draw_bounds(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> Iterator[Any]:
-    low, high = curves._data._y_range
+    low, high = curves._sample.y_range
     low, high = min(low, curves._values.min()), max(high, curves._values.max())
     # A distant bound is left out, since making room for it would flatten the curves.
     reach = (high - low) / 2 or abs(low) or 1.0
@@ -104,12 +104,12 @@ def _distinct_bounds(curves: Curves) -> Iterator[tuple[Bound, Floats, list[int]]
 
 
 def _draw_touches(ax: Any, curves: Curves, x: Floats) -> Iterator[Any]:
-    structure, (low, high) = curves._structure, curves._data._y_range
+    structure, (low, high) = curves._structure, curves._sample.y_range
     size = 3.0 if len(curves) <= MOST_DISTINCT_COLOURS else 1.5
     for label, gapped in ("touching", False), ("at the least gap", True):
         orders = structure.with_parts(part for part in structure.of(Order) if bool(part.gap) == gapped)
         cells = [
-            (curves._data._index(name), structure.axis.keys.searchsorted(binding.x))
+            (curves._sample.index(name), structure.axis.keys.searchsorted(binding.x))
             for binding in find_binding(orders, curves._values, TIGHT * (high - low))
             for name in binding.curves[: 1 + gapped]
         ]

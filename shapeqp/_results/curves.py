@@ -13,8 +13,9 @@ from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, Name, read_only
 from shapeqp._model.axis import Keys, is_time
-from shapeqp._model.data import Data
+from shapeqp._model.data import Data, sample_of
 from shapeqp._model.layout import Layout
+from shapeqp._model.sample import Sample
 
 
 class Curves:
@@ -28,6 +29,10 @@ class Curves:
     @property
     def data(self) -> Data:
         return self._data
+
+    @property
+    def _sample(self) -> Sample:
+        return sample_of(self._data)
 
     @property
     def names(self) -> tuple[Name, ...]:
@@ -50,12 +55,12 @@ class Curves:
     @property
     def fitted(self) -> Any:
         """The value at each observation, in the form and order of y."""
-        return self._data._present(self._fitted.copy())
+        return self._sample.present(self._fitted.copy())
 
     @property
     def residuals(self) -> Any:
         """y minus ``fitted``; NaN where y is missing."""
-        return self._data._present(self._data._y - self._fitted)
+        return self._sample.present(self._sample.y - self._fitted)
 
     def __iter__(self) -> Iterator[Name]:
         return iter(self.names)
@@ -95,9 +100,9 @@ class Curves:
 
     def _by_curve(self, predictions: NDArray[Any]) -> Any:
         """Predictions of shape ``(K, …)`` in the form of y."""
-        if self._data._form == "mapping":
+        if self._sample.form == "mapping":
             return dict(zip(self.names, predictions, strict=True))
-        return predictions if self._data._form == "matrix" else predictions[0]
+        return predictions if self._sample.form == "matrix" else predictions[0]
 
 
 class OneCurve:
@@ -105,7 +110,7 @@ class OneCurve:
 
     def __init__(self, owner: Curves, name: Name) -> None:
         self._owner = owner
-        self._index = owner._data._index(name)
+        self._index = owner._sample.index(name)
 
     @property
     def name(self) -> Name:
@@ -126,7 +131,7 @@ class OneCurve:
 
     @property
     def residuals(self) -> Floats:
-        return self._owner._data._y[self._owner._layout.span(self._index)] - self.fitted
+        return self._owner._sample.y[self._owner._layout.span(self._index)] - self.fitted
 
     def __repr__(self) -> str:
         values = self.values

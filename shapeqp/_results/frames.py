@@ -17,20 +17,20 @@ if TYPE_CHECKING:
 
 
 def tidy_frame(curves: Curves, observations: bool) -> Any:
-    data, layout = curves._data, curves._layout
+    sample, layout = curves._sample, curves._layout
     count, size = layout.shape
     if observations:
         cells, fit = layout.cells, curves._fitted
-        weights = np.ones(data._y.size) if data._weights is None else data._weights
-        columns = {"y": data._y, "weight": weights, "fit": fit, "residual": data._y - fit}
+        weights = np.ones(sample.y.size) if sample.weights is None else sample.weights
+        columns = {"y": sample.y, "weight": weights, "fit": fit, "residual": sample.y - fit}
     else:
         cells, columns = np.arange(count * size), {"fit": curves._values.ravel()}
     # Indexing copies, so that changing the frame cannot change the fit.
-    rows = np.argsort(data._rows) if observations and data._rows is not None else np.arange(cells.size)
+    rows = np.argsort(sample.rows) if observations and sample.rows is not None else np.arange(cells.size)
     number, column = np.divmod(cells[rows], size)
     # A saved fit may be loaded where its library is not installed.
-    library: Any = data._frame_library if find_spec(data._frame_library) else "pandas"
-    frame = nw.maybe_reset_index(nw.from_dict({"curve": _labels(data.names)}, backend=library)[number])
+    library: Any = sample.library if find_spec(sample.library) else "pandas"
+    frame = nw.maybe_reset_index(nw.from_dict({"curve": _labels(sample.names)}, backend=library)[number])
     columns = {"x": _x(layout.axis.keys, library)[column], **{name: values[rows] for name, values in columns.items()}}
     return frame.with_columns(nw.new_series(*item, backend=library) for item in columns.items()).to_native()
 

@@ -9,6 +9,7 @@ from shapeqp._backends.dykstra import _Sweeps
 from shapeqp._backends.run import Run
 from shapeqp._backends.subgradient import _Descent
 from shapeqp._certificate.witness import Witness
+from shapeqp._model.data import sample_of
 from shapeqp._solving import pipeline
 from tests.support.losses import Lp, Poisson
 
@@ -31,7 +32,7 @@ def test_running_out_raises_with_the_best_iterate(hard_pair, backend, limit, sai
         hard_pair.solve(backend, tol=1e-12, **limit)
     error = pickle.loads(pickle.dumps(caught.value))
     assert error.best.shape == (2, 2000) and not error.certificate.ok
-    assert np.sum((error.best - hard_pair.data._y.reshape(2, -1)) ** 2) == pytest.approx(
+    assert np.sum((error.best - sample_of(hard_pair.data).y.reshape(2, -1)) ** 2) == pytest.approx(
         min(step.objective for step in error.history)
     )
 
@@ -42,7 +43,7 @@ def test_progress_and_history_show_each_check(hard_pair, backend, capsys):
     fit = hard_pair.solve(backend, tol=1e-5, progress=steps.append)
     assert tuple(steps) == fit.history and len(steps) > 1
     assert steps[-1].iteration == fit.iterations and steps[-1].gap <= 1e-5 < steps[0].gap
-    assert np.abs(fit.values - hard_pair.solve().values).max() <= 1e-5 * np.ptp(hard_pair.data._y)
+    assert np.abs(fit.values - hard_pair.solve().values).max() <= 1e-5 * np.ptp(sample_of(hard_pair.data).y)
     assert capsys.readouterr() == ("", "")
 
 
@@ -86,7 +87,7 @@ def test_the_subgradient_iterates_converge_without_pooling_and_keep_the_last_val
         if iteration == 2000:
             descent.estimate()
     estimate = descent.estimate()
-    np.testing.assert_allclose(estimate, optimum, rtol=0, atol=1e-3 * np.ptp(noisy_pair.data._y))
+    np.testing.assert_allclose(estimate, optimum, rtol=0, atol=1e-3 * np.ptp(sample_of(noisy_pair.data).y))
     assert estimate[1, -1] == pytest.approx(optimum[1, -1], abs=1e-14)
 
 

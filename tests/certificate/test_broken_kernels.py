@@ -98,7 +98,7 @@ def refusals(uses, sabotage):
         if isinstance(problem.loss, sq.Absolute):
             assert fit.objective == pytest.approx(expected.objective, rel=1e-9)
         else:
-            allowed = 2 * fit.certificate.tol * np.ptp(problem.data._y)
+            allowed = 2 * fit.certificate.tol * np.ptp(fit.fitted + fit.residuals)
             np.testing.assert_allclose(fit.values, expected.values, rtol=0, atol=allowed)
     return count
 
