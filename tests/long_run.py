@@ -1,4 +1,4 @@
-"""Native backends against the reference on many random problems. Too long for CI:
+"""Many random problems: native backends against the reference, and hostile ones against exact optima. Too long for CI:
 
 python -m tests.long_run 20000
 """
@@ -10,7 +10,8 @@ import warnings
 import numpy as np
 
 import shapeqp as sq
-from tests.support import generators
+from tests.support import generators, hostile, verdicts
+from tests.support.rational import Oracle
 
 FAMILIES = {
     "chain": (generators.chain_problem, ["pava", "partition", "dykstra", "subgradient"]),
@@ -53,22 +54,62 @@ def disagreements(spec, backends, tally):
                 yield f"{backend}: objective {fit.objective}, but qp: {reference.objective}"
 
 
+def hostile_verdicts(spec, seed):
+    """Yield each judge's name and verdict. The slow ones take turns."""
+    oracle = Oracle(spec)
+    for backend in "auto", "qp":
+        yield backend, verdicts.judge_solve(spec, backend, oracle)
+    if seed % 7 == 0:
+        yield "osqp", verdicts.judge_solve(spec, "osqp", oracle, time_limit=1)
+    if seed % 3 == 0:
+        yield "check", verdicts.judge_check(spec, seed, oracle)
+
+
+def print_table(title, counts):
+    """The share of refusals leaves out what a backend declines."""
+    kinds = "right", "wrong", "refused", "declined"
+    print(f"\n{title:<10}", *(f"{kind:>8}" for kind in kinds), "refusals")
+    for name, count in sorted(counts.items()):
+        share = count["refused"] / max(count.total() - count["declined"], 1)
+        print(f"{name:<10}", *(f"{count[kind]:8}" for kind in kinds), f"{share:8.1%}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--family", choices=FAMILIES, action="append")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first problem")
+    parser.add_argument("--refusals", action="store_true", help="print each refusal too")
+    only = parser.add_mutually_exclusive_group()
+    only.add_argument("--family", choices=FAMILIES, action="append", help="only these, and no hostile problems")
+    only.add_argument("--hostile-only", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("error")
     families, tally, faults = arguments.family or list(FAMILIES), collections.Counter(), 0
-    for seed in range(arguments.first, arguments.first + arguments.count):
-        family = families[seed % len(families)]
-        generate, backends = FAMILIES[family]
-        for line in disagreements(generate(seed), backends, tally):
-            faults += 1
-            print(f"{family}, seed {seed}: {line}", flush=True)
-    print(f"{arguments.count} problems, {faults} disagreements; solves compared: {dict(tally)}")
-    return int(faults > 0)
+    by_family, by_backend = (collections.defaultdict(collections.Counter) for _ in range(2))
+    alternate = not (arguments.family or arguments.hostile_only)
+    for number in range(arguments.first, arguments.first + arguments.count):
+        seed, is_hostile = divmod(number, 2) if alternate else (number, arguments.hostile_only)
+        if is_hostile:
+            spec = hostile.hostile_problem(seed)
+            for backend, (kind, reason) in hostile_verdicts(spec, seed):
+                by_family[spec.family][kind] += 1
+                by_backend[backend][kind] += 1
+                if kind == "wrong" or (kind == "refused" and arguments.refusals):
+                    print(f"hostile, seed {seed}, {', '.join(spec.traits)}: {backend} {kind}: {reason}", flush=True)
+        else:
+            family = families[seed % len(families)]
+            generate, backends = FAMILIES[family]
+            for line in disagreements(generate(seed), backends, tally):
+                faults += 1
+                print(f"{family}, seed {seed}: {line}", flush=True)
+    if by_family:
+        print_table("family", by_family)
+        print_table("backend", by_backend)
+    wrong = sum(count["wrong"] for count in by_family.values())
+    print(
+        f"\n{arguments.count} problems, {wrong} wrong answers, {faults} disagreements; solves compared: {dict(tally)}"
+    )
+    return int(wrong + faults > 0)
 
 
 if __name__ == "__main__":
