@@ -9,18 +9,15 @@ from shapeqp._loading import load
 from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data import Data
 from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
-from shapeqp._model.order_constraints import (
-    Bounded,
-    Chain,
-    Decreasing,
-    Increasing,
-    Ordered,
-    PartialOrder,
-    Through,
-    Unimodal,
-)
 from shapeqp._model.penalty import Roughness
-from shapeqp._model.shape_constraints import Concave, Convex, Linear, Slope
+from shapeqp._model.shapes.bounds import Bounded, Through
+from shapeqp._model.shapes.curvature import Concave, Convex
+from shapeqp._model.shapes.linear import Linear
+from shapeqp._model.shapes.monotone import Decreasing, Increasing
+from shapeqp._model.shapes.order import Chain, Ordered
+from shapeqp._model.shapes.partial_order import PartialOrder
+from shapeqp._model.shapes.peak import Unimodal
+from shapeqp._model.shapes.slope import Slope
 from shapeqp._problem import Problem, fit
 from shapeqp._results.fit import Fit
 

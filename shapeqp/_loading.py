@@ -19,8 +19,7 @@ from shapeqp._model.data import Data, presented, sample_of
 from shapeqp._model.layout import Layout
 from shapeqp._model.penalty import Roughness
 from shapeqp._model_file import envelope
-from shapeqp._model_file.conditions import read_condition
-from shapeqp._model_file.constraints import DESCRIBED, read_built_in
+from shapeqp._model_file.constraints import DESCRIBED, read_built_in, read_condition
 from shapeqp._model_file.node import Node
 from shapeqp._model_file.values import read_name, read_x
 from shapeqp._results.fit import Described, Fit, Provenance

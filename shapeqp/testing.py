@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+import shapeqp as sq
 from shapeqp._backends.outside import Backend
 from shapeqp._backends.registry import find_solver
 from shapeqp._errors import InfeasibleError, UnsupportedError
-from shapeqp._model import losses, order_constraints, shape_constraints
+from shapeqp._model import losses
 from shapeqp._model.arrays import Floats, as_count
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data import Data
@@ -85,21 +86,20 @@ def _generate(random: np.random.Generator) -> _Trial:
     y = y.round(random.choice([0, 2])) + 0.0
     weights = random.choice([[1.0, 1.0], [1.0, 3.0], [0.125, 8.0], [0.0, 1.0]][random.integers(4)], (count, size))
     weights[:, 0] = np.maximum(weights[:, 0], 1.0)
-    order, shape = order_constraints, shape_constraints
     names = random.permutation(count).tolist() if random.random() < 0.3 else []
-    chain = order.Chain(*names, increasing=bool(random.random() < 0.7))
+    chain = sq.Chain(*names, increasing=bool(random.random() < 0.7))
     menu: list[list[Constraint]] = [
-        [order.Ordered(gap=0.5), order.Increasing()],
-        [order.Ordered(), order.Increasing(0)],
-        [order.Unimodal(mode=float(x[-1] / 2))],
-        [order.Unimodal()] if count == 1 else [order.Ordered()],
-        [shape.Convex()],
-        [shape.Concave(), order.Increasing()],
-        [shape.Slope(lower=-0.25, upper=0.5)],
+        [sq.Ordered(gap=0.5), sq.Increasing()],
+        [sq.Ordered(), sq.Increasing(0)],
+        [sq.Unimodal(mode=float(x[-1] / 2))],
+        [sq.Unimodal()] if count == 1 else [sq.Ordered()],
+        [sq.Convex()],
+        [sq.Concave(), sq.Increasing()],
+        [sq.Slope(lower=-0.25, upper=0.5)],
     ]
     constraints: list[Constraint] = [chain] if random.random() < 0.6 else menu[random.integers(len(menu))]
     if random.random() < 0.3:
-        constraints += [order.Bounded(lower=-0.5), order.Bounded(upper=0.25, between=(None, float(x[0])))]
+        constraints += [sq.Bounded(lower=-0.5), sq.Bounded(upper=0.25, between=(None, float(x[0])))]
     others = losses.Absolute(), losses.Quantile(0.25), losses.Expectile(0.75), losses.Huber(0.5)
     loss = losses.Squared() if random.random() < 0.7 else others[random.integers(4)]
     return _Trial(y, x.astype(np.float64), weights, tuple(constraints), loss)

@@ -10,14 +10,13 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
-from shapeqp._certificate.violation import violation
 from shapeqp._certificate.witness import Branch, Search, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import fit_rows
-from shapeqp._compiler.special_forms import separate_peaks, with_peaks_in
+from shapeqp._compiler.special_forms import halves, separate_peaks, with_turns_in
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats
-from shapeqp._model.parts import Peak, distinct
+from shapeqp._model.parts import distinct
 
 _MOST_CELLS = 5000
 _MOST_PEAKS = 1_000_000
@@ -28,7 +27,7 @@ class Unimodal(Solver):
     name = "unimodal"
 
     def declines(self, form: Form) -> str | None:
-        peaks = form.structure.of(Peak)
+        peaks = form.structure.turns
         if not peaks:
             return "there is no Unimodal without a mode"
         if separate_peaks(form) is not None:
@@ -69,32 +68,32 @@ def _best_curve(form: Form, y: Floats, w: Floats, bounds: tuple[float, float]) -
 
 def _search(form: Form, run: Run) -> Search:
     """Branch and bound on the ranges of the peaks: the first relaxation that is unimodal by itself is the best."""
-    peaks, root = form.structure.of(Peak), Branch()
-    queue: list[tuple[float, int, Branch, dict[int, tuple[int, int]]]] = []
+    turns, root = form.structure.turns, Branch()
+    queue: list[tuple[float, int, Branch, list[tuple[int, int]]]] = []
     conflicts: list[InfeasibleError] = []
     arrivals = itertools.count()
 
-    def visit(node: Branch, ranges: dict[int, tuple[int, int]]) -> None:
-        node.witness = run.solve_other(with_peaks_in(form, ranges))
+    def visit(node: Branch, ranges: list[tuple[int, int]]) -> None:
+        node.witness = run.solve_other(with_turns_in(form, ranges))
         heapq.heappush(queue, (form.objective(node.witness.values), -next(arrivals), node, ranges))
 
-    visit(root, {peak.curve: (0, peak.stop - 1) for peak in peaks})
+    visit(root, [turn.places for turn in turns])
     for _ in run.batches(first=1, default_limit=_MOST_SOLVES // 2, growth=1.0):
         if not queue:
             raise _no_peak_fits(conflicts)
         _, _, node, ranges = heapq.heappop(queue)
         assert node.witness is not None
         values = node.witness.values
-        undecided = [peak for peak in peaks if ranges[peak.curve][0] < ranges[peak.curve][1]]
-        dips = [violation(form.structure.with_parts([peak]), values) for peak in undecided]
-        if max(dips, default=0.0) <= 1e-13 * form.unit:
+        dips = [
+            turn.breach(form.structure.axis, values) * (first < last)
+            for turn, (first, last) in zip(turns, ranges, strict=True)
+        ]
+        if max(dips) <= 1e-13 * form.unit:
             return Search(values, node.witness, root)
-        node.curve = undecided[int(np.argmax(dips))].curve
-        first, last = ranges[node.curve]
-        node.last, node.children, node.witness = (first + last) // 2, (Branch(), Branch()), None
-        for child, half in zip(node.children, ((first, node.last), (node.last + 1, last)), strict=True):
+        node.turn, node.children, node.witness = int(np.argmax(dips)), (Branch(), Branch()), None
+        for child, half in zip(node.children, halves(ranges, node.turn), strict=True):
             try:
-                visit(child, ranges | {node.curve: half})
+                visit(child, half)
             except InfeasibleError as conflict:
                 conflicts.append(conflict)
     raise run.failure("the search for the peaks is not finished; raise max_iter or time_limit, or give a mode")

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from shapeqp._compiler.structure import Structure
-from shapeqp._model.arrays import ULPS, Floats, Ints, Name, listing
+from shapeqp._model.arrays import Floats, Name, listing
 from shapeqp._model.axis import Keys
-from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Order, Part, Rows, SlopeBound
 
 # Values closer than this fraction of the range of y count as equal.
 TIGHT = 1e-12
@@ -42,40 +40,6 @@ def find_binding(structure: Structure, values: Floats, tolerance: float) -> tupl
         return tuple(
             Binding(part.source, tuple(structure.names[k] for k in curves), kind, structure.axis.keys[columns])
             for part in structure.parts
-            for kind, curves, columns in _tight(structure, part, values, tolerance)
+            for kind, curves, columns in part.tight(structure.axis, values, tolerance)
             if columns.size
         )
-
-
-def _tight(structure: Structure, part: Part, values: Floats, tolerance: float) -> Iterator[tuple[str, Any, Ints]]:
-    if isinstance(part, Rows):
-        level, magnitudes = part.matrix @ values.ravel(), abs(part.matrix)
-        near = magnitudes @ (tolerance + ULPS * np.abs(values).ravel())
-        rows = np.flatnonzero(np.minimum(level - part.lower, part.upper - level) <= near)
-        curves, columns = np.divmod(part.matrix[rows].indices.astype(np.int64), structure.axis.size)
-        yield "row", np.unique(curves), np.unique(columns)
-        return
-    f, own = values[part.curve, part.window], [part.curve]
-    near = tolerance + ULPS * np.abs(f)
-
-    def where(slack: Floats, skipped: int = 0) -> Ints:
-        return part.start + skipped + np.flatnonzero(slack <= near[skipped : skipped + slack.size])
-
-    if isinstance(part, Order):
-        yield "touching", [part.curve, part.above], where(values[part.above, part.window] - f - part.gap)
-    elif isinstance(part, Bound):
-        yield "at lower", own, where(f - part.lower)
-        yield "at upper", own, where(part.upper - f)
-    elif isinstance(part, Edges):
-        low, high = part.pairs.T
-        yield "tied", own, np.unique(part.pairs[f[high] - f[low] <= near[low]])
-    elif isinstance(part, Curvature | SlopeBound):
-        steps, rises = structure.axis.steps[part.start : part.stop - 1], np.diff(f)
-        if isinstance(part, Curvature):
-            below_chord = (rises[:-1] + rises[1:]) * (steps[:-1] / (steps[:-1] + steps[1:])) - rises[:-1]
-            yield "straight", own, where(part.sign * below_chord, 1)
-        else:
-            yield "least slope", own, where(rises - part.lower * steps)
-            yield "greatest slope", own, where(part.upper * steps - rises)
-    else:
-        yield "flat", own, where(part.sign * np.diff(f) if isinstance(part, Monotone) else np.abs(np.diff(f)))

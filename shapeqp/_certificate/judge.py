@@ -13,15 +13,13 @@ from shapeqp._certificate.order import confines, smallest_radius
 from shapeqp._certificate.peaks import peak_error
 from shapeqp._certificate.separation import distance, excess, separation
 from shapeqp._certificate.spline import spline_error
-from shapeqp._certificate.violation import violation
-from shapeqp._certificate.witness import Branch, Canonical, Knots, Multipliers, Search, Witness
+from shapeqp._certificate.witness import Canonical, Knots, Multipliers, Search, Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.pooling import pool_along, snap
-from shapeqp._compiler.special_forms import separate_peaks, why_not_convex, with_peaks_as_in, with_peaks_in
+from shapeqp._compiler.special_forms import halves, separate_peaks, why_not_convex, with_turns_as_in, with_turns_in
 from shapeqp._model.arrays import Floats
-from shapeqp._model.parts import Peak
 
 _ROUNDING = 1e-13
 _OVERFLOW = 1e305
@@ -58,7 +56,7 @@ def certify(form: Form, values: Floats, tol: float, witness: Witness | None = No
     if not (values.min() > -_OVERFLOW and values.max() < _OVERFLOW):
         return Certificate(False, math.inf, math.inf, tol)
     with np.errstate(over="ignore", invalid="ignore"):
-        breach = violation(form.structure, values) / form.unit
+        breach = form.structure.violation(values) / form.unit
         if form.fidelity.custom_loss and not math.isfinite(form.fidelity.value(values)):
             return Certificate(False, breach, math.inf, tol)  # outside a loss's domain, its derivative means nothing
         gap = math.inf
@@ -91,8 +89,8 @@ def _gap_bounds(form: Form, values: Floats, tol: float, witness: Witness | None)
     else:
         return
     yield error + separation(form, values, witness.values)
-    if form.structure.of(Peak):  # another peak may be just as good
-        own = with_peaks_as_in(form, values)
+    if form.structure.turns:  # another peak may be just as good
+        own = with_turns_as_in(form, values)
         if own.order is not None and conflict_in(own) is None:
             yield error + max(certify(own, values, tol).gap, excess(form, values, witness.values))
 
@@ -119,17 +117,14 @@ def _bound_through(form: Form, order: OrderForm, canonical: Floats, values: Floa
 
 def _search_error(form: Form, search: Search, tol: float) -> float:
     """The witness is feasible, is the optimum of one leaf, and no leaf does better."""
-    error, nearest = violation(form.structure, search.values) / form.unit, math.inf
-    stack: list[tuple[Branch, dict[int, tuple[int, int]]]]
-    stack = [(search.root, {part.curve: (0, part.stop - 1) for part in form.structure.of(Peak)})]
+    error, nearest = form.structure.violation(search.values) / form.unit, math.inf
+    stack = [(search.root, [turn.places for turn in form.structure.turns])]
     while stack:
         node, ranges = stack.pop()
         if node.children is not None:
-            first, last = ranges[node.curve]
-            for child, peaks in zip(node.children, ((first, node.last), (node.last + 1, last)), strict=True):
-                stack.append((child, ranges | {node.curve: peaks}))
+            stack += zip(node.children, halves(ranges, node.turn), strict=True)
             continue
-        relaxed = with_peaks_in(form, ranges)
+        relaxed = with_turns_in(form, ranges)
         if node.witness is None:
             error = max(error, math.inf if conflict_in(relaxed) is None else 0.0)
             continue

@@ -14,7 +14,8 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._model.arrays import ULPS, Floats
-from shapeqp._model.parts import Edges, Monotone
+from shapeqp._model.shapes.monotone import Monotone
+from shapeqp._model.shapes.partial_order import Edges
 
 # Rounding in sums: gains count only beyond this fraction of their terms and of the values' size.
 SLACK = 2.0**-44

@@ -15,7 +15,7 @@ from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import ULPS, Floats
 from shapeqp._model.axis import Axis
-from shapeqp._model.parts import Bound
+from shapeqp._model.shapes.bounds import Bound
 
 
 def peak_error(form: Form, values: Floats, bounds: list[tuple[float, float]], tol: float) -> float:

@@ -8,7 +8,6 @@ from shapeqp._certificate.order import allowance
 from shapeqp._compiler.fidelity import evaluate
 from shapeqp._compiler.form import Form
 from shapeqp._model.arrays import Floats
-from shapeqp._model.parts import Peak
 
 
 def distance(form: Form, values: Floats, other: Floats) -> float:
@@ -20,7 +19,7 @@ def distance(form: Form, values: Floats, other: Floats) -> float:
 
 
 def is_unique(form: Form) -> bool:
-    return form.fidelity.strictly_convex and not form.structure.of(Peak)
+    return form.fidelity.strictly_convex and not form.structure.turns
 
 
 def separation(form: Form, values: Floats, optimum: Floats) -> float:

@@ -50,13 +50,12 @@ class Multipliers(Witness):
 class Branch:
     """A node in a search over peaks.
 
-    A leaf holds the optimum of its relaxation, or None if that is infeasible. An inner node sends the peaks of
-    ``curve`` up to ``last`` to its first child and the later ones to its second, so the leaves cover all peaks.
+    A leaf holds the optimum of its relaxation, or None if that is infeasible. An inner node gives each child half
+    of the places for one ``turn``, so the leaves cover all places.
     """
 
     witness: Witness | None = None
-    curve: int = 0
-    last: int = 0
+    turn: int = 0
     children: tuple[Branch, Branch] | None = None
 
 

@@ -14,8 +14,9 @@ from shapeqp._io.names import match_name
 from shapeqp._io.observations import Columns, Observations
 from shapeqp._io.reading import ReadOptions
 from shapeqp._io.source import STANDARD_INPUT
-from shapeqp._io.spec import LOSSES, read_spec
+from shapeqp._io.spec import read_spec
 from shapeqp._io.statements import Spec, Statement
+from shapeqp._model.built_in import LOSSES
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,10 @@ import numpy as np
 
 from shapeqp._compiler.structure import Structure, covers
 from shapeqp._model.arrays import ULPS, Flags, Floats
-from shapeqp._model.parts import Bound, Edges, Monotone, Order
+from shapeqp._model.shapes.bounds import Bound
+from shapeqp._model.shapes.monotone import Monotone
+from shapeqp._model.shapes.order import Order
+from shapeqp._model.shapes.partial_order import Edges
 
 
 @dataclass(frozen=True, eq=False)

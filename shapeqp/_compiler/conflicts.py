@@ -9,11 +9,15 @@ from itertools import pairwise
 import numpy as np
 
 from shapeqp._compiler.arrangement import Arrangement
-from shapeqp._compiler.edges import Graph, edges_of
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats, Ints, listing
-from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Order, Part, SlopeBound, distinct
+from shapeqp._model.graph import Graph
+from shapeqp._model.parts import Part, Stretch, distinct
+from shapeqp._model.shapes.bounds import Bound
+from shapeqp._model.shapes.monotone import Monotone
+from shapeqp._model.shapes.order import Order
+from shapeqp._model.shapes.partial_order import Edges
 
 _MOST_SHOWN = 8
 
@@ -45,26 +49,10 @@ def _describe(structure: Structure, claim: Claim) -> str:
     curves, columns = np.divmod(claim.cells, structure.axis.size)
     if not columns.size:
         return "a row with no coefficients must differ from 0"
-    first, last = int(columns.min()), int(columns.max())
-    where = f"{'at' if first == last else 'from'} {structure.axis.label_range(first, last)}"
-    relation = "≤" if claim.side > 0 else "≥"
-    match part:
-        case Bound():
-            limits = np.broadcast_to(part.upper if claim.side > 0 else part.lower, part.stop - part.start)
-            demand = f"be {relation} {limits[first - part.start]:.15g}" if first == last else "keep its bound"
-        case Monotone():
-            demand = "not fall" if part.sign > 0 else "not rise"
-        case Order():
-            demand = f"be {f'at least {part.gap:g} below' if part.gap else 'at or below'} curve {names[part.above]!r}"
-        case Curvature():
-            demand = "be convex" if part.sign > 0 else "be concave"
-        case SlopeBound():
-            demand = f"have slope {relation} {part.upper if claim.side > 0 else part.lower:g}"
-        case Edges():
-            demand = "keep its partial order"
-        case _:
-            return f"curve {listing([names[k] for k in np.unique(curves)])} must meet a linear row {where}"
-    return f"curve {names[part.curve]!r} must {demand} {where}"
+    columns = np.unique(columns)
+    subject = listing([names[k] for k in ([part.curve] if isinstance(part, Stretch) else np.unique(curves))])
+    where = f"{'at' if columns.size == 1 else 'from'} {structure.axis.label_range(columns[0], columns[-1])}"
+    return f"curve {subject} must {part.demand(names, columns, claim.side)} {where}"
 
 
 def order_conflict(structure: Structure, arrangement: Arrangement, lower: Floats, upper: Floats) -> InfeasibleError:
@@ -87,7 +75,7 @@ def order_conflict(structure: Structure, arrangement: Arrangement, lower: Floats
     claims = []
     steps = np.array([tail * graph.cells + head for tail, head in pairwise(path)], np.int64)
     for part in parts:
-        tails, heads = edges_of(part, size)
+        tails, heads = part.edges(size)
         used = np.isin(steps, tails * graph.cells + heads)
         if used.any():
             claims.append(Claim(part, np.concatenate(np.divmod(steps[used], graph.cells))))
@@ -97,10 +85,5 @@ def order_conflict(structure: Structure, arrangement: Arrangement, lower: Floats
 
 def _bound_at(structure: Structure, cell: int, side: int) -> Claim:
     curve, column = divmod(cell, structure.axis.size)
-
-    def looseness(part: Bound) -> float:
-        limits = np.broadcast_to(part.upper if side > 0 else part.lower, part.stop - part.start)
-        return float(side * limits[column - part.start])
-
     here = [part for part in structure.of(Bound) if part.curve == curve and part.start <= column < part.stop]
-    return Claim(min(here, key=looseness), np.array([cell]), side)
+    return Claim(min(here, key=lambda part: side * part.limit(column, side)), np.array([cell]), side)

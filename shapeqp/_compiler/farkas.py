@@ -13,7 +13,6 @@ from shapeqp._compiler.program import Program
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.parts import Curvature, Monotone, SlopeBound
 
 
 def find_conflict(structure: Structure, program: Program) -> InfeasibleError | None:
@@ -36,15 +35,12 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
         return None
     claims = []
     for part, owned in program.owners:
+        block = part.rows(structure.shape)
         for side in -1, 1:
-            own = rows[(mix > 0) & (sides == side) & (rows >= owned.start) & (rows < owned.stop)]
-            if own.size and isinstance(
-                part, Monotone | SlopeBound | Curvature
-            ):  # their rows may be written in the slopes
-                first = part.curve * structure.axis.size + part.start + own - owned.start
-                claims.append(Claim(part, np.concatenate((first, first + 1 + isinstance(part, Curvature))), side))
-            elif own.size:
-                claims.append(Claim(part, program.A[own].indices.astype(np.int64), side))
+            own = rows[(mix > 0) & (sides == side) & (rows >= owned.start) & (rows < owned.stop)] - owned.start
+            cells = block.matrix[own].indices.astype(np.int64)
+            if own.size:
+                claims.append(Claim(part, np.concatenate((cells, cells + block.on_slopes)), side))
     return conflict_error(structure, claims)
 
 

@@ -21,9 +21,9 @@ from shapeqp._model.arrays import ULPS, Floats
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.layout import Layout
 from shapeqp._model.losses import Loss
-from shapeqp._model.order_constraints import Through
-from shapeqp._model.parts import Curvature, Part
+from shapeqp._model.parts import Part
 from shapeqp._model.sample import Sample
+from shapeqp._model.shapes.bounds import Through
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +164,7 @@ def _fidelity(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_sca
 
 def _check_representable(form: Form) -> None:
     axis = form.structure.axis
-    if (form.lam or form.structure.of(Curvature)) and axis.size > 1:
+    if (form.lam or form.structure.bent) and axis.size > 1:
         steps = np.diff(axis.positions)
         at = int(steps.argmin())
         if steps[at] <= 1e-100 * axis.span:

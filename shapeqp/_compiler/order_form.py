@@ -9,12 +9,14 @@ import numpy as np
 
 from shapeqp._compiler.arrangement import Arrangement
 from shapeqp._compiler.conflicts import order_conflict
-from shapeqp._compiler.edges import Graph
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.gaps import settle
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import EPS, ULPS, Floats
-from shapeqp._model.parts import Edges, Monotone, Order
+from shapeqp._model.graph import Graph
+from shapeqp._model.shapes.monotone import Monotone
+from shapeqp._model.shapes.order import Order
+from shapeqp._model.shapes.partial_order import Edges
 
 
 class OrderForm:

@@ -13,11 +13,10 @@ from scipy import sparse
 from shapeqp._compiler.fidelity import Term
 from shapeqp._compiler.form import Form, power_of_two
 from shapeqp._compiler.program_size import count_variables, why_no_program
-from shapeqp._compiler.rows import rows_of, stencil
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.losses import Epigraph
-from shapeqp._model.parts import Curvature, Monotone, Part, Peak, SlopeBound
+from shapeqp._model.parts import Block, Part, stencil
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +73,9 @@ class _Builder:
         if reason:
             raise UnsupportedError(reason)
         self.form = form
-        self.plain = [
-            (part, *rows_of(part, form.structure))
-            for part in form.structure.parts
-            if not isinstance(part, Curvature | Peak)
-        ]
-        self.bent = range(form.shape[0]) if form.lam else sorted({part.curve for part in form.structure.of(Curvature)})
+        self.stated = [(part, part.rows(form.shape)) for part in form.structure.parts]
+        self.bent = range(form.shape[0]) if form.lam else form.structure.bent
+        self.slopes = np.full(form.cells, -1)  # the variable for the slope from each cell of a bent curve
         self.width = count_variables(form)
         self.curvature, self.q, self.stiffness = (np.zeros(self.width), np.zeros(self.width), np.zeros(self.width))
         self.used, self.constant = form.cells, 0.0
@@ -90,7 +86,11 @@ class _Builder:
     def largest_demand(self) -> float:
         """How far the constraints push the curves away from a constant at the centre."""
         demand = 0.0
-        for _, matrix, lower, upper in self.plain:
+        for matrix, lower, upper, _ in (
+            self._on_values(block)
+            for _, block in self.stated
+            if block.matrix.nnz <= block.matrix.shape[0] or not block.on_slopes
+        ):
             level = self.form.centre * matrix.sum(axis=1)
             shortfall = np.maximum(lower - level, level - upper) / np.maximum(abs(matrix).sum(axis=1), 1)
             demand = max(demand, float(shortfall.max(initial=0.0)))
@@ -99,15 +99,11 @@ class _Builder:
     def build(self, centre: float, scale: float, weight_unit: float, strength: float) -> Program:
         """The objective is divided by weight_unit · strength · scale²."""
         form = self.form
-        for part, matrix, lower, upper in self.plain:
-            if isinstance(part, Monotone | SlopeBound) and part.curve in self.bent:
-                continue
-            level = centre * matrix.sum(axis=1)
-            kept = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
-            self._add_rows(matrix[kept], (lower - level)[kept] / scale, (upper - level)[kept] / scale, part)
         softest = min(self._add_loss(term, centre, scale, weight_unit, strength) for term in form.fidelity.terms)
         for curve in self.bent:
             self._add_slopes(curve, scale, form.lam / weight_unit / strength, softest)
+        for part, block in self.stated:
+            self._add_part(part, block, centre, scale)
         for matrix, _, _ in self.blocks:
             matrix.resize((matrix.shape[0], self.used))
         self.blocks.append((sparse.csr_array((0, self.used)), np.empty(0), np.empty(0)))
@@ -137,6 +133,25 @@ class _Builder:
         if owner is not None:
             self.owners.append((owner, slice(self.height, self.height + count)))
         self.height += count
+
+    def _on_values(self, block: Block) -> Block:
+        """Rows on single slopes as rows on the two values at their ends."""
+        if not block.on_slopes:
+            return block
+        cells, signs = block.matrix.indices, block.matrix.data
+        steps = self.form.structure.axis.steps[cells % self.form.shape[1]]
+        return Block(stencil([cells, cells + 1], [-signs, signs], self.width), block.lower * steps, block.upper * steps)
+
+    def _add_part(self, part: Part, block: Block, centre: float, scale: float) -> None:
+        matrix, lower, upper, on_slopes = block
+        if on_slopes and (slopes := self.slopes[matrix.indices]).min(initial=0) >= 0:
+            matrix = sparse.csr_array((matrix.data, slopes, matrix.indptr), (matrix.shape[0], self.width))
+            span = self.form.structure.axis.span
+            self._add_rows(matrix, lower * span / scale, upper * span / scale, part)
+        else:
+            matrix, lower, upper, _ = self._on_values(block)
+            level = centre * matrix.sum(axis=1)
+            self._add_rows(matrix.copy(), (lower - level) / scale, (upper - level) / scale, part)
 
     def _add_loss(self, term: Term, centre: float, scale: float, weight_unit: float, strength: float) -> float:
         """Return the stiffness of the term's lightest observation."""
@@ -170,19 +185,9 @@ class _Builder:
         """
         axis = self.form.structure.axis
         steps, cells = axis.steps / axis.span, curve * axis.size + np.arange(axis.size)
-        slopes = self._add_variables(steps.size)
+        slopes = self.slopes[cells[:-1]] = self._add_variables(steps.size)
         self.stiffness[slopes] = softest * steps
         self._add_rows(stencil([cells[:-1], cells[1:], slopes], [-1, 1, -steps], self.width), 0.0, 0.0)
-        for part in self.form.structure.parts:
-            if isinstance(part, Monotone | SlopeBound | Curvature) and part.curve == curve:
-                own = slopes[part.start : part.stop - 1]
-                if isinstance(part, SlopeBound):
-                    limits = (limit * axis.span / scale for limit in (part.lower, part.upper))
-                    self._add_rows(stencil([own], [1], self.width), next(limits), next(limits), part)
-                elif isinstance(part, Monotone):
-                    self._add_rows(stencil([own], [part.sign], self.width), 0.0, np.inf, part)
-                else:
-                    self._add_rows(stencil([own[:-1], own[1:]], [-part.sign, part.sign], self.width), 0.0, np.inf, part)
         if lam:
             # Δs = √(mean step)·c makes the penalty lam·Σc². A large lam is moved into the rows.
             lam = lam / axis.span / axis.span / axis.span

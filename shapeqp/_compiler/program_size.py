@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from shapeqp._compiler.form import Form
-from shapeqp._model.parts import Curvature, Peak
 
 MAX_VARIABLES = 5_000_000
 
 
 def count_variables(form: Form) -> int:
     """An upper estimate, made without building anything."""
-    bent = form.shape[0] * 2 if form.lam else len({part.curve for part in form.structure.of(Curvature)})
+    bent = form.shape[0] * 2 if form.lam else len(form.structure.bent)
     helpers = sum(
         len(term.epigraph.linear) * int(term.observations.stop - term.observations.start)
         for term in form.fidelity.terms
@@ -20,8 +19,10 @@ def count_variables(form: Form) -> int:
 
 
 def why_no_program(form: Form) -> str | None:
-    if form.structure.of(Peak):
-        return "Unimodal without a mode is not convex, so it is no QP; give mode="
+    for turn in form.structure.turns:
+        return (
+            f"{type(turn.source).__name__} with a free {turn.option} is not convex, so it is no QP; give {turn.option}="
+        )
     if form.fidelity.custom_loss:
         return f"{form.fidelity.custom_loss} is not a built-in loss, so it is no QP"
     if count_variables(form) > MAX_VARIABLES:

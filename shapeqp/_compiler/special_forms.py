@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,11 @@ import numpy as np
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.structure import covers
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.parts import Bound, Curvature, Monotone, Part, Peak
+from shapeqp._model.parts import Turn
+from shapeqp._model.shapes.bounds import Bound
+from shapeqp._model.shapes.curvature import Curvature
+from shapeqp._model.shapes.monotone import Monotone
+from shapeqp._model.shapes.peak import Peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,16 +88,21 @@ def separate_peaks(form: Form) -> list[tuple[float, float]] | None:
     return list(zip(lower[:, 0].tolist(), upper[:, 0].tolist(), strict=True))
 
 
-def with_peaks_in(form: Form, ranges: Mapping[int, tuple[int, int]]) -> Form:
-    """The convex relaxation in which each unimodal curve is free between the ends of its range of peaks."""
-    parts: list[Part] = [part for part in form.structure.parts if not isinstance(part, Peak)]
-    for peak in form.structure.of(Peak):
-        first, last = ranges[peak.curve]
-        flanks = (0, first + 1, 1), (last, peak.stop, -1)
-        parts += [Monotone(peak.source, peak.curve, *flank) for flank in flanks if flank[1] - flank[0] > 1]
-    return form.with_parts(parts)
+def with_turns_in(form: Form, ranges: Sequence[tuple[int, int]]) -> Form:
+    """The convex relaxation in which each turning curve is free between the ends of its range of places."""
+    turns = zip(form.structure.turns, ranges, strict=True)
+    flanks = [part for turn, ends in turns for part in turn.between(*ends) if not part.is_empty(form.shape[1])]
+    return form.with_parts([*(part for part in form.structure.parts if not isinstance(part, Turn)), *flanks])
 
 
-def with_peaks_as_in(form: Form, values: Floats) -> Form:
-    """The convex problem in which each unimodal curve peaks where its values do."""
-    return with_peaks_in(form, {curve: (top, top) for curve, top in enumerate(values.argmax(axis=1).tolist())})
+def with_turns_as_in(form: Form, values: Floats) -> Form:
+    """The convex problem in which each turn is where the values have it."""
+    places = (turn.place(form.structure.axis, values) for turn in form.structure.turns)
+    return with_turns_in(form, [(place, place) for place in places])
+
+
+def halves(ranges: Sequence[tuple[int, int]], turn: int) -> list[list[tuple[int, int]]]:
+    """The two choices of places that cutting one turn's range in the middle leaves."""
+    first, last = ranges[turn]
+    middle = (first + last) // 2
+    return [[*ranges[:turn], half, *ranges[turn + 1 :]] for half in ((first, middle), (middle + 1, last))]

@@ -14,8 +14,12 @@ from shapeqp._model.arrays import Floats, Name
 from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid
 from shapeqp._model.layout import Layout
-from shapeqp._model.parts import Bound, Curvature, Edges, Monotone, Part, Peak, SlopeBound, distinct
+from shapeqp._model.parts import Part, Stretch, Turn, distinct
 from shapeqp._model.sample import Sample
+from shapeqp._model.shapes.bounds import Bound
+from shapeqp._model.shapes.curvature import Curvature
+from shapeqp._model.shapes.monotone import Monotone
+from shapeqp._model.shapes.peak import Peak
 
 Kind = TypeVar("Kind")
 
@@ -44,6 +48,19 @@ class Structure:
 
     def with_parts(self, parts: Iterable[Part]) -> Structure:
         return Structure(self.names, self.axis, tuple(parts))
+
+    def violation(self, values: Floats) -> float:
+        """The largest breach of any part, in the units of y."""
+        return max((part.breach(self.axis, values) for part in self.parts), default=0.0)
+
+    @cached_property
+    def turns(self) -> list[Turn]:
+        return [part for part in self.parts if isinstance(part, Turn)]
+
+    @cached_property
+    def bent(self) -> list[int]:
+        """The curves whose slopes are compared."""
+        return sorted({part.curve for part in self.parts if isinstance(part, Stretch) and part.bends})
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats] | None:
@@ -89,10 +106,10 @@ def state_constraints(sample: Sample, layout: Layout, constraints: Iterable[Cons
         part
         for constraint in constraints
         for part in _expand(constraint, constraint, sample, layout, depth=0)
-        if not _is_empty(part, layout.axis.size)
+        if not part.is_empty(layout.axis.size)
     ]
     structure = Structure(sample.names, layout.axis, tuple(parts))
-    return _without_settled_peaks(structure) if structure.of(Peak) else structure
+    return _without_settled_peaks(structure) if Peak in map(type, parts) else structure
 
 
 def _expand(constraint: Constraint, source: Constraint, sample: Sample, layout: Layout, depth: int) -> Iterator[Part]:
@@ -109,14 +126,6 @@ def _expand(constraint: Constraint, source: Constraint, sample: Sample, layout: 
             raise DataError(f"{type(source).__name__}.rows is defined in terms of itself")
         else:
             yield from _expand(item, source, sample, layout, depth + 1)
-
-
-def _is_empty(part: Part, size: int) -> bool:
-    if isinstance(part, Monotone | SlopeBound):
-        return part.stop - part.start < 2
-    if isinstance(part, Curvature):  # on a grid of one or two points it stays, so that the same backends apply
-        return part.stop - part.start < min(3, size)
-    return isinstance(part, Edges) and not part.pairs.size
 
 
 def _without_settled_peaks(structure: Structure) -> Structure:

@@ -14,27 +14,13 @@ from shapeqp._io.encoding import find_encoding
 from shapeqp._io.names import alternatives, match_name, shown
 from shapeqp._io.source import read_bytes, source_name
 from shapeqp._io.statements import FromColumn, Spec, Statement
-from shapeqp._model.losses import Absolute, Expectile, Huber, Quantile, Squared
-from shapeqp._model.order_constraints import (
-    Bounded,
-    Chain,
-    Decreasing,
-    Increasing,
-    Ordered,
-    PartialOrder,
-    Through,
-    Unimodal,
-)
+from shapeqp._model.built_in import CONSTRAINTS, LOSSES
 from shapeqp._model.penalty import Roughness
-from shapeqp._model.shape_constraints import Concave, Convex, Linear, Slope
+from shapeqp._model.shapes.bounds import Bounded
+from shapeqp._model.shapes.linear import Linear
 
 MAX_SPEC_BYTES = 10_000_000
-CONSTRAINTS: Sequence[type] = (
-    *(Increasing, Decreasing, Bounded, Ordered, Chain, Convex, Concave),
-    *(Slope, Through, Unimodal, PartialOrder, Linear),
-)
-LOSSES: Sequence[type] = (Squared, Absolute, Quantile, Expectile, Huber)
-_SECTIONS = {"constraints": CONSTRAINTS, "loss": LOSSES, "penalty": (Roughness,)}
+_SECTIONS: dict[str, Sequence[type]] = {"constraints": CONSTRAINTS, "loss": LOSSES, "penalty": (Roughness,)}
 # tomllib needs memory quadratic in the number of parts of a dotted key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){16}""")
 
@@ -139,7 +125,7 @@ def _argument(kind: type, key: str, value: Any, origin: str) -> Any:
         if not isinstance(value, dict):
             raise DataError(f"{origin}: coefficients must be a table from curve name to matrix")
         return {name: _argument(kind, "a matrix", matrix, origin) for name, matrix in value.items()}
-    if key != "increasing" and not _is_plain(value):
+    if getattr(kind, "_saved", {}).get(key) != "flag" and not _is_plain(value):
         raise DataError(f"{origin}: {key} must be a number or a date, or an array of them")
     return value
 

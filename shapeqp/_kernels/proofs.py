@@ -120,6 +120,16 @@ def _above_chord(x: Floats, f: Floats, left: int, middle: int, right: int) -> fl
 
 
 @kernel
+def largest_lag(f: Floats, rises: Floats, ulps: float) -> float:
+    """The most by which ``f`` falls behind the least ``rises`` over any run, beyond the rounding at its two ends."""
+    worst, lag = 0.0, -np.inf
+    for i in range(rises.size):
+        lag = max(lag, -ulps * abs(f[i])) + (rises[i] - (f[i + 1] - f[i])) - ulps * abs(rises[i])
+        worst = max(worst, lag - ulps * abs(f[i + 1]))
+    return worst
+
+
+@kernel
 def spline_pull(x: Floats, pull: Floats, noise: Floats, knots: Ints) -> float:
     """The largest mean pull that a convex spline could follow: on a knot either way, or down on a new knot.
 

@@ -100,6 +100,12 @@ def as_count(value: Any, what: str, least: int = 1) -> int:
     return int(value)
 
 
+def as_flag(value: Any, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise DataError(f"{what} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def sums_by(groups: Ints, amounts: Floats, count: int) -> Floats:
     """The sum of the amounts in each of ``count`` groups."""
     return np.asarray(np.bincount(groups, amounts, count), np.float64)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Name, listing, plain_name, read_only
+from shapeqp._model.arrays import LARGEST, Floats, Name, as_floats, listing, plain_name, read_only
 from shapeqp._model.axis import Keys, as_keys
 from shapeqp._model.layout import Layout
 from shapeqp._model.parts import Part
@@ -81,11 +81,47 @@ class Constraint(Value):
 class BuiltIn(Frozen, Constraint):
     """A constraint that states its structure."""
 
+    _saved: ClassVar[Mapping[str, str]]  # how a saved fit spells each argument
+
     def rows(self, grid: Grid) -> Constraint | Iterable[Constraint]:
         return self
 
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         raise NotImplementedError
+
+
+class Windowed(BuiltIn):
+    """A constraint with nothing to state but its range."""
+
+    _saved = {"between": "window"}
+    between: tuple[Any, Any] | None
+
+    def __init__(self, *curves: Name, between: Any = None) -> None:
+        super().__init__(*curves)
+        self._set(between=as_between(between, self))
+
+
+class Signed(Windowed):
+    """A shape that has a mirror image, or both at once."""
+
+    _part: ClassVar[Any]
+    _signs: ClassVar[tuple[int, ...]]
+
+    def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
+        start, stop = grid._window(self.between)
+        return (self._part(source, curve, start, stop, sign) for curve in grid._curves for sign in self._signs)
+
+
+def as_limit(value: Any, open_end: float, what: str) -> Floats:
+    """Bounds as floats; ``open_end`` is the infinity that means no bound."""
+    limit = as_floats(open_end if value is None else value, what)
+    if limit.ndim > 1:
+        raise DataError(f"{what} must be a number or a 1-D array, but has shape {limit.shape}")
+    if np.isnan(limit).any():
+        raise DataError(f"{what} holds NaN; use {open_end} where there is no bound")
+    if (limit * np.sign(open_end) < -LARGEST).any():
+        raise DataError(f"{what} is infinite or beyond {-np.sign(open_end) * LARGEST:g}; no curve can meet it")
+    return limit
 
 
 def as_point(value: Any, what: str) -> Any:

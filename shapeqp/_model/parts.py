@@ -1,76 +1,135 @@
-"""The structure that constraints state, on grid indices. Backends see these and never constraint classes.
+"""The structure that constraints state, on grid indices. Backends see parts and never constraint classes.
 
-Each part covers the grid points ``start`` to ``stop - 1`` and remembers the user's constraint as its source.
+Each kind of part lives in ``shapes/``, beside the constraints that state it, and answers all that is asked of it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
-from shapeqp._model.arrays import Floats, Ints
+import numpy as np
+
+from shapeqp._model.arrays import ULPS, Floats, Ints, Name
+from shapeqp._model.axis import Axis
+
+# How a part holds with equality, for which curves, and at which grid points.
+Tight: TypeAlias = tuple[str, Any, Ints]
+
+
+class Block(NamedTuple):
+    """``lower ≤ matrix @ v ≤ upper``. v is the flattened grid of values, or of the slopes to the next point."""
+
+    matrix: Any
+    lower: Any
+    upper: Any
+    on_slopes: bool = False
 
 
 @dataclass(slots=True, eq=False)
-class _Stretch:
-    source: Any
+class Part:
+    source: Any  # the user's constraint
+
+    # The saved form: each name of a kind with the fields that it fixes, and how the other fields are spelt.
+    kinds: ClassVar[Mapping[str, Mapping[str, int]]]
+    members: ClassVar[Mapping[str, str]] = {}
+
+    def rows(self, shape: tuple[int, int]) -> Block:
+        """What solvers must meet."""
+        raise NotImplementedError
+
+    def breach(self, axis: Axis, values: Floats) -> float:
+        """How far the values are from meeting it, in the units of y and beyond their own rounding.
+
+        This must not use ``rows``: it is the check on them, and sees small breaches that add up.
+        """
+        raise NotImplementedError
+
+    def tight(self, axis: Axis, values: Floats, tolerance: float) -> Iterator[Tight]:
+        """Where it holds with equality, within ``tolerance`` in the units of y."""
+        raise NotImplementedError
+
+    def demand(self, names: Sequence[Name], columns: Ints, side: int) -> str:
+        """What must hold at these grid points, for a message. ``side`` is −1 for the lower limit, +1 for the upper."""
+        raise NotImplementedError
+
+    def is_empty(self, size: int) -> bool:
+        return False
+
+
+@dataclass(slots=True, eq=False)
+class Stretch(Part):
+    """A part on the grid points ``start`` to ``stop - 1`` of one curve."""
+
     curve: int
     start: int
     stop: int
+
+    bends: ClassVar[bool] = False  # whether its rows compare slopes, which then need variables of their own
 
     @property
     def window(self) -> slice:
         return slice(self.start, self.stop)
 
+    def cells(self, size: int) -> Ints:
+        return self.curve * size + np.arange(self.start, self.stop)
 
-@dataclass(slots=True, eq=False)
-class Monotone(_Stretch):
-    sign: int  # +1 rising, −1 falling
-
-
-@dataclass(slots=True, eq=False)
-class Bound(_Stretch):
-    lower: float | Floats
-    upper: float | Floats
-
-
-@dataclass(slots=True, eq=False)
-class Order(_Stretch):
-    above: int  # curve + gap ≤ above
-    gap: float
+    def where(self, slack: Floats, values: Floats, tolerance: float, skipped: int = 0) -> Ints:
+        """The grid points, from ``skipped`` into the window on, at which ``slack`` is as good as 0."""
+        first = self.start + skipped
+        return first + np.flatnonzero(
+            slack <= tolerance + ULPS * np.abs(values[self.curve, first : first + slack.size])
+        )
 
 
 @dataclass(slots=True, eq=False)
-class Edges(_Stretch):
-    pairs: Ints  # (m, 2): the value at the first grid point ≤ the value at the second
+class Turn(Stretch):
+    """One shape and then another, with the turn anywhere. That is not convex, so it has no rows: it is searched."""
+
+    option: ClassVar[str]  # the argument that fixes the turn
+
+    @property
+    def places(self) -> tuple[int, int]:
+        """The first and the last place for the turn."""
+        raise NotImplementedError
+
+    def between(self, first: int, last: int) -> list[Stretch]:
+        """The convex parts that hold wherever in this range the turn is."""
+        raise NotImplementedError
+
+    def place(self, axis: Axis, values: Floats) -> int:
+        """Where the values turn."""
+        raise NotImplementedError
+
+    def breach(self, axis: Axis, values: Floats) -> float:
+        place = self.place(axis, values)
+        return max(part.breach(axis, values) for part in self.between(place, place))
+
+    def tight(self, axis: Axis, values: Floats, tolerance: float) -> Iterator[Tight]:
+        place = self.place(axis, values)
+        found = [item for part in self.between(place, place) for item in part.tight(axis, values, tolerance)]
+        for kind in dict.fromkeys(kind for kind, _, _ in found):
+            yield kind, [self.curve], np.concatenate([columns for own, _, columns in found if own == kind])
 
 
-@dataclass(slots=True, eq=False)
-class Curvature(_Stretch):
-    sign: int  # +1 convex, −1 concave
+def stencil(columns: list[Ints], coefficients: list[Any], width: int) -> Any:
+    """The sparse matrix whose row i is Σ_t coefficients[t][i] · z[columns[t][i]]."""
+    from scipy import sparse
+
+    count, terms = columns[0].size, len(columns)
+    data = np.column_stack([np.broadcast_to(np.asarray(c, np.float64), count) for c in coefficients])
+    entries = data.ravel(), np.column_stack(columns).ravel(), np.arange(count + 1) * terms
+    return sparse.csr_array(entries, shape=(count, width))
 
 
-@dataclass(slots=True, eq=False)
-class SlopeBound(_Stretch):
-    lower: float
-    upper: float
-
-
-@dataclass(slots=True, eq=False)
-class Peak(_Stretch):
-    """Rises, then falls, with the turn somewhere in the window. Not a convex constraint."""
-
-
-@dataclass(slots=True, eq=False)
-class Rows:
-    source: Any
-    matrix: Any  # sparse, over the flattened (K, n) grid
-    lower: Floats
-    upper: Floats
-
-
-Part: TypeAlias = Monotone | Bound | Order | Edges | Curvature | SlopeBound | Peak | Rows
+def excess(low: Floats | float, high: Floats | float, size: float = 0.0) -> float:
+    """The most by which ``low`` lies above ``high``, beyond the rounding of ``high`` and of a term of this size."""
+    above = np.greater(low, high)
+    if not np.count_nonzero(above):
+        return 0.0
+    low, high = (np.broadcast_to(side, above.shape)[above] for side in (low, high))
+    return float(np.max(low - high - ULPS * (np.abs(high) + size), initial=0.0))
 
 
 def distinct(sources: Iterable[Any]) -> tuple[Any, ...]:

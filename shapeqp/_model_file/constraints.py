@@ -1,87 +1,98 @@
-"""Constraints in a model file, as the user stated them."""
+"""Constraints in a saved fit: as the user stated them, and the conditions that they came to on the grid.
+
+Conditions are stored, not worked out again, because a constraint that holds code cannot be run on loading. Each
+class says how its members are spelt.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from shapeqp._model.built_in import CONSTRAINTS, SHAPES
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.order_constraints import (
-    Bounded,
-    Chain,
-    Decreasing,
-    Increasing,
-    Ordered,
-    PartialOrder,
-    Through,
-    Unimodal,
-)
-from shapeqp._model.shape_constraints import Concave, Convex, Linear, Slope
+from shapeqp._model.parts import Part, Stretch
+from shapeqp._model.shapes.linear import Linear
 from shapeqp._model_file import values
 from shapeqp._model_file.node import Node
 
 DESCRIBED = "Described"
 
-_TYPES: dict[str, tuple[type[Constraint], tuple[str, ...]]] = {
-    "Increasing": (Increasing, ("between",)),
-    "Decreasing": (Decreasing, ("between",)),
-    "Convex": (Convex, ("between",)),
-    "Concave": (Concave, ("between",)),
-    "Bounded": (Bounded, ("lower", "upper", "between")),
-    "Slope": (Slope, ("lower", "upper", "between")),
-    "Ordered": (Ordered, ("gap", "between")),
-    "Chain": (Chain, ("increasing",)),
-    "Through": (Through, ("x", "y")),
-    "Unimodal": (Unimodal, ("mode",)),
-    "PartialOrder": (PartialOrder, ("edges",)),
-    "Linear": (Linear, ("lower", "upper")),
-}
-_TYPE_NAMES = {kind: name for name, (kind, _) in _TYPES.items()}
+_TYPES = {kind.__name__: kind for kind in CONSTRAINTS}
+_KINDS = {name: (kind, fixed) for kind in SHAPES for name, fixed in kind.kinds.items()}
 
 
-def read_pairs(node: Node, below: int | None = None) -> Any:
-    """Pairs of indices, which are stored in one flat list."""
+def _read_pairs(node: Node, below: int | None) -> Any:
     flat = node.integers(below=below)
     if flat.size % 2:
         node.refuse("must hold pairs")
     return flat.reshape(-1, 2)
 
 
-_ARGUMENTS: dict[str, tuple[Callable[[Any], Any], Callable[[Node], Any]]] = {
-    "between": (
+# For each spelling, a writer and a reader. The reader also gets the length that the member must suit, if any.
+_SPELLINGS: dict[str, tuple[Callable[[Any], Any], Callable[[Node, Any], Any]]] = {
+    "flag": (bool, lambda node, _: node.flag()),
+    "number": (values.write_number, lambda node, _: node.number()),
+    "numbers": (values.write_numbers, Node.numbers),
+    "limit": (values.write_limit, values.read_limit),
+    "point": (values.write_point, lambda node, _: values.read_point(node)),
+    "window": (
         lambda ends: [values.write_point(end) for end in ends],
-        lambda node: [values.read_point(end) for end in node.items(2)],
+        lambda node, _: [values.read_point(end) for end in node.items(2)],
     ),
-    "lower": (values.write_limit, values.read_limit),
-    "upper": (values.write_limit, values.read_limit),
-    "gap": (values.write_number, Node.number),
-    "increasing": (bool, Node.flag),
-    "x": (values.write_point, values.read_point),
-    "y": (values.write_number, Node.number),
-    "mode": (values.write_point, values.read_point),
-    "edges": (lambda pairs: pairs.ravel().tolist(), read_pairs),
+    "pairs": (lambda pairs: pairs.ravel().tolist(), _read_pairs),
+    "curve": (int, lambda node, count: node.integer(0, count - 1)),
+    "matrix": (values.write_matrix, values.read_matrix),
 }
+
+
+def _write(owner: Any, spellings: Any) -> dict[str, Any]:
+    members = {key: getattr(owner, key) for key in spellings}
+    return {key: None if value is None else _SPELLINGS[spellings[key]][0](value) for key, value in members.items()}
 
 
 def write_constraint(constraint: Any) -> dict[str, Any]:
     """A subclass, a function as a bound and a loss's domain are code, of which only a description is kept."""
-    name = _TYPE_NAMES.get(type(constraint))
-    arguments = {} if name is None else {key: getattr(constraint, key) for key in _TYPES[name][1]}
-    if name is None or any(map(callable, arguments.values())):
+    if type(constraint) not in CONSTRAINTS or any(map(callable, vars(constraint).values())):
         return {"type": DESCRIBED, "text": repr(constraint)}
-    entry = {key: None if value is None else _ARGUMENTS[key][0](value) for key, value in arguments.items()}
+    entry = _write(constraint, constraint._saved)
     if isinstance(constraint, Linear):
         entry["matrices"] = [values.write_matrix(matrix) for matrix in constraint.coefficients.values()]
-    return {"type": name, "curves": [values.write_name(curve) for curve in constraint.curves], **entry}
+    return {"type": type(constraint).__name__, "curves": list(map(values.write_name, constraint.curves)), **entry}
 
 
 def read_built_in(node: Node, grid_size: int) -> Constraint:
-    kind, keys = _TYPES[node["type"].choice(_TYPES)]
+    kind = _TYPES[node["type"].choice(_TYPES)]
     curves = [values.read_name(name) for name in node["curves"].items()]
-    arguments: dict[str, Any] = {key: node[key].optional(_ARGUMENTS[key][1]) for key in keys}
+    arguments: dict[str, Any] = {
+        key: None if node[key].value is None else _SPELLINGS[spelling][1](node[key], None)
+        for key, spelling in kind._saved.items()
+    }
     if kind is not Linear:
-        node.only("type", "curves", *keys)
+        node.only("type", "curves", *arguments)
         return kind(*curves, **arguments)
-    node.only("type", "curves", "matrices", *keys)
+    node.only("type", "curves", "matrices", *arguments)
     matrices = [values.read_matrix(matrix, grid_size) for matrix in node["matrices"].items(len(curves))]
     return Linear(dict(zip(curves, matrices, strict=True)), **arguments)
+
+
+def write_condition(part: Part, constraint: int) -> dict[str, Any]:
+    kind = next(name for name, fixed in part.kinds.items() if all(getattr(part, key) == fixed[key] for key in fixed))
+    stretch = {key: int(getattr(part, key)) for key in ("curve", "start", "stop") if isinstance(part, Stretch)}
+    return {"kind": kind, "constraint": constraint, **stretch, **_write(part, part.members)}
+
+
+def read_condition(node: Node, constraints: Sequence[Any], shape: tuple[int, int]) -> Part:
+    (count, size), (kind, fixed) = shape, _KINDS[node["kind"].choice(_KINDS)]
+    fields: dict[str, Any] = {}
+    length = None
+    if issubclass(kind, Stretch):
+        start = node["start"].integer(0, size - 1)
+        fields = {"curve": node["curve"].integer(0, count - 1), "start": start}
+        fields["stop"] = node["stop"].integer(start + 1, size)
+        length = fields["stop"] - start
+    for key, spelling in kind.members.items():
+        fields[key] = _SPELLINGS[spelling][1](node[key], {"curve": count, "matrix": count * size}.get(spelling, length))
+        length = fields[key].shape[0] if spelling == "matrix" else length  # the lists that follow go by its rows
+    node.only("kind", "constraint", *fields)
+    return kind(constraints[node["constraint"].integer(0, len(constraints) - 1)], **fields, **fixed)

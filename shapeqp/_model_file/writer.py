@@ -11,8 +11,7 @@ from shapeqp._compiler.structure import Structure
 from shapeqp._io.atomic import replacing
 from shapeqp._model.axis import Keys
 from shapeqp._model.sample import Sample
-from shapeqp._model_file.conditions import write_condition
-from shapeqp._model_file.constraints import write_constraint
+from shapeqp._model_file.constraints import write_condition, write_constraint
 from shapeqp._model_file.envelope import as_path, check_entries, seal
 from shapeqp._model_file.values import write_name, write_number, write_numbers, write_x
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from shapeqp._certificate.binding import TIGHT, find_binding
 from shapeqp._model.arrays import Floats
-from shapeqp._model.parts import Bound, Order
+from shapeqp._model.shapes.bounds import Bound
+from shapeqp._model.shapes.order import Order
 from shapeqp._plot.abscissa import set_up_x
 from shapeqp._plot.canvas import MOST_DISTINCT_COLOURS, add_legend, axes_for, colours, label_of, tint
 from shapeqp._plot.thinning import FEW, stand_alone, thin

@@ -10,7 +10,7 @@ from shapeqp._backends.registry import AUTOMATIC, BUILT_IN, solvers
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.program_size import count_variables
 from shapeqp._errors import UnsupportedError
-from shapeqp._model.parts import Order
+from shapeqp._model.shapes.order import Order
 
 # Above this the reference can take many minutes, so it runs only when asked for by name.
 MOST_AUTOMATIC_VARIABLES = 500_000

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from shapeqp._compiler.form import Form
-from shapeqp._model.parts import Curvature
 
 
 def awkward_data(form: Form) -> str | None:
@@ -22,7 +21,7 @@ def awkward_data(form: Form) -> str | None:
     if not 1e-150 < form.span < 1e150:
         return f"y spans {form.span:.1e}, whose square is beyond floating point; rescale y"
     axis = form.structure.axis
-    if (form.lam or form.structure.of(Curvature)) and axis.size > 1 and axis.steps.min() < 1e-9 * axis.span:
+    if (form.lam or form.structure.bent) and axis.size > 1 and axis.steps.min() < 1e-9 * axis.span:
         at = int(axis.steps.argmin())
         return f"x = {axis.keys[at]} and x = {axis.keys[at + 1]} are too close for a slope; round x so that they tie"
     return None

@@ -12,22 +12,23 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._certificate.violation import violation
 from shapeqp._certificate.witness import Knots, Multipliers, Search, Witness
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.special_forms import with_peaks_as_in
+from shapeqp._compiler.special_forms import with_turns_as_in
 from shapeqp._model.arrays import Flags, Floats, Ints, blend
 from shapeqp._model.axis import Axis, distance
-from shapeqp._model.parts import Bound, Part, Peak, Rows
+from shapeqp._model.parts import Part
+from shapeqp._model.shapes.bounds import Bound
+from shapeqp._model.shapes.linear import Rows
 
 
 def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], Witness]) -> Floats:
     if isinstance(witness, Knots) and witness.values is values:  # a spline is filled by the rule as it is made
         return values
     seen = form.fidelity.cell_weights > 0
-    if form.structure.of(Peak):
-        form = with_peaks_as_in(form, values)
+    if form.structure.turns:
+        form = with_turns_as_in(form, values)
     solution = witness.best if isinstance(witness, Search) else witness
     if form.order is not None or not isinstance(solution, Multipliers):
         return np.where(seen, values, _nearest(form, values, seen, solve))
@@ -53,7 +54,7 @@ def _nearest(form: Form, values: Floats, seen: Flags, solve: Callable[[Form], Wi
         [_interpolate(axis, curve, np.flatnonzero(known)) for curve, known in zip(values, seen, strict=True)]
     )
     if order is None:
-        if violation(form.structure, target) == 0:
+        if form.structure.violation(target) == 0:
             return target
     elif not order.noise and np.array_equal(order.repair(canonical := order.arrangement.inward(target)), canonical):
         return target

@@ -19,7 +19,6 @@ from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_count, as_positive
-from shapeqp._model.parts import Peak
 from shapeqp._solving.choice import automatic, explain, has_reference, require_capable
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
@@ -119,7 +118,7 @@ def _attempt(
         if option not in solver.options:
             raise DataError(f"backend {solver.name!r} has no option {option!r}")
     outside = isinstance(solver, Outside)
-    if outside and not form.structure.of(Peak) and (conflict := conflict_in(form)) is not None:
+    if outside and not form.structure.turns and (conflict := conflict_in(form)) is not None:
         raise conflict
     with reporter(settings.progress, solver.name) as report:
         limits = settings.max_iter, settings.time_limit or seconds

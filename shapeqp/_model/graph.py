@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.parts import Edges, Monotone, Order
-
-
-def edges_of(part: Monotone | Order | Edges, size: int) -> tuple[Ints, Ints]:
-    """Flat cell indices ``(tails, heads)``: each tail's value is at most its head's, gaps aside."""
-    if isinstance(part, Edges):
-        return part.curve * size + part.pairs[:, 0], part.curve * size + part.pairs[:, 1]
-    cells = part.curve * size + np.arange(part.start, part.stop)
-    if isinstance(part, Order):
-        return cells, cells + (part.above - part.curve) * size
-    return (cells[:-1], cells[1:]) if part.sign > 0 else (cells[1:], cells[:-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +20,9 @@ class Graph:
     heads: Ints
 
     @classmethod
-    def of(cls, parts: list[Monotone | Order | Edges], shape: tuple[int, int]) -> Graph:
-        edges = [edges_of(part, shape[1]) for part in parts] + [(np.empty(0, np.int64),) * 2]
+    def of(cls, parts: Sequence[Any], shape: tuple[int, int]) -> Graph:
+        """From the ``edges`` of parts: each tail's value is at most its head's, gaps aside."""
+        edges = [part.edges(shape[1]) for part in parts] + [(np.empty(0, np.int64),) * 2]
         tails, heads = (np.concatenate(ends) for ends in zip(*edges, strict=True))
         return cls(shape[0] * shape[1], tails, heads)
 

@@ -1,65 +1,55 @@
-"""Constraints on slopes, and general linear rows."""
+"""Any linear rows over the grid values."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Name, as_floats, as_number, plain_name
-from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between
-from shapeqp._model.order_constraints import Signed, as_limit
-from shapeqp._model.parts import Curvature, Monotone, Part, Rows, SlopeBound
+from shapeqp._model.arrays import ULPS, Floats, Ints, Name, as_floats, plain_name
+from shapeqp._model.axis import Axis
+from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_limit
+from shapeqp._model.parts import Block, Part, Tight
 
 
-class Convex(Signed):
-    """The slopes of the curves never fall as x grows, on the whole grid or ``between=(a, b)``."""
+@dataclass(slots=True, eq=False)
+class Rows(Part):
+    matrix: Any  # sparse, over the flattened (K, n) grid
+    lower: Floats
+    upper: Floats
 
-    _part, _sign = Curvature, 1
+    kinds = {"rows": {}}
+    members = {"matrix": "matrix", "lower": "numbers", "upper": "numbers"}
 
+    def rows(self, shape: tuple[int, int]) -> Block:
+        # Scaling by powers of two brings the largest coefficients near 1, and leaves the rows exactly as given.
+        largest = abs(self.matrix).max(axis=1).toarray().ravel() if self.lower.size else self.lower
+        factor = np.ldexp(2.0, -np.frexp(largest)[1])
+        matrix = self.matrix.copy()
+        matrix.data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
+        return Block(matrix, self.lower * factor, self.upper * factor)
 
-class Concave(Signed):
-    """The slopes of the curves never rise as x grows, on the whole grid or ``between=(a, b)``."""
+    def _slack(self, values: Floats) -> Floats:
+        """By how much all the values in each row could move before it breaks, less their rounding."""
+        level, magnitudes = self.matrix @ values.ravel(), abs(self.matrix)
+        slack, size = np.minimum(level - self.lower, self.upper - level), magnitudes.sum(axis=1)
+        beyond = np.maximum(np.abs(slack) - ULPS * (magnitudes @ np.abs(values).ravel()), 0.0)
+        return np.sign(slack) * beyond / np.where(size > 0, size, 1.0)
 
-    _part, _sign = Curvature, -1
+    def breach(self, axis: Axis, values: Floats) -> float:
+        return float((-self._slack(values)).max(initial=0.0)) + 0.0
 
+    def tight(self, axis: Axis, values: Floats, tolerance: float) -> Iterator[Tight]:
+        rows = np.flatnonzero(self._slack(values) <= tolerance)
+        curves, columns = np.divmod(self.matrix[rows].indices.astype(np.int64), axis.size)
+        yield "row", np.unique(curves), np.unique(columns)
 
-class Slope(BuiltIn):
-    """Δf/Δx lies between the numbers ``lower`` and ``upper``. Dates count in days."""
-
-    lower: float | None
-    upper: float | None
-    between: tuple[Any, Any] | None
-
-    def __init__(
-        self, *curves: Name, lower: float | None = None, upper: float | None = None, between: Any = None
-    ) -> None:
-        super().__init__(*curves)
-        if lower is None and upper is None:
-            raise DataError("Slope needs lower=, upper= or both")
-        self._set(
-            lower=_slope_limit(lower, -np.inf, "lower of Slope"),
-            upper=_slope_limit(upper, np.inf, "upper of Slope"),
-            between=as_between(between, self),
-        )
-
-    def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
-        start, stop = grid._window(self.between)
-        for curve in grid._curves:
-            # A limit of 0 is plain monotonicity, which the native backends know.
-            if self.lower == 0:
-                yield Monotone(source, curve, start, stop, 1)
-            if self.upper == 0:
-                yield Monotone(source, curve, start, stop, -1)
-            if self.lower or self.upper:
-                yield SlopeBound(source, curve, start, stop, self.lower or -np.inf, self.upper or np.inf)
-
-
-def _slope_limit(value: Any, open_end: float, what: str) -> float | None:
-    return None if np.all(as_limit(value, open_end, what) == open_end) else as_number(value, what)
+    def demand(self, names: Sequence[Name], columns: Ints, side: int) -> str:
+        return "meet a linear row"
 
 
 class Linear(BuiltIn):
@@ -69,6 +59,7 @@ class Linear(BuiltIn):
     number or has one entry a row.
     """
 
+    _saved = {"lower": "limit", "upper": "limit"}
     lower: Any
     upper: Any
     _matrices: dict[Name, Any]

@@ -1,0 +1,55 @@
+"""Convex and concave curves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._model.arrays import ULPS, Floats, Ints, Name
+from shapeqp._model.axis import Axis
+from shapeqp._model.constraint import Signed
+from shapeqp._model.parts import Block, Stretch, Tight, stencil
+
+
+@dataclass(slots=True, eq=False)
+class Curvature(Stretch):
+    sign: int
+
+    kinds = {"convex": {"sign": 1}, "concave": {"sign": -1}}
+    bends = True
+
+    def rows(self, shape: tuple[int, int]) -> Block:
+        steps = self.cells(shape[1])[:-1]
+        return Block(stencil([steps[:-1], steps[1:]], [-self.sign, self.sign], shape[0] * shape[1]), 0.0, np.inf, True)
+
+    def breach(self, axis: Axis, values: Floats) -> float:
+        f = values[self.curve, self.window]
+        height = kernels.proofs.height_above_hull(axis.positions[self.window], self.sign * f)
+        return max(0.0, height - ULPS * float(np.abs(f).max()))
+
+    def tight(self, axis: Axis, values: Floats, tolerance: float) -> Iterator[Tight]:
+        steps, rises = axis.steps[self.start : self.stop - 1], np.diff(values[self.curve, self.window])
+        below_chord = (rises[:-1] + rises[1:]) * (steps[:-1] / (steps[:-1] + steps[1:])) - rises[:-1]
+        yield "straight", [self.curve], self.where(self.sign * below_chord, values, tolerance, 1)
+
+    def demand(self, names: Sequence[Name], columns: Ints, side: int) -> str:
+        return "be convex" if self.sign > 0 else "be concave"
+
+    def is_empty(self, size: int) -> bool:
+        # On a grid of one or two points it stays, so that the same backends apply.
+        return self.stop - self.start < min(3, size)
+
+
+class Convex(Signed):
+    """The slopes of the curves never fall as x grows, on the whole grid or ``between=(a, b)``."""
+
+    _part, _signs = Curvature, (1,)
+
+
+class Concave(Signed):
+    """The slopes of the curves never rise as x grows, on the whole grid or ``between=(a, b)``."""
+
+    _part, _signs = Curvature, (-1,)
