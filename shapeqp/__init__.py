@@ -5,7 +5,6 @@ from shapeqp._backends.registry import available_backends, register_backend
 from shapeqp._batch.many import fit_many
 from shapeqp._certificate.judge import Certificate
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
-from shapeqp._loading import load
 from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data import Data
 from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
@@ -19,7 +18,7 @@ from shapeqp._model.shapes.partial_order import PartialOrder
 from shapeqp._model.shapes.peak import Unimodal
 from shapeqp._model.shapes.slope import Slope
 from shapeqp._problem import Problem, fit
-from shapeqp._results.fit import Fit
+from shapeqp._results.fit import Fit, load
 
 __version__ = "0.1.0"
 

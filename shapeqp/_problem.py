@@ -21,7 +21,7 @@ from shapeqp._model.data import Data, sample_of
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.sample import for_each_curve
-from shapeqp._results.fit import Fit, Provenance
+from shapeqp._results.fit import Fit
 from shapeqp._solving import choice, comparison, pipeline
 from shapeqp._solving.cross_validation import choose_lam
 
@@ -126,7 +126,7 @@ class Problem:
         penalty = self._penalty
         if penalty is not None and penalty.lam == "cv":
             penalty = Roughness(form.lam / form.weight_scale)
-        provenance = Provenance(
+        provenance = pipeline.Provenance(
             answer.backend, answer.certificate, form.unit, answer.iterations, answer.history, bool(verify), penalty
         )
         # A user's own loss could change later, so it is evaluated now.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -110,6 +111,16 @@ class Signed(Windowed):
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         start, stop = grid._window(self.between)
         return (self._part(source, curve, start, stop, sign) for curve in grid._curves for sign in self._signs)
+
+
+@dataclass(frozen=True, repr=False)
+class Described:
+    """Stands in for a constraint that holds code, in a fit that has been pickled or saved."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
 
 
 def as_limit(value: Any, open_end: float, what: str) -> Floats:

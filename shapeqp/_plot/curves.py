@@ -3,35 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shapeqp._certificate.binding import TIGHT, find_binding
+from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats
+from shapeqp._model.layout import Layout
+from shapeqp._model.sample import Sample
 from shapeqp._model.shapes.bounds import Bound
 from shapeqp._model.shapes.order import Order
 from shapeqp._plot.abscissa import set_up_x
 from shapeqp._plot.canvas import MOST_DISTINCT_COLOURS, add_legend, axes_for, colours, label_of, tint
 from shapeqp._plot.thinning import FEW, stand_alone, thin
 
-if TYPE_CHECKING:
-    from shapeqp._results.curves import Curves
-
 _NAMED_OF_MANY = 6
 _DOTS = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
 
 
-def plot_curves(curves: Curves, ax: Any = None) -> Any:
+class Scene(NamedTuple):
+    sample: Sample
+    layout: Layout  # the sample's, on the grid of the values
+    structure: Structure
+    values: Floats
+
+
+def plot_curves(scene: Scene, ax: Any = None) -> Any:
     ax = axes_for(ax)
-    x, palette = set_up_x(ax, curves._layout.axis), colours(len(curves))
-    clouds = _draw_data(ax, curves, x, palette)
-    outliers = _stress_outliers(ax, clouds, palette) if curves._sample.y.size > FEW else np.empty((0, 2))
-    lines = _draw_curves(ax, curves, x, palette)
-    marks = [*_draw_bounds(ax, curves, x, palette), *_draw_touches(ax, curves, x)]
+    x, palette = set_up_x(ax, scene.layout.axis), colours(len(scene.values))
+    clouds = _draw_data(ax, scene, x, palette)
+    outliers = _stress_outliers(ax, clouds, palette) if scene.sample.y.size > FEW else np.empty((0, 2))
+    lines = _draw_curves(ax, scene, x, palette)
+    marks = [*_draw_bounds(ax, scene, x, palette), *_draw_touches(ax, scene, x)]
     if not ax.get_ylabel():
         ax.set_ylabel("y")
-    named, title = _named(curves, lines)
+    named, title = _named(scene, lines)
     # One entry for each kind of mark.
     handles = named + list({mark.get_label(): mark for mark in marks}.values())
     if handles:
@@ -39,8 +46,8 @@ def plot_curves(curves: Curves, ax: Any = None) -> Any:
     return ax
 
 
-def _draw_data(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> list[Any]:
-    sample, layout = curves._sample, curves._layout
+def _draw_data(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> list[Any]:
+    sample, layout = scene.sample, scene.layout
     size = np.interp(np.log10(sample.y.size), [2, 3.5, 5], [4.5, 2.5, 1.6])
     style = {**_DOTS, "markersize": size, "alpha": 0.7, "zorder": 1.5, "rasterized": sample.y.size > FEW}
     clouds = []
@@ -64,21 +71,21 @@ def _stress_outliers(ax: Any, clouds: list[Any], palette: list[Any]) -> Floats:
     return together[alone]
 
 
-def _draw_curves(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> list[Any]:
+def _draw_curves(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> list[Any]:
     width = 1.8 if len(palette) <= MOST_DISTINCT_COLOURS else 1.1
     style = {"linewidth": width, "marker": "D" if x.size == 1 else "", "gid": "curve"}
     return [
         ax.plot(x, values, color=colour, label=label_of(name), **style)[0]
-        for name, values, colour in zip(curves.names, curves._values, palette, strict=True)
+        for name, values, colour in zip(scene.sample.names, scene.values, palette, strict=True)
     ]
 
 
-def _draw_bounds(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> Iterator[Any]:
-    low, high = curves._sample.y_range
-    low, high = min(low, curves._values.min()), max(high, curves._values.max())
+def _draw_bounds(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> Iterator[Any]:
+    low, high = scene.sample.y_range
+    low, high = min(low, scene.values.min()), max(high, scene.values.max())
     # A distant bound is left out, since making room for it would flatten the curves.
     reach = (high - low) / 2 or abs(low) or 1.0
-    for part, limit, owners in _distinct_bounds(curves):
+    for part, limit, owners in _distinct_bounds(scene):
         near = (limit >= low - reach) & (limit <= high + reach)
         if not near.any():
             continue
@@ -93,10 +100,10 @@ def _draw_bounds(ax: Any, curves: Curves, x: Floats, palette: list[Any]) -> Iter
             yield ax.plot(x[part.window], np.where(near, limit, np.nan), "--", linewidth=1, label="bound", **style)[0]
 
 
-def _distinct_bounds(curves: Curves) -> Iterator[tuple[Bound, Floats, list[int]]]:
+def _distinct_bounds(scene: Scene) -> Iterator[tuple[Bound, Floats, list[int]]]:
     """Each bound once, with the curves that share it."""
     found: dict[tuple[int, int, bytes], tuple[Bound, Any, set[int]]] = {}
-    for part in curves._structure.of(Bound):
+    for part in scene.structure.of(Bound):
         for limit in part.lower, part.upper:
             key = part.start, part.stop, np.asarray(limit).tobytes()
             found.setdefault(key, (part, limit, set()))[2].add(part.curve)
@@ -104,28 +111,28 @@ def _distinct_bounds(curves: Curves) -> Iterator[tuple[Bound, Floats, list[int]]
         yield part, np.broadcast_to(limit, part.stop - part.start), sorted(owners)
 
 
-def _draw_touches(ax: Any, curves: Curves, x: Floats) -> Iterator[Any]:
-    structure, (low, high) = curves._structure, curves._sample.y_range
-    size = 3.0 if len(curves) <= MOST_DISTINCT_COLOURS else 1.5
+def _draw_touches(ax: Any, scene: Scene, x: Floats) -> Iterator[Any]:
+    structure, (low, high) = scene.structure, scene.sample.y_range
+    size = 3.0 if len(scene.values) <= MOST_DISTINCT_COLOURS else 1.5
     for label, gapped in ("touching", False), ("at the least gap", True):
         orders = structure.with_parts(part for part in structure.of(Order) if bool(part.gap) == gapped)
         cells = [
-            (curves._sample.index(name), structure.axis.keys.searchsorted(binding.x))
-            for binding in find_binding(orders, curves._values, TIGHT * (high - low))
+            (scene.sample.index(name), structure.axis.keys.searchsorted(binding.x))
+            for binding in find_binding(orders, scene.values, TIGHT * (high - low))
             for name in binding.curves[: 1 + gapped]
         ]
         if cells:
             across = np.concatenate([x[columns] for _, columns in cells])
-            up = np.concatenate([curves._values[curve, columns] for curve, columns in cells])
+            up = np.concatenate([scene.values[curve, columns] for curve, columns in cells])
             style = {**_DOTS, "markersize": size, "rasterized": across.size > FEW, "zorder": 2.5, "gid": "touch"}
             if gapped:
                 style |= {"marker": "|", "markersize": 2 * size, "markeredgewidth": 1}
             yield ax.plot(*thin(ax, across, up), color="black", label=label, **style)[0]
 
 
-def _named(curves: Curves, lines: list[Any]) -> tuple[list[Any], str | None]:
+def _named(scene: Scene, lines: list[Any]) -> tuple[list[Any], str | None]:
     """The curves that the legend names, and its title."""
-    if curves.names == (0,):
+    if scene.sample.names == (0,):
         return [], None
     if len(lines) <= MOST_DISTINCT_COLOURS:
         return lines, None

@@ -76,13 +76,13 @@ class Curves:
         """
         from shapeqp._results.frames import tidy_frame
 
-        return tidy_frame(self, observations)
+        return tidy_frame(self._sample, self._layout, self._values, observations)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the data, the curves, their bounds and where they touch. Returns the matplotlib axes."""
-        from shapeqp._plot.curves import plot_curves
+        from shapeqp._plot.curves import Scene, plot_curves
 
-        return plot_curves(self, ax)
+        return plot_curves(Scene(self._sample, self._layout, self._structure, self._values), ax)
 
     def _queries(self, x: Any, outside: str) -> tuple[Keys, Flags]:
         """The user's x as keys, and which of them get NaN."""

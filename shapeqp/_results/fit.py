@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import pickle
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,34 +17,13 @@ from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Name, blend, counted, listing
+from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
 from shapeqp._model.penalty import Roughness
 from shapeqp._results.curves import Curves, OneCurve
 from shapeqp._results.smooth import SmoothFit
-
-
-@dataclass(frozen=True, repr=False)
-class Described:
-    """Stands in for a constraint that holds code, in a fit that has been pickled or saved."""
-
-    text: str
-
-    def __repr__(self) -> str:
-        return self.text
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """How a fit came about."""
-
-    backend: str
-    certificate: Certificate
-    unit: float  # the range of y, which the certificate's measures are fractions of
-    iterations: int = 0
-    history: tuple[Step, ...] = ()
-    verified: bool = False
-    penalty: Roughness | None = None
+from shapeqp._solving.pipeline import Provenance
 
 
 class Fit(Curves):
@@ -116,9 +95,9 @@ class Fit(Curves):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, as JSON that ``shapeqp.load`` reads back."""
-        from shapeqp._model_file.writer import save
+        from shapeqp._io.saved.writer import save
 
-        save(self, path)
+        save(path, self._sample, self._structure, self._values, self.objective, self._provenance)
 
     def _predict(self, values: Floats, x: Any, kind: str, outside: str) -> Floats:
         if kind not in ("linear", "step"):
@@ -147,6 +126,16 @@ class Fit(Curves):
         parts = (replace(part, source=portable[id(part.source)]) for part in self._structure.parts)
         structure = self._structure.with_parts(parts)
         return Fit, (self._data, self._layout, structure, self._values, self.objective, self._provenance)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that ``Fit.save`` wrote. Nothing in the file is run.
+
+    A file that is truncated, damaged, too large or from a newer release raises a ``DataError``.
+    """
+    from shapeqp._io.saved.reader import read_fit
+
+    return Fit(*read_fit(path))
 
 
 def _portable(constraint: Any) -> Any:

@@ -3,35 +3,33 @@
 from __future__ import annotations
 
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import narwhals as nw
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Name
+from shapeqp._model.arrays import Floats, Name
 from shapeqp._model.axis import Keys, exactly_as, is_time
+from shapeqp._model.layout import Layout
+from shapeqp._model.sample import Sample
 
-if TYPE_CHECKING:
-    from shapeqp._results.curves import Curves
 
-
-def tidy_frame(curves: Curves, observations: bool) -> Any:
-    sample, layout = curves._sample, curves._layout
+def tidy_frame(sample: Sample, layout: Layout, values: Floats, observations: bool) -> Any:
     count, size = layout.shape
     if observations:
-        cells, fit = layout.cells, curves._fitted
+        cells, fit = layout.cells, layout.gather(values)
         weights = np.ones(sample.y.size) if sample.weights is None else sample.weights
         columns = {"y": sample.y, "weight": weights, "fit": fit, "residual": sample.y - fit}
     else:
-        cells, columns = np.arange(count * size), {"fit": curves._values.ravel()}
+        cells, columns = np.arange(count * size), {"fit": values.ravel()}
     # Indexing copies, so that changing the frame cannot change the fit.
     rows = np.argsort(sample.rows) if observations and sample.rows is not None else np.arange(cells.size)
     number, column = np.divmod(cells[rows], size)
     # A saved fit may be loaded where its library is not installed.
     library: Any = sample.library if find_spec(sample.library) else "pandas"
     frame = nw.maybe_reset_index(nw.from_dict({"curve": _labels(sample.names)}, backend=library)[number])
-    columns = {"x": _x(layout.axis.keys, library)[column], **{name: values[rows] for name, values in columns.items()}}
+    columns = {"x": _x(layout.axis.keys, library)[column], **{name: array[rows] for name, array in columns.items()}}
     return frame.with_columns(nw.new_series(*item, backend=library) for item in columns.items()).to_native()
 
 

@@ -75,7 +75,11 @@ class Comparison:
         """Draw each backend's convergence, and return the matplotlib axes."""
         from shapeqp._plot.convergence import plot_convergence
 
-        return plot_convergence(self, ax)
+        def checks(row: ComparisonRow) -> list[tuple[float, float, float]]:
+            records: list[Any] = [] if row.verdict == "failed" else [*row.history, row]
+            return [(record.seconds, record.gap, record.violation) for record in records]
+
+        return plot_convergence([(row.backend, row.verdict, checks(row)) for row in self.rows], ax)
 
     def _table(self) -> list[tuple[str, ...]]:
         def small(value: float) -> str:

@@ -19,6 +19,7 @@ from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_count, as_positive
+from shapeqp._model.penalty import Roughness
 from shapeqp._solving.choice import automatic, explain, has_reference, require_capable
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
@@ -57,6 +58,19 @@ class Answer:
     backend: str
     iterations: int
     history: tuple[Step, ...]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a fit came about."""
+
+    backend: str
+    certificate: Certificate
+    unit: float  # the range of y, which the certificate's measures are fractions of
+    iterations: int = 0
+    history: tuple[Step, ...] = ()
+    verified: bool = False
+    penalty: Roughness | None = None
 
 
 def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:

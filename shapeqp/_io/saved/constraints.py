@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from shapeqp._io.saved import values
+from shapeqp._io.saved.node import Node
 from shapeqp._model.built_in import CONSTRAINTS, SHAPES
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.parts import Part, Stretch
 from shapeqp._model.shapes.linear import Linear
-from shapeqp._model_file import values
-from shapeqp._model_file.node import Node
 
 DESCRIBED = "Described"
 

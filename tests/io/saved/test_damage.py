@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import shapeqp as sq
-from shapeqp._model_file import envelope
+from shapeqp._io.saved import envelope
 
 GOOD = Path(__file__).with_name("version_1.json").read_bytes()
 

@@ -3,53 +3,56 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from shapeqp._compiler.structure import Structure
 from shapeqp._io.atomic import replacing
+from shapeqp._io.saved.constraints import write_condition, write_constraint
+from shapeqp._io.saved.envelope import as_path, check_entries, seal
+from shapeqp._io.saved.values import write_name, write_number, write_numbers, write_x
+from shapeqp._model.arrays import Floats
 from shapeqp._model.axis import Keys
 from shapeqp._model.sample import Sample
-from shapeqp._model_file.constraints import write_condition, write_constraint
-from shapeqp._model_file.envelope import as_path, check_entries, seal
-from shapeqp._model_file.values import write_name, write_number, write_numbers, write_x
-
-if TYPE_CHECKING:
-    from shapeqp._results.fit import Fit
+from shapeqp._solving.pipeline import Provenance
 
 
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    sample = fit._sample
+def save(
+    path: str | os.PathLike[str],
+    sample: Sample,
+    structure: Structure,
+    values: Floats,
+    objective: float,
+    how: Provenance,
+) -> None:
+    grid = structure.axis.keys
     per_observation = 1 + (sample.weights is not None) + (sample.rows is not None) + (not sample.layout.shared)
-    check_entries(fit.x.size + fit.values.size + per_observation * sample.y.size, "this fit")
+    check_entries(grid.size + values.size + per_observation * sample.y.size, "this fit")
     with replacing(as_path(path)) as temporary:
-        temporary.write_bytes(seal(_content(fit), "this fit"))
+        content = {
+            "names": [write_name(name) for name in sample.names],
+            "solution": _solution(objective, how),
+            **_constraints(structure),
+            "grid": write_x(grid),
+            "values": [write_numbers(curve) for curve in values],
+            "data": _data(sample, grid),
+        }
+        temporary.write_bytes(seal(content, "this fit"))
 
 
-def _content(fit: Fit) -> dict[str, Any]:
+def _solution(objective: float, how: Provenance) -> dict[str, Any]:
+    penalty = how.penalty
     return {
-        "names": [write_name(name) for name in fit.names],
-        "solution": _solution(fit),
-        **_constraints(fit._structure),
-        "grid": write_x(fit.x),
-        "values": [write_numbers(curve) for curve in fit.values],
-        "data": _data(fit._sample, fit.x),
-    }
-
-
-def _solution(fit: Fit) -> dict[str, Any]:
-    penalty = fit.penalty
-    return {
-        "backend": fit.backend,
-        "objective": write_number(fit.objective),
-        "certificate": _measures(fit.certificate, "violation", "gap", "tol"),
-        "unit": write_number(fit._provenance.unit),
-        "verified": bool(fit.verified),
-        "iterations": int(fit.iterations),
+        "backend": how.backend,
+        "objective": write_number(objective),
+        "certificate": _measures(how.certificate, "violation", "gap", "tol"),
+        "unit": write_number(how.unit),
+        "verified": bool(how.verified),
+        "iterations": int(how.iterations),
         "history": [
             {"iteration": int(step.iteration), **_measures(step, "seconds", "objective", "violation", "gap")}
-            for step in fit.history
+            for step in how.history
         ],
         "penalty": penalty and {"type": "Roughness", "lam": penalty.lam, "folds": penalty.folds, "seed": penalty.seed},
     }

@@ -12,40 +12,36 @@ from shapeqp._backends.run import Step
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
+from shapeqp._io.saved import envelope
+from shapeqp._io.saved.constraints import DESCRIBED, read_built_in, read_condition
+from shapeqp._io.saved.node import Node
+from shapeqp._io.saved.values import read_name, read_x
 from shapeqp._io.source import read_bytes, source_name
 from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Keys, check_keys
+from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data, presented, sample_of
 from shapeqp._model.layout import Layout
 from shapeqp._model.penalty import Roughness
-from shapeqp._model_file import envelope
-from shapeqp._model_file.constraints import DESCRIBED, read_built_in, read_condition
-from shapeqp._model_file.node import Node
-from shapeqp._model_file.values import read_name, read_x
-from shapeqp._results.fit import Described, Fit, Provenance
+from shapeqp._solving.pipeline import Provenance
+
+_Content = tuple[Data, Layout, Structure, Floats, float, Provenance]
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that ``Fit.save`` wrote. Nothing in the file is run.
-
-    A file that is truncated, damaged, too large or from a newer release raises a ``DataError``.
-    """
+def read_fit(path: str | os.PathLike[str]) -> _Content:
     path = envelope.as_path(path)
     name = source_name(path)
     try:
-        return _checked(envelope.unseal(read_bytes(path, envelope.MAX_BYTES), name), name)
+        content = envelope.unseal(read_bytes(path, envelope.MAX_BYTES), name)
+        try:
+            return _fit(Node(content))
+        except (DataError, OverflowError) as error:  # NumPy overflows on times whose units are far apart
+            raise DataError(f"{name} is not a valid saved fit: {error}") from error
     except MemoryError:
         raise DataError(f"there is not enough memory to load {name}") from None
 
 
-def _checked(content: dict[str, Any], name: str) -> Fit:
-    try:
-        return _fit(Node(content))
-    except (DataError, OverflowError) as error:  # NumPy overflows on times whose units are far apart
-        raise DataError(f"{name} is not a valid saved fit: {error}") from error
-
-
-def _fit(root: Node) -> Fit:
+def _fit(root: Node) -> _Content:
     root.only("names", "solution", "constraints", "conditions", "grid", "values", "data")
     names, grid = _names(root["names"]), _grid(root["grid"])
     values = _values(root["values"], len(names), grid.size)
@@ -55,7 +51,7 @@ def _fit(root: Node) -> Fit:
     parts = tuple(read_condition(node, constraints, layout.shape) for node in root["conditions"].items())
     solution = root["solution"]
     structure = Structure(data.names, layout.axis, parts)
-    return Fit(data, layout, structure, values, solution["objective"].number(), _provenance(solution))
+    return data, layout, structure, values, solution["objective"].number(), _provenance(solution)
 
 
 def _names(node: Node) -> list[Name]:

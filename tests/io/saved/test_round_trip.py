@@ -15,7 +15,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import shapeqp as sq
-from shapeqp._results.fit import Described
+from shapeqp._model.constraint import Described
 
 VERSION_1 = Path(__file__).with_name("version_1.json")
 RNG = np.random.default_rng(0)
