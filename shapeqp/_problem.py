@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp._backends.outside import Backend
-from shapeqp._backends.registry import find_solver, solvers
+from shapeqp._backends.registry import REFERENCE, find_solver, solvers
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.export import QP, CvxpyModel, as_qp
 from shapeqp._compiler.form import Form, compile_form
@@ -118,7 +118,7 @@ class Problem:
         settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, options)
         solver = None if backend == "auto" else find_solver(backend)
         if verify:
-            choice.require_capable(find_solver("qp"), self._stated)
+            choice.require_capable(REFERENCE, self._stated)
         form = self._form
         answer = pipeline.solve(form, solver, settings)
         if verify:

@@ -18,6 +18,7 @@ _NEGLIGIBLE = 1e-13
 
 class ActiveSet(Solver):
     name = "active-set"
+    gives_way = True
 
     def declines(self, form: Form) -> str | None:
         reason = why_not_convex(form)

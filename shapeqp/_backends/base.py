@@ -15,10 +15,23 @@ class Solver:
     name: str
     accuracy = 1e-9  # the default tolerance
     options: tuple[str, ...] = ()
+    # Whether auto goes on to the next backend when this one falls short. An exact one that fails has a fault,
+    # which must not be hidden behind a slower one.
+    gives_way = False
+    patience: int | None = None  # the iterations that auto grants it while the reference could take over
+    exact_ties = False  # whether the values of a level set are equal to the last bit
+    outside = False  # whether it is someone else's, and so brings no witness and may fail in any way
 
     def declines(self, form: Form) -> str | None:
         """Why it cannot solve this problem, or None if it can."""
         raise NotImplementedError
+
+    def why_not_unasked(self, form: Form) -> str | None:
+        """Why it runs only when it is named, although it can solve the problem."""
+        return None
+
+    def loses_to_reference(self, form: Form) -> bool:
+        return False
 
     def solve(self, form: Form, run: Run) -> Witness:
         raise NotImplementedError

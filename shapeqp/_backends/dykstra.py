@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Dykstra(Solver):
     name = "dykstra"
     accuracy = 1e-6
     options = ("accelerate",)
+    gives_way, patience = True, 3000
 
     def declines(self, form: Form) -> str | None:
         if form.order is None:
@@ -34,6 +36,11 @@ class Dykstra(Solver):
         if not form.fidelity.complete:
             return "it needs every curve observed at every grid point, since weight 0 leaves no norm to project in"
         return None
+
+    def loses_to_reference(self, form: Form) -> bool:
+        """Its steps shrink with the number of orders that meet in one curve."""
+        orders = Counter(curve for part in form.structure.of(Order) for curve in (part.curve, part.above))
+        return max(orders.values(), default=0) > 12
 
     def solve(self, form: Form, run: Run) -> Witness:
         order = form.order

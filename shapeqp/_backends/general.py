@@ -14,15 +14,26 @@ from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.program_size import why_no_program
+from shapeqp._compiler.program_size import count_variables, why_no_program
 
 if TYPE_CHECKING:
     from shapeqp._compiler.program import Program
+
+# Above this a solve can take many minutes.
+_MOST_UNASKED = 500_000
 
 
 class General(Solver):
     def declines(self, form: Form) -> str | None:
         return why_no_program(form)
+
+    def why_not_unasked(self, form: Form) -> str | None:
+        if count_variables(form) <= _MOST_UNASKED:
+            return None
+        return (
+            f"a QP of {count_variables(form):,} variables can take very long, and above {_MOST_UNASKED:,} it runs "
+            f"only on request: pass backend={self.name!r}"
+        )
 
     def solve(self, form: Form, run: Run) -> Witness:
         from shapeqp._compiler.program import standard_program

@@ -107,6 +107,8 @@ class Backend:
 class Outside(Solver):
     """Adapts a ``Backend`` to the registry."""
 
+    outside = True
+
     def __init__(self, backend: Backend) -> None:
         if not isinstance(backend, Backend):
             raise DataError(f"a backend must be a name or an instance of a subclass of Backend, not {backend!r:.60}")

@@ -16,6 +16,7 @@ from shapeqp._model.arrays import Floats
 
 class Partition(Solver):
     name = "partition"
+    exact_ties = True
 
     def declines(self, form: Form) -> str | None:
         return form.why_no_ladder
@@ -32,6 +33,17 @@ class Partition(Solver):
             fit = fit_by_bisection(order, order.pull, order.arrangement.linked, order.bounds, form.shape)
             check_custom_fit(order, fit)
         return Canonical.of(order, fit) if order.noise else Witness(order.to_user(fit))
+
+
+class Pava(Partition):
+    """One monotone curve: the case in which pooling adjacent violators does it all."""
+
+    name = "pava"
+
+    def declines(self, form: Form) -> str | None:
+        if form.shape[0] > 1:
+            return f"it fits one curve, and there are {form.shape[0]}"
+        return form.why_no_ladder
 
 
 def _uncross(order: OrderForm, chain: slice, fit: Floats) -> None:

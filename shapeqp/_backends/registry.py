@@ -10,16 +10,16 @@ from shapeqp._backends.base import Solver
 from shapeqp._backends.dykstra import Dykstra
 from shapeqp._backends.osqp import Osqp
 from shapeqp._backends.outside import Backend, Outside
-from shapeqp._backends.partition import Partition
-from shapeqp._backends.pava import Pava
+from shapeqp._backends.partition import Partition, Pava
 from shapeqp._backends.qp import Reference
 from shapeqp._backends.subgradient import Subgradient
 from shapeqp._backends.unimodal import Unimodal
 from shapeqp._compiler.form import Form
 from shapeqp._errors import DataError
 
+REFERENCE = Reference()
 # What "auto" tries, fastest first.
-AUTOMATIC = Pava(), Partition(), ActiveSet(), Unimodal(), Dykstra(), Reference()
+AUTOMATIC = Pava(), Partition(), ActiveSet(), Unimodal(), Dykstra(), REFERENCE
 BUILT_IN = {solver.name: solver for solver in (*AUTOMATIC, Osqp(), Subgradient())}
 
 _registered: dict[str, Solver] = {}

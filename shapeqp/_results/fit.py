@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp._backends.base import Solver
+from shapeqp._backends.registry import BUILT_IN
 from shapeqp._backends.run import Step
 from shapeqp._certificate.binding import TIGHT, Binding, find_binding
 from shapeqp._certificate.judge import Certificate
@@ -163,7 +165,7 @@ class Curve(OneCurve):
     def blocks(self) -> np.recarray:
         """The runs of equal values, as records with the fields ``first`` and ``last`` (x), ``points`` and ``value``."""
         values = self.values
-        same = 0.0 if self._owner.backend in ("pava", "partition") else TIGHT * self._owner._provenance.unit
+        same = 0.0 if BUILT_IN.get(self._owner.backend, Solver).exact_ties else TIGHT * self._owner._provenance.unit
         starts = np.flatnonzero(np.concatenate(([True], np.abs(np.diff(values)) > same)))
         sizes = np.diff(starts, append=values.size)
         fields = self.x[starts], self.x[starts + sizes - 1], sizes, values[starts]

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from shapeqp._backends.base import Solver
-from shapeqp._backends.registry import BUILT_IN
+from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Step
 from shapeqp._certificate.separation import distance, excess, is_unique
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
 from shapeqp._model.arrays import Floats
-from shapeqp._solving.choice import explain, reason_to_decline, why_not_unasked
+from shapeqp._solving.choice import explain, reason_to_decline
 from shapeqp._solving.pipeline import AUTOMATIC_SECONDS, EXACT, Answer, Settings, solve
 
 
@@ -126,7 +126,7 @@ def disagreement(form: Form, values: Floats, reference: Floats) -> float:
 
 def verify(form: Form, answer: Answer, settings: Settings) -> None:
     """Raise unless ``answer`` agrees with the reference."""
-    reference = solve(form, BUILT_IN["qp"], Settings(time_limit=settings.time_limit), filled=False)
+    reference = solve(form, REFERENCE, Settings(time_limit=settings.time_limit), filled=False)
     apart = disagreement(form, answer.values, reference.values)
     if not apart <= answer.certificate.tol + EXACT:
         message = f"backend {answer.backend!r} disagrees with the reference by {apart:.1e} of the range of y"
@@ -136,15 +136,15 @@ def verify(form: Form, answer: Answer, settings: Settings) -> None:
 def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) -> Comparison:
     """``named`` says that the user chose the backends, so that none is too slow to run."""
     declined, results = {}, {}
-    for solver in {"qp": BUILT_IN["qp"], **{solver.name: solver for solver in solvers}}.values():
+    for solver in {solver.name: solver for solver in (REFERENCE, *solvers)}.values():
         reason = reason_to_decline(solver, form)
-        reason = reason or (None if named and solver in solvers else why_not_unasked(solver, form))
+        reason = reason or (None if named and solver in solvers else solver.why_not_unasked(form))
         if reason:
             declined[solver.name] = reason
         else:
             # The yardstick is not held to the limits that the others are being tried under.
             own = (
-                Settings(time_limit=AUTOMATIC_SECONDS, progress=settings.progress) if solver.name == "qp" else settings
+                Settings(time_limit=AUTOMATIC_SECONDS, progress=settings.progress) if solver is REFERENCE else settings
             )
             results[solver.name] = _timed(form, solver, own)
     if not results:
@@ -167,7 +167,7 @@ def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exc
         except Exception as error:
             result = error
         seconds = time.perf_counter() - started
-        if attempt or solver.name not in BUILT_IN or form.cells > 20_000 or not isinstance(result, Answer):
+        if attempt or solver.outside or form.cells > 20_000 or not isinstance(result, Answer):
             break
         settings = replace(settings, progress=None)
     return result, seconds

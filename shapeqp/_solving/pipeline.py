@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp._backends.base import Solver
-from shapeqp._backends.outside import Outside
+from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Run, Step
 from shapeqp._certificate.judge import Certificate, certify
 from shapeqp._certificate.witness import Witness
@@ -20,7 +20,7 @@ from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_count, as_positive
 from shapeqp._model.penalty import Roughness
-from shapeqp._solving.choice import automatic, explain, has_reference, require_capable
+from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
 from shapeqp._solving.progress import reporter
@@ -28,7 +28,6 @@ from shapeqp._solving.progress import reporter
 EXACT = 1e-9
 # What auto gives an iterative backend before it moves on or gives up, unless the user sets a limit.
 AUTOMATIC_SECONDS = 600.0
-_SWEEPS_WORTH_A_QP = 3000
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = 
         require_capable(solver, form)
         return _attempt(form, solver, settings, settings.tol or solver.accuracy, filled)
     except ConvergenceError as error:
-        cause = None if limited or isinstance(solver, Outside) else awkward_data(form)
+        cause = None if limited or (solver and solver.outside) else awkward_data(form)
         if cause is None:
             raise
         raise DataError(f"no certified answer was reached: {cause}") from error
@@ -91,13 +90,12 @@ def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = 
 def _solve_automatically(form: Form, settings: Settings, filled: bool, limited: bool) -> Answer:
     failure = None
     for candidate in automatic(form):
-        impatient = candidate.name == "dykstra" and not limited and has_reference(form)
-        own = replace(settings, max_iter=_SWEEPS_WORTH_A_QP) if impatient else settings
+        impatient = candidate.patience and not limited and runs_unasked(REFERENCE, form)
+        own = replace(settings, max_iter=candidate.patience) if impatient else settings
         try:
             return _attempt(form, candidate, own, settings.tol or EXACT, filled, AUTOMATIC_SECONDS)
         except ConvergenceError as error:
-            # An exact backend that fails has a fault, which must not be hidden behind a slower one.
-            if limited or candidate.name not in ("dykstra", "active-set"):
+            if limited or not candidate.gives_way:
                 raise
             failure = error
     raise failure or UnsupportedError(str(explain(form)))
@@ -131,7 +129,7 @@ def _attempt(
     for option in settings.options:
         if option not in solver.options:
             raise DataError(f"backend {solver.name!r} has no option {option!r}")
-    outside = isinstance(solver, Outside)
+    outside = solver.outside
     if outside and not form.structure.turns and (conflict := conflict_in(form)) is not None:
         raise conflict
     with reporter(settings.progress, solver.name) as report:

@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 
 import shapeqp as sq
-from shapeqp._backends.dykstra import _Sweeps
+from shapeqp._backends.dykstra import Dykstra, _Sweeps
 from shapeqp._backends.run import Run
 from shapeqp._backends.subgradient import _Descent
 from shapeqp._certificate.witness import Witness
 from shapeqp._model.data import sample_of
-from shapeqp._solving import pipeline
 from tests.support.losses import Lp, Poisson
 
 ITERATIVE = ["dykstra", "subgradient", "osqp"]
@@ -140,6 +139,6 @@ def test_slow_checks_do_not_shrink_the_batches(noisy_pair, monkeypatch):
 
 
 def test_auto_goes_on_to_the_reference_when_dykstra_falls_short(monkeypatch, rng):
-    monkeypatch.setattr(pipeline, "_SWEEPS_WORTH_A_QP", 1)
+    monkeypatch.setattr(Dykstra, "patience", 1)
     problem = sq.Problem(sq.Data(rng.normal(size=(3, 200))), [sq.Increasing(), sq.Ordered(0, 1), sq.Ordered(0, 2)])
     assert (problem.explain().backend, problem.solve().backend) == ("dykstra", "qp")
