@@ -27,6 +27,8 @@ def as_array(value: Any, what: str) -> NDArray[Any]:
     """``value`` as an array, possibly masked and possibly sharing its memory."""
     if isinstance(value, np.ma.MaskedArray):
         return value
+    if hasattr(kind := arrow_type(value), "index_type"):  # NumPy would read a dictionary's nulls as some value
+        value = (value.array.__arrow_array__() if hasattr(value, "array") else value).cast(kind.value_type)
     try:
         if isinstance(value, list | tuple) and value and not np.isscalar(value[0]) and _holds_masks(value):
             return np.ma.array(value)
@@ -35,6 +37,11 @@ def as_array(value: Any, what: str) -> NDArray[Any]:
         raise DataError(
             f"{what} has rows of different lengths; give such curves as a mapping from name to array"
         ) from error
+
+
+def arrow_type(column: Any) -> Any:
+    """The type of an Arrow array, or of a pandas column that holds one."""
+    return getattr(column.dtype, "pyarrow_dtype", None) if hasattr(column, "dtype") else getattr(column, "type", None)
 
 
 def _holds_masks(rows: list[Any] | tuple[Any, ...]) -> bool:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -73,6 +75,12 @@ def _dates_from_text(text: NDArray[np.str_], what: str) -> Keys:
         raise DataError(f"{what} must hold dates such as 2026-01-31: {error}") from error
 
 
+def narrow_floats(columns: Iterable[Any]) -> tuple[Any, ...]:
+    """The floating-point types shorter than float64 among these arrays."""
+    heads = (column[:1] if isinstance(column, list | tuple) else column for column in columns)
+    return tuple({as_array(head, "x").dtype.type for head in heads} & {np.float32, np.float16})
+
+
 def is_time(keys: Keys) -> bool:
     return keys.dtype.kind in "Mm"
 
@@ -136,6 +144,8 @@ def exactly_as(keys: Keys, kind: np.dtype[Any]) -> Keys | None:
 class Axis:
     """The grid: sorted, distinct x values. Without keys it counts 0, 1, 2, …"""
 
+    narrow: tuple[Any, ...] = ()  # the types shorter than float64 that x was given in
+
     def __init__(self, size: int, keys: Keys | None = None) -> None:
         self.size = size
         if keys is not None:
@@ -184,10 +194,19 @@ class Axis:
         return keys
 
     def window(self, start: Any, stop: Any, what: str) -> slice:
-        """The grid points in the closed range from ``start`` to ``stop``; None leaves an end open."""
-        first = 0 if start is None else int(self.keys.searchsorted(self.convert(start, what), "left"))
-        last = self.size if stop is None else int(self.keys.searchsorted(self.convert(stop, what), "right"))
-        return slice(first, last)
+        """The grid points for which NumPy holds ``start <= x <= stop``; None leaves an end open."""
+        first = 0 if start is None else min(self._ranks(start, bisect_left, what))
+        return slice(first, self.size if stop is None else max(self._ranks(stop, bisect_right, what)))
+
+    def _ranks(self, end: Any, bisect: Callable[..., int], what: str) -> list[int]:
+        """Where one end falls in the grid, for each type that x was given in."""
+        key = self.convert(end, what)[()]
+        if is_time(self.keys):
+            return [bisect(self.keys, key)]
+        # NumPy rounds a Python number to the type of x, and compares integers with a float as floats.
+        with np.errstate(over="ignore"):
+            keys = [key, *(np.float64(kind(end)) for kind in self.narrow if not isinstance(end, np.generic))]
+        return [bisect(self.keys, np.float64(key) if isinstance(end, float) else key) for key in keys]
 
     def bracket(self, keys: Keys) -> tuple[Ints, Floats]:
         """For each key, the last grid point not above it and how far it lies towards the next, from 0 to 1."""

@@ -142,7 +142,10 @@ def as_point(value: Any, what: str) -> Any:
     key = as_keys(value, what)
     if key.ndim or key != key:
         raise DataError(f"{what} must be one number or date, not {value!r:.60}")
-    return key[()] if key.dtype.kind in "Mm" else key.item()
+    # NumPy rounds a Python number to the type of the x that it is compared with, but not one of its own.
+    return (
+        key[()] if key.dtype.kind in "Mm" or (key.dtype.kind == "f" and isinstance(value, np.generic)) else key.item()
+    )
 
 
 def as_between(between: Any, owner: object) -> tuple[Any, Any] | None:

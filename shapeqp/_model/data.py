@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import LARGEST, Floats, Ints, Name, as_array, as_floats, counted, listing, plain_name
-from shapeqp._model.axis import Axis, as_keys, check_keys, join_keys
+from shapeqp._model.axis import Axis, as_keys, check_keys, join_keys, narrow_floats
 from shapeqp._model.layout import Layout, check_cells
 from shapeqp._model.sample import Sample, for_each_curve
 
@@ -88,6 +88,8 @@ class _Reader:
     def sample(self, x: Any, weights: Any) -> Sample:
         layout = self._read_x(x, self._sizes, self._starts)
         check_cells(*layout.shape)
+        if x is not None and layout.axis.keys.dtype.kind == "f":
+            layout.axis.narrow = narrow_floats(x.values() if isinstance(x, Mapping) else [x])
         return self._inspect(layout, None if weights is None else self._read_weights(weights, self._sizes))
 
     def _read_y(self, y: Any) -> list[int]:

@@ -9,8 +9,8 @@ import narwhals as nw
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name, as_floats, listing, plain_name
-from shapeqp._model.axis import Keys, as_keys, check_keys
+from shapeqp._model.arrays import Floats, Ints, Name, arrow_type, as_floats, is_null, listing, plain_name
+from shapeqp._model.axis import Keys, as_keys, check_keys, narrow_floats
 
 _LIBRARIES = ("pandas", "polars", "pyarrow")
 
@@ -58,13 +58,14 @@ def as_frame(native: Any) -> nw.DataFrame[Any]:
 
 
 def keys_of(column: nw.Series[Any]) -> Keys:
-    """A column as x values."""
+    """A column as x values. Short floats stay short, since windows depend on it."""
     what = f"column {column.name!r}"
     if str(getattr(column.to_native(), "dtype", "")).startswith("period"):
         raise DataError(f"{what} holds periods; make them dates with .dt.to_timestamp()")
-    keys = as_keys(_values(column), what)
+    keys = as_keys(values := _values(column), what)
     check_keys(keys, what)
-    return keys
+    narrow = narrow_floats([values])
+    return keys.astype(narrow[0]) if narrow else keys
 
 
 def rows_by_label(column: nw.Series[Any]) -> dict[Name, Ints]:
@@ -74,7 +75,7 @@ def rows_by_label(column: nw.Series[Any]) -> dict[Name, Ints]:
         found = set(labels)
     except TypeError as error:
         raise DataError(f"column {column.name!r} must hold one plain label in each row: {error}") from error
-    _check_labels(column, found)
+    _check_labels(column, labels, found)
     names = _in_order(column, found)
     numbers = {name: number for number, name in enumerate(names)}
     codes = np.array([numbers[label] for label in labels])
@@ -154,12 +155,10 @@ def _numbers(column: nw.Series[Any]) -> Floats:
     return as_floats(_values(column), f"column {column.name!r}")
 
 
-def _check_labels(column: nw.Series[Any], found: set[Any]) -> None:
-    absent = column.is_null().to_numpy()
-    if column.dtype.is_float():
-        absent = absent | np.isnan(_numbers(column))
-    if absent.any():
-        raise DataError(f"column {column.name!r} has no curve label in row {int(absent.argmax())}")
+def _check_labels(column: nw.Series[Any], labels: list[Any], found: set[Any]) -> None:
+    if any(is_null(label) or label != label for label in found):
+        row = next(row for row, label in enumerate(labels) if is_null(label) or label != label)
+        raise DataError(f"column {column.name!r} has no curve label in row {row}")
     # Python's times have no nanoseconds, and do not tell apart the two runs of an hour when clocks go back.
     if column.dtype.is_temporal() and len(found) != column.n_unique():
         raise DataError(f"column {column.name!r} holds times that Python cannot tell apart; label the curves with text")
@@ -185,5 +184,8 @@ def _categories(column: nw.Series[Any]) -> list[Any] | None:
         return None
     if hasattr(getattr(native := column.to_native(), "dtype", None), "categories"):
         return list(native.dtype.categories)
+    if not arrow_type(native).ordered:  # then its dictionary is only in the order of appearance
+        return None
     arrow = column.to_arrow()
-    return (arrow.combine_chunks() if hasattr(arrow, "chunks") else arrow).dictionary.to_pylist()
+    chunks = getattr(arrow, "chunks", [arrow])
+    return list(dict.fromkeys(name for chunk in chunks for name in chunk.dictionary.to_pylist()))

@@ -121,4 +121,6 @@ class Layout:
         check_cells(self.shape[0], grid.size)
         moved = grid.searchsorted(self.axis.keys)
         ranks = moved if self.ranks is None else moved[self.ranks]
-        return Layout(Axis(grid.size, grid), self.starts, self.shared, self.order, ranks)
+        axis = Axis(grid.size, grid)
+        axis.narrow = self.axis.narrow
+        return Layout(axis, self.starts, self.shared, self.order, ranks)

@@ -137,7 +137,7 @@ def test_integers_that_numpy_has_no_type_for_keep_every_digit(column):
     assert fit_of(beside_y(column), x="c", y="y").x.tolist() == HUGE
 
 
-ARROW_LABELS = pa.array(list("zaza")).dictionary_encode()
+ARROW_LABELS = pa.DictionaryArray.from_arrays([0, 1, 0, 1], ["z", "a"], ordered=True)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_curves_come_in_category_order_or_else_sorted(column, names):
     assert not isinstance(labels.dtype, pl.Object)
 
 
-def test_an_arrow_dictionary_gives_the_order():
+def test_an_ordered_arrow_dictionary_gives_the_order():
     assert fit_of(pa.table({"c": ARROW_LABELS, "y": Y}), y="y", curve="c").names == ("z", "a")
 
 

@@ -123,9 +123,10 @@ class Through(BuiltIn):
         self._set(x=as_point(x, "x of Through"), y=as_number(y, "y of Through"))
 
     def _point(self, axis: Axis) -> Keys:
-        point = axis.convert(self.x, "x of Through").reshape(1)
+        """What it adds to the grid."""
+        point, at = axis.convert(self.x, "x of Through").reshape(1), axis.window(self.x, self.x, "x of Through")
         check_keys(point, "x of Through")
-        return point
+        return point if at.start == at.stop else point[:0]
 
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         window = grid._layout.axis.window(self.x, self.x, "x of Through")
