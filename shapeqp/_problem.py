@@ -21,6 +21,7 @@ from shapeqp._model.data import Data, sample_of
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.sample import for_each_curve
+from shapeqp._model.tolerances import EXACT
 from shapeqp._results.fit import Fit
 from shapeqp._solving import choice, comparison, pipeline
 from shapeqp._solving.cross_validation import choose_lam
@@ -137,7 +138,7 @@ class Problem:
         """The backend that ``auto`` picks, and why each other one declines."""
         return choice.explain(self._stated)
 
-    def check(self, values: Any, *, tol: float = pipeline.EXACT) -> Certificate:
+    def check(self, values: Any, *, tol: float = EXACT) -> Certificate:
         """Judge anyone's answer: a mapping from name to values on the grid, a ``(K, n)`` array, or a ``Fit``."""
         return pipeline.check(self._form, self._on_grid(values), as_positive(tol, "tol"))[0]
 

@@ -11,9 +11,7 @@ from shapeqp._certificate.witness import Knots, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.special_forms import ConvexForm, convex_form, why_not_convex
 from shapeqp._model.arrays import Floats, Ints
-
-# A knot whose mean residual is below this is not worth adding.
-_NEGLIGIBLE = 1e-13
+from shapeqp._model.tolerances import NEGLIGIBLE
 
 
 class ActiveSet(Solver):
@@ -31,7 +29,7 @@ class ActiveSet(Solver):
         convex = convex_form(form)
         spline = _Spline(convex)
         for _ in run.batches(first=1, default_limit=1000 + 10 * convex.x.size, growth=1.0):
-            if not spline.improve(_NEGLIGIBLE * form.unit / form.span * convex.w.max() ** 0.5):
+            if not spline.improve(NEGLIGIBLE * form.unit / form.span * convex.w.max() ** 0.5):
                 break
         run.check(Knots(convex.outward(spline.values, form), spline.knots))
         return run.outcome(MORE_TIME)

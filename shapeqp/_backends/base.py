@@ -5,6 +5,7 @@ from __future__ import annotations
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.form import Form
+from shapeqp._model.tolerances import EXACT
 
 MORE_TIME = "raise max_iter, time_limit or tol, or use another backend"
 
@@ -13,7 +14,7 @@ class Solver:
     """A backend as the library sees it. Its answer is certified afterwards, whatever it believes."""
 
     name: str
-    accuracy = 1e-9  # the default tolerance
+    accuracy = EXACT  # the default tolerance
     options: tuple[str, ...] = ()
     # Whether auto goes on to the next backend when this one falls short. An exact one that fails has a fault,
     # which must not be hidden behind a slower one.

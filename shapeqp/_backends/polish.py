@@ -11,7 +11,8 @@ from scipy.sparse.linalg import splu
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Multipliers
 from shapeqp._compiler.program import Program
-from shapeqp._model.arrays import EPS, Floats, Ints
+from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.tolerances import EPS
 
 
 def polish(run: Run, program: Program, z: Floats, multipliers: Floats, rounds: int) -> bool:

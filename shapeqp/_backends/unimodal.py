@@ -17,6 +17,7 @@ from shapeqp._compiler.special_forms import halves, separate_peaks, with_turns_i
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats
 from shapeqp._model.parts import distinct
+from shapeqp._model.tolerances import NEGLIGIBLE
 
 _MOST_CELLS = 5000
 _MOST_PEAKS = 1_000_000
@@ -88,7 +89,7 @@ def _search(form: Form, run: Run) -> Search:
             turn.breach(form.structure.axis, values) * (first < last)
             for turn, (first, last) in zip(turns, ranges, strict=True)
         ]
-        if max(dips) <= 1e-13 * form.unit:
+        if max(dips) <= NEGLIGIBLE * form.unit:
             return Search(values, node.witness, root)
         node.turn, node.children, node.witness = int(np.argmax(dips)), (Branch(), Branch()), None
         for child, half in zip(node.children, halves(ranges, node.turn), strict=True):

@@ -11,9 +11,6 @@ from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats, Name, listing
 from shapeqp._model.axis import Keys
 
-# Values closer than this fraction of the range of y count as equal.
-TIGHT = 1e-12
-
 
 @dataclass(frozen=True, eq=False)
 class Binding:

@@ -20,8 +20,8 @@ from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.pooling import pool_along, snap
 from shapeqp._compiler.special_forms import halves, separate_peaks, why_not_convex, with_turns_as_in, with_turns_in
 from shapeqp._model.arrays import Floats
+from shapeqp._model.tolerances import NEGLIGIBLE
 
-_ROUNDING = 1e-13
 _OVERFLOW = 1e305
 
 
@@ -101,9 +101,9 @@ def _order_bounds(form: Form, order: OrderForm, values: Floats, tol: float, witn
         yield _bound_through(form, order, canonical, values, tol)
     else:
         canonical = order.arrangement.inward(values)
-        yield from (radius for radius in (0.0, _ROUNDING) if confines(order, canonical, radius * form.unit))
+        yield from (radius for radius in (0.0, NEGLIGIBLE) if confines(order, canonical, radius * form.unit))
     # Level sets that rounding or an early stop has frayed prove nothing, so mend them and measure the change.
-    snapped = snap(order, canonical, _ROUNDING * form.unit / 10)
+    snapped = snap(order, canonical, NEGLIGIBLE * form.unit / 10)
     if not (isinstance(witness, Canonical) and np.array_equal(snapped, canonical)):
         yield _bound_through(form, order, snapped, values, tol)
     if not isinstance(witness, Canonical) and conflict_in(form) is None:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._certificate.order import SLACK
 from shapeqp._certificate.witness import Multipliers
 from shapeqp._compiler.form import Form
-from shapeqp._model.arrays import EPS
+from shapeqp._model.tolerances import EPS, SLACK
 
 # Multipliers can be made huge at will along redundant rows, so the rounding that they excuse is capped.
 _MOST_EXCUSED = 1e-8

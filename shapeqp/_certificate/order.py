@@ -13,19 +13,13 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._compiler.order_form import OrderForm
-from shapeqp._model.arrays import ULPS, Floats
+from shapeqp._model.arrays import Floats
 from shapeqp._model.shapes.monotone import Monotone
 from shapeqp._model.shapes.partial_order import Edges
+from shapeqp._model.tolerances import SLACK, ULPS, allowance
 
-# Rounding in sums: gains count only beyond this fraction of their terms and of the values' size.
-SLACK = 2.0**-44
 # Up to this many linked curves, trying all their subsets at each x is linear in n and beats a maximum flow.
 _MOST_ENUMERATED = 10
-
-
-def allowance(values: Floats, centre: float) -> Floats:
-    """What rounding alone may move each value by."""
-    return SLACK * np.abs(values - centre) + ULPS * np.abs(values)
 
 
 def smallest_radius(holds: Callable[[float], bool], tol: float) -> float:

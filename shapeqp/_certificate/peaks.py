@@ -13,9 +13,10 @@ from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.structure import Structure
-from shapeqp._model.arrays import ULPS, Floats
+from shapeqp._model.arrays import Floats
 from shapeqp._model.axis import Axis
 from shapeqp._model.shapes.bounds import Bound
+from shapeqp._model.tolerances import ULPS
 
 
 def peak_error(form: Form, values: Floats, bounds: list[tuple[float, float]], tol: float) -> float:

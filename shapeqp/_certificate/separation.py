@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._certificate.order import allowance
 from shapeqp._compiler.fidelity import evaluate
 from shapeqp._compiler.form import Form
 from shapeqp._model.arrays import Floats
+from shapeqp._model.tolerances import allowance
 
 
 def distance(form: Form, values: Floats, other: Floats) -> float:

@@ -8,7 +8,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._certificate.witness import Knots
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.special_forms import convex_form
-from shapeqp._model.arrays import ULPS
+from shapeqp._model.tolerances import ULPS
 
 
 def spline_error(form: Form, witness: Knots) -> float:

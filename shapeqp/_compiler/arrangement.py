@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from shapeqp._compiler.structure import Structure, covers
-from shapeqp._model.arrays import ULPS, Flags, Floats
+from shapeqp._model.arrays import Flags, Floats
 from shapeqp._model.shapes.bounds import Bound
 from shapeqp._model.shapes.monotone import Monotone
 from shapeqp._model.shapes.order import Order
 from shapeqp._model.shapes.partial_order import Edges
+from shapeqp._model.tolerances import ULPS
 
 
 @dataclass(frozen=True, eq=False)

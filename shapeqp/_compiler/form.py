@@ -17,13 +17,14 @@ from shapeqp._compiler.fidelity import Fidelity, Term
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.structure import Structure, state_constraints
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import ULPS, Floats
+from shapeqp._model.arrays import Floats
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.layout import Layout
 from shapeqp._model.losses import Loss
 from shapeqp._model.parts import Part
 from shapeqp._model.sample import Sample
 from shapeqp._model.shapes.bounds import Through
+from shapeqp._model.tolerances import ULPS
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,10 @@ from shapeqp import _kernels as kernels
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, Ints, float_ranks, ranked_floats
+from shapeqp._model.tolerances import TIE
 
 Bounds = tuple[Floats, Floats] | None
 
-# Rounding must not decide between equally good fits, so a gain counts only beyond this fraction of its terms.
-_TIE = 2.0**-48
 # The search for the minimum of a user's loss ends at this many times the size of the data.
 _FAR = 1e40
 
@@ -57,7 +56,7 @@ def fit_by_bisection(
         # Between two candidates a piecewise linear loss has no kink for rounding to land on.
         gain = pull(0.5 * (threshold + level(middle + 1)) if polyhedral else threshold)
         if not fidelity.strictly_convex:
-            gain -= _TIE * np.abs(gain)
+            gain -= TIE * np.abs(gain)  # rounding must not decide between equally good fits
         if bounds is not None:
             gain = np.where(bounds[0] > threshold, np.inf, np.where(bounds[1] <= threshold, -np.inf, gain))
         kernels.bisection.halve(gain, linked, low, middle, high)

@@ -12,11 +12,12 @@ from shapeqp._compiler.conflicts import order_conflict
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.gaps import settle
 from shapeqp._compiler.structure import Structure
-from shapeqp._model.arrays import EPS, ULPS, Floats
+from shapeqp._model.arrays import Floats
 from shapeqp._model.graph import Graph
 from shapeqp._model.shapes.monotone import Monotone
 from shapeqp._model.shapes.order import Order
 from shapeqp._model.shapes.partial_order import Edges
+from shapeqp._model.tolerances import ULPS
 
 
 class OrderForm:
@@ -29,7 +30,7 @@ class OrderForm:
         self.centre = centre
         self.is_ladder = arrangement.obstacle is None
         # What removing the offsets may cost in rounding.
-        self.noise = 8 * EPS * max(map(abs, arrangement.offsets))
+        self.noise = 2 * ULPS * max(map(abs, arrangement.offsets))
 
     @cached_property
     def y(self) -> Floats:

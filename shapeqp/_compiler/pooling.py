@@ -6,7 +6,8 @@ import numpy as np
 
 from shapeqp._compiler.isotonic import fit_by_bisection, fit_rows
 from shapeqp._compiler.order_form import OrderForm
-from shapeqp._model.arrays import ULPS, Floats, group_means, sums_by
+from shapeqp._model.arrays import Floats, group_means, sums_by
+from shapeqp._model.tolerances import ULPS
 
 
 def snap(order: OrderForm, canonical: Floats, within: float) -> Floats:

@@ -16,9 +16,6 @@ from shapeqp._kernels.types import Ints as Ints
 
 Name: TypeAlias = Hashable
 
-EPS = 2.0**-52
-# The fraction of a value that its rounding may amount to.
-ULPS = 4 * EPS
 # Leaves room to add and subtract values without overflow.
 LARGEST = 1e300
 

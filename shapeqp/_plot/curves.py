@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shapeqp._certificate.binding import TIGHT, find_binding
+from shapeqp._certificate.binding import find_binding
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats
 from shapeqp._model.layout import Layout
 from shapeqp._model.sample import Sample
 from shapeqp._model.shapes.bounds import Bound
 from shapeqp._model.shapes.order import Order
+from shapeqp._model.tolerances import TIGHT
 from shapeqp._plot.abscissa import set_up_x
 from shapeqp._plot.canvas import MOST_DISTINCT_COLOURS, add_legend, axes_for, colours, label_of, tint
 from shapeqp._plot.thinning import FEW, stand_alone, thin

@@ -14,7 +14,7 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import BUILT_IN
 from shapeqp._backends.run import Step
-from shapeqp._certificate.binding import TIGHT, Binding, find_binding
+from shapeqp._certificate.binding import Binding, find_binding
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
@@ -23,6 +23,7 @@ from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
 from shapeqp._model.penalty import Roughness
+from shapeqp._model.tolerances import TIGHT
 from shapeqp._results.curves import Curves, OneCurve
 from shapeqp._results.smooth import SmoothFit
 from shapeqp._solving.pipeline import Provenance

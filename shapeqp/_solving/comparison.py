@@ -18,8 +18,9 @@ from shapeqp._certificate.separation import distance, excess, is_unique
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
 from shapeqp._model.arrays import Floats
+from shapeqp._model.tolerances import EXACT
 from shapeqp._solving.choice import explain, reason_to_decline
-from shapeqp._solving.pipeline import AUTOMATIC_SECONDS, EXACT, Answer, Settings, solve
+from shapeqp._solving.pipeline import AUTOMATIC_SECONDS, Answer, Settings, solve
 
 
 @dataclass(frozen=True)

@@ -20,12 +20,12 @@ from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_count, as_positive
 from shapeqp._model.penalty import Roughness
+from shapeqp._model.tolerances import EXACT
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
 from shapeqp._solving.progress import reporter
 
-EXACT = 1e-9
 # What auto gives an iterative backend before it moves on or gives up, unless the user sets a limit.
 AUTOMATIC_SECONDS = 600.0
 

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._model.arrays import ULPS, Floats, Ints, Name
+from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import Signed
 from shapeqp._model.parts import Block, Stretch, Tight, stencil
+from shapeqp._model.tolerances import ULPS
 
 
 @dataclass(slots=True, eq=False)

@@ -1,0 +1,28 @@
+"""Every tolerance of the certificate, derived from the spacing of floats. docs/backends.md says what they mean."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._model.arrays import Floats
+
+EPS = 2.0**-52
+
+# Fractions of a number's own size, so that a huge value excuses nothing elsewhere.
+ULPS = 4 * EPS  # a value that a few operations have rounded
+SLACK = 256 * EPS  # a term of a long sum
+TIE = SLACK / 16  # what a solver may take for a tie, well within what the proof excuses
+TWOFOLD = 16 * EPS**2  # a term of a sum that is kept in two floats
+
+# Fractions of the unit.
+EXACT = 1e-9  # the default tolerance
+TIGHT = EXACT / 1000  # values this close count as equal where a fit is described
+NEGLIGIBLE = TIGHT / 10  # and what is this small is not worth a solver's step
+
+# Two rows can be as nearly parallel as floats allow, so breaking one can move an optimum this many times as far.
+LEVERAGE = 1 / EPS
+
+
+def allowance(values: Floats, centre: float) -> Floats:
+    """What rounding alone may move each value by, when sums are taken about ``centre``."""
+    return SLACK * np.abs(values - centre) + ULPS * np.abs(values)
