@@ -12,6 +12,7 @@ import numpy as np
 from shapeqp._backends.outside import Backend
 from shapeqp._backends.registry import REFERENCE, find_solver, solvers
 from shapeqp._certificate.judge import Certificate
+from shapeqp._clock import within
 from shapeqp._compiler.export import QP, CvxpyModel, as_qp
 from shapeqp._compiler.form import Form, compile_form
 from shapeqp._errors import DataError
@@ -112,7 +113,7 @@ class Problem:
         progress
             True for a bar, or a function that is called with each entry of the history.
         max_iter, time_limit
-            Limits for iterative backends, the second in seconds.
+            The most iterations of an iterative backend, and the most seconds for the whole call.
         **options
             For the backend: ``accelerate=False`` makes ``dykstra`` run the paper's plain cycle.
         """
@@ -120,10 +121,11 @@ class Problem:
         solver = None if backend == "auto" else find_solver(backend)
         if verify:
             choice.require_capable(REFERENCE, self._stated)
-        form = self._form
-        answer = pipeline.solve(form, solver, settings)
-        if verify:
-            comparison.verify(form, answer, settings)
+        with within(settings.time_limit):
+            form = self._form
+            answer = pipeline.solve(form, solver, settings)
+            if verify:
+                comparison.verify(form, answer)
         penalty = self._penalty
         if penalty is not None and penalty.lam == "cv":
             penalty = Roughness(form.lam / form.weight_scale)

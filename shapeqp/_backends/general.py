@@ -12,6 +12,7 @@ import numpy as np
 from shapeqp._backends.base import MORE_TIME, Solver
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Witness
+from shapeqp._clock import seconds_left
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.program_size import count_variables, why_no_program
@@ -49,7 +50,7 @@ class General(Solver):
             check_feasible()
         with np.errstate(over="ignore", invalid="ignore"):
             self.search(run, program, check_feasible)
-        if not run.certificate and run.seconds_left > 0 and run.max_iter is None:
+        if not run.certificate and seconds_left() > 0 and run.max_iter is None:
             check_feasible()
         return run.outcome(MORE_TIME)
 

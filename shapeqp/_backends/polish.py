@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Multipliers
+from shapeqp._clock import seconds_left
 from shapeqp._compiler.program import Program
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.tolerances import EPS
@@ -18,7 +19,7 @@ from shapeqp._model.tolerances import EPS
 def polish(run: Run, program: Program, z: Floats, multipliers: Floats, rounds: int) -> bool:
     """Submit polished points to ``run``. Return whether one of them is certified."""
     for point in _active_set_steps(program, z, multipliers, rounds):
-        if run.check(as_witness(run, program, *point)).gap == 0 or run.seconds_left <= 0:
+        if run.check(as_witness(run, program, *point)).gap == 0 or seconds_left() <= 0:
             break
     return bool(run.certificate)
 

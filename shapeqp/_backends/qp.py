@@ -11,6 +11,7 @@ import numpy as np
 
 from shapeqp._backends.general import General, eased
 from shapeqp._backends.run import Run
+from shapeqp._clock import seconds_left
 from shapeqp._compiler.export import CvxpyModel
 from shapeqp._model.arrays import Floats
 
@@ -58,9 +59,9 @@ class Reference(General):
                     return
                 if run.check(as_witness(run, program, last, multipliers)):
                     return
-            elif last is None and run.seconds_left > 0:
+            elif last is None and seconds_left() > 0:
                 check_feasible()
-            if run.seconds_left <= 0 or run.iterations >= (run.max_iter or math.inf):
+            if seconds_left() <= 0 or run.iterations >= (run.max_iter or math.inf):
                 return
 
 
@@ -81,7 +82,7 @@ def _solve(model: CvxpyModel, run: Run, attempt: _Attempt) -> bool:
         "tol_feas": attempt.tolerance,
         "equilibrate_enable": attempt.equilibrate,
         "max_iter": min((run.max_iter or 10**9) - run.iterations, 200),
-        "time_limit": max(run.seconds_left, 1e-6),
+        "time_limit": max(seconds_left(), 1e-6),
     }
     data, chain, inverse = model.problem.get_problem_data("CLARABEL", solver_opts={"accept_unknown": True})
     raw = chain.solve_via_data(model.problem, data, solver_opts=options)

@@ -10,6 +10,7 @@ from typing import Any
 
 from shapeqp._certificate.judge import Certificate, certify
 from shapeqp._certificate.witness import Witness
+from shapeqp._clock import seconds_left, time_limit
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError
 from shapeqp._model.arrays import Floats
@@ -36,7 +37,7 @@ class Run:
     tol: float
     solve_other: Callable[[Form], Witness]  # the automatic choice, for a backend that poses subproblems
     max_iter: int | None = None
-    time_limit: float | None = None
+    time_limit: float | None = None  # as the user stated it; the clock has what is left
     report: Callable[[Step], Any] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     iterations: int = 0
@@ -50,10 +51,6 @@ class Run:
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._started
-
-    @property
-    def seconds_left(self) -> float:
-        return math.inf if self.time_limit is None else self.time_limit - self.seconds
 
     def step(self, values: Floats, certificate: Certificate) -> Step:
         return Step(self.iterations, self.seconds, self.form.objective(values), certificate.violation, certificate.gap)
@@ -76,12 +73,12 @@ class Run:
     def batches(self, first: int, default_limit: int, growth: float = 1.3) -> Iterator[range]:
         """The iteration numbers to run between one check and the next, until a limit is reached."""
         limit, size = self.max_iter or default_limit, float(first)
-        while self.iterations < limit and (not self.iterations or self.seconds_left > 0):
+        while self.iterations < limit and (not self.iterations or seconds_left() > 0):
             batch = range(self.iterations, min(self.iterations + math.ceil(size), limit))
             self.iterations, started, self._checking = batch.stop, self.seconds, 0.0
             yield batch
             working = max(self.seconds - started - self._checking, 1e-9)
-            allowed = min(max(_LONGEST_BATCH, 2 * self._checking), max(self.seconds_left, 0.0))
+            allowed = min(max(_LONGEST_BATCH, 2 * self._checking), max(seconds_left(), 0.0))
             size = max(1.0, size * min(growth, allowed / working))
 
     def outcome(self, advice: str) -> Witness:
@@ -91,7 +88,7 @@ class Run:
         return self.best
 
     def failure(self, advice: str) -> ConvergenceError:
-        cause = f" at its time limit of {self.time_limit:g} s" if self.seconds_left <= 0 else ""
+        cause = f" at its time limit of {time_limit():g} s" if seconds_left() <= 0 else ""
         verdict = "with no answer" if self.certificate is None else f"with an answer that is {self.certificate}"
         return ConvergenceError(
             f"backend {self.backend!r} stopped{cause} after {self.iterations:,} iterations {verdict}; {advice}",

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from shapeqp._clock import seconds_left
 from shapeqp._compiler.conflicts import Claim, conflict_error
 from shapeqp._compiler.program import Program
 from shapeqp._compiler.structure import Structure
@@ -54,8 +55,11 @@ def _farkas_mix(matrix: Any, limits: Floats) -> Floats | None:
     system = sparse.vstack((matrix.T, np.ones((1, limits.size))))
     target = np.append(np.zeros(matrix.shape[1]), limits.size)
     # Presolving long chains of rows takes quadratic time. The factor lifts narrow conflicts above the tolerance.
-    options = {"time_limit": 120, "presolve": False}
-    mix = linprog(1e4 * limits, A_eq=system, b_eq=target, method="highs-ipm", options=options).x
+    seconds = max(min(seconds_left(), 120.0), 1e-6)
+    options = {"time_limit": seconds, "presolve": False}
+    # The interior-point method is the faster, but has a phase of about this length in which it ignores the clock.
+    method = "highs-ipm" if (limits.size / 50_000) ** 2 < seconds else "highs-ds"
+    mix = linprog(1e4 * limits, A_eq=system, b_eq=target, method=method, options=options).x
     if mix is None:
         return None
     mix = np.where(mix > 1e-14 * mix.max(), mix, 0.0)

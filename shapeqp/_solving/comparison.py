@@ -125,9 +125,9 @@ def disagreement(form: Form, values: Floats, reference: Floats) -> float:
     return apart if is_unique(form) else min(apart, abs(excess(form, values, reference)))
 
 
-def verify(form: Form, answer: Answer, settings: Settings) -> None:
+def verify(form: Form, answer: Answer) -> None:
     """Raise unless ``answer`` agrees with the reference."""
-    reference = solve(form, REFERENCE, Settings(time_limit=settings.time_limit), filled=False)
+    reference = solve(form, REFERENCE, Settings(), filled=False)
     apart = disagreement(form, answer.values, reference.values)
     if not apart <= answer.certificate.tol + EXACT:
         message = f"backend {answer.backend!r} disagrees with the reference by {apart:.1e} of the range of y"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -15,6 +16,7 @@ from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Run, Step
 from shapeqp._certificate.judge import Certificate, certify
 from shapeqp._certificate.witness import Witness
+from shapeqp._clock import seconds_left, within
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
@@ -74,28 +76,30 @@ class Provenance:
 
 def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:
     """A certified answer from ``solver``, or from the automatic choice if it is None."""
-    limited = settings.max_iter is not None or settings.time_limit is not None
-    try:
-        if solver is None:
-            return _solve_automatically(form, settings, filled, limited)
-        require_capable(solver, form)
-        return _attempt(form, solver, settings, settings.tol or solver.accuracy, filled)
-    except ConvergenceError as error:
-        cause = None if limited or (solver and solver.outside) else awkward_data(form)
-        if cause is None:
-            raise
-        raise DataError(f"no certified answer was reached: {cause}") from error
+    with within(settings.time_limit):
+        try:
+            if solver is None:
+                return _solve_automatically(form, settings, filled)
+            require_capable(solver, form)
+            return _attempt(form, solver, settings, settings.tol or solver.accuracy, filled)
+        except ConvergenceError as error:
+            cut_short = settings.max_iter is not None or seconds_left() <= 0
+            cause = None if cut_short or (solver and solver.outside) else awkward_data(form)
+            if cause is None:
+                raise
+            raise DataError(f"no certified answer was reached: {cause}") from error
 
 
-def _solve_automatically(form: Form, settings: Settings, filled: bool, limited: bool) -> Answer:
+def _solve_automatically(form: Form, settings: Settings, filled: bool) -> Answer:
     failure = None
     for candidate in automatic(form):
-        impatient = candidate.patience and not limited and runs_unasked(REFERENCE, form)
+        impatient = candidate.patience and settings.max_iter is None and runs_unasked(REFERENCE, form)
         own = replace(settings, max_iter=candidate.patience) if impatient else settings
         try:
-            return _attempt(form, candidate, own, settings.tol or EXACT, filled, AUTOMATIC_SECONDS)
+            with within(None if seconds_left() < math.inf else AUTOMATIC_SECONDS):
+                return _attempt(form, candidate, own, settings.tol or EXACT, filled)
         except ConvergenceError as error:
-            if limited or not candidate.gives_way:
+            if settings.max_iter is not None or seconds_left() <= 0 or not candidate.gives_way:
                 raise
             failure = error
     raise failure or UnsupportedError(str(explain(form)))
@@ -123,9 +127,7 @@ def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]
     return certify(form, values, tol, witness), witness
 
 
-def _attempt(
-    form: Form, solver: Solver, settings: Settings, tol: float, filled: bool, seconds: float | None = None
-) -> Answer:
+def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled: bool) -> Answer:
     for option in settings.options:
         if option not in solver.options:
             raise DataError(f"backend {solver.name!r} has no option {option!r}")
@@ -133,7 +135,7 @@ def _attempt(
     if outside and not form.structure.turns and (conflict := conflict_in(form)) is not None:
         raise conflict
     with reporter(settings.progress, solver.name) as report:
-        limits = settings.max_iter, settings.time_limit or seconds
+        limits = settings.max_iter, settings.time_limit
         run = Run(form, solver.name, tol, optimum_of, *limits, report, settings.options)
         witness = solver.solve(form, run)
         values = witness.values

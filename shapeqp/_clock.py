@@ -1,0 +1,30 @@
+"""One deadline for a whole call: every solve, search and proof under it sees the time that is left."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+# When time is up, and the limit that says so.
+_deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
+
+
+@contextmanager
+def within(seconds: float | None) -> Iterator[None]:
+    """Limit the time of a block. An earlier deadline stays in force."""
+    token = _deadline.set(min(_deadline.get(), (time.perf_counter() + (seconds or math.inf), seconds or math.inf)))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def seconds_left() -> float:
+    return _deadline.get()[0] - time.perf_counter()
+
+
+def time_limit() -> float:
+    return _deadline.get()[1]
