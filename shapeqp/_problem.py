@@ -132,8 +132,10 @@ class Problem:
         provenance = pipeline.Provenance(
             answer.backend, answer.certificate, form.unit, answer.iterations, answer.history, bool(verify), penalty
         )
-        # A user's own loss could change later, so it is evaluated now.
-        objective = form.objective(answer.values) if form.fidelity.custom_loss else form.objective
+        # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
+        objective: Any = form.objective
+        if form.fidelity.custom_loss or form.lam:
+            objective = objective(answer.values, answer.witness.penalty(form))
         return Fit(self._data, form.fidelity.layout, form.structure, answer.values, objective, provenance)
 
     def explain(self) -> choice.Explanation:
@@ -162,17 +164,13 @@ class Problem:
 
     def to_qp(self) -> QP:
         """The problem as sparse ``P, q, A, l, u``, in the user's units."""
-        from shapeqp._compiler.program import user_program
-
-        return as_qp(user_program(self._form))
+        return as_qp(self._form.program_in(0.0, 1.0, self._form.weight_scale))
 
     def to_cvxpy(self) -> tuple[Any, dict[Name, Any]]:
         """A cvxpy problem in the user's units, and a mapping from curve name to its variable on the grid."""
         import cvxpy as cp
 
-        from shapeqp._compiler.program import user_program
-
-        program, (count, size) = user_program(self._form), self._form.shape
+        program, (count, size) = self._form.program_in(0.0, 1.0, self._form.weight_scale), self._form.shape
         variables = {name: cp.Variable(size, name=str(name)) for name in self._data.names}
         helpers = [cp.Variable(extra, name="helpers")] if (extra := program.q.size - count * size) else []
         return CvxpyModel(program, cp.hstack([*variables.values(), *helpers])).problem, variables

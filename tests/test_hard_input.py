@@ -58,16 +58,11 @@ def test_a_convex_curve_may_jump_between_its_first_two_x_however_close(backend):
     np.testing.assert_allclose(fit.fitted, [5, 1 / 3, 1 / 3, 1 / 3, 3], rtol=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("y", "x", "weights", "constraints", "backend", "cause"),
-    [
-        ([1e200, 0, 2e200], None, None, [sq.Unimodal(), sq.Slope(upper=1e199)], "auto", "rescale y"),
-        ([5, 0, 1, 0], [0, 1e-60, 1, 2], None, [sq.Convex()], "qp", "x = 0.0 and x = 1e-60 are too close"),
-    ],
-)
-def test_data_too_extreme_for_a_backend_are_named_as_the_cause(y, x, weights, constraints, backend, cause):
-    with pytest.raises(sq.DataError, match=cause):
-        sq.fit(y, constraints, x=x, weights=weights, backend=backend)
+def test_the_reference_takes_steps_and_values_whose_squares_are_beyond_floats():
+    fit = sq.fit([5, 0, 1, 0], [sq.Convex()], x=[0, 1e-60, 1, 2], backend="qp")
+    np.testing.assert_allclose(fit.fitted, [5, 1 / 3, 1 / 3, 1 / 3], rtol=1e-9)
+    fit = sq.fit([1e200, 0, 2e200], [sq.Unimodal(), sq.Slope(upper=1e199)])
+    np.testing.assert_allclose(fit.fitted, [0.9e200, 1e200, 1.1e200], rtol=1e-9)
 
 
 @pytest.mark.parametrize("backend", ["active-set", "qp"])

@@ -31,7 +31,7 @@ class ActiveSet(Solver):
         for _ in run.batches(first=1, default_limit=1000 + 10 * convex.x.size, growth=1.0):
             if not spline.improve(NEGLIGIBLE * form.unit / form.span * convex.w.max() ** 0.5):
                 break
-        run.check(Knots(convex.outward(spline.values, form), spline.knots))
+        run.check(Knots(convex.outward(spline.values, form.structure.axis), spline.knots, spline.values[spline.knots]))
         return run.outcome(MORE_TIME)
 
 

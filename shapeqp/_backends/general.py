@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +14,8 @@ from shapeqp._certificate.witness import Witness
 from shapeqp._clock import seconds_left
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.program_size import count_variables, why_no_program
-
-if TYPE_CHECKING:
-    from shapeqp._compiler.program import Program
+from shapeqp._compiler.program import Program
+from shapeqp._compiler.scale import power_of_two
 
 # Above this a solve can take many minutes.
 _MOST_UNASKED = 500_000
@@ -26,29 +23,27 @@ _MOST_UNASKED = 500_000
 
 class General(Solver):
     def declines(self, form: Form) -> str | None:
-        return why_no_program(form)
+        return form.why_no_program
 
     def why_not_unasked(self, form: Form) -> str | None:
-        if count_variables(form) <= _MOST_UNASKED:
+        if form.variables <= _MOST_UNASKED:
             return None
         return (
-            f"a QP of {count_variables(form):,} variables can take very long, and above {_MOST_UNASKED:,} it runs "
+            f"a QP of {form.variables:,} variables can take very long, and above {_MOST_UNASKED:,} it runs "
             f"only on request: pass backend={self.name!r}"
         )
 
     def solve(self, form: Form, run: Run) -> Witness:
-        from shapeqp._compiler.program import standard_program
-
         @functools.cache
         def check_feasible() -> None:
             if (conflict := conflict_in(form)) is not None:
                 raise conflict
 
-        program = standard_program(form)
+        program = form.program
         # Elsewhere the search for a conflict costs a solve of its own, so it waits until the solver is in trouble.
         if form.order is not None or (program.lower > program.upper).any():
             check_feasible()
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             self.search(run, program, check_feasible)
         if not run.certificate and seconds_left() > 0 and run.max_iter is None:
             check_feasible()
@@ -59,14 +54,19 @@ class General(Solver):
         raise NotImplementedError
 
 
-def eased(program: Program) -> Program:
-    """Without the extremes that derail iterative solvers: far-off limits and outsize weights."""
-    relief = np.minimum(1.0, 1e6 / program.stiffness)
-    return replace(
-        program,
-        curvature=program.curvature * relief,
-        q=program.q * relief,
-        constant=0.0,
-        lower=np.where(program.lower < -1e6, -np.inf, program.lower),
-        upper=np.where(program.upper > 1e6, np.inf, program.upper),
-    )
+def eased(program: Program, zoom: float) -> Program:
+    """In the variables z / zoom, and without the extremes that derail iterative solvers."""
+    size = np.maximum(program.curvature, np.abs(program.q) / zoom * (program.curvature == 0))
+    relief = 1e6 / np.maximum(size, 1e6)
+    lower, upper = program.lower / zoom, program.upper / zoom
+    # An outlier is brought closer, since without its limit a loss has no minimum.
+    upper[: program.stated] = np.minimum(upper[: program.stated], 1e3)
+    lower, upper = np.where(lower < -1e6, -np.inf, lower), np.where(upper > 1e6, np.inf, upper)
+    q = program.q * relief / zoom
+    return replace(program, curvature=program.curvature * relief, q=q, constant=0.0, lower=lower, upper=upper)
+
+
+def size_of_fit(form: Form) -> float:
+    """About how large the values are in the program's units. Only a squared loss follows its outliers."""
+    squared = any(term.epigraph and term.epigraph.square for term in form.fidelity.terms)
+    return power_of_two(max(0.5, form.program.demand, squared * form.span / form.program.scale / 2))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +11,10 @@ from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.export import QP, as_qp
-from shapeqp._compiler.form import Form, power_of_two
-from shapeqp._compiler.program_size import why_no_program
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.scale import power_of_two
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError
 from shapeqp._model.arrays import Floats, as_floats, as_positive, read_only
-
-if TYPE_CHECKING:
-    from shapeqp._compiler.program import Program
 
 
 class Task:
@@ -73,17 +70,11 @@ class Task:
     @property
     def is_qp(self) -> bool:
         """Whether ``to_qp`` is available."""
-        return why_no_program(self._form) is None
-
-    @cached_property
-    def _program(self) -> Program:
-        from shapeqp._compiler.program import standard_program
-
-        return standard_program(self._form, self._form.scale)
+        return self._form.why_no_program is None
 
     def to_qp(self) -> QP:
         """The whole problem as a QP, on the same scale as ``y``."""
-        return as_qp(self._program)
+        return as_qp(self._form.program_in(self._form.centre, self._form.scale))
 
 
 class Backend:

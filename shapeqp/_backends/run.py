@@ -52,14 +52,15 @@ class Run:
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
-    def step(self, values: Floats, certificate: Certificate) -> Step:
-        return Step(self.iterations, self.seconds, self.form.objective(values), certificate.violation, certificate.gap)
+    def step(self, values: Floats, witness: Witness, certificate: Certificate) -> Step:
+        objective = self.form.objective(values, witness.penalty(self.form) if certificate else None)
+        return Step(self.iterations, self.seconds, objective, certificate.violation, certificate.gap)
 
     def check(self, witness: Witness) -> Certificate:
         """Judge an iterate, record it and report it."""
         started = self.seconds
         certificate = certify(self.form, witness.values, self.tol, witness)
-        step = self.step(witness.values, certificate)
+        step = self.step(witness.values, witness, certificate)
         self.history.append(step)
         # Among iterates that are feasible but unproven, the objective says more than a loose bound on the gap.
         rank = (-1.0, step.gap) if certificate.ok else (max(step.violation, self.tol), step.objective)
@@ -69,6 +70,10 @@ class Run:
             self.report(step)
         self._checking += self.seconds - started
         return certificate
+
+    @property
+    def spent(self) -> bool:
+        return seconds_left() <= 0 or self.iterations >= (self.max_iter or math.inf)
 
     def batches(self, first: int, default_limit: int, growth: float = 1.3) -> Iterator[range]:
         """The iteration numbers to run between one check and the next, until a limit is reached."""

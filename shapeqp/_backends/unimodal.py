@@ -1,15 +1,18 @@
-"""The global optimum when ``Unimodal`` is given no mode."""
+"""The global optimum when a curve may turn anywhere, as for ``Unimodal`` with no mode."""
 
 from __future__ import annotations
 
 import heapq
 import itertools
+from functools import cmp_to_key, partial
+from typing import Any, cast
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
+from shapeqp._certificate.separation import Standing, excess
 from shapeqp._certificate.witness import Branch, Search, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import fit_rows
@@ -56,9 +59,9 @@ def _best_curve(form: Form, y: Floats, w: Floats, bounds: tuple[float, float]) -
     y, w = y[seen], w[seen]
     standard, (lower, upper) = form.standard(y), form.standard(np.array(bounds))
     rising, falling = (
-        kernels.peaks.prefix_errors(standard[::step].copy(), w[::step] / w.max(), lower, upper) for step in (1, -1)
+        kernels.peaks.added_errors(standard[::step].copy(), w[::step] / w.max(), lower, upper) for step in (1, -1)
     )
-    turn = int(np.argmin(rising + falling[::-1]))
+    turn = kernels.peaks.best_turn(rising - falling[::-1])
     fit = np.empty(y.size)
     if turn > 0:
         fit[:turn] = fit_rows(y[:turn], w[:turn], None, form.centre)
@@ -70,13 +73,13 @@ def _best_curve(form: Form, y: Floats, w: Floats, bounds: tuple[float, float]) -
 def _search(form: Form, run: Run) -> Search:
     """Branch and bound on the ranges of the peaks: the first relaxation that is unimodal by itself is the best."""
     turns, root = form.structure.turns, Branch()
-    queue: list[tuple[float, int, Branch, list[tuple[int, int]]]] = []
+    queue: list[tuple[Any, int, Branch, list[tuple[int, int]]]] = []
     conflicts: list[InfeasibleError] = []
-    arrivals = itertools.count()
+    arrivals, by_objective = itertools.count(), cmp_to_key(cast(Any, partial(excess, form)))
 
     def visit(node: Branch, ranges: list[tuple[int, int]]) -> None:
-        node.witness = run.solve_other(with_turns_in(form, ranges))
-        heapq.heappush(queue, (form.objective(node.witness.values), -next(arrivals), node, ranges))
+        node.witness = run.solve_other(relaxed := with_turns_in(form, ranges))
+        heapq.heappush(queue, (by_objective(Standing.of(relaxed, node.witness)), -next(arrivals), node, ranges))
 
     visit(root, [turn.places for turn in turns])
     for _ in run.batches(first=1, default_limit=_MOST_SOLVES // 2, growth=1.0):
@@ -90,7 +93,7 @@ def _search(form: Form, run: Run) -> Search:
             for turn, (first, last) in zip(turns, ranges, strict=True)
         ]
         if max(dips) <= NEGLIGIBLE * form.unit:
-            return Search(values, node.witness, root)
+            return Search(values, node.witness, ranges, root)
         node.turn, node.children, node.witness = int(np.argmax(dips)), (Branch(), Branch()), None
         for child, half in zip(node.children, halves(ranges, node.turn), strict=True):
             try:

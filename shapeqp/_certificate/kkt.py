@@ -1,32 +1,39 @@
-"""The proof for general rows: the KKT conditions."""
+"""The proof for general rows: the KKT conditions, in twice the working precision."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from shapeqp._certificate.witness import Multipliers
 from shapeqp._compiler.form import Form
-from shapeqp._model.tolerances import EPS, SLACK
+from shapeqp._compiler.program import Program
+from shapeqp._model.arrays import Floats, Twofold
+from shapeqp._model.tolerances import LEVERAGE, TWOFOLD
 
-# Multipliers can be made huge at will along redundant rows, so the rounding that they excuse is capped.
-_MOST_EXCUSED = 1e-8
+
+def kkt_bounds(form: Form, witness: Multipliers, tol: float) -> Iterator[tuple[float, Floats]]:
+    program, point = form.program, witness.point
+    if point.shape == program.kkt.shape[:1]:
+        yield kkt_error(program, point) * program.scale / form.unit, program.values(point)
 
 
-def kkt_error(form: Form, witness: Multipliers) -> float:
-    """How far the data and the limits must move for the witness to meet the KKT conditions exactly."""
-    program, z, multipliers = witness.program, witness.z, witness.multipliers
-    level = program.A @ z
-    miss = np.maximum(program.lower - level, level - program.upper)
-    miss = np.where(multipliers > 0, np.abs(level - program.upper), miss)
-    miss = np.where(multipliers < 0, np.abs(level - program.lower), miss)
-    # Misses add up along a curve, so they are summed.
-    primal = np.maximum(miss - 16 * EPS * (program.magnitudes @ np.abs(z)), 0.0).sum()
+def kkt_error(program: Program, point: Twofold) -> float:
+    """How far the point may be from an optimum, from the three ways in which it can miss the conditions.
 
-    force = program.curvature * z + program.q + program.A.T @ multipliers
-    size = np.abs(program.curvature * z) + np.abs(program.q) + program.magnitudes.T @ np.abs(multipliers)
-    softest = program.stiffness[: form.cells].min()
-    excused = np.minimum(16 * EPS * size, _MOST_EXCUSED * np.maximum(program.stiffness, softest))
-    dual = ((np.abs(force) - excused) / program.stiffness).max(initial=0.0)
-    error = float(primal + dual) - SLACK * (program.scale > form.scale)
-    error += np.abs(program.values(z) - witness.values).max() / program.scale
-    return max(error, 0.0) * program.scale / form.unit
+    A feasible point whose forces balance is within Σ multiplier · slack of the least objective, and so within the
+    root of that from the optimum of a squared loss. Forces that are left over are like a change of the data.
+    """
+    point, n = point.copy(), program.q.size
+    point[n:] *= np.isfinite(np.where(point.real[n:] > 0, program.upper, program.lower))
+    residuals, multipliers = program.residuals(point), point.real[n:]
+    rounding = TWOFOLD * residuals.row_terms + program.play
+    breach = np.maximum(np.maximum(residuals.above, residuals.below) - rounding, 0.0).sum()
+    held = np.flatnonzero(multipliers)
+    slack = -np.where(multipliers > 0, residuals.above, residuals.below)[held] - rounding[held]
+    duality_gap = np.abs(multipliers[held]) @ np.maximum(slack, 0.0)
+    # Multipliers can be made huge at will along redundant rows, so they excuse no more than the data could need.
+    needed = n * (np.abs(program.q).sum() + program.curvature @ np.abs(point.real[:n]))
+    force = np.maximum(np.abs(residuals.force) - TWOFOLD * np.minimum(residuals.force_terms, needed), 0.0)
+    return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + (force / program.stiffness).sum())

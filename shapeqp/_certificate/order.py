@@ -7,19 +7,50 @@ the radius at every cell, for any convex loss and any weights.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._certificate.witness import Canonical, Witness
+from shapeqp._compiler.feasibility import conflict_in
+from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
+from shapeqp._compiler.pooling import pool_along, snap
 from shapeqp._model.arrays import Floats
 from shapeqp._model.shapes.monotone import Monotone
 from shapeqp._model.shapes.partial_order import Edges
-from shapeqp._model.tolerances import SLACK, ULPS, allowance
+from shapeqp._model.tolerances import NEGLIGIBLE, SLACK, ULPS, allowance
 
 # Up to this many linked curves, trying all their subsets at each x is linear in n and beats a maximum flow.
 _MOST_ENUMERATED = 10
+
+
+def order_bounds(form: Form, witness: Witness, tol: float) -> Iterator[tuple[float, Floats]]:
+    order, exact = form.order, isinstance(witness, Canonical)
+    assert order is not None
+
+    def radius(f: Floats) -> float:
+        return smallest_radius(lambda radius: confines(order, f, radius * form.unit), tol)
+
+    if isinstance(witness, Canonical):
+        canonical = witness.canonical
+        yield radius(canonical), order.arrangement.outward(canonical)
+    else:
+        canonical = order.arrangement.inward(witness.values)
+        yield from (
+            (near, witness.values) for near in (0.0, NEGLIGIBLE) if confines(order, canonical, near * form.unit)
+        )
+    # Level sets that rounding or an early stop has frayed prove nothing, so mend them and measure the change.
+    snapped = snap(order, canonical, NEGLIGIBLE * form.unit / 10)
+    if not (exact and np.array_equal(snapped, canonical)):
+        yield radius(snapped), order.arrangement.outward(snapped)
+    if not exact and conflict_in(form) is None:
+        pooled = pool_along(order, canonical)
+        yield radius(pooled), order.arrangement.outward(pooled)
+        if not form.fidelity.strictly_convex:  # pooling finds the smallest optimum, which may be another
+            snapped = snap(order, order.repair(canonical), tol * form.unit / 100)
+            yield radius(snapped), order.arrangement.outward(snapped)
 
 
 def smallest_radius(holds: Callable[[float], bool], tol: float) -> float:

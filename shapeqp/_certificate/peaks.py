@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._certificate.order import confines, smallest_radius
+from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.arrangement import Arrangement
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
+from shapeqp._compiler.special_forms import separate_peaks
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats
 from shapeqp._model.axis import Axis
 from shapeqp._model.shapes.bounds import Bound
-from shapeqp._model.tolerances import ULPS
+from shapeqp._model.tolerances import TIE
 
 
-def peak_error(form: Form, values: Floats, bounds: list[tuple[float, float]], tol: float) -> float:
+def peak_bounds(form: Form, witness: Witness, tol: float) -> Iterator[tuple[float, Floats]]:
     """Each flank is optimal, and no other peak gives a smaller loss."""
-    errors = []
+    values, bounds, errors = witness.values, separate_peaks(form) or [], []
     for f, y, w, limits in zip(values, form.fidelity.cell_means, form.fidelity.cell_weights, bounds, strict=True):
         curve, top = np.array([f, y, w]), int(f.argmax())
         flanks = curve[:, :top], curve[:, top:][:, ::-1]
         errors += [_flank_error(form, flank.copy(), limits, tol) for flank in flanks if flank.size]
-        errors.append(_excess_over_best_peak(form, f, y, w / w.max(), limits))
-    return float(np.max(errors))
+        errors.append(_gain_of_other_peaks(form, top, y, w / w.max(), limits))
+    yield float(np.max(errors)), values
 
 
 def _flank_error(form: Form, flank: Floats, limits: tuple[float, float], tol: float) -> float:
@@ -41,10 +44,11 @@ def _flank_error(form: Form, flank: Floats, limits: tuple[float, float], tol: fl
     return smallest_radius(lambda radius: confines(order, f, radius * form.unit), tol)
 
 
-def _excess_over_best_peak(form: Form, f: Floats, y: Floats, w: Floats, limits: tuple[float, float]) -> float:
-    noise = ULPS * np.abs(f) / form.scale
-    f, y, (lower, upper) = form.standard(f), form.standard(y), form.standard(np.array(limits))
-    rising = kernels.proofs.rising_losses(y, w, lower, upper)
-    falling = kernels.proofs.rising_losses(y[::-1].copy(), w[::-1].copy(), lower, upper)
-    best = (rising + falling[::-1]).min()
-    return float((np.sum(w * np.maximum(np.abs(y - f) - noise, 0.0) ** 2) - best) / (best + w[w > 0].min()))
+def _gain_of_other_peaks(form: Form, top: int, y: Floats, w: Floats, limits: tuple[float, float]) -> float:
+    """Over the cost of the lightest point missed by one unit. Sums run outwards, past no outlier but those between."""
+    y, (lower, upper) = form.standard(y), form.standard(np.array(limits))
+    rising = kernels.proofs.rising_costs(y, w, lower, upper)
+    falling = kernels.proofs.rising_costs(y[::-1].copy(), w[::-1].copy(), lower, upper)[::-1]
+    doubt = TIE * (np.abs(rising) + np.abs(falling))
+    gains = (falling - rising - doubt)[top:], (rising - falling - doubt)[:top][::-1]
+    return max(gain.cumsum().max(initial=0.0) for gain in gains) / w[w > 0].min() * (form.scale / form.unit) ** 2

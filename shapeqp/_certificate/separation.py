@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from shapeqp._compiler.fidelity import evaluate
+from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.form import Form
-from shapeqp._model.arrays import Floats
-from shapeqp._model.tolerances import allowance
+from shapeqp._model.arrays import Floats, Twofold
+from shapeqp._model.losses import Loss
+from shapeqp._model.tolerances import TIE, ULPS, allowance
 
 
 def distance(form: Form, values: Floats, other: Floats) -> float:
-    """The largest difference beyond rounding, in units of y's range, at the cells that the objective sees."""
+    """The largest difference beyond rounding, in the form's unit, at the cells that the objective sees."""
     apart = np.abs(values - other) - allowance(other, form.centre) - (form.order.noise if form.order else 0.0)
     if not (form.lam or form.fidelity.complete):
         apart = apart[form.fidelity.cell_weights > 0]
@@ -22,34 +26,39 @@ def is_unique(form: Form) -> bool:
     return form.fidelity.strictly_convex and not form.structure.turns
 
 
-def separation(form: Form, values: Floats, optimum: Floats) -> float:
-    """The distance; or, where other optima may exist, how far ``values`` are from being as good."""
-    apart = distance(form, values, optimum)
-    if apart == 0 or form.fidelity.strictly_convex:
-        return apart
-    # All optima share the objective, and the derivative of every smooth loss.
-    unlike = abs(excess(form, values, optimum))
-    noise = form.fidelity.layout.gather(allowance(optimum, form.centre))
-    for (term, y, w, f), (_, _, _, best) in zip(*map(form.fidelity.observed, (values, optimum)), strict=True):
-        if not term.polyhedral:
-            change = np.abs(evaluate(term, "derivative", y, f) - evaluate(term, "derivative", y, best)) / 2
-            unlike = max(unlike, float((change - noise[term.observations])[w > 0].max()) / form.unit)
-    return min(apart, unlike)
+class Standing(NamedTuple):
+    """What it takes to compare the objectives of two fits."""
+
+    offsets: Twofold
+    penalty: float
+
+    @classmethod
+    def of(cls, form: Form, witness: Witness) -> Standing:
+        return cls(witness.offsets(form), witness.penalty(form) or 0.0)
 
 
-def excess(form: Form, values: Floats, reference: Floats) -> float:
-    """The objective of ``values`` over that of ``reference``, beyond rounding, as a fraction of the latter.
+def excess(form: Form, fit: Standing, other: Standing) -> float:
+    """How much worse ``fit`` is than ``other``, over the cost of the lightest observation missed by one unit.
 
-    The cost of one light observation off by the range of y is added to the divisor, for near-perfect fits.
+    The losses are subtracted one observation at a time, so what an outlier costs both of them hides nothing.
     """
-    fidelity, best = form.fidelity, form.objective(reference)
-    off = np.array([form.unit])
-    floor = min((evaluate(term, "value", off, 0 * off)[0] for term in fidelity.terms if term.epigraph), default=0.0)
-    reach, noise = allowance(reference, form.centre), 0.0
-    if not fidelity.custom_loss:
-        pull = np.maximum(np.abs(fidelity.pull(reference + reach)), np.abs(fidelity.pull(reference - reach)))
-        noise = float(np.sum(pull * reach)) / form.weight_scale
-    difference = form.objective(values) - best
-    beyond = np.sign(difference) * max(abs(difference) - noise, 0.0)
-    divisor = abs(best) + floor * fidelity.lightest / form.weight_scale
-    return float(beyond / divisor) if 1e-300 < divisor < np.inf and np.isfinite(beyond) else np.inf
+    fidelity, unit, gather = form.fidelity, form.unit, form.fidelity.layout.gather
+    moves = (fit.offsets - other.offsets).real + (fit.offsets - other.offsets).imag
+    moves = gather(np.where(np.abs(moves) > allowance(other.offsets.real, 0.0), moves, 0.0))
+    residuals = fidelity.y - form.centre - gather(other.offsets.real) - gather(other.offsets.imag)
+    rises, costs = [], []
+    for term in fidelity.terms:
+        r, move, w = (array[term.observations] for array in (residuals, moves, fidelity.w))
+        rises.append(w / fidelity.lightest * (move / unit) * _mean_slope(term.loss, r, move))
+        costs.append(float(_mean_slope(term.loss, np.zeros(1), np.array([unit]))[0]))
+    terms = np.concatenate([*rises, np.array([fit.penalty, -other.penalty]) / fidelity.lightest / unit])
+    total = float(terms.sum())
+    return math.copysign(max(abs(total) - TIE * float(np.abs(terms).sum()), 0.0), total) / min(costs)
+
+
+def _mean_slope(loss: Loss, r: Floats, move: Floats) -> Floats:
+    """Of a built-in loss, as f goes from 0 to ``move``. Where its derivative is linear, nothing need cancel."""
+    first, middle, last = (loss.derivative(r, share * move) for share in (0.0, 0.5, 1.0))
+    linear = np.abs(first + last - 2 * middle) <= ULPS * (np.abs(first) + np.abs(last))
+    with np.errstate(all="ignore"):
+        return np.where(linear, middle, (loss.value(r, move) - loss.value(r, 0 * move)) / move)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
-from shapeqp._model.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from shapeqp._compiler.program import Program
+from shapeqp._compiler.special_forms import with_turns_in
+from shapeqp._model.arrays import Floats, Ints, Twofold
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,14 @@ class Witness:
     """Grid values. For order problems and separate unimodal curves they are all that a proof needs."""
 
     values: Floats
+
+    def penalty(self, form: Form) -> float | None:
+        """The roughness term, if the witness knows it better than its rounded values show it."""
+        return None
+
+    def offsets(self, form: Form) -> Twofold:
+        """The values less the centre."""
+        return np.asarray(self.values - form.centre, np.complex128)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +40,23 @@ class Canonical(Witness):
 
 @dataclass(frozen=True, eq=False)
 class Knots(Witness):
-    """A convex spline, with its knots as indices into the convex form."""
+    """A convex spline, with its knots as indices into the convex form and its levels in that form's units."""
 
     knots: Ints
+    levels: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Multipliers(Witness):
-    """A primal and dual solution of the standard program."""
+    """A primal and dual point of the form's program."""
 
-    program: Program
-    z: Floats
-    multipliers: Floats
+    point: Twofold
+
+    def penalty(self, form: Form) -> float:
+        return form.program.penalty(self.point)
+
+    def offsets(self, form: Form) -> Twofold:
+        return form.program.offsets(self.point)
 
 
 @dataclass(eq=False)
@@ -61,7 +74,11 @@ class Branch:
 
 @dataclass(frozen=True, eq=False)
 class Search(Witness):
-    """The best unimodal fit, with the tree that rules out every other choice of peaks."""
+    """The best fit with free turns, and the tree that rules out every other place for them."""
 
     best: Witness
+    ranges: list[tuple[int, int]]  # of the relaxation that ``best`` is the optimum of
     root: Branch
+
+    def penalty(self, form: Form) -> float | None:
+        return self.best.penalty(with_turns_in(form, self.ranges))

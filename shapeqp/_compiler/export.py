@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from shapeqp._compiler.program import Program
 from shapeqp._model.arrays import Floats
-
-if TYPE_CHECKING:
-    from shapeqp._compiler.program import Program
 
 
 @dataclass(frozen=True, eq=False)

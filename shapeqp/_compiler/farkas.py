@@ -22,13 +22,15 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
     HiGHS returns a vertex, and the rows of a vertex are a conflict from which none can be
     dropped. The sum is recomputed here, so a solver's word alone never declares a problem infeasible.
     """
-    at_upper, at_lower = np.flatnonzero(program.upper < 1e15), np.flatnonzero(program.lower > -1e15)
+    size = max(1.0, program.demand)
+    upper, lower = (program.upper + program.play) / size, (program.lower - program.play) / size
+    at_upper, at_lower = np.flatnonzero(upper < 1e15), np.flatnonzero(lower > -1e15)
     rows = np.concatenate((at_upper, at_lower))
     if not rows.size:
         return None
     sides = np.repeat([1, -1], [at_upper.size, at_lower.size])
     matrix = sparse.diags_array(sides.astype(float)) @ program.A[rows]
-    limits = np.concatenate((program.upper[at_upper], -program.lower[at_lower]))
+    limits = np.concatenate((upper[at_upper], -lower[at_lower]))
     mix = _crossed_row(program, rows)
     if mix is None:
         mix = _farkas_mix(matrix, limits)

@@ -15,9 +15,8 @@ def conflict_in(form: Form) -> InfeasibleError | None:
         form = replace(form, fidelity=Fidelity.of_targets(form.structure.axis, form.fidelity.cell_means), lam=0.0)
     if form.order is None:
         from shapeqp._compiler.farkas import find_conflict
-        from shapeqp._compiler.program import standard_program
 
-        return find_conflict(form.structure, standard_program(form))
+        return find_conflict(form.structure, form.program)
     try:
         form.order.bounds  # noqa: B018
     except InfeasibleError as conflict:

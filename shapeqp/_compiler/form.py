@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,24 +14,27 @@ from shapeqp._compiler.arrangement import Arrangement, find_arrangement
 from shapeqp._compiler.domain import domain_bounds
 from shapeqp._compiler.fidelity import Fidelity, Term
 from shapeqp._compiler.order_form import OrderForm
+from shapeqp._compiler.program import Program
+from shapeqp._compiler.scale import centre_and_unit, power_of_two
 from shapeqp._compiler.structure import Structure, state_constraints
-from shapeqp._errors import DataError
+from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.layout import Layout
 from shapeqp._model.losses import Loss
 from shapeqp._model.parts import Part
 from shapeqp._model.sample import Sample
-from shapeqp._model.shapes.bounds import Through
-from shapeqp._model.tolerances import ULPS
+from shapeqp._model.shapes.bounds import Bound, Through
+
+MAX_VARIABLES = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
     """Values stay in the user's units, which costs no precision; tolerances are fractions of ``unit``.
 
-    ``span`` is the range of y, and so is ``unit`` unless a few outliers make up nearly all of it.
-    ``centre`` is the point of y's range nearest to 0. The weights and ``lam`` are the user's times
+    ``span`` is the range of y, and ``unit`` that of y without its outliers. ``centre`` is the point of
+    the latter nearest to 0. The weights and ``lam`` are the user's times
     ``weight_scale``, a power of two that keeps sums from overflowing.
     """
 
@@ -79,26 +81,57 @@ class Form:
     def why_no_ladder(self) -> str | None:
         return self._arrangement if isinstance(self._arrangement, str) else self._arrangement.obstacle
 
+    @property
+    def variables(self) -> int:
+        """An upper estimate of the size of the QP, made without building it."""
+        bent = self.shape[0] * 2 if self.lam else len(self.structure.bent)
+        helpers = sum(
+            len(t.epigraph.linear) * self.fidelity.y[t.observations].size for t in self.fidelity.terms if t.epigraph
+        )
+        return self.cells + bent * self.shape[1] + helpers
+
+    @property
+    def why_no_program(self) -> str | None:
+        for turn in self.structure.turns:
+            name = type(turn.source).__name__
+            return f"{name} with a free {turn.option} is not convex, so it is no QP; give {turn.option}="
+        if self.fidelity.custom_loss:
+            return f"{self.fidelity.custom_loss} is not a built-in loss, so it is no QP"
+        if self.variables > MAX_VARIABLES:
+            return f"the QP would have {self.variables:,} variables, above the limit of {MAX_VARIABLES:,}"
+        return None
+
+    @cached_property
+    def program(self) -> Program:
+        """The QP that the general backends solve and the certificate judges by."""
+        return self.program_in(self.centre, power_of_two(self.unit))
+
+    def program_in(self, centre: float, scale: float, weight: float = 0) -> Program:
+        """The QP in other units: see ``Builder``."""
+        if self.why_no_program:
+            raise UnsupportedError(self.why_no_program)
+        from shapeqp._compiler.builder import Builder
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Builder(self.structure, self.fidelity, centre, scale, weight).build(self.lam)
+
     def with_parts(self, parts: Iterable[Part]) -> Form:
         return replace(self, structure=self.structure.with_parts(parts))
 
-    def objective(self, values: Floats) -> float:
-        """The loss plus the penalty, in the user's units."""
-        total = self.fidelity.value(values)
-        if self.lam:
+    def confined(self, values: Floats, radius: Floats) -> Form:
+        """This problem with each cell kept within a radius of a value."""
+        limits = enumerate(zip(values - radius, values + radius, strict=True))
+        return self.with_parts(
+            [*self.structure.parts, *(Bound(None, k, 0, self.shape[1], *ends) for k, ends in limits)]
+        )
+
+    def objective(self, values: Floats, penalty: float | None = None) -> float:
+        """The loss plus the penalty, in the user's units. A solver knows the latter better than the values show it."""
+        if penalty is None and self.lam:
             steps = self.structure.axis.steps
             bends = np.diff(np.diff(values, axis=1) / steps, axis=1)
-            total += self.lam * float(np.sum(bends**2 / ((steps[:-1] + steps[1:]) / 2)))
-        return total / self.weight_scale
-
-
-def power_of_two(size: float) -> float:
-    return math.ldexp(1.0, math.frexp(size)[1])
-
-
-def centre_of(low: float, high: float) -> float:
-    """The point of a range nearest to 0, so that subtracting it never enlarges a value."""
-    return min(max(0.0, low), high)
+            penalty = self.lam * float(np.sum(bends**2 / ((steps[:-1] + steps[1:]) / 2)))
+        return (self.fidelity.value(values) + (penalty or 0.0)) / self.weight_scale
 
 
 def compile_form(sample: Sample, constraints: Sequence[Constraint], losses: Sequence[Loss], lam: float) -> Form:
@@ -115,26 +148,10 @@ def compile_form(sample: Sample, constraints: Sequence[Constraint], losses: Sequ
             structure = structure.with_parts([*structure.parts, *domain_bounds(fidelity, term)])
     lam = lam * weight_scale if layout.axis.size > 2 else 0.0
     span = high - low or abs(low) or 1.0
-    unit = _unit(fidelity.y if fidelity.all_positive else fidelity.y[fidelity.w > 0], span)
-    form = Form(structure, fidelity, centre_of(low, high), span, unit, weight_scale, lam)
+    centre, unit = centre_and_unit(fidelity.y if fidelity.all_positive else fidelity.y[fidelity.w > 0], low, high)
+    form = Form(structure, fidelity, centre, span, unit, weight_scale, lam)
     _check_representable(form)
     return form
-
-
-def _unit(y: Floats, span: float) -> float:
-    """The range of y, or 1000 times the spread without the three farthest values if that is less.
-
-    Otherwise one value of 1e18 would make every tolerance blind to all the rest. Differences that are only rounding
-    are no spread, since no solver could meet a fraction of them.
-    """
-    sample = np.sort(y[:: y.size // 32 + 1])
-    if sample.size > 7 and 500 * (sample[-4] - sample[3]) >= span:
-        return span
-    skipped = min(3, (y.size - 1) // 2)
-    middle = np.partition(y, y.size // 2)[y.size // 2]
-    farthest = np.partition(np.abs(y - middle), -1 - skipped)[-1 - skipped :]
-    rounding = max(ULPS * abs(middle), sys.float_info.min)
-    return min(span, 1000 * float(farthest[farthest > rounding].min(initial=span)))
 
 
 def _weight_scale(sample: Sample) -> float:
@@ -166,7 +183,7 @@ def _fidelity(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_sca
 def _check_representable(form: Form) -> None:
     axis = form.structure.axis
     if (form.lam or form.structure.bent) and axis.size > 1:
-        steps = np.diff(axis.positions)
+        steps = axis.steps
         at = int(steps.argmin())
         if steps[at] <= 1e-100 * axis.span:
             raise DataError(

@@ -9,7 +9,8 @@ import numpy as np
 
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.structure import covers
-from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.arrays import Floats, Ints, sums_by
+from shapeqp._model.axis import Axis, distance
 from shapeqp._model.parts import Turn
 from shapeqp._model.shapes.bounds import Bound
 from shapeqp._model.shapes.curvature import Curvature
@@ -29,20 +30,17 @@ class ConvexForm:
     centre: float
     scale: float  # negative for a concave curve
 
-    def inward(self, values: Floats) -> Floats:
-        return (values[0, self.columns] - self.centre) / self.scale
-
-    def outward(self, fit: Floats, form: Form) -> Floats:
+    def outward(self, fit: Floats, axis: Axis) -> Floats:
         """The curve on the whole grid, as near to linear interpolation as convexity allows."""
-        if self.columns.size == form.shape[1]:
-            curve = fit if self.columns[0] == 0 else fit[::-1]
-        else:
-            x = form.structure.axis.positions * (1 if self.columns[0] <= self.columns[-1] else -1)
-            curve = np.interp(x, self.x, fit)
-            if fit.size > 1:  # beyond an end the curve is level, unless it is already climbing outwards
-                for end, inner, outside in (0, 1, x < self.x[0]), (-1, -2, x > self.x[-1]):
-                    climb = max(fit[end] - fit[inner], 0.0)
-                    curve[outside] += climb * ((x[outside] - self.x[end]) / (self.x[end] - self.x[inner]))
+        step = 1 if self.columns[0] <= self.columns[-1] else -1
+        curve, known = fit[::step], self.columns[::step]
+        if known.size < axis.size:
+            curve = axis.interpolate(sums_by(known, curve, axis.size), known)
+            # Beyond an end the curve is level, unless it is already climbing outwards.
+            for ends, outside in (known[:2], slice(known[0])), (known[::-1][:2], slice(known[-1] + 1, None)):
+                if (climb := curve[ends[0]] - curve[ends[-1]]) > 0:
+                    end, inner = axis.keys[ends]
+                    curve[outside] += climb * (distance(end, axis.keys[outside]) / distance(inner, end))
         return (self.centre + self.scale * curve)[None]
 
 
@@ -69,7 +67,9 @@ def convex_form(form: Form) -> ConvexForm:
     weights = form.fidelity.cell_weights[0]
     columns = np.flatnonzero(weights)[::mirror]
     y = (form.fidelity.cell_means[0, columns] - form.centre) / (sign * form.scale)
-    x, w = mirror * form.structure.axis.positions[columns], weights[columns]
+    x, w = form.structure.axis.ruler[columns], weights[columns]
+    if mirror < 0:
+        x = -x if x.dtype.kind == "f" else x[0] - x
     return ConvexForm(x, y, w / w.min(), columns, bool(direction), form.centre, sign * form.scale)
 
 
@@ -95,10 +95,10 @@ def with_turns_in(form: Form, ranges: Sequence[tuple[int, int]]) -> Form:
     return form.with_parts([*(part for part in form.structure.parts if not isinstance(part, Turn)), *flanks])
 
 
-def with_turns_as_in(form: Form, values: Floats) -> Form:
-    """The convex problem in which each turn is where the values have it."""
+def places_in(form: Form, values: Floats) -> list[tuple[int, int]]:
+    """Where the values turn, as ranges of one place."""
     places = (turn.place(form.structure.axis, values) for turn in form.structure.turns)
-    return with_turns_in(form, [(place, place) for place in places])
+    return [(place, place) for place in places]
 
 
 def halves(ranges: Sequence[tuple[int, int]], turn: int) -> list[list[tuple[int, int]]]:

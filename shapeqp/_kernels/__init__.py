@@ -11,9 +11,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from shapeqp._kernels import bisection, convex, graph, partition, pava, peaks, proofs, smoothing, sorting
+    from shapeqp._kernels import bisection, convex, graph, partition, pava, peaks, proofs, smoothing, sorting, twofold
 
-__all__ = ["bisection", "convex", "graph", "partition", "pava", "peaks", "proofs", "smoothing", "sorting"]
+__all__ = ["bisection", "convex", "graph", "partition", "pava", "peaks", "proofs", "smoothing", "sorting", "twofold"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -98,25 +98,28 @@ def columns_resist(f: Floats, gains: Floats, rises: Flags, falls: Flags, orders:
 
 
 @kernel
-def height_above_hull(x: Floats, f: Floats) -> float:
-    """The largest distance from ``f`` down to its greatest convex minorant."""
+def height_above_hull(x: Floats, f: Floats, ulps: float) -> float:
+    """The largest distance from ``f`` down to its greatest convex minorant, beyond the rounding there."""
     hull = np.empty(x.size, np.int64)
     top = 0
     for i in range(x.size):
-        while top > 1 and _above_chord(x, f, hull[top - 2], hull[top - 1], i) >= 0.0:
+        while top > 1 and _above_chord(x, f, hull[top - 2], hull[top - 1], i, 0.0) >= 0.0:
             top -= 1
         hull[top] = i
         top += 1
     height = 0.0
     for side in range(top - 1):
         for i in range(hull[side] + 1, hull[side + 1]):
-            height = max(height, _above_chord(x, f, hull[side], i, hull[side + 1]))
+            height = max(height, _above_chord(x, f, hull[side], i, hull[side + 1], ulps))
     return height
 
 
 @step
-def _above_chord(x: Floats, f: Floats, left: int, middle: int, right: int) -> float:
-    return (f[middle] - f[left]) - (f[right] - f[left]) * ((x[middle] - x[left]) / (x[right] - x[left]))
+def _above_chord(x: Floats, f: Floats, left: int, middle: int, right: int, ulps: float) -> float:
+    width = x[right] - x[left]
+    on_left, on_right = (x[right] - x[middle]) / width, (x[middle] - x[left]) / width
+    rounding = ulps * (on_left * abs(f[left]) + on_right * abs(f[right]))
+    return on_left * (f[middle] - f[left]) + on_right * (f[middle] - f[right]) - rounding
 
 
 @kernel
@@ -156,26 +159,28 @@ def spline_pull(x: Floats, pull: Floats, noise: Floats, knots: Ints) -> float:
 
 
 @kernel
-def rising_losses(y: Floats, w: Floats, lower: float, upper: float) -> Floats:
-    """Entry i is the least loss of an increasing fit of the first i points, within constant bounds.
+def rising_costs(y: Floats, w: Floats, lower: float, upper: float) -> Floats:
+    """Entry i is how much more the best increasing fit within constant bounds loses once it takes in point i.
 
-    The fit's means are the slopes of the convex minorant of the cumulative sums, built here point by point.
+    The fit's means are the slopes of the convex minorant of the cumulative sums, built here point by point. The loss
+    of a point is counted from the nearest value within the bounds.
     """
-    losses = np.zeros(y.size + 1)
-    sides = np.empty((y.size, 4))  # start, weight, mean, scatter about the mean
+    costs = np.zeros(y.size)
+    weights, means = np.empty(y.size), np.empty(y.size)
     top = 0
     for i in range(y.size):
         if w[i] == 0.0:
-            losses[i + 1] = losses[i]
             continue
-        start, weight, mean, scatter = i, w[i], y[i], 0.0
-        while top and sides[top - 1, 2] >= mean:
+        weights[top], means[top] = weight, mean = w[i], y[i]
+        last = top
+        while top and means[top - 1] >= mean:
             top -= 1
-            start, other, rise = int(sides[top, 0]), sides[top, 1], sides[top, 2] - mean
-            scatter += sides[top, 3] + rise * rise * other * (weight / (weight + other))
-            mean = (weight * mean + other * sides[top, 2]) / (weight + other)
-            weight += other
-        sides[top, 0], sides[top, 1], sides[top, 2], sides[top, 3] = start, weight, mean, scatter
+            mean = (weight * mean + weights[top] * means[top]) / (weight + weights[top])
+            weight += weights[top]
+        now = max(min(mean, upper), lower)
+        for side in range(top, last + 1):
+            before = max(min(means[side], upper), lower)
+            costs[i] += weights[side] * (now - before) * ((now - means[side]) + (before - means[side]))
+        weights[top], means[top] = weight, mean
         top += 1
-        losses[i + 1] = losses[start] + scatter + weight * max(lower - mean, mean - upper, 0.0) ** 2
-    return losses
+    return costs

@@ -13,6 +13,7 @@ from shapeqp._errors import DataError
 from shapeqp._kernels.types import Flags as Flags
 from shapeqp._kernels.types import Floats as Floats
 from shapeqp._kernels.types import Ints as Ints
+from shapeqp._kernels.types import Twofold as Twofold
 
 Name: TypeAlias = Hashable
 

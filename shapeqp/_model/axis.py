@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import LARGEST, Floats, Ints, as_array, as_floats, is_null, listing
+from shapeqp._model.arrays import LARGEST, Floats, Ints, as_array, as_floats, blend, is_null, listing
 
 # x values as stored: float64, int64 (only beyond 2^53), datetime64 or timedelta64.
 Keys: TypeAlias = NDArray[Any]
@@ -167,6 +167,22 @@ class Axis:
     def positions(self) -> Floats:
         """The grid as floats."""
         return self.position_of(self.keys)
+
+    @cached_property
+    def ruler(self) -> Keys:
+        """The grid in some unit of its own, in which the distance from an earlier point to a later one is exact."""
+        if self.keys.dtype.kind == "f":
+            return self.keys
+        ticks = self.keys.view(np.uint64)
+        return ticks - ticks[0]
+
+    def interpolate(self, values: Floats, known: Ints) -> Floats:
+        """The broken line through the values at the ``known`` grid points, level beyond them."""
+        before = np.repeat(np.arange(known.size), np.diff(known[1:], prepend=0, append=self.size))
+        left, right = known[before], known[np.minimum(before + 1, known.size - 1)]
+        width = distance(self.keys[left], self.keys[right])
+        along = np.maximum(distance(self.keys[left], self.keys), 0.0) / np.where(width > 0, width, np.inf)
+        return blend(values[left], values[right], along)
 
     def position_of(self, keys: Keys) -> Floats:
         """Keys on the scale of ``positions``."""

@@ -55,6 +55,10 @@ class Part:
         """What must hold at these grid points, for a message. ``side`` is −1 for the lower limit, +1 for the upper."""
         raise NotImplementedError
 
+    def lowered(self, by: float) -> Part:
+        """The same for curves that are this much lower."""
+        return self
+
     def is_empty(self, size: int) -> bool:
         return False
 

@@ -14,11 +14,10 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Step
-from shapeqp._certificate.separation import distance, excess, is_unique
+from shapeqp._certificate.separation import distance, is_unique
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
-from shapeqp._model.arrays import Floats
-from shapeqp._model.tolerances import EXACT
+from shapeqp._model.tolerances import EXACT, SLACK, allowance
 from shapeqp._solving.choice import explain, reason_to_decline
 from shapeqp._solving.pipeline import AUTOMATIC_SECONDS, Answer, Settings, solve
 
@@ -119,16 +118,23 @@ class Comparison:
         return f"<table><tr>{cells('th', _HEADER)}</tr>{body}</table><ul>{cells('li', self._notes())}</ul>"
 
 
-def disagreement(form: Form, values: Floats, reference: Floats) -> float:
-    """The distance between two answers, or the difference of their objectives where optima need not be unique."""
-    apart = distance(form, values, reference)
-    return apart if is_unique(form) else min(apart, abs(excess(form, values, reference)))
+def disagreement(form: Form, answer: Answer, reference: Answer) -> float:
+    """The distance between two answers; or, where optima need not be unique, that which their objectives show."""
+    apart = distance(form, answer.values, reference.values)
+    if is_unique(form) or not apart:
+        return apart
+    fidelity, best = form.fidelity, reference.values
+    objectives = [form.objective(each.values, each.witness.penalty(form)) for each in (answer, reference)]
+    reach = allowance(best, form.centre) + EXACT * form.unit
+    pull = np.maximum(np.abs(fidelity.pull(best + reach)), np.abs(fidelity.pull(best - reach))) / form.weight_scale
+    beyond = abs(objectives[0] - objectives[1]) - SLACK * abs(objectives[1]) - float(np.sum(pull * reach))
+    return min(apart, beyond / (float(pull.sum()) * form.unit or 1.0))
 
 
 def verify(form: Form, answer: Answer) -> None:
     """Raise unless ``answer`` agrees with the reference."""
     reference = solve(form, REFERENCE, Settings(), filled=False)
-    apart = disagreement(form, answer.values, reference.values)
+    apart = disagreement(form, answer, reference)
     if not apart <= answer.certificate.tol + EXACT:
         message = f"backend {answer.backend!r} disagrees with the reference by {apart:.1e} of the range of y"
         raise ConvergenceError(message, answer.values, answer.certificate, answer.history)
@@ -184,7 +190,7 @@ def _row(form: Form, name: str, result: Answer | Exception, seconds: float, refe
             result.iterations,
         )
         allowed = certificate.tol + reference.certificate.tol
-        agrees = disagreement(form, values, reference.values) <= allowed
+        agrees = disagreement(form, result, reference) <= allowed
         verdict, message = ("ok", "") if agrees else ("disagrees", f"it differs from {reference.backend}")
     elif isinstance(result, ConvergenceError) and result.best is not None:
         values, certificate, history = result.best, result.certificate, result.history
@@ -194,5 +200,6 @@ def _row(form: Form, name: str, result: Answer | Exception, seconds: float, refe
         return ComparisonRow(name, "failed", seconds, message=str(result) if own else repr(result))
     seen = form.fidelity.cell_weights > 0
     apart = math.nan if reference is None else float(np.abs(values - reference.values)[seen].max()) / form.span
-    measures = form.objective(values), apart, certificate.violation, certificate.gap
+    objective = form.objective(values, result.witness.penalty(form) if isinstance(result, Answer) else None)
+    measures = objective, apart, certificate.violation, certificate.gap
     return ComparisonRow(name, verdict, seconds, iterations, *measures, message, history)

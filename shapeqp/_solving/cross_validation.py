@@ -2,55 +2,69 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from shapeqp._compiler.fidelity import evaluate
+from shapeqp._certificate.separation import Standing, excess
+from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.program_size import count_variables, why_no_program
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Ints
 from shapeqp._model.penalty import Roughness
+from shapeqp._model.tolerances import EXACT
 from shapeqp._solving.pipeline import optimum_of
 
-_MOST_CANDIDATES = 15
 _MOST_VARIABLES = 100_000
+_DECADES = 1.5  # between the first candidates; two more rounds halve that around the best
 
 
 def choose_lam(form: Form, penalty: Roughness) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
     if form.fidelity.custom_loss:
-        raise UnsupportedError(why_no_program(form))
-    if count_variables(form) > _MOST_VARIABLES:
+        raise UnsupportedError(form.why_no_program)
+    if form.variables > _MOST_VARIABLES:
         raise UnsupportedError(
-            f'Roughness("cv") solves up to {_MOST_CANDIDATES * penalty.folds} QPs, so each is limited to '
-            f"{_MOST_VARIABLES:,} variables and these have {count_variables(form):,}; round x, or give lam"
+            f'Roughness("cv") solves about {15 * penalty.folds} QPs, so each is limited to '
+            f"{_MOST_VARIABLES:,} variables and these have {form.variables:,}; round x, or give lam"
         )
     folds = _draw_folds(form, penalty)
-    splits = [
-        (form.fidelity.only(folds != fold), form.fidelity.only(folds == fold)) for fold in np.unique(folds[folds >= 0])
-    ]
-    candidates = _candidates(form)
-    scores = [
-        sum(held.value(optimum_of(replace(form, fidelity=kept, lam=lam)).values) for kept, held in splits)
-        for lam in candidates
-    ]
-    return next(lam for lam, score in zip(candidates, scores, strict=True) if score <= min(scores) * (1 + 1e-9))
+    splits = [[form.fidelity.only(kept) for kept in (folds != k, folds == k)] for k in np.unique(folds[folds >= 0])]
+
+    @cache
+    def fits(power: float) -> list[Standing]:
+        solved = (optimum_of(replace(form, fidelity=kept, lam=10.0**power)) for kept, _ in splits)
+        return [Standing.of(form, Witness(witness.values)) for witness in solved]
+
+    def best_of(powers: Iterable[float]) -> float:
+        best, *others = powers
+        for power in others:
+            pairs = zip(splits, fits(power), fits(best), strict=True)
+            if sum(excess(replace(form, fidelity=held), fit, rival) for (_, held), fit, rival in pairs) < -EXACT:
+                best = power
+        return best
+
+    most, least = _range(form)
+    best = best_of(np.arange(most, least - _DECADES, -_DECADES).tolist())
+    for step in _DECADES / 2, _DECADES / 4:
+        best = best_of([min(best + step, most), best, best - step])
+    return 10.0**best
 
 
-def _candidates(form: Form) -> list[float]:
-    """Penalties that smooth over the whole range of x down to a few grid steps, a factor of √10 apart or more.
+def _range(form: Form) -> tuple[float, float]:
+    """The powers of ten of a penalty that leaves a straight line, and of one that interpolates the closest points.
 
-    A spline with penalty lam averages over a width of (lam / density of weight)^¼. A loss that grows more
-    slowly than a square counts as that much less weight.
+    A spline bends over a width h once lam is about h³ times the weight there. A loss that grows more slowly than a
+    square counts as that much less weight.
     """
-    fidelity, (count, size) = form.fidelity, form.shape
-    residual = np.array([0.1, -0.1]) * form.unit
-    growth = np.mean([evaluate(term, "value", residual, 0 * residual) / residual**2 for term in fidelity.terms])
-    widest = float(fidelity.w.sum() / count * growth) * form.structure.axis.span**3
-    decades = min(4 * np.log10(size), 10.0)
-    return (widest * np.logspace(0, -decades, min(int(2 * decades) + 1, _MOST_CANDIDATES))).tolist()
+    fidelity, axis = form.fidelity, form.structure.axis
+    residuals = np.array([0.01, -0.01, 1.0, -1.0]) * form.unit
+    growth = np.abs([term.loss.derivative(residuals, 0 * residuals) / residuals for term in fidelity.terms])
+    most = np.log10([10 * fidelity.w.sum() / form.shape[0], growth.max(), axis.span]) @ [1, 1, 3]
+    least = np.log10([1e-4 * fidelity.lightest, growth.min(), axis.steps.min()]) @ [1, 1, 3]
+    return float(most), float(least)
 
 
 def _draw_folds(form: Form, penalty: Roughness) -> Ints:

@@ -15,14 +15,16 @@ from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Run, Step
 from shapeqp._certificate.judge import Certificate, certify
-from shapeqp._certificate.witness import Witness
+from shapeqp._certificate.separation import is_unique
+from shapeqp._certificate.witness import Multipliers, Search, Witness
 from shapeqp._clock import seconds_left, within
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.special_forms import places_in, with_turns_in
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_count, as_positive
 from shapeqp._model.penalty import Roughness
-from shapeqp._model.tolerances import EXACT
+from shapeqp._model.tolerances import EXACT, ULPS
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
@@ -84,8 +86,7 @@ def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = 
             return _attempt(form, solver, settings, settings.tol or solver.accuracy, filled)
         except ConvergenceError as error:
             cut_short = settings.max_iter is not None or seconds_left() <= 0
-            cause = None if cut_short or (solver and solver.outside) else awkward_data(form)
-            if cause is None:
+            if cut_short or (solver and solver.outside) or not (cause := ". Also, ".join(awkward_data(form))):
                 raise
             raise DataError(f"no certified answer was reached: {cause}") from error
 
@@ -124,7 +125,23 @@ def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]
         if form.order is None and certificate.violation <= tol:  # then "not ok" would be no verdict at all
             raise
         return certificate, witness
-    return certify(form, values, tol, witness), witness
+    certificate = certify(form, values, tol, witness)
+    if not certificate and certificate.violation <= tol and not is_unique(form):
+        with suppress(ShapeQPError):
+            if verdict := certify(form, values, tol, nearer := _optimum_near(form, values, tol, witness)):
+                return verdict, nearer
+    return certificate, witness
+
+
+def _optimum_near(form: Form, values: Floats, tol: float, found: Witness) -> Witness:
+    """Where there are many optima: the best fit within the tolerance of the values, as a claim to be one of them."""
+    ranges = places_in(form, values)
+    convex = with_turns_in(form, ranges)
+    radius = np.where(form.fidelity.cell_weights > 0, 0.9 * tol * form.unit + ULPS * np.abs(values), np.inf)
+    near = optimum_of(convex if convex.fidelity.strictly_convex else convex.confined(values, radius))
+    if isinstance(near, Multipliers):  # the rows that confined it come last, and must not have been needed
+        near = replace(near, point=near.point[: convex.program.kkt.shape[0]])
+    return Search(near.values, near, ranges, found.root) if isinstance(found, Search) else near
 
 
 def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled: bool) -> Answer:
@@ -144,7 +161,7 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
         else:
             certificate = certify(form, values, tol, witness)
         if report is not None and not run.history:
-            report(run.step(values, certificate))
+            report(run.step(values, witness, certificate))
     if not certificate.ok:
         message = f"backend {solver.name!r} returned an answer that is {certificate}"
         raise ConvergenceError(message, values, certificate, tuple(run.history))

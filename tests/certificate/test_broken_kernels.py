@@ -8,7 +8,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp import _kernels as kernels
-from shapeqp._backends import polish
+from shapeqp._backends import interior, osqp, polish
 
 CHAIN, BOUNDED = [sq.Chain()], [sq.Chain(), sq.Bounded(upper=lambda x: 0.2 + x * x)]
 OPPOSED = [sq.Increasing(0), sq.Decreasing(1), sq.Ordered(), sq.Bounded(0, lower=lambda x: 0.5 - x)]
@@ -53,9 +53,10 @@ FAULTS = [
     ("convex", "left_sum + on_left * y[i]", "left_sum + on_left * y[i] * 1.000001"),
     ("convex", "values[b] = levels[s]", "values[b] = levels[s] + 1e-7"),
     ("convex", "for i in range(a + 1 if s else 0, b):", "for i in range(a + 1 if s else 0, (a + b) // 2):"),
-    ("peaks", "errors[i + 1] = pooling + clipping", "errors[i + 1] = pooling + 0.05 * i * i"),
-    ("peaks", "pooling += weight * share", "pooling += weight"),
-    ("peaks", "while blocks[top, 1] > mean:", "if blocks[top, 1] > mean:"),
+    ("peaks", "added[i], top = pooling,", "added[i], top = pooling + 0.1 * i,"),
+    ("peaks", "pooling += blocks[block, 0] *", "pooling +="),
+    ("peaks", "while blocks[kept, 1] > mean:", "if blocks[kept, 1] > mean:"),
+    ("peaks", "best, since = i + 1, 0.0", "best = i + 1"),
     ("graph", "origin[heads[edge]] = root", "origin[heads[edge]] = descending[0]"),
     ("graph", "for root in descending:", "for root in descending[::-1]:"),
     ("graph", "if origin[heads[edge]] < 0:", "if False:"),
@@ -116,14 +117,20 @@ def test_a_broken_kernel_is_caught(name, old, new, monkeypatch):
         lambda z, multipliers: (z + 1e-7, multipliers),
         lambda z, multipliers: (0 * z, 0 * multipliers),
         lambda z, multipliers: (0.9 * z, 1e15 * multipliers),
+        lambda z, multipliers: (0.9 * z, 1e40 * multipliers),
+        lambda z, multipliers: (z[1:], multipliers),
     ],
 )
 def test_a_broken_general_solve_is_caught(backend, spoil, monkeypatch):
     honest = polish.as_witness
     uses = [(2, [sq.Concave(), sq.Ordered()], sq.Squared(), backend)]
 
+    def spoiled(run, point):
+        return honest(run, np.append(*spoil(*np.split(point, [run.form.program.q.size]))))
+
     def sabotage():
-        monkeypatch.setattr(polish, "as_witness", lambda run, program, *point: honest(run, program, *spoil(*point)))
+        for module in polish, interior, osqp:
+            monkeypatch.setattr(module, "as_witness", spoiled)
 
     assert refusals(uses, sabotage) == 8
 

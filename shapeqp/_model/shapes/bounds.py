@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,9 @@ class Bound(Stretch):
         f = values[self.curve, self.window]
         yield "at lower", [self.curve], self.where(f - self.lower, values, tolerance)
         yield "at upper", [self.curve], self.where(self.upper - f, values, tolerance)
+
+    def lowered(self, by: float) -> Part:
+        return replace(self, lower=self.lower - by, upper=self.upper - by)
 
     def demand(self, names: Sequence[Name], columns: Ints, side: int) -> str:
         if columns.size > 1:

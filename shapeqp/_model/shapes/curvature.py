@@ -28,8 +28,7 @@ class Curvature(Stretch):
 
     def breach(self, axis: Axis, values: Floats) -> float:
         f = values[self.curve, self.window]
-        height = kernels.proofs.height_above_hull(axis.positions[self.window], self.sign * f)
-        return max(0.0, height - ULPS * float(np.abs(f).max()))
+        return kernels.proofs.height_above_hull(axis.ruler[self.window], self.sign * f, ULPS)
 
     def tight(self, axis: Axis, values: Floats, tolerance: float) -> Iterator[Tight]:
         steps, rises = axis.steps[self.start : self.stop - 1], np.diff(values[self.curve, self.window])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -48,6 +48,10 @@ class Rows(Part):
         rows = np.flatnonzero(self._slack(values) <= tolerance)
         curves, columns = np.divmod(self.matrix[rows].indices.astype(np.int64), axis.size)
         yield "row", np.unique(curves), np.unique(columns)
+
+    def lowered(self, by: float) -> Part:
+        shift = by * self.matrix.sum(axis=1)
+        return replace(self, lower=self.lower - shift, upper=self.upper - shift)
 
     def demand(self, names: Sequence[Name], columns: Ints, side: int) -> str:
         return "meet a linear row"
