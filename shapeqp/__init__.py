@@ -12,7 +12,7 @@ from shapeqp._model.penalty import Roughness
 from shapeqp._model.shapes.bounds import Bounded, Through
 from shapeqp._model.shapes.curvature import Concave, Convex
 from shapeqp._model.shapes.linear import Linear
-from shapeqp._model.shapes.monotone import Decreasing, Increasing
+from shapeqp._model.shapes.monotone import Constant, Decreasing, Increasing
 from shapeqp._model.shapes.order import Chain, Ordered
 from shapeqp._model.shapes.partial_order import PartialOrder
 from shapeqp._model.shapes.peak import Unimodal
@@ -29,6 +29,7 @@ __all__ = [
     "Certificate",
     "Chain",
     "Concave",
+    "Constant",
     "Constraint",
     "ConvergenceError",
     "Convex",

@@ -9,7 +9,7 @@ from shapeqp._model.shapes import bounds, curvature, linear, monotone, order, pa
 
 # Each kind of part, with the constraints at home beside it.
 SHAPES: dict[type[Part], tuple[type[BuiltIn], ...]] = {
-    monotone.Monotone: (monotone.Increasing, monotone.Decreasing),
+    monotone.Monotone: (monotone.Increasing, monotone.Decreasing, monotone.Constant),
     bounds.Bound: (bounds.Bounded, bounds.Through),
     order.Order: (order.Ordered, order.Chain),
     curvature.Curvature: (curvature.Convex, curvature.Concave),

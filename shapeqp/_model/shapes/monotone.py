@@ -50,3 +50,9 @@ class Decreasing(Signed):
     """The curves never rise as x grows, on the whole grid or ``between=(a, b)``."""
 
     _part, _signs = Monotone, (-1,)
+
+
+class Constant(Signed):
+    """The curves are level, on the whole grid or ``between=(a, b)``."""
+
+    _part, _signs = Monotone, (1, -1)

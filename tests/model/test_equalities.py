@@ -1,0 +1,19 @@
+"""Shapes that are two opposite ones at once."""
+
+import numpy as np
+import pytest
+
+import shapeqp as sq
+
+X = np.sort(np.random.default_rng(0).random(30))
+Y = np.sin(3 * X) + np.random.default_rng(1).normal(0, 0.2, (3, 30))
+W = np.random.default_rng(2).uniform(0.5, 2, (3, 30))
+INSIDE = (X >= 0.2) & (X <= 0.7)
+
+backends = pytest.mark.parametrize("backend", ["auto", "qp", "osqp"])
+
+
+@backends
+def test_constant_gives_the_weighted_mean_in_its_window(backend):
+    fit = sq.fit(Y[0], [sq.Constant(between=(0.2, 0.7))], x=X, weights=W[0], backend=backend)
+    np.testing.assert_allclose(fit.fitted, np.where(INSIDE, np.average(Y[0], weights=W[0] * INSIDE), Y[0]), atol=1e-9)
