@@ -10,7 +10,7 @@ from shapeqp._model.data import Data
 from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.shapes.bounds import Bounded, Through
-from shapeqp._model.shapes.curvature import Concave, Convex
+from shapeqp._model.shapes.curvature import Concave, Convex, Straight
 from shapeqp._model.shapes.linear import Linear
 from shapeqp._model.shapes.monotone import Constant, Decreasing, Increasing
 from shapeqp._model.shapes.order import Chain, Ordered
@@ -52,6 +52,7 @@ __all__ = [
     "ShapeQPError",
     "Slope",
     "Squared",
+    "Straight",
     "Task",
     "Through",
     "Unimodal",

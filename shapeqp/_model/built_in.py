@@ -12,7 +12,7 @@ SHAPES: dict[type[Part], tuple[type[BuiltIn], ...]] = {
     monotone.Monotone: (monotone.Increasing, monotone.Decreasing, monotone.Constant),
     bounds.Bound: (bounds.Bounded, bounds.Through),
     order.Order: (order.Ordered, order.Chain),
-    curvature.Curvature: (curvature.Convex, curvature.Concave),
+    curvature.Curvature: (curvature.Convex, curvature.Concave, curvature.Straight),
     slope.SlopeBound: (slope.Slope,),
     peak.Peak: (peak.Unimodal,),
     partial_order.Edges: (partial_order.PartialOrder,),

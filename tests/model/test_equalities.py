@@ -17,3 +17,16 @@ backends = pytest.mark.parametrize("backend", ["auto", "qp", "osqp"])
 def test_constant_gives_the_weighted_mean_in_its_window(backend):
     fit = sq.fit(Y[0], [sq.Constant(between=(0.2, 0.7))], x=X, weights=W[0], backend=backend)
     np.testing.assert_allclose(fit.fitted, np.where(INSIDE, np.average(Y[0], weights=W[0] * INSIDE), Y[0]), atol=1e-9)
+
+
+@backends
+def test_straight_gives_the_regression_line_in_its_window(backend):
+    fit = sq.fit(Y[0], [sq.Straight(between=(0.2, 0.7))], x=X, weights=W[0], backend=backend)
+    line = np.polyval(np.polyfit(X[INSIDE], Y[0, INSIDE], 1, w=np.sqrt(W[0, INSIDE])), X)
+    np.testing.assert_allclose(fit.fitted, np.where(INSIDE, line, Y[0]), atol=1e-9)
+
+
+def test_a_line_passes_through_points_that_are_collinear_but_for_rounding():
+    points = [sq.Through(x=x, y=0.1 + 0.7 * x) for x in (0.1, 0.3, 0.9)]
+    fit = sq.fit(Y[0], [sq.Straight(), *points], x=X)
+    np.testing.assert_allclose(fit.values[0], 0.1 + 0.7 * fit.x, rtol=0, atol=1e-12)

@@ -53,3 +53,9 @@ class Concave(Signed):
     """The slopes of the curves never rise as x grows, on the whole grid or ``between=(a, b)``."""
 
     _part, _signs = Curvature, (-1,)
+
+
+class Straight(Signed):
+    """The curves are straight lines, on the whole grid or ``between=(a, b)``."""
+
+    _part, _signs = Curvature, (1, -1)
