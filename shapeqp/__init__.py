@@ -13,7 +13,7 @@ from shapeqp._model.shapes.bounds import Bounded, Through
 from shapeqp._model.shapes.curvature import Concave, Convex, Straight
 from shapeqp._model.shapes.linear import Linear
 from shapeqp._model.shapes.monotone import Constant, Decreasing, Increasing
-from shapeqp._model.shapes.order import Chain, Ordered
+from shapeqp._model.shapes.order import Chain, Equal, Ordered
 from shapeqp._model.shapes.partial_order import PartialOrder
 from shapeqp._model.shapes.peak import Unimodal
 from shapeqp._model.shapes.slope import Slope
@@ -36,6 +36,7 @@ __all__ = [
     "Data",
     "DataError",
     "Decreasing",
+    "Equal",
     "Expectile",
     "Fit",
     "Grid",

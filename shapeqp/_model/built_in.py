@@ -11,7 +11,7 @@ from shapeqp._model.shapes import bounds, curvature, linear, monotone, order, pa
 SHAPES: dict[type[Part], tuple[type[BuiltIn], ...]] = {
     monotone.Monotone: (monotone.Increasing, monotone.Decreasing, monotone.Constant),
     bounds.Bound: (bounds.Bounded, bounds.Through),
-    order.Order: (order.Ordered, order.Chain),
+    order.Order: (order.Ordered, order.Chain, order.Equal),
     curvature.Curvature: (curvature.Convex, curvature.Concave, curvature.Straight),
     slope.SlopeBound: (slope.Slope,),
     peak.Peak: (peak.Unimodal,),

@@ -30,3 +30,20 @@ def test_a_line_passes_through_points_that_are_collinear_but_for_rounding():
     points = [sq.Through(x=x, y=0.1 + 0.7 * x) for x in (0.1, 0.3, 0.9)]
     fit = sq.fit(Y[0], [sq.Straight(), *points], x=X)
     np.testing.assert_allclose(fit.values[0], 0.1 + 0.7 * fit.x, rtol=0, atol=1e-12)
+
+
+@backends
+def test_equal_gives_the_weighted_mean_of_the_curves_in_its_window(backend):
+    fit = sq.fit(Y, [sq.Equal(between=(0.2, 0.7))], x=X, weights=W, backend=backend)
+    np.testing.assert_allclose(fit.values, np.where(INSIDE, np.average(Y, axis=0, weights=W), Y), atol=1e-9)
+
+
+def test_equal_increasing_curves_are_one_curve_fitted_to_all_the_data():
+    pooled = sq.fit(Y.ravel(), [sq.Increasing()], x=np.tile(X, 3), weights=W.ravel())
+    fit = sq.fit(Y, [sq.Chain(), sq.Equal()], x=X, weights=W)
+    np.testing.assert_allclose(fit.values, np.tile(pooled.values, (3, 1)), atol=1e-9)
+
+
+def test_one_curve_has_none_to_equal():
+    with pytest.raises(sq.DataError, match="two or more curves"):
+        sq.Equal("a")

@@ -12,7 +12,7 @@ import numpy as np
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Ints, Name, as_flag, as_number
 from shapeqp._model.axis import Axis
-from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between
+from shapeqp._model.constraint import BuiltIn, Constraint, Grid, Windowed, as_between
 from shapeqp._model.parts import Block, Part, Stretch, Tight, excess, stencil
 from shapeqp._model.shapes.monotone import Monotone
 
@@ -87,3 +87,17 @@ class Chain(BuiltIn):
         size, sign = grid._layout.axis.size, 1 if self.increasing else -1
         yield from (Monotone(source, curve, 0, size, sign) for curve in grid._curves)
         yield from (Order(source, low, 0, size, high, 0.0) for low, high in pairwise(grid._curves))
+
+
+class Equal(Windowed):
+    """The curves coincide, on the whole grid or ``between=(a, b)``."""
+
+    def __init__(self, *curves: Name, between: Any = None) -> None:
+        super().__init__(*curves, between=between)
+        if len(curves) == 1:
+            raise DataError(f"Equal({curves[0]!r}) equates nothing; name two or more curves, or none for all")
+
+    def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
+        start, stop = grid._window(self.between)
+        for one, other in pairwise(grid._curves):
+            yield from (Order(source, one, start, stop, other, 0.0), Order(source, other, start, stop, one, 0.0))
