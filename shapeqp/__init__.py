@@ -16,6 +16,7 @@ from shapeqp._model.shapes.monotone import Constant, Decreasing, Increasing
 from shapeqp._model.shapes.order import Chain, Equal, Ordered
 from shapeqp._model.shapes.partial_order import PartialOrder
 from shapeqp._model.shapes.peak import Unimodal
+from shapeqp._model.shapes.s_curve import SShaped
 from shapeqp._model.shapes.slope import Slope
 from shapeqp._problem import Problem, fit
 from shapeqp._results.fit import Fit, load
@@ -50,6 +51,7 @@ __all__ = [
     "Problem",
     "Quantile",
     "Roughness",
+    "SShaped",
     "ShapeQPError",
     "Slope",
     "Squared",

@@ -16,6 +16,7 @@ from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.program import Program
 from shapeqp._compiler.scale import power_of_two
+from shapeqp._model.tolerances import LEVERAGE
 
 # Above this a solve can take many minutes.
 _MOST_UNASKED = 500_000
@@ -40,8 +41,10 @@ class General(Solver):
                 raise conflict
 
         program = form.program
-        # Elsewhere the search for a conflict costs a solve of its own, so it waits until the solver is in trouble.
-        if form.order is not None or (program.lower > program.upper).any():
+        # Elsewhere the search for a conflict costs a solve of its own, so it waits until the solver is in trouble,
+        # unless outliers are so large that their rounding could hide one.
+        swamped = form.span > LEVERAGE * form.unit
+        if form.order is not None or swamped or (program.lower > program.upper).any():
             check_feasible()
         with np.errstate(all="ignore"):
             self.search(run, program, check_feasible)

@@ -19,11 +19,11 @@ from shapeqp._compiler.isotonic import fit_rows
 from shapeqp._compiler.special_forms import halves, separate_peaks, with_turns_in
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats
-from shapeqp._model.parts import distinct
+from shapeqp._model.parts import Turn, distinct
 from shapeqp._model.tolerances import NEGLIGIBLE
 
 _MOST_CELLS = 5000
-_MOST_PEAKS = 1_000_000
+_MOST_PLACES = 1_000_000
 _MOST_SOLVES = 5000
 
 
@@ -31,17 +31,18 @@ class Unimodal(Solver):
     name = "unimodal"
 
     def declines(self, form: Form) -> str | None:
-        peaks = form.structure.turns
-        if not peaks:
-            return "there is no Unimodal without a mode"
+        turns = form.structure.turns
+        if not turns:
+            return "there is no free mode or inflection to search for"
         if separate_peaks(form) is not None:
             return None
         if form.fidelity.custom_loss:
-            return f"it cannot search for peaks under {form.fidelity.custom_loss}, which is not a built-in loss"
-        if form.cells > _MOST_CELLS or len(peaks) * np.log(form.shape[1]) > np.log(_MOST_PEAKS):
+            return f"it cannot search under {form.fidelity.custom_loss}, which is not a built-in loss"
+        if form.cells > _MOST_CELLS or len(turns) * np.log(form.shape[1]) > np.log(_MOST_PLACES):
+            name, noun, option = type(turns[0].source).__name__, turns[0].noun, turns[0].option
             return (
-                "with other constraints or losses, finding the peaks exactly is a search, which is limited to "
-                f"{_MOST_CELLS:,} cells and {_MOST_PEAKS:,} combinations of peaks; give Unimodal a mode"
+                f"finding the best {noun} here is a search, which is limited to {_MOST_CELLS:,} cells and "
+                f"{_MOST_PLACES:,} combinations of places; give {name} {option}"
             )
         return None
 
@@ -71,7 +72,7 @@ def _best_curve(form: Form, y: Floats, w: Floats, bounds: tuple[float, float]) -
 
 
 def _search(form: Form, run: Run) -> Search:
-    """Branch and bound on the ranges of the peaks: the first relaxation that is unimodal by itself is the best."""
+    """Branch and bound on the places of the turns: the first relaxation that has the shapes by itself is the best."""
     turns, root = form.structure.turns, Branch()
     queue: list[tuple[Any, int, Branch, list[tuple[int, int]]]] = []
     conflicts: list[InfeasibleError] = []
@@ -84,7 +85,7 @@ def _search(form: Form, run: Run) -> Search:
     visit(root, [turn.places for turn in turns])
     for _ in run.batches(first=1, default_limit=_MOST_SOLVES // 2, growth=1.0):
         if not queue:
-            raise _no_peak_fits(conflicts)
+            raise _no_place_fits(turns[0], conflicts)
         _, _, node, ranges = heapq.heappop(queue)
         assert node.witness is not None
         values = node.witness.values
@@ -100,12 +101,12 @@ def _search(form: Form, run: Run) -> Search:
                 visit(child, half)
             except InfeasibleError as conflict:
                 conflicts.append(conflict)
-    raise run.failure("the search for the peaks is not finished; raise max_iter or time_limit, or give a mode")
+    raise run.failure(f"the search is not finished; raise max_iter or time_limit, or give {turns[0].option}")
 
 
-def _no_peak_fits(conflicts: list[InfeasibleError]) -> InfeasibleError:
-    """Together, the conflicts of all leaves rule out every peak."""
+def _no_place_fits(turn: Turn, conflicts: list[InfeasibleError]) -> InfeasibleError:
+    """Together, the conflicts of all leaves rule out every place."""
     sources = distinct(source for conflict in conflicts for source in conflict.constraints)
     curves = dict.fromkeys(curve for conflict in conflicts for curve in conflict.curves)
-    message = f"Unimodal cannot hold wherever its peak is; for one choice of peak, {conflicts[-1]}"
+    message = f"{type(turn.source).__name__} cannot hold wherever its {turn.noun} is; for one choice, {conflicts[-1]}"
     return InfeasibleError(message, sources, tuple(curves))

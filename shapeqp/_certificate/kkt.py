@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from shapeqp._certificate.witness import Multipliers
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.program import Program
 from shapeqp._model.arrays import Floats, Twofold
-from shapeqp._model.tolerances import LEVERAGE, TWOFOLD
+from shapeqp._model.tolerances import EPS, LEVERAGE, TWOFOLD, ULPS
 
 
 def kkt_bounds(form: Form, witness: Multipliers, tol: float) -> Iterator[tuple[float, Floats]]:
@@ -36,4 +37,8 @@ def kkt_error(program: Program, point: Twofold) -> float:
     # Multipliers can be made huge at will along redundant rows, so they excuse no more than the data could need.
     needed = n * (np.abs(program.q).sum() + program.curvature @ np.abs(point.real[:n]))
     force = np.maximum(np.abs(residuals.force) - TWOFOLD * np.minimum(residuals.force_terms, needed), 0.0)
-    return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + (force / program.stiffness).sum())
+    # Where huge forces meet in a small value, even this precision cannot tell that they balance.
+    cells = slice(math.prod(program.shape))
+    blur = (EPS**2 * residuals.force_terms / program.stiffness - ULPS * np.abs(point.real[:n]))[cells].max(initial=0.0)
+    unbalanced = (force / program.stiffness).sum() + blur
+    return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + unbalanced)

@@ -14,6 +14,7 @@ from shapeqp._compiler.program import Program
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.shapes.linear import Rows
 
 
 def find_conflict(structure: Structure, program: Program) -> InfeasibleError | None:
@@ -31,9 +32,11 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
     sides = np.repeat([1, -1], [at_upper.size, at_lower.size])
     matrix = sparse.diags_array(sides.astype(float)) @ program.A[rows]
     limits = np.concatenate((upper[at_upper], -lower[at_lower]))
+    # Rows that cancel only up to the rounding of a user's coefficients may still be met by curves near 0.
+    far = 1000 + bool(structure.of(Rows)) * abs(program.centre) / program.scale / size
     mix = _crossed_row(program, rows)
     if mix is None:
-        mix = _farkas_mix(matrix, limits)
+        mix = _farkas_mix(matrix, limits, far)
     if mix is None:
         return None
     claims = []
@@ -52,7 +55,7 @@ def _crossed_row(program: Program, rows: Ints) -> Floats | None:
     return 1.0 * (rows == crossed[0]) if crossed.size else None
 
 
-def _farkas_mix(matrix: Any, limits: Floats) -> Floats | None:
+def _farkas_mix(matrix: Any, limits: Floats, far: float) -> Floats | None:
     """Weights that add up to 1, under which the rows of ``matrix · z ≤ limits`` cancel and their limits fall short."""
     system = sparse.vstack((matrix.T, np.ones((1, limits.size))))
     target = np.append(np.zeros(matrix.shape[1]), limits.size)
@@ -67,6 +70,6 @@ def _farkas_mix(matrix: Any, limits: Floats) -> Floats | None:
     mix = np.where(mix > 1e-14 * mix.max(), mix, 0.0)
     left_over = np.abs(matrix.T @ mix)
     cancels = (left_over <= 1e-6 * (abs(matrix).T @ mix)).all()
-    # Values 1000 times the range of y could not make up for what rounding has left over.
-    doubt = 1e3 * left_over.sum() + 1e-14 * (np.abs(limits) @ mix)
+    # Values as large as ``far`` could not make up for what rounding has left over.
+    doubt = far * left_over.sum() + 1e-14 * (np.abs(limits) @ mix)
     return mix if cancels and limits @ mix + doubt < 0 else None

@@ -93,8 +93,7 @@ class Form:
     @property
     def why_no_program(self) -> str | None:
         for turn in self.structure.turns:
-            name = type(turn.source).__name__
-            return f"{name} with a free {turn.option} is not convex, so it is no QP; give {turn.option}="
+            return f"{type(turn.source).__name__} without {turn.option} is not convex, so it is no QP; give it one"
         if self.fidelity.custom_loss:
             return f"{self.fidelity.custom_loss} is not a built-in loss, so it is no QP"
         if self.variables > MAX_VARIABLES:

@@ -27,8 +27,9 @@ def centre_of(low: float, high: float) -> float:
 def centre_and_unit(y: Floats, low: float, high: float) -> tuple[float, float]:
     """The point nearest to 0 and the range, of y without its outliers. ``low`` and ``high`` are the extremes of y.
 
-    Sort the gaps between distinct values. Outliers begin at the first that dwarfs all before it, provided that those
-    are a quarter of all and are of a kind: in the tail of a noiseless peak each gap dwarfs the last, and none is odd.
+    Sort the gaps between distinct values. Outliers begin at the first that dwarfs all before it, if those are a
+    quarter of all. It must also leap further than the last three together: in the tail of a noiseless peak each gap
+    dwarfs the last, and none is odd.
     """
     whole = centre_of(low, high), high - low or abs(low) or 1.0
     values = np.concatenate((y[:: y.size // _SAMPLE + 1], (low, high)))
@@ -43,8 +44,8 @@ def centre_and_unit(y: Floats, low: float, high: float) -> tuple[float, float]:
     starts, stops = _true_gaps(np.unique(values))
     gaps = stops - starts
     within, count = gaps.cumsum()[:-1], np.arange(1, gaps.size)
-    of_a_kind = within <= _DWARFS * within[np.maximum(count - 4, 0)]
-    cuts = count[(gaps[1:] > _DWARFS * within) & of_a_kind & (4 * count >= gaps.size)]
+    leap, before = np.log(gaps[1:]) - np.log(within), np.log(within) - np.log(within[np.maximum(count - 4, 0)])
+    cuts = count[(leap > np.maximum(before, math.log(_DWARFS))) & (4 * count >= gaps.size)]
     if not cuts.size:
         return whole
     return centre_of(float(starts[: cuts[0]].min()), float(stops[: cuts[0]].max())), float(within[cuts[0] - 1])

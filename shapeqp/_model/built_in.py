@@ -5,7 +5,7 @@ from __future__ import annotations
 from shapeqp._model import losses
 from shapeqp._model.constraint import BuiltIn
 from shapeqp._model.parts import Part
-from shapeqp._model.shapes import bounds, curvature, linear, monotone, order, partial_order, peak, slope
+from shapeqp._model.shapes import bounds, curvature, linear, monotone, order, partial_order, peak, s_curve, slope
 
 # Each kind of part, with the constraints at home beside it.
 SHAPES: dict[type[Part], tuple[type[BuiltIn], ...]] = {
@@ -15,6 +15,7 @@ SHAPES: dict[type[Part], tuple[type[BuiltIn], ...]] = {
     curvature.Curvature: (curvature.Convex, curvature.Concave, curvature.Straight),
     slope.SlopeBound: (slope.Slope,),
     peak.Peak: (peak.Unimodal,),
+    s_curve.Inflection: (s_curve.SShaped,),
     partial_order.Edges: (partial_order.PartialOrder,),
     linear.Rows: (linear.Linear,),
 }

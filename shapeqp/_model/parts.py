@@ -92,7 +92,8 @@ class Stretch(Part):
 class Turn(Stretch):
     """One shape and then another, with the turn anywhere. That is not convex, so it has no rows: it is searched."""
 
-    option: ClassVar[str]  # the argument that fixes the turn
+    noun: ClassVar[str]  # for messages: what the turn is called, and the argument that fixes it
+    option: ClassVar[str]
 
     @property
     def places(self) -> tuple[int, int]:

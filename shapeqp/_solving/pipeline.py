@@ -137,7 +137,7 @@ def _optimum_near(form: Form, values: Floats, tol: float, found: Witness) -> Wit
     """Where there are many optima: the best fit within the tolerance of the values, as a claim to be one of them."""
     ranges = places_in(form, values)
     convex = with_turns_in(form, ranges)
-    radius = np.where(form.fidelity.cell_weights > 0, 0.9 * tol * form.unit + ULPS * np.abs(values), np.inf)
+    radius = np.where(form.fidelity.cell_weights > 0, 0.9 * tol * form.unit + ULPS / 2 * np.abs(values), np.inf)
     near = optimum_of(convex if convex.fidelity.strictly_convex else convex.confined(values, radius))
     if isinstance(near, Multipliers):  # the rows that confined it come last, and must not have been needed
         near = replace(near, point=near.point[: convex.program.kkt.shape[0]])

@@ -149,9 +149,9 @@ def _shape(rng, spec, grid):
         [sq.Unimodal(), sq.Ordered(gap=gap)],
         [sq.Unimodal(mode=_point(rng, grid))],
         [_extra(rng, spec, grid)],
+        [sq.SShaped(increasing=rising)],
+        [sq.SShaped(inflection=_point(rng, grid), increasing=rising)],
     ]
-    if hasattr(sq, "SShaped"):
-        options += [[sq.SShaped(increasing=rising)], [sq.SShaped(inflection=_point(rng, grid), increasing=rising)]]
     return _pick(rng, *options)
 
 
@@ -172,14 +172,12 @@ def _extra(rng, spec, grid):
         _pick(rng, sq.Increasing, sq.Decreasing)(name, between=between),
         sq.PartialOrder(name, edges=rng.integers(0, size, (5, 2))),
         _linear(rng, spec, grid, name),
+        sq.Constant(*some, between=_window(rng, grid)),
+        sq.Straight(*some, between=_window(rng, grid)),
     ]
-    for kind in "Constant", "Straight":
-        if hasattr(sq, kind):
-            options.append(getattr(sq, kind)(*some, between=_window(rng, grid)))
     if len(names) > 1:
         options.append(sq.Ordered(*names[:2], gap=_pick(rng, 0.0, 0.1), between=between))
-        if hasattr(sq, "Equal"):
-            options.append(sq.Equal(*names[:2], between=_window(rng, grid)))
+        options.append(sq.Equal(*names[:2], between=_window(rng, grid)))
     return _pick(rng, *options)
 
 

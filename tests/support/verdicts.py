@@ -109,7 +109,7 @@ def judge_solve(spec, backend="auto", oracle=None, **settings):
 def _with_peak(constraint, x):
     if isinstance(constraint, sq.Unimodal) and constraint.mode is None:
         return sq.Unimodal(*constraint.curves, mode=x)
-    if type(constraint).__name__ == "SShaped" and constraint.inflection is None:
+    if isinstance(constraint, sq.SShaped) and constraint.inflection is None:
         return sq.SShaped(*constraint.curves, inflection=x, increasing=constraint.increasing)
     return constraint
 

@@ -11,7 +11,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import Signed
-from shapeqp._model.parts import Block, Stretch, Tight, stencil
+from shapeqp._model.parts import Block, Part, Stretch, Tight, stencil
 from shapeqp._model.tolerances import ULPS
 
 
@@ -59,3 +59,18 @@ class Straight(Signed):
     """The curves are straight lines, on the whole grid or ``between=(a, b)``."""
 
     _part, _signs = Curvature, (1, -1)
+
+
+def loose_join(parts: Sequence[Part], axis: Axis) -> str | None:
+    """A warning if a convex and a concave window meet with no grid point in common."""
+    bends = [part for part in parts if type(part) is Curvature and not isinstance(part.source, Straight)]
+    starts = {(part.curve, part.start, -part.sign): part for part in bends}
+    for left in bends:
+        if right := starts.get((left.curve, left.stop, left.sign)):
+            stop, start = (getattr(part.source, "between", None) for part in (left, right))
+            if not (stop and start and axis.convert(stop[1], "between") < axis.convert(start[0], "between")):
+                return (
+                    f"a convex and a concave window meet between x = {axis.label(left.stop - 1)} and "
+                    f"{axis.label(left.stop)}, so the slope across that step is free; for an S-shaped curve use SShaped"
+                )
+    return None

@@ -16,7 +16,7 @@ from shapeqp._model.shapes.monotone import Monotone
 @dataclass(slots=True, eq=False)
 class Peak(Turn):
     kinds = {"peak": {}}
-    option = "mode"
+    noun, option = "peak", "a mode"
 
     @property
     def places(self) -> tuple[int, int]:
