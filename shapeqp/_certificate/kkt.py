@@ -34,11 +34,11 @@ def kkt_error(program: Program, point: Twofold) -> float:
     held = np.flatnonzero(multipliers)
     slack = -np.where(multipliers > 0, residuals.above, residuals.below)[held] - rounding[held]
     duality_gap = np.abs(multipliers[held]) @ np.maximum(slack, 0.0)
-    # Multipliers can be made huge at will along redundant rows, so they excuse no more than the data could need.
-    needed = n * (np.abs(program.q).sum() + program.curvature @ np.abs(point.real[:n]))
-    force = np.maximum(np.abs(residuals.force) - TWOFOLD * np.minimum(residuals.force_terms, needed), 0.0)
-    # Where huge forces meet in a small value, even this precision cannot tell that they balance.
-    cells = slice(math.prod(program.shape))
-    blur = (EPS**2 * residuals.force_terms / program.stiffness - ULPS * np.abs(point.real[:n]))[cells].max(initial=0.0)
-    unbalanced = (force / program.stiffness).sum() + blur
+    force = np.maximum(np.abs(residuals.force) - TWOFOLD * residuals.force_terms, 0.0)
+    # Where huge forces meet, even this precision cannot tell that they balance. That counts against the point, but
+    # for the rounding of the value that they act on; a helper without curvature may act on any.
+    sizes, cells = np.abs(point.real[:n]), math.prod(program.shape)
+    sizes[cells:][program.curvature[cells:] == 0] = sizes[:cells].min()
+    blur = EPS**2 * residuals.force_terms / np.maximum(program.curvature, program.softest) - ULPS * sizes
+    unbalanced = (force / program.stiffness).sum() + blur.max(initial=0.0)
     return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + unbalanced)

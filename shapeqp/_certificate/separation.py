@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shapeqp._certificate.witness import Witness
+from shapeqp._certificate.witness import Multipliers, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._model.arrays import Floats, Twofold
 from shapeqp._model.losses import Loss
@@ -30,28 +30,36 @@ class Standing(NamedTuple):
     """What it takes to compare the objectives of two fits."""
 
     offsets: Twofold
-    penalty: float
+    bending: Twofold
+    price: float
 
     @classmethod
     def of(cls, form: Form, witness: Witness) -> Standing:
-        return cls(witness.offsets(form), witness.penalty(form) or 0.0)
+        if isinstance(witness, Multipliers):
+            return cls(witness.offsets(form), form.program.bending(witness.point), form.program.price)
+        return cls(witness.offsets(form), np.zeros(0, np.complex128), 0.0)
+
+
+def _change(new: Twofold, old: Twofold) -> Floats:
+    change = (new - old).real + (new - old).imag
+    return np.where(np.abs(change) > allowance(old.real, 0.0), change, 0.0)
 
 
 def excess(form: Form, fit: Standing, other: Standing) -> float:
     """How much worse ``fit`` is than ``other``, over the cost of the lightest observation missed by one unit.
 
-    The losses are subtracted one observation at a time, so what an outlier costs both of them hides nothing.
+    The costs are subtracted one observation and one bend at a time, so what an outlier costs both of them hides nothing.
     """
     fidelity, unit, gather = form.fidelity, form.unit, form.fidelity.layout.gather
-    moves = (fit.offsets - other.offsets).real + (fit.offsets - other.offsets).imag
-    moves = gather(np.where(np.abs(moves) > allowance(other.offsets.real, 0.0), moves, 0.0))
+    moves = gather(_change(fit.offsets, other.offsets))
     residuals = fidelity.y - form.centre - gather(other.offsets.real) - gather(other.offsets.imag)
     rises, costs = [], []
     for term in fidelity.terms:
         r, move, w = (array[term.observations] for array in (residuals, moves, fidelity.w))
         rises.append(w / fidelity.lightest * (move / unit) * _mean_slope(term.loss, r, move))
         costs.append(float(_mean_slope(term.loss, np.zeros(1), np.array([unit]))[0]))
-    terms = np.concatenate([*rises, np.array([fit.penalty, -other.penalty]) / fidelity.lightest / unit])
+    bends = _change(fit.bending, other.bending) / unit * (fit.bending + other.bending).real
+    terms = np.concatenate([*rises, fit.price / fidelity.lightest * bends])
     total = float(terms.sum())
     return math.copysign(max(abs(total) - TIE * float(np.abs(terms).sum()), 0.0), total) / min(costs)
 

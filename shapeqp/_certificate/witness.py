@@ -53,7 +53,7 @@ class Multipliers(Witness):
     point: Twofold
 
     def penalty(self, form: Form) -> float:
-        return form.program.penalty(self.point)
+        return form.program.price * float(np.sum(form.program.bending(self.point).real ** 2))
 
     def offsets(self, form: Form) -> Twofold:
         return form.program.offsets(self.point)

@@ -59,7 +59,7 @@ class Builder:
         lower, upper, play = np.hstack([limits for _, limits in self.blocks])
         A = sparse.vstack([matrix for matrix, _ in self.blocks], format="csr")
         frame = self.structure.shape, self.centre, self.scale
-        penalty = slice(first_bend, self.width), self.weight * self.strength * self.scale * self.scale
+        penalty = slice(first_bend, self.width), self.weight * self.strength * curvature[-1] / 2
         return Program(curvature, q, self.constant, A, lower, upper, play, reach, softest, *frame, owners, *penalty)
 
     def _add_variables(self, count: int, curvature: Any = 0.0, cost: Any = 0.0, reach: Any = 1.0) -> Ints:

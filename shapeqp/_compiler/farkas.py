@@ -15,6 +15,7 @@ from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.shapes.linear import Rows
+from shapeqp._model.tolerances import EPS
 
 
 def find_conflict(structure: Structure, program: Program) -> InfeasibleError | None:
@@ -68,8 +69,8 @@ def _farkas_mix(matrix: Any, limits: Floats, far: float) -> Floats | None:
     if mix is None:
         return None
     mix = np.where(mix > 1e-14 * mix.max(), mix, 0.0)
-    left_over = np.abs(matrix.T @ mix)
-    cancels = (left_over <= 1e-6 * (abs(matrix).T @ mix)).all()
+    left_over, terms = np.abs(matrix.T @ mix), abs(matrix).T @ mix
+    cancels = (left_over <= 1e-6 * terms).all()
     # Values as large as ``far`` could not make up for what rounding has left over.
-    doubt = far * left_over.sum() + 1e-14 * (np.abs(limits) @ mix)
+    doubt = far * (left_over + EPS * terms).sum() + 1e-14 * (np.abs(limits) @ mix)
     return mix if cancels and limits @ mix + doubt < 0 else None

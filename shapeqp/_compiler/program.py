@@ -45,7 +45,7 @@ class Program:
     scale: float
     owners: tuple[tuple[Part, slice], ...]  # the rows of each part, which come last
     bends: slice  # the variables whose cost is the penalty
-    worth: float  # of the objective, in the form's units
+    price: float
 
     @property
     def stated(self) -> int:
@@ -86,10 +86,9 @@ class Program:
     def values(self, point: Twofold) -> Floats:
         return self.centre + self.offsets(point).real
 
-    def penalty(self, point: Twofold) -> float:
-        """From the bends themselves: differences of rounded values over tiny steps would be noise."""
-        cost = float(self.curvature[self.bends] @ point.real[self.bends] ** 2) / 2
-        return cost and cost * self.worth
+    def bending(self, point: Twofold) -> Twofold:
+        """The penalty is ``price`` times their sum of squares. Taken from rounded values, they could be all noise."""
+        return self.scale * point[self.bends]
 
 
 def precise_product(matrix: Any, vector: Twofold) -> tuple[Twofold, Floats]:

@@ -7,10 +7,10 @@ import sys
 
 import numpy as np
 
-from shapeqp._model.arrays import Flags, Floats
-from shapeqp._model.tolerances import ULPS
+from shapeqp._model.arrays import Floats
+from shapeqp._model.tolerances import EPS, ULPS
 
-# A gap between values that is this many times all smaller gaps together sets outliers apart.
+# Outliers lie this many times as far out as the rest.
 _DWARFS = 100
 _SAMPLE = 512
 
@@ -25,40 +25,40 @@ def centre_of(low: float, high: float) -> float:
 
 
 def centre_and_unit(y: Floats, low: float, high: float) -> tuple[float, float]:
-    """The point nearest to 0 and the range, of y without its outliers. ``low`` and ``high`` are the extremes of y.
-
-    Sort the gaps between distinct values. Outliers begin at the first that dwarfs all before it, if those are a
-    quarter of all. It must also leap further than the last three together: in the tail of a noiseless peak each gap
-    dwarfs the last, and none is odd.
-    """
+    """The point nearest to 0 and the range, of y without its outliers. ``low`` and ``high`` are the extremes of y."""
     whole = centre_of(low, high), high - low or abs(low) or 1.0
     values = np.concatenate((y[:: y.size // _SAMPLE + 1], (low, high)))
     values.sort()
     if y.size > _SAMPLE and values[1] == values[-2]:  # the sample has missed all that differs
         values = np.sort(y)
-    gaps = values[1:] - values[:-1]
+    gaps, middle = values[1:] - values[:-1], float(values[values.size // 2])
     gaps.sort()
     gaps = gaps[gaps.searchsorted(0.0, "right") :]
-    if not (gaps[1:] > _DWARFS * gaps[:-1].cumsum()).any():
+    if not gaps.size or gaps[-1] < _DWARFS / 4 * gaps[: gaps.size // 4].sum():  # too small to set anything apart
         return whole
-    starts, stops = _true_gaps(np.unique(values))
-    gaps = stops - starts
-    within, count = gaps.cumsum()[:-1], np.arange(1, gaps.size)
-    leap, before = np.log(gaps[1:]) - np.log(within), np.log(within) - np.log(within[np.maximum(count - 4, 0)])
-    cuts = count[(leap > np.maximum(before, math.log(_DWARFS))) & (4 * count >= gaps.size)]
-    if not cuts.size:
+    if gaps[0] > _DWARFS**2 * (abs(middle) or 1.0) and 2 * np.count_nonzero(y == middle) > y.size:
+        return middle, abs(middle) or 1.0  # constant but for its outliers
+    values = np.unique(values)
+    if (bulk := _bulk(values)) is None:
         return whole
-    return centre_of(float(starts[: cuts[0]].min()), float(stops[: cuts[0]].max())), float(within[cuts[0] - 1])
+    # Sums about a far centre would blur outliers near 0 that lie close together.
+    centre, inner = centre_of(*bulk), values[2 * np.abs(values) < abs(bulk[0])]
+    unit = max(bulk[1] - bulk[0], EPS * min(whole[1], 1.0))  # below that lie only tails on their way to underflow
+    return centre if (np.diff(inner) > unit).all() else whole[0], unit
 
 
-def _true_gaps(values: Floats) -> tuple[Floats, Floats]:
-    """The ends of the gaps, smallest first. One that is only rounding is none, but a long run of them is one."""
+def _bulk(values: Floats) -> tuple[float, float] | None:
+    """The ends of the distinct, sorted values that are no outliers, if some are.
 
-    def is_rounding(ends: Floats) -> Flags:
-        return np.diff(ends) <= np.maximum(ULPS * np.abs(ends[1:]), sys.float_info.min)
-
-    tied = np.pad(is_rounding(values), 1)
-    values = values[~(tied[:-1] & tied[1:])]
-    kept = np.flatnonzero(~is_rounding(values))
-    kept = kept[np.diff(values)[kept].argsort()]
-    return values[kept], values[kept + 1]
+    Go out from where a quarter of the values lie closest. Outliers begin where the distance leaps. But it also leaps
+    all along the tail of a noiseless peak, so the values before the leap must be alike in size, or those after it.
+    """
+    width = max(values.size // 4, 1)
+    core = values[int((values[width:] - values[:-width]).argmin())]
+    distances = np.sort(np.abs(values - core))
+    last = np.arange(width, values.size - 1)
+    within, beyond = distances[last], distances[last + 1] / _DWARFS
+    alike = (within / _DWARFS <= 10 * distances[(last + 1) // 2]) | (distances[-1] / _DWARFS**2 <= 10 * beyond)
+    cuts = within[(beyond > within) & alike & (within > max(4 * ULPS * abs(core), sys.float_info.min))]
+    bulk = values[np.abs(values - core) <= cuts[0]] if cuts.size else None
+    return None if bulk is None else (float(bulk[0]), float(bulk[-1]))
