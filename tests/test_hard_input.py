@@ -62,7 +62,7 @@ def test_the_reference_takes_steps_and_values_whose_squares_are_beyond_floats():
     fit = sq.fit([5, 0, 1, 0], [sq.Convex()], x=[0, 1e-60, 1, 2], backend="qp")
     np.testing.assert_allclose(fit.fitted, [5, 1 / 3, 1 / 3, 1 / 3], rtol=1e-9)
     fit = sq.fit([1e200, 0, 2e200], [sq.Unimodal(), sq.Slope(upper=1e199)])
-    np.testing.assert_allclose(fit.fitted, [0.9e200, 1e200, 1.1e200], rtol=1e-9)
+    np.testing.assert_allclose(fit.fitted, np.array([29, 29, 32]) * 1e200 / 30, rtol=1e-9)
 
 
 @pytest.mark.parametrize("backend", ["active-set", "qp"])
