@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from shapeqp._backends.outside import Backend
 from shapeqp._backends.registry import REFERENCE, find_solver, solvers
+from shapeqp._cached import cached_property
 from shapeqp._certificate.judge import Certificate
 from shapeqp._clock import within
 from shapeqp._compiler.export import QP, CvxpyModel, as_qp

@@ -15,10 +15,7 @@ from shapeqp._model.axis import Keys
 from shapeqp._model.data import Data, presented
 from shapeqp._model.frames import as_frame, keys_of, rows_by_label, split_rows
 from shapeqp._model.losses import Squared
-from shapeqp._model.shapes.bounds import Bounded
-from shapeqp._model.shapes.linear import Linear
-from shapeqp._model.shapes.monotone import Increasing
-from shapeqp._model.shapes.partial_order import PartialOrder
+from shapeqp._model.shapes import Bounded, Increasing, Linear, PartialOrder
 from shapeqp._problem import Problem
 
 require("sklearn", "sklearn")

@@ -18,9 +18,7 @@ from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, as_floats, as_number
 from shapeqp._model.data import Data
 from shapeqp._model.losses import Absolute, Squared
-from shapeqp._model.shapes.bounds import Bounded
-from shapeqp._model.shapes.monotone import Increasing
-from shapeqp._model.shapes.order import Chain
+from shapeqp._model.shapes import Bounded, Chain, Increasing
 from shapeqp._problem import Problem
 
 __all__ = ["characterisation", "first_value", "last_value", "operator_p", "pava", "psi"]

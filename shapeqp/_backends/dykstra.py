@@ -15,9 +15,7 @@ from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.pooling import pool_along
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.shapes.monotone import Monotone
-from shapeqp._model.shapes.order import Order
-from shapeqp._model.shapes.partial_order import Edges
+from shapeqp._model.shapes import Edges, Monotone, Order
 
 
 class Dykstra(Solver):

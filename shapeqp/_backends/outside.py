@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
+from shapeqp._cached import cached_property
 from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.export import QP, as_qp
 from shapeqp._compiler.form import Form

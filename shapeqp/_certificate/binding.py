@@ -33,10 +33,13 @@ class Binding:
 
 def find_binding(structure: Structure, values: Floats, tolerance: float) -> tuple[Binding, ...]:
     """``tolerance`` is the slack, in the units of y, that still counts as equality."""
+    found: dict[Any, Binding] = {}
     with np.errstate(over="ignore"):  # a slack that overflows is not tight
-        return tuple(
-            Binding(part.source, tuple(structure.names[k] for k in curves), kind, structure.axis.keys[columns])
-            for part in structure.parts
-            for kind, curves, columns in part.tight(structure.axis, values, tolerance)
-            if columns.size
-        )
+        for part in structure.parts:
+            for kind, curves, columns in part.tight(structure.axis, values, tolerance):
+                binding = Binding(
+                    part.source, tuple(structure.names[k] for k in curves), kind, structure.axis.keys[columns]
+                )
+                # The two opposite parts of a constraint such as Equal bind alike, and are reported once.
+                found.setdefault((id(part.source), kind, frozenset(curves), columns.tobytes()), binding)
+    return tuple(binding for binding in found.values() if binding.x.size)

@@ -18,8 +18,7 @@ from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.pooling import pool_along, snap
 from shapeqp._model.arrays import Floats
-from shapeqp._model.shapes.monotone import Monotone
-from shapeqp._model.shapes.partial_order import Edges
+from shapeqp._model.shapes import Edges, Monotone
 from shapeqp._model.tolerances import NEGLIGIBLE, SLACK, ULPS, allowance
 
 # Up to this many linked curves, trying all their subsets at each x is linear in n and beats a maximum flow.

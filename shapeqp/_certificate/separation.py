@@ -48,7 +48,7 @@ def _change(new: Twofold, old: Twofold) -> Floats:
 def excess(form: Form, fit: Standing, other: Standing) -> float:
     """How much worse ``fit`` is than ``other``, over the cost of the lightest observation missed by one unit.
 
-    The costs are subtracted one observation and one bend at a time, so what an outlier costs both of them hides nothing.
+    The costs are subtracted one observation and one bend at a time, so what an outlier costs both hides nothing.
     """
     fidelity, unit, gather = form.fidelity, form.unit, form.fidelity.layout.gather
     moves = gather(_change(fit.offsets, other.offsets))

@@ -139,7 +139,7 @@ def _add_shape(parser: argparse.ArgumentParser) -> None:
 def _add_limits(add: Callable[..., object]) -> None:
     add("--tol", type=_positive, help="the certificate's tolerance, relative to the range of y")
     add("--max-iter", type=_count, metavar="N", help="the most iterations of an iterative backend")
-    add("--time-limit", type=_positive, metavar="SECONDS", help="the most time for an iterative backend")
+    add("--time-limit", type=_positive, metavar="SECONDS", help="the most time for a whole solve")
 
 
 def stated_limits(arguments: argparse.Namespace) -> dict[str, Any]:

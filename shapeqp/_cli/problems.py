@@ -16,7 +16,7 @@ from shapeqp._io.reading import ReadOptions
 from shapeqp._io.source import STANDARD_INPUT
 from shapeqp._io.spec import read_spec
 from shapeqp._io.statements import Spec, Statement
-from shapeqp._model.built_in import LOSSES
+from shapeqp._model.losses import LOSSES
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,13 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from shapeqp._cached import cached_property
 from shapeqp._compiler.structure import Structure, covers
 from shapeqp._model.arrays import Flags, Floats
-from shapeqp._model.shapes.bounds import Bound
-from shapeqp._model.shapes.monotone import Monotone
-from shapeqp._model.shapes.order import Order
-from shapeqp._model.shapes.partial_order import Edges
+from shapeqp._model.shapes import Bound, Edges, Monotone, Order
 from shapeqp._model.tolerances import ULPS
 
 

@@ -14,10 +14,7 @@ from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats, Ints, listing
 from shapeqp._model.graph import Graph
 from shapeqp._model.parts import Part, Stretch, distinct
-from shapeqp._model.shapes.bounds import Bound
-from shapeqp._model.shapes.monotone import Monotone
-from shapeqp._model.shapes.order import Order
-from shapeqp._model.shapes.partial_order import Edges
+from shapeqp._model.shapes import Bound, Edges, Monotone, Order
 
 _MOST_SHOWN = 8
 

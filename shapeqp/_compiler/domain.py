@@ -10,7 +10,7 @@ import numpy as np
 from shapeqp._compiler.fidelity import Fidelity, Term, evaluate
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, float_ranks, ranked_floats
-from shapeqp._model.shapes.bounds import Bound
+from shapeqp._model.shapes import Bound
 
 
 def domain_bounds(fidelity: Fidelity, term: Term) -> Iterator[Bound]:

@@ -14,7 +14,7 @@ from shapeqp._compiler.program import Program
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.shapes.linear import Rows
+from shapeqp._model.shapes import Rows
 from shapeqp._model.tolerances import EPS
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, group_means
 from shapeqp._model.axis import Axis

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
+from shapeqp._cached import cached_property
 from shapeqp._compiler.arrangement import Arrangement, find_arrangement
 from shapeqp._compiler.domain import domain_bounds
 from shapeqp._compiler.fidelity import Fidelity, Term
@@ -24,7 +24,7 @@ from shapeqp._model.layout import Layout
 from shapeqp._model.losses import Loss
 from shapeqp._model.parts import Part
 from shapeqp._model.sample import Sample
-from shapeqp._model.shapes.bounds import Bound, Through
+from shapeqp._model.shapes import Bound, Through
 
 MAX_VARIABLES = 5_000_000
 

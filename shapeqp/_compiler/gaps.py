@@ -6,8 +6,7 @@ import numpy as np
 
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats
-from shapeqp._model.shapes.monotone import Monotone
-from shapeqp._model.shapes.order import Order
+from shapeqp._model.shapes import Monotone, Order
 
 
 def settle(structure: Structure, rows: list[int], values: Floats) -> Floats:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from shapeqp._cached import cached_property
 from shapeqp._compiler.arrangement import Arrangement
 from shapeqp._compiler.conflicts import order_conflict
 from shapeqp._compiler.fidelity import Fidelity
@@ -14,9 +14,7 @@ from shapeqp._compiler.gaps import settle
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats
 from shapeqp._model.graph import Graph
-from shapeqp._model.shapes.monotone import Monotone
-from shapeqp._model.shapes.order import Order
-from shapeqp._model.shapes.partial_order import Edges
+from shapeqp._model.shapes import Edges, Monotone, Order
 from shapeqp._model.tolerances import ULPS
 
 
@@ -50,7 +48,7 @@ class OrderForm:
     @cached_property
     def chains(self) -> list[slice]:
         """The rows of each chain of a ladder."""
-        return [slice(*ends) for ends in pairwise(np.flatnonzero(~self.arrangement.linked).tolist())]
+        return [slice(*ends) for ends in pairwise((~self.arrangement.linked).nonzero()[0].tolist())]
 
     @cached_property
     def parts(self) -> list[Monotone | Order | Edges]:

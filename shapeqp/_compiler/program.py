@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._cached import cached_property
 from shapeqp._model.arrays import Floats, Twofold
 from shapeqp._model.parts import Part
 

@@ -27,19 +27,17 @@ def centre_of(low: float, high: float) -> float:
 def centre_and_unit(y: Floats, low: float, high: float) -> tuple[float, float]:
     """The point nearest to 0 and the range, of y without its outliers. ``low`` and ``high`` are the extremes of y."""
     whole = centre_of(low, high), high - low or abs(low) or 1.0
-    values = np.concatenate((y[:: y.size // _SAMPLE + 1], (low, high)))
-    values.sort()
-    if y.size > _SAMPLE and values[1] == values[-2]:  # the sample has missed all that differs
-        values = np.sort(y)
-    gaps, middle = values[1:] - values[:-1], float(values[values.size // 2])
-    gaps.sort()
-    gaps = gaps[gaps.searchsorted(0.0, "right") :]
-    if not gaps.size or gaps[-1] < _DWARFS / 4 * gaps[: gaps.size // 4].sum():  # too small to set anything apart
-        return whole
-    if gaps[0] > _DWARFS**2 * (abs(middle) or 1.0) and 2 * np.count_nonzero(y == middle) > y.size:
-        return middle, abs(middle) or 1.0  # constant but for its outliers
-    values = np.unique(values)
-    if (bulk := _bulk(values)) is None:
+    few = y[:: y.size // 64 + 1].copy()
+    few.sort()
+    if (width := few.size // 8) and (few[width:] - few[:-width]).min() * _DWARFS > 2 * whole[1]:
+        return whole  # no part of the values lies close enough together
+    values = np.unique(y[:: y.size // _SAMPLE + 1])
+    values = np.unique(y if values.size == 1 else np.append(values, (low, high)))
+    middle = float(few[few.size // 2])
+    size, nearest = abs(middle) or 1.0, np.abs(values[values != middle] - middle).min(initial=np.inf)
+    if nearest / _DWARFS**2 > size and 2 * np.count_nonzero(y == middle) > y.size:
+        return middle, size  # constant but for its outliers
+    if values.size < 3 or (bulk := _bulk(values)) is None:
         return whole
     # Sums about a far centre would blur outliers near 0 that lie close together.
     centre, inner = centre_of(*bulk), values[2 * np.abs(values) < abs(bulk[0])]

@@ -12,10 +12,7 @@ from shapeqp._compiler.structure import covers
 from shapeqp._model.arrays import Floats, Ints, sums_by
 from shapeqp._model.axis import Axis, distance
 from shapeqp._model.parts import Turn
-from shapeqp._model.shapes.bounds import Bound
-from shapeqp._model.shapes.curvature import Curvature
-from shapeqp._model.shapes.monotone import Monotone
-from shapeqp._model.shapes.peak import Peak
+from shapeqp._model.shapes import Bound, Curvature, Monotone, Peak
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Name
 from shapeqp._model.axis import Axis
@@ -17,10 +17,8 @@ from shapeqp._model.constraint import BuiltIn, Constraint, Grid
 from shapeqp._model.layout import Layout
 from shapeqp._model.parts import Part, Stretch, Turn, distinct
 from shapeqp._model.sample import Sample
-from shapeqp._model.shapes.bounds import Bound
-from shapeqp._model.shapes.curvature import Curvature, loose_join
-from shapeqp._model.shapes.monotone import Monotone
-from shapeqp._model.shapes.peak import Peak
+from shapeqp._model.shapes import Bound, Curvature, Monotone, Peak
+from shapeqp._model.shapes.curvature import loose_join
 
 Kind = TypeVar("Kind")
 
@@ -104,7 +102,7 @@ def covers(ranges: list[tuple[int, int]], size: int) -> bool:
 
 def state_constraints(sample: Sample, layout: Layout, constraints: Iterable[Constraint]) -> Structure:
     parts = [part for constraint in constraints for part in _expand(constraint, constraint, sample, layout, depth=0)]
-    if warning := loose_join(parts, layout.axis):
+    if Curvature in map(type, parts) and (warning := loose_join(parts, layout.axis)):
         warnings.warn(warning, stacklevel=4)
     structure = Structure(sample.names, layout.axis, tuple(p for p in parts if not p.is_empty(layout.axis.size)))
     return _without_settled_peaks(structure) if Peak in map(type, parts) else structure

@@ -14,10 +14,9 @@ from shapeqp._io.encoding import find_encoding
 from shapeqp._io.names import alternatives, match_name, shown
 from shapeqp._io.source import read_bytes, source_name
 from shapeqp._io.statements import FromColumn, Spec, Statement
-from shapeqp._model.built_in import CONSTRAINTS, LOSSES
+from shapeqp._model.losses import LOSSES
 from shapeqp._model.penalty import Roughness
-from shapeqp._model.shapes.bounds import Bounded
-from shapeqp._model.shapes.linear import Linear
+from shapeqp._model.shapes import CONSTRAINTS, Bounded, Linear
 
 MAX_SPEC_BYTES = 10_000_000
 _SECTIONS: dict[str, Sequence[type]] = {"constraints": CONSTRAINTS, "loss": LOSSES, "penalty": (Roughness,)}

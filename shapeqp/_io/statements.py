@@ -15,7 +15,7 @@ from shapeqp._model.arrays import Floats
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalty import Roughness
-from shapeqp._model.shapes.linear import Linear
+from shapeqp._model.shapes import Linear
 
 # The values of a column on the rows of a curve.
 ColumnValues = Callable[[str, str], Floats]

@@ -8,10 +8,10 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
+from shapeqp._cached import cached_property
 from shapeqp._errors import DataError, ShapeQPError
 from shapeqp._extras import require
 from shapeqp._io.header import SEARCHED_ROWS, Header, find_header, likely_header, missing_column

@@ -23,7 +23,7 @@ LARGEST = 1e300
 
 def as_array(value: Any, what: str) -> NDArray[Any]:
     """``value`` as an array, possibly masked and possibly sharing its memory."""
-    if isinstance(value, np.ma.MaskedArray):
+    if type(value) is np.ndarray or isinstance(value, np.ma.MaskedArray):
         return value
     if hasattr(kind := arrow_type(value), "index_type"):  # NumPy would read a dictionary's nulls as some value
         value = (value.array.__arrow_array__() if hasattr(value, "array") else value).cast(kind.value_type)

@@ -6,12 +6,12 @@ import datetime as dt
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import LARGEST, Floats, Ints, as_array, as_floats, blend, is_null, listing
 

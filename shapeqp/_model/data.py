@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from operator import length_hint
 from typing import Any, NoReturn
 
@@ -82,8 +83,7 @@ class _Reader:
 
     def __init__(self, y: Any) -> None:
         self._sizes = self._read_y(y)
-        self._starts = np.zeros(len(self._sizes) + 1, np.int64)
-        np.cumsum(self._sizes, out=self._starts[1:])
+        self._starts = np.array([0, *accumulate(self._sizes)], np.int64)
 
     def sample(self, x: Any, weights: Any) -> Sample:
         layout = self._read_x(x, self._sizes, self._starts)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._cached import cached_property
 from shapeqp._model.arrays import Floats, Ints
 
 

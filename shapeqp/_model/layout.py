@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Ints, float_ranks, sums_by
 from shapeqp._model.axis import Axis, Keys, join_keys

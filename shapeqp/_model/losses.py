@@ -163,3 +163,6 @@ class Huber(BuiltInLoss):
         # r splits into a part t₁ that is squared and a rest of size at most t₂.
         rows = (1.0, -1.0, -1.0), (-1.0, 1.0, -1.0)
         return Epigraph(quadratic=(1.0, 0.0), linear=(0.0, 2 * self.delta), rows=rows)
+
+
+LOSSES = Squared, Absolute, Quantile, Expectile, Huber

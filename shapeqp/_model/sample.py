@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shapeqp._cached import cached_property
 from shapeqp._errors import DataError, UnknownCurveError
 from shapeqp._model.arrays import Floats, Ints, Name, listing
 from shapeqp._model.layout import Layout

@@ -12,8 +12,7 @@ from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats
 from shapeqp._model.layout import Layout
 from shapeqp._model.sample import Sample
-from shapeqp._model.shapes.bounds import Bound
-from shapeqp._model.shapes.order import Order
+from shapeqp._model.shapes import Bound, Order
 from shapeqp._model.tolerances import TIGHT
 from shapeqp._plot.abscissa import set_up_x
 from shapeqp._plot.canvas import MOST_DISTINCT_COLOURS, add_legend, axes_for, colours, label_of, tint

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shapeqp._cached import cached_property
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, Name, read_only

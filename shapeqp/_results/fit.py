@@ -6,7 +6,6 @@ import os
 import pickle
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import BUILT_IN
 from shapeqp._backends.run import Step
+from shapeqp._cached import cached_property
 from shapeqp._certificate.binding import Binding, find_binding
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.structure import Structure

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._cached import cached_property
 from shapeqp._compiler.scale import centre_of, power_of_two
 from shapeqp._model.arrays import Floats, Ints, Name, as_positive, counted
 from shapeqp._results.curves import Curves, OneCurve

@@ -15,6 +15,7 @@ from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Step
 from shapeqp._certificate.separation import distance, is_unique
+from shapeqp._clock import within
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
 from shapeqp._model.tolerances import EXACT, SLACK, allowance
@@ -168,7 +169,8 @@ def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exc
     for attempt in range(2):
         started = time.perf_counter()
         try:
-            result = solve(form, solver, settings, filled=False)
+            with within(settings.time_limit):
+                result = solve(form, solver, settings, filled=False)
         except InfeasibleError:
             raise
         except Exception as error:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from shapeqp._compiler.form import Form
 from shapeqp._model.parts import distinct
-from shapeqp._model.shapes.linear import Linear, Rows
+from shapeqp._model.shapes import Linear, Rows
 
 
 def awkward_data(form: Form) -> Iterator[str]:

@@ -78,17 +78,16 @@ class Provenance:
 
 def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:
     """A certified answer from ``solver``, or from the automatic choice if it is None."""
-    with within(settings.time_limit):
-        try:
-            if solver is None:
-                return _solve_automatically(form, settings, filled)
-            require_capable(solver, form)
-            return _attempt(form, solver, settings, settings.tol or solver.accuracy, filled)
-        except ConvergenceError as error:
-            cut_short = settings.max_iter is not None or seconds_left() <= 0
-            if cut_short or (solver and solver.outside) or not (cause := ". Also, ".join(awkward_data(form))):
-                raise
-            raise DataError(f"no certified answer was reached: {cause}") from error
+    try:
+        if solver is None:
+            return _solve_automatically(form, settings, filled)
+        require_capable(solver, form)
+        return _attempt(form, solver, settings, settings.tol or solver.accuracy, filled)
+    except ConvergenceError as error:
+        cut_short = settings.max_iter is not None or seconds_left() <= 0
+        if cut_short or (solver and solver.outside) or not (cause := ". Also, ".join(awkward_data(form))):
+            raise
+        raise DataError(f"no certified answer was reached: {cause}") from error
 
 
 def _solve_automatically(form: Form, settings: Settings, filled: bool) -> Answer:

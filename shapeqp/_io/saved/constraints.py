@@ -11,10 +11,9 @@ from typing import Any
 
 from shapeqp._io.saved import values
 from shapeqp._io.saved.node import Node
-from shapeqp._model.built_in import CONSTRAINTS, SHAPES
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.parts import Part, Stretch
-from shapeqp._model.shapes.linear import Linear
+from shapeqp._model.shapes import CONSTRAINTS, SHAPES, Linear
 
 DESCRIBED = "Described"
 
