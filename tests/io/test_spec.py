@@ -12,6 +12,10 @@ from shapeqp._io.spec import read_spec
 NAMES = ["slow", "275"]
 STATED = {
     'type = "increasing"': sq.Increasing(),
+    'type = "Constant", between = [0, 1]': sq.Constant(between=(0, 1)),
+    'type = "Straight"': sq.Straight(),
+    'type = "Equal"': sq.Equal(),
+    'type = "SShaped", inflection = 0.5, increasing = false': sq.SShaped(inflection=0.5, increasing=False),
     'type = "Decreasing", curves = [275.0], between = [1, inf]': sq.Decreasing("275", between=(1, np.inf)),
     'type = "Bounded", curves = "Slow", lower = 0, upper = [1, 2, 3]': sq.Bounded("slow", lower=0, upper=[1, 2, 3]),
     'type = "Ordered", curves = [275, "slow"], gap = 0.5': sq.Ordered("275", "slow", gap=0.5),

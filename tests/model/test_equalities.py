@@ -47,3 +47,10 @@ def test_equal_increasing_curves_are_one_curve_fitted_to_all_the_data():
 def test_one_curve_has_none_to_equal():
     with pytest.raises(sq.DataError, match="two or more curves"):
         sq.Equal("a")
+
+
+@pytest.mark.parametrize(
+    ("shape", "kinds"), [(sq.Constant(0), ["flat"]), (sq.Straight(0), ["straight"]), (sq.Equal(0, 1), ["touching"])]
+)
+def test_each_binds_once(shape, kinds):
+    assert [binding.kind for binding in sq.fit(Y, [shape], x=X).binding] == kinds

@@ -55,3 +55,21 @@ def test_cross_validation_beats_both_extremes_whatever_the_units_or_the_row_orde
 def test_a_bad_penalty_is_refused_with_its_cause(y, lam, cause):
     with pytest.raises(sq.DataError, match=cause):
         sq.fit(y, penalty=sq.Roughness(lam))
+
+
+@pytest.mark.parametrize("loss", [sq.Squared(), sq.Absolute()])
+def test_cross_validation_reaches_both_ends_of_its_range(loss):
+    x = np.repeat(10.0 ** np.arange(-6, 3), 4)
+    wobble, steps = np.tile([-0.01, 0.01, 0.01, -0.01], 9), np.log10(x) ** 3
+    rough = sq.fit(steps + wobble, x=x, loss=loss, penalty=sq.Roughness("cv"))
+    np.testing.assert_allclose(rough.fitted, steps, rtol=0, atol=0.5)
+    x = np.arange(40.0)
+    smooth = sq.fit(x + (-1) ** x, x=x, penalty=sq.Roughness("cv"))
+    np.testing.assert_allclose(smooth.fitted, np.polyval(np.polyfit(x, x + (-1) ** x, 1), x), rtol=0, atol=0.1)
+
+
+def test_an_outlier_does_not_decide_the_cross_validation_of_a_median():
+    near, far = Y[::3].copy(), Y[::3].copy()
+    near[20], far[20] = 5, 1e15
+    fits = [sq.fit(y, x=X[::3], loss=sq.Absolute(), penalty=sq.Roughness("cv")) for y in (near, far)]
+    np.testing.assert_allclose(fits[0].values, fits[1].values, rtol=0, atol=0.02)

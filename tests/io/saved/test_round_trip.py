@@ -70,6 +70,8 @@ FITS = {
     "bounds": lambda: two(sq.Bounded("a", lower=np.where(X > 0.5, 0.8, -np.inf)), sq.Bounded(lower=0, upper=np.inf)),
     "open range": lambda: two(sq.Decreasing(between=(-np.inf, 0.5)), sq.Ordered("b", "a", gap=0.1, between=(0, 0.4))),
     "shapes": lambda: two(sq.Convex("a"), sq.Concave("b"), sq.Slope(lower=0, upper=1.1)),
+    "equalities": lambda: two(sq.Constant("a", between=(0, 0.3)), sq.Straight("b"), sq.Equal(between=(0.8, None))),
+    "s-curves": lambda: two(sq.SShaped("a"), sq.SShaped("b", inflection=0.4, increasing=False)),
     "short convex": lambda: sq.fit([2.0, 1.0], [sq.Convex(), sq.Unimodal()]),
     "peak": lambda: sq.fit(-np.abs(Y["a"] - 0.5), [sq.Unimodal()]),
     "edges": lambda: two(sq.PartialOrder("a", edges=[(11, 0), (5, 2)]), sq.Increasing("b")),
