@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +15,11 @@ from shapeqp._backends.polish import as_witness, polish
 from shapeqp._backends.run import Run
 from shapeqp._compiler.export import as_qp
 from shapeqp._compiler.program import Program
+
+# OSQP keeps the handler of Ctrl-C that it displaces in one global, so solves that overlapped would lose it.
+_TURN = threading.Lock()
+if hasattr(os, "register_at_fork"):  # nor may a child inherit a solve that is half done
+    os.register_at_fork(before=_TURN.acquire, after_in_parent=_TURN.release, after_in_child=_TURN.release)
 
 
 class Osqp(General):
@@ -32,7 +39,8 @@ class Osqp(General):
         next_polish, next_descent = 0.0, 1000
         for batch in run.batches(first=50, default_limit=200_000, growth=1.5):
             solver.update_settings(max_iter=len(batch))
-            result = solver.solve(raise_error=False)
+            with _TURN:
+                result = solver.solve(raise_error=False)
             if result.info.status == "interrupted":  # OSQP takes Ctrl-C for itself while it runs
                 raise KeyboardInterrupt
             if "infeasible" in result.info.status or not np.isfinite(result.x).all():
