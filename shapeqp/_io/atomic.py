@@ -7,7 +7,7 @@ import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from shapeqp._errors import DataError
@@ -55,6 +55,7 @@ def _renaming(path: Path) -> Iterator[Path]:
     temporary.touch(exist_ok=False)
     try:
         if target.exists():
+            _copy_owner(target, temporary)
             shutil.copymode(target, temporary)
         yield temporary
         with temporary.open("rb+") as written:
@@ -62,6 +63,14 @@ def _renaming(path: Path) -> Iterator[Path]:
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _copy_owner(old: Path, new: Path) -> None:
+    """As far as we may: only root can give a file away, but any member can keep its group."""
+    status = old.stat()
+    for user, group in ((-1, status.st_gid), (status.st_uid, -1)) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(new, user, group)
 
 
 @contextmanager

@@ -67,3 +67,12 @@ def test_a_named_pipe_is_written_to_and_not_replaced(tmp_path):
             temporary.write_text("new")
         assert reader.read() == "new"
     assert pipe.is_fifo()
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid(), reason="only root can give a file away")
+def test_root_leaves_a_file_with_its_owner(tmp_path):
+    (path := tmp_path / "fit.csv").write_text("old")
+    os.chown(path, 1234, 5678)
+    with replacing(path) as temporary:
+        temporary.write_text("new")
+    assert (path.read_text(), path.stat().st_uid, path.stat().st_gid) == ("new", 1234, 5678)
