@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+import warnings
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
@@ -45,7 +46,20 @@ def as_keys(value: Any, what: str) -> Keys:
             if max(high, high - low) >= 2**63:
                 raise DataError(f"{what} holds integers too far apart or too large for 64 bits; shift it")
             return np.array(array, np.int64)
-    return as_floats(array, what)
+    floats = as_floats(array, what)
+    if array.dtype.kind == "O" or array.dtype.itemsize > 8:
+        _warn_if_merged(array[np.isfinite(floats)], floats[np.isfinite(floats)], what)
+    return floats
+
+
+def _warn_if_merged(given: NDArray[Any], floats: Floats, what: str) -> None:
+    """Decimals, fractions and long floats can have more digits than a float holds."""
+    order = floats.argsort()
+    ties = np.flatnonzero(np.diff(floats[order]) == 0)
+    pairs = ((a, b) for a, b in zip(given[order[ties]], given[order[ties + 1]], strict=True) if a != b)
+    if pair := next(pairs, None):
+        message = f"{what} holds {pair[0]} and {pair[1]}, which are one float and so are fitted as a tie"
+        warnings.warn(f"{message}; subtract an origin to keep them apart", stacklevel=2)
 
 
 def _times_from_objects(array: NDArray[Any], what: str) -> Keys:

@@ -1,4 +1,6 @@
 import datetime as dt
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -140,3 +142,11 @@ def test_large_integers_keep_their_digits_as_objects_too():
 def test_a_nanosecond_time_stays_a_time_as_a_name():
     name = np.datetime64("2026-01-01", "ns")
     assert sq.fit({name: [1, 2]})[name].name == name
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [Decimal, Fraction])
+def test_distinct_x_that_are_one_float_draw_a_warning(kind):
+    with pytest.warns(UserWarning, match="are one float and so are fitted as a tie"):
+        sq.Data([1, 2, 3], x=[kind("1700000000.00000001"), kind(5), kind("1700000000.00000002")])
+    assert sq.fit([1, 2, 3], x=[kind("0.1"), kind("0.10"), kind("0.2")]).x.tolist() == [0.1, 0.2]
