@@ -106,7 +106,7 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
 def _add_predict(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="MODEL", help="a file written by fit --save")
-    add("--at", nargs="+", action="extend", required=True, metavar="X", help="numbers, or dates as 2026-01-31")
+    add("--at", nargs="+", action="extend", required=True, metavar="X", help="numbers, 2026-01-31 or 24:15:00")
     add("--kind", choices=["linear", "step"], help="between grid points (default: linear)")
     add("--outside", choices=["clip", "nan", "raise"], help="beyond the grid (default: clip)")
     _add_results(parser)
@@ -117,7 +117,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("columns")
     add = group.add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
-    add("--x", required=True, metavar="COLUMN", help="numbers or dates")
+    add("--x", required=True, metavar="COLUMN", help="numbers, dates or elapsed times")
     add("--y", required=True, **several, help="one column for each curve")
     add("--curve", metavar="COLUMN", help="in a long table, the column that names each row's curve")
     add("--weights", **several, help="one column, or one for each of --y")

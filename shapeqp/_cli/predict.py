@@ -17,6 +17,7 @@ from shapeqp._cli.status import Status
 from shapeqp._cli.terminal import say
 from shapeqp._io.dates import ISO, parse_dates
 from shapeqp._io.results import CurveRows
+from shapeqp._model import durations
 
 
 def run(arguments: Namespace) -> Status:
@@ -29,7 +30,8 @@ def run(arguments: Namespace) -> Status:
     curves = smoothed(fit, arguments.smooth)
     results = [CurveRows([str(name)], x, curves[name].predict(x, **options)) for name in fit.names]
     if arguments.outside is None and ((x < fit.x[0]) | (x > fit.x[-1])).any():
-        say(f"note: the data cover x = {fit.x[0]} to {fit.x[-1]}; beyond that the curves level off")
+        first, last = durations.as_text(fit.x[[0, -1]]) if fit.x.dtype.kind == "m" else fit.x[[0, -1]]
+        say(f"note: the data cover x = {first} to {last}; beyond that the curves level off")
     write_curves(results, arguments.output)
     return Status.OK
 
@@ -39,7 +41,10 @@ def _points(texts: Sequence[str], grid: NDArray[Any]) -> NDArray[Any]:
     if grid.dtype.kind == "M":
         return np.concatenate([_date(text) for text in texts])
     if grid.dtype.kind == "m":
-        raise sq.DataError("this model's x are durations, which --at cannot state; use sq.load in Python")
+        ticks = [durations.nanoseconds(text) for text in texts]
+        if None in ticks:
+            raise sq.DataError(f"--at {texts[ticks.index(None)]}: this model's x are elapsed times; write 24:15:00")
+        return np.array(ticks, "m8[ns]")
     if grid.dtype.kind == "i":
         with suppress(ValueError, OverflowError):
             return np.array([int(text) for text in texts], np.int64)

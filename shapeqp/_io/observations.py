@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
 from shapeqp._io.dates import holds_dates, read_dates
+from shapeqp._io.elapsed import holds_elapsed, read_elapsed
 from shapeqp._io.labels import Rows, read_labels
-from shapeqp._io.names import fold, shown
+from shapeqp._io.names import fold, listing, numeric_value, shown
 from shapeqp._io.numbers import NumberReader, is_missing
 from shapeqp._io.reading import ReadOptions, read_table
 from shapeqp._io.table import Table
 from shapeqp._model.arrays import LARGEST, Floats
 from shapeqp._model.data import Data
+from shapeqp._model.durations import nanoseconds
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _DATE_WORD = re.compile(r"date|datum|day|time")
@@ -67,12 +69,16 @@ class Observations:
         self._table = table = read_table(path, columns.measured, columns.labels, options)
         self.notes = table.notes
         _drop_blank_rows(table, columns)
-        dated = options.date_format is not None or holds_dates(table.columns[columns.x])
-        numeric = columns.measured[1:] if dated else columns.measured
+        elapsed = options.date_format is None and holds_elapsed(table.columns[columns.x])
+        if elapsed:
+            _drop_unreached_rows(table, columns)
+        timed = elapsed or options.date_format is not None or holds_dates(table.columns[columns.x])
+        numeric = columns.measured[1:] if timed else columns.measured
         numbers = NumberReader(table, numeric, options.decimal)
         self._values = {name: numbers.read(name) for name in numeric}
-        if dated:
-            self._x: NDArray[Any] = read_dates(table, columns.x, options.date_format)
+        self._x: NDArray[Any]
+        if timed:
+            self._x = read_elapsed(table, columns.x) if elapsed else read_dates(table, columns.x, options.date_format)
         else:
             self._x = _numeric_x(table, columns.x, self._values[columns.x])
         self._labels = {name: read_labels(table, name, numbers.mark) for name in columns.labels}
@@ -149,6 +155,16 @@ def _drop_blank_rows(table: Table, columns: Columns) -> None:
         table.keep([row not in dropped for row in range(len(table.lines))])
 
 
+def _drop_unreached_rows(table: Table, columns: Columns) -> None:
+    """A plate reader that stops early fills the rest of its table with 0:00:00 and no reading."""
+    x, kept = table.columns[columns.x], len(table.lines)
+    while kept > 1 and nanoseconds(x[kept - 1]) == 0 and all(is_missing(table.columns[y][kept - 1]) for y in columns.y):
+        kept -= 1
+    if kept < len(x):
+        table.notes.append(f"left out {table.place(table.lines[kept:])}, after the data: time 0 and no value")
+        table.keep([True] * kept)
+
+
 def _numeric_x(table: Table, column: str, values: Floats) -> NDArray[Any]:
     cells = table.columns[column]
     if all(_COMPACT_DATE.fullmatch(cell.strip()) for cell in cells):
@@ -162,4 +178,17 @@ def _numeric_x(table: Table, column: str, values: Floats) -> NDArray[Any]:
         # Times in nanoseconds would lose their last digits as floats.
         with suppress(ValueError, OverflowError):
             return np.array([int(cell) for cell in cells], np.int64)
+    if max(map(len, cells)) > 15:
+        _note_merged(table, column, values)
     return values
+
+
+def _note_merged(table: Table, column: str, values: Floats) -> None:
+    cells, order = table.columns[column], values.argsort()
+    for at in np.flatnonzero(values[order[1:]] == values[order[:-1]]).tolist():
+        one, other = cells[order[at]], cells[order[at + 1]]
+        if one != other and numeric_value(one.strip()) != numeric_value(other.strip()):
+            table.notes.append(
+                f"{listing([one, other])} in column {shown(column)} are one float, and are fitted as a tie"
+            )
+            return

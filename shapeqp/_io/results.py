@@ -17,6 +17,7 @@ from shapeqp._errors import DataError
 from shapeqp._extras import require
 from shapeqp._io.atomic import replacing
 from shapeqp._io.table import SHEET_ROWS
+from shapeqp._model import durations
 
 _BLOCK_ROWS = 20_000
 _SIGNED_NUMBER = re.compile(r"[-+]\d*[.,]?\d+([eE][-+]?\d+)?")
@@ -45,7 +46,8 @@ class Results:
 
     def blocks(self) -> Iterator[CurveRows]:
         for curve in self.curves:
-            x = _in_coarsest_unit(curve.x) if curve.x.dtype.kind == "M" else curve.x
+            x: Any = _in_coarsest_unit(curve.x) if curve.x.dtype.kind == "M" else curve.x
+            x = np.array(durations.as_text(x)) if x.dtype.kind == "m" else x
             for start in range(0, len(x), _BLOCK_ROWS):
                 block = slice(start, start + _BLOCK_ROWS)
                 yield CurveRows(curve.labels, x[block], curve.values[block])
@@ -79,7 +81,7 @@ def write_text(results: Results, stream: BinaryIO, separator: str = ",") -> None
     write(_joined(results.header, separator) + "\n")
     for block in results.blocks():
         start = _joined(block.labels, separator) + separator
-        x = block.x.astype(str) if block.x.dtype.kind in "Mm" else block.x
+        x = block.x.astype(str) if block.x.dtype.kind == "M" else block.x
         pairs = zip(x.tolist(), block.values.tolist(), strict=True)
         write("".join([f"{start}{point}{separator}{value}\n" for point, value in pairs]))
 

@@ -116,7 +116,7 @@ def _curves(entry: Mapping[str, Any], origin: str) -> tuple[str, ...]:
 
 
 def _argument(kind: type, key: str, value: Any, origin: str) -> Any:
-    if kind is Bounded and key != "between" and isinstance(value, dict):
+    if kind is Bounded and key in ("lower", "upper") and isinstance(value, dict):
         if list(value) != ["column"] or not isinstance(value["column"], str):
             raise DataError(f'{origin}: to read {key} from the table, write {key} = {{ column = "name" }}')
         return FromColumn(value["column"])
@@ -124,9 +124,15 @@ def _argument(kind: type, key: str, value: Any, origin: str) -> Any:
         if not isinstance(value, dict):
             raise DataError(f"{origin}: coefficients must be a table from curve name to matrix")
         return {name: _argument(kind, "a matrix", matrix, origin) for name, matrix in value.items()}
+    value = list(map(_time_as_text, value)) if isinstance(value, list) else _time_as_text(value)
     if getattr(kind, "_saved", {}).get(key) != "flag" and not _is_plain(value):
         raise DataError(f"{origin}: {key} must be a number or a date, or an array of them")
     return value
+
+
+def _time_as_text(value: Any) -> Any:
+    """TOML's own times serve as elapsed times, up to 23:59:59."""
+    return value.isoformat() if isinstance(value, datetime.time) else value
 
 
 def _is_number(value: Any) -> bool:

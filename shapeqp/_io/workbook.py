@@ -11,12 +11,15 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError, ShapeQPError
 from shapeqp._extras import require
 from shapeqp._io.header import SEARCHED_ROWS, Header, find_header, likely_header, missing_column
 from shapeqp._io.names import listing, match_name
 from shapeqp._io.table import SHEET_ROWS, Row, StoredNumber
+from shapeqp._model import durations
 
 MAX_UNPACKED_BYTES = 1_000_000_000
 
@@ -102,6 +105,8 @@ def _text(value: object) -> str:
         return StoredNumber(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.datetime):
         return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, datetime.timedelta):
+        return durations.as_text(np.array([value], "m8[us]"))[0]
     return str(value)
 
 

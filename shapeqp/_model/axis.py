@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
+from shapeqp._model import durations
 from shapeqp._model.arrays import LARGEST, Floats, Ints, as_array, as_floats, blend, is_null, listing
 
 # x values as stored: float64, int64 (only beyond 2^53), datetime64 or timedelta64.
@@ -87,6 +88,15 @@ def _dates_from_text(text: NDArray[np.str_], what: str) -> Keys:
         return text.astype("datetime64")
     except ValueError as error:
         raise DataError(f"{what} must hold dates such as 2026-01-31: {error}") from error
+
+
+def _durations_from_text(text: NDArray[np.str_], what: str) -> Keys:
+    ticks = [durations.nanoseconds(item) for item in text.flat]
+    if None in ticks:
+        raise DataError(
+            f"{what} must hold elapsed times such as 24:15:00, not {str(text.flat[ticks.index(None)])!r:.60}"
+        )
+    return np.array(ticks, "m8[ns]").reshape(text.shape)
 
 
 def narrow_floats(columns: Iterable[Any]) -> tuple[Any, ...]:
@@ -206,6 +216,8 @@ class Axis:
         """A user's x values as keys that compare with the grid's."""
         if self.keys.dtype.kind == "M" and as_array(value, what).dtype.kind == "U":
             value = _dates_from_text(np.asarray(value), what)
+        if self.keys.dtype.kind == "m" and as_array(value, what).dtype.kind == "U":
+            value = _durations_from_text(np.asarray(value), what)
         keys = as_keys(value, what)
         kind = self.keys.dtype.kind
         if keys.size == 0:
@@ -249,6 +261,8 @@ class Axis:
     def label(self, index: int) -> str:
         """A grid point, for a message."""
         key = self.keys[index]
+        if self.keys.dtype.kind == "m":
+            return durations.as_text(self.keys[[index]])[0]
         return f"{key:.10g}" if self.keys.dtype.kind == "f" else str(key)
 
     def label_range(self, first: int, last: int) -> str:

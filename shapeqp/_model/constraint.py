@@ -136,7 +136,7 @@ def as_limit(value: Any, open_end: float, what: str) -> Floats:
 
 
 def as_point(value: Any, what: str) -> Any:
-    """One x value, kept exactly. Text is read later, as a date, when the data are known."""
+    """One x value, kept exactly. Text is read later, as a date or an elapsed time, when the data are known."""
     if isinstance(value, str):
         return value
     key = as_keys(value, what)

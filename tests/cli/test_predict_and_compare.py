@@ -68,3 +68,15 @@ def test_compare_prints_the_table_of_the_chosen_backends(run):
 def test_a_comparison_that_fails_has_code_5(run, slow_problem):
     result = run(f"compare {slow_problem}")
     assert result.code == 5 and "dykstra" in result.out
+
+
+def test_elapsed_time_goes_through_a_spec_file_the_output_and_predict(run, folder):
+    (folder / "t.csv").write_text("t;y\n0:15:00;3\n12:15:00,5;1\n24:15:00;9\n101:00:00;4\n")
+    (folder / "s.toml").write_text('[[constraints]]\ntype = "Increasing"\nbetween = [12:00:00, "101:00:00"]\n')
+    fitted = run("fit t.csv --x t --y y --spec s.toml --save model.json")
+    assert [row[1] for row in fitted.rows[1:]] == ["0:15:00.0", "12:15:00.5", "24:15:00.0", "101:00:00.0"]
+    assert fitted.fit == {"y": [3, 1, 6.5, 6.5]}
+    predicted = run("predict model.json --at 6:15:00.25 200:00:00")
+    assert predicted.rows[1:] == [["y", "6:15:00.25", "2.0"], ["y", "200:00:00.00", "6.5"]]
+    assert "x = 0:15:00 to 101:00:00" in predicted.err
+    assert "elapsed times" in run("predict model.json --at 6.5").err
