@@ -9,8 +9,9 @@ import numpy as np
 
 from shapeqp._certificate.witness import Multipliers
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.program import Program
+from shapeqp._compiler.program import Program, Residuals
 from shapeqp._model.arrays import Floats, Twofold
+from shapeqp._model.shapes import Rows
 from shapeqp._model.tolerances import EPS, LEVERAGE, TWOFOLD, ULPS
 
 
@@ -30,15 +31,26 @@ def kkt_error(program: Program, point: Twofold) -> float:
     point[n:] *= np.isfinite(np.where(point.real[n:] > 0, program.upper, program.lower))
     residuals, multipliers = program.residuals(point), point.real[n:]
     rounding = TWOFOLD * residuals.row_terms + program.play
-    breach = np.maximum(np.maximum(residuals.above, residuals.below) - rounding, 0.0).sum()
+    breaches = np.maximum(np.maximum(residuals.above, residuals.below) - rounding, 0.0)
+    breach = breaches.sum()
+    if any(isinstance(part, Rows) for part, _ in program.owners):  # a user's rows can be nearly parallel twice over
+        breach += breaches.max(initial=0.0) * LEVERAGE**0.25
     held = np.flatnonzero(multipliers)
     slack = -np.where(multipliers > 0, residuals.above, residuals.below)[held] - rounding[held]
     duality_gap = np.abs(multipliers[held]) @ np.maximum(slack, 0.0)
     force = np.maximum(np.abs(residuals.force) - TWOFOLD * residuals.force_terms, 0.0)
-    # Where huge forces meet, even this precision cannot tell that they balance. That counts against the point, but
-    # for the rounding of the value that they act on; a helper without curvature may act on any.
-    sizes, cells = np.abs(point.real[:n]), math.prod(program.shape)
-    sizes[cells:][program.curvature[cells:] == 0] = sizes[:cells].min()
-    blur = EPS**2 * residuals.force_terms / np.maximum(program.curvature, program.softest) - ULPS * sizes
-    unbalanced = (force / program.stiffness).sum() + blur.max(initial=0.0)
+    unbalanced = (force / program.stiffness).sum() + _blur(program, point.real, residuals)
     return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + unbalanced)
+
+
+def _blur(program: Program, point: Floats, residuals: Residuals) -> float:
+    """What even this precision cannot tell, beyond the rounding of the values. It counts against the point."""
+    sizes, multipliers = np.split(np.abs(point), [program.q.size])
+    values = sizes[: math.prod(program.shape)]
+    # Whether huge forces balance. A helper without curvature may act on any value.
+    sizes[values.size :][program.curvature[values.size :] == 0] = values.min()
+    blur = EPS**2 * residuals.force_terms / np.maximum(program.curvature, program.softest) - ULPS * sizes
+    # And what slope a penalty sees between huge values at nearly tied x, if that slope carries a load.
+    slope = EPS**2 * values.max() * program.reach[: program.bends.start].max() * (program.bends.start < sizes.size)
+    load = np.sqrt(EPS**2 * (multipliers @ residuals.row_terms) / program.softest)
+    return float(blur.max(initial=max(min(slope, load) - ULPS * values.min(), 0.0)))

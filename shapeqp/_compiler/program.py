@@ -11,6 +11,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._model.arrays import Floats, Twofold
 from shapeqp._model.parts import Part
+from shapeqp._model.tolerances import TWOFOLD
 
 
 class Residuals(NamedTuple):
@@ -84,7 +85,8 @@ class Program:
         return self.scale * point[: self.shape[0] * self.shape[1]].reshape(self.shape)
 
     def values(self, point: Twofold) -> Floats:
-        return self.centre + self.offsets(point).real
+        offsets = self.offsets(point).real
+        return self.centre + np.where(np.abs(offsets) < TWOFOLD * self.scale, 0.0, offsets)
 
     def bending(self, point: Twofold) -> Twofold:
         """The penalty is ``price`` times their sum of squares. Taken from rounded values, they could be all noise."""

@@ -33,9 +33,9 @@ def centre_and_unit(y: Floats, low: float, high: float) -> tuple[float, float]:
         return whole  # no part of the values lies close enough together
     values = np.unique(y[:: y.size // _SAMPLE + 1])
     values = np.unique(y if values.size == 1 else np.append(values, (low, high)))
-    middle = float(few[few.size // 2])
+    middle = float(min(few[(few.size - 1) // 2], few[few.size // 2], key=abs))
     size, nearest = abs(middle) or 1.0, np.abs(values[values != middle] - middle).min(initial=np.inf)
-    if nearest / _DWARFS**2 > size and 2 * np.count_nonzero(y == middle) > y.size:
+    if nearest / _DWARFS**2 > size and 2 * np.count_nonzero(y == middle) >= y.size:
         return middle, size  # constant but for its outliers
     if values.size < 3 or (bulk := _bulk(values)) is None:
         return whole

@@ -54,7 +54,7 @@ class SShaped(BuiltIn):
     --------
     >>> from shapeqp import fit
     >>> fit([0, 1, 5, 5, 9, 10], [SShaped(inflection=2.5)]).fitted.round(2) + 0
-    array([ 0.  ,  1.6 ,  3.87,  6.13,  8.4 , 10.  ])
+    array([ 0. ,  1.4,  3.8,  6.2,  8.6, 10. ])
     """
 
     _saved = {"inflection": "point", "increasing": "flag"}
