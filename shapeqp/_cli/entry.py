@@ -13,6 +13,7 @@ from shapeqp._cli.arguments import parse_arguments
 from shapeqp._cli.status import Status, status_of
 from shapeqp._cli.terminal import discard_output, say
 from shapeqp._errors import ShapeQPError
+from shapeqp._startup import take_over
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         argv = sys.argv[1:]
         _collect_garbage_rarely()
+    presses = take_over()
     try:
         return int(_run(argv))
     except ShapeQPError as error:
@@ -28,12 +30,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         say("shapeqp: error: out of memory; use fewer rows or curves, or a larger machine")
         return int(Status.BAD_INPUT)
-    except KeyboardInterrupt:
-        say("shapeqp: interrupted")
-        return int(Status.INTERRUPTED)
     except BrokenPipeError:
         discard_output(sys.stdout)
         return int(Status.CLOSED_PIPE)
+    except BaseException as error:
+        # A library that is interrupted while it loads or compiles may report that as an error of its own.
+        if not (presses or isinstance(error, KeyboardInterrupt)):
+            raise
+        say("shapeqp: interrupted")
+        return int(Status.INTERRUPTED)
 
 
 def _collect_garbage_rarely() -> None:

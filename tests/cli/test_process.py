@@ -1,6 +1,7 @@
 """What shows only in a whole process, or on a terminal."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -51,6 +52,25 @@ def test_ctrl_c_ends_with_one_line(run, monkeypatch):
     monkeypatch.setattr(sq.Problem, "solve", interrupt)
     result = run(FIT)
     assert (result.code, result.err) == (130, "shapeqp: interrupted\n")
+
+
+@linux
+@pytest.mark.parametrize("command", [[sys.executable, "-m", "shapeqp"], [Path(sys.executable).with_name("shapeqp")]])
+@pytest.mark.parametrize("module", ["numpy", "numba"])
+def test_ctrl_c_while_a_library_loads_ends_with_one_line(command, module, folder):
+    """The stand-in for the library presses Ctrl-C, and makes an error of it as compiled modules do."""
+    (folder / "libraries").mkdir()
+    (folder / f"libraries/{module}.py").write_text(
+        "import signal\ntry: signal.raise_signal(signal.SIGINT)\nexcept KeyboardInterrupt: raise ImportError\n"
+    )
+    result = subprocess.run(
+        [*command, *FIT.split()],
+        env=os.environ | {"PYTHONPATH": "libraries"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        capture_output=True,
+        text=True,
+    )
+    assert (result.returncode, result.stderr) == (130, "shapeqp: interrupted\n")
 
 
 def test_progress_shows_only_on_a_terminal(run, monkeypatch):
