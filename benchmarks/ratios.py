@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import atexit
 import subprocess
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from sklearn.isotonic import IsotonicRegression
 
 import shapeqp as sq
@@ -61,6 +64,14 @@ def on_two_threads() -> Pair:
     return partial(sq.fit_many, many, threads=2), partial(sq.fit_many, many, threads=1)
 
 
+def reading() -> Pair:
+    folder = tempfile.TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    path, (x, y, _) = Path(folder.name, "clean.csv"), problems.noisy(1, 10**6)
+    np.savetxt(path, np.column_stack((x, y[0])), "%.9g", ",", header="x,y", comments="")
+    return partial(sq.read_data, path, x="x", y="y"), partial(pd.read_csv, path)
+
+
 def command_line() -> Pair:
     run, data = partial(subprocess.run, check=True, capture_output=True), str(problems.PAPER_DATA)
     ours = [
@@ -93,6 +104,7 @@ RACES: list[tuple[str, str, float, Callable[[], Pair]]] = [
     ("2 × 1,000,000, noise 1e-6", "ourselves on noisy data", 3, lambda: (chain(2, 10**6, 1e-6), chain(2, 10**6))),
     ("2 × 10,000,000 noisy", "ourselves on 2 × 1,000,000", 13, lambda: (chain(2, 10**7), chain(2, 10**6))),
     ("`shapeqp fit` on the paper's data, whole process", "a pandas + cvxpy script", 1, command_line),
+    ("`read_data`, a clean CSV of 1,000,000 rows", "`pandas.read_csv`", 10, reading),
     ("`dykstra` on the paper's data", CLARABEL, 0.1, partial(on_paper, "dykstra")),
     ("`subgradient` on the paper's data", CLARABEL, 10, partial(on_paper, "subgradient")),
     ("`qp` on the paper's data", CLARABEL, 2, partial(on_paper, "qp")),

@@ -1,10 +1,12 @@
 """Shape-constrained regression with fast exact solvers and a certificate for every fit."""
 
+from shapeqp import _startup as _startup
 from shapeqp._backends.outside import Backend, Task
 from shapeqp._backends.registry import available_backends, register_backend
 from shapeqp._batch.many import fit_many
 from shapeqp._certificate.judge import Certificate
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
+from shapeqp._io.read_data import read_data
 from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data import Data
 from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
@@ -64,5 +66,6 @@ __all__ = [
     "fit",
     "fit_many",
     "load",
+    "read_data",
     "register_backend",
 ]

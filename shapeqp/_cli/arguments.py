@@ -113,8 +113,10 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_columns(parser: argparse.ArgumentParser) -> Any:
-    parser.add_argument("file", metavar="FILE", help="a text table or an xlsx workbook; - for standard input")
-    group = parser.add_argument_group("columns")
+    parser.add_argument(
+        "file", metavar="FILE", help="a text table, a workbook, Parquet or Feather; - for standard input"
+    )
+    group = parser.add_argument_group("columns", "Give each by its name, or by its number from 1.")
     add = group.add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
     add("--x", required=True, metavar="COLUMN", help="numbers, dates or elapsed times")

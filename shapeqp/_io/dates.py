@@ -13,6 +13,7 @@ from shapeqp._errors import DataError
 from shapeqp._io.names import shown
 from shapeqp._io.numbers import is_missing, is_number
 from shapeqp._io.table import Table
+from shapeqp._model.axis import exactly_as
 
 Dates = NDArray[np.datetime64]
 # Builds the error for a fault in the cell at some position.
@@ -28,6 +29,11 @@ def holds_dates(cells: Sequence[str]) -> bool:
     """Whether a column is meant as dates: one stray cell must not decide that."""
     sample = [cell for cell in cells[:100] if not is_missing(cell)]
     return 2 * sum(not is_number(cell) and bool(_DATE_LIKE.search(cell)) for cell in sample) > len(sample)
+
+
+def may_be_x(cell: str) -> bool:
+    """Whether a cell is meant as a number, a date or a time, however damaged."""
+    return bool(re.match(r"\W*\d", cell) or _DATE_LIKE.search(cell)) or is_number(cell)
 
 
 def read_dates(table: Table, column: str, date_format: str | None) -> Dates:
@@ -87,7 +93,9 @@ def _convert(cells: Sequence[str], form: str) -> Dates:
         dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise DataError(f"--date-format {shown(form)} cannot be used: {error}") from error
-    return dates.tz_localize(None).to_numpy()
+    times = dates.tz_localize(None).to_numpy()
+    coarser = exactly_as(times, np.dtype("M8[us]"))  # pandas 2 gives nanoseconds, and pandas 3 only where needed
+    return times if coarser is None else coarser
 
 
 def _check_zones(cells: Sequence[str], present: NDArray[np.bool_], blame: Blame) -> None:

@@ -4,17 +4,29 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from shapeqp._errors import DataError
-from shapeqp._io.header import SEARCHED_ROWS, Header, find_header, likely_header, missing_column
-from shapeqp._io.table import Row
+from shapeqp._io import endings
+from shapeqp._io.header import (
+    SEARCHED_ROWS,
+    Header,
+    find_header,
+    find_numbered,
+    is_datum,
+    likely_header,
+    missing_column,
+)
+from shapeqp._io.table import Row, Table
 
 MAX_LINE_LENGTH = 1_000_000
 _SEPARATORS = "\t;,|"
+_SPACED_NUMBERS = re.compile(r"[-+]?\d+(,\d+)?( +[-+]?\d+(,\d+)?)+ *")
 _SEARCHED_CELLS = 200_000
 
 
@@ -23,6 +35,8 @@ class TextFile:
     raw: bytes
     encoding: str
     source: str
+    # The rows that take up several lines.
+    tall: list[Row] = field(default_factory=list)
 
     def find_layout(self, wanted: Sequence[str]) -> tuple[str, Header]:
         """The separator and the header. The right separator is the one that reveals the wanted names."""
@@ -39,23 +53,55 @@ class TextFile:
         # Any sentence splits at spaces, so these must also fit the data or be the only reading.
         if header and (header.data_width == len(header.names) or len(names or ()) < 2):
             return " ", header
+        for separator, head in zip(f"{_SEPARATORS} ", [*heads, spaced], strict=True):
+            # Commas with spaces between their digits are decimal commas.
+            misread = separator == "," and all(_SPACED_NUMBERS.fullmatch(",".join(cells)) for _, cells in head[-2:])
+            if not misread and (header := _without_comment_sign(find_numbered(head, wanted))):
+                return separator, header
+        if self.raw.count(b'"') % 2:  # an open quote may have swallowed the header
+            list(islice(self.rows(",", 0), SEARCHED_ROWS))
         names = names if len(names or ()) > 1 else likely_header([*heads, spaced], wanted)
         raise missing_column(self.source, names, wanted)
 
-    def rows(self, separator: str) -> Iterator[Row]:
+    def rows(self, separator: str, start: float = math.inf) -> Iterator[Row]:
+        """The rows. Below the line ``start``, a stray quote is an error."""
         lines = self._lines()
         if separator == " ":
             lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        quoted: list[str] = []  # the lines of the present row that have quotes
+        if b'"' in self.raw:
+            lines = _noting_quotes(lines, quoted)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        line = 1
+        well_quoted, line = _well_quoted(separator), 1
         try:
             for cells in reader:
-                if reader.line_num > line:
-                    self._check_quotes(line, cells, separator)
+                if quoted:
+                    is_comment = quoted[0].startswith("# ") and reader.line_num == line
+                    if line > start and not well_quoted("".join(quoted)) and not is_comment:
+                        raise self._bad_quote(line, "a quote is left open, or has text after its end")
+                    if reader.line_num > line and any(_is_ditto(cell, separator) for cell in cells):
+                        raise self._bad_quote(line, "a quote opens here and takes in the rows below")
+                    if line > start and reader.line_num > line:
+                        self.tall.append((line, cells))
+                    quoted.clear()
                 yield line, cells
                 line = reader.line_num + 1
         except csv.Error as error:
             raise DataError(f"{self.source}, line {line}: {error}; is a quote left open?") from error
+
+    def check_tall_rows(self, table: Table, header: Header, x_place: int) -> None:
+        """A field may hold line breaks. But if a line in it is the next row by its x, stray quotes have paired up."""
+        x, rows = (
+            next(iter(table.columns.values())),
+            {line: row for row, line in enumerate(table.lines)} if self.tall else {},
+        )
+        for line, cells in (tall for tall in self.tall if tall[0] in rows):
+            inner = [text.split(table.separator) for cell in cells for text in cell.split("\n")[1:]]
+            lost = [fields[x_place] for fields in inner if len(fields) >= len(header.names)]
+            if any(endings.comes_next(x, rows[line], cell) for cell in lost):
+                raise self._bad_quote(line, "a quote opens here and takes in the rows below")
+            if any(map(is_datum, lost)):
+                table.notes.append(f"line {line} has a field in quotes whose further lines look like rows")
 
     def most_rows(self) -> int:
         return max(self.raw.count(b"\n"), self.raw.count(b"\r"))
@@ -80,15 +126,33 @@ class TextFile:
                     break
         return head
 
-    def _check_quotes(self, line: int, cells: list[str], separator: str) -> None:
-        """A cell may hold line breaks, but stray quotes, such as ditto marks, would swallow whole rows."""
-        for cell in cells:
-            for inner in cell.split("\n")[1:]:
-                if inner.count(separator) >= max(len(cells) - 1, 1) and any(map(str.isdigit, inner)):
-                    raise DataError(
-                        f"{self.source}, line {line}: a quote opens here and takes in the rows below; "
-                        "close or remove it"
-                    )
+    def _bad_quote(self, line: int, fault: str) -> DataError:
+        return DataError(f"{self.source}, line {line}: {fault}; close or remove it")
+
+
+def _noting_quotes(lines: Iterator[str], quoted: list[str]) -> Iterator[str]:
+    for line in lines:
+        if '"' in line:
+            quoted.append(line)
+        yield line
+
+
+def _well_quoted(separator: str) -> Callable[[str], object]:
+    """The csv module either mends bad quotes in silence, or also refuses a harmless space after one."""
+    mark = re.escape(separator)
+    blank = "" if separator == " " else r" *+" if separator == "\t" else r"[ \t]*+"
+    cell = rf''' *+(?:"(?:[^"]|"")*+"{blank}|(?!")[^{mark}]*+)'''
+    return re.compile(rf"{cell}(?:{mark}{cell})*+\n?").fullmatch
+
+
+def _is_ditto(cell: str, separator: str) -> bool:
+    """Two lone quotes, as for "the same again", make one field of all that lies between them."""
+    return (
+        "\n" in cell
+        and cell.lstrip(" ")[0] in ("\n", separator)
+        and cell.rstrip(" ")[-1] in ("\n", separator)
+        and separator in cell
+    )
 
 
 def _without_comment_sign(header: Header | None) -> Header | None:

@@ -37,6 +37,8 @@ def read_labels(table: Table, column: str, decimal: str) -> Labels:
         if not name:
             raise table.bad_cell(column, cells.index(cell), "names nothing; every row needs a name here")
     spelling, names = _in_order(spelling, decimal)
+    if column in table.orders:
+        names = list(dict.fromkeys(spelling[cell] for cell in table.orders[column] if cell in spelling))
     _note_lookalikes(table, column, names)
     position = {name: at for at, name in enumerate(names)}
     code = {cell: position[name] for cell, name in spelling.items()}

@@ -162,7 +162,7 @@ def _drop_unreached_rows(table: Table, columns: Columns) -> None:
         kept -= 1
     if kept < len(x):
         table.notes.append(f"left out {table.place(table.lines[kept:])}, after the data: time 0 and no value")
-        table.keep([True] * kept)
+        table.drop_last(len(x) - kept)
 
 
 def _numeric_x(table: Table, column: str, values: Floats) -> NDArray[Any]:

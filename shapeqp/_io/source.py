@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+import importlib
+import io
 import os
+import re
 import sys
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from shapeqp._errors import DataError
 
 STANDARD_INPUT = "-"
 _BLOCK = 1 << 20
+_PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ\0": "lzma"}
+
+
+def as_path(path: Any) -> str:
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
+        raise DataError(f"path must be the name of a file, not {path!r:.60}")
+    return os.fsdecode(path)
 
 
 def source_name(path: str) -> str:
@@ -30,6 +40,20 @@ def read_bytes(path: str, limit: int) -> bytes:
         return _read_stream(sys.stdin.buffer, limit, name)
     except OSError as error:
         raise DataError(f"cannot read {name}: {error.strerror or error}") from error
+
+
+def unpacked(raw: bytes, limit: int, name: str) -> bytes:
+    """The content of a compressed file, which the limit applies to as well; any other file as it is."""
+    module = next((module for signature, module in _PACKERS.items() if re.match(signature, raw)), None)
+    if module is None:
+        return raw
+    try:
+        with importlib.import_module(module).open(io.BytesIO(raw)) as stream:
+            return _read_stream(stream, limit, f"{name}, once unpacked,")
+    except (DataError, MemoryError):
+        raise
+    except Exception as error:  # each of the three has errors of its own
+        raise DataError(f"{name} is a damaged compressed file: {error}") from error
 
 
 def _read_stream(stream: BinaryIO, limit: int, name: str) -> bytes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import compress
+from typing import Any
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import shown
@@ -27,10 +28,11 @@ class Table:
     """``columns`` maps each name, as the user typed it, to its cells; ``notes`` are for the user."""
 
     source: str
-    # None for a workbook.
+    # None where cells have types, as in a workbook.
     separator: str | None
     columns: dict[str, list[str]] = field(default_factory=dict)
     lines: list[int] = field(default_factory=list)
+    orders: dict[str, list[str]] = field(default_factory=dict)  # of the labels, where the file states one
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -54,10 +56,19 @@ class Table:
             f"{shown(cell) if cell else 'an empty cell'} {fault}"
         )
 
+    def drop_last(self, count: int) -> None:
+        columns: list[list[Any]] = [self.lines, *self.columns.values()]
+        for column in columns:
+            del column[len(column) - count :]
+
     def keep(self, kept: Sequence[bool]) -> None:
         """Drop the rows for which ``kept`` is false."""
         self.lines = list(compress(self.lines, kept))
         self.columns = {name: list(compress(cells, kept)) for name, cells in self.columns.items()}
+
+
+def filled(cells: Sequence[str]) -> list[str]:
+    return [cell.strip() for cell in cells if cell.strip()]
 
 
 def check_cell_count(rows: int, columns: int, source: str) -> None:

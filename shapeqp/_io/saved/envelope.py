@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,12 +16,6 @@ MAX_BYTES = 1_000_000_000
 # Parsed JSON can take 25 times the memory of its text, so what the text holds is counted before it is parsed.
 MAX_ENTRIES = 50_000_000
 MAX_CONTAINERS = 5_000_000
-
-
-def as_path(path: Any) -> str:
-    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
-        raise DataError(f"path must be the name of a file, not {path!r:.60}")
-    return os.fsdecode(path)
 
 
 def seal(content: Mapping[str, Any], name: str) -> bytes:

@@ -16,7 +16,7 @@ from shapeqp._io.saved import envelope
 from shapeqp._io.saved.constraints import DESCRIBED, read_built_in, read_condition
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_name, read_x
-from shapeqp._io.source import read_bytes, source_name
+from shapeqp._io.source import as_path, read_bytes, source_name
 from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Keys, check_keys
 from shapeqp._model.constraint import Described
@@ -29,7 +29,7 @@ _Content = tuple[Data, Layout, Structure, Floats, float, Provenance]
 
 
 def read_fit(path: str | os.PathLike[str]) -> _Content:
-    path = envelope.as_path(path)
+    path = as_path(path)
     name = source_name(path)
     try:
         content = envelope.unseal(read_bytes(path, envelope.MAX_BYTES), name)

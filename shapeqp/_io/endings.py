@@ -1,0 +1,76 @@
+"""Where the data of a table end: at another table, or at a summary of them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from shapeqp._io.header import Header, looks_like_value
+from shapeqp._io.names import fold, listing
+from shapeqp._io.numbers import to_number
+from shapeqp._io.table import Row, Table, filled
+from shapeqp._model.durations import nanoseconds
+
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?")
+_STATISTIC = re.compile(
+    rf"{_TOTAL.pattern}|(avg|median|min(imum)?|max(imum)?|peak|range|count|n|sd|sem?|[%]?cv( ?\(?%\)?)?|variance"
+    r"|st(d|andard)?[. ]*(dev(iation)?|err(or)?)?\.?)(:| .*)?"
+)
+
+
+def _number(cell: str) -> float:
+    found = (to_number(cell, "."), to_number(cell, ","), nanoseconds(cell))
+    return next((value for value in found if value is not None), np.nan)
+
+
+def starts_table(odd: list[Row], cells: list[str], header: Header, x_place: int, x: list[str], parted: bool) -> bool:
+    """Whether rows that are no data head another table, whose first row is ``cells``, and are not damage.
+
+    One of them must look like a header, and x must not simply go on below it. Unless the data are sorted, so that
+    this can be told, an empty row or a title must part them too.
+    """
+    if not any(_is_header(row, len(filled(header.names)) or len(header.names)) for _, row in odd):
+        return False
+    before, after = np.array([_number(cell) for cell in x[-20:]]), _number(cells[x_place])
+    if np.isnan(before).all():  # dates go on as long as there are dates
+        return not np.isnan(after)
+    steps = np.diff(before)
+    if before[0] == before[-1] or not ((steps >= 0).all() or (steps <= 0).all()):
+        return parted
+    ahead = (after - before[-1]) / steps[np.abs(steps).argmax()]
+    return not 0 <= ahead <= 10 * len(odd) and (parted or steps.size > 1)
+
+
+def comes_next(x: list[str], row: int, cell: str) -> bool:
+    """Whether ``cell`` is an x that the table lacks just after this row."""
+    own, lost, near = _number(x[row]), _number(cell), x[max(row - 1, 0) : row + 2]
+    if np.isnan(own):
+        return len(cell) == len(x[row]) and looks_like_value(cell)
+    step = max(abs(_number(other) - own) for other in near)
+    return cell not in near and abs(lost - own) <= 1.5 * (step or np.inf)
+
+
+def _is_header(cells: list[str], width: int) -> bool:
+    names = filled(cells)
+    if len(set(names)) < max(len(names), 2):
+        return False
+    return not any(map(looks_like_value, names)) or (len(names) != width and not looks_like_value(cells[0]))
+
+
+def drop_summary(table: Table, tail: Sequence[list[str]], places: Sequence[int]) -> None:
+    """Leave out last rows that are labelled as statistics of the others, and alone bear those labels."""
+    for at in (at for at, cell in enumerate(tail[-1]) if _STATISTIC.fullmatch(fold(cell))):
+        labels = [fold(cells[at]) if at < len(cells) else "" for cells in tail]
+        # In a column of labels, "max" may well name a curve.
+        pattern, counts = _TOTAL if at in places[1:] else _STATISTIC, Counter(labels)
+        count = next(
+            n for n, label in enumerate([*labels[:0:-1], ""]) if counts[label] > 1 or not pattern.fullmatch(label)
+        )
+        if count > 1 or (count and (at == places[0] or _TOTAL.fullmatch(labels[-1]))):
+            shown = listing([cells[at].strip() for cells in list(tail)[-count:]], 4)
+            table.notes.append(f"skipped {table.place(table.lines[-count:])}, labelled {shown}")
+            table.drop_last(count)
+            return

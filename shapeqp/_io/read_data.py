@@ -1,0 +1,84 @@
+"""Reading a table from Python, as the command does."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from shapeqp._errors import DataError
+from shapeqp._io.observations import Columns, Observations
+from shapeqp._io.reading import ReadOptions
+from shapeqp._io.source import as_path
+from shapeqp._model.data import Data, presented
+
+_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+def read_data(
+    path: str | os.PathLike[str],
+    *,
+    x: str | int,
+    y: str | int | Sequence[str | int],
+    curve: str | int | None = None,
+    weights: str | int | Sequence[str | int] | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Data:
+    """Read a text table, a workbook, or a Parquet or Feather file, as ``shapeqp fit`` does. Its notes are warnings.
+
+    Parameters
+    ----------
+    x, y, curve, weights
+        Columns, by name or by number from 1. In a wide table ``y`` lists a column for each curve; in a long one
+        ``curve`` is the column of labels. The curves' names are text, and results come back as for a frame.
+    decimal, date_format, encoding, sheet
+        Needed only where the file is ambiguous: ``"point"`` or ``"comma"``; ``strptime`` codes; a code page; a title.
+    """
+    if not isinstance(decimal, str | None) or decimal not in _MARKS:
+        raise DataError(f'decimal must be "point" or "comma", not {decimal!r:.60}')
+    for option, value in {"date_format": date_format, "encoding": encoding, "sheet": sheet}.items():
+        if not isinstance(value, str | None):
+            raise DataError(f"{option} must be text, not {value!r:.60}")
+    names = _names(y, "y")
+    if not names:
+        raise DataError("y must give a column, or list columns")
+    try:
+        columns = Columns(
+            _name(x, "x"), names, None if curve is None else _name(curve, "curve"), _names(weights, "weights")
+        )
+        table = Observations(as_path(path), columns, ReadOptions(encoding, _MARKS[decimal], date_format, sheet))
+        data = table.data(curves := table.curves(table.rows))
+    except DataError as error:
+        raise DataError(_for_python(str(error))) from error.__cause__
+    for note in table.notes:
+        warnings.warn(_for_python(note), stacklevel=2)
+    if curve is not None:
+        return presented(data, rows=np.concatenate(list(curves.values())))
+    return presented(data, form="vector") if np.isscalar(y) else data
+
+
+def _name(column: Any, role: str) -> str:
+    if isinstance(column, bool) or not isinstance(column, str | int | np.integer):
+        raise DataError(f"{role} must be the name or the number of a column, not {column!r:.60}")
+    return str(column)
+
+
+def _names(columns: Any, role: str) -> list[str]:
+    several = isinstance(columns, Sequence | np.ndarray) and not isinstance(columns, str)
+    return [] if columns is None else [_name(column, role) for column in (columns if several else [columns])]
+
+
+def _for_python(message: str) -> str:
+    """The command's flags as arguments."""
+    message = re.sub(
+        r"(?<= |\()--decimal (point|comma)", r'decimal="\1"', message.replace(' --date-format "', ' date_format="')
+    )
+    flags = r"(?<![\w'-])--(x|y|curve|weights|decimal|date-format|encoding|sheet)\b"
+    return re.sub(flags, lambda flag: flag[1].replace("-", "_"), message.replace(" and --by", ""))
