@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-lowest lint benchmark
 
 demo: $(VENV)/installed-plot
 	mkdir -p demo
@@ -12,7 +12,11 @@ demo: $(VENV)/installed-plot
 	@echo "The curves are in demo/fit.csv, and their picture in demo/fit.png."
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto
+
+# The same tests, in an environment of its own that has each dependency at the lowest version allowed.
+test-lowest: $(VENV)-lowest/installed
+	$(VENV)-lowest/bin/pytest -q -n auto
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -28,4 +32,10 @@ $(BIN)/python:
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(VENV)-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	sed -n '/^dependencies/,/^dev/p' $< | grep -o '[a-z-]*\(\[[a-z]*\]\)\?>=[0-9.]*' | sed 's/>=/==/' > $(@D)/lowest.txt
+	$(@D)/bin/python -m pip install --quiet --requirement $(@D)/lowest.txt --editable ".[dev]"
 	touch $@

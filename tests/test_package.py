@@ -27,7 +27,9 @@ sq.fit([[2, 1, float("nan")], [0, 1, 2]], [sq.Chain(), sq.Bounded(lower=0)]).bin
 sq.fit([2, 1, 3, 2], [sq.Convex()])
 print(sorted(heavy & set(sys.modules)))
 """
-    assert python("-c", script).split() == ["[]", "[]"]
+    # numba loads scipy.linalg, which in older SciPy loads scipy.sparse.
+    unavoidable = python("-c", "import sys, scipy.linalg; print(sorted({'scipy.sparse'} & set(sys.modules)))")
+    assert python("-c", script) == f"[]\n{unavoidable}"
 
 
 def test_only_the_exports_are_public():

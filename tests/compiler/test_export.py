@@ -18,11 +18,11 @@ def test_the_exported_problems_have_the_fits_objective_in_the_users_units(seed):
     P, q, A, lower, upper = qp
     z = cp.Variable(q.size)
     rows = [
-        sign * A[np.isfinite(side)] @ z <= sign * side[np.isfinite(side)] for sign, side in ((-1, lower), (1, upper))
+        sign * A[np.isfinite(side)] @ z <= sign * side[np.isfinite(side)]
+        for sign, side in ((-1, lower), (1, upper))
+        if np.isfinite(side).any()
     ]
-    by_hand = cp.Problem(
-        cp.Minimize(cp.quad_form(z, cp.psd_wrap(P)) / 2 + q @ z + qp.constant), [r for r in rows if r.size]
-    )
+    by_hand = cp.Problem(cp.Minimize(cp.quad_form(z, cp.psd_wrap(P)) / 2 + q @ z + qp.constant), rows)
     for model in by_hand, problem.to_cvxpy()[0]:
         assert oracle.minimum(model) == pytest.approx(objective, rel=1e-6, abs=1e-7)
 

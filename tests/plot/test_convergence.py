@@ -7,7 +7,8 @@ import shapeqp as sq
 from shapeqp._backends.run import Step
 from shapeqp._solving.comparison import Comparison, ComparisonRow
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Older matplotlib calls pyparsing by names that it has since deprecated.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::pyparsing.PyparsingDeprecationWarning")
 
 
 def test_every_backend_ends_at_its_time(draw):

@@ -9,7 +9,8 @@ from matplotlib import dates, pyplot
 
 import shapeqp as sq
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Older matplotlib calls pyparsing by names that it has since deprecated.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::pyparsing.PyparsingDeprecationWarning")
 
 
 def marks(ax, role):
