@@ -104,7 +104,7 @@ RACES: list[tuple[str, str, float, Callable[[], Pair]]] = [
     ("2 × 1,000,000, noise 1e-6", "ourselves on noisy data", 3, lambda: (chain(2, 10**6, 1e-6), chain(2, 10**6))),
     ("2 × 10,000,000 noisy", "ourselves on 2 × 1,000,000", 13, lambda: (chain(2, 10**7), chain(2, 10**6))),
     ("`shapeqp fit` on the paper's data, whole process", "a pandas + cvxpy script", 1, command_line),
-    ("`read_data`, a clean CSV of 1,000,000 rows", "`pandas.read_csv`", 10, reading),
+    ("`read_data`, a clean CSV of 1,000,000 rows", "`pandas.read_csv`", 25, reading),
     ("`dykstra` on the paper's data", CLARABEL, 0.1, partial(on_paper, "dykstra")),
     ("`subgradient` on the paper's data", CLARABEL, 10, partial(on_paper, "subgradient")),
     ("`qp` on the paper's data", CLARABEL, 2, partial(on_paper, "qp")),

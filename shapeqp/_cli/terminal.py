@@ -7,11 +7,11 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import BinaryIO, TextIO, TypeVar
+from typing import BinaryIO, TextIO
 
 from shapeqp._errors import DataError
+from shapeqp._io.table import Row
 
-Item = TypeVar("Item")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # Seconds before a progress bar appears, so that quick work shows none.
 _PATIENCE = 1.0
@@ -52,12 +52,17 @@ def is_watched() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-def watch_reading(rows: Iterable[Item]) -> Iterable[Item]:
-    if not is_watched():
-        return rows
+def watch_reading(rows: Iterable[Row]) -> Iterable[Row]:
+    return _counted(rows) if is_watched() else rows
+
+
+def _counted(rows: Iterable[Row]) -> Iterator[Row]:
     from tqdm import tqdm
 
-    return tqdm(rows, "reading", unit=" rows", unit_scale=True, delay=_PATIENCE, leave=False)
+    with tqdm(None, "reading", unit=" lines", unit_scale=True, delay=_PATIENCE, leave=False) as bar:
+        for row in rows:
+            bar.update(row[0] - bar.n)
+            yield row
 
 
 @contextmanager

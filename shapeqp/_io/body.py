@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, groupby
 
 from shapeqp._errors import DataError
 from shapeqp._io import endings
@@ -13,11 +13,12 @@ from shapeqp._io.dates import may_be_x
 from shapeqp._io.header import Header, looks_like_value, place_of
 from shapeqp._io.names import fold, listing
 from shapeqp._io.numbers import is_missing
-from shapeqp._io.table import Row, Table, filled
+from shapeqp._io.table import Row, Run, Table, filled
 
 _MOST_UNITS_ROWS = 3
 # "1/s" and "10^3 kg" are units; "3.5 mm" and "<0.1" are spoilt data.
 _QUANTITY = re.compile(r"\d[.,]\d|^\W*\d+(?![\d/^])")
+_PLAIN_X = re.compile(r"(?:[-0-9][^\n]*+(?<=[0-9])\n)*+")
 _TAIL_ROWS = 1000
 _TEXT = "skipped {}: text without data"
 _AGAIN = "skipped {}: the heading again; the rows below it are taken as more of the same table"
@@ -51,7 +52,7 @@ class _Body:
 
     def __init__(self, table: Table, header: Header, places: dict[str, int]) -> None:
         self._table, self._header, self._places = table, header, list(places.values())
-        self._sinks = [(table.columns[name].append, at) for name, at in places.items()]
+        self._sinks = [(table.columns[name], at) for name, at in places.items()]
         self._x = next(iter(table.columns.values()))
         self._titles: list[str] = []
         self._heading: list[tuple[str, ...]] = []  # the header and its rows of units
@@ -62,8 +63,11 @@ class _Body:
         self._repeated = False  # whether the heading has come again since the last data
 
     def below_heading(self, rows: Iterator[Row], measured: Sequence[int]) -> Iterator[Row]:
-        table, above, first = self._table, [], []
+        table, above, first = self._table, [], list[Row]()
         for line, cells in rows:
+            if type(cells) is Run:
+                first = [(line, cells)]
+                break
             if not filled(cells):
                 continue
             units = [cells[at] for at in measured if at < len(cells)]
@@ -88,19 +92,39 @@ class _Body:
     def read(self, rows: Iterator[Row]) -> None:
         table, width, x_place = self._table, len(self._header.names), self._places[0]
         lines, tail, sinks, calm = table.lines, self._tail, self._sinks, True
+        rows = chain.from_iterable(self._singly(rows))
         for line, cells in rows:
             # Nearly all rows are plain data, and take the short way.
             if calm and len(cells) == width and cells[x_place][-1:].isdigit() and cells[x_place][0] in "0123456789-":
                 lines.append(line)
                 tail.append(cells)
-                for append, at in sinks:
-                    append(cells[at])
-            elif not self._sort((line, cells)):
+                for column, at in sinks:
+                    column.append(cells[at])
+            elif self._sort((line, cells)):
+                calm = self._is_calm()
+            else:
                 self._waiting.append((line, cells))
                 self._waiting += (row for row in rows if filled(row[1]))
-            else:
-                calm = not (self._waiting or self._parted or self._repeated)
         self._finish()
+
+    def _is_calm(self) -> bool:
+        return not (self._waiting or self._parted or self._repeated)
+
+    def _singly(self, rows: Iterator[Row]) -> Iterator[Iterable[Row]]:
+        """Take a run of plain data whole, and hand on all else a row at a time."""
+        width = len(self._header.names)
+        for is_run, group in groupby(rows, lambda row: type(row[1]) is Run):
+            for line, run in group if is_run else ():
+                assert isinstance(run, Run)
+                x = run[self._places[0] :: width + 1]
+                if self._is_calm() and _PLAIN_X.fullmatch("\n".join(x) + "\n"):
+                    self._table.lines += range(line, line + len(x))
+                    self._tail += (cells for _, cells in Run(run[-_TAIL_ROWS * (width + 1) :]).rows(0, width))
+                    for column, at in self._sinks:
+                        column += run[at :: width + 1]
+                else:
+                    yield run.rows(line, width)
+            yield group
 
     def _sort(self, row: Row) -> bool:
         """Deal with one row. Return False if it belongs to another table."""
@@ -161,8 +185,8 @@ class _Body:
                 self._remarks[f"{{}}: not the {width} fields of the header, but all those in use"].append(line)
             table.lines.append(line)
             self._tail.append(cells)
-            for append, at in self._sinks:
-                append(cells[at])
+            for column, at in self._sinks:
+                column.append(cells[at])
         self._waiting, self._parted, self._repeated = [], False, False
 
     def _skip_heading(self, line: int) -> None:

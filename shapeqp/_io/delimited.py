@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import TextIO
 
 from shapeqp._errors import DataError
 from shapeqp._io import endings
@@ -22,11 +23,12 @@ from shapeqp._io.header import (
     likely_header,
     missing_column,
 )
-from shapeqp._io.table import Row, Table
+from shapeqp._io.table import Row, Run, Table
 
 MAX_LINE_LENGTH = 1_000_000
 _SEPARATORS = "\t;,|"
 _SPACED_NUMBERS = re.compile(r"[-+]?\d+(,\d+)?( +[-+]?\d+(,\d+)?)+ *")
+_BLOCK = 1 << 18
 _SEARCHED_CELLS = 200_000
 
 
@@ -40,7 +42,7 @@ class TextFile:
 
     def find_layout(self, wanted: Sequence[str]) -> tuple[str, Header]:
         """The separator and the header. The right separator is the one that reveals the wanted names."""
-        if not any(map(str.strip, self._lines())):
+        if not any(map(str.strip, self._lines(self._open()))):
             raise DataError(f"{self.source} is empty")
         heads = []
         for separator in _SEPARATORS:
@@ -65,7 +67,7 @@ class TextFile:
 
     def rows(self, separator: str, start: float = math.inf) -> Iterator[Row]:
         """The rows. Below the line ``start``, a stray quote is an error."""
-        lines = self._lines()
+        lines = self._lines(self._open())
         if separator == " ":
             lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
         quoted: list[str] = []  # the lines of the present row that have quotes
@@ -89,6 +91,28 @@ class TextFile:
         except csv.Error as error:
             raise DataError(f"{self.source}, line {line}: {error}; is a quote left open?") from error
 
+    def body(self, separator: str, header: Header) -> Iterator[Row]:
+        """As ``rows``. But a long file without quotes is split a block at a time, and even blocks come as runs."""
+        if separator == " " or len(self.raw) < _BLOCK or b'"' in self.raw:
+            yield from self.rows(separator, header.line)
+            return
+        stream, line, width = self._open(), 1, len(header.names)
+        # The first block is the heading and a few rows more.
+        text = "".join(islice(self._lines(stream), header.line + 100))
+        while text:
+            count, cells = text.count("\n"), Run(text.replace("\n", f"{separator}\n{separator}").split(separator))
+            if (
+                line > 1
+                and not cells.pop()
+                and len(cells) == count * (width + 1)
+                and cells[width :: width + 1].count("\n") == count
+            ):
+                yield line, cells
+            else:
+                lines = enumerate(text.removesuffix("\n").split("\n"), line)
+                yield from ((number, [cell.lstrip(" ") for cell in row.split(separator)]) for number, row in lines)
+            line, text = line + count, stream.read(_BLOCK) + next(self._lines(stream), "")
+
     def check_tall_rows(self, table: Table, header: Header, x_place: int) -> None:
         """A field may hold line breaks. But if a line in it is the next row by its x, stray quotes have paired up."""
         x, rows = (
@@ -106,10 +130,13 @@ class TextFile:
     def most_rows(self) -> int:
         return max(self.raw.count(b"\n"), self.raw.count(b"\r"))
 
-    def _lines(self) -> Iterator[str]:
+    def _open(self) -> TextIO:
         stream = io.TextIOWrapper(io.BytesIO(self.raw), self.encoding)
         if stream.read(1) != "\ufeff":
             stream.seek(0)
+        return stream
+
+    def _lines(self, stream: TextIO) -> Iterator[str]:
         while line := stream.readline(MAX_LINE_LENGTH + 1):
             if len(line) > MAX_LINE_LENGTH:
                 raise DataError(f"{self.source} has a line over the limit of {MAX_LINE_LENGTH:,} characters")

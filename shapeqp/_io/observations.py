@@ -145,6 +145,8 @@ class Observations:
 
 def _drop_blank_rows(table: Table, columns: Columns) -> None:
     """Leave out rows with neither x nor y. A row that has only one of them is not blank."""
+    if not re.search(r"\n[^\d\n]*\n", "\n".join(["", *table.columns[columns.x], ""])):  # every x has a digit
+        return
     blank = [row for row, cell in enumerate(table.columns[columns.x]) if is_missing(cell)]
     blank = [row for row in blank if all(is_missing(table.columns[name][row]) for name in columns.y)]
     if len(blank) == len(table.lines):

@@ -58,6 +58,6 @@ def read_table(path: str, measured: Sequence[str], labels: Sequence[str], option
     table = Table(source, separator)
     if guessed:
         table.notes.append(f"{source} is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding")
-    x_place = fill_table(table, options.watch(file.rows(separator, header.line)), header, measured, labels)
+    x_place = fill_table(table, options.watch(file.body(separator, header)), header, measured, labels)
     file.check_tall_rows(table, header, x_place)
     return table

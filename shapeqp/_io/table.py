@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
@@ -12,6 +12,14 @@ from shapeqp._io.names import shown
 
 # A line number and the cells on that line.
 Row = tuple[int, list[str]]
+
+
+class Run(list[str]):
+    """In place of one row's cells: those of many rows of one width, each row followed by a line end as a cell."""
+
+    def rows(self, first: int, width: int) -> Iterator[Row]:
+        return enumerate((self[at : at + width] for at in range(0, len(self), width + 1)), first)
+
 
 MAX_CELLS = 50_000_000
 SHEET_ROWS = 1_048_576

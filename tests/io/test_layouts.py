@@ -1,8 +1,11 @@
 """Made-up tables with what instruments put around and between their data."""
 
+import random
+
 import pytest
 
 from shapeqp._errors import DataError
+from shapeqp._io import delimited
 
 DATA = "1,1\n2,3\n3,2\n4,4\n"
 X, Y = [1, 2, 3, 4], [1, 3, 2, 4]
@@ -59,6 +62,39 @@ def test_the_data_are_read_and_the_rest_is_named(read, form, separator):
     result = read(content.replace(",", separator))
     assert (result.x, result.y) == (X, Y)
     assert note in result.notes if note else not result.notes
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_long_file_reads_in_blocks_as_it_does_row_by_row(read, seed, monkeypatch):
+    rng = random.Random(seed)
+    rows = [f"{x},{rng.randint(0, 9)},a" for x in range(400)]
+    for _ in range(rng.randint(0, 3)):
+        odd = [
+            "",
+            "x,y,n",
+            "# note",
+            ",,",
+            "9,,b",
+            "9, 9, c",
+            "9,9",
+            "9,9,c,",
+            "ERR,9,c",
+            "9",
+            "Mean,9,",
+            "well,rate,n",
+        ]
+        rows.insert(rng.choice([len(rows), rng.randint(150, 400)]), rng.choice(odd))
+    content = rng.choice(["\n", "\r\n"]).join(["x,y,n", *rows]) + rng.choice(["", "\n"])
+
+    def outcome():
+        try:
+            return repr(read(content))
+        except DataError as error:
+            return str(error)
+
+    singly = outcome()
+    monkeypatch.setattr(delimited, "_BLOCK", 200)
+    assert outcome() == singly
 
 
 @pytest.mark.parametrize("form", REFUSED)
