@@ -51,7 +51,9 @@ def _solve(program: Program, run: Run) -> Twofold | None:
     if not (np.isfinite(program.q).all() and np.isfinite(program.A.data).all()):
         return None
     model = CvxpyModel(program, z := cp.Variable(program.q.size))
-    data, chain, inverse = model.problem.get_problem_data("CLARABEL", solver_opts={"accept_unknown": True})
+    data, chain, inverse = model.problem.get_problem_data(
+        "CLARABEL", ignore_dpp=True, solver_opts={"accept_unknown": True}
+    )
     limits = {"max_iter": min(run.max_iter or 200, 200), "time_limit": max(seconds_left(), 1e-6)}
     limits["max_threads"] = 1  # a forked child would wait for ever for the pool of threads that it does not inherit
     tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)

@@ -49,16 +49,17 @@ class CvxpyModel:
         from scipy import sparse
 
         A, lower, upper = program.A, program.lower, program.upper
-        self._height = lower.size
-        self._groups = []
-        equal = lower == upper
+        self._height, equal = lower.size, lower == upper
+        sides = [np.flatnonzero(np.isfinite(limit) & ~equal) for limit in (upper, lower)]
+        rows, signs = np.concatenate(sides), np.repeat([1.0, -1.0], [side.size for side in sides])
+        self._groups: list[tuple[Any, Any, Any]] = []
         if equal.any():
-            self._groups.append((equal, 1.0, A[equal] @ z == upper[equal]))
-        for sign, limit in (1.0, upper), (-1.0, lower):
-            rows = np.isfinite(limit) & ~equal
-            if rows.any():
-                self._groups.append((rows, sign, (sign * A[rows]) @ z <= sign * limit[rows]))
-        objective = program.q @ z + program.constant
+            self._groups.append((np.flatnonzero(equal), 1.0, A[equal] @ z == upper[equal]))
+        if rows.size:
+            signed = A[rows]
+            signed.data *= np.repeat(signs, np.diff(signed.indptr))
+            self._groups.append((rows, signs, signed @ z <= np.append(upper[sides[0]], -lower[sides[1]])))
+        objective = program.q @ z + program.constant if program.constant else program.q @ z
         if program.curvature.any():
             objective += cp.QuadForm(z, cp.psd_wrap(sparse.diags_array(program.curvature / 2, format="csc")))
         self.problem = cp.Problem(cp.Minimize(objective), [constraint for _, _, constraint in self._groups])
@@ -67,5 +68,5 @@ class CvxpyModel:
         """One for each row: positive at an upper limit and negative at a lower one."""
         multipliers = np.zeros(self._height)
         for rows, sign, constraint in self._groups:
-            multipliers[rows] += sign * constraint.dual_value
+            np.add.at(multipliers, rows, sign * constraint.dual_value)
         return multipliers
