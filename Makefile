@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PARALLEL := -q -n auto --dist worksteal
+
+# Each worker has a core, so threads within it would only compete.
+test test-lowest: export OMP_NUM_THREADS = 1
 
 .PHONY: demo test test-lowest lint benchmark
 
@@ -12,11 +16,11 @@ demo: $(VENV)/installed-plot
 	@echo "The curves are in demo/fit.csv, and their picture in demo/fit.png."
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest $(PARALLEL)
 
 # The same tests, in an environment of its own that has each dependency at the lowest version allowed.
 test-lowest: $(VENV)-lowest/installed
-	$(VENV)-lowest/bin/pytest -q -n auto
+	$(VENV)-lowest/bin/pytest $(PARALLEL)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

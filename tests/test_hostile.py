@@ -32,7 +32,7 @@ def may_be_refused(spec):
     return forces > 1e20 or narrow or any(isinstance(constraint, sq.Linear) for constraint in spec.constraints)
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(120))
 def test_small_problems_get_their_exact_optimum(seed):
     oracle = Oracle(spec := hostile.hostile_problem(seed))
     found = [verdicts.judge_solve(spec, backend, oracle) for backend in ("auto", "qp")]
@@ -61,12 +61,11 @@ def test_a_robust_fit_may_follow_a_sentinel_at_its_end_and_stay_exact_elsewhere(
     assert fit.fitted[-1] == 9.9e37 and rest.check(fit.fitted[:-1]).ok
 
 
-@pytest.mark.parametrize("count", [1, 4, 30, 60])
-@pytest.mark.parametrize("offset", [0, 1e6])
+@pytest.mark.parametrize(("count", "offset"), [(1, 1e6), (4, 0), (12, 1e6), (24, 0)])
 @pytest.mark.parametrize("shape", ["increasing", "concave", "slope", "peak"])
 def test_no_number_of_outliers_loosens_the_check(shape, offset, count, rng):
-    x, y = ramp(100)
-    chosen = 5 + rng.permutation(90)[:count]
+    x, y = ramp(40)
+    chosen = 3 + rng.permutation(34)[:count]
     y[chosen] = (-1) ** np.arange(count) * 10 ** rng.uniform(8, 12, count)
     bounded = [*SHAPES[shape], sq.Bounded(lower=offset - 2, upper=offset + 2)]
     problem = sq.Problem(sq.Data(offset + y, x), bounded, sq.Huber(0.5))

@@ -11,6 +11,9 @@ import shapeqp as sq
 from tests.support.cases import ROOT, shared_file
 from tests.support.pages import code_blocks
 
+# For tests that must compile afresh, and do not care how fast the result is.
+UNOPTIMISED = {"NUMBA_OPT": "0"}
+
 
 def python(*arguments, **options):
     done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
@@ -46,7 +49,7 @@ def test_no_kernel_calls_into_another_file_whose_changes_its_cache_would_miss():
 
 
 def test_a_call_compiles_only_its_own_kernels_and_caches_them(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    environment = os.environ | UNOPTIMISED | {"NUMBA_CACHE_DIR": str(tmp_path)}
     script = (
         "import shapeqp as sq; sq.fit([2, 1], [sq.Chain()]); print(len(sq._kernels.pava.fit_runs.stats.cache_hits))"
     )
@@ -59,7 +62,7 @@ def installed(request, tmp_path_factory):
     """Runs Python on a copy outside the checkout. The wheel's copy has nowhere to write a cache."""
     folder, pip = tmp_path_factory.mktemp("installed"), ("-m", "pip", "--quiet")
     alone = "--no-deps", "--no-build-isolation", "--no-index"
-    environment = os.environ | {"PYTHONPATH": str(folder / "site"), "MPLBACKEND": "agg"}
+    environment = os.environ | UNOPTIMISED | {"PYTHONPATH": str(folder / "site"), "MPLBACKEND": "agg"}
     environment.pop("NUMBA_CACHE_DIR", None)
     if request.param == "wheel":
         python(*pip, "wheel", *alone, "--wheel-dir", folder, ROOT)

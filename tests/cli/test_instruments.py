@@ -1,10 +1,5 @@
 """Made-up tables in the forms that instruments write."""
 
-import csv
-import io
-import subprocess
-import sys
-
 import pytest
 
 RIGHT = [1, 2.5, 2.5, 4]
@@ -32,30 +27,25 @@ TABLES = {
 }
 
 
-def run(path, x="x", y="y"):
-    command = [sys.executable, "-m", "shapeqp", "fit", str(path), "--x", x, "--y", y, "--increasing"]
-    return subprocess.run(command, capture_output=True, text=True)
-
-
 @pytest.mark.parametrize("name", TABLES)
-def test_it_is_read(name, tmp_path):
+def test_it_is_read(name, run, tmp_path):
     text, x, y = TABLES[name]
     (tmp_path / "table.txt").write_bytes(text.encode())
-    result = run(tmp_path / "table.txt", x, y)
-    assert [float(row["fit"]) for row in csv.DictReader(io.StringIO(result.stdout))] == RIGHT, result.stderr
+    result = run("fit table.txt --increasing --x", x, "--y", y)
+    assert result.fit == {y: RIGHT}, result.err
 
 
 @pytest.mark.parametrize("text", ['x,y,note\n1,1,ok\n2,3,ok\n3,2,"5 in\n4,9\n5,10\n', 'x,y\n1,"1"5\n2,3\n'])
-def test_broken_quotes_are_refused(text, tmp_path):
+def test_broken_quotes_are_refused(text, run, tmp_path):
     (tmp_path / "table.csv").write_text(text)
-    result = run(tmp_path / "table.csv")
-    assert result.returncode == 2 and "quot" in result.stderr
+    result = run("fit table.csv --x x --y y --increasing")
+    assert result.code == 2 and "quot" in result.err
 
 
-def test_formulas_that_were_never_computed_are_not_zeros(tmp_path):
+def test_formulas_that_were_never_computed_are_not_zeros(run, tmp_path):
     import pandas as pd
 
     frame = pd.DataFrame({"x": [1, 2, 3], "y": ["=A2*2", "=A3*2", "=A4*2"]})
     frame.to_excel(tmp_path / "book.xlsx", index=False, engine="xlsxwriter")  # stores 0, and sets fullCalcOnLoad
-    result = run(tmp_path / "book.xlsx")
-    assert result.returncode == 2 and "formula" in result.stderr
+    result = run("fit book.xlsx --x x --y y --increasing")
+    assert result.code == 2 and "formula" in result.err
