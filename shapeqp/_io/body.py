@@ -10,7 +10,7 @@ from itertools import chain, groupby
 from shapeqp._errors import DataError
 from shapeqp._io import endings
 from shapeqp._io.dates import may_be_x
-from shapeqp._io.header import Header, looks_like_value, place_of
+from shapeqp._io.header import Header, is_datum, looks_like_value, place_of
 from shapeqp._io.names import fold, listing
 from shapeqp._io.numbers import is_missing
 from shapeqp._io.table import Row, Run, Table, filled
@@ -42,9 +42,8 @@ def _wording(cells: Sequence[str]) -> tuple[str, ...]:
 
 
 def _pattern(cells: Sequence[str]) -> str:
-    """What a title keeps from page to page, while its numbers change. Without a letter it could be data."""
-    text = re.sub(r"[\d.,:]*\d", "0", "\t".join(_wording(cells)))
-    return text if re.search(r"[^\W\d]{2}", text) else ""
+    """What a title keeps from page to page, while its numbers change."""
+    return re.sub(r"[\d.,:]*\d", "0", "\t".join(_wording(cells)))
 
 
 class _Body:
@@ -157,7 +156,9 @@ class _Body:
         x = cells[self._places[0]]
         if is_missing(x):
             return bool(self._waiting or (self._parted and not all(is_missing(cells[at]) for at in self._places)))
-        return not may_be_x(x) and bool(self._x) and may_be_x(self._x[0])
+        # Past a break, a label such as "0.2% yield" is no damaged x.
+        is_x = is_datum if self._waiting or self._parted else may_be_x
+        return not is_x(x) and bool(self._x) and is_x(self._x[0])
 
     def _is_uneven(self, cells: list[str]) -> bool:
         width = len(self._header.names)
@@ -192,18 +193,19 @@ class _Body:
     def _skip_heading(self, line: int) -> None:
         """The header has come again, and perhaps the titles before it. More than there were at first is damage."""
         skipped = self._remarks[_AGAIN]
-        titles = self._titles[:] if not self._repeated else []
-        while self._waiting and titles:
-            cells = self._waiting[-1][1]
-            if _pattern(cells) not in filter(None, titles) and looks_like_value(filled(cells)[0]):
-                break
-            skipped.append(self._waiting.pop()[0])
-            titles.pop()
+        titles = [] if self._repeated else self._titles
+        openings = {title.split("\t")[0] for title in titles}
+        for _ in titles:
+            cells = self._waiting[-1][1] if self._waiting else []
+            if cells and (_pattern(cells).split("\t")[0] in openings or not any(map(looks_like_value, cells))):
+                skipped.append(self._waiting.pop()[0])
         self._take(self._waiting)
-        while self._tail and _pattern(self._tail[-1]) in filter(None, self._titles):
-            skipped.append(self._table.lines[-1])
-            self._tail.pop()
-            self._table.drop_last(1)
+        for _ in titles:  # one that starts with a date may have passed for data
+            cells = self._tail[-1] if self._tail else []
+            if _pattern(cells) in titles and not (is_datum(y := cells[self._places[1]]) or is_missing(y)):
+                skipped.append(self._table.lines[-1])
+                self._tail.pop()
+                self._table.drop_last(1)
         skipped.append(line)
         self._repeated = True
 

@@ -115,10 +115,8 @@ class TextFile:
 
     def check_tall_rows(self, table: Table, header: Header, x_place: int) -> None:
         """A field may hold line breaks. But if a line in it is the next row by its x, stray quotes have paired up."""
-        x, rows = (
-            next(iter(table.columns.values())),
-            {line: row for row, line in enumerate(table.lines)} if self.tall else {},
-        )
+        x = next(iter(table.columns.values()))
+        rows = {line: row for row, line in enumerate(table.lines)} if self.tall else {}
         for line, cells in (tall for tall in self.tall if tall[0] in rows):
             inner = [text.split(table.separator) for cell in cells for text in cell.split("\n")[1:]]
             lost = [fields[x_place] for fields in inner if len(fields) >= len(header.names)]

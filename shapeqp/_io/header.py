@@ -15,6 +15,8 @@ from shapeqp._io.table import Row, Table
 SEARCHED_ROWS = 1000
 _NUMBER = re.compile(r"\s*#?([1-9][0-9]{0,5})\s*")
 _MOST_HEADER_ROWS = 4
+_TIME_WORD = re.compile(r"(?i)\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*|[ap]m\b|days?\b|utc|gmt")
+_TIME = re.compile(r"(?i)\d:\d\d|\d([-/.])\d\d?\1\d|^\d{4}-\d\d$|[a-z]{3}.*\d{4}")
 _VALUE = re.compile(r"\s*[-+−]?[.,]?\d[-+\d\s.,:/'eETZ]*")
 
 
@@ -54,7 +56,7 @@ def _continues(cells: list[str], keys: set[str], above: list[str]) -> bool:
 
 def is_datum(cell: str) -> bool:
     """Whether a cell is a number, a date or a time, where "1 2" and "1,2,3" only have that look."""
-    return is_number(cell) or bool(re.search(r"\d:\d\d|\d([-/.])\d\d?\1\d", cell) and _VALUE.fullmatch(cell))
+    return is_number(cell) or bool(_TIME.search(cell) and _VALUE.fullmatch(_TIME_WORD.sub("0", cell)))
 
 
 def number_of(typed: str) -> int | None:

@@ -20,6 +20,9 @@ READ = {
     "titles that change": ("Step,load\nx,y\n1,1\n2,3\nStep,hold\nx,y\n3,2\n4,4\n", "skipped lines 5, 6"),
     "a heading with no rows": (f"x,y\ns,N\n{DATA}x,y\ns,N\n", "skipped lines 7, 8"),
     "summary": (f"x,y\n{DATA}Peak force,4\nModulus,0.8\n", "left out lines 6, 7, after the data: 'Peak force', '4'"),
+    "a label that starts like a number": (f"x,y\n{DATA}\n0.2% yield,3\nModulus,0.8\n", "left out lines 7, 8"),
+    "page numbers": ("1\nx,y\n1,1\n2,3\n2\nx,y\n3,2\n4,4\n", "skipped lines 5, 6"),
+    "titles like the data": ("5,6\nx,y\n1,1\n2,3\nx,y\n3,2\n4,4\n", "skipped line 5: the heading"),
     "summary apart": (f"x,y\n{DATA}\nModulus,0.8,MPa\n", "left out line 7"),
     "summary without x": (f"x,y\n{DATA}\n,2.5\n", "left out line 7"),
     "one statistic": (f"x,y\n{DATA}Max force,4\n", "skipped line 6, labelled 'Max force'"),
@@ -41,6 +44,7 @@ REFUSED = {
     "a short row inside": ("x,y\n1,1\n2,3\n\n3\n4,4\n", "line 5: the header has 2"),
     "a short row before a heading": ("Run,a\nx,y\n1,1\n2\nRun,b\nx,y\n3,2\n", "line 4: the header has 2"),
     "text before a heading": ("x,y\n1,1\nERR,3\nx,y\n3,2\n", "line 3, column 'x'"),
+    "text before a title": ("Run 1\nx,y\n1,1\nERR,3\nRun 2\nx,y\n3,2\n", "line 4, column 'x'"),
     "other units": ("x,y\ns,N\n1,1\n2,3\nx,y\ns,kN\n3,2\n", "line 6, column 'x'"),
     "a long last row": (f"x,y\n{DATA}5,1,5\n", "line 6: the header has 2"),
     "a bad last y": (f"x,y\n{DATA}5,OVER\n", "line 6, column 'y'"),
@@ -135,3 +139,9 @@ def test_columns_are_chosen_by_number_where_no_name_matches(read, content, x, y,
 def test_a_number_that_chooses_nothing_or_could_mislead_is_refused(read, content, y, cause):
     with pytest.raises(DataError, match=cause):
         read(content, x="#1", y=[y])
+
+
+@pytest.mark.parametrize("day", ["2026-01-{}", "{} Jan 2026", "1/{}/2026 9:30 PM", "0:{}:00"])
+def test_a_table_without_a_header_may_have_times_as_x(read, day):
+    result = read("".join(f"{day.format(13 + row)};{y}\n" for row, y in enumerate(Y)), x="1", y=["2"])
+    assert (result.y, result.notes) == (Y, "")
