@@ -11,9 +11,6 @@ import shapeqp as sq
 from tests.support.cases import ROOT, shared_file
 from tests.support.pages import code_blocks
 
-# For tests that must compile afresh, and do not care how fast the result is.
-UNOPTIMISED = {"NUMBA_OPT": "0"}
-
 
 def python(*arguments, **options):
     done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
@@ -49,7 +46,7 @@ def test_no_kernel_calls_into_another_file_whose_changes_its_cache_would_miss():
 
 
 def test_a_call_compiles_only_its_own_kernels_and_caches_them(tmp_path):
-    environment = os.environ | UNOPTIMISED | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     script = (
         "import shapeqp as sq; sq.fit([2, 1], [sq.Chain()]); print(len(sq._kernels.pava.fit_runs.stats.cache_hits))"
     )
@@ -62,7 +59,7 @@ def installed(request, tmp_path_factory):
     """Runs Python on a copy outside the checkout. The wheel's copy has nowhere to write a cache."""
     folder, pip = tmp_path_factory.mktemp("installed"), ("-m", "pip", "--quiet")
     alone = "--no-deps", "--no-build-isolation", "--no-index"
-    environment = os.environ | UNOPTIMISED | {"PYTHONPATH": str(folder / "site"), "MPLBACKEND": "agg"}
+    environment = os.environ | {"PYTHONPATH": str(folder / "site"), "MPLBACKEND": "agg"}
     environment.pop("NUMBA_CACHE_DIR", None)
     if request.param == "wheel":
         python(*pip, "wheel", *alone, "--wheel-dir", folder, ROOT)
@@ -72,6 +69,7 @@ def installed(request, tmp_path_factory):
         environment |= {"XDG_CACHE_HOME": str(blocker), "HOME": str(blocker), "MPLCONFIGDIR": str(folder)}
     elif (ROOT / ".git").exists():
         python(*pip, "install", *alone, "--target", folder / "site", f"git+{ROOT.as_uri()}")
+        environment["NUMBA_DISABLE_JIT"] = "1"  # the wheel's copy shows that the kernels compile
     else:
         pytest.skip("this is not a git checkout")
     assert (folder / "site/shapeqp/py.typed").exists()

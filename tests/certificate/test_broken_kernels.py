@@ -1,5 +1,6 @@
 """Break each kernel on purpose: a wrong fit must never come back as certified."""
 
+import functools
 import inspect
 import types
 
@@ -82,11 +83,16 @@ def problems(uses):
             yield sq.Problem(sq.Data(y, x, w), constraints, loss), backend
 
 
-def refusals(uses, sabotage):
-    """Count the solves that raise once ``sabotage`` has run. All the others must be right."""
-    right = [
+@functools.cache
+def right_fits(uses):
+    return [
         problem.solve(backend, tol=1e-9 if backend != "subgradient" else None) for problem, backend in problems(uses)
     ]
+
+
+def refusals(uses, sabotage):
+    """Count the solves that raise once ``sabotage`` has run. All the others must be right."""
+    right = right_fits(tuple((curves, tuple(shape), *rest) for curves, shape, *rest in uses))
     sabotage()
     count = 0
     for (problem, backend), expected in zip(problems(uses), right, strict=True):
