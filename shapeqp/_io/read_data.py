@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._io.observations import Columns, Observations
-from shapeqp._io.reading import ReadOptions
 from shapeqp._io.source import as_path
 from shapeqp._model.data import Data, presented
 
@@ -41,6 +39,9 @@ def read_data(
     decimal, date_format, encoding, sheet
         Needed only where the file is ambiguous: ``"point"`` or ``"comma"``; ``strptime`` codes; a code page; a title.
     """
+    from shapeqp._io.observations import Columns, Observations
+    from shapeqp._io.reading import ReadOptions
+
     if not isinstance(decimal, str | None) or decimal not in _MARKS:
         raise DataError(f'decimal must be "point" or "comma", not {decimal!r:.60}')
     for option, value in {"date_format": date_format, "encoding": encoding, "sheet": sheet}.items():
