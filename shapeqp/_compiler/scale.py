@@ -27,11 +27,12 @@ def centre_of(low: float, high: float) -> float:
 def centre_and_unit(y: Floats, low: float, high: float) -> tuple[float, float]:
     """The point nearest to 0 and the range, of y without its outliers. ``low`` and ``high`` are the extremes of y."""
     whole = centre_of(low, high), high - low or abs(low) or 1.0
-    few = y[:: y.size // 64 + 1].copy()
-    few.sort()
-    if (width := few.size // 8) and (few[width:] - few[:-width]).min() * _DWARFS > 2 * whole[1]:
-        return whole  # no part of the values lies close enough together
-    values = np.unique(y[:: y.size // _SAMPLE + 1])
+    for most in 64, _SAMPLE:
+        few = y[:: y.size // most + 1].copy()
+        few.sort()
+        if (width := few.size // 8) and (few[width:] - few[:-width]).min() * _DWARFS > 2 * whole[1]:
+            return whole  # no part of the values lies close enough together
+    values = np.unique(few)
     values = np.unique(y if values.size == 1 else np.append(values, (low, high)))
     middle = float(min(few[(few.size - 1) // 2], few[few.size // 2], key=abs))
     size, nearest = abs(middle) or 1.0, np.abs(values[values != middle] - middle).min(initial=np.inf)
