@@ -81,4 +81,4 @@ class Search(Witness):
     root: Branch
 
     def penalty(self, form: Form) -> float | None:
-        return self.best.penalty(with_turns_in(form, self.ranges))
+        return self.best.penalty(with_turns_in(form, self.ranges)) if form.lam else None
