@@ -69,7 +69,7 @@ class Provenance:
 
     backend: str
     certificate: Certificate
-    unit: float  # the range of y, which the certificate's measures are fractions of
+    unit: float  # the range of y without its outliers, which the certificate's measures are fractions of
     iterations: int = 0
     history: tuple[Step, ...] = ()
     verified: bool = False
@@ -147,15 +147,13 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
     for option in settings.options:
         if option not in solver.options:
             raise DataError(f"backend {solver.name!r} has no option {option!r}")
-    outside = solver.outside
-    if outside and not form.structure.turns and (conflict := conflict_in(form)) is not None:
+    if solver.outside and not form.structure.turns and (conflict := conflict_in(form)) is not None:
         raise conflict
     with reporter(settings.progress, solver.name) as report:
-        limits = settings.max_iter, settings.time_limit
-        run = Run(form, solver.name, tol, optimum_of, *limits, report, settings.options)
+        run = Run(form, solver.name, tol, optimum_of, settings.max_iter, settings.time_limit, report, settings.options)
         witness = solver.solve(form, run)
         values = witness.values
-        if outside:
+        if solver.outside:
             certificate, witness = check(form, values, tol)
         else:
             certificate = certify(form, values, tol, witness)
@@ -165,7 +163,7 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
         message = f"backend {solver.name!r} returned an answer that is {certificate}"
         raise ConvergenceError(message, values, certificate, tuple(run.history))
     answer = Answer(values, witness, certificate, solver.name, run.iterations, tuple(run.history))
-    return _filled(form, answer, outside) if filled and not (form.lam or form.fidelity.complete) else answer
+    return _filled(form, answer, solver.outside) if filled and not (form.lam or form.fidelity.complete) else answer
 
 
 def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
