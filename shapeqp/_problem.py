@@ -106,8 +106,8 @@ class Problem:
         backend
             ``"auto"``, a name from ``available_backends()``, or a ``Backend``.
         tol
-            The largest error allowed, as a fraction of the range of y. The default is 1e-9 for ``"auto"``, and
-            otherwise the backend's accuracy.
+            The largest error allowed, as a fraction of the range of y without its outliers. The default is 1e-9 for
+            ``"auto"``, and otherwise the backend's accuracy.
         verify
             Also solve the reference QP, and raise ``ConvergenceError`` if the two disagree.
         progress

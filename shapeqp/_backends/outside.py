@@ -80,7 +80,8 @@ class Task:
 class Backend:
     """A solver of your own. Give it a ``name``, write ``solve``, and pass it to ``register_backend``.
 
-    ``accuracy`` is the default tolerance that its answers are certified to, as a fraction of the range of y.
+    ``accuracy`` is the default tolerance that its answers are certified to, as a fraction of the range of y
+    without its outliers.
     """
 
     name: str

@@ -25,8 +25,9 @@ from shapeqp._solving.pipeline import AUTOMATIC_SECONDS, Answer, Settings, solve
 
 @dataclass(frozen=True)
 class ComparisonRow:
-    """One backend's result. ``distance``, ``violation`` and ``gap`` are fractions of the range of y.
+    """One backend's result.
 
+    ``distance`` is a fraction of the range of y; ``violation`` and ``gap``, of that range without its outliers.
     ``verdict`` is ``"ok"``, ``"disagrees"`` (certified, yet not the reference's answer), ``"uncertified"``
     or ``"failed"`` (no answer); ``message`` explains the last three.
     """
