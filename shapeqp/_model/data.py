@@ -87,7 +87,6 @@ class _Reader:
 
     def sample(self, x: Any, weights: Any) -> Sample:
         layout = self._read_x(x, self._sizes, self._starts)
-        check_cells(*layout.shape)
         if x is not None and layout.axis.keys.dtype.kind == "f":
             layout.axis.narrow = narrow_floats(x.values() if isinstance(x, Mapping) else [x])
         return self._inspect(layout, None if weights is None else self._read_weights(weights, self._sizes))
