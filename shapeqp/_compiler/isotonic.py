@@ -29,6 +29,34 @@ def fit_rows(y: Floats, w: Floats, bounds: Bounds = None, centre: float = 0.0) -
     return kernels.pava.fit_runs(y.ravel(), w.ravel(), *flat_bounds(bounds), starts, centre).reshape(y.shape)
 
 
+def fit_least_squares(order: OrderForm) -> Floats:
+    """The least-squares fit of a ladder: each curve on its own, and then again where the curves of a chain cross."""
+    fit = fit_rows(order.y, order.w, order.bounds, order.centre)
+    for chain in order.chains:
+        if chain.stop - chain.start > 1:
+            _uncross(order, chain, fit[chain])
+    return fit
+
+
+def _uncross(order: OrderForm, chain: slice, fit: Floats) -> None:
+    ranges = kernels.partition.crossings(fit)
+    if not len(ranges):
+        return
+    if len(fit) > 2:
+        ranges = _merged(ranges, most=1 + fit.shape[1] // 16)
+    bounds = order.bounds and (order.bounds[0][chain], order.bounds[1][chain])
+    y, w = order.y[chain].ravel(), order.w[chain].ravel()
+    kernels.partition.uncross(y, w, *flat_bounds(bounds), fit.shape[1], ranges, order.centre, fit.ravel())
+
+
+def _merged(ranges: Floats, most: int) -> Floats:
+    """Disjoint ranges that cover the given ones. Each costs a search in every curve, so there are few."""
+    lows, highs = np.sort(ranges[:, 0]), np.sort(ranges[:, 1])
+    breaks = np.flatnonzero(lows[1:] > highs[:-1])
+    breaks = breaks[:: 1 + breaks.size // most]
+    return np.column_stack((lows[np.append(0, breaks + 1)], highs[np.append(breaks, -1)]))
+
+
 def fit_by_bisection(
     order: OrderForm, pull: Callable[[Floats], Floats], linked: Flags, bounds: Bounds, shape: tuple[int, int]
 ) -> Floats:
