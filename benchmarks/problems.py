@@ -19,6 +19,13 @@ def noisy(curves: int, points: int, noise: float = 0.3) -> tuple[np.ndarray, np.
     return x, y, random.uniform(0.5, 2, (curves, points))
 
 
+def unsorted(points: int) -> tuple[np.ndarray, np.ndarray]:
+    """x uniform at random on [0, 1], and y = √x + N(0, 0.3²)."""
+    random = np.random.default_rng(0)
+    x = random.random(points)
+    return x, np.sqrt(x) + random.normal(0, 0.3, points)
+
+
 def paper() -> tuple[np.ndarray, np.ndarray]:
     table = np.loadtxt(PAPER_DATA, delimiter=",", skiprows=1)
     return table[:, 0].copy(), table[:, 1:].T.copy()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import os
 import subprocess
 import sys
 import tempfile
@@ -22,22 +23,27 @@ from benchmarks.timing import duration, race, row
 Pair = tuple[Callable[[], object], Callable[[], object]]
 CHAIN = [sq.Chain()]
 CLARABEL, SCIPY = "cvxpy + Clarabel", "SciPy on each curve, unordered"
+SKLEARN = "scikit-learn on each curve, unordered"
+
+
+def fitted(y: object, constraints: list[sq.Constraint], **options: object) -> object:
+    return sq.fit(y, constraints, **options).fitted
 
 
 def on_paper(backend: str) -> Pair:
     x, y = problems.paper()
-    return partial(sq.fit, y, CHAIN, x=x, backend=backend), partial(problems.clarabel_chain, y)
+    return partial(fitted, y, CHAIN, x=x, backend=backend), partial(problems.clarabel_chain, y)
 
 
 def beside_clarabel(backend: str = "auto", median: bool = False) -> Pair:
     x, y, _ = problems.noisy(2, 10_000)
     loss = sq.Absolute() if median else sq.Squared()
-    return partial(sq.fit, y, CHAIN, x=x, loss=loss, backend=backend), partial(problems.clarabel_chain, y, median)
+    return partial(fitted, y, CHAIN, x=x, loss=loss, backend=backend), partial(problems.clarabel_chain, y, median)
 
 
 def chain(curves: int, points: int, noise: float = 0.3) -> Callable[[], object]:
     x, y, w = problems.noisy(curves, points, noise)
-    return partial(sq.fit, y, CHAIN, x=x, weights=w)
+    return partial(fitted, y, CHAIN, x=x, weights=w)
 
 
 def beside_scipy(curves: int, points: int) -> Pair:
@@ -45,23 +51,58 @@ def beside_scipy(curves: int, points: int) -> Pair:
 
 
 def unsorted(points: int) -> Pair:
+    x, y = problems.unsorted(points)
+    return lambda: fitted(y, [sq.Increasing()], x=x), lambda: IsotonicRegression().fit(x, y)
+
+
+def own_x(curves: int, points: int) -> Pair:
     random = np.random.default_rng(0)
-    x = random.random(points)
-    y = np.sqrt(x) + random.normal(0, 0.3, points)
-    return lambda: sq.fit(y, [sq.Increasing()], x=x), lambda: IsotonicRegression().fit(x, y)
+    x = random.random((curves, points))
+    y = np.sqrt(x) * (1 + 0.02 * np.arange(curves)[:, None]) + random.normal(0, 0.1, x.shape)
+    return partial(fitted, y, CHAIN, x=x), lambda: [
+        IsotonicRegression().fit(*curve) for curve in zip(x, y, strict=True)
+    ]
+
+
+def predicting(points: int) -> Pair:
+    x, y = problems.unsorted(points)
+    new = np.random.default_rng(1).random(points)
+    ours, theirs = sq.fit(y, [sq.Increasing()], x=x), IsotonicRegression(out_of_bounds="clip").fit(x, y)
+    return partial(ours.predict, new), partial(theirs.predict, new)
+
+
+def first_call() -> Pair:
+    def process(imports: str, call: str) -> None:
+        read = f"import numpy as np; x, *y = np.loadtxt({str(problems.PAPER_DATA)!r}, delimiter=',', skiprows=1).T"
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-c", f"{imports}; {read}; {call}"]
+            subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+
+    return (
+        partial(process, "import shapeqp as sq", "sq.fit(y, [sq.Chain()], x=x).fitted"),
+        partial(
+            process,
+            "from sklearn.isotonic import IsotonicRegression",
+            "[IsotonicRegression().fit_transform(x, curve) for curve in y]",
+        ),
+    )
 
 
 def convex() -> Pair:
     random = np.random.default_rng(0)
     x = random.random(20_000)
     y = 4 * (x - 0.5) ** 2 + random.normal(0, 0.3, x.size)
-    return partial(sq.fit, y, [sq.Convex()], x=x), partial(problems.clarabel_convex, x, y)
+    return partial(fitted, y, [sq.Convex()], x=x), partial(problems.clarabel_convex, x, y)
 
 
 def on_two_threads() -> Pair:
     x, y, w = problems.noisy(10, 30_000)
     many = [sq.Problem(sq.Data(y, x, w), CHAIN) for _ in range(20)]
-    return partial(sq.fit_many, many, threads=2), partial(sq.fit_many, many, threads=1)
+
+    def on(threads: int) -> object:
+        return [fit.fitted for fit in sq.fit_many(many, threads=threads)]
+
+    return partial(on, 2), partial(on, 1)
 
 
 def reading() -> Pair:
@@ -95,12 +136,15 @@ def command_line() -> Pair:
 RACES: list[tuple[str, str, float, Callable[[], Pair]]] = [
     ("the paper's data", CLARABEL, 0.01, partial(on_paper, "auto")),
     ("2 × 10,000 noisy", CLARABEL, 0.002, beside_clarabel),
-    ("1 × 1,000,000 noisy", "`scipy.optimize.isotonic_regression`", 1.5, partial(beside_scipy, 1, 10**6)),
-    ("2 × 1,000,000 noisy", SCIPY, 2.5, partial(beside_scipy, 2, 10**6)),
+    ("1 × 1,000,000 noisy", "`scipy.optimize.isotonic_regression`", 1, partial(beside_scipy, 1, 10**6)),
+    ("2 × 1,000,000 noisy", SCIPY, 1.25, partial(beside_scipy, 2, 10**6)),
     ("10 × 100,000 noisy", SCIPY, 3.5, partial(beside_scipy, 10, 10**5)),
-    ("1,000 × 1,000 noisy", SCIPY, 10, partial(beside_scipy, 1000, 1000)),
+    ("1,000 × 1,000 noisy", SCIPY, 3, partial(beside_scipy, 1000, 1000)),
     ("1 × 100, unsorted x", "scikit-learn's `IsotonicRegression.fit`", 0.5, partial(unsorted, 100)),
     ("1 × 1,000,000, unsorted x", "scikit-learn's `IsotonicRegression.fit`", 0.25, partial(unsorted, 10**6)),
+    ("a chain of 100 curves with their own 1,000 x", SKLEARN, 2, partial(own_x, 100, 1000)),
+    ("`predict` at 1,000,000 unsorted x, from a fit to as many", "scikit-learn", 0.5, partial(predicting, 10**6)),
+    ("a new process with an empty kernel cache fits the paper's data", SKLEARN, 0.7, first_call),
     ("2 × 1,000,000, noise 1e-6", "ourselves on noisy data", 3, lambda: (chain(2, 10**6, 1e-6), chain(2, 10**6))),
     ("2 × 10,000,000 noisy", "ourselves on 2 × 1,000,000", 13, lambda: (chain(2, 10**7), chain(2, 10**6))),
     ("`shapeqp fit` on the paper's data, whole process", "a pandas + cvxpy script", 1, command_line),
