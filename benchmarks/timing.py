@@ -6,8 +6,11 @@ import statistics
 import time
 from collections.abc import Callable
 
+from shapeqp._kernels.jit import stop_interpreting
+
 
 def seconds(function: Callable[[], object], repeats: int = 1) -> float:
+    stop_interpreting()  # so that a warm-up leaves the kernels compiled
     started = time.perf_counter()
     for _ in range(repeats):
         function()
@@ -21,7 +24,7 @@ def race(ours: Callable[[], object], peer: Callable[[], object], rounds: int = 9
     """
     sides = ours, peer
     for side in sides:
-        side()
+        seconds(side)
     estimates = [seconds(side) for side in sides]
     repeats = [max(1, int(0.02 / estimate)) for estimate in estimates]
     rounds = 3 if max(estimates) > 1 else rounds

@@ -4,10 +4,14 @@ from hypothesis import settings
 
 import shapeqp as sq
 from shapeqp._backends import registry
+from shapeqp._kernels.jit import stop_interpreting
 from tests.support.cases import shared_file
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
+
+# Tests exercise the compiled kernels. The processes that they start begin by interpreting, as a user's do.
+stop_interpreting()
 
 
 @pytest.fixture

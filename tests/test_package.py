@@ -21,15 +21,13 @@ def python(*arguments, **options):
 def test_importing_is_light_and_the_native_path_loads_no_general_solver():
     script = """
 import sys, shapeqp as sq
-heavy = {"cvxpy", "osqp", "clarabel", "pandas", "matplotlib", "sklearn", "scipy.sparse"}
-print(sorted((heavy | {"numba"}) & set(sys.modules)))
+heavy = {"cvxpy", "osqp", "clarabel", "pandas", "matplotlib", "sklearn", "scipy.sparse", "numba"}
+print(sorted(heavy & set(sys.modules)))
 sq.fit([[2, 1, float("nan")], [0, 1, 2]], [sq.Chain(), sq.Bounded(lower=0)]).binding
 sq.fit([2, 1, 3, 2], [sq.Convex()])
 print(sorted(heavy & set(sys.modules)))
 """
-    # numba loads scipy.linalg, which in older SciPy loads scipy.sparse.
-    unavoidable = python("-c", "import sys, scipy.linalg; print(sorted({'scipy.sparse'} & set(sys.modules)))")
-    assert python("-c", script) == f"[]\n{unavoidable}"
+    assert python("-c", script) == "[]\n[]\n"
 
 
 def test_only_the_exports_are_public():
@@ -46,10 +44,12 @@ def test_no_kernel_calls_into_another_file_whose_changes_its_cache_would_miss():
 
 
 def test_a_call_compiles_only_its_own_kernels_and_caches_them(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    script = (
-        "import shapeqp as sq; sq.fit([2, 1], [sq.Chain()]); print(len(sq._kernels.pava.fit_runs.stats.cache_hits))"
-    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "SHAPEQP_ALWAYS_COMPILE": "1"}
+    script = """
+import shapeqp as sq
+sq.fit([2, 1], [sq.Chain()])
+print(len(sq._kernels.pava.fit_runs.compiled.stats.cache_hits))
+"""
     assert [python("-c", script, env=environment).strip() for _ in range(2)] == ["0", "1"]
     assert {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")} == {"pava.fit_runs", "proofs.ladder_resists"}
 
@@ -67,9 +67,9 @@ def installed(request, tmp_path_factory):
         blocker = folder / "site/shapeqp/_kernels/__pycache__"
         blocker.write_text("a file, so that not even root can make this folder")
         environment |= {"XDG_CACHE_HOME": str(blocker), "HOME": str(blocker), "MPLCONFIGDIR": str(folder)}
+        environment["SHAPEQP_ALWAYS_COMPILE"] = "1"
     elif (ROOT / ".git").exists():
         python(*pip, "install", *alone, "--target", folder / "site", f"git+{ROOT.as_uri()}")
-        environment["NUMBA_DISABLE_JIT"] = "1"  # the wheel's copy shows that the kernels compile
     else:
         pytest.skip("this is not a git checkout")
     assert (folder / "site/shapeqp/py.typed").exists()

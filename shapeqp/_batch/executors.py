@@ -12,6 +12,7 @@ from typing import Any
 from shapeqp._batch.parcel import Parcel
 from shapeqp._batch.work import Outcome, Outcomes, attempt, completed, size_of, wrapped
 from shapeqp._errors import DataError, ShapeQPError
+from shapeqp._kernels.jit import stop_interpreting
 from shapeqp._problem import Problem
 
 # A batch is large enough to repay a trip to a worker, and batches are many enough to keep workers busy.
@@ -105,6 +106,7 @@ def _plain(error: ShapeQPError) -> ShapeQPError:
 
 
 def _work(request: _Request) -> list[_Reply]:
+    stop_interpreting()  # or the last bits of a fit would depend on how long its worker had run
     return [
         _Reply(
             attempt(*parcel.content)

@@ -65,7 +65,7 @@ def test_ctrl_c_while_a_library_loads_ends_with_one_line(command, module, folder
     )
     result = subprocess.run(
         [*command, *FIT.split()],
-        env=os.environ | {"PYTHONPATH": "libraries"},
+        env=os.environ | {"PYTHONPATH": "libraries", "SHAPEQP_ALWAYS_COMPILE": "1"},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         capture_output=True,
         text=True,
