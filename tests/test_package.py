@@ -48,10 +48,10 @@ def test_a_call_compiles_only_its_own_kernels_and_caches_them(tmp_path):
     script = """
 import shapeqp as sq
 sq.fit([2, 1], [sq.Chain()])
-print(len(sq._kernels.pava.fit_runs.compiled.stats.cache_hits))
+print(len(sq._kernels.pava.write_runs.compiled.stats.cache_hits))
 """
     assert [python("-c", script, env=environment).strip() for _ in range(2)] == ["0", "1"]
-    assert {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")} == {"pava.fit_runs", "proofs.ladder_resists"}
+    assert {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")} == {"pava.write_runs", "proofs.ladder_resists"}
 
 
 @pytest.fixture(scope="module", params=["wheel", "git URL"])

@@ -19,6 +19,17 @@ with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
     assert sq.fit_many([problem], pool, backend="qp")[0].certificate.ok
 """
 
+FORK_AFTER_THREADS = """
+import multiprocessing, os, numpy as np, shapeqp as sq
+os.environ["SHAPEQP_THREADS_PER_FIT"] = "2"
+problem = sq.Problem(sq.Data(np.random.default_rng(0).normal(size=(2, 300_000))), [sq.Chain()])
+problem.solve()
+child = multiprocessing.get_context("fork").Process(target=problem.solve)
+child.start()
+child.join()
+assert child.exitcode == 0
+"""
+
 # OSQP keeps the old SIGINT handler in one global, so overlapping solves leave its own installed.
 CTRL_C_AFTER_OSQP = """
 import signal, sys, time, numpy as np, shapeqp as sq
@@ -36,7 +47,9 @@ sys.exit(1)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork and signals")
-@pytest.mark.parametrize("script", [FORK_AFTER_A_SOLVE, CTRL_C_AFTER_OSQP], ids=["fork", "ctrl-c"])
+@pytest.mark.parametrize(
+    "script", [FORK_AFTER_A_SOLVE, FORK_AFTER_THREADS, CTRL_C_AFTER_OSQP], ids=["fork", "fork after threads", "ctrl-c"]
+)
 def test_it_ends_well(script):
     with subprocess.Popen([sys.executable, "-c", script], start_new_session=True) as process:
         try:

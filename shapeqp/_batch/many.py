@@ -9,8 +9,9 @@ from typing import Any
 
 from shapeqp._backends.registry import find_solver
 from shapeqp._batch.executors import on_executor
-from shapeqp._batch.threads import on_threads, processors
+from shapeqp._batch.threads import on_threads
 from shapeqp._batch.work import Outcome
+from shapeqp._cores import processors
 from shapeqp._errors import DataError, ShapeQPError
 from shapeqp._model.arrays import as_count
 from shapeqp._problem import Problem

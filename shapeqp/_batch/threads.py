@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -14,15 +13,13 @@ from shapeqp._problem import Problem
 _WORTH_A_THREAD = 20_000
 
 
-def processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def on_threads(problems: Mapping[int, Problem], options: Mapping[str, Any], workers: int) -> Outcomes:
     large = {index for index, problem in problems.items() if size_of(problem) >= _WORTH_A_THREAD}
     if min(workers, len(large)) < 2:
         large = set()
-    yield from ((index, attempt(problem, options)) for index, problem in problems.items() if index not in large)
+    yield from (
+        (index, attempt(problem, options, workers)) for index, problem in problems.items() if index not in large
+    )
     pool = ThreadPoolExecutor(workers, "shapeqp")
     try:
         futures = {pool.submit(attempt, problems[index], options): index for index in sorted(large)}

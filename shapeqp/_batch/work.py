@@ -7,6 +7,7 @@ from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import Any, TypeAlias
 
+from shapeqp._cores import at_most
 from shapeqp._errors import ShapeQPError
 from shapeqp._model.data import sample_of
 from shapeqp._problem import Problem
@@ -16,9 +17,10 @@ Outcome: TypeAlias = Fit | ShapeQPError
 Outcomes: TypeAlias = Generator[tuple[int, Outcome], None, None]
 
 
-def attempt(problem: Problem, options: Mapping[str, Any]) -> Outcome:
+def attempt(problem: Problem, options: Mapping[str, Any], threads: int = 1) -> Outcome:
     try:
-        return problem.solve(**options)
+        with at_most(threads):
+            return problem.solve(**options)
     except ShapeQPError as error:
         return error
     except Exception as error:

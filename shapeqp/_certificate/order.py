@@ -17,6 +17,7 @@ from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.pooling import pool_along, snap
+from shapeqp._cores import side_by_side
 from shapeqp._model.arrays import Floats
 from shapeqp._model.shapes import Edges, Monotone
 from shapeqp._model.tolerances import NEGLIGIBLE, SLACK, ULPS, allowance
@@ -68,7 +69,7 @@ def confines(order: OrderForm, f: Floats, radius: float) -> bool:
     """Whether the canonical values ``f`` are feasible, and an optimum is proven to lie within ``radius``."""
     radius += order.noise
     if order.is_ladder and order.stated_bounds is None and order.fidelity.least_squares:
-        return all(_ladder_resists(order, f, None, direction, radius) for direction in (1, -1))
+        return all(side_by_side(lambda way: _ladder_resists(order, f, None, way, radius), (1, -1), 2 * f.size))
     reach = radius + allowance(f, order.centre) + 1e-300
     bounds = order.stated_bounds
     if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():

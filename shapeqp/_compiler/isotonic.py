@@ -9,6 +9,7 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._compiler.order_form import OrderForm
+from shapeqp._cores import WORTH_A_THREAD, side_by_side
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, Ints, float_ranks, ranked_floats
 from shapeqp._model.tolerances import TIE
@@ -17,6 +18,8 @@ Bounds = tuple[Floats, Floats] | None
 
 # The search for the minimum of a user's loss ends at this many times the size of the data.
 _FAR = 1e40
+# The cells that the partition method visits before what is left of its work is shared out again.
+_EFFORT = 2 * WORTH_A_THREAD
 
 
 def flat_bounds(bounds: Bounds) -> tuple[Floats | None, Floats | None]:
@@ -25,8 +28,11 @@ def flat_bounds(bounds: Bounds) -> tuple[Floats | None, Floats | None]:
 
 def fit_rows(y: Floats, w: Floats, bounds: Bounds = None, centre: float = 0.0) -> Floats:
     """The least-squares increasing fit of each row on its own. The bounds must increase along the rows."""
-    starts = np.arange(0, y.size + 1, y.shape[-1])
-    return kernels.pava.fit_runs(y.ravel(), w.ravel(), *flat_bounds(bounds), starts, centre).reshape(y.shape)
+    fit, starts = np.empty(y.shape), np.arange(0, y.size + 1, y.shape[-1])  # unlike numba, NumPy asks for huge pages
+    arrays, rows = (y.ravel(), w.ravel(), *flat_bounds(bounds)), 1 + WORTH_A_THREAD // (2 * y.shape[-1])
+    batches = [starts[first : first + rows + 1] for first in range(0, starts.size - 1, rows)]
+    side_by_side(lambda batch: kernels.pava.write_runs(*arrays, batch, centre, fit.ravel()), batches, y.size)
+    return fit
 
 
 def fit_least_squares(order: OrderForm) -> Floats:
@@ -45,8 +51,21 @@ def _uncross(order: OrderForm, chain: slice, fit: Floats) -> None:
     if len(fit) > 2:
         ranges = _merged(ranges, most=1 + fit.shape[1] // 16)
     bounds = order.bounds and (order.bounds[0][chain], order.bounds[1][chain])
-    y, w = order.y[chain].ravel(), order.w[chain].ravel()
-    kernels.partition.uncross(y, w, *flat_bounds(bounds), fit.shape[1], ranges, order.centre, fit.ravel())
+    y, w, n, fit = order.y[chain].ravel(), order.w[chain].ravel(), fit.shape[1], fit.ravel()
+    solve = partial(kernels.partition.uncross, y, w, *flat_bounds(bounds), n, order.centre, fit, _EFFORT)
+    stacks = [kernels.partition.tangles(fit, n, ranges)]
+    while stacks:
+        stacks = [half for left in side_by_side(solve, stacks, len(stacks) * _EFFORT) for half in _halves(*left)]
+
+
+def _halves(segments: Ints, regions: Floats) -> list[tuple[Ints, Floats]]:
+    """A stack of regions as two that can be solved side by side, or as fewer if it is too short."""
+    if len(regions) < 2:
+        return [(segments, regions)] * len(regions)
+    middle = len(regions) // 2
+    first = int(regions[middle, 0])
+    regions[middle:, 0] -= first
+    return [(segments[:first], regions[:middle]), (segments[first:], regions[middle:])]
 
 
 def _merged(ranges: Floats, most: int) -> Floats:

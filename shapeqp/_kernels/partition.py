@@ -1,12 +1,11 @@
 """Least squares for K ordered increasing curves, by splitting regions at thresholds.
 
 The ``(K, n)`` grid is flattened, with the lowest curve first. A region is a list of segments ``start:stop``,
-one for each curve that it touches, with a range of values that its fit is known to lie in.
+one for each curve that it touches, with a range of values that its fit is known to lie in. Regions wait on
+two stacks: ``regions`` holds (first segment, lowest value, highest value, lopsided), and ``segments`` theirs in turn.
 """
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
@@ -35,30 +34,24 @@ def crossings(fit: Floats) -> Floats:
 
 
 @kernel
-def uncross(
-    y: Floats, w: Floats, lower: Floats | None, upper: Floats | None, n: int, ranges: Floats, centre: float, fit: Floats
-) -> None:
-    """Turn the separate increasing fits in ``fit`` into the joint ordered one.
+def tangles(fit: Floats, n: int, ranges: Floats) -> tuple[Ints, Floats]:
+    """The regions in which separate increasing fits must be solved again to be ordered.
 
     ``ranges`` are disjoint, sorted and cover every crossing. At a threshold outside them the separate fits
     are already ordered, so they are optimal there, and only the cells with values inside need solving again.
     """
-    curves = y.size // n
-    # The smaller half of a split is solved first, so at most log₂(cells) generations wait at a time.
-    capacity = min(y.size + curves, curves * (int(np.log2(y.size)) + 4))
-    segments = np.empty((capacity, 2), np.int64)
-    regions = np.empty((capacity, 4))  # first segment, lowest value, highest value, lopsided
-    scratch = np.empty((curves, 3), np.int64)
-    for r in range(ranges.shape[0]):
-        count: Any = np.int64(0)  # for a literal 0, numba would compile the steps a second time
+    curves = fit.size // n
+    segments, regions = np.empty((len(ranges) * curves, 2), np.int64), np.empty((len(ranges), 4))
+    count = 0
+    for r in range(len(ranges)):
+        regions[r, 0], regions[r, 1], regions[r, 2], regions[r, 3] = count, ranges[r, 0], ranges[r, 1], False
         for k in range(curves):
             start = _first_above(fit, k * n, (k + 1) * n, np.nextafter(ranges[r, 0], -np.inf))
             stop = _first_above(fit, start, (k + 1) * n, ranges[r, 1])
             if start < stop:
                 segments[count, 0], segments[count, 1] = start, stop
                 count += 1
-        regions[0, 0], regions[0, 1], regions[0, 2], regions[0, 3] = 0, ranges[r, 0], ranges[r, 1], False
-        _solve(y, w, lower, upper, n, centre, fit, segments, count, regions, scratch)
+    return segments[:count], regions
 
 
 @step
@@ -72,8 +65,8 @@ def _first_above(values: Floats, start: int, stop: int, level: float) -> int:
     return start
 
 
-@step
-def _solve(
+@kernel
+def uncross(
     y: Floats,
     w: Floats,
     lower: Floats | None,
@@ -81,14 +74,24 @@ def _solve(
     n: int,
     centre: float,
     fit: Floats,
-    segments: Ints,
-    end: int,
-    regions: Floats,
-    scratch: Ints,
-) -> None:
-    # Two stacks: the top region owns segments[first:end].
-    pending = 1
-    while pending:
+    effort: int,
+    given: tuple[Ints, Floats],
+) -> tuple[Ints, Floats]:
+    """Write the joint ordered fit of the given regions to ``fit``, touching no other cell.
+
+    Once ``effort`` cells have been visited, return the regions that still wait.
+    """
+    curves, end, pending = y.size // n, len(given[0]), len(given[1])
+    # The smaller half of a split is solved first, so at most log₂(cells) generations wait at a time.
+    capacity = end + min(y.size + curves, curves * (int(np.log2(y.size)) + 4))
+    segments, regions = np.empty((capacity, 2), np.int64), np.empty((capacity, 4))
+    scratch = np.empty((curves, 3), np.int64)
+    for s in range(end):
+        segments[s, 0], segments[s, 1] = given[0][s, 0], given[0][s, 1]
+    for r in range(pending):
+        for field in range(4):
+            regions[r, field] = given[1][r, field]
+    while pending and effort > 0:
         pending -= 1
         first, low, high = int(regions[pending, 0]), regions[pending, 1], regions[pending, 2]
         lopsided = regions[pending, 3] != 0.0
@@ -100,12 +103,12 @@ def _solve(
             pending += 1
         region = segments[first:end]
         threshold, raised, cells = _split(y, w, lower, upper, n, centre, fit, region, low, high, lopsided, scratch)
+        effort -= cells
         if raised < 0:
             end = first
             continue
         # Means can peel off a few cells at a time; halving the range of values after that bounds the depth.
-        lopsided = not lopsided and 16 * min(raised, cells - raised) < cells - 16
-        lopsided = lopsided or (regions[pending, 3] == 0.0 and raised in (0, cells))
+        lopsided = not lopsided and (16 * min(raised, cells - raised) < cells - 16 or raised in (0, cells))
         count, end = end - first, first
         for turn in range(2):
             upper_half = (2 * raised >= cells) == (turn == 0)
@@ -119,6 +122,7 @@ def _solve(
                 regions[pending, 0], regions[pending, 1], regions[pending, 2] = begin, bottom, top
                 regions[pending, 3] = lopsided and turn == 0
                 pending += 1
+    return segments[:end], regions[:pending]
 
 
 @step

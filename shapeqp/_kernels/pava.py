@@ -13,9 +13,18 @@ _CHUNK = 512
 _ONE = np.uint64(1)  # unsigned indices spare numba the test for negative ones
 
 
-@kernel
 def fit_runs(y: Floats, w: Floats, lower: Floats | None, upper: Floats | None, starts: Ints, centre: float) -> Floats:
-    """The increasing fit of each run ``starts[r]:starts[r + 1]`` of the arrays, in O(n).
+    """``write_runs`` into a new array."""
+    fit = np.empty(y.size)
+    write_runs(y, w, lower, upper, starts, centre, fit)
+    return fit
+
+
+@kernel
+def write_runs(
+    y: Floats, w: Floats, lower: Floats | None, upper: Floats | None, starts: Ints, centre: float, out: Floats
+) -> None:
+    """Write to ``out`` the increasing fit of each run ``starts[r]:starts[r + 1]`` of the arrays, in O(n).
 
     Bounds come both or not at all, and must increase along each run. A point of weight 0 gets some feasible
     value. Sums are taken about ``centre``, so that a large common offset costs no precision.
@@ -23,7 +32,6 @@ def fit_runs(y: Floats, w: Floats, lower: Floats | None, upper: Floats | None, s
     longest = 0
     for run in range(starts.size - 1):
         longest = max(longest, starts[run + 1] - starts[run])
-    out = np.empty(y.size)
     firsts, blocks = np.empty(longest + 1, np.int64), np.empty((longest + 1, 3))
     heads, pieces = np.empty(2 * _CHUNK + 1, np.int64), np.empty((2 * _CHUNK + 1, 2))
     blocks[0, 2] = -np.inf  # a sentinel that nothing pools with
@@ -40,7 +48,6 @@ def fit_runs(y: Floats, w: Floats, lower: Floats | None, upper: Floats | None, s
             top = _pool(lower, upper, centre, heads, pieces, count, firsts, blocks, top)
         firsts[0], firsts[top] = starts[run], starts[run + 1]
         _write(y, w, lower, upper, top, centre, firsts, blocks, out)
-    return out
 
 
 @step
