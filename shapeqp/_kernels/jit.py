@@ -39,6 +39,11 @@ def step(function: Function) -> Function:
     return cast(Function, _Loop(function, _STEP))
 
 
+def inline_step(function: Function) -> Function:
+    """A step that has so many arrays, for the little it does with them, that passing them would show."""
+    return cast(Function, _Loop(function, {"forceinline": True, **_STEP}))
+
+
 def summing_step(function: Function) -> Function:
     """A step whose sums may be reordered, so that they vectorise."""
     return cast(Function, _Loop(function, {"fastmath": {"reassoc"}, **_STEP}))

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._kernels.jit import kernel, step, summing_step
+from shapeqp._kernels.jit import inline_step, kernel, step, summing_step
 from shapeqp._kernels.types import Floats, Ints
 
 _EPS = 2.0**-52
@@ -125,7 +125,7 @@ def uncross(
     return segments[:end], regions[:pending]
 
 
-@step
+@inline_step
 def _split(
     y: Floats,
     w: Floats,

@@ -9,7 +9,7 @@ import numpy as np
 from shapeqp._kernels.jit import kernel, step, summing_step
 from shapeqp._kernels.types import Floats, Ints
 
-_CHUNK = 512
+_CHUNK = 1024
 _ONE = np.uint64(1)  # unsigned indices spare numba the test for negative ones
 
 
