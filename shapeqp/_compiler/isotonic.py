@@ -15,6 +15,7 @@ from shapeqp._model.arrays import Flags, Floats, Ints, float_ranks, ranked_float
 from shapeqp._model.tolerances import TIE
 
 Bounds = tuple[Floats, Floats] | None
+Stack = tuple[Ints, Floats]  # of regions: see the partition kernels
 
 # The search for the minimum of a user's loss ends at this many times the size of the data.
 _FAR = 1e40
@@ -37,28 +38,45 @@ def fit_rows(y: Floats, w: Floats, bounds: Bounds = None, centre: float = 0.0) -
 
 def fit_least_squares(order: OrderForm) -> Floats:
     """The least-squares fit of a ladder: each curve on its own, and then again where the curves of a chain cross."""
+    n = order.y.shape[1]
+    if _crosses_throughout(order):
+        fit, starts = np.empty(order.y.shape), np.arange(0, order.y.size, n)
+        whole = np.column_stack((starts, starts + n)), np.array([[0, order.y.min(), order.y.max(), False]])
+        _uncross(order, order.chains[0], fit, whole)
+        return fit
     fit = fit_rows(order.y, order.w, order.bounds, order.centre)
     for chain in order.chains:
-        if chain.stop - chain.start > 1:
-            _uncross(order, chain, fit[chain])
+        if chain.stop - chain.start > 1 and len(ranges := _crossings(fit[chain])):
+            _uncross(order, chain, fit, kernels.partition.tangles(fit[chain].ravel(), n, ranges))
     return fit
 
 
-def _uncross(order: OrderForm, chain: slice, fit: Floats) -> None:
+def _crosses_throughout(order: OrderForm) -> bool:
+    """Whether a few pairs of a long chain show that nearly all of its separate fits would be thrown away."""
+    curves = len(order.y)
+    if curves < 64 or len(order.chains) > 1 or order.bounds is not None:
+        return False
+    rows = np.flatnonzero(np.arange(curves) % 32 < 2)
+    fit = fit_rows(order.y[rows], order.w[rows], None, order.centre)
+    ends = np.nextafter(_crossings(fit), [-np.inf, np.inf]).ravel()
+    return bool(np.mean(ends.searchsorted(fit) % 2) > 0.9)
+
+
+def _crossings(fit: Floats) -> Floats:
     ranges = kernels.partition.crossings(fit)
-    if not len(ranges):
-        return
-    if len(fit) > 2:
-        ranges = _merged(ranges, most=1 + fit.shape[1] // 16)
+    return _merged(ranges, most=1 + fit.shape[1] // 16) if len(fit) > 2 and len(ranges) else ranges
+
+
+def _uncross(order: OrderForm, chain: slice, fit: Floats, regions: Stack) -> None:
     bounds = order.bounds and (order.bounds[0][chain], order.bounds[1][chain])
-    y, w, n, fit = order.y[chain].ravel(), order.w[chain].ravel(), fit.shape[1], fit.ravel()
-    solve = partial(kernels.partition.uncross, y, w, *flat_bounds(bounds), n, order.centre, fit, _EFFORT)
-    stacks = [kernels.partition.tangles(fit, n, ranges)]
+    y, w, out = (array[chain].ravel() for array in (order.y, order.w, fit))
+    solve = partial(kernels.partition.uncross, y, w, *flat_bounds(bounds), fit.shape[1], order.centre, out, _EFFORT)
+    stacks = [regions]
     while stacks:
         stacks = [half for left in side_by_side(solve, stacks, len(stacks) * _EFFORT) for half in _halves(*left)]
 
 
-def _halves(segments: Ints, regions: Floats) -> list[tuple[Ints, Floats]]:
+def _halves(segments: Ints, regions: Floats) -> list[Stack]:
     """A stack of regions as two that can be solved side by side, or as fewer if it is too short."""
     if len(regions) < 2:
         return [(segments, regions)] * len(regions)
