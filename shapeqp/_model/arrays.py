@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +19,8 @@ Name: TypeAlias = Hashable
 
 # Leaves room to add and subtract values without overflow.
 LARGEST = 1e300
+# This many floats fit in a processor's own cache.
+_BLOCK = 1 << 15
 
 
 def as_array(value: Any, what: str) -> NDArray[Any]:
@@ -61,6 +63,26 @@ def as_floats(value: Any, what: str) -> Floats:
     found = {"c": "complex numbers", "M": "dates", "m": "durations"}.get(kind, "text")
     example = f", such as {array.flat[0].item()!r}" if array.size and kind in "US" else ""
     raise DataError(f"{what} must hold real numbers, but holds {found}{example}")
+
+
+def as_reals(value: Any, what: str) -> NDArray[Any]:
+    """As ``as_floats``, but an array of plain numbers is left as it is, for ``joined`` to copy."""
+    array = as_array(value, what)
+    return array if type(array) is np.ndarray and array.dtype.kind in "fiub" else as_floats(array, what)
+
+
+def joined(pieces: Sequence[NDArray[Any]]) -> tuple[Floats, tuple[float, float]]:
+    """A new float64 array of these 1-D ones, with its least and greatest value. A NaN shows in both."""
+    if max(map(len, pieces)) <= _BLOCK:
+        ends = flat = np.concatenate(pieces, dtype=np.float64)
+    else:  # each block is looked at while it is still in the cache
+        blocks = [piece[start : start + _BLOCK] for piece in pieces for start in range(0, piece.size, _BLOCK)]
+        flat, ends, filled = np.empty(sum(map(len, pieces))), np.empty((len(blocks), 2)), 0
+        for number, block in enumerate(blocks):
+            copy = flat[filled : filled + block.size]
+            copy[:] = block
+            ends[number], filled = (copy.min(), copy.max()), filled + block.size
+    return flat, (float(ends.min()), float(ends.max()))
 
 
 def is_null(item: Any) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import LARGEST, Floats, Ints, Name, as_array, as_floats, counted, listing, plain_name
+from shapeqp._model.arrays import LARGEST, Floats, Ints, Name, as_array, as_reals, counted, joined, listing, plain_name
 from shapeqp._model.axis import Axis, as_keys, check_keys, join_keys, narrow_floats
 from shapeqp._model.layout import Layout, check_cells
 from shapeqp._model.sample import Sample, for_each_curve
@@ -89,7 +89,7 @@ class _Reader:
         layout = self._read_x(x, self._sizes, self._starts)
         if x is not None and layout.axis.keys.dtype.kind == "f":
             layout.axis.narrow = narrow_floats(x.values() if isinstance(x, Mapping) else [x])
-        return self._inspect(layout, None if weights is None else self._read_weights(weights, self._sizes))
+        return self._inspect(layout, *self._read_weights(weights, self._sizes))
 
     def _read_y(self, y: Any) -> list[int]:
         if hasattr(y, "columns"):
@@ -97,8 +97,7 @@ class _Reader:
         if isinstance(y, Mapping):
             self._form, self._names = "mapping", tuple(plain_name(name) for name in y)
             check_cells(len(y), max(map(length_hint, y.values()), default=0))
-            curves = [_vector(as_floats, values, f"y of curve {name!r}") for name, values in y.items()]
-            self._y = np.concatenate(curves) if curves else np.empty(0)
+            curves = [_vector(as_reals, values, f"y of curve {name!r}") for name, values in y.items()]
             sizes = [curve.size for curve in curves]
         else:
             given = as_array(y, "y")
@@ -109,12 +108,12 @@ class _Reader:
             count, size = (1, given.size) if given.ndim == 1 else given.shape
             check_cells(count, size)
             self._form, self._names = "vector" if given.ndim == 1 else "matrix", tuple(range(count))
-            self._y = as_floats(given, "y").ravel()
-            sizes = [size] * count
+            curves, sizes = [as_reals(given, "y").ravel()], [size] * count
         if not sizes:
             raise DataError("y is empty: it holds no curve")
         if 0 in sizes:
             raise DataError(f"y is empty for curve {self._names[sizes.index(0)]!r}")
+        self._y, self._y_range = joined(curves)
         return sizes
 
     def _read_x(self, x: Any, sizes: list[int], starts: Ints) -> Layout:
@@ -130,11 +129,13 @@ class _Reader:
             return Layout.of(first, starts, shared=True)
         return Layout.of(join_keys(list(pieces), "x"), starts, shared=False)
 
-    def _read_weights(self, weights: Any, sizes: list[int]) -> Floats:
-        pieces = self._per_curve(as_floats, weights, sizes, "weights")
-        if len(pieces) < len(sizes):
-            return np.tile(pieces[0], len(sizes))
-        return pieces.ravel() if isinstance(pieces, np.ndarray) else np.concatenate(pieces)
+    def _read_weights(self, weights: Any, sizes: list[int]) -> tuple[Floats | None, tuple[float, float]]:
+        if weights is None:
+            return None, (1.0, 1.0)
+        pieces = self._per_curve(as_reals, weights, sizes, "weights")
+        return joined(
+            ([pieces.ravel()] if isinstance(pieces, np.ndarray) else list(pieces)) * (len(sizes) // len(pieces))
+        )
 
     def _per_curve(
         self, convert: Callable[[Any, str], NDArray[Any]], value: Any, sizes: list[int], what: str
@@ -157,13 +158,12 @@ class _Reader:
                 raise DataError(f"{what} has {length} values, but curve {self._names[k]!r} has {size}{hint}")
         return pieces
 
-    def _inspect(self, layout: Layout, weights: Floats | None) -> Sample:
-        """Validate y and the weights, and note their extremes. A NaN shows in the minimum."""
-        y = self._y
-        low, high = y.min(), y.max()
+    def _inspect(self, layout: Layout, weights: Floats | None, weight_range: tuple[float, float]) -> Sample:
+        """Validate y and the weights by their extremes. A NaN shows in the minimum."""
+        y, (low, high), (lightest, heaviest) = self._y, self._y_range, weight_range
         if np.isnan(low):
             weights = np.where(np.isnan(y), 0.0, 1.0 if weights is None else weights)
-        lightest, heaviest = (1.0, 1.0) if weights is None else (weights.min(), weights.max())
+            lightest, heaviest = weights.min(), weights.max()
         if weights is not None and not (lightest >= 0 and heaviest < np.inf):
             self._refuse("weight", weights, ~((weights >= 0) & (weights < np.inf)), "finite and not negative")
         if not (low >= -LARGEST and high <= LARGEST) and (np.abs(y) > LARGEST).any():
