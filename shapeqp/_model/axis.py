@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model import durations
@@ -165,6 +166,13 @@ def exactly_as(keys: Keys, kind: np.dtype[Any]) -> Keys | None:
         return None
 
 
+def last_not_above(grid: Keys, keys: Keys) -> Ints:
+    """For each key, the last grid point that is not above it, or else the first. A missing key gets any."""
+    if keys.size < 50_000 or keys.dtype != grid.dtype:
+        return np.maximum(grid.searchsorted(keys, "right") - 1, 0)
+    return kernels.sorting.last_not_above(*(each.view(np.int64) if is_time(each) else each for each in (grid, keys)))
+
+
 class Axis:
     """The grid: sorted, distinct x values. Without keys it counts 0, 1, 2, …"""
 
@@ -249,14 +257,6 @@ class Axis:
         with np.errstate(over="ignore"):
             keys = [key, *(np.float64(kind(end)) for kind in self.narrow if not isinstance(end, np.generic))]
         return [bisect(self.keys, np.float64(key) if isinstance(end, float) else key) for key in keys]
-
-    def bracket(self, keys: Keys) -> tuple[Ints, Floats]:
-        """For each key, the last grid point not above it and how far it lies towards the next, from 0 to 1."""
-        left = np.maximum(self.keys.searchsorted(keys, "right") - 1, 0)
-        fraction = np.zeros(keys.shape)
-        inside = (left < self.size - 1) & (keys > self.keys[0])
-        fraction[inside] = distance(self.keys[left[inside]], keys[inside]) / self.steps[left[inside]]
-        return left, fraction
 
     def label(self, index: int) -> str:
         """A grid point, for a message."""

@@ -18,13 +18,14 @@ from shapeqp._certificate.binding import Binding, find_binding
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Name, blend, counted, listing
+from shapeqp._model.arrays import Floats, Name, counted, listing
 from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.tolerances import TIGHT
 from shapeqp._results.curves import Curves, OneCurve
+from shapeqp._results.lookup import read_off
 from shapeqp._results.smooth import SmoothFit
 from shapeqp._solving.pipeline import Provenance
 
@@ -106,11 +107,9 @@ class Fit(Curves):
         if kind not in ("linear", "step"):
             raise DataError(f'kind must be "linear" or "step", not {kind!r}')
         keys, blank = self._queries(x, outside)
-        left, along = self._layout.axis.bracket(keys.ravel())
-        predictions = values[:, left]
-        if kind == "linear":
-            predictions = blend(predictions, values.take(left + 1, axis=1, mode="clip"), along)
-        return np.where(blank, np.nan, predictions.reshape(len(values), *keys.shape))
+        predictions = read_off(self._layout.axis.keys, values, keys.ravel(), linear=kind == "linear")
+        predictions[:, blank.ravel()] = np.nan
+        return predictions.reshape(len(predictions), *keys.shape)
 
     def __repr__(self) -> str:
         count, size = self._layout.shape
