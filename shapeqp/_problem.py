@@ -19,6 +19,7 @@ from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Name, as_floats, as_positive, listing
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data import Data, sample_of
+from shapeqp._model.layout import check_cells
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.sample import for_each_curve
@@ -135,8 +136,8 @@ class Problem:
         # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
         objective: Any = form.objective
         if form.fidelity.custom_loss or form.lam:
-            objective = objective(answer.values, answer.witness.penalty(form))
-        return Fit(self._data, form.fidelity.layout, form.structure, answer.values, objective, provenance)
+            objective = objective(answer.held, answer.witness.penalty(form))
+        return Fit(self._data, form.fidelity.layout, form.structure, answer.held, objective, provenance)
 
     def explain(self) -> choice.Explanation:
         """The backend that ``auto`` picks, and why each other one declines."""
@@ -156,6 +157,7 @@ class Problem:
         time_limit: float | None = 60.0,
     ) -> comparison.Comparison:
         """Run each capable backend, or the listed ones, beside the reference. The limits apply to all but it."""
+        check_cells(*self._stated.shape)
         if isinstance(backends, str | Backend):
             backends = [backends]
         chosen = list(solvers().values()) if backends is None else [find_solver(name) for name in backends]
@@ -198,6 +200,7 @@ class Problem:
         return losses
 
     def _on_grid(self, values: Any) -> Floats:
+        check_cells(*self._stated.shape)
         if isinstance(values, Fit):
             values = dict(zip(values.names, values.values, strict=True))
         if isinstance(values, Mapping):

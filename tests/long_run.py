@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 
 import shapeqp as sq
-from tests.support import generators, hostile, verdicts
+from tests.support import generators, hostile, own_x, verdicts
 from tests.support.rational import Oracle
 
 FAMILIES = {
@@ -18,6 +18,7 @@ FAMILIES = {
     "long chain": (lambda seed: generators.chain_problem(seed, most=200), ["partition", "dykstra"]),
     "pair": (lambda seed: generators.chain_problem(seed, 2, True, losses=seed % 2), ["subgradient", "osqp"]),
     "chain with losses": (lambda seed: generators.chain_problem(seed, losses=True), ["pava", "partition"]),
+    "own x": (lambda seed: own_x.ladder_problem(seed, losses=seed % 3 == 0), ["partition"]),
     "order": (lambda seed: generators.order_problem(seed, complete=seed % 4 > 0), ["auto", "dykstra", "osqp"]),
     "convex": (generators.convex_problem, ["active-set"]),
     "mixed": (generators.mixed_problem, ["auto"]),

@@ -11,6 +11,7 @@ import shapeqp as sq
 # The cap is on top of what the interpreter has mapped already.
 CAPPED = """
 import re, resource, numpy as np, scipy.sparse, shapeqp as sq
+OWN = sq.Data(np.zeros((1000, 300)), np.arange(3e5).reshape(1000, -1))
 mapped = int(re.search(r"VmSize:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
 resource.setrlimit(resource.RLIMIT_AS, (mapped + 300_000_000,) * 2)
 try:
@@ -24,7 +25,10 @@ except sq.ShapeQPError as error:
 @pytest.mark.parametrize(
     ("call", "refusal"),
     [
-        ("sq.fit(np.zeros((1000, 1000)), [sq.Chain()], x=np.arange(1e6).reshape(1000, -1))", "1,000,000,000 cells"),
+        ("sq.Problem(OWN, [sq.Ordered()])", "300,000,000 cells"),
+        ("sq.Problem(OWN, [sq.Chain(), sq.Bounded(lower=np.zeros(300))])", "give Bounded a number or a function"),
+        ("sq.fit(OWN, [sq.Chain()], backend='qp')", "300,000,000 cells"),
+        ("sq.Problem(OWN, [sq.Chain()]).check(np.broadcast_to(0.0, (1000, 300_000)))", "300,000,000 cells"),
         ("sq.fit(np.broadcast_to(0.0, (10**5, 10**5)), [sq.Chain()])", "above the limit of 100,000,000"),
         ("sq.fit(dict.fromkeys(range(10**4), np.zeros(10**5)), [sq.Chain()])", "above the limit of 100,000,000"),
         ("sq.fit(np.zeros((3, 10**6)), [sq.Convex()], backend='qp')", "above the limit of 5,000,000"),

@@ -31,7 +31,7 @@ class Dykstra(Solver):
             return "it has no projection for PartialOrder"
         if not form.fidelity.least_squares:
             return "projections minimise least squares only"
-        if not form.fidelity.complete:
+        if form.scatter or not form.fidelity.complete:
             return "it needs every curve observed at every grid point, since weight 0 leaves no norm to project in"
         return None
 

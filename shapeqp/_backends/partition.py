@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
+from shapeqp import _kernels as kernels
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
-from shapeqp._certificate.witness import Canonical, Witness
+from shapeqp._certificate.witness import Canonical, Scattered, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import check_custom_fit, fit_by_bisection, fit_least_squares
+from shapeqp._compiler.scatter import Scatter
+from shapeqp._compiler.sparse_table import SparseTable
 
 
 class Partition(Solver):
     name = "partition"
     exact_ties = True
+    needs_table = False
 
     def declines(self, form: Form) -> str | None:
         return form.why_no_ladder
 
     def solve(self, form: Form, run: Run) -> Witness:
+        if form.scatter is not None:
+            return _solve_scattered(form.scatter)
         order = form.order
         assert order is not None
         if form.fidelity.least_squares:
@@ -36,3 +45,14 @@ class Pava(Partition):
         if form.shape[0] > 1:
             return f"it fits one curve, and there are {form.shape[0]}"
         return form.why_no_ladder
+
+
+def _solve_scattered(scatter: Scatter) -> Scattered:
+    if scatter.fidelity.least_squares:
+        fit = scatter.least_squares()
+    else:
+        sweep, heights = scatter.points.rising
+        halve: Any = partial(kernels.plane.halve, sweep.copy(), heights)
+        fit = fit_by_bisection(scatter, scatter.pull, halve, scatter.bounds, scatter.w.shape)
+        check_custom_fit(scatter, fit)
+    return Scattered(SparseTable(scatter.points, scatter.to_user(fit)), fit)

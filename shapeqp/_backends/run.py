@@ -12,6 +12,7 @@ from shapeqp._certificate.judge import Certificate, certify
 from shapeqp._certificate.witness import Witness
 from shapeqp._clock import seconds_left, time_limit
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._errors import ConvergenceError
 from shapeqp._model.arrays import Floats
 
@@ -52,7 +53,7 @@ class Run:
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
-    def step(self, values: Floats, witness: Witness, certificate: Certificate) -> Step:
+    def step(self, values: Floats | SparseTable, witness: Witness, certificate: Certificate) -> Step:
         objective = self.form.objective(values, witness.penalty(self.form) if certificate else None)
         return Step(self.iterations, self.seconds, objective, certificate.violation, certificate.gap)
 

@@ -38,7 +38,7 @@ class Subgradient(Solver):
             return "it needs a differentiable loss"
         if not any(term.squared for term in form.fidelity.terms):
             return "one of the two curves must have the squared loss"
-        if not form.fidelity.complete:
+        if form.scatter or not form.fidelity.complete:
             return "it needs both curves observed at every grid point"
         return None
 

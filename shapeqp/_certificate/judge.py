@@ -12,11 +12,13 @@ import numpy as np
 from shapeqp._certificate.kkt import kkt_bounds
 from shapeqp._certificate.order import order_bounds
 from shapeqp._certificate.peaks import peak_bounds
+from shapeqp._certificate.scatter import measures_at_points, scatter_bounds
 from shapeqp._certificate.separation import Standing, distance, excess
 from shapeqp._certificate.spline import spline_bounds
-from shapeqp._certificate.witness import Knots, Multipliers, Search, Witness
+from shapeqp._certificate.witness import Knots, Multipliers, Scattered, Search, Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.special_forms import halves, separate_peaks, why_not_convex, with_turns_in
 from shapeqp._model.arrays import Floats
 
@@ -50,7 +52,11 @@ class Certificate:
         return f"{verdict} (violation {self.violation:.1g}, gap {self.gap:.1g}, tolerance {self.tol:.1g})"
 
 
-def certify(form: Form, values: Floats, tol: float, witness: Witness | None = None) -> Certificate:
+def certify(form: Form, values: Floats | SparseTable, tol: float, witness: Witness | None = None) -> Certificate:
+    if isinstance(values, SparseTable):
+        assert isinstance(witness, Scattered)
+        breach, gap = measures_at_points(form, values.values, witness.canonical, tol)
+        return Certificate(bool(breach <= tol and gap <= tol), breach, gap, tol)
     if not (values.min() > -_OVERFLOW and values.max() < _OVERFLOW):
         return Certificate(False, math.inf, math.inf, tol)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -94,6 +100,7 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
 # The proof for each kind of problem. It yields values, each with a bound on its distance from an optimum, cheapest
 # first. Those that name a kind of witness cannot do without its numbers.
 _PROOFS: list[tuple[Callable[[Form, Witness], Any], Callable[[Form, Any, float], Iterator[tuple[float, Floats]]]]] = [
+    (lambda form, witness: isinstance(witness, Scattered) and form.scatter, scatter_bounds),
     (lambda form, _: form.order, order_bounds),
     (lambda form, _: separate_peaks(form), peak_bounds),
     (lambda form, witness: isinstance(witness, Search) and form.structure.turns, _search_bounds),

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shapeqp._cached import cached_property
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.order_form import OrderForm
+from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.special_forms import with_turns_in
 from shapeqp._model.arrays import Floats, Ints, Twofold
 
@@ -36,6 +38,17 @@ class Canonical(Witness):
     @classmethod
     def of(cls, order: OrderForm, canonical: Floats) -> Canonical:
         return cls(order.to_user(canonical), canonical)
+
+
+class Scattered(Witness):
+    """The solution at the points of the form's ``scatter``. Its table is built only if ``values`` is read."""
+
+    def __init__(self, sparse: SparseTable, canonical: Floats) -> None:
+        self.sparse, self.canonical = sparse, canonical
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.sparse.whole()
 
 
 @dataclass(frozen=True, eq=False)

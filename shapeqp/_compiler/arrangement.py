@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,6 +34,21 @@ class Arrangement:
     @cached_property
     def moves(self) -> bool:
         return any(self.flipped) or self.rows != sorted(self.rows)
+
+    @cached_property
+    def row_of(self) -> list[int]:
+        """The row of each curve."""
+        return sorted(range(len(self.rows)), key=self.rows.__getitem__)
+
+    @cached_property
+    def chains(self) -> list[slice]:
+        """The rows of each chain of a ladder."""
+        return [slice(*ends) for ends in pairwise((~self.linked).nonzero()[0].tolist())]
+
+    @cached_property
+    def chain_of(self) -> list[int]:
+        """The number of each row's chain."""
+        return (np.cumsum(~self.linked[:-1]) - 1).tolist()
 
     def arrange(self, array: Floats) -> Floats:
         if not self.moves:

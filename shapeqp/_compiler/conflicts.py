@@ -80,6 +80,39 @@ def order_conflict(structure: Structure, arrangement: Arrangement, lower: Floats
     return conflict_error(structure, [_bound_at(structure, path[0], -1), *claims, _bound_at(structure, end, 1)])
 
 
+def ladder_conflict(structure: Structure, arrangement: Arrangement, floor: int, ceiling: int) -> InfeasibleError:
+    """Follow a ladder from the cell of a floor along its curve, and then across the curves to a ceiling below it."""
+    size = structure.axis.size
+    (curve, first), (top, last) = divmod(floor, size), divmod(ceiling, size)
+    # Either bound may hold on a stretch, which shortens the way.
+    way = np.arange(first, last + 1) if first <= last else np.arange(first, last - 1, -1)
+    floors, ceilings = _limits(structure, curve, -1)[way], _limits(structure, top, 1)[way]
+    end = int(np.argmax(ceilings <= ceilings[-1]))
+    first, last = int(way[np.flatnonzero(floors[: end + 1] >= floors[0])[-1]]), int(way[end])
+    claims, (start, stop) = [_bound_at(structure, curve * size + first, -1)], sorted((first, last))
+    for part in sorted((part for part in structure.of(Monotone) if part.curve == curve), key=lambda part: part.start):
+        if start < (end := min(part.stop - 1, stop)):
+            claims.append(Claim(part, curve * size + np.array([start, end])))
+            start = end
+    rank, steps = arrangement.row_of, {}
+    orders = (part for part in structure.of(Order) if part.start <= last < part.stop and not arrangement.spare(part))
+    for order in sorted(orders, key=lambda part: rank[part.above]):
+        if rank[order.above] <= rank[top]:
+            steps[order.curve] = order  # the longest comes last
+    while curve != top:
+        claims.append(Claim(steps[curve], np.array([curve, steps[curve].above]) * size + last))
+        curve = steps[curve].above
+    return conflict_error(structure, [*claims, _bound_at(structure, top * size + last, 1)])
+
+
+def _limits(structure: Structure, curve: int, side: int) -> Floats:
+    limits = np.full(structure.axis.size, np.inf)
+    for part in structure.of(Bound):
+        if part.curve == curve:
+            np.minimum(limits[part.window], part.upper if side > 0 else -part.lower, out=limits[part.window])
+    return side * limits
+
+
 def _bound_at(structure: Structure, cell: int, side: int) -> Claim:
     curve, column = divmod(cell, structure.axis.size)
     here = [part for part in structure.of(Bound) if part.curve == curve and part.start <= column < part.stop]

@@ -18,7 +18,7 @@ def conflict_in(form: Form) -> InfeasibleError | None:
 
         return find_conflict(form.structure, form.program)
     try:
-        form.order.bounds  # noqa: B018
+        (form.scatter or form.order).bounds  # noqa: B018
     except InfeasibleError as conflict:
         return conflict
     return None

@@ -16,11 +16,13 @@ from shapeqp._compiler.fidelity import Fidelity, Term
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.program import Program
 from shapeqp._compiler.scale import centre_and_unit, power_of_two
+from shapeqp._compiler.scatter import Scatter, corners_if_scattered
+from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.structure import Structure, state_constraints
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.layout import Layout
+from shapeqp._model.layout import MAX_CELLS, Layout, check_cells
 from shapeqp._model.losses import Loss
 from shapeqp._model.parts import Part
 from shapeqp._model.sample import Sample
@@ -73,6 +75,13 @@ class Form:
         found = self._arrangement
         return None if isinstance(found, str) else OrderForm(self.structure, self.fidelity, found, self.centre)
 
+    @cached_property
+    def scatter(self) -> Scatter | None:
+        """This problem without its table, if it is a ladder whose curves have their own x."""
+        if self.fidelity.layout.shared or self.order is None or (corners := corners_if_scattered(self.order)) is None:
+            return None
+        return Scatter(self.order, corners)
+
     @property
     def why_no_order(self) -> str | None:
         return self._arrangement if isinstance(self._arrangement, str) else None
@@ -124,8 +133,11 @@ class Form:
             [*self.structure.parts, *(Bound(None, k, 0, self.shape[1], *ends) for k, ends in limits)]
         )
 
-    def objective(self, values: Floats, penalty: float | None = None) -> float:
+    def objective(self, values: Floats | SparseTable, penalty: float | None = None) -> float:
         """The loss plus the penalty, in the user's units. A solver knows the latter better than the values show it."""
+        if isinstance(values, SparseTable):
+            assert self.scatter is not None
+            return self.scatter.fidelity.value(values.values) / self.weight_scale
         if penalty is None and self.lam:
             steps = self.structure.axis.steps
             bends = np.diff(np.diff(values, axis=1) / steps, axis=1)
@@ -149,6 +161,8 @@ def compile_form(sample: Sample, constraints: Sequence[Constraint], losses: Sequ
     span = high - low or abs(low) or 1.0
     centre, unit = centre_and_unit(fidelity.y if fidelity.all_positive else fidelity.y[fidelity.w > 0], low, high)
     form = Form(structure, fidelity, centre, span, unit, weight_scale, lam)
+    if form.cells > MAX_CELLS and form.scatter is None:
+        check_cells(*form.shape)
     _check_representable(form)
     return form
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
 from shapeqp._cached import cached_property
@@ -12,6 +10,7 @@ from shapeqp._compiler.conflicts import order_conflict
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.gaps import settle
 from shapeqp._compiler.structure import Structure
+from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats
 from shapeqp._model.graph import Graph
 from shapeqp._model.shapes import Edges, Monotone, Order
@@ -45,10 +44,9 @@ class OrderForm:
             values = np.clip(values, *self.structure.bounds)
         return self.arrangement.arrange(self.fidelity.pull(values))
 
-    @cached_property
+    @property
     def chains(self) -> list[slice]:
-        """The rows of each chain of a ladder."""
-        return [slice(*ends) for ends in pairwise((~self.arrangement.linked).nonzero()[0].tolist())]
+        return self.arrangement.chains
 
     @cached_property
     def parts(self) -> list[Monotone | Order | Edges]:
@@ -114,12 +112,13 @@ class OrderForm:
         if crossed.any():
             forgiven = self.noise + ULPS * np.abs(upper[crossed]) if self.noise else 0.0
             if (lower[crossed] - upper[crossed] > forgiven).any():
-                raise order_conflict(
-                    self.structure, self.arrangement, *map(self.arrangement.restore, self.stated_bounds)
-                )
+                raise self._conflict(*self.stated_bounds)
             # A floor that gives way by a rounding error must do so for every cell that it holds up.
             lower = self.lift(np.minimum(self.stated_bounds[0], upper))
         return lower, upper
+
+    def _conflict(self, lower: Floats, upper: Floats) -> InfeasibleError:
+        return order_conflict(self.structure, self.arrangement, *map(self.arrangement.restore, (lower, upper)))
 
     def repair(self, canonical: Floats) -> Floats:
         """Feasible values, as near to ``canonical`` as it is to being feasible."""

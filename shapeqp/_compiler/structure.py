@@ -14,10 +14,10 @@ from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Name
 from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid
-from shapeqp._model.layout import Layout
+from shapeqp._model.layout import Layout, check_cells
 from shapeqp._model.parts import Part, Stretch, Turn, distinct
 from shapeqp._model.sample import Sample
-from shapeqp._model.shapes import Bound, Curvature, Monotone, Peak
+from shapeqp._model.shapes import Bound, Bounded, Curvature, Monotone, Peak
 from shapeqp._model.shapes.curvature import loose_join
 
 Kind = TypeVar("Kind")
@@ -113,6 +113,8 @@ def _expand(constraint: Constraint, source: Constraint, sample: Sample, layout: 
     stated = constraint.rows(grid)
     for item in [stated] if isinstance(stated, Constraint) or not np.iterable(stated) else stated:
         if item is constraint and isinstance(item, BuiltIn):
+            if isinstance(item, Bounded) and np.ndarray in (type(item.lower), type(item.upper)):
+                check_cells(len(item.curves or sample.names), layout.axis.size, "give Bounded a number or a function")
             yield from item._parts(grid, source)
         elif not isinstance(item, Constraint):
             raise DataError(

@@ -11,9 +11,37 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from shapeqp._kernels import bisection, convex, graph, partition, pava, peaks, proofs, smoothing, sorting, twofold
+    from shapeqp._kernels import (
+        bisection,
+        columns,
+        convex,
+        graph,
+        partition,
+        pava,
+        peaks,
+        plane,
+        plane_proofs,
+        proofs,
+        smoothing,
+        sorting,
+        twofold,
+    )
 
-__all__ = ["bisection", "convex", "graph", "partition", "pava", "peaks", "proofs", "smoothing", "sorting", "twofold"]
+__all__ = [
+    "bisection",
+    "columns",
+    "convex",
+    "graph",
+    "partition",
+    "pava",
+    "peaks",
+    "plane",
+    "plane_proofs",
+    "proofs",
+    "smoothing",
+    "sorting",
+    "twofold",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -258,6 +258,13 @@ class Axis:
             keys = [key, *(np.float64(kind(end)) for kind in self.narrow if not isinstance(end, np.generic))]
         return [bisect(self.keys, np.float64(key) if isinstance(end, float) else key) for key in keys]
 
+    def around(self, keys: Keys) -> Ints:
+        """The grid points that decide a broken line at the keys."""
+        left = last_not_above(self.keys, keys)
+        needed = np.zeros(self.size + 1, np.bool_)
+        needed[left] = needed[left + (self.keys[left] < keys)] = True
+        return np.flatnonzero(needed[:-1])
+
     def label(self, index: int) -> str:
         """A grid point, for a message."""
         key = self.keys[index]

@@ -15,16 +15,21 @@ from shapeqp._model.axis import Axis, Keys, join_keys
 MAX_CELLS = 100_000_000
 
 
-def check_cells(curves: int, points: int) -> None:
+def why_no_table(curves: int, points: int) -> str | None:
+    if curves * points <= MAX_CELLS:
+        return None
+    return (
+        f"{curves:,} curves on {points:,} grid points make {curves * points:,} cells, above the limit of {MAX_CELLS:,}"
+    )
+
+
+def check_cells(curves: int, points: int, other_remedy: str = "fit fewer curves at once") -> None:
     """Refuse a grid too large to hold, before anything of its size is allocated."""
-    if curves * points > MAX_CELLS:
-        raise DataError(
-            f"{curves:,} curves on {points:,} grid points make {curves * points:,} cells, above the limit of "
-            f"{MAX_CELLS:,}; round x so that the curves share grid points, or fit fewer curves at once"
-        )
+    if reason := why_no_table(curves, points):
+        raise DataError(f"{reason}; round x so that the curves share grid points, or {other_remedy}")
 
 
-def _sorted(x: Keys) -> tuple[Ints, Keys]:
+def sort(x: Keys) -> tuple[Ints, Keys]:
     """The permutation that sorts x, and the result."""
     plain = x if x.dtype.kind == "f" else x.view(np.int64)
     if x.size < 20_000:
@@ -58,7 +63,7 @@ class Layout:
     def of(cls, x: Keys, starts: Ints, shared: bool) -> Layout:
         if (x[1:] > x[:-1]).all():
             return cls(Axis(x.size, x), starts, shared)
-        order, x = _sorted(x)
+        order, x = sort(x)
         rises = x[1:] != x[:-1]
         if rises.all():
             return cls(Axis(x.size, x), starts, shared, order)
@@ -76,7 +81,8 @@ class Layout:
         return self.shared and self.ranks is None
 
     @cached_property
-    def _columns(self) -> Ints:
+    def all_columns(self) -> Ints:
+        """The grid point of each x."""
         ranks = np.arange(self.axis.size) if self.ranks is None else self.ranks
         if self.order is None:
             return ranks
@@ -89,22 +95,22 @@ class Layout:
 
     def columns(self, curve: int) -> Ints:
         """The grid point of each observation of one curve."""
-        return self._columns if self.shared else self._columns[self.span(curve)]
+        return self.all_columns if self.shared else self.all_columns[self.span(curve)]
 
     @cached_property
     def cells(self) -> Ints:
         """The flat cell index of every observation."""
         rows = np.arange(self.shape[0]) * self.axis.size
         if self.shared:
-            return (rows[:, None] + self._columns).ravel()
-        return np.repeat(rows, np.diff(self.starts)) + self._columns
+            return (rows[:, None] + self.all_columns).ravel()
+        return np.repeat(rows, np.diff(self.starts)) + self.all_columns
 
     def gather(self, values: Floats) -> Floats:
         """Grid values at every observation."""
         if not self.shared:
             return values.ravel()[self.cells]
         in_place = self.one_to_one and self.order is None
-        return (values if in_place else values.take(self._columns, axis=1)).ravel()
+        return (values if in_place else values.take(self.all_columns, axis=1)).ravel()
 
     def total(self, amounts: Floats) -> Floats:
         """The sum of an amount over each cell's observations."""
@@ -118,7 +124,6 @@ class Layout:
         grid = np.unique(join_keys([self.axis.keys, *points], "Through's x"))
         if grid.size == self.axis.size:
             return self
-        check_cells(self.shape[0], grid.size)
         moved = grid.searchsorted(self.axis.keys)
         ranks = moved if self.ranks is None else moved[self.ranks]
         axis = Axis(grid.size, grid)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from shapeqp._cached import cached_property
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Flags, Floats, Name, read_only
+from shapeqp._model.arrays import Flags, Floats, Ints, Name, read_only
 from shapeqp._model.axis import Keys, is_time
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.layout import Layout
@@ -76,13 +76,17 @@ class Curves:
         """
         from shapeqp._results.frames import tidy_frame
 
-        return tidy_frame(self._sample, self._layout, self._values, observations)
+        return tidy_frame(self._sample, self._layout, self._fitted if observations else self._values, observations)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the data, the curves, their bounds and where they touch. Returns the matplotlib axes."""
         from shapeqp._plot.curves import Scene, plot_curves
 
         return plot_curves(Scene(self._sample, self._layout, self._structure, self._values), ax)
+
+    def _at(self, curve: int | None, columns: Ints | slice) -> Floats:
+        """The rows of all curves, or of one, at some sorted grid points."""
+        return (self._values if curve is None else self._values[curve, None])[:, columns]
 
     def _queries(self, x: Any, outside: str) -> tuple[Keys, Flags]:
         """The user's x as keys, and which of them get NaN."""
@@ -122,7 +126,7 @@ class OneCurve:
 
     @property
     def values(self) -> Floats:
-        return self._owner.values[self._index]
+        return read_only(self._owner._at(self._index, slice(None))[0])
 
     @property
     def fitted(self) -> Floats:
@@ -134,6 +138,6 @@ class OneCurve:
         return self._owner._sample.y[self._owner._layout.span(self._index)] - self.fitted
 
     def __repr__(self) -> str:
-        values = self.values
-        ends = f"from {values[0]:.6g} to {values[-1]:.6g}"
-        return f"<{type(self).__name__} {self.name!r}: {values.size:,} grid points, {ends}>"
+        size = self._owner._layout.axis.size
+        first, last = self._owner._at(self._index, np.array([0, size - 1]))[0]
+        return f"<{type(self).__name__} {self.name!r}: {size:,} grid points, from {first:.6g} to {last:.6g}>"

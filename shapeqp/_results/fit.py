@@ -16,12 +16,13 @@ from shapeqp._backends.run import Step
 from shapeqp._cached import cached_property
 from shapeqp._certificate.binding import Binding, find_binding
 from shapeqp._certificate.judge import Certificate
+from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.structure import Structure
-from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Name, counted, listing
+from shapeqp._errors import ConvergenceError, DataError
+from shapeqp._model.arrays import Floats, Ints, Name, counted, listing
 from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data
-from shapeqp._model.layout import Layout
+from shapeqp._model.layout import Layout, why_no_table
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.tolerances import TIGHT
 from shapeqp._results.curves import Curves, OneCurve
@@ -38,11 +39,11 @@ class Fit(Curves):
         data: Data,
         layout: Layout,
         structure: Structure,
-        values: Floats,
-        objective: float | Callable[[Floats], float],
+        values: Floats | SparseTable,
+        objective: float | Callable[[Floats | SparseTable], float],
         provenance: Provenance,
     ) -> None:
-        self._data, self._layout, self._structure, self._values = data, layout, structure, values
+        self._data, self._layout, self._structure, self._held = data, layout, structure, values
         self._objective, self._provenance = objective, provenance
 
     @property
@@ -50,7 +51,7 @@ class Fit(Curves):
         """Σ w·ρ(y − f), plus the penalty if there is one, in the user's units."""
         objective = self._objective
         if callable(objective):
-            objective = self._objective = objective(self._values)
+            objective = self._objective = objective(self._held)
         return objective
 
     @property
@@ -91,7 +92,7 @@ class Fit(Curves):
 
     def predict(self, x: Any, kind: str = "linear", outside: str = "clip") -> Any:
         """All curves at ``x``, in the form of y. See ``Curve.predict``."""
-        return self._by_curve(self._predict(self._values, x, kind, outside))
+        return self._by_curve(self._predict(None, x, kind, outside))
 
     def smooth(self, bandwidth: Any = None) -> SmoothFit:
         """The Gaussian kernel smooth of the curves. The default bandwidth is 0.1·n^(−1/5) times the range of x."""
@@ -101,13 +102,42 @@ class Fit(Curves):
         """Write the fit, with its data, as JSON that ``shapeqp.load`` reads back."""
         from shapeqp._io.saved.writer import save
 
-        save(path, self._sample, self._structure, self._values, self.objective, self._provenance)
+        save(path, self._sample, self._structure, lambda: self._values, self.objective, self._provenance)
 
-    def _predict(self, values: Floats, x: Any, kind: str, outside: str) -> Floats:
+    @cached_property
+    def _values(self) -> Floats:  # type: ignore[override]
+        """A table that is built only now has not been before the certificate, so it is checked here."""
+        if not isinstance(self._held, SparseTable):
+            return self._held
+        table, allowed = self._held.whole(), self.certificate.tol * self._provenance.unit
+        kept = np.array_equal(self._layout.gather(table), self._fitted)
+        if not (kept and np.isfinite(table).all() and self._structure.violation(table) <= allowed):
+            raise ConvergenceError("the fit is certified, but the values between its observations break a constraint")
+        return table
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        return self._held.fitted() if isinstance(self._held, SparseTable) else self._layout.gather(self._held)
+
+    @property
+    def _sparse(self) -> SparseTable | None:
+        """What stands for the table until that is built."""
+        return self._held if isinstance(self._held, SparseTable) and "_values" not in vars(self) else None
+
+    def _at(self, curve: int | None, columns: Ints | slice) -> Floats:
+        # One whole curve takes as long as the table, which then serves the others too.
+        if self._sparse is None or (isinstance(columns, slice) and not why_no_table(*self._layout.shape)):
+            return super()._at(curve, columns)
+        columns = np.arange(self._layout.axis.size)[columns] if isinstance(columns, slice) else columns
+        return self._sparse.columns(columns) if curve is None else self._sparse.curve(curve, columns)[None]
+
+    def _predict(self, curve: int | None, x: Any, kind: str, outside: str) -> Floats:
         if kind not in ("linear", "step"):
             raise DataError(f'kind must be "linear" or "step", not {kind!r}')
         keys, blank = self._queries(x, outside)
-        predictions = read_off(self._layout.axis.keys, values, keys.ravel(), linear=kind == "linear")
+        axis, queries = self._layout.axis, keys.ravel()
+        columns = slice(None) if self._sparse is None else axis.around(queries)
+        predictions = read_off(axis.keys[columns], self._at(curve, columns), queries, linear=kind == "linear")
         predictions[:, blank.ravel()] = np.nan
         return predictions.reshape(len(predictions), *keys.shape)
 
@@ -127,7 +157,7 @@ class Fit(Curves):
         portable = {id(source): _portable(source) for source in self._structure.sources}
         parts = (replace(part, source=portable[id(part.source)]) for part in self._structure.parts)
         structure = self._structure.with_parts(parts)
-        return Fit, (self._data, self._layout, structure, self._values, self.objective, self._provenance)
+        return Fit, (self._data, self._layout, structure, self._held, self.objective, self._provenance)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -159,7 +189,7 @@ class Curve(OneCurve):
         ``kind`` is ``"linear"``, or ``"step"`` for the value at the last grid point not above x. Beyond the
         grid, ``outside`` gives the end value (``"clip"``), NaN (``"nan"``) or a DataError (``"raise"``).
         """
-        return self._owner._predict(self.values[None], x, kind, outside)[0]
+        return self._owner._predict(self._index, x, kind, outside)[0]
 
     @property
     def blocks(self) -> np.recarray:

@@ -15,14 +15,15 @@ from shapeqp._model.layout import Layout
 from shapeqp._model.sample import Sample
 
 
-def tidy_frame(sample: Sample, layout: Layout, values: Floats, observations: bool) -> Any:
+def tidy_frame(sample: Sample, layout: Layout, fit: Floats, observations: bool) -> Any:
+    """``fit`` has a value for each observation, or else for each cell."""
     count, size = layout.shape
     if observations:
-        cells, fit = layout.cells, layout.gather(values)
+        cells = layout.cells
         weights = np.ones(sample.y.size) if sample.weights is None else sample.weights
         columns = {"y": sample.y, "weight": weights, "fit": fit, "residual": sample.y - fit}
     else:
-        cells, columns = np.arange(count * size), {"fit": values.ravel()}
+        cells, columns = np.arange(count * size), {"fit": fit.ravel()}
     # Indexing copies, so that changing the frame cannot change the fit.
     rows = np.argsort(sample.rows) if observations and sample.rows is not None else np.arange(cells.size)
     number, column = np.divmod(cells[rows], size)

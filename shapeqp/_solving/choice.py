@@ -8,6 +8,7 @@ from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import AUTOMATIC, REFERENCE, solvers
 from shapeqp._compiler.form import Form
 from shapeqp._errors import UnsupportedError
+from shapeqp._model.layout import why_no_table
 
 
 class Explanation(str):
@@ -26,13 +27,19 @@ def automatic(form: Form) -> Iterator[Solver]:
 
 
 def runs_unasked(solver: Solver, form: Form) -> bool:
-    return not (solver.declines(form) or solver.why_not_unasked(form))
+    return not (_declines(solver, form) or solver.why_not_unasked(form))
+
+
+def _declines(solver: Solver, form: Form) -> str | None:
+    if solver.needs_table and (reason := why_no_table(*form.shape)):
+        return f"it needs the whole table, and {reason}"
+    return solver.declines(form)
 
 
 def reason_to_decline(solver: Solver, form: Form) -> str | None:
     """As ``declines``, but a fault in an outside backend becomes its reason."""
     try:
-        return solver.declines(form)
+        return _declines(solver, form)
     except Exception as error:
         if not solver.outside:
             raise

@@ -16,13 +16,15 @@ from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Run, Step
 from shapeqp._certificate.judge import Certificate, certify
 from shapeqp._certificate.separation import is_unique
-from shapeqp._certificate.witness import Multipliers, Search, Witness
+from shapeqp._certificate.witness import Multipliers, Scattered, Search, Witness
 from shapeqp._clock import seconds_left, within
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.sparse_table import SparseTable, as_table
 from shapeqp._compiler.special_forms import places_in, with_turns_in
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_count, as_positive
+from shapeqp._model.layout import why_no_table
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.tolerances import EXACT, ULPS
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
@@ -55,12 +57,16 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    values: Floats
+    held: Floats | SparseTable
     witness: Witness
     certificate: Certificate
     backend: str
     iterations: int
     history: tuple[Step, ...]
+
+    @property
+    def values(self) -> Floats:
+        return self.witness.values if isinstance(self.held, SparseTable) else self.held
 
 
 @dataclass(frozen=True)
@@ -152,18 +158,20 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
     with reporter(settings.progress, solver.name) as report:
         run = Run(form, solver.name, tol, optimum_of, settings.max_iter, settings.time_limit, report, settings.options)
         witness = solver.solve(form, run)
-        values = witness.values
+        values = witness.sparse if isinstance(witness, Scattered) else witness.values
         if solver.outside:
-            certificate, witness = check(form, values, tol)
+            certificate, witness = check(form, witness.values, tol)
         else:
             certificate = certify(form, values, tol, witness)
         if report is not None and not run.history:
             report(run.step(values, witness, certificate))
     if not certificate.ok:
         message = f"backend {solver.name!r} returned an answer that is {certificate}"
-        raise ConvergenceError(message, values, certificate, tuple(run.history))
+        best = None if why_no_table(*form.shape) else as_table(values)
+        raise ConvergenceError(message, best, certificate, tuple(run.history))
     answer = Answer(values, witness, certificate, solver.name, run.iterations, tuple(run.history))
-    return _filled(form, answer, solver.outside) if filled and not (form.lam or form.fidelity.complete) else answer
+    is_whole = isinstance(values, SparseTable) or form.lam or form.fidelity.complete
+    return _filled(form, answer, solver.outside) if filled and not is_whole else answer
 
 
 def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
@@ -174,7 +182,7 @@ def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
     with suppress(ShapeQPError):
         values = fill(form, values, answer.witness, optimum_of)
         if certificate := certify(form, values, answer.certificate.tol, answer.witness):
-            return replace(answer, values=values, certificate=certificate)
+            return replace(answer, held=values, certificate=certificate)
     message = "the fit is certified, but where nothing is observed its values may not be the nearest to interpolation"
     warnings.warn(message, stacklevel=2)
     return answer

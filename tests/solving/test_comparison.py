@@ -47,7 +47,7 @@ def test_an_infeasible_problem_cannot_be_compared():
 def test_a_certified_answer_that_differs_from_the_reference_is_reported(noisy_pair, monkeypatch):
     def shifted_reference(form, solver, *arguments, solve=module.solve, **options):
         answer = solve(form, solver, *arguments, **options)
-        return replace(answer, values=answer.values + 1e-7 * (solver.name == "qp"))
+        return replace(answer, held=answer.values + 1e-7 * (solver.name == "qp"))
 
     monkeypatch.setattr(module, "solve", shifted_reference)
     with pytest.raises(sq.ConvergenceError, match="disagrees with the reference"):

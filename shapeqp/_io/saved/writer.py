@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,20 +24,20 @@ def save(
     path: str | os.PathLike[str],
     sample: Sample,
     structure: Structure,
-    values: Floats,
+    values: Callable[[], Floats],
     objective: float,
     how: Provenance,
 ) -> None:
     grid = structure.axis.keys
     per_observation = 1 + (sample.weights is not None) + (sample.rows is not None) + (not sample.layout.shared)
-    check_entries(grid.size + values.size + per_observation * sample.y.size, "this fit")
+    check_entries(grid.size * (1 + len(sample.names)) + per_observation * sample.y.size, "this fit")
     with replacing(as_path(path)) as temporary:
         content = {
             "names": [write_name(name) for name in sample.names],
             "solution": _solution(objective, how),
             **_constraints(structure),
             "grid": write_x(grid),
-            "values": [write_numbers(curve) for curve in values],
+            "values": [write_numbers(curve) for curve in values()],
             "data": _data(sample, grid),
         }
         temporary.write_bytes(seal(content, "this fit"))
