@@ -59,7 +59,8 @@ def _peak_bytes(call: Callable[[], object]) -> int:
 
 def memory(only: str) -> Iterator[str]:
     yield "| Problem | Time | Peak extra memory | Over the bytes of y and weights |\n| --- | --- | --- | --- |"
-    for curves, points, own in (2, 10**7, False), (2, 10**6, True), (10, 10**4, True), (100, 1000, True):
+    sizes = (2, 10**6), (10, 10**4), (100, 1000), (1000, 300)
+    for curves, points, own in (2, 10**7, False), *((*size, True) for size in sizes):
         name = f"{curves} × {points:,}, {'each with its own x' if own else 'shared x'}"
         if only in name:
             x, y, w = problems.noisy(curves, points)
