@@ -13,15 +13,8 @@ from shapeqp._compiler.program import Program, precise_product
 from shapeqp._compiler.scale import power_of_two
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.losses import Epigraph
 from shapeqp._model.parts import Part, stencil
 from shapeqp._model.tolerances import ULPS
-
-
-def _strength(epigraph: Epigraph, scale: float) -> float:
-    """About the slope of a loss at a residual of one scale, in standard units."""
-    slopes = [value for value in (epigraph.square, *epigraph.quadratic) if value]
-    return min(slopes + [value / scale for value in epigraph.linear if value])
 
 
 class Builder:
@@ -38,7 +31,7 @@ class Builder:
         if not weight:
             weights = fidelity.w[fidelity.w > 0]
             self.weight = power_of_two(float(np.partition(weights, (weights.size - 1) // 2)[(weights.size - 1) // 2]))
-            self.strength = power_of_two(max(_strength(t.epigraph, scale) for t in fidelity.terms if t.epigraph))
+            self.strength = power_of_two(max(t.epigraph.strength(scale) for t in fidelity.terms if t.epigraph))
         self.span = power_of_two(structure.axis.span)
         self.variables: list[Floats] = []  # the curvature, linear cost and reach of each
         self.blocks: list[tuple[Any, Floats]] = []  # a matrix, and the lower limit, upper limit and play of its rows
@@ -115,7 +108,7 @@ class Builder:
         for on_residual, *on_helpers in epigraph.rows:
             matrix = stencil([cells, *helpers], [-on_residual, *on_helpers], self.width)
             self._add_rows(matrix, -np.inf, origin - on_residual * y)
-        return 2 * _strength(epigraph, scale) * float(w.min())
+        return 2 * epigraph.strength(scale) * float(w.min())
 
     def _add_slopes(self, curve: int) -> Ints:
         """Give the curve's slopes variables of their own.

@@ -50,11 +50,20 @@ class Epigraph:
     linear: tuple[float, ...] = ()
     rows: tuple[tuple[float, ...], ...] = ()
 
+    def strength(self, scale: float) -> float:
+        """About the slope of the loss at a residual of one scale, over that scale."""
+        slopes = [value for value in (self.square, *self.quadratic) if value]
+        return min(slopes + [value / scale for value in self.linear if value])
+
 
 class BuiltInLoss(Frozen, Loss):
     """A function of the residual, least at 0, that a QP can express."""
 
     def _epigraph(self) -> Epigraph:
+        raise NotImplementedError
+
+    def _springs(self) -> list[tuple[float, float, float]]:
+        """The derivative in f, as a sum of (f − y) / give clipped to (low, high): each term's give, low and high."""
         raise NotImplementedError
 
 
@@ -87,6 +96,9 @@ class Squared(BuiltInLoss):
     def _epigraph(self) -> Epigraph:
         return _SQUARED
 
+    def _springs(self) -> list[tuple[float, float, float]]:
+        return [(0.5, -np.inf, np.inf)]
+
 
 _SQUARED = Epigraph(square=1.0)
 
@@ -102,6 +114,9 @@ class Absolute(BuiltInLoss):
 
     def _epigraph(self) -> Epigraph:
         return Epigraph(quadratic=(0.0,), linear=(1.0,), rows=((1.0, -1.0), (-1.0, -1.0)))
+
+    def _springs(self) -> list[tuple[float, float, float]]:
+        return [(0.0, -1.0, 1.0)]
 
 
 class Quantile(BuiltInLoss):
@@ -120,6 +135,9 @@ class Quantile(BuiltInLoss):
 
     def _epigraph(self) -> Epigraph:
         return Epigraph(quadratic=(0.0,), linear=(1.0,), rows=((self.tau, -1.0), (self.tau - 1, -1.0)))
+
+    def _springs(self) -> list[tuple[float, float, float]]:
+        return [(0.0, -self.tau, 1 - self.tau)]
 
 
 class Expectile(BuiltInLoss):
@@ -142,6 +160,9 @@ class Expectile(BuiltInLoss):
             return Epigraph(square=0.5)
         return Epigraph(min(self.tau, 1 - self.tau), (abs(extra),), (0.0,), ((np.sign(extra), -1.0),))
 
+    def _springs(self) -> list[tuple[float, float, float]]:
+        return [(0.5 / self.tau, -np.inf, 0.0), (0.5 / (1 - self.tau), 0.0, np.inf)]
+
 
 class Huber(BuiltInLoss):
     """ρ(r) = r² if |r| ≤ δ, else 2δ|r| − δ²: least squares that resists outliers."""
@@ -163,6 +184,9 @@ class Huber(BuiltInLoss):
         # r splits into a part t₁ that is squared and a rest of size at most t₂.
         rows = (1.0, -1.0, -1.0), (-1.0, 1.0, -1.0)
         return Epigraph(quadratic=(1.0, 0.0), linear=(0.0, 2 * self.delta), rows=rows)
+
+    def _springs(self) -> list[tuple[float, float, float]]:
+        return [(0.5, -2 * self.delta, 2 * self.delta)]
 
 
 LOSSES = Squared, Absolute, Quantile, Expectile, Huber
