@@ -33,7 +33,7 @@ def _sweep(values: Floats, parts: list[Monotone | Order], sign: int) -> Floats:
                 np.maximum.accumulate(run, out=run)
             else:
                 low, high = (values[curve, part.window] for curve in (part.curve, part.above)[::sign])
-                np.maximum(high, _sum_rounded_up(low, part.gap), out=high)
+                np.maximum(high, _sum_rounded_up(low, part.gap) if part.gap else low, out=high)
         if np.array_equal(values, before):
             break
     return values

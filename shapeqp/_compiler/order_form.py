@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from shapeqp._cached import cached_property
@@ -62,13 +65,7 @@ class OrderForm:
     def groups(self) -> dict[tuple[int, ...], list[Order]]:
         """The sets of curves that orders link, each with those orders."""
         orders = [part for part in self.parts if isinstance(part, Order)]
-        members = [[curve] for curve in range(self.structure.shape[0])]
-        for part in orders:
-            small, large = sorted((members[part.curve], members[part.above]), key=len)
-            if small is not large:
-                large += small
-                for curve in small:
-                    members[curve] = large
+        members = linked_groups(self.structure.shape[0], [(part.curve, part.above) for part in orders])
         linking: dict[int, list[Order]] = {group[0]: [] for group in members}
         for part in orders:
             linking[members[part.curve][0]].append(part)
@@ -129,3 +126,15 @@ class OrderForm:
         """Feasible canonical values as the user's curves, which meet the constraints in floating point."""
         values = self.arrangement.outward(canonical)
         return settle(self.structure, self.arrangement.rows, values) if self.noise else values
+
+
+def linked_groups(count: int, pairs: Iterable[Any]) -> list[list[int]]:
+    """For each curve, all those that the pairs link it with. Linked curves share one list."""
+    members = [[curve] for curve in range(count)]
+    for one, other in pairs:
+        small, large = sorted((members[one], members[other]), key=len)
+        if small is not large:
+            large += small
+            for curve in small:
+                members[curve] = large
+    return members
