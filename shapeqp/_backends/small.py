@@ -1,0 +1,93 @@
+"""The small solver: the best coefficients of a basis, under rows that hold both the loss and the constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._clock import seconds_left
+from shapeqp._compiler.basis import Springs
+from shapeqp._errors import ConvergenceError
+from shapeqp._model.arrays import Floats, Ints
+
+_MOST_STEPS = 120
+_PATIENCE = 12  # steps in which the error or the mean product must halve
+_MOST_ROTATIONS = 150_000_000
+_BATCH = 2e7  # operations between two readings of the clock
+
+
+class Solution(NamedTuple):
+    point: Floats
+    prices: list[Floats]  # for each block, the multipliers; exactly at the end of their range where a row is slack
+    error: float
+
+
+def minimise(blocks: Sequence[Springs], start: Floats, orders: Sequence[Ints], room: float, force: float) -> Solution:
+    """The optimum, from a ``start`` that may be off by about ``room``.
+
+    The multipliers are about as large as ``force``, where a force of 1 moves the lightest observation by 1. Variables
+    are eliminated in the cheapest of ``orders``.
+    """
+    rows = Springs.join(blocks)
+    rank, columns, firsts, entered, sizes = min(
+        (_elimination(rows.columns, order) for order in orders), key=lambda plan: plan[-1] @ plan[-1]
+    )
+    by_first = firsts.argsort(kind="stable")
+    columns, coefficients = columns[by_first], rows.coefficients[by_first]
+    limits, give, low, high = rows.numbers.take(by_first, axis=1)
+    starts = np.concatenate(([0], sizes.cumsum()))
+    if (rotations := int(sizes[firsts].sum())) > _MOST_ROTATIONS:
+        raise ConvergenceError(f"so many linked curves and knots would take {24e-9 * rotations:.0f} GB; use backend qp")
+    pattern = firsts[by_first], starts, kernels.small.fronts(entered, entered.argsort(kind="stable"), starts)
+    point = np.empty(start.size)
+    point[rank] = start
+
+    pace = np.repeat([block.pace for block in blocks], [len(block.columns) for block in blocks])[by_first]
+    beyond = np.einsum("ij,ij->i", coefficients, point[columns]) - limits
+    owners, signs, slack, rooms, prices = _start(beyond, give, low, high, room, force * room * pace)
+    problem = (columns, coefficients, limits, give), pattern, (owners, signs, slack, rooms, pace[owners]), point, prices
+    batch = min(int(_BATCH / (rotations * (4 + sizes.mean()))) + 1, 2 * _PATIENCE)
+    steps, record, recorded = 0, (np.inf, np.inf), 0
+    while True:
+        taken, mean, error = kernels.small.advance(*problem, batch)
+        steps += taken
+        if mean < record[0] / 2 or error < record[1] / 2:
+            record, recorded = (min(mean, record[0]), min(error, record[1])), steps
+        if taken < batch or steps >= min(_MOST_STEPS, recorded + _PATIENCE) or seconds_left() <= 0:
+            break
+    spent = rooms <= slack
+    prices[owners[spent]] = np.where(signs > 0, low[owners], high[owners])[spent]
+    unsorted = np.empty(prices.size)
+    unsorted[by_first] = prices
+    ends = np.cumsum([0, *(len(block.columns) for block in blocks)]).tolist()
+    return Solution(point[rank], [unsorted[a:b] for a, b in pairwise(ends)], error)
+
+
+def _elimination(columns: Ints, order: Ints) -> tuple[Ints, ...]:
+    """Each variable's turn, the rows' columns and first columns by turn, when each enters, and the fronts' sizes."""
+    turns = np.arange(order.size)
+    rank = np.empty(order.size, np.int64)
+    rank[order] = turns
+    columns = rank[columns]
+    firsts, entered = np.minimum.reduce(columns.T.copy()), turns.copy()
+    np.minimum.at(entered, columns.ravel(), firsts.repeat(columns.shape[1]))
+    return rank, columns, firsts, entered, np.bincount(entered, minlength=order.size).cumsum() - turns
+
+
+def _start(beyond: Floats, give: Floats, low: Floats, high: Floats, room: float, product: Floats) -> Any:
+    """Sides whose products are all about the same, and the multipliers that go with them."""
+    lower, upper = np.flatnonzero(low > -np.inf), np.flatnonzero(high < np.inf)
+    owners, signs = np.concatenate((lower, upper)), np.repeat([1.0, -1.0], [lower.size, upper.size])
+    product = product[owners]
+    widths, ends = (high - low)[owners], np.concatenate((low[lower], high[upper]))
+    slack = np.maximum(signs * ((give[owners] * ends) - beyond[owners]), 0.0) + np.maximum(room, 2 * product / widths)
+    rooms = product / slack
+    total = np.bincount(owners, rooms, beyond.size)[owners]
+    rooms *= np.where(widths < np.inf, widths / total, 1.0)
+    prices = beyond / np.where(give > 0, give, np.inf)
+    prices[owners] = ends + signs * rooms
+    return owners, signs, slack, rooms, prices

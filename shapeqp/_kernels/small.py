@@ -1,0 +1,220 @@
+"""Mehrotra's interior-point method for rows that are ``Springs``, with Givens rotations for its linear algebra.
+
+Each finite end of a multiplier's range is a *side*. It has a ``room``, the multiplier's distance from that end, and a
+``slack``, which is what the row may miss its limit by once the room is gone. Their products are driven to 0.
+
+A Newton step is a least-squares problem whose weights end up forty digits apart. Normal equations would lose it, but
+rotating one row after another into a triangle (Gentleman's form, without roots) does not.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from shapeqp._kernels.jit import kernel, step
+from shapeqp._kernels.types import Floats, Ints
+
+_EPS = 2.0**-52
+# Rows give way by this share of their terms. Otherwise rounding in redundant ones would throw their multipliers about.
+_PLAY = 8 * _EPS
+
+
+@kernel
+def fronts(entered: Ints, newcomers: Ints, starts: Ints) -> Ints:
+    """For each variable j, from ``starts[j]``: the variables from j on that have ``entered`` a row by its turn."""
+    front, arrived = np.empty(starts[-1], np.int64), 0
+    for j in range(entered.size):
+        end = starts[j]
+        for place in range(starts[j - 1] + 1 if j else 0, starts[j]):
+            front[end], end = front[place], end + 1
+        while arrived < entered.size and entered[newcomers[arrived]] == j:
+            place = end
+            while place > starts[j] and front[place - 1] > newcomers[arrived]:
+                front[place], place = front[place - 1], place - 1
+            front[place], end, arrived = newcomers[arrived], end + 1, arrived + 1
+    return front
+
+
+@kernel
+def advance(rows: Any, pattern: Any, sides: Any, point: Floats, prices: Floats, steps: int) -> Any:
+    """Take up to so many steps in place. Return how many, the mean product, and how far the point may be from optimal.
+
+    ``rows`` is (columns, coefficients, limits, give), sorted by first column; ``pattern`` is (each row's first column,
+    starts, fronts); ``sides`` is (row, sign, slack, room), with the sign +1 for a lower end.
+    """
+    (columns, coefficients, limits, give), (firsts, starts, front) = rows, pattern
+    owners, signs, slack, room, pace = sides
+    count, size, rotations = limits.size, point.size, 0
+    for first in firsts:
+        rotations += starts[first + 1] - starts[first]
+    by_row, by_variable, by_side = np.empty((6, count)), np.empty((6, size)), np.empty((3, owners.size))
+    miss, weights, right, on_prices, left, total_give = by_row[0], by_row[1], by_row[2], by_row[3], by_row[4], by_row[5]
+    force, pivots, work, on_point, spare = (
+        by_variable[0],
+        by_variable[1],
+        by_variable[2],
+        by_variable[3],
+        by_variable[4],
+    )
+    aims, on_slack, inverse = by_side[0], by_side[1], by_side[2]
+    factors = pivots, np.empty(front.size), np.empty((rotations, 3)), left
+    taken = 0
+    while True:
+        error = _residuals(rows, sides, point, prices, miss, right, force, spare)
+        mean = 0.0
+        for r in range(count):
+            total_give[r] = give[r] + _PLAY * right[r] / (abs(prices[r]) + 1.0)
+        for k in range(owners.size):
+            mean += slack[k] * room[k] / pace[k] / owners.size
+            error = max(error, min(1e3 * slack[k], room[k]))
+            inverse[k] = 1.0 / room[k]
+            total_give[owners[k]] += (slack[k] + _PLAY * right[owners[k]]) * inverse[k]
+        largest = 1e-4
+        for j in range(size):
+            largest = max(largest, abs(point[j]))
+        if taken == steps or not error > 1e-14 * min(16 * largest, 1.0) or 0.0 < mean < 1e-46:
+            return taken, mean, error
+        for r in range(count):
+            weights[r] = 1.0 / total_give[r]
+        for j in range(size):  # like a barrier far outside the point, this holds directions that are flat
+            pivots[j], work[j] = (1e-2 * mean + 1e-9 * spare[j] + 1e-30) / (1.0 + point[j] ** 2), 0.0
+        _factorise(columns, coefficients, weights, pattern, factors, work)
+        share, length = 1.0, 1.0
+        for k in range(owners.size):
+            aims[k] = 0.0
+        for corrector in range(2):
+            for r in range(count):
+                right[r] = -share * miss[r]
+            for k in range(owners.size):
+                right[owners[k]] -= signs[k] * (aims[k] * inverse[k] - slack[k])
+            for j in range(size):
+                work[j] = share * force[j]
+            _solve(pattern, factors, right, work, on_point, on_prices)
+            blocked = _on_sides(sides, aims, inverse, on_prices, on_slack)
+            length = 1.0 / max(1.0, blocked)
+            if corrector:
+                length = min(1.0, max(0.99, share) / max(blocked, 1e-300))
+            elif owners.size:
+                share = 1.0 - _aim(sides, on_prices, on_slack, length, mean, aims)
+        for j in range(size):
+            point[j] += length * on_point[j]
+        for r in range(count):
+            prices[r] += length * on_prices[r]
+        for k in range(owners.size):
+            slack[k] += length * on_slack[k]
+            room[k] += length * signs[k] * on_prices[owners[k]]
+        taken += 1
+
+
+@step
+def _residuals(
+    rows: Any, sides: Any, point: Floats, prices: Floats, miss: Floats, extent: Floats, force: Floats, terms: Floats
+) -> float:
+    """Fill in what each row misses and the force on each variable, beyond rounding, and return the largest."""
+    (columns, coefficients, limits, give), (owners, signs, slack, _, _) = rows, sides
+    for j in range(point.size):
+        force[j] = terms[j] = 0.0
+    for r in range(limits.size):
+        miss[r] = -give[r] * prices[r]
+    for k in range(owners.size):
+        miss[owners[k]] += signs[k] * slack[k]
+    error = 0.0
+    for r in range(limits.size):
+        total, sizes = -limits[r], abs(limits[r])
+        for entry in range(columns.shape[1]):
+            at, coefficient = np.uint64(columns[r, entry]), coefficients[r, entry]
+            total, sizes = total + coefficient * point[at], sizes + abs(coefficient * point[at])
+            force[at] += coefficient * prices[r]
+            terms[at] += abs(coefficient * prices[r])
+        total, extent[r] = total + miss[r], sizes + 1e-3
+        miss[r] = total if abs(total) > _EPS * sizes else 0.0
+        error = max(error, abs(total) - 4 * _EPS * sizes) if total == total else np.nan
+    for j in range(point.size):
+        force[j] = force[j] if abs(force[j]) > _PLAY * terms[j] else 0.0
+        error = max(error, abs(force[j]))
+    return error
+
+
+@step
+def _on_sides(sides: Any, aims: Floats, inverse: Floats, on_prices: Floats, on_slack: Floats) -> float:
+    """Fill in the change of the slacks, and return the largest share of a slack or room that a whole step takes."""
+    owners, signs, slack, _, _ = sides
+    blocked = 0.0
+    for k in range(owners.size):
+        growth = signs[k] * on_prices[owners[k]] * inverse[k]
+        on_slack[k] = aims[k] * inverse[k] - slack[k] * (1.0 + growth)
+        blocked = max(blocked, -growth, -on_slack[k] / slack[k])
+    return blocked
+
+
+@step
+def _aim(sides: Any, on_prices: Floats, on_slack: Floats, length: float, mean: float, aims: Floats) -> float:
+    """Set the products to aim at, from how far the predictor got, and return the share of ``mean`` that they keep."""
+    owners, signs, slack, room, pace = sides
+    reached = 0.0
+    for k in range(owners.size):
+        reached += (slack[k] + length * on_slack[k]) * (room[k] + length * signs[k] * on_prices[owners[k]]) / pace[k]
+    shrink = min(max((reached / owners.size / mean) ** 3, 1e-6), 0.9)
+    for k in range(owners.size):
+        aims[k] = shrink * mean * pace[k] - length * on_slack[k] * signs[k] * on_prices[owners[k]]
+    return shrink
+
+
+@step
+def _factorise(columns: Ints, coefficients: Floats, weights: Floats, pattern: Any, factors: Any, work: Floats) -> None:
+    """Rotate the weighted rows into a unit ``upper`` triangle with weights ``pivots``, and keep the rotations."""
+    (firsts, starts, front), (pivots, upper, rotations, left) = pattern, factors
+    for place in range(upper.size):
+        upper[place] = 0.0
+    at = 0
+    for r in range(weights.size):
+        for entry in range(columns.shape[1]):
+            work[np.uint64(columns[r, entry])] += coefficients[r, entry]
+        weight = weights[r]
+        for place in range(np.uint64(starts[firsts[r]]), np.uint64(starts[firsts[r] + 1])):
+            j = front[place]
+            entry, keep, take = work[j], 1.0, 0.0
+            if entry != 0.0:
+                total = pivots[j] + weight * entry * entry
+                keep, take = pivots[j] / total, weight * entry / total
+                pivots[j], weight, work[j] = total, weight * keep, 0.0
+                for other in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
+                    k = np.uint64(front[other])
+                    work[k], upper[other] = work[k] - entry * upper[other], keep * upper[other] + take * work[k]
+            rotations[at, 0], rotations[at, 1], rotations[at, 2], at = keep, take, entry, at + 1
+        left[r] = weight
+
+
+@step
+def _solve(pattern: Any, factors: Any, right: Floats, force: Floats, on_point: Floats, on_prices: Floats) -> None:
+    """Solve A·on_point − on_prices / weights = right and Aᵀ·on_prices = −force, which is spoiled."""
+    (firsts, starts, front), (pivots, upper, rotations, left) = pattern, factors
+    for j in range(force.size):
+        on_point[j] = 0.0
+    at = 0
+    for r in range(right.size):
+        rest = right[r]
+        for place in range(np.uint64(starts[firsts[r]]), np.uint64(starts[firsts[r] + 1])):
+            k, turn = np.uint64(front[place]), np.uint64(at)
+            held, at = on_point[k], at + 1
+            on_point[k], rest = rotations[turn, 0] * held + rotations[turn, 1] * rest, rest - rotations[turn, 2] * held
+        on_prices[r] = left[r] * rest
+    for j in range(force.size):
+        for place in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
+            force[np.uint64(front[place])] -= upper[place] * force[j]
+    for j in range(force.size - 1, -1, -1):
+        change = on_point[j] - force[j] / pivots[j]
+        for place in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
+            change -= upper[place] * on_point[np.uint64(front[place])]
+        on_point[j] = change
+    # Forces go back through the same rotations. From the change of the point they would be all rounding.
+    for r in range(right.size - 1, -1, -1):
+        rest = on_prices[r]
+        for back in range(starts[firsts[r] + 1] - 1, starts[firsts[r]] - 1, -1):
+            at -= 1
+            k, turn = np.uint64(front[np.uint64(back)]), np.uint64(at)
+            held = force[k]
+            force[k], rest = rotations[turn, 0] * held - rotations[turn, 2] * rest, rest + rotations[turn, 1] * held
+        on_prices[r] = -rest
