@@ -8,7 +8,9 @@ from shapeqp import _kernels as kernels
 from shapeqp._backends.base import MORE_TIME, Solver
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Knots, Witness
+from shapeqp._compiler.basis import Hats
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.limits import Loads, why_no_limits
 from shapeqp._compiler.special_forms import ConvexForm, convex_form, why_not_convex
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.tolerances import NEGLIGIBLE
@@ -19,20 +21,35 @@ class ActiveSet(Solver):
     gives_way = True
 
     def declines(self, form: Form) -> str | None:
-        reason = why_not_convex(form)
-        weights = form.fidelity.cell_weights
-        if reason is None and weights.max() > 1e6 * weights[weights > 0].min():
-            return "weights more than 1e6 apart would spoil its normal equations"
-        return reason
+        return why_not_convex(form) or why_no_limits(form)
 
     def solve(self, form: Form, run: Run) -> Witness:
         convex = convex_form(form)
         spline = _Spline(convex)
         for _ in run.batches(first=1, default_limit=1000 + 10 * convex.x.size, growth=1.0):
-            if not spline.improve(NEGLIGIBLE * form.unit / form.span * convex.w.max() ** 0.5):
+            if not spline.improve(NEGLIGIBLE * convex.w.max() ** 0.5):
                 break
-        run.check(Knots(convex.outward(spline.values, form.structure.axis), spline.knots, spline.values[spline.knots]))
+        run.check(_as_witness(form, convex, spline.knots, spline.values))
         return run.outcome(MORE_TIME)
+
+
+def _as_witness(form: Form, convex: ConvexForm, knots: Ints, values: Floats) -> Knots:
+    """The spline on the whole grid. Beyond the data it is level, unless it is already climbing outwards."""
+    limits, columns, loads = form.limits, convex.columns, Loads()
+    if knots[0]:  # monotonicity holds the flat start up, by a moment on its first step
+        flat = slice(knots[0] + 1)
+        pull = limits.stiffness[columns[flat]] * (convex.y[flat] - values[flat])
+        moment = convex.sign * max(float(pull @ (convex.x[knots[0]] - convex.x[flat])), 0.0)
+        step, moment = (columns[0], moment) if columns[0] < columns[1] else (columns[0] - 1, -moment)
+        loads = Loads(slopes=(np.array([step]), np.array([moment])))
+    cells, firsts = np.unique(columns[knots := np.append(0, knots)], return_index=True)
+    hats, levels, climbs = Hats(limits.x, cells), values[knots[firsts]], np.zeros(2)
+    if cells.size > 1:
+        climbs = np.maximum(levels[[0, -1]] - levels[[1, -2]], 0.0) / hats.widths(np.array([0, cells.size - 2]))
+    ends = levels[[0, -1]] + climbs * hats.distance(np.array([0, cells[-1]]), np.array([cells[0], limits.size - 1]))
+    cells, firsts = np.unique(np.append(cells, [0, limits.size - 1]), return_index=True)
+    levels = convex.sign * np.append(levels, ends)[firsts]
+    return Knots(limits.to_user(Hats(limits.x, cells).evaluate(levels)), cells, levels, loads)
 
 
 class _Spline:

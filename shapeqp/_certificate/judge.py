@@ -18,8 +18,9 @@ from shapeqp._certificate.spline import spline_bounds
 from shapeqp._certificate.witness import Knots, Multipliers, Scattered, Search, Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.limits import why_no_limits
 from shapeqp._compiler.sparse_table import SparseTable
-from shapeqp._compiler.special_forms import halves, separate_peaks, why_not_convex, with_turns_in
+from shapeqp._compiler.special_forms import halves, separate_peaks, with_turns_in
 from shapeqp._model.arrays import Floats
 
 _OVERFLOW = 1e305
@@ -104,6 +105,6 @@ _PROOFS: list[tuple[Callable[[Form, Witness], Any], Callable[[Form, Any, float],
     (lambda form, _: form.order, order_bounds),
     (lambda form, _: separate_peaks(form), peak_bounds),
     (lambda form, witness: isinstance(witness, Search) and form.structure.turns, _search_bounds),
-    (lambda form, witness: isinstance(witness, Knots) and not why_not_convex(form), spline_bounds),
+    (lambda form, witness: isinstance(witness, Knots) and not why_no_limits(form), spline_bounds),
     (lambda form, witness: isinstance(witness, Multipliers) and not form.why_no_program, kkt_bounds),
 ]

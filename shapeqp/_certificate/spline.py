@@ -1,33 +1,145 @@
-"""The proof for one convex least-squares curve."""
+"""The proof for broken lines under the built-in shapes.
+
+Take the witness's multipliers as forces beside the data's. If no tent that a curve's bends allow then gains, and each
+multiplier acts where its limit is met, the lines are optimal. What they miss of that is a change of the data.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._certificate.witness import Knots
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.special_forms import convex_form
-from shapeqp._model.arrays import Floats
-from shapeqp._model.tolerances import ULPS
+from shapeqp._compiler.limits import Limits
+from shapeqp._model.arrays import Flags, Floats, Ints, sums_by
+from shapeqp._model.axis import Keys
+from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT, ULPS
 
 
 def spline_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float, Floats]]:
-    """The largest mean residual that some feasible move of a convex spline could still follow."""
-    convex, knots, levels = convex_form(form), witness.knots, witness.levels
-    x = convex.x
-    if knots[-1] != x.size - 1 or (np.diff(knots) <= 0).any() or knots[0] < 0 or (knots[0] and not convex.monotone):
+    limits, knots, levels = form.limits, witness.knots, witness.levels
+    if not _well_formed(limits, witness):
         return
-    right = np.repeat(np.arange(knots.size), np.diff(knots, prepend=-1))
-    left = np.maximum(right - 1, 0)
-    start, stop = x[knots[left]], x[knots[right]]
-    width = np.where(right > 0, stop - start, 1)
-    shares = np.where(right > 0, (stop - x) / width, 1.0), np.where(right > 0, (x - start) / width, 0.0)
-    terms = shares[0] * levels[left], shares[1] * levels[right]
-    f, noise = terms[0] + terms[1], ULPS * (np.abs(terms[0]) + np.abs(terms[1]))
-    concavity = kernels.proofs.height_above_hull(x[knots], levels, ULPS)
-    fall = levels[0] - levels.min() if convex.monotone else 0.0
-    pull = kernels.proofs.spline_pull(x, convex.w * (convex.y - f), convex.w * noise, knots)
-    yield (concavity + fall + pull) * form.scale / form.unit, convex.outward(f, form.structure.axis)
+    f, sizes, cancelled = kernels.tents.trace(limits.x, knots, levels)
+    rounding, (loaded, forces) = ULPS * sizes, limits.forces_of(witness.loads)
+    moments = sums_by(*witness.loads.slopes, f.size)
+    missed, optimum = _missed_limits(limits, witness, f, rounding) + ULPS * cancelled, limits.to_user(f)
+    if form.structure.bent:
+        missed += _leverage(limits, f, missed + rounding)
+    for radius in NEGLIGIBLE / 10, TIGHT, tol / 10:
+        play = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + radius / knots.size
+        if kernels.tents.slopes_fit(limits.x, knots, levels, limits.bends, limits.slopes, moments, play):
+            force, noise = _pulls(form, witness, f, rounding, radius)
+            np.add.at(force, loaded, forces)
+            np.subtract.at(noise, loaded, EPS * np.abs(forces))
+            error = missed + radius + _left_over(form, knots, (force, noise, limits.stiffness, moments), SLACK * sizes)
+            yield error * limits.scale / form.unit, optimum
+
+
+def _left_over(form: Form, knots: Ints, loads: tuple[Floats, ...], excused: Floats) -> float:
+    """The largest mean force that the lines could still follow."""
+    limits = form.limits
+    force = kernels.tents.unbalanced(limits.x, knots, limits.bends, loads, excused, EPS)
+    if form.structure.bent and not form.fidelity.complete:
+        is_knot = np.zeros(form.cells, np.bool_)
+        is_knot[knots] = True
+        for way in -1, 1:
+            force = max(force, kernels.tents.unbalanced_outwards(limits.x, is_knot, limits.bends, loads, EPS, way))
+    # Where a loss is linear, the slightest force can move a fit all the way to the next observation.
+    return force if form.fidelity.strictly_convex else force + 1e4 * max(force - NEGLIGIBLE, 0.0)
+
+
+def _well_formed(limits: Limits, witness: Knots) -> bool:
+    """Whether the knots rise and hold the ends of each curve, and the orders only push, within their windows."""
+    knots, (orders, columns, apart), cells = witness.knots, witness.loads.orders, limits.bends.size
+    ends = np.count_nonzero(knots % limits.size == 0), np.count_nonzero((knots + 1) % limits.size == 0)
+    rising = knots[0] == 0 and knots[-1] == cells - 1 and (knots[1:] > knots[:-1]).all()
+    start, stop = limits.orders[2:, orders]
+    pushing = ((apart >= 0) & (columns >= start) & (columns < stop)).all()
+    steps = ((witness.loads.slopes[0] + 1) % limits.size > 0).all()
+    sized = witness.levels.shape == knots.shape and (limits.bounds is not None or not witness.loads.bounds[0].size)
+    return bool(rising and ends == (cells // limits.size,) * 2 and pushing and steps and sized)
+
+
+def _pulls(form: Form, witness: Knots, f: Floats, rounding: Floats, radius: float) -> tuple[Floats, Floats]:
+    """The data's forces, and the rounding in them. At a kink of the loss the witness chooses, within ``radius``."""
+    limits, fidelity = form.limits, form.fidelity
+    if fidelity.least_squares:
+        stiffness = limits.stiffness
+        return stiffness * (limits.standard(fidelity.cell_means) - f), stiffness * rounding
+    per_force = 1 / (limits.strength * limits.scale)
+    centred = replace(fidelity, y=fidelity.y - form.centre)
+    least, most = (
+        centred.pull((limits.scale * (f + move)).reshape(form.shape)).ravel() / fidelity.lightest * per_force
+        for move in (rounding + radius, -rounding - radius)
+    )
+    return np.clip(0.0 if witness.pulls is None else witness.pulls, least, most), np.zeros(f.size)
+
+
+def _missed_limits(limits: Limits, witness: Knots, f: Floats, rounding: Floats) -> float:
+    """The most by which the lines break a bound or an order, or stay clear of one that pushes them."""
+    worst = [0.0]
+    if limits.bounds is not None:
+        (lower, upper), (cells, pushes) = limits.bounds, witness.loads.bounds
+        worst.append((np.maximum(lower - f, f - upper) - rounding).max())
+        clear = np.where(pushes > 0, f[cells] - lower[cells], upper[cells] - f[cells])
+        worst.append((clear - rounding[cells]).max(initial=0.0))
+    for (curve, above, start, stop), gap in zip(limits.orders.T.tolist(), limits.gaps, strict=True):
+        low, high = (slice(k * limits.size + start, k * limits.size + stop) for k in (curve, above))
+        worst.append((f[low] + gap - f[high] - rounding[low] - rounding[high]).max())
+    orders, columns, _ = witness.loads.orders
+    bottom, top = limits.cells_of(orders, columns)
+    worst.append((f[top] - f[bottom] - limits.gaps[orders] - rounding[top] - rounding[bottom]).max(initial=0.0))
+    return float(np.max(worst))
+
+
+def _leverage(limits: Limits, f: Floats, doubt: Floats) -> float:
+    """How far the ``doubt`` in the values could move a bent line that is pinched along a short stretch.
+
+    A floor at one x and a ceiling at the next limit the slope between them, and a bend carries that limit far away.
+    """
+    curves, doubt = f.reshape(-1, limits.size), doubt.reshape(-1, limits.size)
+    contacts: list[tuple[Flags, Flags]] = []
+    if limits.bounds is not None:
+        (lower, upper), near = (bound.reshape(curves.shape) for bound in limits.bounds), NEGLIGIBLE + 16 * doubt
+        contacts += zip(curves - lower <= near, upper - curves <= near, strict=True)
+    if _is_cyclic(limits):
+        for (low, high, start, stop), gap in zip(limits.orders.T.tolist(), limits.gaps, strict=True):
+            touch = curves[high] - curves[low] - gap <= NEGLIGIBLE + 16 * doubt[low]
+            touch[:start] = touch[stop:] = False
+            contacts.append((touch, touch))
+    if len(contacts) > 1:  # an order can pass one curve's floor on to another's ceiling
+        floors, ceilings = np.any(contacts, axis=0)
+        contacts.append((floors, ceilings))
+    return max((_pinch(limits.x, floors, ceilings, doubt) for floors, ceilings in contacts), default=0.0)
+
+
+def _pinch(x: Keys, floors: Flags, ceilings: Flags, doubt: Floats) -> float:
+    """The doubt times the lever, over the runs of columns that rest on a floor or a ceiling."""
+    if not (floors.any() and ceilings.any()):
+        return 0.0
+    held, span = np.flatnonzero(floors | ceilings), float(x[-1] - x[0])
+    firsts = np.flatnonzero(np.append(True, (np.diff(held) > 1) & (np.diff(x[held]) > 1e-6 * span)))
+    doubts, worst = np.maximum.reduceat(doubt[:, held].max(axis=0), firsts) + EPS / 1024, 0.0
+    for before, after in (floors, ceilings), (ceilings, floors):
+        starts = np.minimum.reduceat(np.where(before[held], held, x.size), firsts)
+        stops = np.maximum.reduceat(np.where(after[held], held, -1), firsts)
+        pinched = starts < stops
+        worst = (doubts[pinched] * (span / (x[stops[pinched]] - x[starts[pinched]]))).max(initial=worst)
+    return float(worst)
+
+
+def _is_cyclic(limits: Limits) -> bool:
+    curves: TopologicalSorter[int] = TopologicalSorter()
+    for low, high in limits.orders[:2].T.tolist():
+        curves.add(high, low)
+    try:
+        curves.prepare()
+    except CycleError:
+        return True
+    return False

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from shapeqp._cached import cached_property
+from shapeqp._compiler.basis import Hats
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.limits import Loads
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.special_forms import with_turns_in
@@ -53,10 +55,16 @@ class Scattered(Witness):
 
 @dataclass(frozen=True, eq=False)
 class Knots(Witness):
-    """A convex spline, with its knots as indices into the convex form and its levels in that form's units."""
+    """Broken lines with their multipliers, in the units of the form's limits."""
 
     knots: Ints
     levels: Floats
+    loads: Loads
+    pulls: Floats | None = None  # the data's force on each cell, unless the loss is squared
+
+    def offsets(self, form: Form) -> Twofold:
+        values = form.limits.scale * Hats(form.limits.x, self.knots).evaluate(self.levels)
+        return np.asarray(values.reshape(form.shape), np.complex128)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from shapeqp._cached import cached_property
 from shapeqp._compiler.arrangement import Arrangement, find_arrangement
 from shapeqp._compiler.domain import domain_bounds
 from shapeqp._compiler.fidelity import Fidelity, Term
+from shapeqp._compiler.limits import Limits
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.program import Program
 from shapeqp._compiler.scale import centre_and_unit, power_of_two
@@ -81,6 +82,12 @@ class Form:
         if self.fidelity.layout.shared or self.order is None or (corners := corners_if_scattered(self.order)) is None:
             return None
         return Scatter(self.order, corners)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """This problem as limits on values, slopes and bends, if ``why_no_limits`` has no objection."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Limits(self)
 
     @property
     def why_no_order(self) -> str | None:

@@ -9,8 +9,7 @@ import numpy as np
 
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.structure import covers
-from shapeqp._model.arrays import Floats, Ints, sums_by
-from shapeqp._model.axis import Axis, distance
+from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.parts import Turn
 from shapeqp._model.shapes import Bound, Curvature, Monotone, Peak
 
@@ -24,21 +23,7 @@ class ConvexForm:
     w: Floats
     columns: Ints  # the grid point of each entry
     monotone: bool
-    centre: float
-    scale: float  # negative for a concave curve
-
-    def outward(self, fit: Floats, axis: Axis) -> Floats:
-        """The curve on the whole grid, as near to linear interpolation as convexity allows."""
-        step = 1 if self.columns[0] <= self.columns[-1] else -1
-        curve, known = fit[::step], self.columns[::step]
-        if known.size < axis.size:
-            curve = axis.interpolate(sums_by(known, curve, axis.size), known)
-            # Beyond an end the curve is level, unless it is already climbing outwards.
-            for ends, outside in (known[:2], slice(known[0])), (known[::-1][:2], slice(known[-1] + 1, None)):
-                if (climb := curve[ends[0]] - curve[ends[-1]]) > 0:
-                    end, inner = axis.keys[ends]
-                    curve[outside] += climb * (distance(end, axis.keys[outside]) / distance(inner, end))
-        return (self.centre + self.scale * curve)[None]
+    sign: int  # −1 for a concave curve
 
 
 def why_not_convex(form: Form) -> str | None:
@@ -63,11 +48,11 @@ def convex_form(form: Form) -> ConvexForm:
     mirror = -1 if sign * direction < 0 else 1
     weights = form.fidelity.cell_weights[0]
     columns = np.flatnonzero(weights)[::mirror]
-    y = (form.fidelity.cell_means[0, columns] - form.centre) / (sign * form.scale)
+    y = sign * form.limits.standard(form.fidelity.cell_means[0, columns])
     x, w = form.structure.axis.ruler[columns], weights[columns]
     if mirror < 0:
         x = -x if x.dtype.kind == "f" else x[0] - x
-    return ConvexForm(x, y, w / w.min(), columns, bool(direction), form.centre, sign * form.scale)
+    return ConvexForm(x, y, w / w.min(), columns, bool(direction), sign)
 
 
 def separate_peaks(form: Form) -> list[tuple[float, float]] | None:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         small,
         smoothing,
         sorting,
+        tents,
         twofold,
     )
 
@@ -44,6 +45,7 @@ __all__ = [
     "small",
     "smoothing",
     "sorting",
+    "tents",
     "twofold",
 ]
 

@@ -133,32 +133,6 @@ def largest_lag(f: Floats, rises: Floats, ulps: float) -> float:
 
 
 @kernel
-def spline_pull(x: Floats, pull: Floats, noise: Floats, knots: Ints) -> float:
-    """The largest mean pull that a convex spline could follow: on a knot either way, or down on a new knot.
-
-    The spline is flat to the left of its first knot. Each move has the shape of a tent of height 1. Its pull
-    counts beyond the rounding ``noise`` under it, and is divided by the tent's total height.
-    """
-    worst = 0.0
-    left = np.empty((x.size, 3))  # pull, noise and height of the left flank of a tent at each point, itself included
-    left[0, 0], left[0, 1], left[0, 2] = pull[0], noise[0], 1.0
-    for s in range(knots.size):
-        a, b = knots[s - 1] if s else 0, knots[s]
-        for i in range(a + 1, b + 1):
-            shrink = (x[i - 1] - x[a]) / (x[i] - x[a]) if s else 1.0
-            for column, own in enumerate((pull[i], noise[i], 1.0)):
-                left[i, column] = shrink * left[i - 1, column] + own
-        total = doubt = height = 0.0
-        for i in range(b - 1, a - 1, -1):
-            shrink = (x[b] - x[i + 1]) / (x[b] - x[i])
-            total, doubt = shrink * (total + pull[i + 1]), shrink * (doubt + noise[i + 1])
-            height = shrink * (height + 1.0)
-            gain = abs(left[i, 0] + total) if s and i == a else -(left[i, 0] + total)
-            worst = max(worst, (gain - left[i, 1] - doubt) / (left[i, 2] + height))
-    return max(worst, (abs(left[-1, 0]) - left[-1, 1]) / left[-1, 2])
-
-
-@kernel
 def rising_costs(y: Floats, w: Floats, lower: float, upper: float) -> Floats:
     """Entry i is how much more the best increasing fit within constant bounds loses once it takes in point i.
 
