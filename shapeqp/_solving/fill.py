@@ -15,15 +15,21 @@ import numpy as np
 from shapeqp._certificate.witness import Knots, Search, Witness
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.gaps import settle
 from shapeqp._compiler.special_forms import places_in, with_turns_in
 from shapeqp._model.arrays import Flags, Floats
-from shapeqp._model.tolerances import EPS
+from shapeqp._model.tolerances import EPS, TIGHT
+from shapeqp._solving.fill_lines import nearest_lines
 
 
 def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], Witness]) -> Floats:
-    if isinstance(witness, Knots) and witness.values is values:  # a spline is filled by the rule as it is made
-        return values
     seen = form.fidelity.cell_weights > 0
+    with np.errstate(all="ignore"):
+        lines = nearest_lines(form, witness, seen) if isinstance(witness, Knots) else None
+    if lines is not None:
+        lines = settle(form.confined(values, np.where(seen, 0.0, np.inf)).structure, list(range(len(seen))), lines)
+        if form.structure.violation(lines) <= TIGHT * form.unit:
+            return lines
     solved = with_turns_in(form, witness.ranges) if isinstance(witness, Search) else form
     if form.structure.turns:
         form = with_turns_in(form, places_in(form, values))

@@ -1,0 +1,66 @@
+"""The rule of ``fill`` for broken lines. Only cells near a knot are free: elsewhere the fitted values hold a line."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._backends.small import minimise
+from shapeqp._certificate.witness import Knots
+from shapeqp._compiler.basis import Combinations, Hats, Springs
+from shapeqp._compiler.essentials import Essentials
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.limits import Limits
+from shapeqp._compiler.statement import Statement
+from shapeqp._model.arrays import Flags, Floats, Ints
+from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT
+
+
+def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
+    """All values, or None if the small solver falls short."""
+    limits, axis = form.limits, form.structure.axis
+    values = Hats(limits.x, witness.knots).evaluate(witness.levels)
+    curves = zip(values.reshape(seen.shape), seen, strict=True)
+    wanted = np.concatenate([axis.interpolate(f, np.flatnonzero(known)) for f, known in curves])
+    free = _free_cells(limits, witness.knots, seen.ravel())
+    if np.array_equal(wanted[free], values[free]):
+        return limits.to_user(values)
+    knots = np.unique(np.concatenate((witness.knots, free, (free - 1).clip(0), (free + 1).clip(0, values.size - 1))))
+    numbers = np.full(knots.size, -1)
+    numbers[knots.searchsorted(free)] = np.arange(free.size)
+    essentials = Essentials(limits)
+    rows = Springs.join(Statement(essentials, Hats(limits.x, knots), knots[:0]).blocks)
+    each = Combinations(np.arange(free.size)[:, None], np.ones((free.size, 1)))
+    # Where nothing holds it, a solver may leave a value far away. Its way back rounds, which a second pass mends.
+    for _attempt in range(2):
+        apart = wanted[free] - values[free]
+        blocks = [_on_changes(rows, numbers, values[knots]), each.springs(apart, 1, -np.inf, np.inf)]
+        room = max(float(np.abs(apart).max()), TIGHT)
+        changes, _, error = minimise(blocks, np.zeros(free.size), essentials.turns(free), room, room)
+        values[free] += changes
+        if (EPS * np.abs(changes) <= NEGLIGIBLE + SLACK * np.abs(values[free])).all():
+            return limits.to_user(values) if error <= TIGHT else None
+    return None
+
+
+def _free_cells(limits: Limits, knots: Ints, seen: Flags) -> Ints:
+    """A gap between observations is held straight if it and the gaps beside it have one kind of bend and no knot."""
+    gaps = seen.cumsum() + 2
+    marks = np.concatenate((knots, np.flatnonzero((limits.bends == 0) | (limits.bends != np.roll(limits.bends, 1)))))
+    loose = np.zeros(gaps[-1] + 2, np.bool_)
+    loose[gaps[marks][:, None] + np.arange(-2, 2)] = True
+    return np.flatnonzero(loose[gaps] & ~seen)
+
+
+def _on_changes(rows: Springs, numbers: Ints, levels: Floats) -> Springs:
+    """The rows on changes of the numbered levels. What these break by rounding alone counts as met."""
+    columns, (limits, give, low, high) = numbers[rows.columns], rows.numbers
+    spare = limits - Combinations(rows.columns, rows.coefficients).of(levels)
+    met = np.clip(spare, np.where(high > 0, 0.0, -np.inf), np.where(low < 0, 0.0, np.inf))
+    rounding = TIGHT + SLACK * np.abs(levels)[rows.columns].max(axis=1)
+    spare = np.where(np.abs(spare) <= rounding, met, spare)
+    kept = (columns >= 0).any(axis=1)
+    coefficients, columns = (
+        rows.coefficients * (columns >= 0),
+        np.where(columns < 0, columns.max(axis=1)[:, None], columns),
+    )
+    return Springs(columns[kept], coefficients[kept], np.array([spare, give, low, high])[:, kept])
