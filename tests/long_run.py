@@ -19,8 +19,10 @@ FAMILIES = {
     "pair": (lambda seed: generators.chain_problem(seed, 2, True, losses=seed % 2), ["subgradient", "osqp"]),
     "chain with losses": (lambda seed: generators.chain_problem(seed, losses=True), ["pava", "partition"]),
     "own x": (lambda seed: own_x.ladder_problem(seed, losses=seed % 3 == 0), ["partition"]),
-    "order": (lambda seed: generators.order_problem(seed, complete=seed % 4 > 0), ["auto", "dykstra", "osqp"]),
-    "convex": (generators.convex_problem, ["active-set"]),
+    "order": (lambda seed: generators.order_problem(seed, complete=seed % 4 > 0), ["auto", "dykstra", "knots", "osqp"]),
+    "convex": (generators.convex_problem, ["active-set", "knots"]),
+    "shapes": (generators.shapes_problem, ["knots"]),
+    "long shapes": (lambda seed: generators.shapes_problem(seed, most=400), ["knots"]),
     "mixed": (generators.mixed_problem, ["auto"]),
 }
 
@@ -85,6 +87,7 @@ def main():
     only.add_argument("--hostile-only", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("error")
+    warnings.filterwarnings("ignore", "a convex and a concave window")
     families, tally, faults = arguments.family or list(FAMILIES), collections.Counter(), 0
     by_family, by_backend = (collections.defaultdict(collections.Counter) for _ in range(2))
     alternate = not (arguments.family or arguments.hostile_only)

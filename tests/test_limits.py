@@ -34,7 +34,10 @@ except sq.ShapeQPError as error:
         ("sq.fit(np.zeros((3, 10**6)), [sq.Convex()], backend='qp')", "above the limit of 5,000,000"),
         ("sq.fit(np.zeros((3, 10**6)), [sq.Convex()], backend='osqp')", "above the limit of 5,000,000"),
         ("sq.Problem(sq.Data(np.zeros((3, 10**6))), [sq.Convex()]).to_qp()", "above the limit of 5,000,000"),
-        ("sq.fit(np.zeros((3, 10**5)), [sq.Convex()])", "runs only on request: pass backend='qp'"),
+        (
+            "sq.fit(np.zeros((3, 10**5)), [sq.Convex()], penalty=sq.Roughness(1))",
+            "runs only on request: pass backend='qp'",
+        ),
         ("sq.fit(np.zeros(10**5), penalty=sq.Roughness('cv'))", "round x, or give lam"),
         ("sq.fit(np.zeros((2, 10**4)), [sq.Unimodal(), sq.Ordered()])", "give Unimodal a mode"),
     ],

@@ -25,6 +25,7 @@ heavy = {"cvxpy", "osqp", "clarabel", "pandas", "matplotlib", "sklearn", "scipy.
 print(sorted(heavy & set(sys.modules)))
 sq.fit([[2, 1, float("nan")], [0, 1, 2]], [sq.Chain(), sq.Bounded(lower=0)]).binding
 sq.fit([2, 1, 3, 2], [sq.Convex()])
+sq.fit([[2, 1, 3, 2], [0, 1, 2, float("nan")]], [sq.Convex(), sq.Ordered()], loss=sq.Absolute())
 print(sorted(heavy & set(sys.modules)))
 """
     assert python("-c", script) == "[]\n[]\n"

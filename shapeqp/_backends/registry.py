@@ -8,6 +8,7 @@ from importlib import import_module
 from shapeqp._backends.active_set import ActiveSet
 from shapeqp._backends.base import Solver
 from shapeqp._backends.dykstra import Dykstra
+from shapeqp._backends.knots import KnotSearch
 from shapeqp._backends.osqp import Osqp
 from shapeqp._backends.outside import Backend, Outside
 from shapeqp._backends.partition import Partition, Pava
@@ -19,7 +20,7 @@ from shapeqp._errors import DataError
 
 REFERENCE = Reference()
 # What "auto" tries, fastest first.
-AUTOMATIC = Pava(), Partition(), ActiveSet(), Unimodal(), Dykstra(), REFERENCE
+AUTOMATIC = Pava(), Partition(), ActiveSet(), Unimodal(), Dykstra(), KnotSearch(), REFERENCE
 BUILT_IN = {solver.name: solver for solver in (*AUTOMATIC, Osqp(), Subgradient())}
 
 _registered: dict[str, Solver] = {}

@@ -21,7 +21,8 @@ from tests.support.exact import exact_chain
 def test_native_backends_give_the_references_answer(family):
     generate, backends = long_run.FAMILIES[family]
     tally = collections.Counter()
-    faults = {seed: list(long_run.disagreements(generate(seed), backends, tally)) for seed in range(40)}
+    seeds = range(12 if family == "long shapes" else 40)
+    faults = {seed: list(long_run.disagreements(generate(seed), backends, tally)) for seed in seeds}
     assert not {seed: lines for seed, lines in faults.items() if lines}
     assert set(tally) == set(backends)
 

@@ -138,7 +138,7 @@ def test_slow_checks_do_not_shrink_the_batches(noisy_pair, monkeypatch):
     assert sizes == [10, 20, 40, 80]
 
 
-def test_auto_goes_on_to_the_reference_when_dykstra_falls_short(monkeypatch, rng):
+def test_auto_goes_on_when_dykstra_falls_short(monkeypatch, rng):
     monkeypatch.setattr(Dykstra, "patience", 1)
     problem = sq.Problem(sq.Data(rng.normal(size=(3, 200))), [sq.Increasing(), sq.Ordered(0, 1), sq.Ordered(0, 2)])
-    assert (problem.explain().backend, problem.solve().backend) == ("dykstra", "qp")
+    assert (problem.explain().backend, problem.solve().backend) == ("dykstra", "knots")

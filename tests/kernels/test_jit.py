@@ -50,6 +50,7 @@ USES = {
     "concave": lambda: fitted(1, [sq.Concave()]),
     "concave chain": lambda: fitted(2, [sq.Chain(), sq.Concave()], 15),
     "slope": lambda: fitted(1, [sq.Slope(lower=0, upper=1)], 15),
+    "concave median": lambda: fitted(1, [sq.Concave()], 201, loss=sq.Absolute()),
     "peak": lambda: fitted(1, [sq.Unimodal()]),
     "opposed": lambda: fitted(2, [sq.Increasing(0), sq.Decreasing(1), sq.Ordered(), sq.Bounded(0, lower=0.1)]),
     "many unshaped curves": lambda: fitted(12, [sq.Ordered()], 5),

@@ -10,7 +10,7 @@ from shapeqp._solving import comparison as module
 def test_every_backend_either_runs_or_says_why_not(noisy_pair):
     comparison = noisy_pair.compare()
     assert comparison.ok and comparison.reference == "qp"
-    assert {row.backend for row in comparison} == {"qp", "partition", "dykstra", "osqp", "subgradient"}
+    assert {row.backend for row in comparison} == {"qp", "partition", "dykstra", "knots", "osqp", "subgradient"}
     assert set(comparison.declined) == {"pava", "active-set", "unimodal"}
     row = comparison["partition"]
     assert row.distance < 1e-12 and row.objective == noisy_pair.solve().objective and row.seconds > 0
@@ -63,7 +63,8 @@ def test_a_certified_answer_that_differs_from_the_reference_is_reported(noisy_pa
         (3, [sq.Increasing(), sq.Ordered(0, 1), sq.Ordered(0, 2)], "dykstra"),
         (1, [sq.Concave()], "active-set"),
         (2, [sq.Unimodal()], "unimodal"),
-        (2, [sq.Concave(), sq.Chain()], "qp"),
+        (2, [sq.Concave(), sq.Chain()], "knots"),
+        (1, [sq.Concave(), sq.Linear({0: np.ones((1, 9))}, lower=0)], "qp"),
     ],
 )
 def test_explain_foretells_the_backend_and_accounts_for_the_others(curves, constraints, backend, rng):

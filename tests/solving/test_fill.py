@@ -62,3 +62,17 @@ def test_a_fill_that_fails_warns_and_keeps_the_certified_fit(monkeypatch):
 @pytest.mark.parametrize("backend", ["partition", "qp"])
 def test_fitted_values_that_removing_the_gaps_makes_cross_by_an_ulp_still_hold_the_fill(seed, options, backend):
     assert generators.chain_problem(seed, **options).problem().solve(backend).certificate.ok
+
+
+@pytest.mark.filterwarnings("error")
+def test_broken_lines_are_filled_without_a_solve_on_the_whole_grid(monkeypatch, rng):
+    x = rng.random((3, 120))
+    problem = sq.Problem(sq.Data(np.sqrt(x) + rng.normal(0, 0.1, x.shape), x), [sq.Chain(), sq.Concave()])
+    expected = problem.solve("qp").values
+    monkeypatch.setattr(pipeline, "optimum_of", None)
+    np.testing.assert_allclose(problem.solve().values, expected, rtol=0, atol=1e-9)
+
+
+def test_a_free_value_that_the_solver_left_far_away_comes_back_without_its_rounding():
+    problem = generators.shapes_problem(557, most=400).problem()  # nothing is observed at a peak, so it has no ceiling
+    np.testing.assert_allclose(problem.solve("knots").values, problem.solve("qp").values, rtol=0, atol=1e-11)

@@ -1,6 +1,7 @@
 """``time_limit`` covers the whole call. The clock is a fake, which only the solvers move."""
 
 import types
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 import shapeqp as sq
 from shapeqp import _clock
-from shapeqp._backends import qp
+from shapeqp._backends import lines, qp
 from shapeqp._compiler import farkas
 
 X = np.linspace(0, 1, 30)
@@ -17,16 +18,17 @@ Y = np.sin(9 * X) + np.random.default_rng(0).normal(0, 0.3, X.size)
 
 @pytest.fixture
 def clock(monkeypatch):
-    """Each call of Clarabel takes a second."""
-    fake, honest = types.SimpleNamespace(now=0.0), qp._solve
+    """Each call of Clarabel or of the small solver takes a second."""
+    fake = types.SimpleNamespace(now=0.0)
     monkeypatch.setattr(_clock, "time", types.SimpleNamespace(perf_counter=lambda: fake.now))
 
-    def slow(*arguments):
+    def slow(honest, *arguments):
         result = honest(*arguments)
         fake.now += 1
         return result
 
-    monkeypatch.setattr(qp, "_solve", slow)
+    monkeypatch.setattr(qp, "_solve", partial(slow, qp._solve))
+    monkeypatch.setattr(lines, "minimise", partial(slow, lines.minimise))
     return fake
 
 

@@ -143,6 +143,34 @@ def convex_problem(seed, most=60):
     return spec
 
 
+def shapes_problem(seed, most=25):
+    """Any mix of the built-in shapes and losses, with at least one bend or limit on the slope."""
+    rng = np.random.default_rng(seed)
+    spec = random_data(rng, int(rng.integers(1, 5)), most)
+    for turn in range(rng.integers(1, 6)):
+        names, between = [str(name) for name in rng.permutation(list(spec.y))], _window(rng, spec)
+        some = names[: rng.integers(2)]
+        shapes = [
+            sq.Convex(*some, between=between),
+            sq.Concave(*some, between=between),
+            sq.Slope(*some, lower=float(rng.choice([-1, 0, 0.2])), upper=1.5, between=between),
+            sq.SShaped(*some, inflection=float(rng.random())),
+        ]
+        others = [
+            sq.Chain(*names),
+            sq.Straight(names[0], between=between),
+            sq.Constant(names[0], between=between),
+            sq.Equal(*names[:2], between=between) if len(names) > 1 else sq.Increasing(),
+            sq.Bounded(*some, upper=lambda x: 0.4 + x * x),
+            *(_order_constraint(rng, spec) for _ in range(5)),
+        ]
+        choices = shapes + others * (turn > 0)
+        spec.constraints.append(choices[rng.integers(len(choices))])
+    if rng.random() < 0.5:
+        spec.loss = random_loss(rng, spec)
+    return spec
+
+
 def mixed_problem(seed, most=15):
     """Any convex mix of constraints and losses, sometimes with a penalty."""
     rng = np.random.default_rng(seed)

@@ -1,0 +1,50 @@
+"""Any mix of the built-in shapes and losses, by solving on a few knots and adding those that would gain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._backends.base import MORE_TIME, Solver
+from shapeqp._backends.lines import Lines
+from shapeqp._backends.run import Run
+from shapeqp._certificate.witness import Canonical, Witness
+from shapeqp._clock import seconds_left
+from shapeqp._compiler.feasibility import conflict_in
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.limits import why_no_limits
+from shapeqp._compiler.order_form import linked_groups
+from shapeqp._compiler.pooling import pool_along
+from shapeqp._model.shapes import Order
+
+_MOST_ROUNDS = 200
+
+
+class KnotSearch(Solver):
+    name = "knots"
+    gives_way = True
+
+    def declines(self, form: Form) -> str | None:
+        return why_no_limits(form)
+
+    def loses_to_reference(self, form: Form) -> bool:
+        """Its work grows with the square of the number of linked curves, and without bends the knots are many."""
+        groups = linked_groups(form.shape[0], [(part.curve, part.above) for part in form.structure.of(Order)])
+        return not form.structure.bent and max(map(len, groups)) > 12
+
+    def solve(self, form: Form, run: Run) -> Witness:
+        order = form.order
+        if order is not None and (conflict := conflict_in(form)) is not None:
+            raise conflict
+        with np.errstate(all="ignore"):
+            lines = Lines(form)
+            finished = not all(lines.improve() for _ in run.batches(first=1, default_limit=_MOST_ROUNDS, growth=1.0))
+            witness: Witness = lines.witness()
+            if order is not None and np.isfinite(witness.values).all():
+                witness = Canonical.of(order, pool_along(order, order.arrangement.inward(witness.values)))
+        # Elsewhere a conflict is slow to prove, so it is sought only where the multipliers point to one.
+        if lines.strained and not (run.spent or form.why_no_program) and (conflict := conflict_in(form)) is not None:
+            raise conflict
+        if finished and seconds_left() > 0:
+            return witness
+        run.check(witness)
+        return run.outcome(MORE_TIME)

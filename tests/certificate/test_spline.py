@@ -1,0 +1,117 @@
+"""The proof for broken lines: no fault in a solver's kernels, nor in a witness, gets a wrong fit certified."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import shapeqp as sq
+from shapeqp import _kernels as kernels
+from shapeqp._certificate.judge import certify
+from shapeqp._certificate.witness import Knots
+from shapeqp._compiler.limits import Loads
+from shapeqp._solving.pipeline import optimum_of
+from tests.certificate.test_broken_kernels import broken_copy
+
+X = np.sort(np.random.default_rng(0).random(24))
+Y = np.sin(2.5 * X) + np.random.default_rng(1).normal(0, 0.15, (2, X.size))
+PROBLEMS = {
+    "chain": sq.Problem(sq.Data(Y, X), [sq.Concave(), sq.Ordered(), sq.Bounded(upper=0.9)]),
+    "slope": sq.Problem(sq.Data(Y[0], X), [sq.Slope(lower=-0.5, upper=1.5)]),
+    "steps": sq.Problem(sq.Data(Y[1], X), [sq.Slope(lower=-0.5)]),
+    "median": sq.Problem(
+        sq.Data(np.resize(Y[1], 240) + np.sin(np.arange(240)) / 5, np.resize(X, 240)), [sq.Concave()], sq.Absolute()
+    ),
+}
+
+# module, a piece of its source, the fault put in its place, and a problem that it spoils
+FAULTS = [
+    ("small", "not error > 1e-14", "not error > 1e+1", "chain"),
+    ("small", "total, sizes = -limits[r], ", "total, sizes = 1e-7 - limits[r], ", "chain"),
+    ("small", "force[at] += coefficient * prices[r]", "force[at] += coefficient * prices[r] + 1e-6", "slope"),
+    ("small", "miss[r] = -give[r] * prices[r]", "miss[r] = -1.01 * give[r] * prices[r]", "chain"),
+    ("knots", "gain > least * weight * left * right", "gain > 0.1 * weight * left * right", "chain"),
+    ("knots", "-gain if bend == 1 else gain if bend == 2", "gain if bend == 1 else -gain if bend == 2", "chain"),
+    ("knots", "level + slope * (own[i] - own[0])", "level + slope * (own[i] - own[0]) + 1e-7", "chain"),
+    ("knots", "if shear * held > 0.0 or limits[0][a] == limits[1][a]:", "if True:", "steps"),
+    ("knots", "if abs(height) > least * weight:", "if False:", "steps"),
+    ("groups", "product + own * t", "product + own * t * 1.001", "chain"),
+    ("groups", "strayed[i] = zone != ALONE and", "strayed[i] = False and", "median"),
+    ("groups", "sums[group, 2] += w[i] * t\n", "sums[group, 2] += w[i] * t * 0.9\n", "median"),
+]
+
+
+def solved_with(name, old, new, problem, monkeypatch):
+    monkeypatch.setattr(kernels, name, broken_copy(getattr(kernels, name), old, new))
+    with np.errstate(all="ignore"):
+        return PROBLEMS[problem].solve("knots", max_iter=12)
+
+
+@pytest.mark.parametrize(("name", "old", "new", "problem"), FAULTS)
+def test_a_broken_kernel_is_caught(name, old, new, problem, monkeypatch):
+    PROBLEMS[problem].solve("knots", max_iter=12)
+    with pytest.raises(sq.ConvergenceError):
+        solved_with(name, old, new, problem, monkeypatch)
+
+
+def test_a_broken_start_between_slopes_only_costs_rounds(monkeypatch):
+    right = PROBLEMS["slope"].solve()
+    fit = solved_with("slopes", "fit[i - 1] > high", "fit[i - 1] > high - 0.1", "slope", monkeypatch)
+    assert fit.iterations > right.iterations
+    np.testing.assert_allclose(fit.values, right.values, rtol=0, atol=1e-12)
+
+
+def passes(constraints, witness, data=PROBLEMS["chain"].data):
+    return certify(sq.Problem(data, constraints)._form, witness.values, 1e-9, witness).ok
+
+
+@pytest.mark.parametrize(
+    ("tight", "loose"),
+    [
+        (sq.Bounded(upper=0.8), sq.Bounded(upper=0.81)),
+        (sq.Bounded(upper=0.8), sq.Increasing(between=(0, 0.2))),
+        (sq.Ordered(gap=0.1), sq.Ordered(gap=0.09)),
+        (sq.Ordered(gap=0.1), sq.Ordered(gap=0.1, between=(0, 0.2))),
+        (sq.Slope(upper=1), sq.Slope(upper=1.01)),
+        (sq.Increasing(), sq.Bounded(lower=-9)),
+        (sq.Straight(between=(0.2, 0.9)), sq.Bounded(lower=-9)),
+    ],
+    ids=repr,
+)
+def test_multipliers_count_only_where_their_limit_is_met(tight, loose):
+    witness = optimum_of(sq.Problem(PROBLEMS["chain"].data, [sq.Concave(), tight])._form)
+    assert isinstance(witness, Knots) and passes([sq.Concave(), tight], witness)
+    assert not passes([sq.Concave(), loose], witness)
+
+
+def test_huge_multipliers_that_cancel_hide_nothing():
+    shape = [sq.Concave(), sq.Through(x=X[5], y=0.5)]
+    witness = optimum_of(sq.Problem(PROBLEMS["chain"].data, shape)._form)
+    cells, forces = witness.loads.bounds
+    huge = Loads(bounds=(np.tile(cells, 3), np.concatenate((0 * forces + 1e30, forces, 0 * forces - 1e30))))
+    assert passes(shape, witness) and not passes(shape, replace(witness, loads=huge))
+
+
+def test_a_slope_that_near_ties_pin_is_left_to_the_reference():
+    """The line through both points is level, though rounding would allow it any slope up to 1."""
+    x = np.array([0, 0.3, 0.1 * 3, 0.6, 1])
+    fit = sq.fit(0.5 + (x - 0.3) / 8, [sq.Straight(), sq.Through(x=x[1], y=0.5), sq.Through(x=x[2], y=0.5)], x=x)
+    assert fit.backend == "qp"
+
+
+def test_an_order_that_pulls_its_curves_together_proves_nothing():
+    def joined(*orders):
+        return [sq.Concave(), *orders]
+
+    witness = optimum_of(sq.Problem(PROBLEMS["chain"].data, joined(sq.Ordered(0, 1), sq.Ordered(1, 0)))._form)
+    orders, columns, apart = witness.loads.orders
+    assert set(orders) == {0, 1}
+    pulling = witness.loads._replace(orders=(0 * orders, columns, np.where(orders, -apart, apart)))
+    assert not passes(joined(sq.Ordered(0, 1)), replace(witness, loads=pulling))
+
+
+@pytest.mark.parametrize("kept", [slice(1, None), slice(-1), slice(None, None, -1)])
+def test_knots_that_miss_an_end_or_do_not_rise_prove_nothing(kept):
+    witness = optimum_of(PROBLEMS["chain"]._form)
+    broken = replace(witness, knots=witness.knots[kept].copy(), levels=witness.levels[kept].copy())
+    assert not passes(PROBLEMS["chain"].constraints, broken)
