@@ -16,6 +16,8 @@ from shapeqp._io.reading import ReadOptions
 from shapeqp._io.source import STANDARD_INPUT
 from shapeqp._io.spec import read_spec
 from shapeqp._io.statements import Spec, Statement
+from shapeqp._model.data import sample_of
+from shapeqp._model.layout import check_cells
 from shapeqp._model.losses import LOSSES
 
 
@@ -41,6 +43,7 @@ class Job:
         losses = {name: self.losses[name] for name in curves}
         distinct = set(losses.values())
         loss = distinct.pop() if len(distinct) == 1 else losses
+        check_cells(*sample_of(data).layout.shape)  # the command writes every cell
         return sq.Problem(data, constraints, loss=loss, penalty=self.spec.penalty)
 
 
