@@ -69,7 +69,7 @@ def confines(order: OrderForm, f: Floats, radius: float) -> bool:
     """Whether the canonical values ``f`` are feasible, and an optimum is proven to lie within ``radius``."""
     radius += order.noise
     if order.is_ladder and order.stated_bounds is None and order.fidelity.least_squares:
-        return all(side_by_side(lambda way: _ladder_resists(order, f, None, way, radius), (1, -1), 2 * f.size))
+        return all(side_by_side(lambda way: _ladder_resists(order, f, None, way, radius), (1, -1), f.size))
     reach = radius + allowance(f, order.centre) + 1e-300
     bounds = order.stated_bounds
     if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():

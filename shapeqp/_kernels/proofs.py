@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._kernels.jit import kernel, step
+from shapeqp._kernels.jit import kernel, step, summing_step
 from shapeqp._kernels.types import Flags, Floats, Ints
+
+_STRIDE = 16
 
 
 @kernel
@@ -32,38 +34,68 @@ def ladder_resists(
     curves = linked.size - 1
     n = f.size // curves
     carried = np.empty(n if curves > 1 else 0)
+    carries = np.zeros(n // _STRIDE + 1, np.bool_)  # in the other strides, ``carried`` stands for zeros
     sign = float(direction)
     sound = True
     for turn in range(curves):
         k = turn if direction > 0 else curves - 1 - turn
-        receives, passes = (linked[k], linked[k + 1]) if direction > 0 else (linked[k + 1], linked[k])
+        onward = direction * n if linked[k + 1 if direction > 0 else k] else 0
         i = k * n + (n - 1 if direction > 0 else 0)
         debt, level, allowance = 0.0, sign * np.inf, 0.0
-        for j in range(n):
-            at, column = np.uint64(i), np.uint64(j)
-            if f[at] != level:
-                sound &= sign * (level - f[at]) > 0.0
-                debt, level = 0.0, f[at]
+        for stride, done in enumerate(range(0, n, _STRIDE)):
+            receives, last = carries[stride], i - direction * (_STRIDE - 1)
+            if gains is None and not receives and done + _STRIDE <= n and f[last] == level:
+                total, most = _stride_gains(f, y, w, min(i, last), onward, sign, level, slack, allowance)
+                if debt + most <= 0.0:  # deep in a level set, no cell of the stride can leave anything over
+                    debt, i = debt + total, last - direction
+                    continue
+            left_over = False
+            for j in range(done, min(done + _STRIDE, n)):
+                at, column = np.uint64(i), np.uint64(j)
+                sound &= sign * (level - f[at]) >= 0.0
+                debt, level = max(debt, -np.inf if f[at] == level else 0.0), f[at]  # a new level starts free of debt
                 allowance = radius + slack * abs(level - centre) + ulps * abs(level)
-            if gains is None:
-                pull = sign * (y[at] - level)
-                gain = w[at] * (pull - slack * abs(pull) - allowance)
-            else:
-                gain = gains[at]
-            if receives:
-                gain += carried[column]
-            debt += gain
-            if passes:
-                beyond = sign * (f[np.uint64(i + direction * n)] - level)
-                sound &= (beyond == 0.0) | ((beyond > 0.0) & (debt <= 0.0))
-                carried[column] = debt if debt > 0.0 else 0.0
-                debt = debt if debt < 0.0 else 0.0
-            else:
-                sound &= debt <= 0.0
-            i -= direction
+                if gains is None:
+                    pull = sign * (y[at] - level)
+                    gain = w[at] * (pull - slack * abs(pull) - allowance)
+                else:
+                    gain = gains[at]
+                if receives:
+                    gain += carried[column]
+                debt += gain
+                if onward:
+                    beyond = sign * (f[np.uint64(i + onward)] - level)
+                    sound &= (beyond == 0.0) | ((beyond > 0.0) & (debt <= 0.0))
+                    left_over |= debt > 0.0
+                    carried[column] = debt if debt > 0.0 else 0.0
+                    debt = debt if debt < 0.0 else 0.0
+                else:
+                    sound &= debt <= 0.0
+                i -= direction
+            carries[stride] = left_over
         if not sound:
             return False
     return True
+
+
+@summing_step
+def _stride_gains(
+    f: Floats, y: Floats, w: Floats, first: int, onward: int, sign: float, level: float, slack: float, allowance: float
+) -> tuple[float, float]:
+    """The gain of a stride's cells, and the most that any of them gain together.
+
+    That is infinite unless all are at ``level``, and in order with the cells that lie ``onward`` of them.
+    """
+    total = most = astray = 0.0
+    for j in range(_STRIDE):
+        at = np.uint64(first) + np.uint64(j)
+        pull = sign * (y[at] - level)
+        gain = w[at] * (pull - slack * abs(pull) - allowance)
+        behind = sign * (level - f[np.uint64(first + onward) + np.uint64(j)])
+        total += gain
+        most += gain if gain > 0.0 else 0.0
+        astray += abs(f[at] - level) + (behind if behind > 0.0 else 0.0)
+    return total, most if astray == 0.0 else np.inf
 
 
 @kernel
