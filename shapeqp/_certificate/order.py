@@ -69,7 +69,8 @@ def confines(order: OrderForm, f: Floats, radius: float) -> bool:
     """Whether the canonical values ``f`` are feasible, and an optimum is proven to lie within ``radius``."""
     radius += order.noise
     if order.is_ladder and order.stated_bounds is None and order.fidelity.least_squares:
-        return all(side_by_side(lambda way: _ladder_resists(order, f, None, way, radius), (1, -1), f.size))
+        work = f[1:].size  # the proof for one curve waits on memory, so a second thread gains nothing
+        return all(side_by_side(lambda way: _ladder_resists(order, f, None, way, radius), (1, -1), work))
     reach = radius + allowance(f, order.centre) + 1e-300
     bounds = order.stated_bounds
     if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():

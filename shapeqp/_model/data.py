@@ -122,9 +122,11 @@ class _Reader:
         if x is None:
             return Layout.of(np.concatenate([np.arange(float(size)) for size in sizes]), starts, shared=False)
         pieces = self._per_curve(as_keys, x, sizes, "x")
+        first = pieces[0]
+        if len(pieces) == 1 and _is_grid(first):
+            return Layout(Axis(first.size, first), starts, shared=True)
         for name, piece in zip(self._names, pieces, strict=False):
             check_keys(piece, "x" if len(pieces) == 1 else f"x of curve {name!r}")
-        first = pieces[0]
         if all(piece.dtype == first.dtype and np.array_equal(piece, first) for piece in pieces[1:]):
             return Layout.of(first, starts, shared=True)
         return Layout.of(join_keys(list(pieces), "x"), starts, shared=False)
@@ -187,6 +189,11 @@ class _Reader:
         raise DataError(
             f"{what} is {values[at]:g} at position {position} of curve {self._names[curve]!r}; it must be {rule}"
         )
+
+
+def _is_grid(x: NDArray[Any]) -> bool:
+    """Whether these are valid floats that rise throughout. Then the ends are the extremes, and none is NaN."""
+    return bool(x.dtype.kind == "f" and x[0] >= -LARGEST and x[-1] <= LARGEST and (x[1:] > x[:-1]).all())
 
 
 def _vector(convert: Callable[[Any, str], NDArray[Any]], value: Any, what: str) -> NDArray[Any]:

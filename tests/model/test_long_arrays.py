@@ -29,3 +29,9 @@ def test_one_odd_value_is_noticed_anywhere(at):
     for y, weight in (np.inf, 1), (-np.inf, 1), (1, np.nan), (1, -1), (1, np.inf):
         with pytest.raises(sq.DataError, match=f"position {at} "):
             sq.Data(ones_but(y), weights=ones_but(weight))
+
+
+@pytest.mark.parametrize(("at", "value"), [(0, -np.inf), (0, np.nan), (2, np.nan), (4, np.nan), (4, 1e301)])
+def test_an_x_that_otherwise_rises_is_checked_too(at, value):
+    with pytest.raises(sq.DataError, match=f"position {at};"):
+        sq.Data(np.ones(5), x=np.where(np.arange(5) == at, value, np.arange(5)))
