@@ -53,7 +53,7 @@ class Lines:
         hats, start = Hats(self._limits.x, knots), self._values[knots]
         statement = Statement(self._essentials, hats, self._posts)
         losses = [block for loss in self._losses for block in loss.blocks(hats, start, self._values)]
-        self._levels, prices, error = self._solve(statement.blocks + losses, start)
+        self._levels, prices, error = self._solve(statement.blocks + losses, start := self._reined(start))
         moves, stated = np.abs(self._levels - start), len(statement.blocks)
         self._room = min(max(float(moves.mean()), _NEAR), _FAR)
         self._force = float(np.abs(np.concatenate([[0.0], *prices[:stated]])).mean())
@@ -106,6 +106,13 @@ class Lines:
             if fit.size:
                 knots[1:-1], knots[seen[changes]], self._values[base + seen] = False, True, fit
                 self._room = _NEAR if self._form.shape[0] == 1 and limits.bounds is None else _FAR / 30
+
+    def _reined(self, levels: Floats) -> Floats:
+        """Levels that nothing holds drift off a little in each solve, so they must not start where they ended."""
+        if self._form.fidelity.complete or np.abs(levels).max() <= 4 * max(self._limits.span, 1.0):
+            return levels
+        reach = 4 * max(self._limits.span, 1.0, float(np.abs(self._values[self._limits.stiffness > 0]).max()))
+        return levels.clip(-reach, reach)
 
     def _solve(self, blocks: list[Springs], start: Floats) -> Solution:
         turns, force = self._essentials.turns(self._knots), self._room * self._stiffness / start.size

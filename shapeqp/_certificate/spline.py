@@ -50,8 +50,11 @@ def _left_over(form: Form, knots: Ints, loads: tuple[Floats, ...], excused: Floa
         is_knot[knots] = True
         for way in -1, 1:
             force = max(force, kernels.tents.unbalanced_outwards(limits.x, is_knot, limits.bends, loads, EPS, way))
-    # Where a loss is linear, the slightest force can move a fit all the way to the next observation.
-    return force if form.fidelity.strictly_convex else force + 1e4 * max(force - NEGLIGIBLE, 0.0)
+    if form.fidelity.strictly_convex or force <= NEGLIGIBLE:
+        return force
+    # Where a loss is linear, a force as slight as a near tie's share of x can move a fit to the next observation.
+    shortest = float(np.diff(limits.x).min(initial=limits.x[-1] - limits.x[0]) / (limits.x[-1] - limits.x[0] or 1))
+    return force + 1e4 * max(force - max(NEGLIGIBLE, shortest / 1000), 0.0)
 
 
 def _well_formed(limits: Limits, witness: Knots) -> bool:
