@@ -13,6 +13,7 @@ TABLES = {
     "ratios": ratios.table,
     "biviso": biviso.table,
     "families": scaling.families,
+    "shapes": scaling.shapes,
     "memory": scaling.memory,
     "first-call": scaling.first_call,
 }

@@ -17,10 +17,9 @@ import pandas as pd
 from sklearn.isotonic import IsotonicRegression
 
 import shapeqp as sq
-from benchmarks import problems
-from benchmarks.timing import duration, race, row
+from benchmarks import custom, problems
+from benchmarks.timing import Pair, duration, race, row
 
-Pair = tuple[Callable[[], object], Callable[[], object]]
 CHAIN = [sq.Chain()]
 CLARABEL, SCIPY = "cvxpy + Clarabel", "SciPy on each curve, unordered"
 SKLEARN = "scikit-learn on each curve, unordered"
@@ -56,9 +55,7 @@ def unsorted(points: int) -> Pair:
 
 
 def own_x(curves: int, points: int) -> Pair:
-    random = np.random.default_rng(0)
-    x = random.random((curves, points))
-    y = np.sqrt(x) * (1 + 0.02 * np.arange(curves)[:, None]) + random.normal(0, 0.1, x.shape)
+    x, y = custom.curved(curves, points, own_x=True)
     return partial(fitted, y, CHAIN, x=x), lambda: [
         IsotonicRegression().fit(*curve) for curve in zip(x, y, strict=True)
     ]
@@ -142,6 +139,12 @@ RACES: list[tuple[str, str, float, Callable[[], Pair]]] = [
     ("1,000 × 1,000 noisy", SCIPY, 3, partial(beside_scipy, 1000, 1000)),
     ("1 × 100, unsorted x", "scikit-learn's `IsotonicRegression.fit`", 0.5, partial(unsorted, 100)),
     ("1 × 1,000,000, unsorted x", "scikit-learn's `IsotonicRegression.fit`", 0.25, partial(unsorted, 10**6)),
+    ("increasing, concave, bounded and through the origin; 20,000 points", CLARABEL, 0.03, custom.saturating),
+    ("3 concave curves in a chain; 6,700 shared x", CLARABEL, 0.05, partial(custom.concave_chain, 6700)),
+    ("3 concave curves in a chain; their own 2,000 x", CLARABEL, 0.1, partial(custom.concave_chain, 2000, True)),
+    ("slope between 0 and 2; 20,000 points", CLARABEL, 0.02, custom.limited_slope),
+    ("increasing concave median; 20,000 points", CLARABEL, 0.1, custom.concave_median),
+    ("3 concave curves in a chain; 3,000 x, no noise", CLARABEL, 1, partial(custom.concave_chain, 3000, noise=0)),
     ("a chain of 100 curves with their own 1,000 x", SKLEARN, 2, partial(own_x, 100, 1000)),
     ("`predict` at 1,000,000 unsorted x, from a fit to as many", "scikit-learn", 0.5, partial(predicting, 10**6)),
     ("a new process with an empty kernel cache fits the paper's data", SKLEARN, 0.7, first_call),

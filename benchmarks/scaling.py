@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 import shapeqp as sq
-from benchmarks import problems
+from benchmarks import custom, problems
 from benchmarks.timing import duration, race, seconds
 
 
@@ -48,6 +48,16 @@ def families(only: str) -> Iterator[str]:
             yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.1f} |"
 
 
+def shapes(only: str) -> Iterator[str]:
+    yield "| Three concave curves in a chain | A tenth of the points | All | Growth | Peak extra memory |"
+    yield "| --- | --- | --- | --- | --- |"
+    for points, noise in (10**6, 0.1), (10**5, 0):
+        if only in (name := f"{points:,} points each, {'noisy' if noise else 'no noise'}"):
+            calls = [custom.concave_chain(size, noise=noise)[0] for size in (points // 10, points)]
+            (small, large), peak = race(*calls), _peak_bytes(calls[1])
+            yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.1f} | {peak / 1e6:,.0f} MB |"
+
+
 def _peak_bytes(call: Callable[[], object]) -> int:
     """Counts NumPy's and numba's allocations, whether or not their pages are ever touched."""
     tracemalloc.start()
@@ -72,11 +82,14 @@ def memory(only: str) -> Iterator[str]:
 
 
 def first_call(only: str) -> Iterator[str]:
-    yield "| Whole process: import and one small fit | Empty cache | Warm cache |\n| --- | --- | --- |"
+    yield "| Whole process: import and one fit | Empty cache | Warm cache |\n| --- | --- | --- |"
     calls = {
         "one monotone curve": "sq.fit([2, 1, 3], [sq.Increasing()])",
         "a chain": "sq.fit([[2, 1, 3], [0, 1, 2]], [sq.Chain()])",
         "one convex curve": "sq.fit([2, 1, 3, 2], [sq.Convex()])",
+        "concave curves in a chain": "sq.fit([[2, 1, 3], [0, 1, 2]], [sq.Chain(), sq.Concave()])",
+        "a chain, compiled": "sq.fit([range(10**5)] * 2, [sq.Chain()])",
+        "concave curves in a chain, compiled": "sq.fit([range(10**5)] * 2, [sq.Chain(), sq.Concave()])",
     }
     for name, call in calls.items():
         if only in name:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 from shapeqp._kernels.jit import stop_interpreting
 
+Pair = tuple[Callable[[], object], Callable[[], object]]
+
 
 def seconds(function: Callable[[], object], repeats: int = 1) -> float:
     stop_interpreting()  # so that a warm-up leaves the kernels compiled
