@@ -51,7 +51,7 @@ def families(only: str) -> Iterator[str]:
 def shapes(only: str) -> Iterator[str]:
     yield "| Three concave curves in a chain | A tenth of the points | All | Growth | Peak extra memory |"
     yield "| --- | --- | --- | --- | --- |"
-    for points, noise in (10**6, 0.1), (10**5, 0):
+    for points, noise in (10**6, 0.1), (30_000, 0):
         if only in (name := f"{points:,} points each, {'noisy' if noise else 'no noise'}"):
             calls = [custom.concave_chain(size, noise=noise)[0] for size in (points // 10, points)]
             (small, large), peak = race(*calls), _peak_bytes(calls[1])

@@ -20,6 +20,7 @@ from shapeqp._model.shapes import Bound
 from shapeqp._model.tolerances import EPS, EXACT, NEGLIGIBLE, TIGHT, ULPS
 
 _FIRST_KNOTS = 12
+_MANY = 200  # new knots in a round
 _MOST_MOVES = 200  # for each point, in the start between two slopes
 _NEAR, _FAR = 1e-4, 0.3  # the least and the most that a round is expected to move the lines by
 
@@ -71,7 +72,9 @@ class Lines:
         idle = (~self._hinges & (moves > TIGHT)) | (self._essentials.uniform[knots] & (held * np.roll(held, 1) > 0))
         new, posts = self._gainful_knots(moments), self._broken_bounds(hats)
         self._posts = np.concatenate((self._posts, posts))
-        if new.size:
+        if new.size > max(knots.size / 3, _MANY) and 8 * (knots.size + new.size) > self._values.size:
+            self._next = self._without_twins(new, knots, self._crowd(hats))
+        elif new.size:
             idle &= ~self._dropped[knots]  # a knot that returns is there to stay, so the search cannot cycle
             self._dropped[knots[idle]] = True
             self._next = self._without_twins(
@@ -144,6 +147,18 @@ class Lines:
         # Slight gains that go on for rounds are rounding, which no knot removes.
         self._slight = self._slight + (gain > 0) if gain < 100 * TIGHT else 0
         return new if self._slight <= 4 else new[:0]
+
+    def _crowd(self, hats: Hats) -> Ints:
+        """Data with little noise want every point as a knot. Halving the pieces would take many rounds at full size.
+
+        Many knots along one bent line would spoil its precision, so such pieces are left to the search.
+        """
+        plain, inner = self._limits.bends == 0, np.flatnonzero(self._limits.bends[hats.knots])
+        straight = np.zeros(hats.knots.size)
+        straight[inner] = np.abs(hats.kinks(inner).of(self._levels)) < ULPS
+        lengths = np.diff(hats.knots, append=plain.size)
+        clear = ((np.convolve(straight, np.ones(9), "same") == 0) & (lengths <= 128)).repeat(lengths)
+        return np.flatnonzero(clear | plain)
 
     def _broken_bounds(self, hats: Hats) -> Ints:
         """In each piece, the cell that breaks a varying bound most."""

@@ -60,10 +60,10 @@ def test_the_small_problem_stays_small(shape, loss, sizes):
     assert len(sizes) < 30 and variables < 1000 and rows < 10_000
 
 
-def test_without_noise_the_knots_double_until_every_point_is_one(sizes):
+def test_without_noise_every_point_soon_becomes_a_knot(sizes):
     data = simulated(3, 1000, noise=0)
     assert np.abs(sq.fit(data, CONCAVE_CHAIN, backend="knots").residuals).max() < 1e-11
-    assert sizes[-1][0] > 2900 and sum(variables for variables, _ in sizes) < 8 * 3000
+    assert sizes[-1][0] > 2900 and sum(variables for variables, _ in sizes) < 1.5 * 3000
 
 
 def test_two_limits_on_the_slope_need_one_round():
