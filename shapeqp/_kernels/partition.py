@@ -162,8 +162,8 @@ def _split(
         return threshold, _cut(y, w, lower, upper, n, fit, region, threshold, cuts), cells
 
     # The mean is known only to rounding, so ask on both sides of it: does anything rise, does anything fall?
-    margin = _EPS * (abs(level) + 16.0 * spread / weight) + _TINY
-    # Bounds are exact, so the margin never steps over one.
+    # Bounds are exact, so the margin never steps over one, and a mean that is far beyond one leaves no doubt.
+    margin = _EPS * abs(level) + max(16.0 * _EPS * spread / weight - abs(mean - level), 0.0) + _TINY
     above, below = min(level + margin, ceiling), max(level - margin, np.nextafter(floor, -np.inf))
     if above < high:
         raised = _cut(y, w, lower, upper, n, fit, region, above, cuts)

@@ -67,8 +67,9 @@ def test_hostile_data_get_the_exact_optimum(seed, monkeypatch):
     assert verdicts.judge_solve(own_x.hostile_ladder(seed)) == verdicts.RIGHT
 
 
-def test_a_sentinel_under_a_ceiling_does_not_blur_the_values_beside_it():
-    y, x = [[0.9, 0.8], [0.1, 0.2], [0.3, 9.9e37]], [[0, 3], [1, 4], [2, 5]]
+@pytest.mark.parametrize("x", [[[0, 3], [1, 4], [2, 5]], [0, 1]], ids=["own x", "shared x"])
+def test_a_sentinel_under_a_ceiling_does_not_blur_the_values_beside_it(x):
+    y = [[0.9, 0.8], [0.1, 0.2], [0.3, 9.9e37]]
     fit = sq.fit(y, [sq.Chain(), sq.Bounded(upper=0.6)], x=x)
     np.testing.assert_allclose(fit.fitted, [[1.3 / 3, 0.5], [1.3 / 3, 0.5], [1.3 / 3, 0.6]], rtol=1e-14)
 
