@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import Solver
@@ -31,7 +30,8 @@ class Partition(Solver):
         if form.fidelity.least_squares:
             fit = fit_least_squares(order)
         else:
-            fit = fit_by_bisection(order, order.pull, order.arrangement.linked, order.bounds, form.shape)
+            halve = partial(kernels.bisection.halve, order.arrangement.linked)
+            fit = fit_by_bisection(order, order.pull, halve, order.bounds, form.shape)
             check_custom_fit(order, fit)
         return Canonical.of(order, fit) if order.noise else Witness(order.to_user(fit))
 
@@ -52,7 +52,7 @@ def _solve_scattered(scatter: Scatter) -> Scattered:
         fit = scatter.least_squares()
     else:
         sweep, heights = scatter.points.rising
-        halve: Any = partial(kernels.plane.halve, sweep.copy(), heights)
+        halve = partial(kernels.plane.halve, sweep.copy(), heights)
         fit = fit_by_bisection(scatter, scatter.pull, halve, scatter.bounds, scatter.w.shape)
         check_custom_fit(scatter, fit)
     return Scattered(SparseTable(scatter.points, scatter.to_user(fit)), fit)

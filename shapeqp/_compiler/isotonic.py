@@ -11,10 +11,11 @@ from shapeqp import _kernels as kernels
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._cores import WORTH_A_THREAD, side_by_side
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Flags, Floats, Ints, float_ranks, ranked_floats
+from shapeqp._model.arrays import Floats, Ints, float_ranks, ranked_floats
 from shapeqp._model.tolerances import TIE
 
 Bounds = tuple[Floats, Floats] | None
+Halving = Callable[[Floats, Ints, Ints, Ints], None]  # a round of bisection, from gain, low, middle and high
 Stack = tuple[Ints, Floats]  # of regions: see the partition kernels
 
 # The search for the minimum of a user's loss ends at this many times the size of the data.
@@ -95,7 +96,7 @@ def _merged(ranges: Floats, most: int) -> Floats:
 
 
 def fit_by_bisection(
-    order: OrderForm, pull: Callable[[Floats], Floats], linked: Flags, bounds: Bounds, shape: tuple[int, int]
+    order: OrderForm, pull: Callable[[Floats], Floats], halve: Halving, bounds: Bounds, shape: tuple[int, int]
 ) -> Floats:
     """The smallest optimum of a ladder, for the loss of ``order`` seen through ``pull``.
 
@@ -124,7 +125,7 @@ def fit_by_bisection(
             gain -= TIE * np.abs(gain)  # rounding must not decide between equally good fits
         if bounds is not None:
             gain = np.where(bounds[0] > threshold, np.inf, np.where(bounds[1] <= threshold, -np.inf, gain))
-        kernels.bisection.halve(gain, linked, low, middle, high)
+        halve(gain, low, middle, high)
     return level(low) + 0.0
 
 

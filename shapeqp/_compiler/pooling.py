@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
+from shapeqp import _kernels as kernels
 from shapeqp._compiler.isotonic import fit_by_bisection, fit_rows
 from shapeqp._compiler.order_form import OrderForm
 from shapeqp._model.arrays import Floats, group_means, sums_by
@@ -40,6 +43,6 @@ def pool_along(order: OrderForm, canonical: Floats) -> Floats:
         weights = total(order.w)
         means = group_means(order.y, order.w, weights, total, lambda row: row[0, ranks])
         return fit_rows(means, weights, bounds, order.centre)[0, ranks]
-    unlinked = np.zeros(2, np.bool_)
-    fit = fit_by_bisection(order, lambda row: total(order.pull(row[0, ranks])), unlinked, bounds, (1, levels.size))
+    halve = partial(kernels.bisection.halve, np.zeros(2, np.bool_))
+    fit = fit_by_bisection(order, lambda row: total(order.pull(row[0, ranks])), halve, bounds, (1, levels.size))
     return fit[0, ranks]

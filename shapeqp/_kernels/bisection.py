@@ -2,24 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from shapeqp._kernels.jit import kernel
 from shapeqp._kernels.types import Flags, Floats, Ints
 
 
-def halve(gain: Floats, order: Flags | Callable[..., None], low: Ints, middle: Ints, high: Ints) -> None:
-    """One round. ``order`` links the rows of a table; any other order comes as its own function for a round."""
-    if callable(order):
-        order(gain, low, middle, high)
-    else:
-        _halve_table(gain, order, low, middle, high)
-
-
 @kernel
-def _halve_table(gain: Floats, linked: Flags, low: Ints, middle: Ints, high: Ints) -> None:
+def halve(linked: Flags, gain: Floats, low: Ints, middle: Ints, high: Ints) -> None:
     """Narrow each cell's range ``low..high`` to the side of ``middle`` that its optimum is on.
 
     Cells with the same ``low`` form a region. ``gain`` is what a cell gains from rising above the middle, and
