@@ -31,8 +31,10 @@ def spline_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[floa
     missed, optimum = _missed_limits(limits, witness, f, rounding) + ULPS * cancelled, limits.to_user(f)
     if form.structure.bent:
         missed += _leverage(limits, f, missed + rounding)
+    curves = knots // limits.size
+    pieces = np.bincount(curves)[curves[1:]]  # the play adds up along a curve
     for radius in NEGLIGIBLE / 10, TIGHT, tol / 10:
-        play = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + radius / knots.size
+        play = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + radius / pieces
         if kernels.tents.slopes_fit(limits.x, knots, levels, limits.bends, limits.slopes, moments, play):
             force, noise = _pulls(form, witness, f, rounding, radius)
             np.add.at(force, loaded, forces)
