@@ -14,7 +14,7 @@ from shapeqp._compiler.form import Form
 from shapeqp._compiler.limits import why_no_limits
 from shapeqp._compiler.order_form import linked_groups
 from shapeqp._compiler.pooling import pool_along
-from shapeqp._model.shapes import Order
+from shapeqp._model.shapes import Bound, Order
 
 _MOST_ROUNDS = 200
 
@@ -27,7 +27,13 @@ class KnotSearch(Solver):
         return why_no_limits(form)
 
     def loses_to_reference(self, form: Form) -> bool:
-        """Its work grows with the square of the number of linked curves, and without bends the knots are many."""
+        """It gains nothing where the knots are many: where arrays of bounds pin the values, or there are no bends.
+
+        In the second case it is still the faster for a few linked curves, but its work grows with their square.
+        """
+        widths = (part.upper - part.lower for part in form.structure.of(Bound))
+        if sum(np.count_nonzero(width <= 1e-6 * form.unit) for width in widths if np.ndim(width)) > 3:
+            return True
         groups = linked_groups(form.shape[0], [(part.curve, part.above) for part in form.structure.of(Order)])
         return not form.structure.bent and max(map(len, groups)) > 12
 

@@ -18,8 +18,8 @@ from shapeqp._compiler.form import Form
 from shapeqp._compiler.gaps import settle
 from shapeqp._compiler.special_forms import places_in, with_turns_in
 from shapeqp._model.arrays import Flags, Floats
-from shapeqp._model.tolerances import EPS, TIGHT
-from shapeqp._solving.fill_lines import nearest_lines
+from shapeqp._model.tolerances import EPS
+from shapeqp._solving.fill_lines import GOOD_FILL, nearest_lines
 
 
 def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], Witness]) -> Floats:
@@ -28,7 +28,7 @@ def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], W
         lines = nearest_lines(form, witness, seen) if isinstance(witness, Knots) else None
     if lines is not None:
         lines = settle(form.confined(values, np.where(seen, 0.0, np.inf)).structure, list(range(len(seen))), lines)
-        if form.structure.violation(lines) <= TIGHT * form.unit:
+        if form.structure.violation(lines) <= GOOD_FILL * form.unit:
             return lines
     solved = with_turns_in(form, witness.ranges) if isinstance(witness, Search) else form
     if form.structure.turns:

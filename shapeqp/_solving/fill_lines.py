@@ -12,7 +12,9 @@ from shapeqp._compiler.form import Form
 from shapeqp._compiler.limits import Limits
 from shapeqp._compiler.statement import Statement
 from shapeqp._model.arrays import Flags, Floats, Ints
-from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT
+from shapeqp._model.tolerances import EPS, EXACT, NEGLIGIBLE, SLACK, TIGHT
+
+GOOD_FILL = EXACT / 10
 
 
 def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
@@ -36,9 +38,11 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
         blocks = [_on_changes(rows, numbers, values[knots]), each.springs(apart, 1, -np.inf, np.inf)]
         room = max(float(np.abs(apart).max()), TIGHT)
         changes, _, error = minimise(blocks, np.zeros(free.size), essentials.turns(free), room, room)
+        if not error <= GOOD_FILL:  # its forces may be far larger
+            changes, _, error = minimise(blocks, np.zeros(free.size), essentials.turns(free), 10 * room, 1e4 * room)
         values[free] += changes
         if (EPS * np.abs(changes) <= NEGLIGIBLE + SLACK * np.abs(values[free])).all():
-            return limits.to_user(values) if error <= TIGHT else None
+            return limits.to_user(values) if error <= GOOD_FILL else None
     return None
 
 

@@ -76,3 +76,11 @@ def test_broken_lines_are_filled_without_a_solve_on_the_whole_grid(monkeypatch, 
 def test_a_free_value_that_the_solver_left_far_away_comes_back_without_its_rounding():
     problem = generators.shapes_problem(557, most=400).problem()  # nothing is observed at a peak, so it has no ceiling
     np.testing.assert_allclose(problem.solve("knots").values, problem.solve("qp").values, rtol=0, atol=1e-11)
+
+
+def test_many_touching_lines_are_filled_by_the_small_solver_too(monkeypatch):
+    rng = np.random.default_rng(93)
+    x = rng.random((11, 50))
+    data = sq.Data(np.sqrt(x) * (1 + 0.1 * np.arange(11)[:, None]) + rng.normal(0, 0.1, x.shape), x)
+    monkeypatch.setattr(pipeline, "optimum_of", None)
+    assert sq.fit(data, [sq.Chain(), sq.Concave()], loss=sq.Absolute()).certificate.violation < 1e-10
