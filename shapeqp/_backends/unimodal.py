@@ -16,13 +16,14 @@ from shapeqp._certificate.separation import Standing, excess
 from shapeqp._certificate.witness import Branch, Search, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import fit_rows
+from shapeqp._compiler.limits import why_no_limits
 from shapeqp._compiler.special_forms import halves, separate_peaks, with_turns_in
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.arrays import Floats
 from shapeqp._model.parts import Turn, distinct
 from shapeqp._model.tolerances import NEGLIGIBLE
 
-_MOST_CELLS = 5000
+_MOST_CELLS, _MOST_NATIVE_CELLS = 5000, 100_000
 _MOST_PLACES = 1_000_000
 _MOST_SOLVES = 5000
 
@@ -38,10 +39,12 @@ class Unimodal(Solver):
             return None
         if form.fidelity.custom_loss:
             return f"it cannot search under {form.fidelity.custom_loss}, which is not a built-in loss"
-        if form.cells > _MOST_CELLS or len(turns) * np.log(form.shape[1]) > np.log(_MOST_PLACES):
+        native = form.fidelity.least_squares and not why_no_limits(with_turns_in(form, [t.places for t in turns]))
+        most = _MOST_NATIVE_CELLS if native and len(turns) == 1 else _MOST_CELLS
+        if form.cells > most or len(turns) * np.log(form.shape[1]) > np.log(_MOST_PLACES):
             name, noun, option = type(turns[0].source).__name__, turns[0].noun, turns[0].option
             return (
-                f"finding the best {noun} here is a search, which is limited to {_MOST_CELLS:,} cells and "
+                f"finding the best {noun} here is a search, which is limited to {most:,} cells and "
                 f"{_MOST_PLACES:,} combinations of places; give {name} {option}"
             )
         return None

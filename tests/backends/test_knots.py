@@ -138,3 +138,17 @@ def test_a_slight_force_with_a_long_way_to_go_is_not_taken_for_none(seed, family
 def test_lines_whose_rounding_could_hide_an_error_are_not_certified(seed, family):
     """A pinch beside a bound, a small value on a line between two sentinels, slopes that cross on a near tie."""
     assert verdicts.judge_solve(hostile.hostile_problem(seed, family), "knots").kind == "refused"
+
+
+def test_values_that_bounds_pin_are_left_to_the_reference():
+    x = np.linspace(0, 1, 40)
+    for room, backend in (0.1, "knots"), (0, "qp"):
+        tube = sq.Bounded(lower=x - 0.1 * (x > 0.5), upper=x + room)
+        assert sq.Problem(sq.Data(x * x, x), [sq.Convex(), tube]).explain().backend == backend
+
+
+def test_the_search_for_one_inflection_goes_on_where_the_reference_would_be_too_slow():
+    data = simulated(1, 6000)
+    assert sq.fit(data, [sq.SShaped()]).objective <= sq.fit(data, [sq.SShaped(inflection=0.01)]).objective
+    with pytest.raises(sq.UnsupportedError, match="limited to 5,000 cells"):
+        sq.fit(data, [sq.SShaped()], penalty=sq.Roughness(1))
