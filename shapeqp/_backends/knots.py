@@ -47,8 +47,8 @@ class KnotSearch(Solver):
             witness: Witness = lines.witness()
             if order is not None and np.isfinite(witness.values).all():
                 witness = Canonical.of(order, pool_along(order, order.arrangement.inward(witness.values)))
-        # Elsewhere a conflict is slow to prove, so it is sought only where the multipliers point to one.
-        if lines.strained and not (run.spent or form.why_no_program) and (conflict := conflict_in(form)) is not None:
+        # Elsewhere a conflict is slow to prove, so it is sought only where the small solver points to one.
+        if lines.stuck and not (run.spent or form.why_no_program) and (conflict := conflict_in(form)) is not None:
             raise conflict
         if finished and seconds_left() > 0:
             return witness

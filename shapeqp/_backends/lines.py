@@ -6,6 +6,7 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._backends.condensed import condensed
+from shapeqp._backends.placement import broken_bounds, crowd, with_touching, without_twins
 from shapeqp._backends.small import Solution, minimise
 from shapeqp._certificate.witness import Knots
 from shapeqp._clock import seconds_left
@@ -13,11 +14,10 @@ from shapeqp._compiler.basis import Hats, Springs
 from shapeqp._compiler.essentials import Essentials
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.gaps import settle
-from shapeqp._compiler.limits import STRAIGHT
 from shapeqp._compiler.statement import Statement
 from shapeqp._model.arrays import Flags, Floats, Ints
 from shapeqp._model.shapes import Bound
-from shapeqp._model.tolerances import EPS, EXACT, NEGLIGIBLE, TIGHT, ULPS
+from shapeqp._model.tolerances import EPS, EXACT, NEGLIGIBLE, TIGHT
 
 _FIRST_KNOTS = 12
 _MANY = 200  # new knots in a round
@@ -30,7 +30,7 @@ class Lines:
         self._form, self._limits, self._essentials = form, form.limits, Essentials(form.limits)
         self._losses = [spring for term in form.fidelity.terms for spring in condensed(form, term)]
         self._stiffness = float(self._limits.stiffness.sum())
-        self._room, self._force, self._slight = _FAR, 0.0, 0
+        self._room, self._force, self._error, self._slight = _FAR, 0.0, 0.0, 0
         some = form.fidelity.y[:: form.fidelity.y.size // 64 + 1]
         self._values = np.full(form.cells, np.median(self._limits.standard(some)))
         self._knots = self._next = self._first_knots()
@@ -48,13 +48,18 @@ class Lines:
         """Whether the multipliers are far beyond what the data could call for, as they are in a conflict."""
         return not self._force < 1e6 * self._stiffness
 
+    @property
+    def stuck(self) -> bool:
+        """Whether the last small problem may have had no solution."""
+        return self.strained or not self._error < 1e-6
+
     def improve(self) -> bool:
         """Solve on the next knots, and choose those after. Return False if nothing is left to change."""
         self._knots = knots = self._next
         hats, start = Hats(self._limits.x, knots), self._values[knots]
         statement = Statement(self._essentials, hats, self._posts)
         losses = [block for loss in self._losses for block in loss.blocks(hats, start, self._values)]
-        self._levels, prices, error = self._solve(statement.blocks + losses, start := self._reined(start))
+        self._levels, prices, self._error = self._solve(statement.blocks + losses, start := self._reined(start))
         moves, stated = np.abs(self._levels - start), len(statement.blocks)
         self._room = min(max(float(moves.mean()), _NEAR), _FAR)
         self._force = float(np.abs(np.concatenate([[0.0], *prices[:stated]])).mean())
@@ -64,25 +69,11 @@ class Lines:
         self._pulls[:] = 0.0
         means = zip(self._losses, prices[stated::2], strict=True)
         strays = sum(loss.add_pulls(self._values, own, self._pulls) for loss, own in means)
-
-        moments = np.zeros(self._values.size)  # its pages stay untouched where there are none
-        np.add.at(moments, *self._loads.slopes)
-        held = np.sign(moments[knots])
-        # Where the lines stand still, a knot without a kink serves to find the multipliers.
-        idle = (~self._hinges & (moves > TIGHT)) | (self._essentials.uniform[knots] & (held * np.roll(held, 1) > 0))
-        new, posts = self._gainful_knots(moments), self._broken_bounds(hats)
-        self._posts = np.concatenate((self._posts, posts))
-        if new.size > max(knots.size / 3, _MANY) and 8 * (knots.size + new.size) > self._values.size:
-            self._next = self._without_twins(new, knots, self._crowd(hats))
-        elif new.size:
-            idle &= ~self._dropped[knots]  # a knot that returns is there to stay, so the search cannot cycle
-            self._dropped[knots[idle]] = True
-            self._next = self._without_twins(
-                new, knots[~idle], self._with_touching(np.concatenate((knots[~idle], new)))
-            )
-            self._dropped[np.intersect1d(knots[idle], self._next, True)] = False
-        changed = not np.array_equal(self._next, knots) or posts.size or strays
-        return bool(changed and np.isfinite(error))
+        self._next, posted = self._next_knots(hats, moves), self._posts.size
+        if self._varying and (bounds := self._essentials.bounds) is not None:
+            self._posts = np.concatenate((self._posts, broken_bounds(bounds, hats, self._values, self._posts)))
+        changed = not np.array_equal(self._next, knots) or self._posts.size > posted or strays
+        return bool(changed and np.isfinite(self._error))
 
     def witness(self) -> Knots:
         form, hats, levels = self._form, Hats(self._limits.x, self._knots[self._hinges]), self._levels[self._hinges]
@@ -97,7 +88,7 @@ class Lines:
         if self._form.fidelity.least_squares and limits.size > _FIRST_KNOTS:
             for curve in np.flatnonzero(uniform[:, 1:-1].all(axis=1)).tolist():
                 self._start_between_slopes(curve, first[curve])
-        return self._without_twins(np.flatnonzero(first))
+        return without_twins(self._essentials, np.flatnonzero(first))
 
     def _start_between_slopes(self, curve: int, knots: Flags) -> None:
         """A slope with two limits goes to and fro between them hundreds of times, which would take many rounds."""
@@ -126,14 +117,27 @@ class Lines:
         afresh = minimise(blocks, start, turns, far, 100 * far * self._stiffness)
         return warm if warm.error < afresh.error else afresh
 
+    def _next_knots(self, hats: Hats, moves: Floats) -> Ints:
+        essentials, knots = self._essentials, hats.knots
+        moments = np.zeros(self._values.size)  # its pages stay untouched where there are none
+        np.add.at(moments, *self._loads.slopes)
+        held = np.sign(moments[knots])
+        if not (new := self._gainful_knots(moments)).size:
+            return knots
+        if new.size > max(knots.size / 3, _MANY) and 8 * (knots.size + new.size) > self._values.size:
+            return without_twins(essentials, new, knots, crowd(self._limits, hats, self._levels))
+        # Where the lines stand still, a knot without a kink serves to find the multipliers.
+        idle = (~self._hinges & (moves > TIGHT)) | (essentials.uniform[knots] & (held * np.roll(held, 1) > 0))
+        idle &= ~self._dropped[knots]  # a knot that returns is there to stay, so the search cannot cycle
+        shared = with_touching(self._limits, self._values, np.concatenate((knots[~idle], new)))
+        chosen = without_twins(essentials, new, knots[~idle], shared)
+        self._dropped[np.setdiff1d(knots[idle], chosen, True)] = True
+        return chosen
+
     def _gainful_knots(self, moments: Floats) -> Ints:
         """This also spreads the moment on each piece of a uniform stretch over its steps."""
-        limits, knots, force, (cells, pushes) = (
-            self._limits,
-            self._knots,
-            self._pulls,
-            self._limits.forces_of(self._loads),
-        )
+        limits, knots, force = self._limits, self._knots, self._pulls
+        cells, pushes = limits.forces_of(self._loads)
         pulls = force[cells]
         np.add.at(force, cells, pushes)
         loaded = force, moments, limits.stiffness, NEGLIGIBLE / 10
@@ -147,54 +151,3 @@ class Lines:
         # Slight gains that go on for rounds are rounding, which no knot removes.
         self._slight = self._slight + (gain > 0) if gain < 100 * TIGHT else 0
         return new if self._slight <= 4 else new[:0]
-
-    def _crowd(self, hats: Hats) -> Ints:
-        """Data with little noise want every point as a knot. Halving the pieces would take many rounds at full size.
-
-        Many knots along one bent line would spoil its precision, so such pieces are left to the search.
-        """
-        plain, inner = self._limits.bends == 0, np.flatnonzero(self._limits.bends[hats.knots])
-        straight = np.zeros(hats.knots.size)
-        straight[inner] = np.abs(hats.kinks(inner).of(self._levels)) < ULPS
-        lengths = np.diff(hats.knots, append=plain.size)
-        clear = ((np.convolve(straight, np.ones(9), "same") == 0) & (lengths <= 128)).repeat(lengths)
-        return np.flatnonzero(clear | plain)
-
-    def _broken_bounds(self, hats: Hats) -> Ints:
-        """In each piece, the cell that breaks a varying bound most."""
-        if not self._varying or self._essentials.bounds is None:
-            return hats.knots[:0]
-        (lower, upper), values = self._essentials.bounds, self._values
-        breach = np.maximum(lower - values, values - upper) - ULPS * np.abs(values)
-        breach[self._posts] = breach[hats.knots] = 0.0
-        cells = np.flatnonzero(breach > NEGLIGIBLE / 100)
-        cells = cells[np.argsort(-breach[cells], kind="stable")]
-        return cells[np.unique(hats.pieces(cells), return_index=True)[1]]
-
-    def _with_touching(self, knots: Ints) -> Ints:
-        """Curves that touch can bend only together, so they get each other's knots there."""
-        limits, (low, high, start, stop) = self._limits, self._limits.orders[:, :, None]
-        knots = fresh = np.unique(knots)
-        while fresh.size and limits.gaps.size:
-            curves, columns = np.divmod(fresh, limits.size)
-            orders, at = np.nonzero(((curves == low) | (curves == high)) & (columns >= start) & (columns < stop))
-            bottom, top = limits.cells_of(orders, columns[at])
-            touch = self._values[top] - self._values[bottom] - limits.gaps[orders] <= TIGHT
-            fresh = np.setdiff1d(np.concatenate((bottom[touch], top[touch])), knots)
-            knots = np.union1d(knots, fresh)
-        return knots
-
-    def _without_twins(self, *candidates: Ints) -> Ints:
-        """The knots, sorted, less those that cannot bend and all but the first listed of any that nearly tie.
-
-        The slope between two such knots would be all rounding, and one of them nearly always does for both.
-        """
-        limits = self._limits
-        knots, ranks = np.unique(np.concatenate(candidates), return_index=True)
-        bends, steps = limits.bends[knots], np.diff(limits.x[knots % limits.size])
-        twins = (bends[1:] == bends[:-1]) & (bends[1:] > 0) & (steps < self._essentials.tie)
-        if twins.any():
-            firsts = np.flatnonzero(np.append(True, ~twins))
-            kept = np.isin(ranks, np.minimum.reduceat(ranks, firsts))
-            knots, bends = knots[kept], bends[kept]
-        return knots[bends != STRAIGHT]

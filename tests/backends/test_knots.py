@@ -5,7 +5,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp._backends import lines, small
-from tests.support import hostile, verdicts
+from tests.support import generators, hostile, verdicts
 
 CONCAVE_CHAIN = [sq.Chain(), sq.Concave()]
 SHAPES = {
@@ -111,6 +111,11 @@ def test_a_conflict_is_named(shortfall):
     shape = [sq.Concave(), sq.Slope(upper=1 - shortfall), sq.Through(x=0, y=0), sq.Through(x=1, y=1)]
     with pytest.raises(sq.InfeasibleError, match="Slope"):
         sq.fit(simulated(1, 200), shape, backend="knots")
+
+
+def test_a_conflict_is_named_where_the_multipliers_stay_small():
+    with pytest.raises(sq.InfeasibleError, match="Slope"):
+        generators.shapes_problem(1208, most=400).problem().solve("knots")
 
 
 def test_running_out_of_rounds_leaves_the_best_lines():
