@@ -17,25 +17,29 @@ from shapeqp._compiler.pooling import pool_along
 from shapeqp._model.shapes import Bound, Order
 
 _MOST_ROUNDS = 200
+_MOST_LINKED = 12  # its work grows with their square
 
 
 class KnotSearch(Solver):
     name = "knots"
-    gives_way = True
+    gives_way, reserved = True, False
 
     def declines(self, form: Form) -> str | None:
         return why_no_limits(form)
 
-    def loses_to_reference(self, form: Form) -> bool:
-        """It gains nothing where the knots are many: where arrays of bounds pin the values, or there are no bends.
-
-        In the second case it is still the faster for a few linked curves, but its work grows with their square.
-        """
-        widths = (part.upper - part.lower for part in form.structure.of(Bound))
-        if sum(np.count_nonzero(width <= 1e-6 * form.unit) for width in widths if np.ndim(width)) > 3:
-            return True
+    def why_not_unasked(self, form: Form) -> str | None:
         groups = linked_groups(form.shape[0], [(part.curve, part.above) for part in form.structure.of(Order)])
-        return not form.structure.bent and max(map(len, groups)) > 12
+        if form.structure.bent or max(map(len, groups)) <= _MOST_LINKED:
+            return None
+        return (
+            f"without curvature its knots are many, and for more than {_MOST_LINKED} linked curves it runs only on "
+            f"request: pass backend={self.name!r}"
+        )
+
+    def loses_to_reference(self, form: Form) -> bool:
+        """Each value that arrays of bounds pin takes a knot, and rounds to find."""
+        widths = (part.upper - part.lower for part in form.structure.of(Bound))
+        return sum(int(np.count_nonzero(width <= 1e-6 * form.unit)) for width in widths if np.ndim(width)) > 3
 
     def solve(self, form: Form, run: Run) -> Witness:
         order = form.order

@@ -22,6 +22,7 @@ REFERENCE = Reference()
 # What "auto" tries, fastest first.
 AUTOMATIC = Pava(), Partition(), ActiveSet(), Unimodal(), Dykstra(), KnotSearch(), REFERENCE
 BUILT_IN = {solver.name: solver for solver in (*AUTOMATIC, Osqp(), Subgradient())}
+_RESERVED = {name: solver for name, solver in BUILT_IN.items() if solver.reserved}
 
 _registered: dict[str, Solver] = {}
 
@@ -48,7 +49,7 @@ def _plugins() -> dict[str, Solver]:
             found.append(_adapt(entry.load()))
         except Exception as error:
             found.append(_Broken(entry.name, error))
-    return {solver.name: solver for solver in found if solver.name not in BUILT_IN}
+    return {solver.name: solver for solver in found if solver.name not in _RESERVED}
 
 
 def solvers() -> dict[str, Solver]:
@@ -58,7 +59,7 @@ def solvers() -> dict[str, Solver]:
 def find_solver(backend: str | Backend | type[Backend]) -> Solver:
     if not isinstance(backend, str):
         return _adapt(backend)
-    solver = BUILT_IN.get(backend) or solvers().get(backend)
+    solver = _RESERVED.get(backend) or solvers().get(backend)
     if solver is None:
         raise DataError(f"there is no backend {backend!r}; choose auto, {', '.join(solvers())}")
     return solver
@@ -67,7 +68,7 @@ def find_solver(backend: str | Backend | type[Backend]) -> Solver:
 def register_backend(backend: Backend | type[Backend]) -> None:
     """Make a backend available by its name to ``solve`` and ``compare``. It replaces an earlier one of that name."""
     solver = _adapt(backend)
-    if solver.name in BUILT_IN:
+    if solver.name in _RESERVED:
         raise DataError(f"{solver.name!r} is the name of a built-in backend; choose another")
     _registered[solver.name] = solver
 

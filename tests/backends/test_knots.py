@@ -157,3 +157,9 @@ def test_the_search_for_one_inflection_goes_on_where_the_reference_would_be_too_
     assert sq.fit(data, [sq.SShaped()]).objective <= sq.fit(data, [sq.SShaped(inflection=0.01)]).objective
     with pytest.raises(sq.UnsupportedError, match="limited to 5,000 cells"):
         sq.fit(data, [sq.SShaped()], penalty=sq.Roughness(1))
+
+
+def test_many_linked_curves_without_a_bend_get_it_only_on_request():
+    problem = sq.Problem(simulated(13, 8), [sq.Ordered(), sq.Slope(lower=0, upper=2)])
+    assert problem.explain().backend == "qp" and "on request" in problem.compare().declined["knots"]
+    assert problem.solve("knots", verify=True).backend == "knots"

@@ -157,3 +157,11 @@ def test_entry_points_feed_the_registry_and_a_broken_one_spoils_nothing(tmp_path
     request.addfinalizer(registry._plugins.cache_clear)
     comparison = sq.Problem(sq.Data([1, 2]), [sq.Increasing()]).compare()
     assert comparison["same"].ok and "failed to load" in comparison.declined["broken"]
+
+
+def test_an_outside_backend_keeps_a_name_that_the_first_release_left_free():
+    sq.register_backend(type("Mine", (Scipy,), {"name": "knots"}))
+    assert sq.fit([2, 1, 3], [sq.Increasing()], backend="knots").fitted.tolist() == [1.5, 1.5, 3]
+    with pytest.raises(sq.UnsupportedError, match="one fully observed monotone curve"):
+        sq.fit([2, 1, 3], [sq.Convex()], backend="knots")
+    assert sq.fit([3, 1, 2], [sq.Convex(), sq.Bounded(upper=2)]).fitted == pytest.approx([2, 1, 2])
