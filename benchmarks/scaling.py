@@ -71,7 +71,7 @@ def memory(only: str) -> Iterator[str]:
     yield "| Problem | Time | Peak extra memory | Over the bytes of y and weights |\n| --- | --- | --- | --- |"
     sizes = (2, 10**6), (10, 10**4), (100, 1000), (1000, 300)
     for curves, points, own in (2, 10**7, False), *((*size, True) for size in sizes):
-        name = f"{curves} × {points:,}, {'each with its own x' if own else 'shared x'}"
+        name = f"{curves:,} × {points:,}, {'each with its own x' if own else 'shared x'}"
         if only in name:
             x, y, w = problems.noisy(curves, points)
             x = np.sort(np.random.default_rng(0).random(y.shape)) if own else x
