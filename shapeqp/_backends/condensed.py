@@ -84,8 +84,8 @@ def condensed(form: Form, term: Term) -> list[Condensed]:
         kept = term.observations.start + np.flatnonzero(fidelity.w[term.observations])
         kept = kept[fidelity.layout.cells[kept].argsort()]
         cells, y, w = fidelity.layout.cells[kept], fidelity.y[kept], fidelity.w[kept]
-    observations, per_force = (cells, limits.standard(y), w / fidelity.lightest), 1 / limits.strength / limits.scale
+    observations = cells, limits.standard(y), w / fidelity.lightest
     return [
-        Condensed(observations, give * limits.strength, low * per_force, high * per_force)
+        Condensed(observations, give * limits.strength, low * limits.per_force, high * limits.per_force)
         for give, low, high in cast(BuiltInLoss, term.loss)._springs()
     ]

@@ -28,8 +28,10 @@ class KnotSearch(Solver):
         return why_no_limits(form)
 
     def why_not_unasked(self, form: Form) -> str | None:
+        if form.structure.bent:
+            return None
         groups = linked_groups(form.shape[0], [(part.curve, part.above) for part in form.structure.of(Order)])
-        if form.structure.bent or max(map(len, groups)) <= _MOST_LINKED:
+        if max(map(len, groups)) <= _MOST_LINKED:
             return None
         return (
             f"without curvature its knots are many, and for more than {_MOST_LINKED} linked curves it runs only on "

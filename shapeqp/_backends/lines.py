@@ -44,14 +44,14 @@ class Lines:
             self._posts = np.concatenate((changes, changes + 1))
 
     @property
-    def strained(self) -> bool:
+    def _strained(self) -> bool:
         """Whether the multipliers are far beyond what the data could call for, as they are in a conflict."""
         return not self._force < 1e6 * self._stiffness
 
     @property
     def stuck(self) -> bool:
         """Whether the last small problem may have had no solution."""
-        return self.strained or not self._error < 1e-6
+        return self._strained or not self._error < 1e-6
 
     def improve(self) -> bool:
         """Solve on the next knots, and choose those after. Return False if nothing is left to change."""
@@ -110,7 +110,7 @@ class Lines:
 
     def _solve(self, blocks: list[Springs], start: Floats) -> Solution:
         turns, force = self._essentials.turns(self._knots), self._room * self._stiffness / start.size
-        warm = minimise(blocks, start, turns, self._room, force if self.strained else max(force, self._force))
+        warm = minimise(blocks, start, turns, self._room, force if self._strained else max(force, self._force))
         if warm.error <= EXACT or seconds_left() <= 0:
             return warm
         far = max(1.0, self._limits.span)  # the optimum or its forces lie farther off than the last round suggests

@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._clock import seconds_left
-from shapeqp._compiler.basis import Springs
+from shapeqp._compiler.basis import Combinations, Springs
 from shapeqp._errors import ConvergenceError
 from shapeqp._model.arrays import Floats, Ints
 
@@ -47,7 +47,7 @@ def minimise(blocks: Sequence[Springs], start: Floats, orders: Sequence[Ints], r
     point[rank] = start
 
     pace = np.repeat([block.pace for block in blocks], [len(block.columns) for block in blocks])[by_first]
-    beyond = np.einsum("ij,ij->i", coefficients, point[columns]) - limits
+    beyond = Combinations(columns, coefficients).of(point) - limits
     owners, signs, slack, rooms, prices = _start(beyond, give, low, high, room, force * room * pace)
     problem = (columns, coefficients, limits, give), pattern, (owners, signs, slack, rooms, pace[owners]), point, prices
     batch = min(int(_BATCH / (rotations * (4 + sizes.mean()))) + 1, 2 * _PATIENCE)

@@ -39,8 +39,7 @@ class Unimodal(Solver):
             return None
         if form.fidelity.custom_loss:
             return f"it cannot search under {form.fidelity.custom_loss}, which is not a built-in loss"
-        native = form.fidelity.least_squares and not why_no_limits(with_turns_in(form, [t.places for t in turns]))
-        most = _MOST_NATIVE_CELLS if native and len(turns) == 1 else _MOST_CELLS
+        most = _MOST_NATIVE_CELLS if form.cells > _MOST_CELLS and _is_one_native_turn(form) else _MOST_CELLS
         if form.cells > most or len(turns) * np.log(form.shape[1]) > np.log(_MOST_PLACES):
             name, noun, option = type(turns[0].source).__name__, turns[0].noun, turns[0].option
             return (
@@ -55,6 +54,11 @@ class Unimodal(Solver):
             return _search(form, run)
         curves = zip(form.fidelity.cell_means, form.fidelity.cell_weights, bounds, strict=True)
         return Witness(np.array([_best_curve(form, y, w, limits) for y, w, limits in curves]))
+
+
+def _is_one_native_turn(form: Form) -> bool:
+    turns = form.structure.turns
+    return len(turns) == 1 and form.fidelity.least_squares and not why_no_limits(with_turns_in(form, [turns[0].places]))
 
 
 def _best_curve(form: Form, y: Floats, w: Floats, bounds: tuple[float, float]) -> Floats:

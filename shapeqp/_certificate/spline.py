@@ -77,10 +77,9 @@ def _pulls(form: Form, witness: Knots, f: Floats, rounding: Floats, radius: floa
     if fidelity.least_squares:
         stiffness = limits.stiffness
         return stiffness * (limits.standard(fidelity.cell_means) - f), stiffness * rounding
-    per_force = 1 / (limits.strength * limits.scale)
     centred = replace(fidelity, y=fidelity.y - form.centre)
     least, most = (
-        centred.pull((limits.scale * (f + move)).reshape(form.shape)).ravel() / fidelity.lightest * per_force
+        centred.pull((limits.scale * (f + move)).reshape(form.shape)).ravel() / fidelity.lightest * limits.per_force
         for move in (rounding + radius, -rounding - radius)
     )
     return np.clip(0.0 if witness.pulls is None else witness.pulls, least, most), np.zeros(f.size)

@@ -57,6 +57,7 @@ class Limits:
             assert term.epigraph is not None
             strengths[term.curves] = 2 * term.epigraph.strength(self.scale)
         self.strength = float(strengths.min())
+        self.per_force = 1 / (self.strength * self.scale)  # for a loss's derivative, at the lightest weight
         self.stiffness = (fidelity.cell_weights / fidelity.lightest * (strengths / self.strength)).ravel()
         self.span = form.span / self.scale
         self.x = structure.axis.ruler

@@ -42,14 +42,14 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, prices: Floats, 
     """Take up to so many steps in place. Return how many, the mean product, and how far the point may be from optimal.
 
     ``rows`` is (columns, coefficients, limits, give), sorted by first column; ``pattern`` is (each row's first column,
-    starts, fronts); ``sides`` is (row, sign, slack, room), with the sign +1 for a lower end.
+    starts, fronts); ``sides`` is (row, sign, slack, room, pace), with the sign +1 for a lower end.
     """
     (columns, coefficients, limits, give), (firsts, starts, front) = rows, pattern
     owners, signs, slack, room, pace = sides
     count, size, rotations = limits.size, point.size, 0
     for first in firsts:
         rotations += starts[first + 1] - starts[first]
-    by_row, by_variable, by_side = np.empty((6, count)), np.empty((6, size)), np.empty((3, owners.size))
+    by_row, by_variable, by_side = np.empty((6, count)), np.empty((5, size)), np.empty((3, owners.size))
     miss, weights, right, on_prices, left, total_give = by_row[0], by_row[1], by_row[2], by_row[3], by_row[4], by_row[5]
     force, pivots, work, on_point, spare = (
         by_variable[0],

@@ -31,15 +31,16 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
     numbers[knots.searchsorted(free)] = np.arange(free.size)
     essentials = Essentials(limits)
     rows = Springs.join(Statement(essentials, Hats(limits.x, knots), knots[:0]).blocks)
+    turns = essentials.turns(free)
     each = Combinations(np.arange(free.size)[:, None], np.ones((free.size, 1)))
     # Where nothing holds it, a solver may leave a value far away. Its way back rounds, which a second pass mends.
     for _attempt in range(2):
         apart = wanted[free] - values[free]
         blocks = [_on_changes(rows, numbers, values[knots]), each.springs(apart, 1, -np.inf, np.inf)]
         room = max(float(np.abs(apart).max()), TIGHT)
-        changes, _, error = minimise(blocks, np.zeros(free.size), essentials.turns(free), room, room)
+        changes, _, error = minimise(blocks, np.zeros(free.size), turns, room, room)
         if not error <= GOOD_FILL:  # its forces may be far larger
-            changes, _, error = minimise(blocks, np.zeros(free.size), essentials.turns(free), 10 * room, 1e4 * room)
+            changes, _, error = minimise(blocks, np.zeros(free.size), turns, 10 * room, 1e4 * room)
         values[free] += changes
         if (EPS * np.abs(changes) <= NEGLIGIBLE + SLACK * np.abs(values[free])).all():
             return limits.to_user(values) if error <= GOOD_FILL else None
