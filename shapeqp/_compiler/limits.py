@@ -28,9 +28,14 @@ def why_no_limits(form: Form) -> str | None:
         return f"it cannot impose {other}"
     if form.lam:
         return "it cannot add Roughness"
-    if form.fidelity.w.max() > _WIDEST_WEIGHTS * form.fidelity.lightest:
+    # Under least squares, tied observations act as one.
+    if _too_wide(form.fidelity.w) and (not form.fidelity.least_squares or _too_wide(form.fidelity.cell_weights)):
         return "weights more than 1e6 apart are beyond its precision"
     return None
+
+
+def _too_wide(weights: Floats) -> bool:
+    return bool(weights.max() > _WIDEST_WEIGHTS * weights.min(where=weights > 0, initial=np.inf))
 
 
 class Loads(NamedTuple):

@@ -163,3 +163,12 @@ def test_many_linked_curves_without_a_bend_get_it_only_on_request():
     problem = sq.Problem(simulated(13, 8), [sq.Ordered(), sq.Slope(lower=0, upper=2)])
     assert problem.explain().backend == "qp" and "on request" in problem.compare().declined["knots"]
     assert problem.solve("knots", verify=True).backend == "knots"
+
+
+@pytest.mark.parametrize("backend", ["active-set", "auto"])
+@pytest.mark.parametrize("slight", [1e-7, 1e-30, 1e-200])
+def test_a_slight_weight_that_ties_with_an_ordinary_one_is_no_obstacle(slight, backend):
+    data = sq.Data([3, 9, 1, 1.5, 1, 4], [0, 0, 1, 2, 3, 4], [1, slight, 1, 1, 1, 1])
+    fit = sq.fit(data, [sq.Convex()], backend=backend)
+    assert fit.backend == "active-set"
+    np.testing.assert_allclose(fit.values[0], [(3 + 9 * slight) / (1 + slight), 7 / 6, 7 / 6, 7 / 6, 4], rtol=1e-13)
