@@ -227,6 +227,7 @@ def fit(
     *,
     x: Any = None,
     weights: Any = None,
+    x_scale: str = "linear",
     loss: Loss | Mapping[Any, Loss] = _SQUARED,
     penalty: Roughness | None = None,
     backend: str | Backend = "auto",
@@ -240,7 +241,7 @@ def fit(
     >>> fit([1, 3, 2, 4], [Increasing()]).fitted
     array([1. , 2.5, 2.5, 4. ])
     """
-    if isinstance(y, Data) and not (x is None and weights is None):
-        raise DataError("y is a Data, which has its own x and weights; leave those arguments out")
-    data = y if isinstance(y, Data) else Data(y, x, weights)
+    if isinstance(y, Data) and not (x is None and weights is None and x_scale == "linear"):
+        raise DataError("y is a Data, which has its own x and weights, and its own x_scale; leave those arguments out")
+    data = y if isinstance(y, Data) else Data(y, x, weights, x_scale=x_scale)
     return Problem(data, constraints, loss, penalty).solve(backend, **settings)

@@ -40,6 +40,8 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         sorted. None fits one curve, named 0.
     loss, penalty
         As for ``Problem``. A ``loss`` of None means ``Squared()``.
+    x_scale
+        As for ``Data``.
     backend, tol
         As for ``Problem.solve``.
     kind, outside
@@ -64,6 +66,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         curve_column: int | str | None = None,
         loss: Any = None,
         penalty: Any = None,
+        x_scale: str = "linear",
         backend: Any = "auto",
         tol: float | None = None,
         kind: str = "linear",
@@ -74,6 +77,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         self.curve_column = curve_column
         self.loss = loss
         self.penalty = penalty
+        self.x_scale = x_scale
         self.backend = backend
         self.tol = tol
         self.kind = kind
@@ -92,7 +96,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
             # To scikit-learn, weight 0 means that the row is not there, so its x must not join the grid.
             groups = {name: kept for name, rows in groups.items() if (kept := rows[weights[rows] != 0]).size}
 
-        data = Data(*(split_rows(column, groups) for column in (y, x, weights)))
+        data = Data(*(split_rows(column, groups) for column in (y, x, weights)), x_scale=self.x_scale)
         # So that result_.fitted lines up with the rows that were fitted.
         ranks = np.unique(np.concatenate(list(groups.values())), return_inverse=True)[1]
         data = presented(data, rows=ranks, form="vector" if self.curve_column is None else "mapping")

@@ -29,7 +29,7 @@ class Task:
 
     @property
     def x(self) -> Floats:
-        """The grid, as floats."""
+        """The grid, as floats; on a log scale, its logarithm."""
         return read_only(self._form.structure.axis.positions)
 
     @cached_property

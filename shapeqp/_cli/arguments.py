@@ -120,6 +120,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> Any:
     add = group.add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
     add("--x", required=True, metavar="COLUMN", help="numbers, dates or elapsed times")
+    add("--log-x", action="store_true", help="take curvature, slopes, smoothing and interpolation in log x")
     add("--y", required=True, **several, help="one column for each curve")
     add("--curve", metavar="COLUMN", help="in a long table, the column that names each row's curve")
     add("--weights", **several, help="one column, or one for each of --y")

@@ -32,7 +32,7 @@ class Job:
     def problem(self, rows: Rows) -> sq.Problem:
         """The problem on these rows of the table."""
         curves = self.observations.curves(rows)
-        data = self.observations.data(curves)
+        data = self.observations.data(curves, self.spec.x_scale)
         constraints = [
             constraint
             for statement in self.spec.constraints
@@ -81,7 +81,7 @@ def _spec(arguments: Namespace) -> Spec:
         losses = [*losses, _loss(arguments.loss)]
     if not constraints and stated.penalty is None:
         raise sq.DataError("state a shape, with a flag such as --increasing or --convex, or in a --spec file")
-    return Spec(constraints, losses, stated.penalty)
+    return Spec(constraints, losses, stated.penalty, "log" if arguments.log_x else stated.x_scale)
 
 
 def _constraints(arguments: Namespace) -> list[Statement]:

@@ -20,6 +20,7 @@ from shapeqp._io.numbers import NumberReader, is_missing
 from shapeqp._io.reading import ReadOptions, read_table
 from shapeqp._io.table import Table
 from shapeqp._model.arrays import LARGEST, Floats
+from shapeqp._model.axis import NO_LOGARITHM, is_log, is_time
 from shapeqp._model.data import Data
 from shapeqp._model.durations import nanoseconds
 
@@ -105,16 +106,18 @@ class Observations:
     def values(self, column: str, rows: Rows) -> Floats:
         return self._values[column][rows]
 
-    def data(self, curves: dict[str, Rows]) -> Data:
+    def data(self, curves: dict[str, Rows], x_scale: str = "linear") -> Data:
         """The data of these curves. Values are checked here, so that a bad one spoils only its own group."""
         columns = self._columns
         x, y, weights = {}, {}, {}
         for at, (name, rows) in enumerate(curves.items()):
             x[name] = self._checked_x(rows)
+            if is_log(x_scale) and not is_time(x[name]):
+                self._refuse(columns.x, rows, x[name] <= 0, f"is not above 0, {NO_LOGARITHM}")
             y[name] = self._checked(columns.y[at % len(columns.y)], rows)
             if columns.weights:
                 weights[name] = self._checked_weights(columns.weights[at % len(columns.weights)], rows, y[name])
-        return Data(y, x=x, weights=weights or None)
+        return Data(y, x=x, weights=weights or None, x_scale=x_scale)
 
     def _refuse(self, column: str, rows: Rows, bad: NDArray[np.bool_], fault: str) -> None:
         if bad.any():

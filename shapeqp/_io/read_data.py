@@ -24,6 +24,7 @@ def read_data(
     y: str | int | Sequence[str | int],
     curve: str | int | None = None,
     weights: str | int | Sequence[str | int] | None = None,
+    x_scale: str = "linear",
     decimal: str | None = None,
     date_format: str | None = None,
     encoding: str | None = None,
@@ -36,6 +37,8 @@ def read_data(
     x, y, curve, weights
         Columns, by name or by number from 1. In a wide table ``y`` lists a column for each curve; in a long one
         ``curve`` is the column of labels. The curves' names are text, and results come back as for a frame.
+    x_scale
+        As for ``Data``.
     decimal, date_format, encoding, sheet
         Needed only where the file is ambiguous: ``"point"`` or ``"comma"``; ``strptime`` codes; a code page; a title.
     """
@@ -55,7 +58,7 @@ def read_data(
             _name(x, "x"), names, None if curve is None else _name(curve, "curve"), _names(weights, "weights")
         )
         table = Observations(as_path(path), columns, ReadOptions(encoding, _MARKS[decimal], date_format, sheet))
-        data = table.data(curves := table.curves(table.rows))
+        data = table.data(curves := table.curves(table.rows), x_scale)
     except DataError as error:
         raise DataError(_for_python(str(error))) from error.__cause__
     for note in table.notes:

@@ -20,6 +20,7 @@ from shapeqp._model.shapes import CONSTRAINTS, Bounded, Linear
 
 MAX_SPEC_BYTES = 10_000_000
 _SECTIONS: dict[str, Sequence[type]] = {"constraints": CONSTRAINTS, "loss": LOSSES, "penalty": (Roughness,)}
+_TOP_LEVEL = (*_SECTIONS, "x_scale")
 # tomllib needs memory quadratic in the number of parts of a dotted key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){16}""")
 
@@ -28,7 +29,7 @@ def read_spec(path: str) -> Spec:
     """Read a spec file, and check all that can be checked without the data."""
     source = source_name(path)
     document = _parse(read_bytes(path, MAX_SPEC_BYTES), source)
-    _check_keys(document, list(_SECTIONS), source)
+    _check_keys(document, _TOP_LEVEL, source)
     constraints, losses, penalties = (_section(document, key, source) for key in _SECTIONS)
     if sum(not loss.curves for loss in losses) > 1:
         raise DataError(f"{source}: only one loss can go without a list of curves")
@@ -36,7 +37,9 @@ def read_spec(path: str) -> Spec:
         raise DataError(f"{source}: there can be only one penalty")
     if not (constraints or losses or penalties):
         raise DataError(f"{source} states no constraint, loss or penalty")
-    return Spec(constraints, losses, penalties[0].build() if penalties else None)
+    if (x_scale := document.get("x_scale", "linear")) not in ("linear", "log"):
+        raise DataError(f'{source}: x_scale must be "linear" or "log"')
+    return Spec(constraints, losses, penalties[0].build() if penalties else None, x_scale)
 
 
 def _parse(raw: bytes, source: str) -> dict[str, Any]:
@@ -64,8 +67,8 @@ def _quoted_line(text: str, error: ValueError) -> str:
 def _check_keys(table: Mapping[str, Any], known: Sequence[str], origin: str) -> None:
     for key in table:
         if key not in known:
-            misplaced = key in _SECTIONS
-            advice = f"put it above the first [table], or write [{key}]" if misplaced else alternatives(key, known)
+            move = "put it above the first [table]" + f", or write [{key}]" * (key in _SECTIONS)
+            advice = move if key in _TOP_LEVEL else alternatives(key, known)
             raise DataError(f"{origin}: unknown key {shown(key)}; {advice}")
 
 

@@ -89,6 +89,7 @@ class Spec:
     constraints: list[Statement] = field(default_factory=list)
     losses: list[Statement] = field(default_factory=list)
     penalty: Roughness | None = None
+    x_scale: str = "linear"
 
     @property
     def columns(self) -> list[str]:

@@ -16,11 +16,26 @@ from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model import durations
-from shapeqp._model.arrays import LARGEST, Floats, Ints, as_array, as_floats, blend, is_null, listing
+from shapeqp._model.arrays import (
+    LARGEST,
+    Floats,
+    Ints,
+    as_array,
+    as_floats,
+    blend,
+    float_ranks,
+    is_null,
+    listing,
+    ranked_floats,
+)
 
 # x values as stored: float64, int64 (only beyond 2^53), datetime64 or timedelta64.
 Keys: TypeAlias = NDArray[Any]
 
+NO_LOGARITHM = (
+    "but a log scale needs every x above 0; put a zero-dose control a few dilutions below the lowest dose, "
+    "or leave it out"
+)
 _DAY = np.timedelta64(1, "D")
 
 
@@ -127,6 +142,21 @@ def check_keys(keys: Keys, what: str) -> None:
         )
 
 
+def is_log(x_scale: Any) -> bool:
+    if not isinstance(x_scale, str) or x_scale not in ("linear", "log"):
+        raise DataError(f'x_scale must be "linear" or "log", not {x_scale!r:.60}')
+    return x_scale == "log"
+
+
+def check_positive(keys: Keys, what: str) -> None:
+    """Refuse x that a log scale has no place for."""
+    if is_time(keys):
+        raise DataError(f"{what} holds dates or durations, but a log scale needs numbers; give it in days, say")
+    if (bad := keys <= 0).any():
+        at = int(bad.argmax())
+        raise DataError(f"{what} is {keys.flat[at]:g}{f' at position {at}' * (keys.size > 1)}, {NO_LOGARITHM}")
+
+
 def join_keys(pieces: list[Keys], what: str) -> Keys:
     """Concatenate x values without losing the digits of large integers or the range of dates."""
     kinds = {piece.dtype.kind for piece in pieces}
@@ -174,8 +204,12 @@ def last_not_above(grid: Keys, keys: Keys) -> Ints:
 
 
 class Axis:
-    """The grid: sorted, distinct x values. Without keys it counts 0, 1, 2, …"""
+    """The grid: sorted, distinct x values. Without keys it counts 0, 1, 2, …
 
+    Keys are x as the user knows it. Positions, steps and the ruler are on the scale on which curves are fitted.
+    """
+
+    log = False
     narrow: tuple[Any, ...] = ()  # the types shorter than float64 that x was given in
 
     def __init__(self, size: int, keys: Keys | None = None) -> None:
@@ -183,28 +217,43 @@ class Axis:
         if keys is not None:
             self.keys = keys
 
+    def like(self, keys: Keys) -> Axis:
+        """Another grid on the same scale."""
+        axis = Axis(keys.size, keys)
+        axis.narrow, axis.log = self.narrow, self.log
+        return axis
+
+    @property
+    def marks(self) -> Keys:
+        """The grid as whatever ``distance`` measures on this scale."""
+        return self.positions if self.log else self.keys
+
     @cached_property
     def keys(self) -> Keys:
         return np.arange(self.size, dtype=np.float64)
 
     @cached_property
     def steps(self) -> Floats:
-        return distance(self.keys[:-1], self.keys[1:])
+        return distance(self.marks[:-1], self.marks[1:])
 
     @cached_property
     def span(self) -> float:
-        return float(distance(self.keys[0], self.keys[-1]))
+        return float(distance(self.marks[0], self.marks[-1]))
 
     @cached_property
     def positions(self) -> Floats:
         """The grid as floats."""
-        return self.position_of(self.keys)
+        positions = self.position_of(self.keys)
+        if self.log and not (positions[1:] > positions[:-1]).all():  # distinct x can have one logarithm
+            count = np.arange(self.size)
+            return ranked_floats(np.maximum.accumulate(float_ranks(positions) - count) + count)
+        return positions
 
     @cached_property
     def ruler(self) -> Keys:
         """The grid in some unit of its own, in which the distance from an earlier point to a later one is exact."""
         if self.keys.dtype.kind == "f":
-            return self.keys
+            return self.marks
         ticks = self.keys.view(np.uint64)
         return ticks - ticks[0]
 
@@ -212,12 +261,15 @@ class Axis:
         """The broken line through the values at the ``known`` grid points, level beyond them."""
         before = np.repeat(np.arange(known.size), np.diff(known[1:], prepend=0, append=self.size))
         left, right = known[before], known[np.minimum(before + 1, known.size - 1)]
-        width = distance(self.keys[left], self.keys[right])
-        along = np.maximum(distance(self.keys[left], self.keys), 0.0) / np.where(width > 0, width, np.inf)
+        width = distance(self.marks[left], self.marks[right])
+        along = np.maximum(distance(self.marks[left], self.marks), 0.0) / np.where(width > 0, width, np.inf)
         return blend(values[left], values[right], along)
 
     def position_of(self, keys: Keys) -> Floats:
         """Keys on the scale of ``positions``."""
+        if self.log:
+            with np.errstate(divide="ignore"):
+                return np.log(np.maximum(keys, 0.0))
         return keys if self.keys.dtype.kind == "f" else distance(self.keys[0], keys)
 
     def convert(self, value: Any, what: str) -> Keys:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import LARGEST, Floats, Ints, Name, as_array, as_reals, counted, joined, listing, plain_name
-from shapeqp._model.axis import Axis, as_keys, check_keys, join_keys, narrow_floats
+from shapeqp._model.axis import Axis, as_keys, check_keys, check_positive, is_log, join_keys, narrow_floats
 from shapeqp._model.layout import Layout, check_cells
 from shapeqp._model.sample import Sample, for_each_curve
 
@@ -31,6 +31,9 @@ class Data:
         The default is 0, 1, 2, …
     weights
         Not negative; one array for all curves, or in the form of ``y``. The default is 1.
+    x_scale
+        ``"log"`` takes curvature, slopes, smoothing and interpolation in the natural logarithm of x. Every x that
+        you give or get stays in your units.
 
     Examples
     --------
@@ -38,11 +41,20 @@ class Data:
     <Data: 2 curves ('slow', 'fast'), 6 observations, 3 grid points>
     """
 
-    def __init__(self, y: Any, x: Any = None, weights: Any = None) -> None:
-        self._sample = _Reader(y).sample(x, weights)
+    def __init__(self, y: Any, x: Any = None, weights: Any = None, *, x_scale: str = "linear") -> None:
+        self._sample = _Reader(y, is_log(x_scale)).sample(x, weights)
 
     @classmethod
-    def from_frame(cls, frame: Any, x: Any = None, y: Any = None, curve: Any = None, weights: Any = None) -> Data:
+    def from_frame(
+        cls,
+        frame: Any,
+        x: Any = None,
+        y: Any = None,
+        curve: Any = None,
+        weights: Any = None,
+        *,
+        x_scale: str = "linear",
+    ) -> Data:
         """Read columns of a pandas or Polars frame.
 
         A wide frame has a column for each curve: ``y`` lists them, and ``weights`` names one column or one
@@ -52,7 +64,8 @@ class Data:
         from shapeqp._model.frames import read_frame
 
         columns = read_frame(frame, x, y, curve, weights)
-        data = cls(columns.y, columns.x, columns.weights)
+        # A subclass need not know of the scale.
+        data = cls(columns.y, columns.x, columns.weights, **({"x_scale": x_scale} if is_log(x_scale) else {}))
         form = "vector" if columns.single else "mapping"
         return presented(data, form=form, rows=columns.rows, library=columns.library)
 
@@ -81,12 +94,13 @@ def presented(data: Data, **presentation: Any) -> Data:
 class _Reader:
     """Checks the arguments of ``Data``."""
 
-    def __init__(self, y: Any) -> None:
-        self._sizes = self._read_y(y)
+    def __init__(self, y: Any, log: bool) -> None:
+        self._sizes, self._log = self._read_y(y), log
         self._starts = np.array([0, *accumulate(self._sizes)], np.int64)
 
     def sample(self, x: Any, weights: Any) -> Sample:
         layout = self._read_x(x, self._sizes, self._starts)
+        layout.axis.log = self._log
         if x is not None and layout.axis.keys.dtype.kind == "f":
             layout.axis.narrow = narrow_floats(x.values() if isinstance(x, Mapping) else [x])
         return self._inspect(layout, *self._read_weights(weights, self._sizes))
@@ -117,11 +131,17 @@ class _Reader:
         return sizes
 
     def _read_x(self, x: Any, sizes: list[int], starts: Ints) -> Layout:
+        if x is None and self._log:
+            raise DataError('x_scale="log" needs x: the default starts at 0, which has no logarithm')
         if x is None and min(sizes) == max(sizes):
             return Layout(Axis(sizes[0]), starts, shared=True)
         if x is None:
             return Layout.of(np.concatenate([np.arange(float(size)) for size in sizes]), starts, shared=False)
         pieces = self._per_curve(as_keys, x, sizes, "x")
+        if self._log:
+            for name, piece in zip(self._names, pieces, strict=False):
+                check_positive(piece, "x" if len(pieces) == 1 else f"x of curve {name!r}")
+            pieces = [piece.astype(np.float64, copy=False) for piece in pieces]
         first = pieces[0]
         if len(pieces) == 1 and _is_grid(first):
             return Layout(Axis(first.size, first), starts, shared=True)

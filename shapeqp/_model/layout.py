@@ -126,6 +126,4 @@ class Layout:
             return self
         moved = grid.searchsorted(self.axis.keys)
         ranks = moved if self.ranks is None else moved[self.ranks]
-        axis = Axis(grid.size, grid)
-        axis.narrow = self.axis.narrow
-        return Layout(axis, self.starts, self.shared, self.order, ranks)
+        return Layout(self.axis.like(grid), self.starts, self.shared, self.order, ranks)

@@ -19,6 +19,8 @@ _YEARS = range(500, 9500)
 def set_up_x(ax: Any, axis: Axis) -> Floats:
     """Label the x axis, and return the coordinate of each grid point."""
     keys = axis.keys
+    if axis.log:
+        ax.set_xscale("log")
     if keys.dtype.kind == "f":
         return _labelled(ax, keys, "x")
     if keys.dtype.kind == "i":

@@ -42,7 +42,7 @@ def plot_curves(scene: Scene, ax: Any = None) -> Any:
     # One entry for each kind of mark.
     handles = named + list({mark.get_label(): mark for mark in marks}.values())
     if handles:
-        add_legend(ax, handles, _emptiest_place([*clouds, *lines], outliers), title)
+        add_legend(ax, handles, _emptiest_place(ax, [*clouds, *lines], outliers), title)
     return ax
 
 
@@ -140,10 +140,11 @@ def _named(scene: Scene, lines: list[Any]) -> tuple[list[Any], str | None]:
     return [lines[curve] for curve in chosen], f"{_NAMED_OF_MANY} of {len(lines):,} curves"
 
 
-def _emptiest_place(lines: list[Any], outliers: Floats) -> str:
+def _emptiest_place(ax: Any, lines: list[Any], outliers: Floats) -> str:
     """matplotlib's own search, ``loc="best"``, takes seconds on large data."""
     samples = [line.get_xydata()[:: len(line.get_xydata()) // 200 + 1] for line in lines]
     points = np.concatenate([*samples, outliers.repeat(20, axis=0)])  # to cover one of them loses the most
+    points[:, 0] = ax.xaxis.get_transform().transform(points[:, 0])
     spans = np.ptp(points, axis=0)
     across, up = ((points - points.min(axis=0)) / np.where(spans > 0, spans, 1.0)).T
     places = {

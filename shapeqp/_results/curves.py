@@ -12,7 +12,7 @@ from shapeqp._cached import cached_property
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, Ints, Name, read_only
-from shapeqp._model.axis import Keys, is_time
+from shapeqp._model.axis import Keys, check_positive, is_time
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.layout import Layout
 from shapeqp._model.sample import Sample
@@ -94,6 +94,8 @@ class Curves:
             raise DataError(f'outside must be "clip", "nan" or "raise", not {outside!r}')
         axis = self._layout.axis
         keys = axis.convert(x, "x")
+        if axis.log and outside != "nan":
+            check_positive(keys, "x")
         blank = np.isnat(keys) if is_time(keys) else np.isnan(keys)
         if outside != "clip":
             beyond = (keys < axis.keys[0]) | (keys > axis.keys[-1])

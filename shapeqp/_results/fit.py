@@ -137,7 +137,9 @@ class Fit(Curves):
         keys, blank = self._queries(x, outside)
         axis, queries = self._layout.axis, keys.ravel()
         columns = slice(None) if self._sparse is None else axis.around(queries)
-        predictions = read_off(axis.keys[columns], self._at(curve, columns), queries, linear=kind == "linear")
+        predictions = read_off(
+            axis.like(axis.keys[columns]), self._at(curve, columns), queries, linear=kind == "linear"
+        )
         predictions[:, blank.ravel()] = np.nan
         return predictions.reshape(len(predictions), *keys.shape)
 

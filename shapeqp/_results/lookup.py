@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._model.arrays import Floats, blend
-from shapeqp._model.axis import Keys, distance, last_not_above
+from shapeqp._model.axis import Axis, Keys, distance, last_not_above
 
 _CHUNK = 16_384  # so that the temporaries stay in the cache
 
 
-def read_off(grid: Keys, values: Floats, x: Keys, linear: bool) -> Floats:
+def read_off(axis: Axis, values: Floats, x: Keys, linear: bool) -> Floats:
     """The rows of ``values`` at each x, as steps or as broken lines that are level beyond the grid."""
+    grid = axis.keys
     if 16 * x.size < grid.size or x.size < 1000:  # too few to repay a pass over the grid
         left = last_not_above(grid, x)
         sloped = left < grid.size - 1
@@ -30,6 +31,13 @@ def read_off(grid: Keys, values: Floats, x: Keys, linear: bool) -> Floats:
             at = places[first : first + _CHUNK]
             before = left.take(at)
             start, after = grid.take(before), before + 1
-            along = distance(start, x.take(at)) / distance(start, grid.take(after))
+            along = _along(axis, start, x.take(at), grid.take(after))
             predictions[:, at] = blend(predictions.take(at, axis=1), values.take(after, axis=1), along)
     return predictions
+
+
+def _along(axis: Axis, start: Keys, x: Keys, stop: Keys) -> Floats:
+    if not axis.log:
+        return distance(start, x) / distance(start, stop)
+    start, x, stop = map(np.log, (start, x, stop))
+    return (x - start) / np.where(stop > start, stop - start, 1.0)

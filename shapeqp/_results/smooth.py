@@ -31,7 +31,7 @@ class SmoothFit(Curves):
 
     @property
     def bandwidth(self) -> float:
-        """The kernel's standard deviation h, in the units of x (days for dates)."""
+        """The kernel's standard deviation h, in the units of x (days for dates), or of log x."""
         return self._bandwidth
 
     @cached_property

@@ -10,7 +10,9 @@ from typing import Any
 from shapeqp._errors import DataError
 
 FORMAT = "shapeqp-fit"
-VERSION = 1
+VERSION = 2
+# The members that version 2 adds, with what they are in every file of version 1.
+_ADDED: dict[str, Any] = {"x_scale": "linear"}
 
 MAX_BYTES = 1_000_000_000
 # Parsed JSON can take 25 times the memory of its text, so what the text holds is counted before it is parsed.
@@ -19,8 +21,10 @@ MAX_CONTAINERS = 5_000_000
 
 
 def seal(content: Mapping[str, Any], name: str) -> bytes:
-    """The file that holds ``content``, one member a line."""
-    members = {key: _canonical(value) for key, value in {"format": FORMAT, "version": VERSION, **content}.items()}
+    """The file that holds ``content``, one member a line, in the oldest version that can."""
+    version = 1 if all(content[key] == plain for key, plain in _ADDED.items()) else VERSION
+    content = {key: value for key, value in content.items() if version > 1 or key not in _ADDED}
+    members = {key: _canonical(value) for key, value in {"format": FORMAT, "version": version, **content}.items()}
     members["checksum"] = _canonical(_checksum(members))
     text = b"{\n" + b",\n".join(b'"%s": %s' % (key.encode(), value) for key, value in members.items()) + b"\n}\n"
     _check_size(text, name)
@@ -28,7 +32,7 @@ def seal(content: Mapping[str, Any], name: str) -> bytes:
 
 
 def unseal(text: bytes, name: str) -> dict[str, Any]:
-    """The content of a file that is whole and of a known version."""
+    """The content of a file that is whole and of a known version, as the newest version has it."""
     _check_size(text, name)
     document = _parse(text, name)
     _check_version(document, name)
@@ -39,8 +43,12 @@ def unseal(text: bytes, name: str) -> dict[str, Any]:
         intact = False
     if not intact:
         raise DataError(f"{name} is damaged, or was edited after it was saved: its checksum does not match")
-    del document["format"], document["version"]
-    return document
+    del document["format"]
+    if document.pop("version") > 1:
+        return document
+    if early := [key for key in _ADDED if key in document]:
+        raise DataError(f"{name} is not a valid saved fit: format version 1 has no member {early[0]!r}")
+    return document | _ADDED
 
 
 def check_entries(count: int, name: str) -> None:

@@ -18,7 +18,7 @@ from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_name, read_x
 from shapeqp._io.source import as_path, read_bytes, source_name
 from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.axis import Keys, check_keys
+from shapeqp._model.axis import Keys, check_keys, check_positive
 from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data, presented, sample_of
 from shapeqp._model.layout import Layout
@@ -42,10 +42,12 @@ def read_fit(path: str | os.PathLike[str]) -> _Content:
 
 
 def _fit(root: Node) -> _Content:
-    root.only("names", "solution", "constraints", "conditions", "grid", "values", "data")
+    root.only("names", "solution", "constraints", "conditions", "grid", "values", "data", "x_scale")
     names, grid = _names(root["names"]), _grid(root["grid"])
     values = _values(root["values"], len(names), grid.size)
-    data = _data(root["data"], names, grid)
+    data = _data(root["data"], names, grid, root["x_scale"].choice(("linear", "log")))
+    if root["x_scale"].value == "log":
+        check_positive(grid, "grid")
     layout = _layout(root["grid"], sample_of(data).layout, grid)
     constraints = [_constraint(node, data, grid.size) for node in root["constraints"].items()]
     parts = tuple(read_condition(node, constraints, layout.shape) for node in root["conditions"].items())
@@ -78,14 +80,14 @@ def _values(node: Node, count: int, size: int) -> Floats:
     return values
 
 
-def _data(node: Node, names: list[Name], grid: Keys) -> Data:
+def _data(node: Node, names: list[Name], grid: Keys, x_scale: str) -> Data:
     node.only("form", "frame", "x", "y", "weights", "rows")
 
     def by_curve(member: Node) -> dict[Name, Floats]:
         return {name: curve.numbers() for name, curve in zip(names, member.items(len(names)), strict=True)}
 
     x = node["x"].optional(lambda member: _observed_x(member, names))
-    data = Data(by_curve(node["y"]), grid if x is None else x, node["weights"].optional(by_curve))
+    data = Data(by_curve(node["y"]), grid if x is None else x, node["weights"].optional(by_curve), x_scale=x_scale)
     sample = sample_of(data)
     return presented(
         data,

@@ -36,6 +36,7 @@ def save(
             "names": [write_name(name) for name in sample.names],
             "solution": _solution(objective, how),
             **_constraints(structure),
+            "x_scale": "log" if structure.axis.log else "linear",
             "grid": write_x(grid),
             "values": [write_numbers(curve) for curve in values()],
             "data": _data(sample, grid),

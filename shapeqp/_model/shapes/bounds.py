@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Ints, Name, as_number
-from shapeqp._model.axis import Axis, Keys, check_keys
+from shapeqp._model.axis import Axis, Keys, check_keys, check_positive
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between, as_limit, as_point
 from shapeqp._model.parts import Block, Part, Stretch, Tight, excess, stencil
 
@@ -129,6 +129,8 @@ class Through(BuiltIn):
         """What it adds to the grid."""
         point, at = axis.convert(self.x, "x of Through").reshape(1), axis.window(self.x, self.x, "x of Through")
         check_keys(point, "x of Through")
+        if axis.log:
+            check_positive(point, "x of Through")
         return point if at.start == at.stop else point[:0]
 
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
