@@ -1,4 +1,4 @@
-"""Making gaps hold in floating point. Adding the offsets back can leave them a rounding error short."""
+"""Making monotonicity, order and gaps hold in floating point, for values that almost have them."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from shapeqp._model.shapes import Monotone, Order
 def settle(structure: Structure, rows: list[int], values: Floats) -> Floats:
     """Move ``values``, which are feasible but for rounding, by that much so that they are feasible exactly.
 
-    Raising meets the lower bounds and the order; lowering then meets the upper bounds and keeps the order.
-    If the bounds leave no room in floating point (three gaps of 0.1 between 0 and 0.3), they prevail.
+    Adding the offsets back can leave gaps a rounding error short. Raising meets the lower bounds and the order;
+    lowering then meets the upper bounds and keeps the order. If the bounds leave no room in floating point (three gaps
+    of 0.1 between 0 and 0.3), they prevail.
     """
     rank = {curve: row for row, curve in enumerate(rows)}
     parts: list[Monotone | Order] = [*structure.of(Monotone), *structure.of(Order)]
@@ -24,8 +25,21 @@ def settle(structure: Structure, rows: list[int], values: Floats) -> Floats:
     return np.maximum(values, lower)
 
 
-def _sweep(values: Floats, parts: list[Monotone | Order], sign: int) -> Floats:
-    for _ in range(len(values) + 1):
+def nearly(structure: Structure, values: Floats) -> Floats:
+    """Feasible values: halfway between the least ordered ones above these and the greatest below, within the bounds."""
+    parts: list[Monotone | Order] = [*structure.of(Monotone), *structure.of(Order)]
+
+    def raised(values: Floats, sign: int) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return sign * _sweep(sign * values, parts[::sign], sign, len(parts))
+
+    above, below = raised(values, 1), raised(values, -1)
+    middle, bounds = np.where(above == below, above, above / 2 + below / 2), structure.bounds
+    return middle if bounds is None else np.clip(middle, raised(bounds[0], 1), raised(bounds[1], -1))
+
+
+def _sweep(values: Floats, parts: list[Monotone | Order], sign: int, rounds: int = 0) -> Floats:
+    for _ in range(rounds or len(values) + 1):
         before = values.copy()
         for part in parts:
             if isinstance(part, Monotone):

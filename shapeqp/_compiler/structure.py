@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Name
+from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid
 from shapeqp._model.layout import Layout, check_cells
@@ -47,6 +47,20 @@ class Structure:
 
     def with_parts(self, parts: Iterable[Part]) -> Structure:
         return Structure(self.names, self.axis, tuple(parts))
+
+    @property
+    def joints(self) -> Ints:
+        """The grid points at which the grid or a window ends."""
+        ends = [end for part in self.parts if isinstance(part, Stretch) for end in (part.start, part.stop - 1)]
+        return np.unique([0, self.axis.size - 1, *ends])
+
+    def moved(self, axis: Axis, places: Ints) -> Structure:
+        """The windows on another axis, on which the joints have these ``places``. Parts without one are dropped."""
+        stretches = (part for part in self.parts if isinstance(part, Stretch))
+        parts = (
+            replace(part, start=int(places[part.start]), stop=int(places[part.stop - 1]) + 1) for part in stretches
+        )
+        return Structure(self.names, axis, tuple(parts))
 
     def violation(self, values: Floats) -> float:
         """The largest breach of any part, in the units of y."""

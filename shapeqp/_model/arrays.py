@@ -133,6 +133,12 @@ def as_flag(value: Any, what: str) -> bool:
     return bool(value)
 
 
+def check_choice(value: Any, what: str, *choices: str) -> None:
+    if not isinstance(value, str) or value not in choices:
+        *others, last = (f'"{choice}"' for choice in choices)
+        raise DataError(f"{what} must be {', '.join(others)} or {last}, not {value!r:.60}")
+
+
 def sums_by(groups: Ints, amounts: Floats, count: int) -> Floats:
     """The sum of the amounts in each of ``count`` groups."""
     return np.asarray(np.bincount(groups, amounts, count), np.float64)

@@ -23,6 +23,7 @@ from shapeqp._model.arrays import (
     as_array,
     as_floats,
     blend,
+    check_choice,
     float_ranks,
     is_null,
     listing,
@@ -143,8 +144,7 @@ def check_keys(keys: Keys, what: str) -> None:
 
 
 def is_log(x_scale: Any) -> bool:
-    if not isinstance(x_scale, str) or x_scale not in ("linear", "log"):
-        raise DataError(f'x_scale must be "linear" or "log", not {x_scale!r:.60}')
+    check_choice(x_scale, "x_scale", "linear", "log")
     return x_scale == "log"
 
 
@@ -271,6 +271,19 @@ class Axis:
             with np.errstate(divide="ignore"):
                 return np.log(np.maximum(keys, 0.0))
         return keys if self.keys.dtype.kind == "f" else distance(self.keys[0], keys)
+
+    def key_at(self, positions: Floats) -> Keys:
+        """The x at positions within the grid, or NaN or NaT. Times are to the microsecond, if the grid is coarser."""
+        if self.keys.dtype.kind == "f" and not self.log:
+            return positions
+        left = last_not_above(self.positions, positions)
+        start, beyond = self.keys[left], positions - self.positions[left]
+        if self.log:
+            return np.minimum(start * np.exp(beyond), self.keys[np.minimum(left + 1, self.size - 1)])
+        if not is_time(self.keys):
+            return start + beyond
+        tick = np.timedelta64(1, "ns" if np.datetime_data(self.keys.dtype)[0] == "ns" else "us")
+        return start + np.round(beyond * (_DAY / tick)) * tick
 
     def convert(self, value: Any, what: str) -> Keys:
         """A user's x values as keys that compare with the grid's."""

@@ -11,11 +11,15 @@ from numpy.typing import NDArray
 from shapeqp._cached import cached_property
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Flags, Floats, Ints, Name, read_only
+from shapeqp._model.arrays import Flags, Floats, Ints, Name, check_choice, read_only
 from shapeqp._model.axis import Keys, check_positive, is_time
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.layout import Layout
 from shapeqp._model.sample import Sample
+
+
+def rows_of(curve: int | None) -> slice:
+    return slice(None) if curve is None else slice(curve, curve + 1)
 
 
 class Curves:
@@ -86,18 +90,17 @@ class Curves:
 
     def _at(self, curve: int | None, columns: Ints | slice) -> Floats:
         """The rows of all curves, or of one, at some sorted grid points."""
-        return (self._values if curve is None else self._values[curve, None])[:, columns]
+        return self._values[rows_of(curve), columns]
 
-    def _queries(self, x: Any, outside: str) -> tuple[Keys, Flags]:
+    def _queries(self, x: Any, outside: str, *other_choices: str) -> tuple[Keys, Flags]:
         """The user's x as keys, and which of them get NaN."""
-        if outside not in ("clip", "nan", "raise"):
-            raise DataError(f'outside must be "clip", "nan" or "raise", not {outside!r}')
+        check_choice(outside, "outside", "clip", *other_choices, "nan", "raise")
         axis = self._layout.axis
         keys = axis.convert(x, "x")
         if axis.log and outside != "nan":
             check_positive(keys, "x")
         blank = np.isnat(keys) if is_time(keys) else np.isnan(keys)
-        if outside != "clip":
+        if outside in ("nan", "raise"):
             beyond = (keys < axis.keys[0]) | (keys > axis.keys[-1])
             if outside == "raise" and beyond.any():
                 raise DataError(f"x = {keys[beyond].flat[0]} is outside the grid, {axis.label_range(0, axis.size - 1)}")

@@ -6,6 +6,7 @@ import os
 import pickle
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,20 @@ from shapeqp._certificate.binding import Binding, find_binding
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.structure import Structure
-from shapeqp._errors import ConvergenceError, DataError
-from shapeqp._model.arrays import Floats, Ints, Name, counted, listing
+from shapeqp._errors import ConvergenceError, UnsupportedError
+from shapeqp._model.arrays import Floats, Ints, Name, as_floats, check_choice, counted, listing
+from shapeqp._model.axis import Keys
 from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data
 from shapeqp._model.layout import Layout, why_no_table
+from shapeqp._model.parts import excess
 from shapeqp._model.penalty import Roughness
-from shapeqp._model.tolerances import TIGHT
-from shapeqp._results.curves import Curves, OneCurve
-from shapeqp._results.lookup import read_off
+from shapeqp._model.tolerances import TIGHT, ULPS
+from shapeqp._results.centred import centred, why_not_centred
+from shapeqp._results.curves import Curves, OneCurve, rows_of
+from shapeqp._results.extension import Extension
 from shapeqp._results.smooth import SmoothFit
+from shapeqp._results.traces import Lines, Polygons, Steps, Trace
 from shapeqp._solving.pipeline import Provenance
 
 
@@ -92,7 +97,7 @@ class Fit(Curves):
 
     def predict(self, x: Any, kind: str = "linear", outside: str = "clip") -> Any:
         """All curves at ``x``, in the form of y. See ``Curve.predict``."""
-        return self._by_curve(self._predict(None, x, kind, outside))
+        return self._by_curve(self._read(None, x, kind, outside))
 
     def smooth(self, bandwidth: Any = None) -> SmoothFit:
         """The Gaussian kernel smooth of the curves. The default bandwidth is 0.1·n^(−1/5) times the range of x."""
@@ -131,17 +136,55 @@ class Fit(Curves):
         columns = np.arange(self._layout.axis.size)[columns] if isinstance(columns, slice) else columns
         return self._sparse.columns(columns) if curve is None else self._sparse.curve(curve, columns)[None]
 
-    def _predict(self, curve: int | None, x: Any, kind: str, outside: str) -> Floats:
-        if kind not in ("linear", "step"):
-            raise DataError(f'kind must be "linear" or "step", not {kind!r}')
-        keys, blank = self._queries(x, outside)
+    @property
+    def _same(self) -> float:
+        """The most by which the levels of one block differ."""
+        return 0.0 if BUILT_IN.get(self.backend, Solver).exact_ties else TIGHT * self._provenance.unit
+
+    @cached_property
+    def _centred(self) -> tuple[Floats, Floats]:
+        if reason := "the fit is smooth" if self.penalty else why_not_centred(self._structure):
+            raise UnsupportedError(f'kind="centred" is for isotonic fits, and {reason}; leave kind out')
+        levels, weights = self._values, self._sample.weights
+        weights = np.ones(self._sample.y.size) if weights is None else weights / weights.max()
+        return centred(self._structure, levels, self._layout.total(weights), self._same)
+
+    def _trace(self, curve: int | None, kind: str) -> Trace:
+        check_choice(kind, "kind", "linear", "step", "centred", "centered")
+        if kind.startswith("cent"):
+            return Polygons(self._layout.axis, self._centred[0], self._centred[1][rows_of(curve)])
+        trace = Lines if kind == "linear" else Steps
+        return trace(self._layout.axis, partial(self._at, curve), costly=self._sparse is not None)
+
+    def _read(self, curve: int | None, x: Any, kind: str, outside: str, slopes: bool = False) -> Floats:
+        trace = self._trace(curve, kind)
+        keys, blank = self._queries(x, outside, "extend")
         axis, queries = self._layout.axis, keys.ravel()
-        columns = slice(None) if self._sparse is None else axis.around(queries)
-        predictions = read_off(
-            axis.like(axis.keys[columns]), self._at(curve, columns), queries, linear=kind == "linear"
-        )
-        predictions[:, blank.ravel()] = np.nan
-        return predictions.reshape(len(predictions), *keys.shape)
+        results = trace.slopes(queries) if slopes else trace.levels(queries)
+        for side, end in ((-1, axis.keys[:1]), (1, axis.keys[-1:])) if outside == "extend" else ():
+            if (beyond := queries > end if side > 0 else queries < end).any():
+                everything = self._trace(None, kind)
+                extension = Extension(self._structure, side, everything.levels(end)[:, 0], everything.slopes(end)[:, 0])
+                distances = np.abs(axis.position_of(queries[beyond]) - axis.position_of(end))
+                results[:, beyond] = (extension.slopes if slopes else extension.levels)(rows_of(curve), distances)
+        results[:, blank.ravel()] = np.nan
+        if slopes and axis.log:
+            results /= queries
+        return results.reshape(len(results), *keys.shape)
+
+    def _inverse(self, curve: int, y: Any, kind: str) -> Keys:
+        trace, levels = self._trace(curve, kind), as_floats(y, "y")
+        own = trace.outline()[1]
+        direction = 1 if own[-1] >= own[0] else -1
+        if (
+            excess(np.maximum.accumulate(direction * own), direction * own)
+            > self.certificate.tol * self._provenance.unit
+        ):
+            raise UnsupportedError(
+                f"curve {self.names[curve]!r} rises and falls, so it has no inverse; fit it as Increasing or Decreasing"
+            )
+        positions = trace.reach(levels.ravel(), direction, self._same + ULPS * float(np.abs(own).min()))
+        return self._layout.axis.key_at(positions).reshape(levels.shape)
 
     def __repr__(self) -> str:
         count, size = self._layout.shape
@@ -188,17 +231,38 @@ class Curve(OneCurve):
     def predict(self, x: Any, kind: str = "linear", outside: str = "clip") -> Any:
         """The curve at ``x``.
 
-        ``kind`` is ``"linear"``, or ``"step"`` for the value at the last grid point not above x. Beyond the
-        grid, ``outside`` gives the end value (``"clip"``), NaN (``"nan"``) or a DataError (``"raise"``).
+        ``kind`` is ``"linear"``; ``"step"`` for the value at the last grid point not above x; or ``"centred"``, for
+        which each block shrinks to its weighted mean x. Beyond the grid, ``outside`` gives the end value
+        (``"clip"``), the end slope as far as bounds and order allow (``"extend"``), NaN (``"nan"``) or a DataError
+        (``"raise"``).
         """
-        return self._owner._predict(self._index, x, kind, outside)[0]
+        return self._owner._read(self._index, x, kind, outside)[0]
+
+    def derivative(self, x: Any, kind: str = "linear", outside: str = "clip") -> Any:
+        """The slope of ``predict`` at ``x``, in the units of y and x; dates count in days.
+
+        At a kink it is the slope to the right, and at the last grid point that to the left.
+        """
+        if kind == "step":
+            raise UnsupportedError('steps have no slope; leave kind out, or give "centred"')
+        return self._owner._read(self._index, x, kind, outside, slopes=True)[0]
+
+    def inverse(self, y: Any, kind: str = "linear") -> Any:
+        """The least x at which a monotone curve reaches ``y``; NaN (or NaT) for a y beyond the range of its values.
+
+        Examples
+        --------
+        >>> from shapeqp import Increasing, fit
+        >>> fit([0, 6, 4, 10], [Increasing()])[0].inverse([5, 7.5, 11])
+        array([1. , 2.5, nan])
+        """
+        return self._owner._inverse(self._index, y, kind)[()]
 
     @property
     def blocks(self) -> np.recarray:
         """The runs of equal values, as records with the fields ``first`` and ``last`` (x), ``points`` and ``value``."""
         values = self.values
-        same = 0.0 if BUILT_IN.get(self._owner.backend, Solver).exact_ties else TIGHT * self._owner._provenance.unit
-        starts = np.flatnonzero(np.concatenate(([True], np.abs(np.diff(values)) > same)))
+        starts = np.flatnonzero(np.concatenate(([True], np.abs(np.diff(values)) > self._owner._same)))
         sizes = np.diff(starts, append=values.size)
         fields = self.x[starts], self.x[starts + sizes - 1], sizes, values[starts]
         names = "first", "last", "points", "value"
