@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._extras import require
-from shapeqp._model.arrays import Floats, Ints, Name, as_floats, listing
+from shapeqp._model.arrays import Floats, Ints, Name, as_flag, as_floats, listing
 from shapeqp._model.axis import Keys
 from shapeqp._model.data import Data, presented
 from shapeqp._model.frames import as_frame, keys_of, rows_by_label, split_rows
@@ -46,6 +46,8 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         As for ``Problem.solve``.
     kind, outside
         How to predict between and beyond the grid points, as for ``Fit.predict``.
+    keep_data
+        False keeps only the compact fit, which predicts the same and holds no observations.
 
     Attributes
     ----------
@@ -71,6 +73,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         tol: float | None = None,
         kind: str = "linear",
         outside: str = "clip",
+        keep_data: bool = True,
     ) -> None:
         self.constraints = constraints
         self.x_column = x_column
@@ -82,6 +85,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         self.tol = tol
         self.kind = kind
         self.outside = outside
+        self.keep_data = keep_data
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the problem, and keep its ``Fit`` as ``result_``."""
@@ -102,6 +106,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         data = presented(data, rows=ranks, form="vector" if self.curve_column is None else "mapping")
         problem = Problem(data, constraints, Squared() if self.loss is None else self.loss, self.penalty)
         result = problem.solve(self.backend, tol=self.tol)
+        result = result if as_flag(self.keep_data, "keep_data") else result.compact()
         result.predict(result.x[:1], self.kind, self.outside)  # a wrong option shows now, not at the first prediction
         self.result_ = result
         return self

@@ -91,6 +91,14 @@ def presented(data: Data, **presentation: Any) -> Data:
     return data
 
 
+def without_observations(names: tuple[Name, ...], axis: Axis, form: str, library: str) -> Data:
+    """What a compact fit knows of its data."""
+    layout = Layout(axis, np.zeros(len(names) + 1, np.int64), shared=False, ranks=np.zeros(0, np.int64))
+    data = Data.__new__(Data)
+    data._sample = Sample(names, np.zeros(0), None, layout, True, (np.inf, -np.inf), (1.0, 1.0), form, None, library)
+    return data
+
+
 class _Reader:
     """Checks the arguments of ``Data``."""
 

@@ -32,7 +32,7 @@ class Scene(NamedTuple):
 def plot_curves(scene: Scene, ax: Any = None) -> Any:
     ax = axes_for(ax)
     x, palette = set_up_x(ax, scene.layout.axis), colours(len(scene.values))
-    clouds = _draw_data(ax, scene, x, palette)
+    clouds = _draw_data(ax, scene, x, palette) if scene.sample.y.size else []
     outliers = _stress_outliers(ax, clouds, palette) if scene.sample.y.size > FEW else np.empty((0, 2))
     lines = _draw_curves(ax, scene, x, palette)
     marks = [*_draw_bounds(ax, scene, x, palette), *_draw_touches(ax, scene, x)]
@@ -112,7 +112,8 @@ def _distinct_bounds(scene: Scene) -> Iterator[tuple[Bound, Floats, list[int]]]:
 
 
 def _draw_touches(ax: Any, scene: Scene, x: Floats) -> Iterator[Any]:
-    structure, (low, high) = scene.structure, scene.sample.y_range
+    structure = scene.structure
+    low, high = scene.sample.y_range if scene.sample.y.size else (scene.values.min(), scene.values.max())
     size = 3.0 if len(scene.values) <= MOST_DISTINCT_COLOURS else 1.5
     for label, gapped in ("touching", False), ("at the least gap", True):
         orders = structure.with_parts(part for part in structure.of(Order) if bool(part.gap) == gapped)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from shapeqp._cached import cached_property
 from shapeqp._compiler.structure import Structure
-from shapeqp._errors import DataError
+from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Flags, Floats, Ints, Name, check_choice, read_only
 from shapeqp._model.axis import Keys, check_positive, is_time
 from shapeqp._model.data import Data, sample_of
@@ -32,6 +32,7 @@ class Curves:
 
     @property
     def data(self) -> Data:
+        self._need_observations("data")
         return self._data
 
     @property
@@ -59,11 +60,13 @@ class Curves:
     @property
     def fitted(self) -> Any:
         """The value at each observation, in the form and order of y."""
+        self._need_observations("fitted values")
         return self._sample.present(self._fitted.copy())
 
     @property
     def residuals(self) -> Any:
         """y minus ``fitted``; NaN where y is missing."""
+        self._need_observations("residuals")
         return self._sample.present(self._sample.y - self._fitted)
 
     def __iter__(self) -> Iterator[Name]:
@@ -80,6 +83,8 @@ class Curves:
         """
         from shapeqp._results.frames import tidy_frame
 
+        if observations:
+            self._need_observations("observations")
         return tidy_frame(self._sample, self._layout, self._fitted if observations else self._values, observations)
 
     def plot(self, ax: Any = None) -> Any:
@@ -87,6 +92,10 @@ class Curves:
         from shapeqp._plot.curves import Scene, plot_curves
 
         return plot_curves(Scene(self._sample, self._layout, self._structure, self._values), ax)
+
+    def _need_observations(self, what: str) -> None:
+        if not self._sample.y.size:
+            raise UnsupportedError(f"a compact fit has no {what}; ask the fit that it was made from")
 
     def _at(self, curve: int | None, columns: Ints | slice) -> Floats:
         """The rows of all curves, or of one, at some sorted grid points."""
@@ -136,6 +145,7 @@ class OneCurve:
     @property
     def fitted(self) -> Floats:
         """The value at each of this curve's observations, in the order given."""
+        self._owner._need_observations("fitted values or residuals")
         return self._owner._fitted[self._owner._layout.span(self._index)].copy()
 
     @property

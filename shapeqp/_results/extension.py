@@ -30,12 +30,8 @@ class Extension:
             elif isinstance(part, Order):
                 orders.append((part.curve, part.above, part.gap))
             elif part.stop - part.start > 1:  # a bound at one point, like one that varies, holds on the grid alone
-                floor, ceiling = (
-                    -np.inf if np.ndim(part.lower) else part.lower,
-                    np.inf if np.ndim(part.upper) else part.upper,
-                )
-                self._floors[part.curve] = max(self._floors[part.curve], floor)
-                self._ceilings[part.curve] = min(self._ceilings[part.curve], ceiling)
+                self._floors[part.curve] = max(self._floors[part.curve], float(part.constant().lower))
+                self._ceilings[part.curve] = min(self._ceilings[part.curve], float(part.constant().upper))
         low, high, gaps = np.array(orders).reshape(-1, 3).T
         low, high = low.astype(np.int64), high.astype(np.int64)
 

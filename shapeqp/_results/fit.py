@@ -17,18 +17,21 @@ from shapeqp._backends.run import Step
 from shapeqp._cached import cached_property
 from shapeqp._certificate.binding import Binding, find_binding
 from shapeqp._certificate.judge import Certificate
+from shapeqp._compiler.digest import Digest
 from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import ConvergenceError, UnsupportedError
 from shapeqp._model.arrays import Floats, Ints, Name, as_floats, check_choice, counted, listing
-from shapeqp._model.axis import Keys
+from shapeqp._model.axis import Axis, Keys
 from shapeqp._model.constraint import Described
-from shapeqp._model.data import Data
+from shapeqp._model.data import Data, sample_of, without_observations
 from shapeqp._model.layout import Layout, why_no_table
 from shapeqp._model.parts import excess
 from shapeqp._model.penalty import Roughness
-from shapeqp._model.tolerances import TIGHT, ULPS
+from shapeqp._model.shapes import Bound, Edges, Monotone, Order, Peak
+from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT, ULPS
 from shapeqp._results.centred import centred, why_not_centred
+from shapeqp._results.compact import changes, corners, thinned
 from shapeqp._results.curves import Curves, OneCurve, rows_of
 from shapeqp._results.extension import Extension
 from shapeqp._results.smooth import SmoothFit
@@ -47,9 +50,10 @@ class Fit(Curves):
         values: Floats | SparseTable,
         objective: float | Callable[[Floats | SparseTable], float],
         provenance: Provenance,
+        digest: Digest | None = None,
     ) -> None:
         self._data, self._layout, self._structure, self._held = data, layout, structure, values
-        self._objective, self._provenance = objective, provenance
+        self._objective, self._provenance, self._digest = objective, provenance, digest
 
     @property
     def objective(self) -> float:
@@ -90,6 +94,7 @@ class Fit(Curves):
     @cached_property
     def binding(self) -> tuple[Binding, ...]:
         """The constraints that hold with equality, and where."""
+        self._need_observations("grid to tell where constraints bind")
         return find_binding(self._structure, self._values, TIGHT * self._provenance.unit)
 
     def __getitem__(self, name: Name) -> Curve:
@@ -101,13 +106,32 @@ class Fit(Curves):
 
     def smooth(self, bandwidth: Any = None) -> SmoothFit:
         """The Gaussian kernel smooth of the curves. The default bandwidth is 0.1·n^(−1/5) times the range of x."""
+        self._need_observations("grid to smooth over")
         return SmoothFit(self, bandwidth)
+
+    def compact(self) -> Fit:
+        """A small fit that predicts the same from the knots of the curves alone, and holds no observations."""
+        if self._digest is not None:
+            return self
+        axis, levels, error = self._layout.axis, self._values, NEGLIGIBLE * self._provenance.unit
+        steps = not self._structure.beyond(Monotone, Order, Bound, Edges, Peak)
+        kept = changes(levels) if steps else corners(axis, levels, error)
+        kept[[min(1, axis.size - 1), max(axis.size - 2, 0), *self._structure.joints]] = True
+        digest = Digest(bool(kept[changes(levels)].all()), None)
+        if not self._why_not_centred:
+            places, heights = self._centred
+            few = corners(Axis(places.size, places), heights, error)
+            digest = digest._replace(centred=(places[few], heights[:, few]))
+        structure, sample = thinned(self._structure, np.flatnonzero(kept)), self._sample
+        data = without_observations(sample.names, structure.axis, sample.form, sample.library)
+        provenance = replace(self._provenance, history=())
+        return Fit(data, sample_of(data).layout, structure, levels[:, kept], self.objective, provenance, digest)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, as JSON that ``shapeqp.load`` reads back."""
         from shapeqp._io.saved.writer import save
 
-        save(path, self._sample, self._structure, lambda: self._values, self.objective, self._provenance)
+        save(path, self._sample, self._structure, lambda: self._values, self.objective, self._provenance, self._digest)
 
     @cached_property
     def _values(self) -> Floats:  # type: ignore[override]
@@ -141,10 +165,18 @@ class Fit(Curves):
         """The most by which the levels of one block differ."""
         return 0.0 if BUILT_IN.get(self.backend, Solver).exact_ties else TIGHT * self._provenance.unit
 
+    @property
+    def _why_not_centred(self) -> str | None:
+        if self._digest is not None:
+            return None if self._digest.centred else "this is none"
+        return "this one is smooth" if self.penalty else why_not_centred(self._structure)
+
     @cached_property
     def _centred(self) -> tuple[Floats, Floats]:
-        if reason := "the fit is smooth" if self.penalty else why_not_centred(self._structure):
+        if reason := self._why_not_centred:
             raise UnsupportedError(f'kind="centred" is for isotonic fits, and {reason}; leave kind out')
+        if self._digest is not None and self._digest.centred:
+            return self._digest.centred
         levels, weights = self._values, self._sample.weights
         weights = np.ones(self._sample.y.size) if weights is None else weights / weights.max()
         return centred(self._structure, levels, self._layout.total(weights), self._same)
@@ -153,6 +185,8 @@ class Fit(Curves):
         check_choice(kind, "kind", "linear", "step", "centred", "centered")
         if kind.startswith("cent"):
             return Polygons(self._layout.axis, self._centred[0], self._centred[1][rows_of(curve)])
+        if kind == "step" and self._digest is not None and not self._digest.steps:
+            self._need_observations("grid for the steps of a sloping curve")
         trace = Lines if kind == "linear" else Steps
         return trace(self._layout.axis, partial(self._at, curve), costly=self._sparse is not None)
 
@@ -189,7 +223,8 @@ class Fit(Curves):
     def __repr__(self) -> str:
         count, size = self._layout.shape
         lines = [
-            f"Fit of {counted(count, 'curve')} ({listing(self.names)}) on {counted(size, 'grid point')}",
+            f"{'Compact fit' if self._digest else 'Fit'} of {counted(count, 'curve')} ({listing(self.names)}) on "
+            + counted(size, "knot" if self._digest else "grid point"),
             f"  constraints  {listing(self._structure.sources) or 'none'}",
             *([f"  penalty      {self.penalty!r}"] if self.penalty else []),
             f"  backend      {self.backend}" + (f", {self.iterations:,} iterations" if self.iterations else ""),
@@ -202,7 +237,7 @@ class Fit(Curves):
         portable = {id(source): _portable(source) for source in self._structure.sources}
         parts = (replace(part, source=portable[id(part.source)]) for part in self._structure.parts)
         structure = self._structure.with_parts(parts)
-        return Fit, (self._data, self._layout, structure, self._held, self.objective, self._provenance)
+        return Fit, (self._data, self._layout, structure, self._held, self.objective, self._provenance, self._digest)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -261,6 +296,7 @@ class Curve(OneCurve):
     @property
     def blocks(self) -> np.recarray:
         """The runs of equal values, as records with the fields ``first`` and ``last`` (x), ``points`` and ``value``."""
+        self._owner._need_observations("grid to count blocks on")
         values = self.values
         starts = np.flatnonzero(np.concatenate(([True], np.abs(np.diff(values)) > self._owner._same)))
         sizes = np.diff(starts, append=values.size)

@@ -10,6 +10,7 @@ import numpy as np
 
 from shapeqp._backends.run import Step
 from shapeqp._certificate.judge import Certificate
+from shapeqp._compiler.digest import Digest
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
 from shapeqp._io.saved import envelope
@@ -18,14 +19,15 @@ from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_name, read_x
 from shapeqp._io.source import as_path, read_bytes, source_name
 from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.axis import Keys, check_keys, check_positive
+from shapeqp._model.axis import Axis, Keys, check_keys, check_positive
 from shapeqp._model.constraint import Described
-from shapeqp._model.data import Data, presented, sample_of
+from shapeqp._model.data import Data, presented, sample_of, without_observations
 from shapeqp._model.layout import Layout
 from shapeqp._model.penalty import Roughness
 from shapeqp._solving.pipeline import Provenance
 
-_Content = tuple[Data, Layout, Structure, Floats, float, Provenance]
+_LIBRARIES = "pandas", "polars", "pyarrow"
+_Content = tuple[Data, Layout, Structure, Floats, float, Provenance, Digest | None]
 
 
 def read_fit(path: str | os.PathLike[str]) -> _Content:
@@ -42,18 +44,17 @@ def read_fit(path: str | os.PathLike[str]) -> _Content:
 
 
 def _fit(root: Node) -> _Content:
-    root.only("names", "solution", "constraints", "conditions", "grid", "values", "data", "x_scale")
-    names, grid = _names(root["names"]), _grid(root["grid"])
+    root.only("names", "solution", "constraints", "conditions", "grid", "values", "data", "x_scale", "compact")
+    names, axis = _names(root["names"]), _axis(root["grid"], root["x_scale"])
+    grid, digest = axis.keys, root["compact"].optional(lambda node: _digest(node, len(names)))
     values = _values(root["values"], len(names), grid.size)
-    data = _data(root["data"], names, grid, root["x_scale"].choice(("linear", "log")))
-    if root["x_scale"].value == "log":
-        check_positive(grid, "grid")
+    data = _no_data(root["data"], names, axis) if digest else _data(root["data"], names, grid, root["x_scale"].text())
     layout = _layout(root["grid"], sample_of(data).layout, grid)
     constraints = [_constraint(node, data, grid.size) for node in root["constraints"].items()]
     parts = tuple(read_condition(node, constraints, layout.shape) for node in root["conditions"].items())
     solution = root["solution"]
     structure = Structure(data.names, layout.axis, parts)
-    return data, layout, structure, values, solution["objective"].number(), _provenance(solution)
+    return data, layout, structure, values, solution["objective"].number(), _provenance(solution), digest
 
 
 def _names(node: Node) -> list[Name]:
@@ -63,14 +64,20 @@ def _names(node: Node) -> list[Name]:
     return names
 
 
-def _grid(node: Node) -> Keys:
+def _axis(node: Node, scale: Node) -> Axis:
     grid = read_x(node)
     check_keys(grid, node.path)
     if not grid.size or not (grid[1:] > grid[:-1]).all():
         node.refuse("must hold one or more x, in rising order")
     if grid.dtype.kind == "i" and int(grid[-1]) - int(grid[0]) >= 2**63:
         node.refuse("spans more than 64 bits hold")
-    return grid
+    axis = Axis(grid.size, grid)
+    axis.log = scale.choice(("linear", "log")) == "log"
+    if axis.log:
+        check_positive(grid, node.path)
+        if grid.dtype.kind != "f":
+            node.refuse("must hold floats on a log scale")
+    return axis
 
 
 def _values(node: Node, count: int, size: int) -> Floats:
@@ -78,6 +85,26 @@ def _values(node: Node, count: int, size: int) -> Floats:
     if not np.isfinite(values).all():
         node.refuse("must be finite")
     return values
+
+
+def _digest(node: Node, count: int) -> Digest:
+    def centred(member: Node) -> tuple[Floats, Floats]:
+        positions = _rising(member.only("positions", "values")["positions"])
+        return positions, _values(member["values"], count, positions.size)
+
+    return Digest(node.only("steps", "centred")["steps"].flag(), node["centred"].optional(centred))
+
+
+def _rising(node: Node) -> Floats:
+    numbers = node.numbers()
+    if not (numbers.size and np.isfinite(numbers).all() and (numbers[1:] > numbers[:-1]).all()):
+        node.refuse("must hold finite numbers, in rising order")
+    return numbers
+
+
+def _no_data(node: Node, names: list[Name], axis: Axis) -> Data:
+    form = _form(node.only("form", "frame")["form"], np.zeros(len(names), np.int64))
+    return without_observations(tuple(names), axis, form, node["frame"].choice(_LIBRARIES))
 
 
 def _data(node: Node, names: list[Name], grid: Keys, x_scale: str) -> Data:
@@ -92,7 +119,7 @@ def _data(node: Node, names: list[Name], grid: Keys, x_scale: str) -> Data:
     return presented(
         data,
         form=_form(node["form"], np.diff(sample.layout.starts)),
-        library=node["frame"].choice(("pandas", "polars", "pyarrow")),
+        library=node["frame"].choice(_LIBRARIES),
         rows=node["rows"].optional(lambda member: _rows(member, sample.y.size)),
     )
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp._compiler.digest import Digest
 from shapeqp._compiler.structure import Structure
 from shapeqp._io.atomic import replacing
 from shapeqp._io.saved.constraints import write_condition, write_constraint
@@ -27,6 +28,7 @@ def save(
     values: Callable[[], Floats],
     objective: float,
     how: Provenance,
+    digest: Digest | None,
 ) -> None:
     grid = structure.axis.keys
     per_observation = 1 + (sample.weights is not None) + (sample.rows is not None) + (not sample.layout.shared)
@@ -39,7 +41,8 @@ def save(
             "x_scale": "log" if structure.axis.log else "linear",
             "grid": write_x(grid),
             "values": [write_numbers(curve) for curve in values()],
-            "data": _data(sample, grid),
+            "data": {"form": sample.form, "frame": sample.library} | ({} if digest else _observations(sample, grid)),
+            "compact": digest and _digest(digest),
         }
         temporary.write_bytes(seal(content, "this fit"))
 
@@ -74,14 +77,18 @@ def _constraints(structure: Structure) -> dict[str, Any]:
     }
 
 
-def _data(sample: Sample, grid: Keys) -> dict[str, Any]:
+def _digest(digest: Digest) -> dict[str, Any]:
+    centred = digest.centred
+    spelt = centred and {"positions": write_numbers(centred[0]), "values": list(map(write_numbers, centred[1]))}
+    return {"steps": digest.steps, "centred": spelt}
+
+
+def _observations(sample: Sample, grid: Keys) -> dict[str, Any]:
     layout = sample.layout
     spans = [layout.span(curve) for curve in range(len(sample.names))]
     x = [layout.axis.keys[layout.columns(curve)] for curve in range(1 if layout.shared else len(spans))]
     on_grid = layout.shared and np.array_equal(x[0], grid)
     return {
-        "form": sample.form,
-        "frame": sample.library,
         "x": None if on_grid else [write_x(keys) for keys in x],
         "y": [write_numbers(sample.y[span]) for span in spans],
         "weights": None if sample.weights is None else [write_numbers(sample.weights[span]) for span in spans],

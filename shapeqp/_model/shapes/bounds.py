@@ -26,6 +26,11 @@ class Bound(Stretch):
     def limit(self, column: int, side: int) -> float:
         return np.broadcast_to(self.upper if side > 0 else self.lower, self.stop - self.start)[column - self.start]
 
+    def constant(self) -> Bound:
+        """Without the limits that vary, which hold at the grid points alone."""
+        lower, upper = -np.inf if np.ndim(self.lower) else self.lower, np.inf if np.ndim(self.upper) else self.upper
+        return replace(self, lower=lower, upper=upper)
+
     def rows(self, shape: tuple[int, int]) -> Block:
         return Block(stencil([self.cells(shape[1])], [1], shape[0] * shape[1]), self.lower, self.upper)
 
