@@ -9,7 +9,7 @@ from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQ
 from shapeqp._io.read_data import read_data
 from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data import Data
-from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
+from shapeqp._model.losses import Absolute, Binomial, Expectile, Huber, Loss, Poisson, Quantile, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.shapes.bounds import Bounded, Through
 from shapeqp._model.shapes.curvature import Concave, Convex, Straight
@@ -28,6 +28,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Absolute",
     "Backend",
+    "Binomial",
     "Bounded",
     "Certificate",
     "Chain",
@@ -50,6 +51,7 @@ __all__ = [
     "Loss",
     "Ordered",
     "PartialOrder",
+    "Poisson",
     "Problem",
     "Quantile",
     "Roughness",

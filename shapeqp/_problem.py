@@ -15,7 +15,8 @@ from shapeqp._certificate.judge import Certificate
 from shapeqp._clock import within
 from shapeqp._compiler.export import QP, CvxpyModel, as_qp
 from shapeqp._compiler.form import Form, compile_form
-from shapeqp._errors import DataError
+from shapeqp._compiler.program import Program
+from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats, Name, as_floats, as_positive, listing
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data import Data, sample_of
@@ -23,10 +24,12 @@ from shapeqp._model.layout import check_cells
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.sample import for_each_curve
+from shapeqp._model.shapes import Bound
 from shapeqp._model.tolerances import EXACT
 from shapeqp._results.fit import Fit
 from shapeqp._solving import choice, comparison, pipeline
 from shapeqp._solving.cross_validation import choose_lam
+from shapeqp._solving.newton import refuse_impossible
 
 _SQUARED = Squared()
 
@@ -137,7 +140,9 @@ class Problem:
         objective: Any = form.objective
         if form.fidelity.custom_loss or form.lam:
             objective = objective(answer.held, answer.witness.penalty(form))
-        return Fit(self._data, form.fidelity.layout, form.structure, answer.held, objective, provenance)
+        if form.deviance and form.structure.of(Bound) and not np.isfinite(objective := form.objective(answer.held)):
+            refuse_impossible(form, answer.values)
+        return Fit(self._data, form.fidelity.layout, form.structure, answer.held, objective, provenance, form.link)
 
     def explain(self) -> choice.Explanation:
         """The backend that ``auto`` picks, and why each other one declines."""
@@ -145,7 +150,7 @@ class Problem:
 
     def check(self, values: Any, *, tol: float = EXACT) -> Certificate:
         """Judge anyone's answer: a mapping from name to values on the grid, a ``(K, n)`` array, or a ``Fit``."""
-        return pipeline.check(self._form, self._on_grid(values), as_positive(tol, "tol"))[0]
+        return pipeline.check_on_grid(self._form, self._on_grid(values), as_positive(tol, "tol"))
 
     def compare(
         self,
@@ -166,13 +171,13 @@ class Problem:
 
     def to_qp(self) -> QP:
         """The problem as sparse ``P, q, A, l, u``, in the user's units."""
-        return as_qp(self._form.program_in(0.0, 1.0, self._form.weight_scale))
+        return as_qp(self._program())
 
     def to_cvxpy(self) -> tuple[Any, dict[Name, Any]]:
         """A cvxpy problem in the user's units, and a mapping from curve name to its variable on the grid."""
         import cvxpy as cp
 
-        program, (count, size) = self._form.program_in(0.0, 1.0, self._form.weight_scale), self._form.shape
+        program, (count, size) = self._program(), self._form.shape
         variables = {name: cp.Variable(size, name=str(name)) for name in self._data.names}
         helpers = [cp.Variable(extra, name="helpers")] if (extra := program.q.size - count * size) else []
         return CvxpyModel(program, cp.hstack([*variables.values(), *helpers])).problem, variables
@@ -189,6 +194,13 @@ class Problem:
         if self._penalty is None or self._penalty.lam != "cv" or not self._stated.lam:
             return self._stated
         return replace(self._stated, lam=choose_lam(self._stated, self._penalty))
+
+    def _program(self) -> Program:
+        if self._stated.deviance:
+            raise UnsupportedError(
+                f"{self._stated.counts!r} is no QP; under these constraints Squared() has the same fit"
+            )
+        return self._form.program_in(0.0, 1.0, self._form.weight_scale)
 
     def _losses(self) -> list[Loss]:
         if not isinstance(self._loss, dict):

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp._certificate.counts import mismatch
 from shapeqp._certificate.kkt import kkt_bounds
 from shapeqp._certificate.order import order_bounds
 from shapeqp._certificate.peaks import peak_bounds
 from shapeqp._certificate.scatter import measures_at_points, scatter_bounds
 from shapeqp._certificate.separation import Standing, distance, excess
 from shapeqp._certificate.spline import spline_bounds
-from shapeqp._certificate.witness import Knots, Multipliers, Scattered, Search, Witness
+from shapeqp._certificate.witness import Knots, Matched, Multipliers, Scattered, Search, Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.limits import why_no_limits
@@ -75,6 +76,12 @@ def certify(form: Form, values: Floats | SparseTable, tol: float, witness: Witne
     return Certificate(bool(breach <= tol and gap <= tol), breach, gap, tol)
 
 
+def _matched_bounds(form: Form, witness: Matched, tol: float) -> Iterator[tuple[float, Floats]]:
+    squares, values = form.near(witness.levels, witness.floor), witness.inner.values
+    verdict = certify(squares, values, tol, witness.inner)
+    yield max(verdict.violation, verdict.gap) + mismatch(form, squares, values), values
+
+
 def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[float, Floats]]:
     """The best fit is feasible, and no leaf of a tree that covers all turns does better."""
 
@@ -102,6 +109,7 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
 # first. Those that name a kind of witness cannot do without its numbers.
 _PROOFS: list[tuple[Callable[[Form, Witness], Any], Callable[[Form, Any, float], Iterator[tuple[float, Floats]]]]] = [
     (lambda form, witness: isinstance(witness, Scattered) and form.scatter, scatter_bounds),
+    (lambda form, witness: isinstance(witness, Matched) and form.on_link, _matched_bounds),
     (lambda form, _: form.order, order_bounds),
     (lambda form, _: separate_peaks(form), peak_bounds),
     (lambda form, witness: isinstance(witness, Search) and form.structure.turns, _search_bounds),

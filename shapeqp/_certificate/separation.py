@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shapeqp._certificate.witness import Multipliers, Witness
+from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.form import Form
 from shapeqp._model.arrays import Floats, Twofold
 from shapeqp._model.losses import Loss
@@ -16,6 +16,9 @@ from shapeqp._model.tolerances import TIE, ULPS, allowance
 
 def distance(form: Form, values: Floats, other: Floats) -> float:
     """The largest difference beyond rounding, in the form's unit, at the cells that the objective sees."""
+    if form.on_link:
+        changes, levels = form.seen(values) - form.seen(other), form.fidelity.gather(other)[form.fidelity.w > 0]
+        return float(form.on_link.relative(changes, levels).max())
     apart = np.abs(values - other) - allowance(other, form.centre) - (form.order.noise if form.order else 0.0)
     if not (form.lam or form.fidelity.complete):
         apart = apart[form.fidelity.cell_weights > 0]
@@ -35,9 +38,8 @@ class Standing(NamedTuple):
 
     @classmethod
     def of(cls, form: Form, witness: Witness) -> Standing:
-        if isinstance(witness, Multipliers):
-            return cls(witness.offsets(form), form.program.bending(witness.point), form.program.price)
-        return cls(witness.offsets(form), np.zeros(0, np.complex128), 0.0)
+        bending = witness.bending(form) if form.lam else None
+        return cls(witness.offsets(form), *bending or (np.zeros(0, np.complex128), 0.0))
 
 
 def _change(new: Twofold, old: Twofold) -> Floats:
@@ -50,7 +52,21 @@ def excess(form: Form, fit: Standing, other: Standing) -> float:
 
     The costs are subtracted one observation and one bend at a time, so what an outlier costs both hides nothing.
     """
-    fidelity, unit, gather = form.fidelity, form.unit, form.fidelity.layout.gather
+    fidelity, unit, gather = form.fidelity, form.unit, form.fidelity.gather
+    bends = (
+        fit.price
+        / fidelity.lightest
+        * (_change(fit.bending, other.bending) / unit)
+        * (fit.bending + other.bending).real
+    )
+    if form.counts:  # one missed by a unit costs about that unit
+        fidelity, seen, size = form.deviance or fidelity, fidelity.w > 0, form.on_link.unit if form.on_link else unit
+        levels = (form.centre + gather(each.offsets.real)[seen] for each in (fit, other))
+        levels = levels if form.on_link else (form.link.value(f) for f in levels)
+        new, old = (
+            fidelity.w[seen] / fidelity.lightest * fidelity.terms[0].loss.value(fidelity.y[seen], f) for f in levels
+        )
+        return _beyond_rounding(np.concatenate((new - old, bends * unit))) / size
     moves = gather(_change(fit.offsets, other.offsets))
     residuals = fidelity.y - form.centre - gather(other.offsets.real) - gather(other.offsets.imag)
     rises, costs = [], []
@@ -58,10 +74,12 @@ def excess(form: Form, fit: Standing, other: Standing) -> float:
         r, move, w = (array[term.observations] for array in (residuals, moves, fidelity.w))
         rises.append(w / fidelity.lightest * (move / unit) * _mean_slope(term.loss, r, move))
         costs.append(float(_mean_slope(term.loss, np.zeros(1), np.array([unit]))[0]))
-    bends = _change(fit.bending, other.bending) / unit * (fit.bending + other.bending).real
-    terms = np.concatenate([*rises, fit.price / fidelity.lightest * bends])
+    return _beyond_rounding(np.concatenate([*rises, bends])) / min(costs)
+
+
+def _beyond_rounding(terms: Floats) -> float:
     total = float(terms.sum())
-    return math.copysign(max(abs(total) - TIE * float(np.abs(terms).sum()), 0.0), total) / min(costs)
+    return total if math.isinf(total) else math.copysign(max(abs(total) - TIE * float(np.abs(terms).sum()), 0.0), total)
 
 
 def _mean_slope(loss: Loss, r: Floats, move: Floats) -> Floats:

@@ -22,9 +22,13 @@ class Witness:
 
     values: Floats
 
-    def penalty(self, form: Form) -> float | None:
-        """The roughness term, if the witness knows it better than its rounded values show it."""
+    def bending(self, form: Form) -> tuple[Twofold, float] | None:
+        """The roughness term as amounts and a price for their squares, if its values do not show it as well."""
         return None
+
+    def penalty(self, form: Form) -> float | None:
+        bending = self.bending(form) if form.lam else None
+        return bending and bending[1] * float(np.sum(bending[0].real ** 2))
 
     def offsets(self, form: Form) -> Twofold:
         """The values less the centre."""
@@ -73,11 +77,23 @@ class Multipliers(Witness):
 
     point: Twofold
 
-    def penalty(self, form: Form) -> float:
-        return form.program.price * float(np.sum(form.program.bending(self.point).real ** 2))
+    def bending(self, form: Form) -> tuple[Twofold, float]:
+        return form.program.bending(self.point), form.program.price
 
     def offsets(self, form: Form) -> Twofold:
         return form.program.offsets(self.point)
+
+
+@dataclass(frozen=True, eq=False)
+class Matched(Witness):
+    """The optimum of the least-squares problem that matches one on a link's scale at these ``levels``."""
+
+    inner: Witness
+    levels: Floats
+    floor: float
+
+    def bending(self, form: Form) -> tuple[Twofold, float] | None:
+        return self.inner.bending(form.near(self.levels, self.floor))
 
 
 @dataclass(eq=False)
@@ -101,5 +117,5 @@ class Search(Witness):
     ranges: list[tuple[int, int]]  # of the relaxation that ``best`` is the optimum of
     root: Branch
 
-    def penalty(self, form: Form) -> float | None:
-        return self.best.penalty(with_turns_in(form, self.ranges)) if form.lam else None
+    def bending(self, form: Form) -> tuple[Twofold, float] | None:
+        return self.best.bending(with_turns_in(form, self.ranges))

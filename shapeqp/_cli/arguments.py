@@ -135,7 +135,10 @@ def _add_shape(parser: argparse.ArgumentParser) -> None:
     add("--ordered", **curves, help="lowest first (default: the order of --y, or the sorted --curve names)")
     add("--lower", type=_number, metavar="Y", help="no curve goes below this")
     add("--upper", type=_number, metavar="Y", help="no curve goes above this")
-    add("--loss", help="squared (default), absolute, quantile:TAU, expectile:TAU or huber:DELTA")
+    add(
+        "--loss",
+        help="squared (default), absolute, quantile:TAU, expectile:TAU, huber:DELTA, binomial[:LINK] or poisson[:LINK]",
+    )
     add("--spec", metavar="FILE", help="a TOML file of any constraints, losses and penalty")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from argparse import Namespace
 from dataclasses import dataclass
+from typing import Any
 
 import shapeqp as sq
 from shapeqp._cli.arguments import SHAPES
@@ -41,6 +42,7 @@ class Job:
             )
         ]
         losses = {name: self.losses[name] for name in curves}
+        self.observations.check_domains(curves, losses)
         distinct = set(losses.values())
         loss = distinct.pop() if len(distinct) == 1 else losses
         check_cells(*sample_of(data).layout.shape)  # the command writes every cell
@@ -103,8 +105,10 @@ def _loss(text: str) -> Statement:
     kinds = {kind.__name__.lower(): kind for kind in LOSSES}
     name = match_name(name, list(kinds), "loss")
     keys = list(inspect.signature(kinds[name]).parameters)
+    values: dict[str, Any] = {"link": number} if colon else {}
     try:
-        values = dict(zip(keys, [float(number)] if colon else [], strict=True))
+        if keys != ["link"]:
+            values = dict(zip(keys, [float(number)] if colon else [], strict=True))
     except ValueError:
         form = ":".join([name, *map(str.upper, keys)])
         raise sq.DataError(f"--loss {text}: write it as {form}" + ", with a number" * bool(keys)) from None

@@ -10,11 +10,16 @@ import numpy as np
 from shapeqp._compiler.fidelity import Fidelity, Term, evaluate
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, float_ranks, ranked_floats
+from shapeqp._model.losses import counts_of
 from shapeqp._model.shapes import Bound
 
 
 def domain_bounds(fidelity: Fidelity, term: Term) -> Iterator[Bound]:
     """Bounds that keep the term's curves where its loss is finite, such as f > 0 for Poisson."""
+    curves, size = range(term.curves.start, term.curves.stop), fidelity.layout.axis.size
+    if counts := counts_of(term.loss):
+        yield from (Bound(counts, curve, 0, size, counts._identity.low, counts._identity.high) for curve in curves)
+        return
     y = fidelity.y[term.observations][fidelity.w[term.observations] > 0]
 
     def defined(level: float) -> Flags:
@@ -29,8 +34,7 @@ def domain_bounds(fidelity: Fidelity, term: Term) -> Iterator[Bound]:
     lower, upper = (_edge(defined, inside, y, sign) for sign in (-1, 1))
     _check_convexity(term, y, max(lower, min(low, inside)), min(upper, max(high, inside)))
     if np.isfinite(lower) or np.isfinite(upper):
-        for curve in range(term.curves.start, term.curves.stop):
-            yield Bound(term.loss, curve, 0, fidelity.layout.axis.size, lower, upper)
+        yield from (Bound(term.loss, curve, 0, size, lower, upper) for curve in curves)
 
 
 def _edge(defined: Callable[[float], Flags], inside: float, y: Floats, sign: int) -> float:

@@ -12,7 +12,13 @@ from shapeqp._errors import InfeasibleError
 def conflict_in(form: Form) -> InfeasibleError | None:
     """A verified conflict, if one is found."""
     if form.order is None:  # neither the loss nor the penalty has a say
-        form = replace(form, fidelity=Fidelity.of_targets(form.structure.axis, form.fidelity.cell_means), lam=0.0)
+        form = replace(
+            form,
+            fidelity=Fidelity.of_targets(form.structure.axis, form.fidelity.cell_means),
+            lam=0.0,
+            counts=None,
+            deviance=None,
+        )
     if form.order is None:
         from shapeqp._compiler.farkas import find_conflict
 

@@ -89,9 +89,13 @@ class Fidelity:
         """Whether every cell has an observation."""
         return (self.all_positive and self.layout.one_to_one) or bool(self.cell_weights.min() > 0)
 
+    def gather(self, values: Floats) -> Floats:
+        """The curves at every observation."""
+        return self.layout.gather(values)
+
     def observed(self, values: Floats) -> Iterator[tuple[Term, Floats, Floats, Floats]]:
         """For each term: y, w, and the grid values at its observations."""
-        fitted = self.layout.gather(values)
+        fitted = self.gather(values)
         for term in self.terms:
             y, w, f = self.y[term.observations], self.w[term.observations], fitted[term.observations]
             yield term, y, w, f

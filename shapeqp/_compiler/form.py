@@ -11,6 +11,7 @@ import numpy as np
 
 from shapeqp._cached import cached_property
 from shapeqp._compiler.arrangement import Arrangement, find_arrangement
+from shapeqp._compiler.counts import OnLink, ignores_link, matching_squares, on_link, shared_counts, within_domain
 from shapeqp._compiler.domain import domain_bounds
 from shapeqp._compiler.fidelity import Fidelity, Term
 from shapeqp._compiler.limits import Limits
@@ -24,12 +25,14 @@ from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.layout import MAX_CELLS, Layout, check_cells
-from shapeqp._model.losses import Loss
+from shapeqp._model.links import IDENTITY, Link
+from shapeqp._model.losses import Counts, Loss, Squared, counts_of
 from shapeqp._model.parts import Part
 from shapeqp._model.sample import Sample
 from shapeqp._model.shapes import Bound, Through
 
 MAX_VARIABLES = 5_000_000
+FIRST_FLOOR = 2e-6  # weights that are no further apart suit every backend
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,31 @@ class Form:
     unit: float
     weight_scale: float = 1.0
     lam: float = 0.0
+    counts: Counts | None = None
+    deviance: Fidelity | None = None  # the loss of counts, where ``fidelity`` is least squares with the same optimum
+
+    @property
+    def on_link(self) -> OnLink | None:
+        """The loss, if the values of this form are levels on a link's scale."""
+        loss = self.fidelity.terms[0].loss
+        return loss if isinstance(loss, OnLink) else None
+
+    @property
+    def link(self) -> Link:
+        """From the values of this form to the user's."""
+        return IDENTITY if self.counts is None else self.counts._link if self.on_link else self.counts._identity
+
+    def near(self, levels: Floats, floor: float) -> Form:
+        """The least-squares problem that matches one on a link's scale: see ``matching_squares``."""
+        squares = matching_squares(self.fidelity, levels, floor)
+        return replace(self, fidelity=squares, span=max(float(np.ptp(squares.y)), self.unit), counts=None)
+
+    @cached_property
+    def as_solved(self) -> Form:
+        """A problem of the kind that backends are handed for this one."""
+        if self.on_link is None:
+            return self
+        return self.near(self.on_link.start(self.fidelity), FIRST_FLOOR)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -68,6 +96,8 @@ class Form:
 
     @cached_property
     def _arrangement(self) -> Arrangement | str:
+        if self.on_link:
+            return "it is stated on a link's scale"
         return "Roughness ties neighbouring values together" if self.lam else find_arrangement(self.structure)
 
     @cached_property
@@ -110,6 +140,8 @@ class Form:
     def why_no_program(self) -> str | None:
         for turn in self.structure.turns:
             return f"{type(turn.source).__name__} without {turn.option} is not convex, so it is no QP; give it one"
+        if self.on_link:
+            return f"{self.counts!r} is no QP, although backends solve it by a series of them"
         if self.fidelity.custom_loss:
             return f"{self.fidelity.custom_loss} is not a built-in loss, so it is no QP"
         if self.variables > MAX_VARIABLES:
@@ -130,6 +162,10 @@ class Form:
         with np.errstate(over="ignore", invalid="ignore"):
             return Builder(self.structure, self.fidelity, centre, scale, weight).build(self.lam)
 
+    def seen(self, values: Floats) -> Floats:
+        """The curves at the observations that have weight, in the units of y."""
+        return self.link.value(self.fidelity.gather(values)[self.fidelity.w > 0])
+
     def with_parts(self, parts: Iterable[Part]) -> Form:
         return replace(self, structure=self.structure.with_parts(parts))
 
@@ -142,14 +178,15 @@ class Form:
 
     def objective(self, values: Floats | SparseTable, penalty: float | None = None) -> float:
         """The loss plus the penalty, in the user's units. A solver knows the latter better than the values show it."""
+        fidelity = self.deviance or self.fidelity
         if isinstance(values, SparseTable):
             assert self.scatter is not None
-            return self.scatter.fidelity.value(values.values) / self.weight_scale
+            return replace(fidelity, layout=self.scatter.fidelity.layout).value(values.values) / self.weight_scale
         if penalty is None and self.lam:
             steps = self.structure.axis.steps
             bends = np.diff(np.diff(values, axis=1) / steps, axis=1)
             penalty = self.lam * float(np.sum(bends**2 / ((steps[:-1] + steps[1:]) / 2)))
-        return (self.fidelity.value(values) + (penalty or 0.0)) / self.weight_scale
+        return (fidelity.value(values) + (penalty or 0.0)) / self.weight_scale
 
 
 def compile_form(sample: Sample, constraints: Sequence[Constraint], losses: Sequence[Loss], lam: float) -> Form:
@@ -161,17 +198,37 @@ def compile_form(sample: Sample, constraints: Sequence[Constraint], losses: Sequ
     weight_scale = _weight_scale(sample)
     fidelity = _fidelity(sample, layout, losses, weight_scale)
     structure = state_constraints(sample, layout, constraints)
+    counts = shared_counts(sample, fidelity.terms)
     for term in fidelity.terms:
-        if term.epigraph is None:
+        if term.epigraph is None and counts is None:
             structure = structure.with_parts([*structure.parts, *domain_bounds(fidelity, term)])
     lam = lam * weight_scale if layout.axis.size > 2 else 0.0
     span = high - low or abs(low) or 1.0
     centre, unit = centre_and_unit(fidelity.y if fidelity.all_positive else fidelity.y[fidelity.w > 0], low, high)
     form = Form(structure, fidelity, centre, span, unit, weight_scale, lam)
+    if counts is not None:
+        form = _counted(form, counts)
+    elif any(map(counts_of, losses)) and (lam or not ignores_link(structure)):
+        raise UnsupportedError(
+            "curves with different losses of counts can only be monotone, ordered and bounded; fit them apart"
+        )
     if form.cells > MAX_CELLS and form.scatter is None:
         check_cells(*form.shape)
     _check_representable(form)
     return form
+
+
+def _counted(form: Form, counts: Counts) -> Form:
+    def under(loss: Loss) -> Fidelity:
+        return replace(form.fidelity, terms=(Term(loss, slice(0, form.shape[0]), slice(0, form.fidelity.y.size)),))
+
+    if not form.lam and ignores_link(form.structure):
+        structure = within_domain(form.structure, counts, always=False)
+        return replace(form, structure=structure, fidelity=under(Squared()), counts=counts, deviance=under(counts))
+    form = replace(
+        form, structure=on_link(form.structure, counts), fidelity=under(OnLink(counts, form.unit)), counts=counts
+    )
+    return form if counts._link.is_identity else replace(form, centre=0.0, unit=1.0)
 
 
 def _weight_scale(sample: Sample) -> float:

@@ -23,6 +23,7 @@ from shapeqp._model.arrays import LARGEST, Floats
 from shapeqp._model.axis import NO_LOGARITHM, is_log, is_time
 from shapeqp._model.data import Data
 from shapeqp._model.durations import nanoseconds
+from shapeqp._model.losses import Loss, counts_of
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _DATE_WORD = re.compile(r"date|datum|day|time")
@@ -118,6 +119,15 @@ class Observations:
             if columns.weights:
                 weights[name] = self._checked_weights(columns.weights[at % len(columns.weights)], rows, y[name])
         return Data(y, x=x, weights=weights or None, x_scale=x_scale)
+
+    def check_domains(self, curves: dict[str, Rows], losses: dict[str, Loss]) -> None:
+        """Name the line of a y that its loss cannot take."""
+        columns = self._columns
+        for at, (name, rows) in enumerate(curves.items()):
+            if counts := counts_of(losses[name]):
+                y = self.values(column := columns.y[at % len(columns.y)], rows)
+                counted = self.values(columns.weights[at % len(columns.weights)], rows) > 0 if columns.weights else True
+                self._refuse(column, rows, counts._excludes(y) & counted, f"must be {counts._demand}")
 
     def _refuse(self, column: str, rows: Rows, bad: NDArray[np.bool_], fault: str) -> None:
         if bad.any():

@@ -40,6 +40,12 @@ class Sample:
         except (KeyError, TypeError):
             raise _unknown(name, self.names, asker) from None
 
+    def place(self, observation: int) -> str:
+        """Where the user finds an observation, for a message."""
+        curve = int(self.layout.starts.searchsorted(observation, "right")) - 1
+        row = observation - self.layout.starts[curve] if self.rows is None else self.rows[observation]
+        return f"in row {row} (counted from 0)" + f", for curve {self.names[curve]!r}" * (self.form != "vector")
+
     def present(self, flat: NDArray[Any]) -> Any:
         """One value for each observation, in the form and order of the user's ``y``."""
         if self.rows is not None:

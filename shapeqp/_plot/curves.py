@@ -11,6 +11,7 @@ from shapeqp._certificate.binding import find_binding
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats
 from shapeqp._model.layout import Layout
+from shapeqp._model.links import Link
 from shapeqp._model.sample import Sample
 from shapeqp._model.shapes import Bound, Order
 from shapeqp._model.tolerances import TIGHT
@@ -26,7 +27,13 @@ class Scene(NamedTuple):
     sample: Sample
     layout: Layout  # the sample's, on the grid of the values
     structure: Structure
-    values: Floats
+    levels: Floats  # on the link's scale, as the structure is
+    link: Link
+    fine: tuple[Floats, Floats] | None  # positions and values, for curves that bend between the grid points
+
+    @property
+    def values(self) -> Floats:
+        return self.link.value(self.levels)
 
 
 def plot_curves(scene: Scene, ax: Any = None) -> Any:
@@ -74,9 +81,13 @@ def _stress_outliers(ax: Any, clouds: list[Any], palette: list[Any]) -> Floats:
 def _draw_curves(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> list[Any]:
     width = 1.8 if len(palette) <= MOST_DISTINCT_COLOURS else 1.1
     style = {"linewidth": width, "marker": "D" if x.size == 1 else "", "gid": "curve"}
+    curves = scene.values
+    if scene.fine is not None:
+        axis, (positions, curves) = scene.layout.axis, scene.fine
+        x = np.exp(positions) if axis.log else np.interp(positions, axis.positions, x)
     return [
         ax.plot(x, values, color=colour, label=label_of(name), **style)[0]
-        for name, values, colour in zip(scene.sample.names, scene.values, palette, strict=True)
+        for name, values, colour in zip(scene.sample.names, curves, palette, strict=True)
     ]
 
 
@@ -108,7 +119,8 @@ def _distinct_bounds(scene: Scene) -> Iterator[tuple[Bound, Floats, list[int]]]:
             key = part.start, part.stop, np.asarray(limit).tobytes()
             found.setdefault(key, (part, limit, set()))[2].add(part.curve)
     for part, limit, owners in found.values():
-        yield part, np.broadcast_to(limit, part.stop - part.start), sorted(owners)
+        limit = np.broadcast_to(limit, part.stop - part.start)
+        yield part, np.where(np.isfinite(limit), scene.link.value(limit), np.nan), sorted(owners)
 
 
 def _draw_touches(ax: Any, scene: Scene, x: Floats) -> Iterator[Any]:
@@ -119,12 +131,12 @@ def _draw_touches(ax: Any, scene: Scene, x: Floats) -> Iterator[Any]:
         orders = structure.with_parts(part for part in structure.of(Order) if bool(part.gap) == gapped)
         cells = [
             (scene.sample.index(name), structure.axis.keys.searchsorted(binding.x))
-            for binding in find_binding(orders, scene.values, TIGHT * (high - low))
+            for binding in find_binding(orders, scene.levels, TIGHT * (high - low if scene.link.is_identity else 1))
             for name in binding.curves[: 1 + gapped]
         ]
         if cells:
             across = np.concatenate([x[columns] for _, columns in cells])
-            up = np.concatenate([scene.values[curve, columns] for curve, columns in cells])
+            up = scene.link.value(np.concatenate([scene.levels[curve, columns] for curve, columns in cells]))
             style = {**_DOTS, "markersize": size, "rasterized": across.size > FEW, "zorder": 2.5, "gid": "touch"}
             if gapped:
                 style |= {"marker": "|", "markersize": 2 * size, "markeredgewidth": 1}

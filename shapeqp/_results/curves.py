@@ -15,6 +15,7 @@ from shapeqp._model.arrays import Flags, Floats, Ints, Name, check_choice, read_
 from shapeqp._model.axis import Keys, check_positive, is_time
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.layout import Layout
+from shapeqp._model.links import Link
 from shapeqp._model.sample import Sample
 
 
@@ -29,6 +30,7 @@ class Curves:
     _layout: Layout
     _structure: Structure
     _values: Floats
+    _link: Link
 
     @property
     def data(self) -> Data:
@@ -91,7 +93,11 @@ class Curves:
         """Draw the data, the curves, their bounds and where they touch. Returns the matplotlib axes."""
         from shapeqp._plot.curves import Scene, plot_curves
 
-        return plot_curves(Scene(self._sample, self._layout, self._structure, self._values), ax)
+        return plot_curves(Scene(self._sample, self._layout, self._structure, *self._drawn()), ax)
+
+    def _drawn(self) -> tuple[Floats, Link, tuple[Floats, Floats] | None]:
+        """The levels on the grid, their link, and the curves at finer positions if lines between those will not do."""
+        return self._link.level(self._values), self._link, None
 
     def _need_observations(self, what: str) -> None:
         if not self._sample.y.size:

@@ -2,14 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats
+from shapeqp._model.axis import Keys
 from shapeqp._model.shapes import Bound, Monotone, Order
+from shapeqp._results.traces import Trace
 
 
-class Extension:
+@dataclass(frozen=True, eq=False)
+class Extended(Trace):
+    """The ``inner`` trace, which is these ``rows`` of ``everything``, and beyond the grid its extension."""
+
+    inner: Trace
+    everything: Trace
+    structure: Structure
+    rows: slice
+
+    def levels(self, x: Keys) -> Floats:
+        return self._extend(self.inner.levels(x), x, _Extension.levels)
+
+    def slopes(self, x: Keys) -> Floats:
+        return self._extend(self.inner.slopes(x), x, _Extension.slopes)
+
+    def _extend(self, results: Floats, x: Keys, read: Callable[[_Extension, slice, Floats], Floats]) -> Floats:
+        for side, end in (-1, self.axis.keys[:1]), (1, self.axis.keys[-1:]):
+            if (beyond := x > end if side > 0 else x < end).any():
+                extension = _Extension(
+                    self.structure, side, self.everything.levels(end)[:, 0], self.everything.slopes(end)[:, 0]
+                )
+                results[:, beyond] = read(
+                    extension, self.rows, np.abs(self.axis.position_of(x[beyond]) - self.axis.position_of(end))
+                )
+        return results
+
+
+class _Extension:
     """Curves that meet go on together, at their mean slope. They stop at a bound, or if one would have to turn.
 
     What holds up to the end of the grid is taken to hold beyond it. ``side`` is −1 for the left end and +1 for the

@@ -26,6 +26,7 @@ from shapeqp._model.axis import Axis, Keys
 from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data, sample_of, without_observations
 from shapeqp._model.layout import Layout, why_no_table
+from shapeqp._model.links import IDENTITY, Link
 from shapeqp._model.parts import excess
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.shapes import Bound, Edges, Monotone, Order, Peak
@@ -33,7 +34,7 @@ from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT, ULPS
 from shapeqp._results.centred import centred, why_not_centred
 from shapeqp._results.compact import changes, corners, thinned
 from shapeqp._results.curves import Curves, OneCurve, rows_of
-from shapeqp._results.extension import Extension
+from shapeqp._results.extension import Extended
 from shapeqp._results.smooth import SmoothFit
 from shapeqp._results.traces import Lines, Polygons, Steps, Trace
 from shapeqp._solving.pipeline import Provenance
@@ -50,10 +51,11 @@ class Fit(Curves):
         values: Floats | SparseTable,
         objective: float | Callable[[Floats | SparseTable], float],
         provenance: Provenance,
+        link: Link = IDENTITY,
         digest: Digest | None = None,
     ) -> None:
         self._data, self._layout, self._structure, self._held = data, layout, structure, values
-        self._objective, self._provenance, self._digest = objective, provenance, digest
+        self._objective, self._provenance, self._link, self._digest = objective, provenance, link, digest
 
     @property
     def objective(self) -> float:
@@ -95,7 +97,7 @@ class Fit(Curves):
     def binding(self) -> tuple[Binding, ...]:
         """The constraints that hold with equality, and where."""
         self._need_observations("grid to tell where constraints bind")
-        return find_binding(self._structure, self._values, TIGHT * self._provenance.unit)
+        return find_binding(self._structure, self._levels, TIGHT * self._provenance.unit)
 
     def __getitem__(self, name: Name) -> Curve:
         return Curve(self, name)
@@ -113,7 +115,7 @@ class Fit(Curves):
         """A small fit that predicts the same from the knots of the curves alone, and holds no observations."""
         if self._digest is not None:
             return self
-        axis, levels, error = self._layout.axis, self._values, NEGLIGIBLE * self._provenance.unit
+        axis, levels, error = self._layout.axis, self._levels, NEGLIGIBLE * self._provenance.unit
         steps = not self._structure.beyond(Monotone, Order, Bound, Edges, Peak)
         kept = changes(levels) if steps else corners(axis, levels, error)
         kept[[min(1, axis.size - 1), max(axis.size - 2, 0), *self._structure.joints]] = True
@@ -125,17 +127,35 @@ class Fit(Curves):
         structure, sample = thinned(self._structure, np.flatnonzero(kept)), self._sample
         data = without_observations(sample.names, structure.axis, sample.form, sample.library)
         provenance = replace(self._provenance, history=())
-        return Fit(data, sample_of(data).layout, structure, levels[:, kept], self.objective, provenance, digest)
+        return Fit(
+            data, sample_of(data).layout, structure, levels[:, kept], self.objective, provenance, self._link, digest
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, as JSON that ``shapeqp.load`` reads back."""
         from shapeqp._io.saved.writer import save
 
-        save(path, self._sample, self._structure, lambda: self._values, self.objective, self._provenance, self._digest)
+        save(
+            path,
+            self._sample,
+            self._structure,
+            lambda: self._levels,
+            self.objective,
+            self._provenance,
+            self._link,
+            self._digest,
+        )
 
     @cached_property
     def _values(self) -> Floats:  # type: ignore[override]
-        """A table that is built only now has not been before the certificate, so it is checked here."""
+        return self._link.value(self._levels)
+
+    @cached_property
+    def _levels(self) -> Floats:
+        """The curves on the link's scale, on which the constraints are stated.
+
+        A table that is built only now has not been before the certificate, so it is checked here.
+        """
         if not isinstance(self._held, SparseTable):
             return self._held
         table, allowed = self._held.whole(), self.certificate.tol * self._provenance.unit
@@ -146,19 +166,31 @@ class Fit(Curves):
 
     @cached_property
     def _fitted(self) -> Floats:
-        return self._held.fitted() if isinstance(self._held, SparseTable) else self._layout.gather(self._held)
+        return self._held.fitted() if isinstance(self._held, SparseTable) else self._layout.gather(self._values)
 
     @property
     def _sparse(self) -> SparseTable | None:
         """What stands for the table until that is built."""
-        return self._held if isinstance(self._held, SparseTable) and "_values" not in vars(self) else None
+        return self._held if isinstance(self._held, SparseTable) and "_levels" not in vars(self) else None
 
     def _at(self, curve: int | None, columns: Ints | slice) -> Floats:
+        return self._link.value(self._levels_at(curve, columns))
+
+    def _levels_at(self, curve: int | None, columns: Ints | slice) -> Floats:
         # One whole curve takes as long as the table, which then serves the others too.
         if self._sparse is None or (isinstance(columns, slice) and not why_no_table(*self._layout.shape)):
-            return super()._at(curve, columns)
+            return self._levels[rows_of(curve), columns]
         columns = np.arange(self._layout.axis.size)[columns] if isinstance(columns, slice) else columns
         return self._sparse.columns(columns) if curve is None else self._sparse.curve(curve, columns)[None]
+
+    def _drawn(self) -> tuple[Floats, Link, tuple[Floats, Floats] | None]:
+        if self._link.is_identity:
+            return self._levels, self._link, None
+        axis = self._layout.axis
+        positions = np.union1d(
+            axis.positions[:: 1 + axis.size // 5000], np.linspace(axis.positions[0], axis.positions[-1], 500)
+        )
+        return self._levels, self._link, (positions, self._read(None, axis.key_at(positions), "linear", "clip"))
 
     @property
     def _same(self) -> float:
@@ -177,7 +209,7 @@ class Fit(Curves):
             raise UnsupportedError(f'kind="centred" is for isotonic fits, and {reason}; leave kind out')
         if self._digest is not None and self._digest.centred:
             return self._digest.centred
-        levels, weights = self._values, self._sample.weights
+        levels, weights = self._levels, self._sample.weights
         weights = np.ones(self._sample.y.size) if weights is None else weights / weights.max()
         return centred(self._structure, levels, self._layout.total(weights), self._same)
 
@@ -188,26 +220,22 @@ class Fit(Curves):
         if kind == "step" and self._digest is not None and not self._digest.steps:
             self._need_observations("grid for the steps of a sloping curve")
         trace = Lines if kind == "linear" else Steps
-        return trace(self._layout.axis, partial(self._at, curve), costly=self._sparse is not None)
+        return trace(self._layout.axis, partial(self._levels_at, curve), costly=self._sparse is not None)
 
     def _read(self, curve: int | None, x: Any, kind: str, outside: str, slopes: bool = False) -> Floats:
         trace = self._trace(curve, kind)
         keys, blank = self._queries(x, outside, "extend")
-        axis, queries = self._layout.axis, keys.ravel()
-        results = trace.slopes(queries) if slopes else trace.levels(queries)
-        for side, end in ((-1, axis.keys[:1]), (1, axis.keys[-1:])) if outside == "extend" else ():
-            if (beyond := queries > end if side > 0 else queries < end).any():
-                everything = self._trace(None, kind)
-                extension = Extension(self._structure, side, everything.levels(end)[:, 0], everything.slopes(end)[:, 0])
-                distances = np.abs(axis.position_of(queries[beyond]) - axis.position_of(end))
-                results[:, beyond] = (extension.slopes if slopes else extension.levels)(rows_of(curve), distances)
+        if outside == "extend":
+            trace = Extended(trace.axis, trace, self._trace(None, kind), self._structure, rows_of(curve))
+        levels = trace.levels(queries := keys.ravel())
+        results = trace.slopes(queries) * self._link.slope(levels) if slopes else self._link.value(levels)
         results[:, blank.ravel()] = np.nan
-        if slopes and axis.log:
+        if slopes and trace.axis.log:
             results /= queries
         return results.reshape(len(results), *keys.shape)
 
     def _inverse(self, curve: int, y: Any, kind: str) -> Keys:
-        trace, levels = self._trace(curve, kind), as_floats(y, "y")
+        trace, levels = self._trace(curve, kind), np.asarray(self._link.level(as_floats(y, "y")))
         own = trace.outline()[1]
         direction = 1 if own[-1] >= own[0] else -1
         if (
@@ -237,7 +265,16 @@ class Fit(Curves):
         portable = {id(source): _portable(source) for source in self._structure.sources}
         parts = (replace(part, source=portable[id(part.source)]) for part in self._structure.parts)
         structure = self._structure.with_parts(parts)
-        return Fit, (self._data, self._layout, structure, self._held, self.objective, self._provenance, self._digest)
+        return Fit, (
+            self._data,
+            self._layout,
+            structure,
+            self._held,
+            self.objective,
+            self._provenance,
+            self._link,
+            self._digest,
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

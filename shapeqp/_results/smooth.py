@@ -22,7 +22,7 @@ class SmoothFit(Curves):
 
     def __init__(self, fit: Curves, bandwidth: Any = None) -> None:
         self._data, self._layout, self._structure = fit._data, fit._layout, fit._structure
-        self._steps = fit._values
+        self._steps, self._link = fit._values, fit._link
         axis = self._layout.axis
         if hasattr(bandwidth, "total_seconds") or isinstance(bandwidth, np.timedelta64):
             bandwidth = np.timedelta64(bandwidth) / np.timedelta64(1, "D")

@@ -21,19 +21,20 @@ class Explanation(str):
 
 def automatic(form: Form) -> Iterator[Solver]:
     """The backends that ``auto`` tries, in order."""
+    form = form.as_solved
     for solver in AUTOMATIC:
         if runs_unasked(solver, form) and not (solver.loses_to_reference(form) and runs_unasked(REFERENCE, form)):
             yield solver
 
 
 def runs_unasked(solver: Solver, form: Form) -> bool:
-    return not (_declines(solver, form) or solver.why_not_unasked(form))
+    return not (_declines(solver, form) or solver.why_not_unasked(form.as_solved))
 
 
 def _declines(solver: Solver, form: Form) -> str | None:
     if solver.needs_table and (reason := why_no_table(*form.shape)):
         return f"it needs the whole table, and {reason}"
-    return solver.declines(form)
+    return solver.declines(form.as_solved)
 
 
 def reason_to_decline(solver: Solver, form: Form) -> str | None:
@@ -52,7 +53,7 @@ def explain(form: Form) -> Explanation:
     for name, solver in solvers().items():
         if solver is not picked:
             reason = reason_to_decline(solver, form)
-            able = solver.why_not_unasked(form) or "could solve it too"
+            able = solver.why_not_unasked(form.as_solved) or "could solve it too"
             reasons[name] = f"declines: {reason}" if reason else able
     headline = f"auto picks {picked.name}" if picked else "no backend solves this problem automatically"
     explanation = Explanation("\n".join([headline, *(f"  {name:<12} {reason}" for name, reason in reasons.items())]))

@@ -147,7 +147,7 @@ def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) 
     declined, results = {}, {}
     for solver in {solver.name: solver for solver in (REFERENCE, *solvers)}.values():
         reason = reason_to_decline(solver, form)
-        reason = reason or (None if named and solver in solvers else solver.why_not_unasked(form))
+        reason = reason or (None if named and solver in solvers else solver.why_not_unasked(form.as_solved))
         if reason:
             declined[solver.name] = reason
         else:
@@ -201,8 +201,11 @@ def _row(form: Form, name: str, result: Answer | Exception, seconds: float, refe
     else:
         own = isinstance(result, ConvergenceError | DataError)
         return ComparisonRow(name, "failed", seconds, message=str(result) if own else repr(result))
-    seen = form.fidelity.cell_weights > 0
-    apart = math.nan if reference is None else float(np.abs(values - reference.values)[seen].max()) / form.span
+    apart = (
+        math.nan
+        if reference is None
+        else float(np.abs(form.seen(values) - form.seen(reference.values)).max()) / form.span
+    )
     objective = form.objective(values, result.witness.penalty(form) if isinstance(result, Answer) else None)
     measures = objective, apart, certificate.violation, certificate.gap
     return ComparisonRow(name, verdict, seconds, iterations, *measures, message, history)

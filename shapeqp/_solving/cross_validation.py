@@ -23,7 +23,7 @@ _DECADES = 1.5  # between the first candidates; two more rounds halve that aroun
 
 def choose_lam(form: Form, penalty: Roughness) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
-    if form.fidelity.custom_loss:
+    if form.fidelity.custom_loss and not form.counts:
         raise UnsupportedError(form.why_no_program)
     if form.variables > _MOST_VARIABLES:
         raise UnsupportedError(
@@ -59,7 +59,7 @@ def _range(form: Form) -> tuple[float, float]:
     A spline bends over a width h once lam is about h³ times the weight there. A loss that grows more slowly than a
     square counts as that much less weight.
     """
-    fidelity, axis = form.fidelity, form.structure.axis
+    fidelity, axis = form.as_solved.fidelity, form.structure.axis
     residuals = np.array([0.01, -0.01, 1.0, -1.0]) * form.unit
     growth = np.abs([term.loss.derivative(residuals, 0 * residuals) / residuals for term in fidelity.terms])
     most = np.log10([10 * fidelity.w.sum() / form.shape[0], growth.max(), axis.span]) @ [1, 1, 3]

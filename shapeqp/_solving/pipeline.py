@@ -30,6 +30,7 @@ from shapeqp._model.tolerances import EXACT, ULPS
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
+from shapeqp._solving.newton import newton
 from shapeqp._solving.progress import reporter
 
 # What auto gives an iterative backend before it moves on or gives up, unless the user sets a limit.
@@ -84,6 +85,8 @@ class Provenance:
 
 def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:
     """A certified answer from ``solver``, or from the automatic choice if it is None."""
+    if form.on_link and not form.structure.turns:
+        return _solve_on_link(form, solver, settings, filled)
     try:
         if solver is None:
             return _solve_automatically(form, settings, filled)
@@ -111,6 +114,29 @@ def _solve_automatically(form: Form, settings: Settings, filled: bool) -> Answer
     raise failure or UnsupportedError(str(explain(form)))
 
 
+def _solve_on_link(form: Form, solver: Solver | None, settings: Settings, filled: bool) -> Answer:
+    steps: list[tuple[Form, Answer]] = []
+
+    def step(squares: Form) -> Witness:
+        steps[:] = [(squares, solve(squares, solver, replace(settings, progress=None), filled=False))]
+        run.backend = steps[0][1].backend
+        return steps[0][1].witness
+
+    tol = settings.tol or (EXACT if solver is None else solver.accuracy)
+    with reporter(settings.progress, "Newton's method") as report:
+        run = Run(form, "", tol, optimum_of, settings.max_iter, settings.time_limit, report)
+        witness = newton(form, run, step)
+    squares, last = steps[0]
+    values = (_filled(squares, last, bool(solver and solver.outside)) if filled else last).values
+    assert run.certificate is not None
+    certificate = run.certificate if values is witness.values else certify(form, values, tol, witness)
+    if not certificate:
+        raise ConvergenceError(
+            f"backend {last.backend!r} returned an answer that is {certificate}", values, certificate
+        )
+    return Answer(values, witness, certificate, last.backend, run.iterations, tuple(run.history))
+
+
 def optimum_of(form: Form) -> Witness:
     """A verified optimum, with whatever values the backend left where nothing is observed."""
     return solve(form, None, Settings(), filled=False).witness
@@ -136,6 +162,28 @@ def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]
             if verdict := certify(form, values, tol, nearer := _optimum_near(form, values, tol, witness)):
                 return verdict, nearer
     return certificate, witness
+
+
+def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
+    """Judge values in the units of y on the grid, whatever the values of the form are."""
+    if not form.on_link:
+        return check(form, values, tol)[0]
+    if not np.isfinite(values).all():
+        return Certificate(False, math.inf, math.inf, tol)
+    with np.errstate(all="ignore"):
+        levels = form.link.level(values)
+        breach = form.structure.violation(levels) / form.unit if np.isfinite(levels).all() else math.inf
+    try:
+        best = solve(form, None, Settings())
+    except InfeasibleError:
+        return Certificate(False, breach, math.inf, tol)
+    apart = form.on_link.relative(values - form.link.value(best.values), best.values)
+    # Values near a feasible curve break nothing by more than that, although they may have lost its levels to rounding.
+    breach, gap = (
+        min(breach, float(apart.max())),
+        best.certificate.gap + float(apart[form.fidelity.cell_weights > 0].max()),
+    )
+    return Certificate(breach <= tol and gap <= tol, breach, gap, tol)
 
 
 def _optimum_near(form: Form, values: Floats, tol: float, found: Witness) -> Witness:
@@ -170,12 +218,13 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
         best = None if why_no_table(*form.shape) else as_table(values)
         raise ConvergenceError(message, best, certificate, tuple(run.history))
     answer = Answer(values, witness, certificate, solver.name, run.iterations, tuple(run.history))
-    is_whole = isinstance(values, SparseTable) or form.lam or form.fidelity.complete
-    return _filled(form, answer, solver.outside) if filled and not is_whole else answer
+    return _filled(form, answer, solver.outside) if filled else answer
 
 
 def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
     """The answer with its unobserved cells set by the common rule. Failing at that must not lose the fit."""
+    if isinstance(answer.held, SparseTable) or form.lam or form.fidelity.complete:
+        return answer
     values, order = answer.values, form.order
     if order is not None and outside:  # the slightest breach would leave nothing to fill with
         values = order.to_user(order.repair(order.arrangement.inward(values)))

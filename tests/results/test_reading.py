@@ -64,7 +64,7 @@ def test_derivative_and_inverse_are_those_of_predict(kind, scale, own_x, rng):
 @pytest.mark.parametrize("kind", ["centred", "centered"])
 def test_ropivacaine(kind):
     table = pd.read_csv(shared_file("data/ropivacaine.csv"))
-    curve = sq.fit(table.successes / table.n, [sq.Increasing()], x=table.dose, weights=table.n)[0]
+    curve = sq.fit(table.successes / table.n, [sq.Increasing()], x=table.dose, weights=table.n, loss=sq.Binomial())[0]
     assert curve.predict(0.10, kind) == pytest.approx(0.6965811966, abs=1e-10)
     assert curve.inverse(0.5, kind) == pytest.approx(0.09369863014, abs=1e-11)
 

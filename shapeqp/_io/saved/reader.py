@@ -23,11 +23,12 @@ from shapeqp._model.axis import Axis, Keys, check_keys, check_positive
 from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data, presented, sample_of, without_observations
 from shapeqp._model.layout import Layout
+from shapeqp._model.links import LINKS, Link
 from shapeqp._model.penalty import Roughness
 from shapeqp._solving.pipeline import Provenance
 
 _LIBRARIES = "pandas", "polars", "pyarrow"
-_Content = tuple[Data, Layout, Structure, Floats, float, Provenance, Digest | None]
+_Content = tuple[Data, Layout, Structure, Floats, float, Provenance, Link, Digest | None]
 
 
 def read_fit(path: str | os.PathLike[str]) -> _Content:
@@ -44,7 +45,7 @@ def read_fit(path: str | os.PathLike[str]) -> _Content:
 
 
 def _fit(root: Node) -> _Content:
-    root.only("names", "solution", "constraints", "conditions", "grid", "values", "data", "x_scale", "compact")
+    root.only("names", "solution", "constraints", "conditions", "grid", "values", "data", "x_scale", "link", "compact")
     names, axis = _names(root["names"]), _axis(root["grid"], root["x_scale"])
     grid, digest = axis.keys, root["compact"].optional(lambda node: _digest(node, len(names)))
     values = _values(root["values"], len(names), grid.size)
@@ -54,7 +55,16 @@ def _fit(root: Node) -> _Content:
     parts = tuple(read_condition(node, constraints, layout.shape) for node in root["conditions"].items())
     solution = root["solution"]
     structure = Structure(data.names, layout.axis, parts)
-    return data, layout, structure, values, solution["objective"].number(), _provenance(solution), digest
+    return (
+        data,
+        layout,
+        structure,
+        values,
+        solution["objective"].number(),
+        _provenance(solution),
+        LINKS[root["link"].choice(LINKS)],
+        digest,
+    )
 
 
 def _names(node: Node) -> list[Name]:

@@ -17,6 +17,7 @@ from shapeqp._io.saved.values import write_name, write_number, write_numbers, wr
 from shapeqp._io.source import as_path
 from shapeqp._model.arrays import Floats
 from shapeqp._model.axis import Keys
+from shapeqp._model.links import Link
 from shapeqp._model.sample import Sample
 from shapeqp._solving.pipeline import Provenance
 
@@ -28,6 +29,7 @@ def save(
     values: Callable[[], Floats],
     objective: float,
     how: Provenance,
+    link: Link,
     digest: Digest | None,
 ) -> None:
     grid = structure.axis.keys
@@ -39,6 +41,7 @@ def save(
             "solution": _solution(objective, how),
             **_constraints(structure),
             "x_scale": "log" if structure.axis.log else "linear",
+            "link": link.name,
             "grid": write_x(grid),
             "values": [write_numbers(curve) for curve in values()],
             "data": {"form": sample.form, "frame": sample.library} | ({} if digest else _observations(sample, grid)),

@@ -1,0 +1,107 @@
+"""Counts on a link's scale, by Newton's method. Each step is a weighted least-squares problem for any backend."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from shapeqp._backends.base import MORE_TIME
+from shapeqp._backends.run import Run
+from shapeqp._certificate.counts import mismatch
+from shapeqp._certificate.witness import Matched, Witness
+from shapeqp._compiler.form import FIRST_FLOOR, Form
+from shapeqp._errors import DataError, InfeasibleError
+from shapeqp._model.arrays import Flags, Floats
+from shapeqp._model.shapes import Curvature
+from shapeqp._model.tolerances import EPS, SLACK
+
+_MOST_STEPS = 150
+
+
+def newton(form: Form, run: Run, solve: Callable[[Form], Witness]) -> Matched:
+    """An answer that ``run`` has certified."""
+    loss, fidelity = form.on_link, form.fidelity
+    assert loss is not None
+    levels, floor, errors = loss.start(fidelity), FIRST_FLOOR, [math.inf]
+    for run.iterations in range(1, _MOST_STEPS + 1):
+        inner = solve(squares := form.near(levels, floor))
+        witness, fitted = Matched(inner.values, inner, levels, floor), fidelity.gather(inner.values)
+        step, error = np.where(fidelity.w > 0, fitted - levels, 0.0), mismatch(form, squares, inner.values)
+        if error <= run.tol / 1e4 or errors[-1] / 2 < error <= run.tol / 10 or run.spent:
+            break
+        length = _length(form, squares, levels, step)
+        if length == 1 and errors[-1] / 2 < error < 1e-3:  # the floor is what holds it back
+            floor = EPS
+        levels = levels + length * step
+        errors.append(error)
+        if error == math.inf and np.abs(step).max() < 1e-6 * form.unit:  # closing in on a fit of infinite deviance
+            break
+    refuse_impossible(form, witness.values)
+    if error <= run.tol and not loss.link.is_identity and _is_smooth(form):
+        _refuse_separation(form, np.abs(step) > 0.1)
+    run.check(witness)
+    run.outcome(MORE_TIME)
+    return witness
+
+
+def _length(form: Form, squares: Form, levels: Floats, step: Floats) -> float:
+    """How far the step can go before the loss, by rising above its squares, gives back half of what they gain."""
+    fidelity, loss = form.fidelity, form.fidelity.terms[0].loss
+    seen = fidelity.w > 0
+    y, w, levels, step = (array[seen] for array in (fidelity.y, fidelity.w, levels, step))
+    before, slope, bend = (
+        loss.value(y, levels),
+        w @ (loss.derivative(y, levels) * step),
+        squares.fidelity.w[seen] @ step**2,
+    )
+    rounding, length = SLACK * (w @ (before + (1 + y) * (1 + np.abs(levels)))), 1.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        while length > 1e-12:
+            above = w @ (loss.value(y, levels + length * step) - before) - length * slope - length**2 * bend
+            if above <= length * (1 - length / 2) * bend + rounding:
+                break
+            length /= 2
+    return length
+
+
+def refuse_impossible(form: Form, values: Floats) -> None:
+    """Raise if constraints hold a curve at an end of the domain, where its observations cannot have happened."""
+    fidelity, link = form.fidelity, form.link
+    if link.is_identity:
+        fitted, near = fidelity.gather(values), SLACK * form.unit
+        for end in link.low, link.high:
+            if (
+                bad := (np.abs(fitted - end) <= near) & (np.abs(fidelity.y - end) > 1e4 * near) & (fidelity.w > 0)
+            ).any():
+                name, where = _place(form, bad)
+                message = (
+                    f"the constraints hold curve {name!r} at {end:g} at {where}, where y is {fidelity.y[bad][0]:g}"
+                )
+                raise InfeasibleError(
+                    f"{message}, so the deviance is infinite; relax them", form.structure.sources, (name,)
+                )
+
+
+def _is_smooth(form: Form) -> bool:
+    """Whether the limit under separation, a jump from 0 to 1, would not be the kind of curve that was asked for."""
+    bends = {(part.curve, part.start, part.stop, part.sign) for part in form.structure.of(Curvature)}
+    return bool(form.lam) or any((*window, -sign) in bends for *window, sign in bends)
+
+
+def _refuse_separation(form: Form, running: Flags) -> None:
+    """Levels that still run on when the values have settled are on their way to infinity."""
+    if running.any():
+        name, where = _place(form, running)
+        raise DataError(
+            f"separation: the data push curve {name!r} to exactly {form.fidelity.y[running][0]:g} at {where}, which is "
+            f"infinite on the {form.link.name} scale; keep it off that value with Bounded, or fit a monotone curve "
+            "on the grid"
+        )
+
+
+def _place(form: Form, flags: Flags) -> tuple[object, str]:
+    layout = form.fidelity.layout
+    curve, column = divmod(int(layout.cells[flags.argmax()]), layout.axis.size)
+    return form.structure.names[curve], layout.axis.label_range(column, column)
