@@ -20,6 +20,7 @@ from shapeqp._model.shapes.partial_order import PartialOrder
 from shapeqp._model.shapes.peak import Unimodal
 from shapeqp._model.shapes.s_curve import SShaped
 from shapeqp._model.shapes.slope import Slope
+from shapeqp._model.spline import Spline
 from shapeqp._problem import Problem, fit
 from shapeqp._results.fit import Fit, load
 
@@ -58,6 +59,7 @@ __all__ = [
     "SShaped",
     "ShapeQPError",
     "Slope",
+    "Spline",
     "Squared",
     "Straight",
     "Task",

@@ -13,8 +13,10 @@ from shapeqp._backends.registry import REFERENCE, find_solver, solvers
 from shapeqp._cached import cached_property
 from shapeqp._certificate.judge import Certificate
 from shapeqp._clock import within
+from shapeqp._compiler.bsplines import SplineCurves
+from shapeqp._compiler.compile import compile_form
 from shapeqp._compiler.export import QP, CvxpyModel, as_qp
-from shapeqp._compiler.form import Form, compile_form
+from shapeqp._compiler.form import Form
 from shapeqp._compiler.program import Program
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats, Name, as_floats, as_positive, listing
@@ -25,11 +27,13 @@ from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.sample import for_each_curve
 from shapeqp._model.shapes import Bound
+from shapeqp._model.spline import Spline
 from shapeqp._model.tolerances import EXACT
 from shapeqp._results.fit import Fit
 from shapeqp._solving import choice, comparison, pipeline
 from shapeqp._solving.cross_validation import choose_lam
 from shapeqp._solving.newton import refuse_impossible
+from shapeqp._solving.smoothness import choose_smoothness
 
 _SQUARED = Squared()
 
@@ -46,7 +50,9 @@ class Problem:
     loss
         One loss for all curves, or a mapping from every curve's name to its loss.
     penalty
-        A ``Roughness``, for smooth curves.
+        A ``Roughness``, for smooth values on the grid.
+    basis
+        A ``Spline``, for smooth curves that keep their shape at every x. None gives a value at each grid point.
 
     Examples
     --------
@@ -62,19 +68,26 @@ class Problem:
         constraints: Constraint | Iterable[Constraint] = (),
         loss: Loss | Mapping[Any, Loss] = _SQUARED,
         penalty: Roughness | None = None,
+        basis: Spline | None = None,
     ) -> None:
         if not isinstance(data, Data):
             raise DataError(f"data must be a Data, not {type(data).__name__}; wrap it as Data(y, x=...)")
         if not (penalty is None or isinstance(penalty, Roughness)):
             raise DataError(f"penalty must be a Roughness or None, not {penalty!r:.60}")
-        self._data, self._penalty = data, penalty
+        if basis is not None:
+            _check_kind(basis, Spline, "Spline()")
+            if penalty is not None:
+                raise UnsupportedError("a Spline has its own roughness; leave penalty out, and give Spline(lam=...)")
+        self._data, self._penalty, self._basis = data, penalty, basis
         self._constraints = tuple(constraints) if np.iterable(constraints) else (constraints,)
         for constraint in self._constraints:
             _check_kind(constraint, Constraint, "Increasing()")
         self._loss = dict(loss) if isinstance(loss, Mapping) else loss
-        lam = 0.0 if penalty is None else 1.0 if penalty.lam == "cv" else penalty.lam
-        # With lam="cv" this has a stand-in for lam, which is enough to choose a backend.
-        self._stated = compile_form(sample_of(data), self._constraints, self._losses(), lam)
+        lam = smooth.lam if (smooth := basis or penalty) else 0.0
+        # This has stand-ins for a lam and for knots that are yet to be chosen, which is enough to choose a backend.
+        self._stated = compile_form(
+            sample_of(data), self._constraints, self._losses(), 1.0 if isinstance(lam, str) else lam, basis
+        )
 
     @property
     def data(self) -> Data:
@@ -91,6 +104,10 @@ class Problem:
     @property
     def penalty(self) -> Roughness | None:
         return self._penalty
+
+    @property
+    def basis(self) -> Spline | None:
+        return self._basis
 
     def solve(
         self,
@@ -131,18 +148,19 @@ class Problem:
             if verify:
                 comparison.verify(form, answer)
         penalty = self._penalty
-        if penalty is not None and penalty.lam == "cv":
+        if self._basis or (penalty is not None and penalty.lam == "cv"):
             penalty = Roughness(form.lam / form.weight_scale)
         provenance = pipeline.Provenance(
             answer.backend, answer.certificate, form.unit, answer.iterations, answer.history, bool(verify), penalty
         )
         # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
         objective: Any = form.objective
-        if form.fidelity.custom_loss or form.lam:
+        if form.fidelity.custom_loss or form.lam or form.outline:
             objective = objective(answer.held, answer.witness.penalty(form))
         if form.deviance and form.structure.of(Bound) and not np.isfinite(objective := form.objective(answer.held)):
             refuse_impossible(form, answer.values)
-        return Fit(self._data, form.fidelity.layout, form.structure, answer.held, objective, provenance, form.link)
+        held = SplineCurves(form.outline.basis, answer.values) if form.outline else answer.held
+        return Fit(self._data, form.fidelity.layout, form.structure.on_grid, held, objective, provenance, form.link)
 
     def explain(self) -> choice.Explanation:
         """The backend that ``auto`` picks, and why each other one declines."""
@@ -162,7 +180,7 @@ class Problem:
         time_limit: float | None = 60.0,
     ) -> comparison.Comparison:
         """Run each capable backend, or the listed ones, beside the reference. The limits apply to all but it."""
-        check_cells(*self._stated.shape)
+        check_cells(*self._shape)
         if isinstance(backends, str | Backend):
             backends = [backends]
         chosen = list(solvers().values()) if backends is None else [find_solver(name) for name in backends]
@@ -177,20 +195,27 @@ class Problem:
         """A cvxpy problem in the user's units, and a mapping from curve name to its variable on the grid."""
         import cvxpy as cp
 
-        program, (count, size) = self._program(), self._form.shape
+        program, (count, size) = self._program(), self._shape
         variables = {name: cp.Variable(size, name=str(name)) for name in self._data.names}
         helpers = [cp.Variable(extra, name="helpers")] if (extra := program.q.size - count * size) else []
         return CvxpyModel(program, cp.hstack([*variables.values(), *helpers])).problem, variables
 
     def __repr__(self) -> str:
         penalty = "" if self._penalty is None else f", penalty={self._penalty!r}"
-        return f"Problem({self._data!r}, [{listing(self._constraints)}], loss={self._loss!r}{penalty})"
+        basis = "" if self._basis is None else f", basis={self._basis!r}"
+        return f"Problem({self._data!r}, [{listing(self._constraints)}], loss={self._loss!r}{penalty}{basis})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._data, self._constraints, self._loss, self._penalty)
+        return type(self), (self._data, self._constraints, self._loss, self._penalty, *filter(None, [self._basis]))
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self._stated.fidelity.layout.shape
 
     @cached_property
     def _form(self) -> Form:
+        if self._basis is not None:
+            return choose_smoothness(self._stated, self._basis)
         if self._penalty is None or self._penalty.lam != "cv" or not self._stated.lam:
             return self._stated
         return replace(self._stated, lam=choose_lam(self._stated, self._penalty))
@@ -212,12 +237,12 @@ class Problem:
         return losses
 
     def _on_grid(self, values: Any) -> Floats:
-        check_cells(*self._stated.shape)
+        check_cells(*self._shape)
         if isinstance(values, Fit):
             values = dict(zip(values.names, values.values, strict=True))
         if isinstance(values, Mapping):
             values = for_each_curve(self._data.names, values, "values")
-        array, shape = np.atleast_2d(as_floats(values, "values")), self._stated.shape
+        array, shape = np.atleast_2d(as_floats(values, "values")), self._shape
         if array.shape != shape:
             raise DataError(
                 f"values has shape {array.shape}, but must be {shape}: a row for each curve and a column for "
@@ -242,6 +267,7 @@ def fit(
     x_scale: str = "linear",
     loss: Loss | Mapping[Any, Loss] = _SQUARED,
     penalty: Roughness | None = None,
+    basis: Spline | None = None,
     backend: str | Backend = "auto",
     **settings: Any,
 ) -> Fit:
@@ -256,4 +282,4 @@ def fit(
     if isinstance(y, Data) and not (x is None and weights is None and x_scale == "linear"):
         raise DataError("y is a Data, which has its own x and weights, and its own x_scale; leave those arguments out")
     data = y if isinstance(y, Data) else Data(y, x, weights, x_scale=x_scale)
-    return Problem(data, constraints, loss, penalty).solve(backend, **settings)
+    return Problem(data, constraints, loss, penalty, basis).solve(backend, **settings)

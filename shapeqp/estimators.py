@@ -38,7 +38,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
     curve_column
         The column that holds each row's curve label. The curves come in category order if it has one, else
         sorted. None fits one curve, named 0.
-    loss, penalty
+    loss, penalty, basis
         As for ``Problem``. A ``loss`` of None means ``Squared()``.
     x_scale
         As for ``Data``.
@@ -68,6 +68,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         curve_column: int | str | None = None,
         loss: Any = None,
         penalty: Any = None,
+        basis: Any = None,
         x_scale: str = "linear",
         backend: Any = "auto",
         tol: float | None = None,
@@ -80,6 +81,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         self.curve_column = curve_column
         self.loss = loss
         self.penalty = penalty
+        self.basis = basis
         self.x_scale = x_scale
         self.backend = backend
         self.tol = tol
@@ -104,7 +106,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         # So that result_.fitted lines up with the rows that were fitted.
         ranks = np.unique(np.concatenate(list(groups.values())), return_inverse=True)[1]
         data = presented(data, rows=ranks, form="vector" if self.curve_column is None else "mapping")
-        problem = Problem(data, constraints, Squared() if self.loss is None else self.loss, self.penalty)
+        problem = Problem(data, constraints, Squared() if self.loss is None else self.loss, self.penalty, self.basis)
         result = problem.solve(self.backend, tol=self.tol)
         result = result if as_flag(self.keep_data, "keep_data") else result.compact()
         result.predict(result.x[:1], self.kind, self.outside)  # a wrong option shows now, not at the first prediction

@@ -23,6 +23,8 @@ _MOST_UNASKED = 500_000
 
 
 class General(Solver):
+    takes_splines = True
+
     def declines(self, form: Form) -> str | None:
         return form.why_no_program
 

@@ -17,12 +17,10 @@ from shapeqp._model.tolerances import LEVERAGE, NEGLIGIBLE, TWOFOLD
 
 def as_witness(run: Run, point: Twofold) -> Multipliers:
     """A solver's point, with its rounding errors moved to the feasible side of orders and bounds."""
-    values, order, bounds = run.form.program.values(point), run.form.order, run.form.structure.bounds
-    if order is not None:
-        values = order.to_user(order.repair(order.arrangement.inward(values)))
-    elif bounds is not None:
-        values = np.clip(values, *bounds)
-    return Multipliers(values, point)
+    values, order = run.form.program.values(point), run.form.order
+    if order is None:
+        return Multipliers(run.form.structure.tidied(values), point)
+    return Multipliers(order.to_user(order.repair(order.arrangement.inward(values))), point)
 
 
 def significant(residual: Floats, terms: Floats) -> Floats:

@@ -13,6 +13,7 @@ from shapeqp._backends.osqp import Osqp
 from shapeqp._backends.outside import Backend, Outside
 from shapeqp._backends.partition import Partition, Pava
 from shapeqp._backends.qp import Reference
+from shapeqp._backends.spline import SmallSpline
 from shapeqp._backends.subgradient import Subgradient
 from shapeqp._backends.unimodal import Unimodal
 from shapeqp._compiler.form import Form
@@ -20,7 +21,7 @@ from shapeqp._errors import DataError
 
 REFERENCE = Reference()
 # What "auto" tries, fastest first.
-AUTOMATIC = Pava(), Partition(), ActiveSet(), Unimodal(), Dykstra(), KnotSearch(), REFERENCE
+AUTOMATIC = Pava(), Partition(), ActiveSet(), Unimodal(), Dykstra(), KnotSearch(), SmallSpline(), REFERENCE
 BUILT_IN = {solver.name: solver for solver in (*AUTOMATIC, Osqp(), Subgradient())}
 _RESERVED = {name: solver for name, solver in BUILT_IN.items() if solver.reserved}
 

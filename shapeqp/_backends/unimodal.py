@@ -30,6 +30,7 @@ _MOST_SOLVES = 5000
 
 class Unimodal(Solver):
     name = "unimodal"
+    takes_splines = True
 
     def declines(self, form: Form) -> str | None:
         turns = form.structure.turns
@@ -97,7 +98,7 @@ def _search(form: Form, run: Run) -> Search:
         assert node.witness is not None
         values = node.witness.values
         dips = [
-            turn.breach(form.structure.axis, values) * (first < last)
+            turn.breach(form.structure.axis, form.structure.polygon(values)) * (first < last)
             for turn, (first, last) in zip(turns, ranges, strict=True)
         ]
         if max(dips) <= NEGLIGIBLE * form.unit:

@@ -11,12 +11,13 @@ import numpy as np
 
 from shapeqp._certificate.counts import mismatch
 from shapeqp._certificate.kkt import kkt_bounds
+from shapeqp._certificate.lines import lines_bounds
 from shapeqp._certificate.order import order_bounds
 from shapeqp._certificate.peaks import peak_bounds
 from shapeqp._certificate.scatter import measures_at_points, scatter_bounds
 from shapeqp._certificate.separation import Standing, distance, excess
-from shapeqp._certificate.spline import spline_bounds
-from shapeqp._certificate.witness import Knots, Matched, Multipliers, Scattered, Search, Witness
+from shapeqp._certificate.springs import springs_bounds
+from shapeqp._certificate.witness import Coefficients, Knots, Matched, Multipliers, Scattered, Search, Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.limits import why_no_limits
@@ -110,9 +111,13 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
 _PROOFS: list[tuple[Callable[[Form, Witness], Any], Callable[[Form, Any, float], Iterator[tuple[float, Floats]]]]] = [
     (lambda form, witness: isinstance(witness, Scattered) and form.scatter, scatter_bounds),
     (lambda form, witness: isinstance(witness, Matched) and form.on_link, _matched_bounds),
+    (
+        lambda form, witness: isinstance(witness, Coefficients) and form.outline and not form.structure.turns,
+        springs_bounds,
+    ),
     (lambda form, _: form.order, order_bounds),
     (lambda form, _: separate_peaks(form), peak_bounds),
     (lambda form, witness: isinstance(witness, Search) and form.structure.turns, _search_bounds),
-    (lambda form, witness: isinstance(witness, Knots) and not why_no_limits(form), spline_bounds),
+    (lambda form, witness: isinstance(witness, Knots) and not why_no_limits(form), lines_bounds),
     (lambda form, witness: isinstance(witness, Multipliers) and not form.why_no_program, kkt_bounds),
 ]

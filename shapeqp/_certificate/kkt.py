@@ -46,7 +46,7 @@ def kkt_error(program: Program, point: Twofold) -> float:
 def _blur(program: Program, point: Floats, residuals: Residuals) -> float:
     """What even this precision cannot tell, beyond the rounding of the values. It counts against the point."""
     sizes, multipliers = np.split(np.abs(point), [program.q.size])
-    values = sizes[: math.prod(program.shape)]
+    values = sizes[: program.first + math.prod(program.shape)]
     # Whether huge forces balance. A helper without curvature may act on any value.
     sizes[values.size :][program.curvature[values.size :] == 0] = values.min()
     blur = EPS**2 * residuals.force_terms / np.maximum(program.curvature, program.softest) - ULPS * sizes

@@ -18,7 +18,7 @@ from shapeqp._model.arrays import Floats, Ints, Twofold
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """Grid values. For order problems and separate unimodal curves they are all that a proof needs."""
+    """Grid values, or coefficients. For order problems and separate peaks they are all that a proof needs."""
 
     values: Floats
 
@@ -69,6 +69,21 @@ class Knots(Witness):
     def offsets(self, form: Form) -> Twofold:
         values = form.limits.scale * Hats(form.limits.x, self.knots).evaluate(self.levels)
         return np.asarray(values.reshape(form.shape), np.complex128)
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients(Witness):
+    """A spline with the multipliers of each block, in the units of the form's springs."""
+
+    point: Floats
+    prices: list[Floats]
+
+    def bending(self, form: Form) -> tuple[Twofold, float]:
+        springs = form.springs
+        return springs.scale * self.prices[0] * np.sqrt(springs.blocks[0].numbers[1] / 2) + 0j, springs.weight
+
+    def offsets(self, form: Form) -> Twofold:
+        return np.asarray(form.springs.scale * self.point.reshape(form.springs.shape), np.complex128)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,8 +29,7 @@ class Builder:
         self.structure, self.fidelity, self.centre, self.scale = structure, fidelity, centre, scale
         self.weight, self.strength = weight, 1.0
         if not weight:
-            weights = fidelity.w[fidelity.w > 0]
-            self.weight = power_of_two(float(np.partition(weights, (weights.size - 1) // 2)[(weights.size - 1) // 2]))
+            self.weight = power_of_two(fidelity.typical_weight)
             self.strength = power_of_two(max(t.epigraph.strength(scale) for t in fidelity.terms if t.epigraph))
         self.span = power_of_two(structure.axis.span)
         self.variables: list[Floats] = []  # the curvature, linear cost and reach of each
@@ -45,6 +44,9 @@ class Builder:
         for slopes in bent if lam else ():
             self._add_penalty(slopes, lam / self.weight / self.strength)
         owners = tuple((part, self._add_part(part)) for part in self.structure.parts)
+        return self._program(softest, owners, first_bend)
+
+    def _program(self, softest: float, owners: tuple[tuple[Part, slice], ...], first_bend: int) -> Program:
         self._add_rows(sparse.csr_array((0, self.width)), 0.0, 0.0)
         for matrix, _ in self.blocks:
             matrix.resize((matrix.shape[0], self.width))

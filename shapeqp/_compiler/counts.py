@@ -117,8 +117,6 @@ def within_domain(structure: Structure, counts: Counts, always: bool) -> Structu
 def on_link(structure: Structure, counts: Counts) -> Structure:
     """With the bounds on the link's scale."""
     link = counts._link
-    if link.is_identity:
-        return within_domain(structure, counts, always=True)
 
     def moved(part: Bound) -> Bound:
         if np.any(part.lower >= link.high) or np.any(part.upper <= link.low):

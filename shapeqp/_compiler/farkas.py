@@ -34,7 +34,7 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
     matrix = sparse.diags_array(sides.astype(float)) @ program.A[rows]
     limits = np.concatenate((upper[at_upper], -lower[at_lower]))
     # Rows that cancel only up to the rounding of a user's coefficients may still be met by curves near 0.
-    far = 1000 + bool(structure.of(Rows)) * abs(program.centre) / program.scale / size
+    far = 1000 + any(isinstance(part, Rows) for part, _ in program.owners) * abs(program.centre) / program.scale / size
     mix = _crossed_row(program, rows)
     if mix is None:
         mix = _farkas_mix(matrix, limits, far)
@@ -42,7 +42,7 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
         return None
     claims = []
     for part, owned in program.owners:
-        block = part.rows(structure.shape)
+        block = part.rows(structure.home(part).shape)
         for side in -1, 1:
             own = rows[(mix > 0) & (sides == side) & (rows >= owned.start) & (rows < owned.stop)] - owned.start
             cells = block.matrix[own].indices.astype(np.int64)

@@ -6,11 +6,20 @@ from dataclasses import replace
 
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.scale import power_of_two
 from shapeqp._errors import InfeasibleError
 
 
 def conflict_in(form: Form) -> InfeasibleError | None:
     """A verified conflict, if one is found."""
+    if form.outline:
+        from shapeqp._compiler.farkas import find_conflict
+        from shapeqp._compiler.spline_builder import constraints_program
+
+        conflict = find_conflict(form.outline, constraints_program(form.outline, form.centre, power_of_two(form.unit)))
+        return conflict and InfeasibleError(
+            f"{conflict}, or give Spline other knots", conflict.constraints, conflict.curves
+        )
     if form.order is None:  # neither the loss nor the penalty has a say
         form = replace(
             form,

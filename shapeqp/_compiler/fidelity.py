@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shapeqp._cached import cached_property
+from shapeqp._compiler.bsplines import Design
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, group_means
 from shapeqp._model.axis import Axis
@@ -46,6 +47,7 @@ class Fidelity:
     w: Floats
     lightest: float  # among the positive weights
     all_positive: bool
+    design: Design | None = None  # if the curves are splines, and their values are coefficients
 
     @classmethod
     def of_targets(cls, axis: Axis, targets: Floats) -> Fidelity:
@@ -71,6 +73,11 @@ class Fidelity:
     def custom_loss(self) -> str | None:
         return next((type(term.loss).__name__ for term in self.terms if term.epigraph is None), None)
 
+    @property
+    def typical_weight(self) -> float:
+        weights = self.w if self.all_positive else self.w[self.w > 0]
+        return float(np.partition(weights, (weights.size - 1) // 2)[(weights.size - 1) // 2])
+
     @cached_property
     def cell_weights(self) -> Floats:
         return self.layout.total(self.w)
@@ -91,7 +98,7 @@ class Fidelity:
 
     def gather(self, values: Floats) -> Floats:
         """The curves at every observation."""
-        return self.layout.gather(values)
+        return self.design.band.mix(values) if self.design else self.layout.gather(values)
 
     def observed(self, values: Floats) -> Iterator[tuple[Term, Floats, Floats, Floats]]:
         """For each term: y, w, and the grid values at its observations."""

@@ -3,33 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import numpy as np
 
 from shapeqp._cached import cached_property
 from shapeqp._compiler.arrangement import Arrangement, find_arrangement
-from shapeqp._compiler.counts import OnLink, ignores_link, matching_squares, on_link, shared_counts, within_domain
-from shapeqp._compiler.domain import domain_bounds
-from shapeqp._compiler.fidelity import Fidelity, Term
+from shapeqp._compiler.bsplines import Band, Design
+from shapeqp._compiler.counts import OnLink, matching_squares
+from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.limits import Limits
 from shapeqp._compiler.order_form import OrderForm
+from shapeqp._compiler.outline import Outline, Stated
 from shapeqp._compiler.program import Program
-from shapeqp._compiler.scale import centre_and_unit, power_of_two
+from shapeqp._compiler.scale import power_of_two
 from shapeqp._compiler.scatter import Scatter, corners_if_scattered
 from shapeqp._compiler.sparse_table import SparseTable
-from shapeqp._compiler.structure import Structure, state_constraints
-from shapeqp._errors import DataError, UnsupportedError
+from shapeqp._compiler.spline_springs import SplineSprings
+from shapeqp._compiler.structure import Structure
+from shapeqp._errors import UnsupportedError
 from shapeqp._model.arrays import Floats
-from shapeqp._model.constraint import Constraint
-from shapeqp._model.layout import MAX_CELLS, Layout, check_cells
 from shapeqp._model.links import IDENTITY, Link
-from shapeqp._model.losses import Counts, Loss, Squared, counts_of
+from shapeqp._model.losses import Counts
 from shapeqp._model.parts import Part
-from shapeqp._model.sample import Sample
-from shapeqp._model.shapes import Bound, Through
+from shapeqp._model.shapes import Bound
 
 MAX_VARIABLES = 5_000_000
 FIRST_FLOOR = 2e-6  # weights that are no further apart suit every backend
@@ -53,6 +51,24 @@ class Form:
     lam: float = 0.0
     counts: Counts | None = None
     deviance: Fidelity | None = None  # the loss of counts, where ``fidelity`` is least squares with the same optimum
+
+    @property
+    def outline(self) -> Outline | None:
+        """The structure, if the values of this form are the coefficients of splines."""
+        return self.structure if isinstance(self.structure, Outline) else None
+
+    def on_splines(self, stated: Stated, design: Design) -> Form:
+        return replace(self, structure=Outline.on(stated, design.basis), fidelity=replace(self.fidelity, design=design))
+
+    @property
+    def relative_lam(self) -> float:
+        """``lam`` for a range of x that is scaled to 1."""
+        span = self.fidelity.layout.axis.span
+        return self.lam / span / span / span
+
+    @cached_property
+    def springs(self) -> SplineSprings:
+        return SplineSprings(self)
 
     @property
     def on_link(self) -> OnLink | None:
@@ -96,8 +112,8 @@ class Form:
 
     @cached_property
     def _arrangement(self) -> Arrangement | str:
-        if self.on_link:
-            return "it is stated on a link's scale"
+        if self.on_link or self.outline:
+            return "it is stated on a link's scale, or on splines"
         return "Roughness ties neighbouring values together" if self.lam else find_arrangement(self.structure)
 
     @cached_property
@@ -134,7 +150,9 @@ class Form:
         helpers = sum(
             len(t.epigraph.linear) * self.fidelity.y[t.observations].size for t in self.fidelity.terms if t.epigraph
         )
-        return self.cells + bent * self.shape[1] + helpers
+        return (
+            self.cells + bent * self.shape[1] + helpers + (math.prod(self.fidelity.layout.shape) if self.outline else 0)
+        )
 
     @property
     def why_no_program(self) -> str | None:
@@ -158,8 +176,11 @@ class Form:
         if self.why_no_program:
             raise UnsupportedError(self.why_no_program)
         from shapeqp._compiler.builder import Builder
+        from shapeqp._compiler.spline_builder import SplineBuilder
 
         with np.errstate(over="ignore", invalid="ignore"):
+            if self.outline:
+                return SplineBuilder(self.outline, self.fidelity, centre, scale, weight).build(self.relative_lam)
             return Builder(self.structure, self.fidelity, centre, scale, weight).build(self.lam)
 
     def seen(self, values: Floats) -> Floats:
@@ -182,93 +203,12 @@ class Form:
         if isinstance(values, SparseTable):
             assert self.scatter is not None
             return replace(fidelity, layout=self.scatter.fidelity.layout).value(values.values) / self.weight_scale
-        if penalty is None and self.lam:
+        if penalty is None and self.lam and self.outline:
+            basis = self.outline.basis
+            rows = Band(np.arange(basis.size - 2), basis.bends).combinations(basis.size)
+            penalty = self.relative_lam * sum(float(np.sum(rows.of(own - own[0]) ** 2)) for own in values)
+        elif penalty is None and self.lam:
             steps = self.structure.axis.steps
             bends = np.diff(np.diff(values, axis=1) / steps, axis=1)
             penalty = self.lam * float(np.sum(bends**2 / ((steps[:-1] + steps[1:]) / 2)))
         return (fidelity.value(values) + (penalty or 0.0)) / self.weight_scale
-
-
-def compile_form(sample: Sample, constraints: Sequence[Constraint], losses: Sequence[Loss], lam: float) -> Form:
-    layout = sample.layout
-    points = [constraint._point(layout.axis) for constraint in constraints if isinstance(constraint, Through)]
-    if points:
-        layout = layout.including(points)
-    low, high = sample.y_range
-    weight_scale = _weight_scale(sample)
-    fidelity = _fidelity(sample, layout, losses, weight_scale)
-    structure = state_constraints(sample, layout, constraints)
-    counts = shared_counts(sample, fidelity.terms)
-    for term in fidelity.terms:
-        if term.epigraph is None and counts is None:
-            structure = structure.with_parts([*structure.parts, *domain_bounds(fidelity, term)])
-    lam = lam * weight_scale if layout.axis.size > 2 else 0.0
-    span = high - low or abs(low) or 1.0
-    centre, unit = centre_and_unit(fidelity.y if fidelity.all_positive else fidelity.y[fidelity.w > 0], low, high)
-    form = Form(structure, fidelity, centre, span, unit, weight_scale, lam)
-    if counts is not None:
-        form = _counted(form, counts)
-    elif any(map(counts_of, losses)) and (lam or not ignores_link(structure)):
-        raise UnsupportedError(
-            "curves with different losses of counts can only be monotone, ordered and bounded; fit them apart"
-        )
-    if form.cells > MAX_CELLS and form.scatter is None:
-        check_cells(*form.shape)
-    _check_representable(form)
-    return form
-
-
-def _counted(form: Form, counts: Counts) -> Form:
-    def under(loss: Loss) -> Fidelity:
-        return replace(form.fidelity, terms=(Term(loss, slice(0, form.shape[0]), slice(0, form.fidelity.y.size)),))
-
-    if not form.lam and ignores_link(form.structure):
-        structure = within_domain(form.structure, counts, always=False)
-        return replace(form, structure=structure, fidelity=under(Squared()), counts=counts, deviance=under(counts))
-    form = replace(
-        form, structure=on_link(form.structure, counts), fidelity=under(OnLink(counts, form.unit)), counts=counts
-    )
-    return form if counts._link.is_identity else replace(form, centre=0.0, unit=1.0)
-
-
-def _weight_scale(sample: Sample) -> float:
-    (lightest, heaviest), (low, high) = sample.weight_range, sample.y_range
-    size = max(-low, high) or 1.0
-    if 1e-60 < heaviest < 1e60 and 1e-60 < size < 1e60:
-        return 1.0
-    # Then neither the sums of w nor those of w·y come near the ends of the floating-point range.
-    exponent = 200 - math.frexp(heaviest)[1] - math.frexp(size)[1] // 2
-    scale = math.ldexp(1.0, min(max(exponent, -1000), 1000))
-    if lightest * scale < 1e-305:
-        raise DataError(f"the weights run from {lightest:g} to {heaviest:g}, too wide a range to add up")
-    return scale
-
-
-def _fidelity(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_scale: float) -> Fidelity:
-    y, w = sample.y, np.ones(sample.y.size) if sample.weights is None else sample.weights
-    if not sample.complete:
-        y = np.where(w > 0, y, sample.y_range[0])
-    terms, first = [], 0
-    for _, group in groupby(losses, id):
-        last = first + len(list(group))
-        terms.append(Term(losses[first], slice(first, last), slice(layout.starts[first], layout.starts[last])))
-        first = last
-    w = w if weight_scale == 1 else w * weight_scale
-    return Fidelity(layout, tuple(terms), y, w, sample.weight_range[0] * weight_scale, sample.complete)
-
-
-def _check_representable(form: Form) -> None:
-    axis = form.structure.axis
-    if (form.lam or form.structure.bent) and axis.size > 1:
-        steps = axis.steps
-        at = int(steps.argmin())
-        if steps[at] <= 1e-100 * axis.span:
-            raise DataError(
-                f"x = {axis.keys[at]} and x = {axis.keys[at + 1]} are too close, for the range of x, to take a "
-                "slope between them; round x so that they tie"
-            )
-    if form.lam:
-        counts = np.count_nonzero(form.fidelity.cell_weights, axis=1)
-        if counts.min() < 2:
-            name = form.structure.names[int(counts.argmin())]
-            raise DataError(f"Roughness needs observations at two or more x, but curve {name!r} has only one")

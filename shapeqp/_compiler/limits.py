@@ -24,6 +24,8 @@ def why_no_limits(form: Form) -> str | None:
     """Why the problem is more than built-in losses under such limits and orders."""
     if form.structure.turns or form.fidelity.custom_loss:
         return form.why_no_program
+    if form.outline:
+        return "the curves are splines"
     if other := form.structure.beyond(Monotone, Bound, Order, Curvature, SlopeBound):
         return f"it cannot impose {other}"
     if form.lam:

@@ -47,6 +47,7 @@ class Program:
     owners: tuple[tuple[Part, slice], ...]  # the rows of each part, which come last
     bends: slice  # the variables whose cost is the penalty
     price: float
+    first: int = 0  # where the form's values start, if they are not those on the grid
 
     @property
     def stated(self) -> int:
@@ -82,7 +83,7 @@ class Program:
 
     def offsets(self, point: Twofold) -> Twofold:
         """The values less the centre."""
-        return self.scale * point[: self.shape[0] * self.shape[1]].reshape(self.shape)
+        return self.scale * point[self.first : self.first + self.shape[0] * self.shape[1]].reshape(self.shape)
 
     def values(self, point: Twofold) -> Floats:
         offsets = self.offsets(point).real

@@ -58,7 +58,7 @@ def convex_form(form: Form) -> ConvexForm:
 def separate_peaks(form: Form) -> list[tuple[float, float]] | None:
     """Each curve's bounds, if all are unimodal least-squares curves with nothing else but constant bounds."""
     structure = form.structure
-    if form.lam or form.counts or not form.fidelity.least_squares or structure.beyond(Peak, Bound):
+    if form.lam or form.counts or form.outline or not form.fidelity.least_squares or structure.beyond(Peak, Bound):
         return None
     if len(structure.of(Peak)) < form.shape[0]:
         return None
@@ -79,7 +79,7 @@ def with_turns_in(form: Form, ranges: Sequence[tuple[int, int]]) -> Form:
 
 def places_in(form: Form, values: Floats) -> list[tuple[int, int]]:
     """Where the values turn, as ranges of one place."""
-    places = (turn.place(form.structure.axis, values) for turn in form.structure.turns)
+    places = (turn.place(form.structure.axis, form.structure.polygon(values)) for turn in form.structure.turns)
     return [(place, place) for place in places]
 
 

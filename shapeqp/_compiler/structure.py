@@ -46,7 +46,23 @@ class Structure:
         return next((type(part.source).__name__ for part in self.parts if type(part) not in kinds), None)
 
     def with_parts(self, parts: Iterable[Part]) -> Structure:
-        return Structure(self.names, self.axis, tuple(parts))
+        return replace(self, parts=tuple(parts))
+
+    @property
+    def on_grid(self) -> Structure:
+        return self
+
+    def home(self, part: Part) -> Structure:
+        """The structure on whose axis a part is stated."""
+        return self
+
+    def polygon(self, values: Floats) -> Floats:
+        """The curves at the points of the axis."""
+        return values
+
+    def tidied(self, values: Floats) -> Floats:
+        """A solver's values, with their rounding errors moved to the feasible side where that is simple."""
+        return values if self.bounds is None else np.clip(values, *self.bounds)
 
     @property
     def joints(self) -> Ints:
@@ -56,7 +72,7 @@ class Structure:
 
     def moved(self, axis: Axis, places: Ints) -> Structure:
         """The windows on another axis, on which the joints have these ``places``. Parts without one are dropped."""
-        stretches = (part for part in self.parts if isinstance(part, Stretch))
+        stretches = (part for part in self.parts if isinstance(part, Stretch) and part.start < part.stop)
         parts = (
             replace(part, start=int(places[part.start]), stop=int(places[part.stop - 1]) + 1) for part in stretches
         )
@@ -64,6 +80,7 @@ class Structure:
 
     def violation(self, values: Floats) -> float:
         """The largest breach of any part, in the units of y."""
+        values = self.polygon(values)
         return max((part.breach(self.axis, values) for part in self.parts), default=0.0)
 
     @cached_property
@@ -115,29 +132,44 @@ def covers(ranges: list[tuple[int, int]], size: int) -> bool:
 
 
 def state_constraints(sample: Sample, layout: Layout, constraints: Iterable[Constraint]) -> Structure:
-    parts = [part for constraint in constraints for part in _expand(constraint, constraint, sample, layout, depth=0)]
+    parts = [part for item, grid, source in expanded(sample, layout, constraints) for part in item._parts(grid, source)]
     if Curvature in map(type, parts) and (warning := loose_join(parts, layout.axis)):
         warnings.warn(warning, stacklevel=4)
-    structure = Structure(sample.names, layout.axis, tuple(p for p in parts if not p.is_empty(layout.axis.size)))
-    return _without_settled_peaks(structure) if Peak in map(type, parts) else structure
+    return simplified(Structure(sample.names, layout.axis, tuple(parts)))
 
 
-def _expand(constraint: Constraint, source: Constraint, sample: Sample, layout: Layout, depth: int) -> Iterator[Part]:
-    grid = Grid(sample, layout, constraint)
-    stated = constraint.rows(grid)
-    for item in [stated] if isinstance(stated, Constraint) or not np.iterable(stated) else stated:
-        if item is constraint and isinstance(item, BuiltIn):
-            if isinstance(item, Bounded) and np.ndarray in (type(item.lower), type(item.upper)):
-                check_cells(len(item.curves or sample.names), layout.axis.size, "give Bounded a number or a function")
-            yield from item._parts(grid, source)
-        elif not isinstance(item, Constraint):
-            raise DataError(
-                f"{type(constraint).__name__}.rows must return Linear or other constraints, not {type(item).__name__}"
-            )
-        elif depth > 20:
-            raise DataError(f"{type(source).__name__}.rows is defined in terms of itself")
-        else:
-            yield from _expand(item, source, sample, layout, depth + 1)
+def simplified(structure: Structure) -> Structure:
+    """Without the parts that say nothing."""
+    structure = structure.with_parts(part for part in structure.parts if not part.is_empty(structure.axis.size))
+    return _without_settled_peaks(structure) if Peak in map(type, structure.parts) else structure
+
+
+def expanded(
+    sample: Sample, layout: Layout, constraints: Iterable[Constraint]
+) -> Iterator[tuple[BuiltIn, Grid, Constraint]]:
+    """The built-in constraints that the user's come to, each with its grid and the one that it comes from."""
+
+    def expand(constraint: Constraint, source: Constraint, depth: int) -> Iterator[tuple[BuiltIn, Grid, Constraint]]:
+        grid = Grid(sample, layout, constraint)
+        stated = constraint.rows(grid)
+        for item in [stated] if isinstance(stated, Constraint) or not np.iterable(stated) else stated:
+            if item is constraint and isinstance(item, BuiltIn):
+                if isinstance(item, Bounded) and np.ndarray in (type(item.lower), type(item.upper)):
+                    check_cells(
+                        len(item.curves or sample.names), layout.axis.size, "give Bounded a number or a function"
+                    )
+                yield item, grid, source
+            elif not isinstance(item, Constraint):
+                raise DataError(
+                    f"{type(constraint).__name__}.rows must return Linear or other constraints, "
+                    f"not {type(item).__name__}"
+                )
+            elif depth > 20:
+                raise DataError(f"{type(source).__name__}.rows is defined in terms of itself")
+            else:
+                yield from expand(item, source, depth + 1)
+
+    return (found for constraint in constraints for found in expand(constraint, constraint, 0))
 
 
 def _without_settled_peaks(structure: Structure) -> Structure:

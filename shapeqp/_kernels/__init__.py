@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from shapeqp._kernels import (
+        bands,
         bisection,
         columns,
         convex,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "bands",
     "bisection",
     "columns",
     "convex",

@@ -170,6 +170,14 @@ def ranked_floats(ranks: Ints) -> Floats:
     return _flip_negatives(ranks).view(np.float64)
 
 
+def strictly_rising(values: Floats) -> Floats:
+    """Sorted values, with those that rounding has tied moved one float apart."""
+    if (values[1:] > values[:-1]).all():
+        return values
+    count = np.arange(values.size)
+    return ranked_floats(np.maximum.accumulate(float_ranks(values) - count) + count)
+
+
 def _flip_negatives(bits: Ints) -> Ints:
     flipped = bits >> 63
     flipped &= 2**63 - 1

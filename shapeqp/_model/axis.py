@@ -24,10 +24,9 @@ from shapeqp._model.arrays import (
     as_floats,
     blend,
     check_choice,
-    float_ranks,
     is_null,
     listing,
-    ranked_floats,
+    strictly_rising,
 )
 
 # x values as stored: float64, int64 (only beyond 2^53), datetime64 or timedelta64.
@@ -244,10 +243,7 @@ class Axis:
     def positions(self) -> Floats:
         """The grid as floats."""
         positions = self.position_of(self.keys)
-        if self.log and not (positions[1:] > positions[:-1]).all():  # distinct x can have one logarithm
-            count = np.arange(self.size)
-            return ranked_floats(np.maximum.accumulate(float_ranks(positions) - count) + count)
-        return positions
+        return strictly_rising(positions) if self.log else positions  # distinct x can have one logarithm
 
     @cached_property
     def ruler(self) -> Keys:

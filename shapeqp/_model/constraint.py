@@ -90,6 +90,19 @@ class BuiltIn(Frozen, Constraint):
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         raise NotImplementedError
 
+    def _everywhere(self) -> BuiltIn | None:
+        """The share of it that can hold between the grid points too."""
+        return self
+
+    def _places(self) -> list[Any]:
+        """The x that it names."""
+        named = [
+            getattr(self, key) if spelling == "window" else [getattr(self, key)]
+            for key, spelling in self._saved.items()
+            if spelling in ("window", "point")
+        ]
+        return [x for some in named for x in some or () if x is not None]
+
 
 class Windowed(BuiltIn):
     """A constraint with nothing to state but its range."""

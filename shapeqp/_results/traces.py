@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shapeqp._compiler.bsplines import SplineCurves
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.axis import Axis, Keys, distance, last_not_above
 from shapeqp._results.lookup import read_off
@@ -101,3 +102,27 @@ class Polygons(Trace):
 
     def outline(self) -> tuple[Floats, Floats]:
         return self.corners, self.heights[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth(Trace):
+    curves: SplineCurves
+
+    def levels(self, x: Keys) -> Floats:
+        return self.curves.at(self.axis.position_of(x))
+
+    def slopes(self, x: Keys) -> Floats:
+        inside = (x >= self.axis.keys[0]) & (x <= self.axis.keys[-1])
+        return np.where(inside, self.curves.derivative.at(self.axis.position_of(x)), 0.0)
+
+    def outline(self) -> tuple[Floats, Floats]:
+        positions = self.curves.basis.mesh(32)
+        return positions, self.curves.at(positions)[0]
+
+    def crossing(self, levels: Floats, places: tuple[Floats, Floats], ends: tuple[Floats, Floats]) -> Floats:
+        (before, after), direction = places, np.sign(ends[1] - ends[0])
+        for _ in range(52):
+            middle = before + (after - before) / 2
+            reached = direction * (self.curves.at(middle)[0] - levels) >= 0
+            before, after = np.where(reached, before, middle), np.where(reached, middle, after)
+        return after

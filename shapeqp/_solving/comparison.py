@@ -127,6 +127,8 @@ def disagreement(form: Form, answer: Answer, reference: Answer) -> float:
         return apart
     fidelity, best = form.fidelity, reference.values
     objectives = [form.objective(each.values, each.witness.penalty(form)) for each in (answer, reference)]
+    if form.outline:  # the loss sees the values on the grid
+        fidelity, best = replace(fidelity, design=None), form.outline.table(best)
     reach = allowance(best, form.centre) + EXACT * form.unit
     pull = np.maximum(np.abs(fidelity.pull(best + reach)), np.abs(fidelity.pull(best - reach))) / form.weight_scale
     beyond = abs(objectives[0] - objectives[1]) - SLACK * abs(objectives[1]) - float(np.sum(pull * reach))
@@ -177,7 +179,12 @@ def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exc
         except Exception as error:
             result = error
         seconds = time.perf_counter() - started
-        if attempt or solver.outside or form.cells > 20_000 or not isinstance(result, Answer):
+        if (
+            attempt
+            or solver.outside
+            or max(form.cells, form.fidelity.y.size) > 20_000
+            or not isinstance(result, Answer)
+        ):
             break
         settings = replace(settings, progress=None)
     return result, seconds

@@ -87,7 +87,7 @@ def refuse_impossible(form: Form, values: Floats) -> None:
 def _is_smooth(form: Form) -> bool:
     """Whether the limit under separation, a jump from 0 to 1, would not be the kind of curve that was asked for."""
     bends = {(part.curve, part.start, part.stop, part.sign) for part in form.structure.of(Curvature)}
-    return bool(form.lam) or any((*window, -sign) in bends for *window, sign in bends)
+    return bool(form.lam or form.outline) or any((*window, -sign) in bends for *window, sign in bends)
 
 
 def _refuse_separation(form: Form, running: Flags) -> None:

@@ -26,7 +26,7 @@ from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQ
 from shapeqp._model.arrays import Floats, as_count, as_positive
 from shapeqp._model.layout import why_no_table
 from shapeqp._model.penalty import Roughness
-from shapeqp._model.tolerances import EXACT, ULPS
+from shapeqp._model.tolerances import EXACT, ULPS, allowance
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
@@ -166,18 +166,22 @@ def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]
 
 def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
     """Judge values in the units of y on the grid, whatever the values of the form are."""
-    if not form.on_link:
+    if not (form.on_link or form.outline):
         return check(form, values, tol)[0]
     if not np.isfinite(values).all():
         return Certificate(False, math.inf, math.inf, tol)
     with np.errstate(all="ignore"):
         levels = form.link.level(values)
-        breach = form.structure.violation(levels) / form.unit if np.isfinite(levels).all() else math.inf
+        breach = form.structure.on_grid.violation(levels) / form.unit if np.isfinite(levels).all() else math.inf
     try:
         best = solve(form, None, Settings())
     except InfeasibleError:
         return Certificate(False, breach, math.inf, tol)
-    apart = form.on_link.relative(values - form.link.value(best.values), best.values)
+    own = form.outline.table(best.values) if form.outline else best.values
+    if form.on_link:
+        apart = form.on_link.relative(values - form.link.value(own), own)
+    else:
+        apart = np.maximum(np.abs(values - own) - allowance(own, form.centre), 0.0) / form.unit
     # Values near a feasible curve break nothing by more than that, although they may have lost its levels to rounding.
     breach, gap = (
         min(breach, float(apart.max())),
@@ -223,7 +227,7 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
 
 def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
     """The answer with its unobserved cells set by the common rule. Failing at that must not lose the fit."""
-    if isinstance(answer.held, SparseTable) or form.lam or form.fidelity.complete:
+    if isinstance(answer.held, SparseTable) or form.lam or form.outline or form.fidelity.complete:
         return answer
     values, order = answer.values, form.order
     if order is not None and outside:  # the slightest breach would leave nothing to fill with

@@ -56,6 +56,8 @@ USES = {
     "many unshaped curves": lambda: fitted(12, [sq.Ordered()], 5),
     "reference": lambda: fitted(1, [sq.Increasing()], 15, backend="qp"),
     "smooth": smoothed,
+    "spline": lambda: fitted(2, [sq.Chain()], 15, basis=sq.Spline(2)),
+    "broken lines": lambda: fitted(1, [sq.Increasing()], 15, basis=sq.Spline(2, degree=1)),
 }
 
 

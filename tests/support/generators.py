@@ -15,10 +15,11 @@ class Spec:
     constraints: list = field(default_factory=list)
     loss: object = field(default_factory=sq.Squared)
     penalty: object = None
+    basis: object = None
 
     def problem(self, **changes):
         spec = replace(self, **changes)
-        return sq.Problem(sq.Data(spec.y, spec.x, spec.weights), spec.constraints, spec.loss, spec.penalty)
+        return sq.Problem(sq.Data(spec.y, spec.x, spec.weights), spec.constraints, spec.loss, spec.penalty, spec.basis)
 
     @property
     def observed(self):

@@ -10,6 +10,7 @@ import numpy as np
 
 from shapeqp._backends.run import Step
 from shapeqp._certificate.judge import Certificate
+from shapeqp._compiler.bsplines import BSplines, SplineCurves
 from shapeqp._compiler.digest import Digest
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
@@ -25,10 +26,12 @@ from shapeqp._model.data import Data, presented, sample_of, without_observations
 from shapeqp._model.layout import Layout
 from shapeqp._model.links import LINKS, Link
 from shapeqp._model.penalty import Roughness
+from shapeqp._model.spline import MAX_DEGREE
+from shapeqp._model.tolerances import ULPS
 from shapeqp._solving.pipeline import Provenance
 
 _LIBRARIES = "pandas", "polars", "pyarrow"
-_Content = tuple[Data, Layout, Structure, Floats, float, Provenance, Link, Digest | None]
+_Content = tuple[Data, Layout, Structure, Floats | SplineCurves, float, Provenance, Link, Digest | None]
 
 
 def read_fit(path: str | os.PathLike[str]) -> _Content:
@@ -45,10 +48,24 @@ def read_fit(path: str | os.PathLike[str]) -> _Content:
 
 
 def _fit(root: Node) -> _Content:
-    root.only("names", "solution", "constraints", "conditions", "grid", "values", "data", "x_scale", "link", "compact")
+    root.only(
+        "names",
+        "solution",
+        "constraints",
+        "conditions",
+        "grid",
+        "values",
+        "data",
+        "x_scale",
+        "link",
+        "spline",
+        "compact",
+    )
     names, axis = _names(root["names"]), _axis(root["grid"], root["x_scale"])
     grid, digest = axis.keys, root["compact"].optional(lambda node: _digest(node, len(names)))
-    values = _values(root["values"], len(names), grid.size)
+    basis = root["spline"].optional(lambda node: _basis(node, axis))
+    numbers = _values(root["values"], len(names), basis.size if basis else grid.size)
+    values = SplineCurves(basis, numbers) if basis else numbers
     data = _no_data(root["data"], names, axis) if digest else _data(root["data"], names, grid, root["x_scale"].text())
     layout = _layout(root["grid"], sample_of(data).layout, grid)
     constraints = [_constraint(node, data, grid.size) for node in root["constraints"].items()]
@@ -95,6 +112,14 @@ def _values(node: Node, count: int, size: int) -> Floats:
     if not np.isfinite(values).all():
         node.refuse("must be finite")
     return values
+
+
+def _basis(node: Node, axis: Axis) -> BSplines:
+    breaks = _rising(node.only("degree", "breaks")["breaks"])
+    # Another machine's logarithm may differ in the last place.
+    if breaks.size < 2 or np.abs(breaks[[0, -1]] - axis.positions[[0, -1]]).max() > ULPS * np.abs(breaks).max():
+        node["breaks"].refuse("must run from the first grid point to the last")
+    return BSplines(breaks, node["degree"].integer(1, MAX_DEGREE))
 
 
 def _digest(node: Node, count: int) -> Digest:

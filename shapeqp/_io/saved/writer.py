@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp._compiler.bsplines import SplineCurves
 from shapeqp._compiler.digest import Digest
 from shapeqp._compiler.structure import Structure
 from shapeqp._io.atomic import replacing
@@ -26,7 +27,7 @@ def save(
     path: str | os.PathLike[str],
     sample: Sample,
     structure: Structure,
-    values: Callable[[], Floats],
+    values: SplineCurves | Callable[[], Floats],
     objective: float,
     how: Provenance,
     link: Link,
@@ -34,7 +35,8 @@ def save(
 ) -> None:
     grid = structure.axis.keys
     per_observation = 1 + (sample.weights is not None) + (sample.rows is not None) + (not sample.layout.shared)
-    check_entries(grid.size * (1 + len(sample.names)) + per_observation * sample.y.size, "this fit")
+    tables = 0 if isinstance(values, SplineCurves) else len(sample.names)
+    check_entries(grid.size * (1 + tables) + per_observation * sample.y.size, "this fit")
     with replacing(as_path(path)) as temporary:
         content = {
             "names": [write_name(name) for name in sample.names],
@@ -43,7 +45,7 @@ def save(
             "x_scale": "log" if structure.axis.log else "linear",
             "link": link.name,
             "grid": write_x(grid),
-            "values": [write_numbers(curve) for curve in values()],
+            **_curves(values),
             "data": {"form": sample.form, "frame": sample.library} | ({} if digest else _observations(sample, grid)),
             "compact": digest and _digest(digest),
         }
@@ -78,6 +80,13 @@ def _constraints(structure: Structure) -> dict[str, Any]:
         "constraints": [write_constraint(source) for source in sources],
         "conditions": [write_condition(part, numbers[id(part.source)]) for part in structure.parts],
     }
+
+
+def _curves(values: SplineCurves | Callable[[], Floats]) -> dict[str, Any]:
+    if not isinstance(values, SplineCurves):
+        return {"spline": None, "values": list(map(write_numbers, values()))}
+    spline = {"degree": values.basis.degree, "breaks": write_numbers(values.basis.breaks)}
+    return {"spline": spline, "values": list(map(write_numbers, values.coefficients))}
 
 
 def _digest(digest: Digest) -> dict[str, Any]:

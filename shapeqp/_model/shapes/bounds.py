@@ -74,6 +74,16 @@ class Bounded(BuiltIn):
             between=as_between(between, self),
         )
 
+    def _everywhere(self) -> BuiltIn | None:
+        lower, upper = (bound if isinstance(bound, float) else None for bound in (self.lower, self.upper))
+        if lower is self.lower and upper is self.upper:
+            return self
+        return (
+            None
+            if lower is None and upper is None
+            else Bounded(*self.curves, lower=lower, upper=upper, between=self.between)
+        )
+
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         start, stop = grid._window(self.between)
         lowers = _on_grid(self.lower, -np.inf, grid, slice(start, stop), "lower of Bounded")

@@ -91,6 +91,9 @@ class Linear(BuiltIn):
         """Copies of the matrices, as sparse arrays."""
         return MappingProxyType({name: matrix.copy() for name, matrix in self._matrices.items()})
 
+    def _everywhere(self) -> None:
+        return None
+
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         from scipy import sparse
 

@@ -58,6 +58,9 @@ class PartialOrder(BuiltIn):
             raise DataError("edges of PartialOrder must be pairs (i, j) of whole observation numbers")
         self._set(edges=pairs.astype(np.int64).reshape(-1, 2))
 
+    def _everywhere(self) -> None:
+        return None
+
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         for curve in grid._curves:
             columns = grid._layout.columns(curve)

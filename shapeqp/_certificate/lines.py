@@ -21,7 +21,7 @@ from shapeqp._model.axis import Keys
 from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT, ULPS
 
 
-def spline_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float, Floats]]:
+def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float, Floats]]:
     limits, knots, levels = form.limits, witness.knots, witness.levels
     if not _well_formed(limits, witness):
         return

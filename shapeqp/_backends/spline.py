@@ -1,0 +1,41 @@
+"""Splines, by the small solver."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._backends.base import Solver
+from shapeqp._backends.run import Run
+from shapeqp._backends.small import minimise
+from shapeqp._certificate.judge import certify
+from shapeqp._certificate.witness import Coefficients, Witness
+from shapeqp._compiler.feasibility import conflict_in
+from shapeqp._compiler.form import Form
+
+
+class SmallSpline(Solver):
+    name = "spline"
+    gives_way, reserved, needs_table, takes_splines = True, False, False, True
+
+    def declines(self, form: Form) -> str | None:
+        if form.outline is None:
+            return "the curves are no splines"
+        return form.why_no_program if form.structure.turns else None
+
+    def solve(self, form: Form, run: Run) -> Witness:
+        with np.errstate(all="ignore"):
+            springs = form.springs
+            blocks, (count, size) = [*springs.blocks, springs.squared_losses()], springs.shape
+            orders = [np.arange(count * size), np.arange(count * size).reshape(count, size).T.ravel()][: min(count, 2)]
+            # A robust loss does not follow its outliers, as least squares does.
+            start = springs.penalised[1].ravel() if form.fidelity.least_squares else np.zeros(count * size)
+            room = max(1.0, float(np.abs(start).max()))
+            for force in room, 1e4 * room:
+                point, prices, error = minimise(blocks, start, orders, room, force)
+                values = form.structure.tidied(form.centre + springs.scale * point.reshape(count, size))
+                witness = Coefficients(values, point, prices[:-1])
+                if error <= run.tol / 1e4 or run.spent or certify(form, values, run.tol, witness):
+                    return witness
+        if (conflict := conflict_in(form)) is not None:
+            raise conflict
+        return witness

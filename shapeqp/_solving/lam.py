@@ -1,0 +1,69 @@
+"""The ``lam`` that suits least-squares data on one basis, without constraints."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._compiler.bsplines import BSplines, Design
+from shapeqp._model.arrays import Floats
+from shapeqp._solving.stand_in import Squares
+
+# The share of the restricted likelihood in the score. The rest is cross-validation, which keeps it from smoothing a
+# faint wave away.
+_LIKELIHOOD = 0.65
+
+
+class _Path:
+    """The fits for falling powers of ten of lam, with their effective degrees of ``freedom``."""
+
+    def __init__(self, basis: BSplines, data: Floats, left: float, count: int, powers: Floats) -> None:
+        curves, sums = len(data), np.empty((powers.size, 3))
+        self.powers, self.solutions = powers, np.empty((powers.size, curves, basis.size))
+        kernels.bands.penalise(data, basis.bends, 10**powers, np.empty_like(data), self.solutions, sums)
+        self._least, self._missed, self._count, self._lines = left + sums[:, 0], left + sums[:, 1], count, 2 * curves
+        self._volume = sums[:, 2] - curves * (basis.size - 2) * np.log(10) * powers
+        # The determinant grows with lam by as many directions as the penalty has taken over.
+        self.freedom = self._lines - np.gradient(self._volume, np.log(10) * powers)
+
+    def scores(self, variance: float | None) -> Floats:
+        """On the scale of twice a log-likelihood; less is better."""
+        if variance:
+            restricted, validated = self._least / variance, self._missed / variance + 2 * self.freedom
+        else:
+            restricted = (self._count - self._lines) * np.log(self._least)
+            validated = self._count * np.log(self._missed / np.maximum(1 - self.freedom / self._count, 1e-6) ** 2)
+        return np.nan_to_num(_LIKELIHOOD * (restricted + self._volume) + (1 - _LIKELIHOOD) * validated, nan=np.inf)
+
+    def exceeds(self, variance: float) -> bool:
+        """Whether the residuals vary more than that, by three standard errors."""
+        best = self.scores(None).argmin()
+        spare = max(self._count - self.freedom[best], 1e-6)
+        return bool(self._missed[best] / spare > variance * (1 + 3 * np.sqrt(2 / spare)))
+
+
+class Trial:
+    """The best ``lam``, in the units of the squares and for a range of x that is scaled to 1.
+
+    Its ``score`` is less that of straight lines, and so compares with those of other bases. ``freedom`` is for a curve.
+    """
+
+    def __init__(self, design: Design, squares: Squares) -> None:
+        basis, curves, count = design.basis, design.layout.shape[0], int(np.count_nonzero(squares.w))
+        data, left = design.band.triangle(squares.w, squares.y, (curves, basis.size))
+        left += 1e-26 * count  # what rounding leaves of data without noise
+        # From straight lines to curves that bend freely within the shortest piece.
+        finest = 3 * np.log10(np.diff(basis.breaks).min() / basis.span)
+        coarse = _Path(basis, data, left, count, np.arange(np.log10(count / curves) + 2, finest - 5, -0.5))
+        variance = squares.variance
+        if variance and not squares.binary and coarse.exceeds(variance):
+            variance = None
+        first = coarse.scores(variance)
+        fine = _Path(basis, data, left, count, coarse.powers[first.argmin()] - np.arange(-6, 7) / 10)
+        best = 1 + int((second := fine.scores(variance))[1:-1].argmin())
+        self.design, self.lam, self.score = design, float(10 ** fine.powers[best]), float(second[best] - first[0])
+        self.freedom, self.coefficients = float(fine.freedom[best] / curves), fine.solutions[best]
+        self._path = -coarse.powers, coarse.freedom / curves
+
+    def freedom_at(self, lam: float) -> float:
+        return float(np.interp(-np.log10(lam), *self._path))
