@@ -39,8 +39,8 @@ def newton(form: Form, run: Run, solve: Callable[[Form], Witness]) -> Matched:
         if error == math.inf and np.abs(step).max() < 1e-6 * form.unit:  # closing in on a fit of infinite deviance
             break
     refuse_impossible(form, witness.values)
-    if error <= run.tol and not loss.link.is_identity and _is_smooth(form):
-        _refuse_separation(form, np.abs(step) > 0.1)
+    if error <= run.tol and not loss.link.is_identity:
+        _refuse_separation(form, (np.abs(step) > 0.1) & _smooth_at(form))
     run.check(witness)
     run.outcome(MORE_TIME)
     return witness
@@ -84,10 +84,15 @@ def refuse_impossible(form: Form, values: Floats) -> None:
                 )
 
 
-def _is_smooth(form: Form) -> bool:
-    """Whether the limit under separation, a jump from 0 to 1, would not be the kind of curve that was asked for."""
+def _smooth_at(form: Form) -> Flags:
+    """The observations at which the limit under separation, a jump, would not be the kind of curve asked for."""
+    if form.lam or form.outline:
+        return np.ones(form.fidelity.y.size, np.bool_)
     bends = {(part.curve, part.start, part.stop, part.sign) for part in form.structure.of(Curvature)}
-    return bool(form.lam or form.outline) or any((*window, -sign) in bends for *window, sign in bends)
+    straight = np.zeros(form.shape, np.bool_)
+    for curve, start, stop, sign in bends:
+        straight[curve, start:stop] |= (curve, start, stop, -sign) in bends
+    return straight.ravel()[form.fidelity.layout.cells]
 
 
 def _refuse_separation(form: Form, running: Flags) -> None:

@@ -187,3 +187,9 @@ def test_rain():
     fit = sq.fit(table.obs, [sq.Increasing()], x=table.EMOS, loss=sq.Binomial())
     assert np.mean((table.EMOS - table.obs) ** 2) == pytest.approx(0.232025, abs=5e-7)
     assert np.mean((fit.compact().predict(table.EMOS) - table.obs) ** 2) == pytest.approx(0.213742, abs=5e-7)
+
+
+def test_a_curve_that_is_straight_in_a_window_may_reach_its_limit_beyond():
+    fit = sq.fit([0, 1, 0, 1, 1, 1], [sq.Increasing(), sq.Straight(between=(0, 3))], loss=sq.Binomial())
+    np.testing.assert_allclose(fit.fitted[4:], 1, atol=1e-9)
+    np.testing.assert_allclose(fit.fitted[:4], sq.fit([0, 1, 0, 1], [sq.Straight()], loss=sq.Binomial()).fitted)
