@@ -160,7 +160,10 @@ class Problem:
         if form.deviance and form.structure.of(Bound) and not np.isfinite(objective := form.objective(answer.held)):
             refuse_impossible(form, answer.values)
         held = SplineCurves(form.outline.basis, answer.values) if form.outline else answer.held
-        return Fit(self._data, form.fidelity.layout, form.structure.on_grid, held, objective, provenance, form.link)
+        fit = Fit(self._data, form.fidelity.layout, form.structure.on_grid, held, objective, provenance, form.link)
+        if form.outline:  # the basis is at hand here, and costly to evaluate again
+            fit._fitted = form.link.value(form.fidelity.gather(answer.values))
+        return fit
 
     def explain(self) -> choice.Explanation:
         """The backend that ``auto`` picks, and why each other one declines."""
