@@ -1,4 +1,4 @@
-"""Simulated data for the examples. Run it to print the stress-strain curves as CSV."""
+"""Simulated data for the examples. Run it to print a table as CSV: the stress-strain curves, or the one named."""
 
 from __future__ import annotations
 
@@ -28,6 +28,14 @@ def insulation() -> pd.DataFrame:
     return pd.DataFrame({"celsius": celsius, "weeks": weeks, "strength": strength + noise})
 
 
+def dose_response() -> pd.DataFrame:
+    """The percent effect of two compounds in a threefold dilution series, in triplicate. Half is at 30 and at 8."""
+    index = pd.MultiIndex.from_product([["old", "new"], 1000 / 3.0 ** np.arange(9), range(3)])
+    compound, dose = (index.get_level_values(level).to_numpy() for level in (0, 1))
+    effect = 100 / (1 + (np.where(compound == "old", 30, 8) / dose) ** 1.2)
+    return pd.DataFrame({"compound": compound, "dose": dose, "response": np.random.default_rng(5).normal(effect, 5)})
+
+
 def food_spending() -> pd.DataFrame:
     random = np.random.default_rng(3)
     income = random.lognormal(6.8, 0.45, 200)
@@ -51,4 +59,7 @@ def table_from_command_line(simulated: pd.DataFrame, about: str | None) -> tuple
 
 
 if __name__ == "__main__":
-    stress_strain().to_csv(sys.stdout, index=False)
+    tables = {"stress_strain": stress_strain, "dose_response": dose_response}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", nargs="?", choices=tables, default="stress_strain")
+    tables[parser.parse_args().table]().to_csv(sys.stdout, index=False)

@@ -26,10 +26,12 @@ _FIT_EXAMPLES = """\
   shapeqp fit data.csv --x weeks --y strength --curve celsius \\
       --decreasing --ordered 275 250 225 180 --plot fit.png
   shapeqp fit data.xlsx --x dose --y response --by plate --concave --lower 0
+  shapeqp fit plate.csv --x dose --y response --curve compound --log-x --spline \\
+      --increasing --ordered old new --inverse 50 --plot fit.png
   shapeqp fit data.csv --x age --y height --spec shape.toml --save model.json
 """
 _COMPARE_EXAMPLES = "  shapeqp compare data.csv --x strain --y slow fast --increasing --ordered\n"
-_PREDICT_EXAMPLES = "  shapeqp predict model.json --at 0.1 0.5\n"
+_PREDICT_EXAMPLES = "  shapeqp predict model.json --at 0.1 0.5\n  shapeqp predict model.json --inverse 50\n"
 _EXIT_CODES = """
 exit codes:
   0 success, 2 bad input, 3 infeasible, 4 not converged, 5 backends disagree
@@ -74,7 +76,11 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     ):
         epilog = f"examples:\n{examples}{_EXIT_CODES}"
         # argparse would show the file last, where a flag that takes a list swallows it.
-        needed = "MODEL --at X [X ...]" if name == "predict" else "FILE --x COLUMN --y COLUMN [COLUMN ...]"
+        needed = (
+            "MODEL (--at X [X ...] | --inverse Y [Y ...])"
+            if name == "predict"
+            else "FILE --x COLUMN --y COLUMN [COLUMN ...]"
+        )
         usage = f"%(prog)s {needed} [flags]"
         add_flags(commands.add_parser(name, help=purpose, description=purpose, usage=usage, epilog=epilog))
     return parser.parse_args(argv)
@@ -88,6 +94,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--verify", action="store_true", help="also solve the reference QP, and fail if it disagrees")
     _add_limits(add)
     results = _add_results(parser)
+    results.add_argument("--inverse", **_levels(), help="also report the x at which each curve reaches these values")
     results.add_argument("--plot", metavar="FILE", help="draw the fit, as .png, .svg or .pdf")
     results.add_argument("--save", metavar="FILE", help="save the fit as JSON, for predict")
     _add_reading(parser)
@@ -106,9 +113,12 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
 def _add_predict(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="MODEL", help="a file written by fit --save")
-    add("--at", nargs="+", action="extend", required=True, metavar="X", help="numbers, 2026-01-31 or 24:15:00")
-    add("--kind", choices=["linear", "step"], help="between grid points (default: linear)")
-    add("--outside", choices=["clip", "nan", "raise"], help="beyond the grid (default: clip)")
+    question = parser.add_mutually_exclusive_group(required=True).add_argument
+    question("--at", nargs="+", action="extend", metavar="X", help="numbers, 2026-01-31 or 24:15:00")
+    question("--inverse", **_levels(), help="write the least x at which each curve reaches these values")
+    add("--derivative", action="store_true", help="write the slopes at --at, and not the values")
+    add("--kind", choices=["linear", "step", "centred", "centered"], help="between grid points (default: linear)")
+    add("--outside", choices=["clip", "extend", "nan", "raise"], help="beyond the grid (default: clip)")
     _add_results(parser)
 
 
@@ -139,7 +149,12 @@ def _add_shape(parser: argparse.ArgumentParser) -> None:
         "--loss",
         help="squared (default), absolute, quantile:TAU, expectile:TAU, huber:DELTA, binomial[:LINK] or poisson[:LINK]",
     )
-    add("--spec", metavar="FILE", help="a TOML file of any constraints, losses and penalty")
+    add("--spline", action="store_true", help="fit smooth curves, with the knots and the smoothness chosen for you")
+    add("--spec", metavar="FILE", help="a TOML file of any constraints, losses, penalty and spline")
+
+
+def _levels() -> dict[str, Any]:
+    return {"nargs": "+", "action": "extend", "type": _number, "metavar": "Y"}
 
 
 def _add_limits(add: Callable[..., object]) -> None:

@@ -14,7 +14,7 @@ from shapeqp._cli.problems import Job, read_job
 from shapeqp._cli.reversal import reversal_warning
 from shapeqp._cli.smoothing import smoothed
 from shapeqp._cli.status import Status, status_of
-from shapeqp._cli.summary import summarise, summarise_groups
+from shapeqp._cli.summary import summarise, summarise_groups, summarise_inverse
 from shapeqp._cli.terminal import is_watched, say
 from shapeqp._io.names import listing, match_name, shown
 from shapeqp._io.results import CurveRows
@@ -23,6 +23,8 @@ from shapeqp._io.results import CurveRows
 def run(arguments: Namespace) -> Status:
     if arguments.by is not None and (arguments.plot, arguments.save) != (None, None):
         raise sq.DataError("--plot and --save take one fit, so they cannot go with --by")
+    if arguments.inverse and arguments.smooth is not None:
+        raise sq.DataError("--inverse does not apply to the curves of --smooth; for smooth curves, use --spline")
     check_outputs(arguments)
     options = _solve_options(arguments)
     job = read_job(arguments, arguments.by)
@@ -50,6 +52,8 @@ def _fit_one(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
     if arguments.plot is not None:
         write_plot(curves, arguments.plot, x=arguments.x, y=arguments.y[0] if len(arguments.y) == 1 else None)
     write_curves(_rows(curves), arguments.output)
+    if arguments.inverse:  # last, since a curve that has none must not cost the fit
+        say(summarise_inverse({"": fit}, arguments.inverse))
     return Status.OK
 
 
@@ -75,6 +79,8 @@ def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Stat
         say(f"warning: the stated order fits far worse than its reverse for {arguments.by} {listing(backwards)}")
     if fits:
         write_curves(results, arguments.output, arguments.by)
+        if arguments.inverse:
+            say(summarise_inverse(fits, arguments.inverse))
     return status_of(errors[failed[0]]) if failed else Status.OK
 
 

@@ -80,8 +80,10 @@ def _check_format(flag: str, name: str) -> None:
         require("openpyxl", "excel")
 
 
-def write_curves(curves: Sequence[CurveRows], output: str | None, by: str | None = None) -> None:
-    header = ["curve", "x", "fit"]
+def write_curves(
+    curves: Sequence[CurveRows], output: str | None, by: str | None = None, columns: Sequence[str] = ("x", "fit")
+) -> None:
+    header = ["curve", *columns]
     if by is not None:
         header.insert(0, "group" if by.lower() in header else by)
     results = Results(header, curves)

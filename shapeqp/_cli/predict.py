@@ -22,18 +22,31 @@ from shapeqp._model import durations
 
 def run(arguments: Namespace) -> Status:
     options = {key: value for key in ("kind", "outside") if (value := getattr(arguments, key)) is not None}
-    if options and arguments.smooth is not None:
-        raise sq.DataError("--kind and --outside do not apply to the curves of --smooth")
+    if arguments.smooth is not None and (options or arguments.inverse or arguments.derivative):
+        raise sq.DataError("--kind, --outside, --inverse and --derivative do not apply to the curves of --smooth")
+    if arguments.inverse and (arguments.derivative or arguments.outside):
+        raise sq.DataError("--derivative and --outside go with --at, and not with --inverse")
     check_outputs(arguments)
-    fit = sq.load(arguments.file)
-    x = _points(arguments.at, fit.x)
-    curves = smoothed(fit, arguments.smooth)
-    results = [CurveRows([str(name)], x, curves[name].predict(x, **options)) for name in fit.names]
+    (_invert if arguments.inverse else _evaluate)(sq.load(arguments.file), arguments, options)
+    return Status.OK
+
+
+def _evaluate(fit: sq.Fit, arguments: Namespace, options: dict[str, str]) -> None:
+    x, curves = _points(arguments.at, fit.x), smoothed(fit, arguments.smooth)
+    method, column = ("derivative", "derivative") if arguments.derivative else ("predict", "fit")
+    results = [CurveRows([str(name)], x, getattr(curves[name], method)(x, **options)) for name in fit.names]
     if arguments.outside is None and ((x < fit.x[0]) | (x > fit.x[-1])).any():
         first, last = durations.as_text(fit.x[[0, -1]]) if fit.x.dtype.kind == "m" else fit.x[[0, -1]]
         say(f"note: the data cover x = {first} to {last}; beyond that the curves level off")
-    write_curves(results, arguments.output)
-    return Status.OK
+    write_curves(results, arguments.output, columns=("x", column))
+
+
+def _invert(fit: sq.Fit, arguments: Namespace, options: dict[str, str]) -> None:
+    y = np.array(arguments.inverse)
+    results = [CurveRows([str(name)], y, fit[name].inverse(y, **options)) for name in fit.names]
+    if any(np.isnan(rows.columns[1]).any() for rows in results):
+        say("note: x is missing where a curve does not take the value within the data")
+    write_curves(results, arguments.output, columns=("y", "x"))
 
 
 def _points(texts: Sequence[str], grid: NDArray[Any]) -> NDArray[Any]:

@@ -46,7 +46,7 @@ class Job:
         distinct = set(losses.values())
         loss = distinct.pop() if len(distinct) == 1 else losses
         check_cells(*sample_of(data).layout.shape)  # the command writes every cell
-        return sq.Problem(data, constraints, loss=loss, penalty=self.spec.penalty)
+        return sq.Problem(data, constraints, loss=loss, penalty=self.spec.penalty, basis=self.spec.basis)
 
 
 def read_job(arguments: Namespace, by: str | None = None) -> Job:
@@ -81,9 +81,14 @@ def _spec(arguments: Namespace) -> Spec:
         if any(not loss.curves for loss in losses):
             raise sq.DataError(f"both --loss and {arguments.spec} state the loss; keep one")
         losses = [*losses, _loss(arguments.loss)]
-    if not constraints and stated.penalty is None:
+    basis = stated.basis or (sq.Spline() if arguments.spline else None)
+    if basis and stated.penalty:
+        raise sq.DataError(
+            f"a spline has its own roughness; in {arguments.spec}, put lam in [basis] and drop [penalty]"
+        )
+    if not (constraints or stated.penalty or basis):
         raise sq.DataError("state a shape, with a flag such as --increasing or --convex, or in a --spec file")
-    return Spec(constraints, losses, stated.penalty, "log" if arguments.log_x else stated.x_scale)
+    return Spec(constraints, losses, stated.penalty, "log" if arguments.log_x else stated.x_scale, basis)
 
 
 def _constraints(arguments: Namespace) -> list[Statement]:

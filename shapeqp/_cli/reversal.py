@@ -35,8 +35,8 @@ def reversal_warning(job: Job, rows: Rows, fit: sq.Fit) -> str | None:
         for at, statement in enumerate(statements)
     ]
     try:
-        # The fit's own penalty, so that cross-validation is not run again.
-        spec = replace(job.spec, constraints=flipped, penalty=fit.penalty)
+        # The fit's own penalty, so that cross-validation is not run again. A spline's choice ignores the order.
+        spec = replace(job.spec, constraints=flipped, penalty=None if job.spec.basis else fit.penalty)
         reverse = replace(job, spec=spec).problem(rows).solve()
     except sq.ShapeQPError:
         return None

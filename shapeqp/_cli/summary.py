@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 import shapeqp as sq
 from shapeqp._io.names import listing
+from shapeqp._io.results import readable
 
 
 def summarise(fit: sq.Fit, curves: Any) -> str:
@@ -23,6 +26,19 @@ def summarise(fit: sq.Fit, curves: Any) -> str:
     if curves is not fit:
         lines["smoothed"] = f"bandwidth {curves.bandwidth:.6g}; the certificate is for the fit before smoothing"
     return _aligned(lines)
+
+
+def summarise_inverse(fits: Mapping[str, sq.Fit], levels: Sequence[float]) -> str:
+    """A line for each level and curve. The fits are named by their group, or by nothing."""
+    lines = []
+    for level in levels:
+        for group, fit in fits.items():
+            for name in fit.names:
+                x = fit[name].inverse([level])
+                text = f"{x[0]:.6g}" if x.dtype.kind == "f" else readable(x)[0]
+                where = "not within the data" if np.isnan(x[0]) else f"at x = {text}"
+                lines.append(_aligned({f"reaches {level:g}": f"{group}{', ' * bool(group)}{name}: {where}"}))
+    return "\n".join(lines)
 
 
 def summarise_groups(fits: Sequence[sq.Fit], count: int) -> str:

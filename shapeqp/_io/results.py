@@ -24,13 +24,11 @@ _SIGNED_NUMBER = re.compile(r"[-+]\d*[.,]?\d+([eE][-+]?\d+)?")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff\ud800-\udfff]")
 
 
-@dataclass(frozen=True)
 class CurveRows:
-    """``labels`` are the curve's name, after that of its group if it has one."""
+    """``labels`` are the curve's name, after that of its group if it has one. ``columns`` hold numbers or times."""
 
-    labels: Sequence[str]
-    x: NDArray[Any]
-    values: NDArray[np.float64]
+    def __init__(self, labels: Sequence[str], *columns: NDArray[Any]) -> None:
+        self.labels, self.columns, self.size = labels, columns, len(columns[0])
 
 
 @dataclass(frozen=True)
@@ -42,16 +40,14 @@ class Results:
 
     @property
     def size(self) -> int:
-        return sum(len(curve.x) for curve in self.curves)
+        return sum(curve.size for curve in self.curves)
 
     def blocks(self) -> Iterator[CurveRows]:
         for curve in self.curves:
-            x: Any = _in_coarsest_unit(curve.x) if curve.x.dtype.kind == "M" else curve.x
-            x = np.array(durations.as_text(x)) if x.dtype.kind == "m" else x
-            for start in range(0, len(x), _BLOCK_ROWS):
-                block = slice(start, start + _BLOCK_ROWS)
-                yield CurveRows(curve.labels, x[block], curve.values[block])
-                self.advance(len(x[block]))
+            columns = list(map(readable, curve.columns))
+            for start in range(0, curve.size, _BLOCK_ROWS):
+                yield (block := CurveRows(curve.labels, *(column[start : start + _BLOCK_ROWS] for column in columns)))
+                self.advance(block.size)
 
 
 def is_workbook(path: Path) -> bool:
@@ -81,9 +77,8 @@ def write_text(results: Results, stream: BinaryIO, separator: str = ",") -> None
     write(_joined(results.header, separator) + "\n")
     for block in results.blocks():
         start = _joined(block.labels, separator) + separator
-        x = block.x.astype(str) if block.x.dtype.kind == "M" else block.x
-        pairs = zip(x.tolist(), block.values.tolist(), strict=True)
-        write("".join([f"{start}{point}{separator}{value}\n" for point, value in pairs]))
+        texts = (map(str, (each.astype(str) if each.dtype.kind == "M" else each).tolist()) for each in block.columns)
+        write(start + f"\n{start}".join(map(separator.join, zip(*texts, strict=True))) + "\n")
 
 
 def _joined(names: Iterable[str], separator: str) -> str:
@@ -98,12 +93,15 @@ def _as_text(name: str) -> str:
     return f"'{name}" if is_formula else name
 
 
-def _in_coarsest_unit(times: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
-    for unit in ("D", "s", "ms", "us"):
-        coarse = times.astype(f"datetime64[{unit}]")
-        if (coarse == times).all():
+def readable(column: NDArray[Any]) -> NDArray[Any]:
+    """Dates in the coarsest unit that holds them, and elapsed times as text."""
+    if column.dtype.kind == "m":
+        return np.where(lost := np.isnat(column), "NaT", durations.as_text(np.where(lost, 0, column)))
+    for unit in ("D", "s", "ms", "us") if column.dtype.kind == "M" else ():
+        coarse = column.astype(f"datetime64[{unit}]")
+        if np.array_equal(coarse, column, equal_nan=True):
             return coarse
-    return times
+    return column
 
 
 def _write_workbook(results: Results, file: BinaryIO) -> None:
@@ -123,13 +121,13 @@ def _write_workbook(results: Results, file: BinaryIO) -> None:
 
     sheet.append([cell(name) for name in results.header])
     for block in results.blocks():
-        for point, value in zip(_for_sheet(block.x), block.values.tolist(), strict=True):
-            sheet.append([cell(item) for item in (*block.labels, point, value)])
+        for row in zip(*map(_for_sheet, block.columns), strict=True):
+            sheet.append([cell(item) for item in (*block.labels, *row)])
     book.save(file)
 
 
 def _for_sheet(x: NDArray[Any]) -> list[Any]:
-    """x as a sheet stores it, or as text where that would lose something."""
+    """A column as a sheet stores it, or as text where that would lose something."""
     if x.dtype.kind == "f":
         return x.tolist()
     is_plain_date = x.dtype in ("datetime64[D]", "datetime64[s]") and x.min() >= np.datetime64("1900-03-01")

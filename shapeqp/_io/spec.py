@@ -1,4 +1,4 @@
-"""Spec files: constraints, losses and a penalty in TOML."""
+"""Spec files: constraints, losses, and a penalty or a basis, in TOML."""
 
 from __future__ import annotations
 
@@ -17,9 +17,15 @@ from shapeqp._io.statements import FromColumn, Spec, Statement
 from shapeqp._model.losses import LOSSES
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.shapes import CONSTRAINTS, Bounded, Linear
+from shapeqp._model.spline import Spline
 
 MAX_SPEC_BYTES = 10_000_000
-_SECTIONS: dict[str, Sequence[type]] = {"constraints": CONSTRAINTS, "loss": LOSSES, "penalty": (Roughness,)}
+_SECTIONS: dict[str, Sequence[type]] = {
+    "constraints": CONSTRAINTS,
+    "loss": LOSSES,
+    "penalty": (Roughness,),
+    "basis": (Spline,),
+}
 _TOP_LEVEL = (*_SECTIONS, "x_scale")
 # tomllib needs memory quadratic in the number of parts of a dotted key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){16}""")
@@ -30,16 +36,17 @@ def read_spec(path: str) -> Spec:
     source = source_name(path)
     document = _parse(read_bytes(path, MAX_SPEC_BYTES), source)
     _check_keys(document, _TOP_LEVEL, source)
-    constraints, losses, penalties = (_section(document, key, source) for key in _SECTIONS)
+    constraints, losses, penalties, bases = (_section(document, key, source) for key in _SECTIONS)
     if sum(not loss.curves for loss in losses) > 1:
         raise DataError(f"{source}: only one loss can go without a list of curves")
-    if len(penalties) > 1:
-        raise DataError(f"{source}: there can be only one penalty")
-    if not (constraints or losses or penalties):
-        raise DataError(f"{source} states no constraint, loss or penalty")
+    if len(penalties) > 1 or len(bases) > 1:
+        raise DataError(f"{source}: there can be only one {'penalty' if len(penalties) > 1 else 'basis'}")
+    if not (constraints or losses or penalties or bases):
+        raise DataError(f"{source} states no constraint, loss, penalty or basis")
     if (x_scale := document.get("x_scale", "linear")) not in ("linear", "log"):
         raise DataError(f'{source}: x_scale must be "linear" or "log"')
-    return Spec(constraints, losses, penalties[0].build() if penalties else None, x_scale)
+    penalty, basis = (each[0].build() if each else None for each in (penalties, bases))
+    return Spec(constraints, losses, penalty, x_scale, basis)
 
 
 def _parse(raw: bytes, source: str) -> dict[str, Any]:
@@ -86,7 +93,7 @@ def _statement(entry: Any, kinds: Sequence[type], origin: str) -> Statement:
     kind = _kind(entry, kinds, origin)
     origin = f"{origin} ({kind.__name__})"
     parameters = {name: p for name, p in inspect.signature(kind).parameters.items() if name != "curves"}
-    own_keys = ["type"] if kind in (Linear, Roughness) else ["type", "curves"]
+    own_keys = ["type"] if kind in (Linear, Roughness, Spline) else ["type", "curves"]
     _check_keys(entry, [*own_keys, *parameters], origin)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in entry:

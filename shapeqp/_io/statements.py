@@ -16,6 +16,7 @@ from shapeqp._model.constraint import Constraint
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.shapes import Linear
+from shapeqp._model.spline import Spline
 
 # The values of a column on the rows of a curve.
 ColumnValues = Callable[[str, str], Floats]
@@ -90,6 +91,7 @@ class Spec:
     losses: list[Statement] = field(default_factory=list)
     penalty: Roughness | None = None
     x_scale: str = "linear"
+    basis: Spline | None = None
 
     @property
     def columns(self) -> list[str]:

@@ -34,6 +34,8 @@ LOSSES = {
     'type = "Quantile", tau = 0.9': sq.Quantile(0.9),
     'type = "Expectile", tau = 0.2': sq.Expectile(0.2),
     'type = "Huber", delta = 2': sq.Huber(2),
+    'type = "Binomial"': sq.Binomial(),
+    'type = "Poisson", link = "identity"': sq.Poisson("identity"),
 }
 
 
