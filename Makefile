@@ -28,8 +28,13 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(VENV)/installed-dev
+benchmark: $(VENV)/installed-dev .venv-pygam/installed
 	$(BIN)/python -m benchmarks
+
+.venv-pygam/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet "pygam==0.12.*"
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

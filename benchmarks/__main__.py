@@ -7,11 +7,12 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import biviso, ratios, scaling
+from benchmarks import biviso, ratios, scaling, splines
 
 TABLES = {
     "ratios": ratios.table,
     "biviso": biviso.table,
+    "splines": splines.table,
     "families": scaling.families,
     "shapes": scaling.shapes,
     "memory": scaling.memory,

@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -14,7 +13,7 @@ import numpy as np
 
 import shapeqp as sq
 from benchmarks import custom, problems
-from benchmarks.timing import duration, race, seconds
+from benchmarks.timing import duration, peak_bytes, race, seconds
 
 
 def _family(name: str, points: int) -> Callable[[], object]:
@@ -54,17 +53,8 @@ def shapes(only: str) -> Iterator[str]:
     for points, noise in (10**6, 0.1), (30_000, 0):
         if only in (name := f"{points:,} points each, {'noisy' if noise else 'no noise'}"):
             calls = [custom.concave_chain(size, noise=noise)[0] for size in (points // 10, points)]
-            (small, large), peak = race(*calls), _peak_bytes(calls[1])
+            (small, large), peak = race(*calls), peak_bytes(calls[1])
             yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.1f} | {peak / 1e6:,.0f} MB |"
-
-
-def _peak_bytes(call: Callable[[], object]) -> int:
-    """Counts NumPy's and numba's allocations, whether or not their pages are ever touched."""
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def memory(only: str) -> Iterator[str]:
@@ -77,7 +67,7 @@ def memory(only: str) -> Iterator[str]:
             x = np.sort(np.random.default_rng(0).random(y.shape)) if own else x
             call = partial(sq.fit, y, [sq.Chain()], x=x, weights=w)
             call()
-            time, peak = seconds(call), _peak_bytes(call)
+            time, peak = seconds(call), peak_bytes(call)
             yield f"| {name} | {duration(time)} | {peak / 1e6:,.0f} MB | {peak / (y.nbytes + w.nbytes):.1f} |"
 
 

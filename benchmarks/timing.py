@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import statistics
 import time
+import tracemalloc
 from collections.abc import Callable
 
 from shapeqp._kernels.jit import stop_interpreting
@@ -32,6 +33,15 @@ def race(ours: Callable[[], object], peer: Callable[[], object], rounds: int = 9
     rounds = 3 if max(estimates) > 1 else rounds
     times = [[seconds(side, count) for side, count in zip(sides, repeats, strict=True)] for _ in range(rounds)]
     return statistics.median(pair[0] for pair in times), statistics.median(pair[1] for pair in times)
+
+
+def peak_bytes(call: Callable[[], object]) -> int:
+    """Counts NumPy's and numba's allocations, whether or not their pages are ever touched."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def duration(value: float) -> str:
