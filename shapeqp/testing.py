@@ -39,13 +39,15 @@ class _Trial:
     weights: Floats
     constraints: tuple[Constraint, ...]
     loss: losses.Loss
+    basis: sq.Spline | None = None
 
     def problem(self) -> Problem:
-        return Problem(Data(self.y, self.x, self.weights), self.constraints, self.loss)
+        return Problem(Data(self.y, self.x, self.weights), self.constraints, self.loss, basis=self.basis)
 
     def code(self) -> str:
         data = f"sq.Data({self.y.tolist()}, x={self.x.tolist()}, weights={self.weights.tolist()})"
-        return f"sq.Problem({data}, [{', '.join(f'sq.{item!r}' for item in self.constraints)}], sq.{self.loss!r})"
+        constraints = ", ".join(f"sq.{item!r}" for item in self.constraints)
+        return f"sq.Problem({data}, [{constraints}], sq.{self.loss!r}{f', basis=sq.{self.basis!r}' * bool(self.basis)})"
 
 
 def check_backend(backend: str | Backend, *, trials: int = 300, seed: int = 0) -> Counterexample | None:
@@ -57,6 +59,8 @@ def check_backend(backend: str | Backend, *, trials: int = 300, seed: int = 0) -
     solver, random, accepted = find_solver(backend), np.random.default_rng(as_count(seed, "seed", 0)), False
     for _ in range(as_count(trials, "trials")):
         trial = _generate(random)
+        if solver.needs_splines and all(np.ptp(trial.x[w > 0]) for w in trial.weights):
+            trial = replace(trial, basis=sq.Spline(int(random.integers(6)), int(random.integers(1, 4)), lam=0.5))
         if solver.declines(trial.problem()._form):
             continue
         accepted = True

@@ -15,7 +15,8 @@ from shapeqp._compiler.form import Form
 
 class SmallSpline(Solver):
     name = "spline"
-    gives_way, reserved, needs_table, takes_splines = True, False, False, True
+    gives_way, reserved, needs_table = True, False, False
+    takes_splines = needs_splines = True
 
     def declines(self, form: Form) -> str | None:
         if form.outline is None:

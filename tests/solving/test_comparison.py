@@ -11,7 +11,7 @@ def test_every_backend_either_runs_or_says_why_not(noisy_pair):
     comparison = noisy_pair.compare()
     assert comparison.ok and comparison.reference == "qp"
     assert {row.backend for row in comparison} == {"qp", "partition", "dykstra", "knots", "osqp", "subgradient"}
-    assert set(comparison.declined) == {"pava", "active-set", "unimodal"}
+    assert set(comparison.declined) == {"pava", "active-set", "unimodal", "spline"}
     row = comparison["partition"]
     assert row.distance < 1e-12 and row.objective == noisy_pair.solve().objective and row.seconds > 0
     lines = str(comparison).splitlines()

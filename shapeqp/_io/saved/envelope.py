@@ -22,7 +22,7 @@ MAX_CONTAINERS = 5_000_000
 
 def seal(content: Mapping[str, Any], name: str) -> bytes:
     """The file that holds ``content``, one member a line, in the oldest version that can."""
-    version = 1 if all(content[key] == plain for key, plain in _ADDED.items()) else VERSION
+    version = 1 if all(content.get(key, plain) == plain for key, plain in _ADDED.items()) else VERSION
     content = {key: value for key, value in content.items() if version > 1 or key not in _ADDED}
     members = {key: _canonical(value) for key, value in {"format": FORMAT, "version": version, **content}.items()}
     members["checksum"] = _canonical(_checksum(members))
