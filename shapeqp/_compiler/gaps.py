@@ -27,15 +27,18 @@ def settle(structure: Structure, rows: list[int], values: Floats) -> Floats:
 
 def nearly(structure: Structure, values: Floats) -> Floats:
     """Feasible values: halfway between the least ordered ones above these and the greatest below, within the bounds."""
-    parts: list[Monotone | Order] = [*structure.of(Monotone), *structure.of(Order)]
-
-    def raised(values: Floats, sign: int) -> Floats:
-        with np.errstate(invalid="ignore"):
-            return sign * _sweep(sign * values, parts[::sign], sign, len(parts))
-
-    above, below = raised(values, 1), raised(values, -1)
+    above, below = raised(structure, values, 1), raised(structure, values, -1)
     middle, bounds = np.where(above == below, above, above / 2 + below / 2), structure.bounds
-    return middle if bounds is None else np.clip(middle, raised(bounds[0], 1), raised(bounds[1], -1))
+    return (
+        middle if bounds is None else np.clip(middle, raised(structure, bounds[0], 1), raised(structure, bounds[1], -1))
+    )
+
+
+def raised(structure: Structure, values: Floats, sign: int) -> Floats:
+    """The least monotone and ordered values at or above these; with the sign −1, the greatest at or below."""
+    parts: list[Monotone | Order] = [*structure.of(Monotone), *structure.of(Order)]
+    with np.errstate(invalid="ignore"):
+        return sign * _sweep(sign * values, parts[::sign], sign, len(parts))
 
 
 def _sweep(values: Floats, parts: list[Monotone | Order], sign: int, rounds: int = 0) -> Floats:

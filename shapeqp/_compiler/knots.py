@@ -25,16 +25,21 @@ def first_basis(spline: Spline, stated: Stated, fidelity: Fidelity) -> BSplines:
     x = observed_positions(fidelity)
     if spline.knots is not None:
         return BSplines(spread_over(x, axis, spline.knots + 1), spline.degree)
-    if x.size > FEW_LEVELS:
-        breaks = spread_over(x, axis, min(x.size - 1, max(36, round(4 * x.size**0.25))))
-    else:  # between two levels a curve needs several pieces, to turn from flat to steep and back
-        x, parts = _apart(np.union1d(x, axis.positions[[0, -1]])), 3 if x.size < FEW_LEVELS / 2 else 2
-        breaks = _apart(BSplines(x, spline.degree).mesh(parts))
+    breaks = rich_breaks(x, axis)
     for end in stated.ends.axis.positions[1:-1]:
         piece = min(int(breaks.searchsorted(end, "right")), breaks.size - 1)
         near = np.abs(breaks - end) < (breaks[piece] - breaks[piece - 1]) / 3
         breaks = np.union1d(breaks[~near | np.isin(breaks, stated.ends.axis.positions)], end)
     return BSplines(_apart(breaks), spline.degree)
+
+
+def rich_breaks(x: Floats, axis: Axis) -> Floats:
+    """As many as any data at these distinct x could need."""
+    if x.size > FEW_LEVELS:
+        return spread_over(x, axis, min(x.size - 1, max(36, round(4 * x.size**0.25))))
+    # Between two levels a curve needs several pieces, to turn from flat to steep and back.
+    levels = _apart(np.union1d(x, axis.positions[[0, -1]]))
+    return _apart(BSplines(levels, 1).mesh(3 if x.size < FEW_LEVELS / 2 else 2))
 
 
 def observed_positions(fidelity: Fidelity) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from shapeqp import _kernels as kernels
@@ -42,28 +44,45 @@ class _Path:
         return bool(self._missed[best] / spare > variance * (1 + 3 * np.sqrt(2 / spare)))
 
 
-class Trial:
+class Choice(NamedTuple):
     """The best ``lam``, in the units of the squares and for a range of x that is scaled to 1.
 
     Its ``score`` is less that of straight lines, and so compares with those of other bases. ``freedom`` is for a curve.
     """
 
-    def __init__(self, design: Design, squares: Squares) -> None:
-        basis, curves, count = design.basis, design.layout.shape[0], int(np.count_nonzero(squares.w))
-        data, left = design.band.triangle(squares.w, squares.y, (curves, basis.size))
-        left += 1e-26 * count  # what rounding leaves of data without noise
-        # From straight lines to curves that bend freely within the shortest piece.
-        finest = 3 * np.log10(np.diff(basis.breaks).min() / basis.span)
-        coarse = _Path(basis, data, left, count, np.arange(np.log10(count / curves) + 2, finest - 5, -0.5))
-        variance = squares.variance
-        if variance and not squares.binary and coarse.exceeds(variance):
-            variance = None
-        first = coarse.scores(variance)
-        fine = _Path(basis, data, left, count, coarse.powers[first.argmin()] - np.arange(-6, 7) / 10)
-        best = 1 + int((second := fine.scores(variance))[1:-1].argmin())
-        self.design, self.lam, self.score = design, float(10 ** fine.powers[best]), float(second[best] - first[0])
-        self.freedom, self.coefficients = float(fine.freedom[best] / curves), fine.solutions[best]
-        self._path = -coarse.powers, coarse.freedom / curves
+    lam: float
+    score: float
+    freedom: float
+    coefficients: Floats
+    powers: Floats  # falling powers of ten of lam, and the freedom at each
+    freedoms: Floats
 
     def freedom_at(self, lam: float) -> float:
-        return float(np.interp(-np.log10(lam), *self._path))
+        return float(np.interp(-np.log10(lam), -self.powers, self.freedoms))
+
+    def lam_for(self, freedom: float) -> float:
+        return float(10 ** np.interp(freedom, np.maximum.accumulate(self.freedoms), self.powers))
+
+
+def best_lam(basis: BSplines, data: Floats, left: float, count: int, variance: float | None, sure: bool) -> Choice:
+    """For the triangles of so many observations. A ``variance`` that is not ``sure`` is dropped if they vary more."""
+    curves, left = len(data), left + 1e-26 * count  # what rounding leaves of data without noise
+    # From straight lines to curves that bend freely within the shortest piece.
+    finest = 3 * np.log10(np.diff(basis.breaks).min() / basis.span)
+    coarse = _Path(basis, data, left, count, np.arange(np.log10(count / curves) + 2, finest - 5, -0.5))
+    if variance and not sure and coarse.exceeds(variance):
+        variance = None
+    first = coarse.scores(variance)
+    fine = _Path(basis, data, left, count, coarse.powers[first.argmin()] - np.arange(-6, 7) / 10)
+    best = 1 + int((second := fine.scores(variance))[1:-1].argmin())
+    lam, score, freedom = float(10 ** fine.powers[best]), float(second[best] - first[0]), float(fine.freedom[best])
+    return Choice(lam, score, freedom / curves, fine.solutions[best], coarse.powers, coarse.freedom / curves)
+
+
+class Trial:
+    """A basis at the observations, with the ``best`` choice for it."""
+
+    def __init__(self, design: Design, squares: Squares) -> None:
+        data, left = design.band.triangle(squares.w, squares.y, (design.layout.shape[0], design.basis.size))
+        count = int(np.count_nonzero(squares.w))
+        self.design, self.best = design, best_lam(design.basis, data, left, count, squares.variance, squares.binary)

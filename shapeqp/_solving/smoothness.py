@@ -47,11 +47,16 @@ def _chosen(form: Form, spline: Spline) -> Form:
         form, trial, None if spline.lam == "auto" else form.relative_lam / squares.weight
     ):
         trials = (Trial(design, squares) for design in _designs(trial, trial.design.basis.breaks.size - 2))
-        trial = next((fewer for fewer in trials if fewer.score <= trial.score + _WORSE), trial)
+        trial = next((fewer for fewer in trials if fewer.best.score <= trial.best.score + _WORSE), trial)
         form = form.on_splines(stated, trial.design)
     if spline.lam != "auto":
         return form
-    lam = trial.lam / _RELIEF ** np.clip((trial.freedom - 2.5) / 3, 0, 1) * squares.weight * trial.design.basis.span**3
+    lam = (
+        trial.best.lam
+        / _RELIEF ** np.clip((trial.best.freedom - 2.5) / 3, 0, 1)
+        * squares.weight
+        * trial.design.basis.span**3
+    )
     if not 0 < lam < np.inf:
         raise DataError("the lam that suits these x and weights is beyond floating point; rescale them")
     return replace(form, lam=float(lam))
@@ -66,7 +71,7 @@ def _pilot(form: Form) -> tuple[Squares, Trial]:
     levels = first_levels(form)
     for _ in range(_ROUNDS):
         trial = Trial(design, squares := squares_near(form, levels))
-        fitted = design.band.mix(trial.coefficients)
+        fitted = design.band.mix(trial.best.coefficients)
         step, noise = fitted - (levels - form.centre) / form.unit, squares.w @ (squares.y - fitted) ** 2 / fitted.size
         if squares.w @ step**2 < 0.1 * form.shape[0] * noise or seconds_left() <= 0:
             break
@@ -80,16 +85,16 @@ def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
     stated = form.outline.stated
     if stated.ends.axis.size > 2 or stated.points.parts or observed_positions(form.fidelity).size <= FEW_LEVELS:
         return False
-    return lam is None or pilot.freedom_at(lam) <= 1.5 * pilot.freedom + 2
+    return lam is None or pilot.best.freedom_at(lam) <= 1.5 * pilot.best.freedom + 2
 
 
 def _designs(pilot: Trial, most: int) -> Iterator[Design]:
     """With more and more pieces, from about as many as the pilot has freedom. Two thirds go where it climbs."""
     basis, layout = pilot.design.basis, pilot.design.layout
     places = basis.mesh(4)
-    climbs = np.abs(np.diff(SplineCurves(basis, pilot.coefficients).at(places))).sum(axis=0)
+    climbs = np.abs(np.diff(SplineCurves(basis, pilot.best.coefficients).at(places))).sum(axis=0)
     measure = np.append(0.0, np.cumsum(0.5 / climbs.size + climbs / max(climbs.sum(), 1e-9)))
-    pieces = round(0.7 * pilot.freedom + 4) * (4 - min(basis.degree, 3))
+    pieces = round(0.7 * pilot.best.freedom + 4) * (4 - min(basis.degree, 3))
     while pieces <= most:
         yield Design(BSplines(evenly_in(measure, places, layout.axis, pieces), basis.degree), layout)
         pieces += (pieces + 1) // 2
@@ -102,9 +107,9 @@ def _without_penalty(form: Form, squares: Squares, pilot: Trial) -> Design:
     for design in _designs(pilot, most):
         if _undetermined(form, design) is not None:
             break
-        if Trial(found := design, squares).score <= pilot.score + _WORSE:
+        if Trial(found := design, squares).best.score <= pilot.best.score + _WORSE:
             break
-    pieces = min(most, round(0.7 * pilot.freedom + 4))
+    pieces = min(most, round(0.7 * pilot.best.freedom + 4))
     while found is None:
         design = Design(BSplines(spread_over(x, layout.axis, pieces), basis.degree), layout)
         found, pieces = design if pieces == 1 or _undetermined(form, design) is None else None, pieces - 1 - pieces // 4
