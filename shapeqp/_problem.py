@@ -23,7 +23,7 @@ from shapeqp._model.arrays import Floats, Name, as_floats, as_positive, listing
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.layout import check_cells
-from shapeqp._model.losses import Loss, Squared
+from shapeqp._model.losses import Loss, Squared, as_known
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.sample import for_each_curve
 from shapeqp._model.shapes import Bound
@@ -147,23 +147,7 @@ class Problem:
             answer = pipeline.solve(form, solver, settings)
             if verify:
                 comparison.verify(form, answer)
-        penalty = self._penalty
-        if self._basis or (penalty is not None and penalty.lam == "cv"):
-            penalty = Roughness(form.lam / form.weight_scale)
-        provenance = pipeline.Provenance(
-            answer.backend, answer.certificate, form.unit, answer.iterations, answer.history, bool(verify), penalty
-        )
-        # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
-        objective: Any = form.objective
-        if form.fidelity.custom_loss or form.lam or form.outline:
-            objective = objective(answer.held, answer.witness.penalty(form))
-        if form.deviance and form.structure.of(Bound) and not np.isfinite(objective := form.objective(answer.held)):
-            refuse_impossible(form, answer.values)
-        held = SplineCurves(form.outline.basis, answer.values) if form.outline else answer.held
-        fit = Fit(self._data, form.fidelity.layout, form.structure.on_grid, held, objective, provenance, form.link)
-        if form.outline:  # the basis is at hand here, and costly to evaluate again
-            fit._fitted = form.link.value(form.fidelity.gather(answer.values))
-        return fit
+        return self._as_fit(form, answer, bool(verify))
 
     def explain(self) -> choice.Explanation:
         """The backend that ``auto`` picks, and why each other one declines."""
@@ -222,6 +206,33 @@ class Problem:
         if self._penalty is None or self._penalty.lam != "cv" or not self._stated.lam:
             return self._stated
         return replace(self._stated, lam=choose_lam(self._stated, self._penalty))
+
+    def _as_fit(self, form: Form, answer: pipeline.Answer, verified: bool = False) -> Fit:
+        penalty = self._penalty
+        if self._basis or (penalty is not None and penalty.lam == "cv"):
+            penalty = Roughness(form.lam / form.weight_scale)
+        losses = tuple(map(as_known, self._losses() if isinstance(self._loss, dict) else [self._loss]))
+        provenance = pipeline.Provenance(
+            answer.backend,
+            answer.certificate,
+            form.unit,
+            answer.iterations,
+            answer.history,
+            verified,
+            penalty,
+            losses,
+        )
+        # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
+        objective: Any = form.objective
+        if form.fidelity.custom_loss or form.lam or form.outline:
+            objective = objective(answer.held, answer.witness.penalty(form))
+        if form.deviance and form.structure.of(Bound) and not np.isfinite(objective := form.objective(answer.held)):
+            refuse_impossible(form, answer.values)
+        held = SplineCurves(form.outline.basis, answer.values) if form.outline else answer.held
+        fit = Fit(self._data, form.fidelity.layout, form.structure.on_grid, held, objective, provenance, form.link)
+        if form.outline:  # the basis is at hand here, and costly to evaluate again
+            fit._fitted = form.link.value(form.fidelity.gather(answer.values))
+        return fit
 
     def _program(self) -> Program:
         if self._stated.deviance:

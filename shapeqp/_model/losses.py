@@ -277,3 +277,8 @@ def counts_of(loss: Loss) -> Counts | None:
 
 
 LOSSES = Squared, Absolute, Quantile, Expectile, Huber, Binomial, Poisson
+
+
+def as_known(loss: Loss) -> Loss:
+    """A built-in loss itself, and for any other a plain ``Loss``, which holds no code."""
+    return loss if type(loss) in LOSSES else Loss()

@@ -25,6 +25,7 @@ from shapeqp._compiler.special_forms import places_in, with_turns_in
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_count, as_positive
 from shapeqp._model.layout import why_no_table
+from shapeqp._model.losses import Loss
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.tolerances import EXACT, ULPS, allowance
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
@@ -81,6 +82,9 @@ class Provenance:
     history: tuple[Step, ...] = ()
     verified: bool = False
     penalty: Roughness | None = None
+    losses: tuple[
+        Loss, ...
+    ] = ()  # one for each curve, or one for all; a plain ``Loss`` stands for any that is not known
 
 
 def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:

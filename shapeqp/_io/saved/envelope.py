@@ -12,7 +12,7 @@ from shapeqp._errors import DataError
 FORMAT = "shapeqp-fit"
 VERSION = 2
 # The members that version 2 adds, with what they are in every file of version 1.
-_ADDED: dict[str, Any] = {"x_scale": "linear", "link": "identity", "spline": None, "compact": None}
+_ADDED: dict[str, Any] = {"x_scale": "linear", "link": "identity", "losses": None, "spline": None, "compact": None}
 
 MAX_BYTES = 1_000_000_000
 # Parsed JSON can take 25 times the memory of its text, so what the text holds is counted before it is parsed.

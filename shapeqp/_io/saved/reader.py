@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,7 @@ from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data, presented, sample_of, without_observations
 from shapeqp._model.layout import Layout
 from shapeqp._model.links import LINKS, Link
+from shapeqp._model.losses import LOSSES, Loss, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.spline import MAX_DEGREE
 from shapeqp._model.tolerances import ULPS
@@ -58,6 +61,7 @@ def _fit(root: Node) -> _Content:
         "data",
         "x_scale",
         "link",
+        "losses",
         "spline",
         "compact",
     )
@@ -72,16 +76,30 @@ def _fit(root: Node) -> _Content:
     parts = tuple(read_condition(node, constraints, layout.shape) for node in root["conditions"].items())
     solution = root["solution"]
     structure = Structure(data.names, layout.axis, parts)
-    return (
-        data,
-        layout,
-        structure,
-        values,
-        solution["objective"].number(),
-        _provenance(solution),
-        LINKS[root["link"].choice(LINKS)],
-        digest,
-    )
+    objective, how = solution["objective"].number(), _provenance(solution)
+    losses = root["losses"].optional(lambda node: _losses(node, len(names)))
+    if losses is None:
+        losses = (Squared() if not (basis or digest) and _is_squared(data, layout, numbers, objective) else Loss(),)
+    link = LINKS[root["link"].choice(LINKS)]
+    return data, layout, structure, values, objective, replace(how, losses=losses), link, digest
+
+
+def _losses(node: Node, count: int) -> tuple[Loss, ...]:
+    kinds: dict[str, Any] = {kind.__name__: kind for kind in LOSSES}
+
+    def loss(item: Node) -> Loss:
+        kind = kinds[item["type"].choice(kinds)]
+        item.only("type", *(keys := inspect.signature(kind).parameters))
+        return kind(**{key: item[key].text() if key == "link" else item[key].number() for key in keys})
+
+    return tuple(item.optional(loss) or Loss() for item in node.items(1 if len(node.items()) == 1 else count))
+
+
+@np.errstate(all="ignore")
+def _is_squared(data: Data, layout: Layout, values: Floats, objective: float) -> bool:
+    sample = sample_of(data)
+    weights = np.ones(sample.y.size) if sample.weights is None else sample.weights
+    return math.isclose(np.sum((weights * (sample.y - layout.gather(values)) ** 2)[weights > 0]), objective)
 
 
 def _names(node: Node) -> list[Name]:

@@ -19,6 +19,7 @@ from shapeqp._io.source import as_path
 from shapeqp._model.arrays import Floats
 from shapeqp._model.axis import Keys
 from shapeqp._model.links import Link
+from shapeqp._model.losses import LOSSES, Loss, Squared
 from shapeqp._model.sample import Sample
 from shapeqp._solving.pipeline import Provenance
 
@@ -44,6 +45,7 @@ def save(
             **_constraints(structure),
             "x_scale": "log" if structure.axis.log else "linear",
             "link": link.name,
+            "losses": _losses(how),
             "grid": write_x(grid),
             **_curves(values),
             "data": {"form": sample.form, "frame": sample.library} | ({} if digest else _observations(sample, grid)),
@@ -67,6 +69,14 @@ def _solution(objective: float, how: Provenance) -> dict[str, Any]:
         ],
         "penalty": penalty and {"type": "Roughness", "lam": penalty.lam, "folds": penalty.folds, "seed": penalty.seed},
     }
+
+
+def _losses(how: Provenance) -> list[Any] | None:
+    """None where a reader can tell from the objective whether the loss is squared."""
+    if not how.penalty and set(how.losses) in ({Squared()}, {Loss()}):
+        return None
+    spelt = [{"type": type(loss).__name__, **vars(loss)} if type(loss) in LOSSES else None for loss in how.losses]
+    return spelt if any(spelt) else None
 
 
 def _measures(record: Any, *keys: str) -> dict[str, Any]:
