@@ -22,6 +22,7 @@ from shapeqp._model.shapes.s_curve import SShaped
 from shapeqp._model.shapes.slope import Slope
 from shapeqp._model.spline import Spline
 from shapeqp._problem import Problem, fit
+from shapeqp._results.band import Band
 from shapeqp._results.fit import Fit, load
 
 __version__ = "0.1.0"
@@ -29,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Absolute",
     "Backend",
+    "Band",
     "Binomial",
     "Bounded",
     "Certificate",

@@ -9,6 +9,7 @@ import numpy as np
 
 from shapeqp._certificate.binding import find_binding
 from shapeqp._compiler.structure import Structure
+from shapeqp._extras import require
 from shapeqp._model.arrays import Floats
 from shapeqp._model.layout import Layout
 from shapeqp._model.links import Link
@@ -30,6 +31,7 @@ class Scene(NamedTuple):
     levels: Floats  # on the link's scale, as the structure is
     link: Link
     fine: tuple[Floats, Floats] | None  # positions and values, for curves that bend between the grid points
+    shade: tuple[Floats, Floats, Floats, str] | None  # positions, lower and upper limits, and their name
 
     @property
     def values(self) -> Floats:
@@ -42,7 +44,7 @@ def plot_curves(scene: Scene, ax: Any = None) -> Any:
     clouds = _draw_data(ax, scene, x, palette) if scene.sample.y.size else []
     outliers = _stress_outliers(ax, clouds, palette) if scene.sample.y.size > FEW else np.empty((0, 2))
     lines = _draw_curves(ax, scene, x, palette)
-    marks = [*_draw_bounds(ax, scene, x, palette), *_draw_touches(ax, scene, x)]
+    marks = [*_draw_bounds(ax, scene, x, palette), *_draw_touches(ax, scene, x), *_draw_shade(ax, scene, x, palette)]
     if not ax.get_ylabel():
         ax.set_ylabel("y")
     named, title = _named(scene, lines)
@@ -83,12 +85,36 @@ def _draw_curves(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> list[A
     style = {"linewidth": width, "marker": "D" if x.size == 1 else "", "gid": "curve"}
     curves = scene.values
     if scene.fine is not None:
-        axis, (positions, curves) = scene.layout.axis, scene.fine
-        x = np.exp(positions) if axis.log else np.interp(positions, axis.positions, x)
+        x, curves = _across(scene, scene.fine[0], x), scene.fine[1]
     return [
         ax.plot(x, values, color=colour, label=label_of(name), **style)[0]
         for name, values, colour in zip(scene.sample.names, curves, palette, strict=True)
     ]
+
+
+def _across(scene: Scene, positions: Floats, x: Floats) -> Floats:
+    """The coordinates of positions within the grid."""
+    axis = scene.layout.axis
+    return np.exp(positions.clip(*axis.positions[[0, -1]])) if axis.log else np.interp(positions, axis.positions, x)
+
+
+def _draw_shade(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> Iterator[Any]:
+    """Limits far from the data are cut off, since making room for them would flatten the curves."""
+    if scene.shade is None:
+        return
+    positions, lower, upper, label = scene.shade
+    grid, (low, high) = scene.layout.axis.positions, ax.dataLim.intervaly
+    inside, reach = (positions >= grid[0]) & (positions <= grid[-1]), (high - low) / 3 or abs(low) or 1.0
+    x, limits = _across(scene, positions[inside], x), np.array([lower, upper])[:, :, inside]
+    shown = limits.clip(low - reach, high + reach)
+    for bottom, top, colour in zip(*shown, palette, strict=True):
+        ax.fill_between(x, bottom, top, color=colour, alpha=0.2, linewidth=0, zorder=1, gid="band")
+    if (shown != limits).any() and ax.get_autoscaley_on():  # the shade then runs off the picture
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(low - reach if (shown > limits).any() else bottom, high + reach if (shown < limits).any() else top)
+    yield require("matplotlib.patches", "plot").Patch(
+        color=palette[0] if len(palette) == 1 else "0.4", alpha=0.25, linewidth=0, label=label
+    )
 
 
 def _draw_bounds(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> Iterator[Any]:

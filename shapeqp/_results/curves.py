@@ -83,17 +83,21 @@ class Curves:
         It has columns ``curve, x, fit`` and a row for each curve and grid point. With ``observations=True`` it
         has ``curve, x, y, weight, fit, residual`` and a row for each observation, in the order given.
         """
-        from shapeqp._results.frames import tidy_frame
+        from shapeqp._results.frames import curves_frame, observations_frame
 
-        if observations:
-            self._need_observations("observations")
-        return tidy_frame(self._sample, self._layout, self._fitted if observations else self._values, observations)
+        if not observations:
+            return curves_frame(self._sample, self.x, {"fit": self._values})
+        self._need_observations("observations")
+        return observations_frame(self._sample, self._layout, self._fitted)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the data, the curves, their bounds and where they touch. Returns the matplotlib axes."""
+        return self._plot(ax, None)
+
+    def _plot(self, ax: Any, shade: Any) -> Any:
         from shapeqp._plot.curves import Scene, plot_curves
 
-        return plot_curves(Scene(self._sample, self._layout, self._structure, *self._drawn()), ax)
+        return plot_curves(Scene(self._sample, self._layout, self._structure, *self._drawn(), shade), ax)
 
     def _drawn(self) -> tuple[Floats, Link, tuple[Floats, Floats] | None]:
         """The levels on the grid, their link, and the curves at finer positions if lines between those will not do."""

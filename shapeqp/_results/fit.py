@@ -18,7 +18,7 @@ from shapeqp._compiler.bsplines import SplineCurves
 from shapeqp._compiler.digest import Digest
 from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.structure import Structure
-from shapeqp._errors import UnsupportedError
+from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats, Name, counted, listing
 from shapeqp._model.axis import Axis, last_not_above
 from shapeqp._model.constraint import Described
@@ -28,6 +28,7 @@ from shapeqp._model.links import IDENTITY, Link
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.shapes import Bound, Edges, Monotone, Order, Peak
 from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT
+from shapeqp._results.band import Band, error_bars
 from shapeqp._results.compact import changes, corners, thinned
 from shapeqp._results.curves import OneCurve
 from shapeqp._results.reading import Solved
@@ -100,6 +101,34 @@ class Fit(Solved):
     def predict(self, x: Any, kind: str = "linear", outside: str = "clip") -> Any:
         """All curves at ``x``, in the form of y. See ``Curve.predict``."""
         return self._by_curve(self._read(None, x, kind, outside))
+
+    def interval(self, x: Any = None, level: float = 0.95, sigma: float | None = None) -> Band:
+        """Confidence intervals for the curves, each for one x. ``x`` defaults to the grid.
+
+        ``sigma`` is the standard deviation of the noise at weight 1, under least squares. By default it is estimated
+        from replicates and neighbours, and may change along x.
+
+        Examples
+        --------
+        >>> from shapeqp import Constant, fit
+        >>> band = fit([1, 3, 2, 2], [Constant()]).interval(x=1.5, sigma=1)
+        >>> band.lower.round(2), band.upper.round(2)
+        (array([[1.02]]), array([[2.98]]))
+        """
+        return error_bars(self, "interval", x, level, sigma)
+
+    def band(self, x: Any = None, level: float = 0.95, sigma: float | None = None) -> Band:
+        """A confidence band that holds all curves at all x at once. The arguments are those of ``interval``."""
+        return error_bars(self, "band", x, level, sigma)
+
+    def plot(self, ax: Any = None, band: Band | None = None) -> Any:
+        """Draw the data, the curves, their bounds and where they touch. Returns the matplotlib axes.
+
+        ``band``, from ``interval`` or ``band``, is shaded.
+        """
+        if not (band is None or (isinstance(band, Band) and tuple(band) == self.names)):
+            raise DataError("band must come from interval() or band() of a fit with these curves")
+        return self._plot(ax, band and band._shade())
 
     def smooth(self, bandwidth: Any = None) -> SmoothFit:
         """The Gaussian kernel smooth of the curves. The default bandwidth is 0.1·n^(−1/5) times the range of x."""

@@ -9,28 +9,31 @@ import narwhals as nw
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Name
+from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Keys, exactly_as, is_time
 from shapeqp._model.layout import Layout
 from shapeqp._model.sample import Sample
 
 
-def tidy_frame(sample: Sample, layout: Layout, fit: Floats, observations: bool) -> Any:
-    """``fit`` has a value for each observation, or else for each cell."""
-    count, size = layout.shape
-    if observations:
-        cells = layout.cells
-        weights = np.ones(sample.y.size) if sample.weights is None else sample.weights
-        columns = {"y": sample.y, "weight": weights, "fit": fit, "residual": sample.y - fit}
-    else:
-        cells, columns = np.arange(count * size), {"fit": fit.ravel()}
+def observations_frame(sample: Sample, layout: Layout, fitted: Floats) -> Any:
+    weights = np.ones(sample.y.size) if sample.weights is None else sample.weights
+    columns = {"y": sample.y, "weight": weights, "fit": fitted, "residual": sample.y - fitted}
     # Indexing copies, so that changing the frame cannot change the fit.
-    rows = np.argsort(sample.rows) if observations and sample.rows is not None else np.arange(cells.size)
-    number, column = np.divmod(cells[rows], size)
+    rows = np.arange(sample.y.size) if sample.rows is None else np.argsort(sample.rows)
+    return _frame(sample, layout.axis.keys, layout.cells[rows], {name: array[rows] for name, array in columns.items()})
+
+
+def curves_frame(sample: Sample, x: Keys, tables: dict[str, Floats]) -> Any:
+    """A row for each curve and x."""
+    return _frame(sample, x, np.arange(len(sample.names) * x.size), {name: t.flatten() for name, t in tables.items()})
+
+
+def _frame(sample: Sample, x: Keys, cells: Ints, columns: dict[str, Any]) -> Any:
+    number, column = np.divmod(cells, max(x.size, 1))
     # A saved fit may be loaded where its library is not installed.
     library: Any = sample.library if find_spec(sample.library) else "pandas"
     frame = nw.maybe_reset_index(nw.from_dict({"curve": _labels(sample.names)}, backend=library)[number])
-    columns = {"x": _x(layout.axis.keys, library)[column], **{name: array[rows] for name, array in columns.items()}}
+    columns = {"x": _x(x, library)[column], **columns}
     return frame.with_columns(nw.new_series(*item, backend=library) for item in columns.items()).to_native()
 
 

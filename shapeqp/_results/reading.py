@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from shapeqp._results.curves import Curves, rows_of
 from shapeqp._results.extension import Extended
 from shapeqp._results.traces import Lines, Polygons, Smooth, Steps, Trace
 from shapeqp._solving.pipeline import Provenance
+
+if TYPE_CHECKING:
+    from shapeqp._uncertainty.evidence import Evidence
 
 
 class Solved(Curves):
@@ -106,6 +109,25 @@ class Solved(Curves):
         levels, weights = self._levels, self._sample.weights
         weights = np.ones(self._sample.y.size) if weights is None else weights / weights.max()
         return centred(self._structure, levels, self._layout.total(weights), self._same)
+
+    def _evidence(self, sigma: float | None = None) -> Evidence:
+        from shapeqp._uncertainty.evidence import Evidence
+
+        self._need_observations("observations to find error bars from")
+        how, spline = self._provenance, self._held.at if isinstance(self._held, SplineCurves) else None
+        return Evidence(
+            self._sample,
+            self._layout,
+            self._structure,
+            how.losses * (len(self) // len(how.losses)),
+            self._link,
+            how.unit,
+            self._levels,
+            spline,
+            penalised=bool(spline or (how.penalty and how.penalty.lam)),
+            same=self._same,
+            sigma=sigma,
+        )
 
     def _trace(self, curve: int | None, kind: str) -> Trace:
         check_choice(kind, "kind", "linear", "step", "centred", "centered")

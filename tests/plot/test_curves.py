@@ -129,3 +129,16 @@ def test_wrong_axes_and_a_missing_matplotlib_are_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"shapeqp\[plot\]"):
         sq.fit([1, 2]).plot()
+
+
+def test_a_band_is_shaded_within_the_picture_and_named():
+    x = np.linspace(0, 1, 200)
+    fit = sq.fit(x + np.random.default_rng(0).normal(0, 0.1, (2, 200)), [sq.Chain()], x=x, loss=sq.Absolute())
+    ax = fit.plot(band=(band := fit.band()))
+    shades = [each.get_paths()[0] for each in ax.collections if each.get_gid() == "band"]
+    assert len(shades) == 2 and np.isinf(band.lower).any() and np.isfinite(shades[0].vertices).all()
+    low, high = band.lower[0, 100], band.upper[0, 100]
+    assert shades[0].contains_points([(x[100], y) for y in (low - 1e-3, low + 1e-3, high + 1e-3)]).tolist() == [0, 1, 0]
+    assert ax.get_ylim()[0] > -1 and "95% band" in [text.get_text() for text in ax.get_legend().get_texts()]
+    with pytest.raises(sq.DataError, match="these curves"):
+        sq.fit(x, [sq.Increasing()]).plot(band=band)
