@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from shapeqp._compiler.export import QP, CvxpyModel, as_qp
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.program import Program
 from shapeqp._errors import DataError, UnsupportedError
-from shapeqp._model.arrays import Floats, Name, as_floats, as_positive, listing
+from shapeqp._model.arrays import Floats, Name, as_count, as_floats, as_positive, listing
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.layout import check_cells
@@ -34,6 +34,9 @@ from shapeqp._solving import choice, comparison, pipeline
 from shapeqp._solving.cross_validation import choose_lam
 from shapeqp._solving.newton import refuse_impossible
 from shapeqp._solving.smoothness import choose_smoothness
+
+if TYPE_CHECKING:
+    from shapeqp._uncertainty.significance import Significance
 
 _SQUARED = Squared()
 
@@ -173,6 +176,38 @@ class Problem:
         chosen = list(solvers().values()) if backends is None else [find_solver(name) for name in backends]
         settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, {})
         return comparison.compare(self._form, chosen, backends is not None, settings)
+
+    def test(
+        self, null: Constraint | Iterable[Constraint], draws: int = 999, seed: int = 0, *, progress: Any = None
+    ) -> Significance:
+        """Test this problem with the constraints ``null`` added against the problem itself.
+
+        The p-value comes from so many ``draws`` of data under the null. A long run shows a bar on a terminal;
+        ``progress`` may also be True, False, or a function that is told how many draws are done.
+
+        Examples
+        --------
+        >>> from shapeqp import Constant, Increasing
+        >>> result = Problem(Data([1, 3, 2, 5, 6, 8]), [Increasing()]).test([Constant()], draws=199)
+        >>> round(result.statistic, 2), result.pvalue < 0.05
+        (34.33, True)
+        """
+        from shapeqp._uncertainty.contest import Contest
+        from shapeqp._uncertainty.nulls import claims_of
+        from shapeqp._uncertainty.significance import Side, check_losses, significance
+
+        draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
+        check_losses([as_known(loss) for loss in self._losses()])
+        check_cells(*self._shape)
+        if self._penalty is not None and self._penalty.lam == "cv":
+            raise UnsupportedError("a test would have to cross-validate every draw; give a lam, or use basis=Spline()")
+        added = [item for item in (null if np.iterable(null) else [null]) if item not in self._constraints]
+        stated = Problem(self._data, [*self._constraints, *added], self._loss, self._penalty, self._basis)._stated
+        claims = claims_of(self._stated.structure.on_grid, stated.structure.on_grid, added)
+        contest = Contest(self._stated, stated, self._basis)
+        fits = [self._as_fit(form, pipeline.solve(form, None, pipeline.Settings())) for form in contest.forms()]
+        free, held = (Side(fit._evidence(), fit.objective) for fit in fits)
+        return significance(contest, claims, free, held, draws, seed, progress)
 
     def to_qp(self) -> QP:
         """The problem as sparse ``P, q, A, l, u``, in the user's units."""
