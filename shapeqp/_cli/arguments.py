@@ -18,6 +18,7 @@ SHAPES = {
     "concave": "with slopes that never rise",
     "unimodal": "rising, then falling",
 }
+NULLS = "constant", "straight", "equal", "ordered", "increasing", "decreasing", "convex", "concave"
 # What --smooth holds when it is given without a bandwidth.
 DEFAULT_BANDWIDTH = object()
 
@@ -31,6 +32,10 @@ _FIT_EXAMPLES = """\
   shapeqp fit data.csv --x age --y height --spec shape.toml --save model.json
 """
 _COMPARE_EXAMPLES = "  shapeqp compare data.csv --x strain --y slow fast --increasing --ordered\n"
+_TEST_EXAMPLES = """\
+  shapeqp test data.csv --x dose --y response --increasing --null constant
+  shapeqp test data.csv --x dose --y old new --increasing --ordered --null equal
+"""
 _PREDICT_EXAMPLES = "  shapeqp predict model.json --at 0.1 0.5\n  shapeqp predict model.json --inverse 50\n"
 _EXIT_CODES = """
 exit codes:
@@ -65,13 +70,14 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="shapeqp",
         description="Fit curves to data under constraints on their shape.",
-        epilog=f"examples:\n{_FIT_EXAMPLES}{_COMPARE_EXAMPLES}{_PREDICT_EXAMPLES}{_EXIT_CODES}",
+        epilog=f"examples:\n{_FIT_EXAMPLES}{_COMPARE_EXAMPLES}{_TEST_EXAMPLES}{_PREDICT_EXAMPLES}{_EXIT_CODES}",
     )
     parser.add_argument("--version", action="version", version=f"shapeqp {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,compare,predict}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,compare,test,predict}")
     for name, purpose, examples, add_flags in (
         ("fit", "fit curves to a table and write them as CSV", _FIT_EXAMPLES, _add_fit),
         ("compare", "solve with every capable backend and compare them", _COMPARE_EXAMPLES, _add_compare),
+        ("test", "test a hypothesis about the shape or the order", _TEST_EXAMPLES, _add_test),
         ("predict", "evaluate a saved fit", _PREDICT_EXAMPLES, _add_predict),
     ):
         epilog = f"examples:\n{examples}{_EXIT_CODES}"
@@ -107,6 +113,19 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     add("--backend", nargs="+", action="extend", metavar="NAME", help="the solvers (default: all)")
     _add_limits(add)
     add("--plot", metavar="FILE", help="draw their convergence, as .png, .svg or .pdf")
+    _add_reading(parser)
+
+
+def _add_test(parser: argparse.ArgumentParser) -> None:
+    _add_columns(parser)
+    _add_shape(parser)
+    add = parser.add_argument_group(
+        "testing", "The shape above is taken as known, and the null is added to it."
+    ).add_argument
+    add("--null", nargs="+", action="append", metavar=("SHAPE", "CURVE"), help=f"one of {', '.join(NULLS)}")
+    add("--null-spec", metavar="FILE", help="a TOML file of the null's constraints")
+    add("--draws", type=_count, metavar="N", help="how many data sets to simulate (default: 999)")
+    add("--seed", type=int, metavar="N", help="for the draws (default: 0)")
     _add_reading(parser)
 
 
@@ -179,6 +198,10 @@ def _add_results(parser: argparse.ArgumentParser) -> Any:
         metavar="BANDWIDTH",
         help="write the kernel-smoothed curves instead; the bandwidth is in the units of x",
     )
+    level: dict[str, Any] = {"nargs": "?", "const": 0.95, "type": _level, "metavar": "LEVEL"}
+    group.add_argument("--interval", **level, help="add confidence limits for each x (default level: 0.95)")
+    group.add_argument("--band", **level, help="add confidence limits that hold for all curves and x at once")
+    group.add_argument("--sigma", type=_positive, help="for those, the known standard deviation of the noise")
     return group
 
 
@@ -203,6 +226,12 @@ def _number(text: str) -> float:
 def _positive(text: str) -> float:
     if not 0 < (value := _number(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"must be finite and above 0, not {text}")
+    return value
+
+
+def _level(text: str) -> float:
+    if not 0 < (value := _number(text)) < 1:
+        raise argparse.ArgumentTypeError(f"must lie between 0 and 1, as 0.95 does, not {text}")
     return value
 
 

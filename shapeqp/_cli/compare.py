@@ -17,7 +17,7 @@ def run(arguments: Namespace) -> Status:
     problem = job.problem(job.observations.rows)
     comparison = problem.compare(arguments.backend, progress=is_watched() or None, **stated_limits(arguments))
     if arguments.plot is not None:
-        write_plot(comparison, arguments.plot)
+        write_plot(comparison.plot, arguments.plot)
     with standard_output() as stream:
         stream.write(f"{comparison}\n".encode(errors="replace"))
     return Status.OK if comparison.ok else Status.DISAGREEMENT

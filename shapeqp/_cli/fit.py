@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import shapeqp as sq
 from shapeqp._cli.arguments import stated_limits
+from shapeqp._cli.error_bars import error_bars, limit_columns, limits
 from shapeqp._cli.outputs import check_outputs, write_curves, write_plot
 from shapeqp._cli.problems import Job, read_job
 from shapeqp._cli.reversal import reversal_warning
 from shapeqp._cli.smoothing import smoothed
 from shapeqp._cli.status import Status, status_of
-from shapeqp._cli.summary import summarise, summarise_groups, summarise_inverse
+from shapeqp._cli.summary import aligned, summarise, summarise_groups, summarise_inverse
 from shapeqp._cli.terminal import is_watched, say
 from shapeqp._io.names import listing, match_name, shown
 from shapeqp._io.results import CurveRows
@@ -25,6 +28,7 @@ def run(arguments: Namespace) -> Status:
         raise sq.DataError("--plot and --save take one fit, so they cannot go with --by")
     if arguments.inverse and arguments.smooth is not None:
         raise sq.DataError("--inverse does not apply to the curves of --smooth; for smooth curves, use --spline")
+    limit_columns(arguments)
     check_outputs(arguments)
     options = _solve_options(arguments)
     job = read_job(arguments, arguments.by)
@@ -49,18 +53,23 @@ def _fit_one(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
         fit.save(arguments.save)
         if curves is not fit:
             say("note: the saved model is the fit before smoothing; give predict --smooth too")
+    if band := error_bars(fit, arguments):
+        say(aligned({"error bars": f"{100 * band.level:g}%. {band.method}"}))
     if arguments.plot is not None:
-        write_plot(curves, arguments.plot, x=arguments.x, y=arguments.y[0] if len(arguments.y) == 1 else None)
-    write_curves(_rows(curves), arguments.output)
-    if arguments.inverse:  # last, since a curve that has none must not cost the fit
-        say(summarise_inverse({"": fit}, arguments.inverse))
+        draw = partial(fit.plot, band=band) if band else curves.plot
+        write_plot(draw, arguments.plot, x=arguments.x, y=arguments.y[0] if len(arguments.y) == 1 else None)
+    try:
+        if arguments.inverse:
+            say(summarise_inverse({"": (fit, band)}, arguments.inverse))
+    finally:  # a curve that has no inverse must not cost the fit
+        write_curves(_rows(curves, band), arguments.output, columns=("x", "fit", *limit_columns(arguments)))
     return Status.OK
 
 
 def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
     groups = job.observations.split(arguments.by)
     errors: dict[str, sq.ShapeQPError] = {}
-    problems, fits, results = {}, {}, []
+    problems, fits, bands, results = {}, {}, {}, []
     for group, rows in groups.items():
         with _recording(errors, group):
             problems[group] = job.problem(rows)
@@ -69,7 +78,9 @@ def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Stat
         with _recording(errors, group):
             if isinstance(outcome, sq.ShapeQPError):
                 raise outcome
-            results += _rows(smoothed(outcome, arguments.smooth), group)
+            with _warnings_from(f"{arguments.by} {shown(group)}"):
+                bands[group] = error_bars(outcome, arguments)
+            results += _rows(smoothed(outcome, arguments.smooth), bands[group], group)
             fits[group] = outcome
     failed = [group for group in groups if group in errors]
     for group in failed:
@@ -78,9 +89,9 @@ def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Stat
     if backwards := [group for group, fit in fits.items() if reversal_warning(job, groups[group], fit)]:
         say(f"warning: the stated order fits far worse than its reverse for {arguments.by} {listing(backwards)}")
     if fits:
-        write_curves(results, arguments.output, arguments.by)
+        write_curves(results, arguments.output, arguments.by, ("x", "fit", *limit_columns(arguments)))
         if arguments.inverse:
-            say(summarise_inverse(fits, arguments.inverse))
+            say(summarise_inverse({group: (fit, bands[group]) for group, fit in fits.items()}, arguments.inverse))
     return status_of(errors[failed[0]]) if failed else Status.OK
 
 
@@ -93,6 +104,14 @@ def _recording(errors: dict[str, sq.ShapeQPError], group: str) -> Iterator[None]
         errors[group] = error
 
 
-def _rows(curves: Any, *group: str) -> list[CurveRows]:
+@contextmanager
+def _warnings_from(source: str) -> Iterator[None]:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for warning in caught:
+        say(f"warning: {source}: {warning.message}")
+
+
+def _rows(curves: Any, band: sq.Band | None, *group: str) -> list[CurveRows]:
     pairs = zip(curves.names, curves.values, strict=True)
-    return [CurveRows((*group, str(name)), curves.x, values) for name, values in pairs]
+    return [CurveRows((*group, str(name)), curves.x, values, *limits(band, name)) for name, values in pairs]

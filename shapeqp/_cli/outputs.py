@@ -6,7 +6,7 @@ import os
 import stat
 import sys
 from argparse import Namespace
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,11 @@ def check_outputs(arguments: Namespace) -> None:
     flags = vars(arguments)
     taken = {
         _stream_identity(sys.stdin) if path == STANDARD_INPUT else _identity(path): role
-        for role, path in (("the input", flags["file"]), ("the --spec file", flags.get("spec")))
+        for role, path in (
+            ("the input", flags["file"]),
+            ("the --spec file", flags.get("spec")),
+            ("the --null-spec file", flags.get("null_spec")),
+        )
         if path is not None
     }
     outputs = {flag: flags[flag] for flag in ("output", "plot", "save") if flags.get(flag) is not None}
@@ -96,11 +100,11 @@ def write_curves(
             write_results(results, Path(output))
 
 
-def write_plot(subject: Any, path: str, x: str | None = None, y: str | None = None) -> None:
-    """Draw anything that has ``plot(ax)``, without pyplot and so without a display."""
+def write_plot(draw: Callable[[Any], object], path: str, x: str | None = None, y: str | None = None) -> None:
+    """Draw on new axes, without pyplot and so without a display."""
     figure = require("matplotlib.figure", "plot").Figure(figsize=(8, 5), layout="constrained")
     axes = figure.add_subplot()
-    subject.plot(axes)
+    draw(axes)
     for axis, name, plain in ((axes.xaxis, x, "x"), (axes.yaxis, y, "y")):
         if name is not None:
             # Any other label gives the origin or the unit that the ticks count in.

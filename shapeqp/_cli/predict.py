@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shapeqp as sq
+from shapeqp._cli.error_bars import error_bars, limit_columns, limits
 from shapeqp._cli.outputs import check_outputs, write_curves
 from shapeqp._cli.smoothing import smoothed
 from shapeqp._cli.status import Status
@@ -26,6 +27,7 @@ def run(arguments: Namespace) -> Status:
         raise sq.DataError("--kind, --outside, --inverse and --derivative do not apply to the curves of --smooth")
     if arguments.inverse and (arguments.derivative or arguments.outside):
         raise sq.DataError("--derivative and --outside go with --at, and not with --inverse")
+    limit_columns(arguments)
     check_outputs(arguments)
     (_invert if arguments.inverse else _evaluate)(sq.load(arguments.file), arguments, options)
     return Status.OK
@@ -34,19 +36,26 @@ def run(arguments: Namespace) -> Status:
 def _evaluate(fit: sq.Fit, arguments: Namespace, options: dict[str, str]) -> None:
     x, curves = _points(arguments.at, fit.x), smoothed(fit, arguments.smooth)
     method, column = ("derivative", "derivative") if arguments.derivative else ("predict", "fit")
-    results = [CurveRows([str(name)], x, getattr(curves[name], method)(x, **options)) for name in fit.names]
+    band = error_bars(fit, arguments, x)
+    results = [
+        CurveRows([str(name)], x, getattr(curves[name], method)(x, **options), *limits(band, name))
+        for name in fit.names
+    ]
     if arguments.outside is None and ((x < fit.x[0]) | (x > fit.x[-1])).any():
         first, last = durations.as_text(fit.x[[0, -1]]) if fit.x.dtype.kind == "m" else fit.x[[0, -1]]
         say(f"note: the data cover x = {first} to {last}; beyond that the curves level off")
-    write_curves(results, arguments.output, columns=("x", column))
+    write_curves(results, arguments.output, columns=("x", column, *limit_columns(arguments)))
 
 
 def _invert(fit: sq.Fit, arguments: Namespace, options: dict[str, str]) -> None:
-    y = np.array(arguments.inverse)
-    results = [CurveRows([str(name)], y, fit[name].inverse(y, **options)) for name in fit.names]
+    y, band = np.array(arguments.inverse), error_bars(fit, arguments)
+    results = [
+        CurveRows([str(name)], y, fit[name].inverse(y, **options), *(band[name].inverse(y) if band else ()))
+        for name in fit.names
+    ]
     if any(np.isnan(rows.columns[1]).any() for rows in results):
         say("note: x is missing where a curve does not take the value within the data")
-    write_curves(results, arguments.output, columns=("y", "x"))
+    write_curves(results, arguments.output, columns=("y", "x", *limit_columns(arguments)))
 
 
 def _points(texts: Sequence[str], grid: NDArray[Any]) -> NDArray[Any]:

@@ -49,8 +49,10 @@ class Job:
         return sq.Problem(data, constraints, loss=loss, penalty=self.spec.penalty, basis=self.spec.basis)
 
 
-def read_job(arguments: Namespace, by: str | None = None) -> Job:
+def read_job(arguments: Namespace, by: str | None = None, needs_shape: bool = True) -> Job:
     spec = _spec(arguments)
+    if needs_shape and not (spec.constraints or spec.penalty or spec.basis):
+        raise sq.DataError("state a shape, with a flag such as --increasing or --convex, or in a --spec file")
     columns = Columns(arguments.x, arguments.y, arguments.curve, arguments.weights or (), by, spec.columns)
     options = ReadOptions(
         encoding=arguments.encoding,
@@ -86,8 +88,6 @@ def _spec(arguments: Namespace) -> Spec:
         raise sq.DataError(
             f"a spline has its own roughness; in {arguments.spec}, put lam in [basis] and drop [penalty]"
         )
-    if not (constraints or stated.penalty or basis):
-        raise sq.DataError("state a shape, with a flag such as --increasing or --convex, or in a --spec file")
     return Spec(constraints, losses, stated.penalty, "log" if arguments.log_x else stated.x_scale, basis)
 
 

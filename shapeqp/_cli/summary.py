@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,20 +26,24 @@ def summarise(fit: sq.Fit, curves: Any) -> str:
         lines["roughness"] = f"lam {fit.penalty.lam:.6g}"
     if curves is not fit:
         lines["smoothed"] = f"bandwidth {curves.bandwidth:.6g}; the certificate is for the fit before smoothing"
-    return _aligned(lines)
+    return aligned(lines)
 
 
-def summarise_inverse(fits: Mapping[str, sq.Fit], levels: Sequence[float]) -> str:
+def summarise_inverse(fits: Mapping[str, tuple[sq.Fit, sq.Band | None]], levels: Sequence[float]) -> str:
     """A line for each level and curve. The fits are named by their group, or by nothing."""
     lines = []
-    for level in levels:
-        for group, fit in fits.items():
-            for name in fit.names:
-                x = fit[name].inverse([level])
-                text = f"{x[0]:.6g}" if x.dtype.kind == "f" else readable(x)[0]
-                where = "not within the data" if np.isnan(x[0]) else f"at x = {text}"
-                lines.append(_aligned({f"reaches {level:g}": f"{group}{', ' * bool(group)}{name}: {where}"}))
+    for level, (group, (fit, band)) in product(levels, fits.items()):
+        for name in fit.names:
+            x = fit[name].inverse([level])
+            where = "not within the data" if np.isnan(x[0]) else f"at x = {_text(x)}"
+            if band is not None:
+                where += f" (from {' to '.join(map(_text, band[name].inverse([level])))})"
+            lines.append(aligned({f"reaches {level:g}": f"{group}{', ' * bool(group)}{name}: {where}"}))
     return "\n".join(lines)
+
+
+def _text(x: Any) -> str:
+    return f"{x[0]:.6g}" if x.dtype.kind == "f" else str(readable(x)[0])
 
 
 def summarise_groups(fits: Sequence[sq.Fit], count: int) -> str:
@@ -49,8 +54,8 @@ def summarise_groups(fits: Sequence[sq.Fit], count: int) -> str:
         lines["backend"] = ", ".join(sorted({fit.backend for fit in fits}))
         lines["objective"] = f"{sum(fit.objective for fit in fits):.13g} in all"
         lines["certificate"] = f"ok for each (largest violation {violation:.2g}, gap {gap:.2g})"
-    return _aligned(lines)
+    return aligned(lines)
 
 
-def _aligned(lines: dict[str, str]) -> str:
+def aligned(lines: dict[str, str]) -> str:
     return "\n".join(f"{label:<12} {text}" for label, text in lines.items())
