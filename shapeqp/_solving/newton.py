@@ -18,6 +18,8 @@ from shapeqp._model.shapes import Curvature
 from shapeqp._model.tolerances import EPS, SLACK
 
 _MOST_STEPS = 150
+# Levels on their way to infinity are sent ahead by this factor. To let them walk takes weights that only qp can handle.
+_LEAP, _MOST_LEAPS = 3.0, 10
 
 
 def newton(form: Form, run: Run, solve: Callable[[Form], Witness]) -> Matched:
@@ -25,6 +27,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form], Witness]) -> Matched:
     loss, fidelity = form.on_link, form.fidelity
     assert loss is not None
     levels, floor, errors = loss.start(fidelity), FIRST_FLOOR, [math.inf]
+    leaps = 0 if loss.link.is_identity or _smooth_at(form).any() else _MOST_LEAPS
     for run.iterations in range(1, _MOST_STEPS + 1):
         inner = solve(squares := form.near(levels, floor))
         witness, fitted = Matched(inner.values, inner, levels, floor), fidelity.gather(inner.values)
@@ -32,9 +35,13 @@ def newton(form: Form, run: Run, solve: Callable[[Form], Witness]) -> Matched:
         if error <= run.tol / 1e4 or errors[-1] / 2 < error <= run.tol / 10 or run.spent:
             break
         length = _length(form, squares, levels, step)
-        if length == 1 and errors[-1] / 2 < error < 1e-3:  # the floor is what holds it back
-            floor = EPS
         levels = levels + length * step
+        if length == 1 and errors[-1] / 2 < error < 1e-3:  # the floor is what holds it back
+            running = _running_off(form, levels, step)
+            if leaps and running.any():
+                levels, leaps = np.where(running, _LEAP * levels, levels), leaps - 1
+            else:
+                floor = EPS
         errors.append(error)
         if error == math.inf and np.abs(step).max() < 1e-6 * form.unit:  # closing in on a fit of infinite deviance
             break
@@ -44,6 +51,11 @@ def newton(form: Form, run: Run, solve: Callable[[Form], Witness]) -> Matched:
     run.check(witness)
     run.outcome(MORE_TIME)
     return witness
+
+
+def _running_off(form: Form, levels: Floats, step: Floats) -> Flags:
+    """The observations at an end of the domain whose levels are near it, and moving on."""
+    return (np.abs(levels) > 6) & (step * levels > 0) & (form.link.level(form.fidelity.y) == np.copysign(np.inf, step))
 
 
 def _length(form: Form, squares: Form, levels: Floats, step: Floats) -> float:

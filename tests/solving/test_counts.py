@@ -193,3 +193,13 @@ def test_a_curve_that_is_straight_in_a_window_may_reach_its_limit_beyond():
     fit = sq.fit([0, 1, 0, 1, 1, 1], [sq.Increasing(), sq.Straight(between=(0, 3))], loss=sq.Binomial())
     np.testing.assert_allclose(fit.fitted[4:], 1, atol=1e-9)
     np.testing.assert_allclose(fit.fitted[:4], sq.fit([0, 1, 0, 1], [sq.Straight()], loss=sq.Binomial()).fitted)
+
+
+def test_a_bent_curve_reaches_its_limit_at_an_end_without_the_general_solver(rng):
+    x = np.linspace(0, 1, 500)
+    y = (rng.random(500) < 0.3 + 0.4 * x) & (x > 0.01)
+    fit = sq.fit(y, [sq.Increasing(), sq.Concave()], x=x, loss=sq.Binomial())
+    first = y.argmax()
+    rest = sq.fit(y[first:], [sq.Increasing(), sq.Concave()], x=x[first:], loss=sq.Binomial())
+    np.testing.assert_allclose(fit.fitted, np.r_[np.zeros(first), rest.fitted], atol=1e-8)
+    assert fit.backend == "active-set"
