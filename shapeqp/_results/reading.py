@@ -124,7 +124,7 @@ class Solved(Curves):
             how.unit,
             self._levels,
             spline,
-            penalised=bool(spline or (how.penalty and how.penalty.lam)),
+            penalised=bool(spline or (how.penalty and how.penalty.lam and self._layout.axis.size > 2)),
             same=self._same,
             sigma=sigma,
         )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from typing import NoReturn
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -14,37 +15,42 @@ from shapeqp._uncertainty.envelope import Draft, Envelope
 from shapeqp._uncertainty.evidence import Evidence
 from shapeqp._uncertainty.pointwise import draw_blocks, draw_pieces
 from shapeqp._uncertainty.simultaneous import draw_band
-from shapeqp._uncertainty.smooth import smooth_limits
+from shapeqp._uncertainty.smooth import draw_smooth, draw_tube
 
+Method = Callable[[Draft, Evidence, int, float], None]  # writes one curve's limits, each wrong with at most that chance
 _SMOOTH = "a spline that is smoothed less than the fit, with an allowance for its bias"
+_SOURCES: dict[Method, str] = {
+    draw_blocks: "the weight of the block at x",
+    draw_pieces: "the weight of the straight piece at x",
+    draw_band: "limits on many windows of x at once",
+    draw_smooth: _SMOOTH,
+    draw_tube: _SMOOTH,
+}
 
 
 @np.errstate(all="ignore")
 def interval(evidence: Evidence, level: float) -> tuple[Envelope, str]:
     _check_losses(evidence, "an interval", Squared | Counts)
-    tail, bent = (1 - level) / 2, [bool(signs[Curvature]) for signs in evidence.signs]
     if not evidence.penalised:
         if other := evidence.structure.beyond(Monotone, Curvature, Order, Bound):
             _refuse("an interval", f"under {other} on the grid")
         _require_shapes(evidence, "an interval")
-    draft = Draft(evidence, steps=not (evidence.penalised or all(bent)))
-    for curve, signs in enumerate(evidence.signs):
-        if evidence.penalised:
-            _draw_smooth(draft, evidence, curve, tail, simultaneous=False)
-        elif bent[curve]:
-            draw_pieces(draft, evidence, curve, tail)
-        else:
-            draw_blocks(draft, evidence, curve, tail)
-        if (evidence.penalised or bent[curve]) and len(signs[Monotone]) == 1:
+    methods = [_pointwise_method(signs, evidence.penalised) for signs in evidence.signs]
+    draft = Draft(evidence, steps=draw_blocks in methods and not evidence.penalised)
+    for curve, (draw, signs) in enumerate(zip(methods, evidence.signs, strict=True)):
+        draw(draft, evidence, curve, (1 - level) / 2)
+        if draw is not draw_blocks and len(signs[Monotone]) == 1:
             draft.smooth_over(curve, *signs[Monotone])
     draft.tighten()
     evidence.warn_if_contradicted(stacklevel=5)
-    names = ["the weight of the straight piece at x" if each else "the weight of the block at x" for each in bent]
-    source = _SMOOTH if evidence.penalised else " or ".join(dict.fromkeys(names))
-    return (
-        draft.finish(),
-        f"Approximate pointwise intervals, from {source}. {_assumptions(evidence, evidence.penalised)}",
-    )
+    return draft.finish(), _described("Approximate pointwise intervals", evidence, methods)
+
+
+def _pointwise_method(signs: dict[type, set[int]], penalised: bool) -> Method:
+    """A level or a line is one block or piece, whatever its basis."""
+    if len(signs[Monotone]) > 1 or not (penalised or signs[Curvature]):
+        return draw_blocks
+    return draw_smooth if penalised and len(signs[Curvature]) < 2 else draw_pieces
 
 
 @np.errstate(all="ignore")
@@ -64,11 +70,9 @@ def band(evidence: Evidence, level: float) -> tuple[Envelope, str]:
         for curve, signs in enumerate(evidence.signs)
     )
     draft = Draft(evidence, steps and all(shaped))
-    for curve, known in enumerate(shaped):
-        if known:
-            draw_band(draft, evidence, curve, tail)
-        else:
-            _draw_smooth(draft, evidence, curve, tail, simultaneous=True)
+    methods = [draw_band if known else draw_tube for known in shaped]
+    for curve, draw in enumerate(methods):
+        draw(draft, evidence, curve, tail)
     if draft.tighten():
         warnings.warn(
             "no curves of the stated shape lie within the band, so the data contradict that shape or the assumed "
@@ -76,22 +80,12 @@ def band(evidence: Evidence, level: float) -> tuple[Envelope, str]:
             stacklevel=5,
         )
     evidence.warn_if_contradicted(stacklevel=5)
-    sources = dict.fromkeys("limits on many windows of x at once" if known else _SMOOTH for known in shaped)
-    return (
-        draft.finish(),
-        f"A simultaneous band, from {' or '.join(sources)}. {_assumptions(evidence, not all(shaped))}",
-    )
+    return draft.finish(), _described("A simultaneous band", evidence, methods)
 
 
-def _draw_smooth(draft: Draft, evidence: Evidence, curve: int, tail: float, simultaneous: bool) -> None:
-    draft.lower[curve, 1:-1], draft.upper[curve, 1:-1] = map(
-        evidence.link.level, smooth_limits(evidence, curve, draft.positions, tail, simultaneous)
-    )
-
-
-def _check_losses(evidence: Evidence, what: str, kinds: object) -> None:
+def _check_losses(evidence: Evidence, what: str, kinds: Any) -> None:
     for loss in evidence.losses:
-        if not isinstance(loss, kinds):  # type: ignore[arg-type]
+        if not isinstance(loss, kinds):
             hint = (
                 "use band()"
                 if isinstance(loss, Quantile | Absolute)
@@ -113,7 +107,7 @@ def _refuse(what: str, case: str) -> NoReturn:
     raise UnsupportedError(f"there is no sound method for {what} {case}; fit it with basis=Spline()")
 
 
-def _assumptions(evidence: Evidence, smooth: bool) -> str:
+def _described(what: str, evidence: Evidence, methods: Sequence[Method]) -> str:
     def noise(loss: Loss) -> str:
         if isinstance(loss, Counts):
             return f"{type(loss).__name__} counts whose weights are their trials or exposure"
@@ -123,6 +117,10 @@ def _assumptions(evidence: Evidence, smooth: bool) -> str:
             return "with roughly symmetric noise whose spread changes slowly along x"
         return f"with Gaussian noise of standard deviation {evidence.sigma:g} at weight 1"
 
-    truth = "are smooth and meet the constraints" if smooth else "meet the constraints"
+    sources = dict.fromkeys(_SOURCES[method] for method in methods)
+    truth = "are smooth and meet the constraints" if _SMOOTH in sources else "meet the constraints"
     kinds = " or ".join(dict.fromkeys(map(noise, evidence.losses)))
-    return f"It assumes that the true curves {truth}, and that the observations are independent, {kinds}."
+    return (
+        f"{what}, from {' or '.join(sources)}. It assumes that the true curves {truth}, and that the observations are "
+        f"independent, {kinds}."
+    )

@@ -24,7 +24,7 @@ _INNER_END = 0.35
 def draw_blocks(draft: Draft, evidence: Evidence, curve: int, tail: float) -> None:
     cells, noise, loss = evidence.cells[curve], evidence.noise[curve], evidence.losses[curve]
     fit, signs = evidence.fitted(curve), evidence.signs[curve][Monotone]
-    starts = np.flatnonzero(np.append(True, np.abs(np.diff(fit)) > evidence.same))
+    starts = np.flatnonzero(np.append(True, np.abs(np.diff(fit)) > (evidence.same if len(signs) == 1 else np.inf)))
     sizes, weight = np.diff(starts, append=cells.size), np.add.reduceat(cells.weight, starts)
     mean, way = evidence.link.value(fit[starts]), max(signs)
     down = up = np.full(starts.size, noise.quantile(tail))
@@ -67,7 +67,7 @@ def draw_pieces(draft: Draft, evidence: Evidence, curve: int, tail: float) -> No
     cells, noise, signs = evidence.cells[curve], evidence.noise[curve], evidence.signs[curve][Curvature]
     fit, x = evidence.fitted(curve), (cells.x - cells.x[0]) / (cells.x[-1] - cells.x[0] or 1.0)
     centre, weight, variance = _linearised(evidence, curve)
-    knots = _kinks(x, fit, evidence.unit if evidence.link.is_identity else 1.0)
+    knots = _kinks(x, fit, np.inf if len(signs) > 1 else evidence.unit if evidence.link.is_identity else 1.0)
     level, slope = _variances(x, weight, variance, knots)
     spread = level + slope if len(signs) > 1 else _LEVEL * level + _SLOPE * slope
     reach = noise.quantile(tail) * np.sqrt(spread) * (cells.unit if evidence.link.is_identity else 1.0)

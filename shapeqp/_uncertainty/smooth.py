@@ -15,6 +15,7 @@ from shapeqp._model.axis import Axis
 from shapeqp._model.losses import Counts
 from shapeqp._solving.lam import best_lam
 from shapeqp._uncertainty.cells import Cells
+from shapeqp._uncertainty.envelope import Draft
 from shapeqp._uncertainty.evidence import Evidence
 
 # These were set by simulation, on other truths than those of ``benchmarks/coverage.py``.
@@ -31,10 +32,12 @@ class _Estimate(NamedTuple):
     moves: Floats
 
 
-def smooth_limits(
-    evidence: Evidence, curve: int, positions: Floats, tail: float, simultaneous: bool
-) -> tuple[Floats, Floats]:
-    """In the units of y, whatever the link: a true curve may well reach 0 or 1."""
+def draw_tube(draft: Draft, evidence: Evidence, curve: int, tail: float) -> None:
+    draw_smooth(draft, evidence, curve, tail, simultaneous=True)
+
+
+def draw_smooth(draft: Draft, evidence: Evidence, curve: int, tail: float, simultaneous: bool = False) -> None:
+    """It works in the units of y, whatever the link: a true curve may well reach 0 or 1."""
     cells, noise, loss = evidence.cells[curve], evidence.noise[curve], evidence.losses[curve]
     variance = noise.variance
     if simultaneous and noise.freedom < np.inf:  # the few outliers of heavy tails decide where a band fails
@@ -53,7 +56,8 @@ def smooth_limits(
         skew *= 1 - 2 * np.clip(values / high, 0.0, 1.0)
         lower = (lower.clip(0.0, high) + np.minimum(skew, 0.0)).clip(0.0)
         upper = (upper.clip(0.0) + np.maximum(skew, 0.0)).clip(0.0, high)
-    return np.interp(positions, smoother.mesh, lower), np.interp(positions, smoother.mesh, upper)
+    for side, limits in (draft.lower, lower), (draft.upper, upper):
+        side[curve, 1:-1] = evidence.link.level(np.interp(draft.positions, smoother.mesh, limits))
 
 
 class _Smoother:

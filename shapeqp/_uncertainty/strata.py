@@ -9,7 +9,9 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from shapeqp._model.arrays import Flags, Floats, Ints
+from shapeqp._model.losses import Counts
 from shapeqp._model.shapes import Monotone, Order
+from shapeqp._model.tolerances import TIGHT
 from shapeqp._uncertainty.evidence import Evidence
 from shapeqp._uncertainty.nulls import Shape
 
@@ -61,13 +63,17 @@ def _components(tails: Ints, heads: Ints, size: int) -> Ints:
 
 def _apart(evidence: Evidence, part: Order) -> Flags:
     """The grid points around which the upper curve is clearly higher. To mix the two there would only add noise."""
-    (low, low_variance), (high, high_variance) = (_local_mean(evidence, curve) for curve in (part.curve, part.above))
-    return (high - low) / evidence.unit > _CLEARLY * np.sqrt(low_variance + high_variance)
+    (low, high), weights, variances = np.swapaxes([_locally(evidence, k) for k in (part.curve, part.above)], 0, 1)
+    if isinstance(loss := evidence.losses[0], Counts):  # as if they were equal: a run of zeros seems not to vary
+        common = (low * weights[0] + high * weights[1]) / weights.sum(axis=0)
+        variances = common * (1 - common / loss._identity.high) / evidence.unit**2
+    return (high - low) / evidence.unit > _CLEARLY * np.sqrt((np.abs(variances) / weights).sum(axis=0)) + TIGHT
 
 
-def _local_mean(evidence: Evidence, curve: int) -> tuple[Floats, Floats]:
+def _locally(evidence: Evidence, curve: int) -> list[Floats]:
+    """Around each grid point: the mean, its weight, and the variance at weight 1."""
     cells, grid, observed = evidence.cells[curve], evidence.layout.axis.positions, evidence.cells[curve].count.sum()
     width = int(max(12, observed / 10) * cells.size / observed) | 1
     amounts = np.array([np.ones(cells.size), cells.mean, evidence.noise[curve].variance]) * cells.weight
     weight, total, variance = ndimage.uniform_filter1d(amounts, width, mode="constant") * width
-    return np.interp(grid, cells.x, total / weight), np.interp(grid, cells.x, np.abs(variance) / weight**2)
+    return [np.interp(grid, cells.x, each) for each in (total / weight, weight, variance / weight)]

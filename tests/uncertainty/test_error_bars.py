@@ -62,10 +62,11 @@ def test_the_upper_limit_of_a_convex_curve_is_convex(kind, y):
 
 
 @pytest.mark.filterwarnings("ignore:the residuals")
-def test_a_line_and_a_level_get_the_classical_intervals(y):
+@pytest.mark.parametrize("basis", [None, sq.Spline()])
+def test_a_line_and_a_level_get_the_classical_intervals(y, basis):
     weights, design = 1 + X, np.column_stack((1 + 0 * X, X))
     for shape, columns in (sq.Straight(), design), (sq.Constant(), design[:, :1]):
-        fit = sq.fit(y[0], [shape], x=X, weights=weights)
+        fit = sq.fit(y[0], [shape], x=X, weights=weights, basis=basis)
         leverage = np.sum(columns @ np.linalg.inv(columns.T * weights @ columns) * columns, axis=1)
         reach = stats.norm.ppf(0.95) * 2 * np.sqrt(leverage)
         np.testing.assert_allclose(
