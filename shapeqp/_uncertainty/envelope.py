@@ -101,6 +101,14 @@ class Draft:
                 nearest = fit_rows(rising, np.ones(known.size))
                 side[1 + known] = link.level(sign * (nearest + 0.3 * (np.maximum.accumulate(rising) - nearest)))
 
+    def meet_halfway(self) -> None:
+        """Order pointwise limits that were found curve by curve. The tightest of K would miss K times as often."""
+        whole = self._stretched(self._evidence.structure)
+        orders = whole.with_parts(whole.of(Order))
+        self.lower, self.upper = (
+            raised(orders, side, 1) / 2 + raised(orders, side, -1) / 2 for side in (self.lower, self.upper)
+        )
+
     def tighten(self) -> bool:
         """Pass each limit on as far as bounds, monotonicity and order carry it. Return whether any then cross."""
         structure, places = self._evidence.structure, self.places.copy()

@@ -41,6 +41,8 @@ def interval(evidence: Evidence, level: float) -> tuple[Envelope, str]:
         draw(draft, evidence, curve, (1 - level) / 2)
         if draw is not draw_blocks and len(signs[Monotone]) == 1:
             draft.smooth_over(curve, *signs[Monotone])
+    if evidence.penalised:
+        draft.meet_halfway()
     draft.tighten()
     evidence.warn_if_contradicted(stacklevel=5)
     return draft.finish(), _described("Approximate pointwise intervals", evidence, methods)

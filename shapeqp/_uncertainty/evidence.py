@@ -67,6 +67,13 @@ class Evidence:
                 found[curve] = Noise(mean * (1 - mean / loss._identity.high) / self.unit**2, np.inf)
         return found
 
+    def variances(self) -> Floats:
+        """That of the noise at each observation."""
+        table = np.zeros(self.layout.shape)
+        for curve, noise in self.noise.items():
+            table[curve, self.cells[curve].columns] = noise.variance
+        return self.layout.gather(table)
+
     def fitted(self, curve: int) -> Floats:
         """The levels at a curve's cells."""
         return self.levels[curve] if self.fidelity.complete else self.levels[curve, self.cells[curve].columns]

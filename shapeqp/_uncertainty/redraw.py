@@ -13,6 +13,7 @@ from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.layout import Layout
 from shapeqp._model.losses import Counts
+from shapeqp._uncertainty.evidence import Evidence
 
 FEW = 30  # observations, from which the shape of the noise cannot be learnt
 _FEW_IN_A_STRATUM = 12
@@ -57,36 +58,46 @@ def permuted(fidelity: Fidelity, strata: Ints, across_x: bool) -> Scheme:
     return Scheme(draw, f"permuting the curves {where}. It assumes that their noise is alike there")
 
 
-def turned(fidelity: Fidelity, strata: Ints, sloping: bool, unit: float) -> Scheme:
-    """Each stratum keeps its mean, or its line, and its sum of squares. The residuals get another direction."""
-    (members, own), layout = _members(strata), fidelity.layout
-    root = np.sqrt(fidelity.w[members] / fidelity.w.max())
-    directions: list[Floats] = []
+class _Trends:
+    """A level, or a line in x, for each stratum. Vectors are multiplied by the ``root`` of their weights."""
 
-    def rest(vector: Floats) -> Floats:
-        for direction in directions:
-            vector = vector - direction * np.bincount(own, direction * vector)[own]
+    def __init__(self, strata: Ints, root: Floats, x: Floats | None) -> None:
+        self._strata = strata
+        self._directions: list[Floats] = []
+        for column in [root] if x is None else [root, root * x]:
+            self._directions.append((rest := self.removed_from(column)) / _lengths(rest, strata))
+
+    def removed_from(self, vector: Floats) -> Floats:
+        for direction in self._directions:
+            vector = vector - direction * np.bincount(self._strata, direction * vector)[self._strata]
         return vector
 
-    def lengths(vector: Floats, groups: Ints) -> Floats:
-        return np.maximum(np.sqrt(np.bincount(groups, vector**2)), 1e-300)[groups]
 
-    def from_first(values: Floats) -> Floats:
-        return values - values[own.searchsorted(own)]
+def _lengths(vector: Floats, groups: Ints) -> Floats:
+    return np.maximum(np.sqrt(np.bincount(groups, vector**2)), 1e-300)[groups]
 
-    x = from_first(layout.axis.positions[layout.cells[members] % layout.axis.size]) / (layout.axis.span or 1.0)
-    for column in (root, root * x)[: 1 + sloping]:
-        directions.append((column := rest(column)) / lengths(column, own))
-    residuals = rest(root * from_first(fidelity.y[members]) / unit)
+
+def turned(fidelity: Fidelity, strata: Ints, sloping: bool, evidence: Evidence) -> Scheme:
+    """Each stratum keeps its mean, or its line, and its sum of squares. The residuals get another direction."""
+    (members, own), layout, unit = _members(strata), fidelity.layout, evidence.unit
+    root, firsts = np.sqrt(fidelity.w[members] / fidelity.w.max()), own.searchsorted(own)
+    x, y = layout.axis.positions[layout.cells[members] % layout.axis.size], fidelity.y[members]
+    along = (x - x[firsts]) / (layout.axis.span or 1.0) if sloping else None
+    trends = _Trends(own, root, along)
+    sizes = residuals = trends.removed_from(root * (y - y[firsts]) / unit)
     gaussian = (np.bincount(own)[own] < _FEW_IN_A_STRATUM) | (np.count_nonzero(fidelity.w) < FEW)
+    if not gaussian.all():  # where the noise is small, residuals of plain least squares are mostly the trend's error
+        variance = evidence.variances()[members]
+        quiet = 1 / np.sqrt(variance / (variance.mean() or 1.0) + 0.01)
+        sizes = _Trends(own, root * quiet, along).removed_from(residuals * quiet) / quiet
     groups = np.where(gaussian, 0, own + 1)  # small strata share one variance
-    length = lengths(residuals, groups)
+    length = _lengths(residuals, groups)
 
     def draw(random: np.random.Generator) -> Fidelity:
-        noise = residuals * signs(random, own.size)
+        noise = sizes * signs(random, own.size)
         noise[gaussian] = random.standard_normal(np.count_nonzero(gaussian))
-        noise = rest(noise)
-        change = noise / lengths(noise, groups) * length - residuals
+        noise = trends.removed_from(noise)
+        change = noise / _lengths(noise, groups) * length - residuals
         return _with(fidelity, members, fidelity.y[members] + unit * change / root)
 
     if gaussian.all():

@@ -98,12 +98,12 @@ def _trials(contest: Contest, claims: Claims, fit: Side, null: Side, rise: float
         elif counts:
             schemes.append(redraw.dealt(form.fidelity, strata, counts))
         else:
-            schemes.append(redraw.turned(form.fidelity, strata, False, form.unit))
+            schemes.append(redraw.turned(form.fidelity, strata, False, evidence))
     if claims.straight and counts:
         means = null.evidence.link.value(evidence.layout.gather(null.evidence.levels))
         schemes.append(redraw.sampled(form.fidelity, means, counts))
     elif claims.straight:
-        schemes.append(redraw.turned(form.fidelity, straight_strata(evidence, claims.straight), True, form.unit))
+        schemes.append(redraw.turned(form.fidelity, straight_strata(evidence, claims.straight), True, evidence))
     # A draw keeps all that the fit of one kind of equality depends on.
     kept = sum(map(bool, claims)) == 1 and not (claims.order or contest.spline or (counts and claims.straight))
     for scheme in schemes:
