@@ -7,20 +7,23 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import biviso, ratios, scaling, splines
+from benchmarks import biviso, coverage, ratios, scaling, significance, splines, uncertainty
 
 TABLES = {
     "ratios": ratios.table,
     "biviso": biviso.table,
     "splines": splines.table,
+    "uncertainty": uncertainty.table,
     "families": scaling.families,
     "shapes": scaling.shapes,
     "memory": scaling.memory,
     "first-call": scaling.first_call,
 }
+# These take many minutes, and run only when named.
+STUDIES = {"coverage": coverage.table, "significance": significance.table}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("--table", choices=TABLES, action="append", help="only this table")
+parser.add_argument("--table", choices=TABLES | STUDIES, action="append", help="only this table")
 parser.add_argument("--only", default="", help="only the rows whose name holds this text")
 arguments = parser.parse_args()
 packages = ", ".join(
@@ -29,5 +32,5 @@ packages = ", ".join(
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}")
 for name in arguments.table or TABLES:
     print(f"\n## {name}\n")
-    for line in TABLES[name](arguments.only):
+    for line in (TABLES | STUDIES)[name](arguments.only):
         print(line, flush=True)

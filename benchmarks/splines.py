@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import make_lsq_spline
 
 import shapeqp as sq
-from benchmarks.timing import duration, peak_bytes, race, row
+from benchmarks.timing import against, peak_bytes, race, row
 
 # Each with the error of scam's monotone spline on the very data that ``errors`` draws.
 TRUTHS: dict[str, tuple[Callable, float]] = {
@@ -65,27 +65,25 @@ def _unconstrained(x: np.ndarray, y: np.ndarray) -> object:
     return make_lsq_spline(x[order], y[order], np.pad(np.linspace(0, 1, 18), 3, "edge"))
 
 
-def _line(name: str, ours: float, theirs: float, target: float, show: Callable[[float], str] = duration) -> str:
-    return row(
-        name, show(ours), show(theirs), f"{ours / theirs:.3g}", f"{target:g}" + " (missed)" * (ours > target * theirs)
-    )
-
-
 def table(only: str) -> Iterator[str]:
     yield "| Measure | shapeqp | Beside | Ratio | Target |\n| --- | --- | --- | --- | --- |"
     if only in "error":
         found, digits = list(errors()), "{:.4f}".format
-        yield from (_line(f"error on {name}, beside scam", ours, theirs, 1.15, digits) for name, ours, theirs in found)
-        yield _line(
+        yield from (
+            against(f"error on {name}, beside scam", ours, theirs, 1.15, digits) for name, ours, theirs in found
+        )
+        yield against(
             "their geometric mean", *np.exp(np.log([each[1:] for each in found]).mean(axis=0)).tolist(), 1, digits
         )
     if only in "time and memory":
         small, large = (partial(_smooth, *_data(points)) for points in (10**5, 10**6))
         ours, theirs = race(small, partial(_unconstrained, *_data(10**5)))
         if PYGAM.exists():
-            yield _line("100,000 points, beside pyGAM's grid search", ours, _grid_search_seconds(), 0.02)
+            yield against("100,000 points, beside pyGAM's grid search", ours, _grid_search_seconds(), 0.02)
         else:
             yield row("100,000 points, beside pyGAM's grid search", "", "skipped: run `make benchmark`", "", "0.02")
-        yield _line("the same, beside sorting and SciPy's `make_lsq_spline`", ours, theirs, 4)
-        yield _line("1,000,000 points, beside 100,000", *race(large, small), 12)
-        yield _line("the same in memory", peak_bytes(large), peak_bytes(small), 12, lambda size: f"{size / 1e6:.0f} MB")
+        yield against("the same, beside sorting and SciPy's `make_lsq_spline`", ours, theirs, 4)
+        yield against("1,000,000 points, beside 100,000", *race(large, small), 12)
+        yield against(
+            "the same in memory", peak_bytes(large), peak_bytes(small), 12, lambda size: f"{size / 1e6:.0f} MB"
+        )

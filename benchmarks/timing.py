@@ -50,3 +50,9 @@ def duration(value: float) -> str:
 
 def row(*cells: str) -> str:
     return f"| {' | '.join(cells)} |"
+
+
+def against(name: str, ours: float, theirs: float, target: float, show: Callable[[float], str] = duration) -> str:
+    return row(
+        name, show(ours), show(theirs), f"{ours / theirs:.3g}", f"{target:g}" + " (missed)" * (ours > target * theirs)
+    )

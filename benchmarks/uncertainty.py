@@ -1,0 +1,41 @@
+"""The time of error bars and tests, and the width of a calibration band. All data are simulated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import shapeqp as sq
+from benchmarks import problems
+from benchmarks.timing import against, race
+
+
+def _binary_width(seed: int) -> float:
+    x, chance = np.random.default_rng(seed).random((2, 2000))
+    band = sq.fit(chance < x, [sq.Increasing()], x=x, loss=sq.Binomial()).band()
+    return float(np.mean(band.upper - band.lower))
+
+
+def table(only: str) -> Iterator[str]:
+    yield "| Measure | shapeqp | Beside | Ratio | Target |\n| --- | --- | --- | --- | --- |"
+    if only in (name := "mean width of a band for 2,000 binary outcomes, beside R's calibrationband"):
+        yield against(name, float(np.mean([_binary_width(seed) for seed in range(50)])), 0.35, 0.943, "{:.3f}".format)
+    x, y, _ = problems.noisy(2, 100_000)
+    binary = np.random.default_rng(0).random(y.shape) < x
+    fits = {
+        "a chain": partial(sq.fit, y, [sq.Chain()], x=x),
+        "binary outcomes": partial(sq.fit, binary, [sq.Chain()], x=x, loss=sq.Binomial()),
+        "a concave chain": partial(sq.fit, y, [sq.Chain(), sq.Concave()], x=x),
+        "splines": partial(sq.fit, y, [sq.Chain()], x=x, basis=sq.Spline()),
+    }
+    for kind, fit in fits.items():
+        for call in "interval", "band":
+            if only in (name := f"`{call}` for {kind}, 2 × 100,000 points, beside the fit"):
+                yield against(name, *race(getattr(fit(), call), fit), 20)
+    x, y, _ = problems.noisy(2, 1000)
+    for known, null in (sq.Chain(), sq.Equal()), (sq.Chain(), sq.Constant()), (sq.Increasing(), sq.Ordered()):
+        if only in (name := f"999 draws of `{null!r}` within `{known!r}`, 2 × 1,000 points, beside 999 fits"):
+            test = partial(sq.Problem(sq.Data(y, x), [known]).test, null)
+            yield against(name, *race(test, lambda: [sq.fit(y, [sq.Chain()], x=x) for _ in range(999)], 5), 1.5)
