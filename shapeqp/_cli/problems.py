@@ -34,19 +34,22 @@ class Job:
         """The problem on these rows of the table."""
         curves = self.observations.curves(rows)
         data = self.observations.data(curves, self.spec.x_scale)
-        constraints = [
-            constraint
-            for statement in self.spec.constraints
-            for constraint in statement.constraints(
-                list(curves), lambda column, curve: self.observations.values(column, curves[curve])
-            )
-        ]
+        constraints = self.constraints(self.spec.constraints, curves)
         losses = {name: self.losses[name] for name in curves}
         self.observations.check_domains(curves, losses)
         distinct = set(losses.values())
         loss = distinct.pop() if len(distinct) == 1 else losses
         check_cells(*sample_of(data).layout.shape)  # the command writes every cell
         return sq.Problem(data, constraints, loss=loss, penalty=self.spec.penalty, basis=self.spec.basis)
+
+    def constraints(self, statements: list[Statement], curves: dict[str, Rows]) -> list[sq.Constraint]:
+        return [
+            constraint
+            for statement in statements
+            for constraint in statement.constraints(
+                list(curves), lambda column, curve: self.observations.values(column, curves[curve])
+            )
+        ]
 
 
 def read_job(arguments: Namespace, by: str | None = None, needs_shape: bool = True) -> Job:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from dataclasses import replace
 
 import shapeqp as sq
 from shapeqp._cli.arguments import NULLS
@@ -22,7 +21,7 @@ def run(arguments: Namespace) -> Status:
     statements = _null(arguments)
     job = read_job(arguments, needs_shape=False)
     rows = job.observations.rows
-    null = replace(job, spec=replace(job.spec, constraints=statements)).problem(rows).constraints
+    null = job.constraints(statements, job.observations.curves(rows))
     result = job.problem(rows).test(null, arguments.draws or 999, arguments.seed or 0)
     lines = {
         "null": ", ".join(map(repr, null)),
