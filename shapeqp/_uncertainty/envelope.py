@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from shapeqp._cached import cached_property
 from shapeqp._compiler.gaps import raised
 from shapeqp._compiler.isotonic import fit_rows
 from shapeqp._compiler.structure import Structure
@@ -103,22 +104,20 @@ class Draft:
 
     def meet_halfway(self) -> None:
         """Order pointwise limits that were found curve by curve. The tightest of K would miss K times as often."""
-        whole = self._stretched(self._evidence.structure)
-        orders = whole.with_parts(whole.of(Order))
+        orders = self._stretched.with_parts(self._stretched.of(Order))
         self.lower, self.upper = (
             raised(orders, side, 1) / 2 + raised(orders, side, -1) / 2 for side in (self.lower, self.upper)
         )
 
     def tighten(self) -> bool:
         """Pass each limit on as far as bounds, monotonicity and order carry it. Return whether any then cross."""
-        structure, places = self._evidence.structure, self.places.copy()
+        whole = self._stretched
         np.fmax(self.lower, -np.inf, out=self.lower)  # an overflow bounds nothing
         np.fmin(self.upper, np.inf, out=self.upper)
-        for part in structure.of(Bound):
-            columns = part.curve, places[part.window]
+        for part in self._evidence.structure.of(Bound):
+            columns = part.curve, self.places[part.window]
             self.lower[columns] = np.maximum(self.lower[columns], part.lower)
             self.upper[columns] = np.minimum(self.upper[columns], part.upper)
-        whole = self._stretched(structure)
         for part in whole.of(Bound):
             self.lower[part.curve, part.window].clip(part.lower, out=self.lower[part.curve, part.window])
             self.upper[part.curve, part.window].clip(None, part.upper, out=self.upper[part.curve, part.window])
@@ -140,8 +139,10 @@ class Draft:
         lower, upper = np.minimum(self.lower, fit), np.maximum(self.upper, fit)
         return Envelope(self.positions, lower, upper, self._steps, self._evidence.link)
 
-    def _stretched(self, structure: Structure) -> Structure:
+    @cached_property
+    def _stretched(self) -> Structure:
         """The windows on these columns. What holds up to an end of the grid is taken to hold beyond it."""
+        structure = self._evidence.structure
         size, places, parts = structure.axis.size, self.places, []
         for part in structure.parts:
             if isinstance(part, Monotone | Order | Bound):

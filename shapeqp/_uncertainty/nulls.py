@@ -23,10 +23,10 @@ class Claims(NamedTuple):
 
 
 def claims_of(problem: Structure, null: Structure, added: Sequence[object]) -> Claims:
-    old = {_key(part) for part in problem.parts if isinstance(part, Shape)}
+    seen = {_key(part) for part in problem.parts if isinstance(part, Shape)}
     every = {_key(part) for part in null.parts if isinstance(part, Shape)}
-    claims, seen = Claims([], [], [], []), set(old)
-    for part in (part for part in null.parts if id(part.source) in set(map(id, added))):
+    claims, sources = Claims([], [], [], []), set(map(id, added))
+    for part in (part for part in null.parts if id(part.source) in sources):
         if not isinstance(part, Shape) or (isinstance(part, Order) and part.gap):
             raise UnsupportedError(
                 f"there is no sound test of {part.source!r}; a null may say that curves are Constant, Straight, Equal, "

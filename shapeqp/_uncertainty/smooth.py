@@ -69,6 +69,7 @@ class _Smoother:
     def __init__(self, cells: Cells, axis: Axis, variance: Floats, known: bool) -> None:
         self._basis = basis = BSplines(BSplines(rich_breaks(cells.x, axis), 1).mesh(2 if cells.size > 200 else 1), 3)
         self.mesh, self.centre, self._cells = basis.mesh(6), float(np.median(cells.mean)), cells
+        self._on_mesh = basis.at(self.mesh)
         rows, weight, variance = basis.at(cells.x), cells.weight / cells.weight.mean(), variance / cells.weight.mean()
         self.data, left = rows.triangle(weight, (cells.mean - self.centre) / cells.unit, (1, basis.size))
         self.shaken = _dense(rows.triangle(weight * variance, 0 * weight, (1, basis.size))[0][0])
@@ -96,7 +97,7 @@ class _Smoother:
 
     def _estimate(self, lam: float) -> _Estimate:
         basis, triangles = self._basis, np.empty_like(self.data)
-        solution, at = np.empty((1, 1, basis.size)), basis.at(self.mesh)
+        solution, at = np.empty((1, 1, basis.size)), self._on_mesh
         kernels.bands.penalise(self.data, basis.bends, np.array([lam]), triangles, solution, np.empty((1, 3)))
         kernels.bands.whiten(triangles, root := np.eye(basis.size)[None].copy())
         columns, rows = at.combinations(basis.size)
