@@ -207,6 +207,10 @@ class Counts(Frozen, Loss):
     def _link(self) -> Link:
         return self._identity if self.link == "identity" else self._canonical
 
+    def _variance(self, means: Floats) -> Floats:
+        """Of y at weight 1."""
+        return means * (1 - means / self._identity.high)
+
     def _excludes(self, y: Floats) -> Flags:
         return (y < self._identity.low) | (y > self._identity.high)
 

@@ -43,9 +43,8 @@ def _of_counts(form: Form, levels: Floats) -> Squares:
     fidelity, loss = form.fidelity, form.on_link
     assert loss is not None
     if loss.link.is_identity:
-        margin, high = 0.02 * form.unit, loss.link.high
-        means = np.clip(levels, margin, high - margin)
-        y, w = fidelity.y, fidelity.w / (means * (1 - means / high))
+        margin = 0.02 * form.unit
+        y, w = fidelity.y, fidelity.w / loss.counts._variance(np.clip(levels, margin, loss.link.high - margin))
     else:
         squares = matching_squares(fidelity, levels, 1e-12)
         y, w = squares.y, squares.w

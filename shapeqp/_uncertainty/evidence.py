@@ -64,7 +64,7 @@ class Evidence:
         for curve, loss in enumerate(self.losses):
             if isinstance(loss, Counts):
                 mean = self.link.value(self.fitted(curve))
-                found[curve] = Noise(mean * (1 - mean / loss._identity.high) / self.unit**2, np.inf)
+                found[curve] = Noise(loss._variance(mean) / self.unit**2, np.inf)
         return found
 
     def variances(self) -> Floats:
@@ -96,27 +96,24 @@ class Evidence:
             residuals = cells.mean - self.link.value(self.fitted(curve))
             if not (self.penalised or any(self.signs[curve].values())):  # such a fit leaves no residuals to speak of
                 rough = (cells.mean - ndimage.uniform_filter1d(cells.mean, 15, mode="nearest"))[7:-7] / self.unit
-                complaint = correlation(rough) if cells.size >= 200 else None
+                complaint = _correlation(rough) if cells.size >= 200 else None
             elif (noise := self.noise.get(curve)) is None:  # an outlier must not decide for a quantile
                 signs = np.sign(residuals)
-                complaint = correlation(signs - signs.mean())
+                complaint = _correlation(signs - signs.mean())
             else:
                 residuals = residuals / self.unit * np.sqrt(cells.weight)
-                complaint = correlation(residuals) or _excess(residuals, noise, cells)
+                complaint = _correlation(residuals) or _excess(residuals, noise, cells)
             if complaint:
-                warn(f"the residuals of curve {self.sample.names[curve]!r} {complaint}", stacklevel + 1)
+                warnings.warn(
+                    f"the residuals of curve {self.sample.names[curve]!r} {complaint}. Either the noise is not as "
+                    "assumed, and then error bars are too narrow and p-values too small, or the stated shape is wrong. "
+                    "Average dependent readings into independent ones first",
+                    stacklevel=stacklevel + 1,
+                )
                 return
 
 
-def warn(finding: str, stacklevel: int) -> None:
-    warnings.warn(
-        f"{finding}. Either the noise is not as assumed, and then error bars are too narrow and p-values too small, or "
-        "the stated shape is wrong. Average dependent readings into independent ones first",
-        stacklevel=stacklevel + 1,
-    )
-
-
-def correlation(residuals: Floats) -> str | None:
+def _correlation(residuals: Floats) -> str | None:
     """The products are weighed against their own squares, so that uneven noise raises no alarm."""
     products = residuals[1:] * residuals[:-1]
     total, squares = products.sum(), np.square(residuals).sum()

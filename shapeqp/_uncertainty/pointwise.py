@@ -39,7 +39,7 @@ def draw_blocks(draft: Draft, evidence: Evidence, curve: int, tail: float) -> No
     else:
         error = np.sqrt(np.add.reduceat(cells.weight * noise.variance, starts)) / weight * cells.unit
         limits = mean - down * error, mean + up * error
-    low, high = (monotone(limit, sizes.astype(np.float64), way).repeat(sizes) for limit in limits)
+    low, high = (_monotone(limit, sizes.astype(np.float64), way).repeat(sizes) for limit in limits)
     if isinstance(loss, Counts) and free:
         binomial, means = loss._identity.high == 1, mean.repeat(sizes)
         zeros, ones = np.flatnonzero(means == 0)[::way], np.flatnonzero((means == 1) & binomial)[::-way]
@@ -58,7 +58,7 @@ def _within_run(weights: Floats, tail: float, binomial: bool) -> Floats:
     return -np.expm1(-rate) if binomial else rate
 
 
-def monotone(limits: Floats, weights: Floats, way: int) -> Floats:
+def _monotone(limits: Floats, weights: Floats, way: int) -> Floats:
     """The nearest monotone limits. To pass on the tightest would lose coverage, and the widest would gain too much."""
     return way * fit_rows(way * limits, weights) if np.isfinite(limits).all() else limits
 
@@ -94,7 +94,7 @@ def _linearised(evidence: Evidence, curve: int) -> tuple[Floats, Floats, Floats]
     high, total = loss._identity.high, cells.weight.sum()
     margin = min(2 / total**0.8 if link.is_identity else 0.5 / total, high / 4)
     mean = np.clip(link.value(fit), margin, high - margin)
-    variance = mean * (1 - mean / high)
+    variance = loss._variance(mean)
     if link.is_identity:
         return fit, cells.weight, variance / cells.unit**2
     return link.level(mean), cells.weight * variance, np.ones(cells.size)

@@ -66,7 +66,7 @@ def _apart(evidence: Evidence, part: Order) -> Flags:
     (low, high), weights, variances = np.swapaxes([_locally(evidence, k) for k in (part.curve, part.above)], 0, 1)
     if isinstance(loss := evidence.losses[0], Counts):  # as if they were equal: a run of zeros seems not to vary
         common = (low * weights[0] + high * weights[1]) / weights.sum(axis=0)
-        variances = common * (1 - common / loss._identity.high) / evidence.unit**2
+        variances = loss._variance(common) / evidence.unit**2
     return (high - low) / evidence.unit > _CLEARLY * np.sqrt((np.abs(variances) / weights).sum(axis=0)) + TIGHT
 
 
