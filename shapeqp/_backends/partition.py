@@ -1,4 +1,4 @@
-"""The exact solver for K ordered monotone curves."""
+"""The exact solver for K ordered monotone curves, and for partial orders."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ from functools import partial
 
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import Solver
+from shapeqp._backends.cuts import Cuts
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Canonical, Scattered, Witness
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.isotonic import check_custom_fit, fit_by_bisection, fit_least_squares
 from shapeqp._compiler.scatter import Scatter
 from shapeqp._compiler.sparse_table import SparseTable
+from shapeqp._model.shapes import Edges
 
 
 class Partition(Solver):
@@ -20,17 +22,22 @@ class Partition(Solver):
     needs_table = False
 
     def declines(self, form: Form) -> str | None:
-        return form.why_no_ladder
+        return form.why_no_order if form.structure.of(Edges) else form.why_no_ladder
 
     def solve(self, form: Form, run: Run) -> Witness:
         if form.scatter is not None:
             return _solve_scattered(form.scatter)
         order = form.order
         assert order is not None
-        if form.fidelity.least_squares:
+        plain = form.fidelity.least_squares
+        if plain and order.is_ladder:
             fit = fit_least_squares(order)
+        elif plain and order.bounds is None:
+            fit = Cuts(order.graph, run).least_squares(order.y.ravel(), order.w.ravel(), form.centre)
+            fit = fit.reshape(form.shape)
         else:
-            halve = partial(kernels.bisection.halve, order.arrangement.linked)
+            linked = order.arrangement.linked
+            halve = partial(kernels.bisection.halve, linked) if order.is_ladder else Cuts(order.graph, run).halve
             fit = fit_by_bisection(order, order.pull, halve, order.bounds, form.shape)
             check_custom_fit(order, fit)
         return Canonical.of(order, fit) if order.noise else Witness(order.to_user(fit))

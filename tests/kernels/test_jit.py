@@ -53,6 +53,7 @@ USES = {
     "concave median": lambda: fitted(1, [sq.Concave()], 201, loss=sq.Absolute()),
     "peak": lambda: fitted(1, [sq.Unimodal()]),
     "opposed": lambda: fitted(2, [sq.Increasing(0), sq.Decreasing(1), sq.Ordered(), sq.Bounded(0, lower=0.1)]),
+    "partial order": lambda: fitted(1, [sq.PartialOrder(edges=[(i + 3, i) for i in range(9)])], 15),
     "many unshaped curves": lambda: fitted(12, [sq.Ordered()], 5),
     "reference": lambda: fitted(1, [sq.Increasing()], 15, backend="qp"),
     "smooth": smoothed,
