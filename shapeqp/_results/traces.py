@@ -57,14 +57,14 @@ class Lines(Trace):
     costly: bool = False  # whether only those that are needed should be fetched
 
     def levels(self, x: Keys, linear: bool = True) -> Floats:
-        columns = self.axis.around(x) if self.costly else slice(None)
+        columns = self.axis.around(x if x.size else self.axis.keys[:1]) if self.costly else slice(None)
         return read_off(self.axis.like(self.axis.keys[columns]), self.fetch(columns), x, linear)
 
     def slopes(self, x: Keys) -> Floats:
         grid, marks = self.axis.keys, self.axis.marks
         left = np.minimum(last_not_above(grid, x), max(grid.size - 2, 0))
         right = np.minimum(left + 1, grid.size - 1)
-        columns = np.union1d(left, right)
+        columns = np.union1d(left, right) if x.size else np.zeros(1, np.int64)
         levels, widths = self.fetch(columns), distance(marks[left], marks[right])
         rises = levels[:, columns.searchsorted(right)] - levels[:, columns.searchsorted(left)]
         return rises / np.where((x >= grid[0]) & (x <= grid[-1]) & (widths > 0), widths, np.inf)

@@ -190,3 +190,8 @@ def test_a_broken_kernel_is_caught(name, old, new, monkeypatch):
         except (sq.ConvergenceError, sq.InfeasibleError):
             refusals += 1
     assert refusals
+
+
+def test_curves_without_a_table_can_be_read_at_no_x():
+    fit = sq.fit({"a": [1, 2], "b": [3, 4]}, sq.Chain(), x={"a": [0, 2], "b": [1, 3]})
+    assert fit["a"].predict([]).shape == fit["a"].derivative([]).shape == fit.predict([])["b"].shape == (0,)
