@@ -10,9 +10,11 @@ from shapeqp._backends.cuts import Cuts
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Canonical, Scattered, Witness
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.isotonic import check_custom_fit, fit_by_bisection, fit_least_squares
+from shapeqp._compiler.isotonic import Halving, check_custom_fit, fit_by_bisection, fit_least_squares, fit_plane
+from shapeqp._compiler.order_form import OrderForm
 from shapeqp._compiler.scatter import Scatter
 from shapeqp._compiler.sparse_table import SparseTable
+from shapeqp._model.arrays import Floats
 from shapeqp._model.shapes import Edges
 
 
@@ -29,16 +31,9 @@ class Partition(Solver):
             return _solve_scattered(form.scatter)
         order = form.order
         assert order is not None
-        plain = form.fidelity.least_squares
-        if plain and order.is_ladder:
-            fit = fit_least_squares(order)
-        elif plain and order.bounds is None:
-            fit = Cuts(order.graph, run).least_squares(order.y.ravel(), order.w.ravel(), form.centre)
-            fit = fit.reshape(form.shape)
-        else:
-            linked = order.arrangement.linked
-            halve = partial(kernels.bisection.halve, linked) if order.is_ladder else Cuts(order.graph, run).halve
-            fit = fit_by_bisection(order, order.pull, halve, order.bounds, form.shape)
+        fit = _least_squares(order, run) if form.fidelity.least_squares else None
+        if fit is None:
+            fit = fit_by_bisection(order, order.pull, _halving(order, run), order.bounds, form.shape)
             check_custom_fit(order, fit)
         return Canonical.of(order, fit) if order.noise else Witness(order.to_user(fit))
 
@@ -52,6 +47,28 @@ class Pava(Partition):
         if form.shape[0] > 1:
             return f"it fits one curve, and there are {form.shape[0]}"
         return form.why_no_ladder
+
+
+def _least_squares(order: OrderForm, run: Run) -> Floats | None:
+    """By cuts at the regions' means, where there is such a method."""
+    if order.is_ladder:
+        return fit_least_squares(order)
+    if order.sweeps:
+        return fit_plane(order)
+    if order.bounds is None:
+        return (
+            Cuts(order.graph, run).least_squares(order.y.ravel(), order.w.ravel(), order.centre).reshape(order.y.shape)
+        )
+    return None
+
+
+def _halving(order: OrderForm, run: Run) -> Halving:
+    if order.is_ladder:
+        return partial(kernels.bisection.halve, order.arrangement.linked)
+    if order.sweeps:
+        sweep, heights = order.sweeps[1][0].copy(), order.sweeps[1][1]
+        return lambda *rows: kernels.plane.halve(sweep, heights, *(row[0] for row in rows))
+    return Cuts(order.graph, run).halve
 
 
 def _solve_scattered(scatter: Scatter) -> Scattered:

@@ -75,15 +75,17 @@ def confines(order: OrderForm, f: Floats, radius: float) -> bool:
     bounds = order.stated_bounds
     if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():
         return False
-    for direction in 1, -1:
+
+    def resists(direction: int) -> bool:
         moved = f + direction * reach
         pull = order.w * (order.y - moved) if order.fidelity.least_squares else order.pull(moved)
         gains = direction * pull - SLACK * np.abs(pull)
         if bounds is not None:
             gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf
-        if not (_ladder_resists if order.is_ladder else _graph_resists)(order, f, gains, direction, radius):
-            return False
-    return True
+        return (_ladder_resists if order.is_ladder else _graph_resists)(order, f, gains, direction, radius)
+
+    threaded = order.sweeps and not order.fidelity.custom_loss
+    return all(side_by_side(resists, (1, -1), 2 * f.size) if threaded else map(resists, (1, -1)))
 
 
 def _ladder_resists(order: OrderForm, f: Floats, gains: Floats | None, direction: int, radius: float) -> bool:
@@ -102,6 +104,10 @@ def _ladder_resists(order: OrderForm, f: Floats, gains: Floats | None, direction
 
 
 def _graph_resists(order: OrderForm, f: Floats, gains: Floats, direction: int, radius: float) -> bool:
+    if order.sweeps:
+        ordered = direction < 0 or np.array_equal(kernels.plane_proofs.highest_beneath(*order.sweeps[1], f[0]), f[0])
+        sweep = order.sweeps[direction]
+        return ordered and bool((gains < np.inf).all()) and kernels.plane_proofs.absorbs(*sweep, f[0], gains[0])
     graph = order.graph
     low, high = f.ravel()[graph.tails], f.ravel()[graph.heads]
     if not (low <= high).all() or np.isnan(gains).any():

@@ -95,6 +95,27 @@ def _merged(ranges: Floats, most: int) -> Floats:
     return np.column_stack((lows[np.append(0, breaks + 1)], highs[np.append(breaks, -1)]))
 
 
+def fit_plane(order: OrderForm) -> Floats:
+    """The least-squares fit under the product order of two covariates."""
+    assert order.sweeps is not None
+    (sweep, heights), y, w, fit = order.sweeps[1], order.y[0], order.w[0], np.empty(order.y.shape)
+    lower, upper = flat_bounds(order.bounds)
+    ends = y if lower is None else np.clip(y, lower, upper)
+    low, high = float(ends.min()), float(ends.max())
+    regions = [(sweep := sweep.copy(), low, high)]
+    if lower is None and y.size >= WORTH_A_THREAD:  # after one cut, the halves can be solved side by side
+        middle, raised = float(np.clip(np.average(y, weights=w), low, high)), np.zeros(y.size, np.int64)
+        kernels.plane.halve(sweep, heights, w * (y - middle), raised, raised.copy(), raised + 1)
+        below, above = np.split(sweep, [y.size - raised.sum()])
+        regions = [region for region in ((below, low, middle), (above, middle, high)) if region[0].size]
+
+    def solve(region: tuple[Ints, float, float]) -> None:
+        kernels.plane.least_squares(region[0], heights, y, w, lower, upper, *region[1:], order.centre, fit[0])
+
+    side_by_side(solve, regions, 2 * y.size)
+    return fit
+
+
 def fit_by_bisection(
     order: OrderForm, pull: Callable[[Floats], Floats], halve: Halving, bounds: Bounds, shape: tuple[int, int]
 ) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._compiler.arrangement import Arrangement
 from shapeqp._compiler.conflicts import order_conflict
@@ -14,7 +15,8 @@ from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.gaps import settle
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
-from shapeqp._model.arrays import Floats
+from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.dominance import Dominance
 from shapeqp._model.graph import Graph
 from shapeqp._model.shapes import Edges, Monotone, Order
 from shapeqp._model.tolerances import ULPS
@@ -75,8 +77,15 @@ class OrderForm:
     def graph(self) -> Graph:
         return Graph.of(self.parts, self.structure.shape)
 
+    @cached_property
+    def sweeps(self) -> dict[int, tuple[Ints, Ints]] | None:
+        """If this is the product order of two covariates, which needs no ``graph``: see ``Dominance``."""
+        return self.parts[0].sweeps if len(self.parts) == 1 and isinstance(self.parts[0], Dominance) else None
+
     def lift(self, values: Floats) -> Floats:
         """The least ordered values at or above ``values``."""
+        if self.sweeps:
+            return kernels.plane.lift(*self.sweeps[1], values[0])[None]
         if not self.is_ladder:
             return self.graph.lift(values)
         lifted = np.maximum.accumulate(values, axis=1)
@@ -86,6 +95,8 @@ class OrderForm:
 
     def sink(self, values: Floats) -> Floats:
         """The greatest ordered values at or below ``values``."""
+        if self.sweeps:
+            return -kernels.plane.lift(*self.sweeps[-1], -values[0])[None]
         if not self.is_ladder:
             return -self.graph.reversed.lift(-values)
         sunk = np.empty_like(values)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -39,13 +39,13 @@ class Structure:
         return distinct(part.source for part in self.parts)
 
     def of(self, kind: type[Kind]) -> list[Kind]:
-        return [part for part in self.parts if type(part) is kind]
+        return [part for part in self.parts if isinstance(part, kind)]
 
     def beyond(self, *kinds: type) -> str | None:
         """The first constraint that states anything but these kinds of part, by name."""
-        return next((type(part.source).__name__ for part in self.parts if type(part) not in kinds), None)
+        return next((type(part.source).__name__ for part in self.parts if not isinstance(part, kinds)), None)
 
-    def with_parts(self, parts: Iterable[Part]) -> Structure:
+    def with_parts(self, parts: Iterable[Part]) -> Self:
         return replace(self, parts=tuple(parts))
 
     @property

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
         small,
         smoothing,
         sorting,
+        space,
         tents,
         twofold,
     )
@@ -53,6 +54,7 @@ __all__ = [
     "small",
     "smoothing",
     "sorting",
+    "space",
     "tents",
     "twofold",
 ]

@@ -63,6 +63,8 @@ def _put(tree: Floats, height: int, value: float) -> None:
     while node > 1:
         value = max(value, tree[node ^ 1])
         node >>= 1
+        if tree[node] == value:
+            return
         tree[node] = value
 
 
