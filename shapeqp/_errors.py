@@ -19,6 +19,18 @@ class UnknownCurveError(DataError, KeyError):
     __str__ = Exception.__str__
 
 
+class ConfoundedError(DataError):
+    """Terms that cannot be told apart. ``column`` is that of the last."""
+
+    def __init__(self, message: str, column: Any = None) -> None:
+        super().__init__(message)
+        self.column = column
+
+
+class SeparationError(DataError):
+    """The data push a fit of counts to an end of its domain, which its link puts at infinity."""
+
+
 class InfeasibleError(ShapeQPError):
     """No curves meet all the constraints. ``constraints`` and ``curves`` hold a small set in conflict."""
 
@@ -30,6 +42,10 @@ class InfeasibleError(ShapeQPError):
 
 class UnsupportedError(ShapeQPError):
     """The chosen backend, or every backend, declines the problem."""
+
+
+class NotStraightError(UnsupportedError, AttributeError):
+    """A slope was asked of a term that has none. Also an ``AttributeError``, so that ``hasattr`` tells."""
 
 
 class MissingExtraError(ShapeQPError, ImportError):

@@ -119,6 +119,13 @@ def as_positive(value: Any, what: str) -> float:
     return number
 
 
+def as_level(value: Any) -> float:
+    """A confidence."""
+    if not 0 < (level := as_number(value, "level")) < 1:
+        raise DataError(f"level must lie between 0 and 1, as 0.95 does, but is {level:g}")
+    return level
+
+
 def as_count(value: Any, what: str, least: int = 1) -> int:
     """One whole number of at least ``least``."""
     number = as_number(value, what)
@@ -142,6 +149,11 @@ def check_choice(value: Any, what: str, *choices: str) -> None:
 def sums_by(groups: Ints, amounts: Floats, count: int) -> Floats:
     """The sum of the amounts in each of ``count`` groups."""
     return np.asarray(np.bincount(groups, amounts, count), np.float64)
+
+
+def rows_by_code(codes: Ints) -> list[Ints]:
+    """The places of 0, of 1, and so on."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
 def group_means(

@@ -14,7 +14,7 @@ from shapeqp._model.axis import Keys, as_keys
 from shapeqp._model.layout import Layout
 from shapeqp._model.parts import Part
 from shapeqp._model.sample import Sample
-from shapeqp._model.value import Frozen, Value
+from shapeqp._model.value import Frozen, Value, check_kind
 
 
 class Grid:
@@ -94,6 +94,11 @@ class BuiltIn(Frozen, Constraint):
         """The share of it that can hold between the grid points too."""
         return self
 
+    @property
+    def _counts_rows(self) -> bool:
+        """Whether it holds an array that is aligned with the observations or the grid."""
+        return any(isinstance(value, np.ndarray) for value in vars(self).values())
+
     def _places(self) -> list[Any]:
         """The x that it names."""
         named = [
@@ -134,6 +139,14 @@ class Described:
 
     def __repr__(self) -> str:
         return self.text
+
+
+def as_constraints(constraints: Constraint | Iterable[Constraint]) -> tuple[Constraint, ...]:
+    """From a list of them, or one."""
+    items: Any = tuple(constraints) if np.iterable(constraints) else (constraints,)
+    for item in items:
+        check_kind(item, Constraint, "Increasing()")
+    return items
 
 
 def as_limit(value: Any, open_end: float, what: str) -> Floats:

@@ -9,7 +9,7 @@ import narwhals as nw
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name, arrow_type, as_floats, is_null, listing, plain_name
+from shapeqp._model.arrays import Floats, Ints, Name, arrow_type, as_floats, is_null, listing, plain_name, rows_by_code
 from shapeqp._model.axis import Keys, as_keys, check_keys, narrow_floats
 
 _LIBRARIES = ("pandas", "polars", "pyarrow")
@@ -30,24 +30,24 @@ class Columns:
 def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any) -> Columns:
     frame = as_frame(native)
     names = _y_names(frame, y)
-    library = frame.implementation.value if frame.implementation.value in _LIBRARIES else "pandas"
-    keys = None if x is None else keys_of(_column(frame, x, "x"))
-    curves = {name: _numbers(_column(frame, name, "y")) for name in names}
+    library = library_of(frame)
+    keys = None if x is None else keys_of(column_of(frame, x, "x"))
+    curves = {name: numbers_of(column_of(frame, name, "y")) for name in names}
     all_weights = _weights(frame, weights, len(names))
     if curve is None:
         return Columns(curves, keys, all_weights, library, single=not _is_list(frame, y))
     if len(names) > 1:
         raise DataError("with curve=, y must name one column; for a wide frame leave curve out")
-    groups = rows_by_label(_column(frame, curve, "curve"))
+    groups = rows_by_label(column_of(frame, curve, "curve"))
     y, x, weights = (split_rows(column, groups) for column in (curves[names[0]], keys, all_weights))
     return Columns(y, x, weights, library, single=False, rows=np.concatenate(list(groups.values())))
 
 
-def as_frame(native: Any) -> nw.DataFrame[Any]:
+def as_frame(native: Any, asker: str = "from_frame") -> nw.DataFrame[Any]:
     try:
         frame = nw.from_native(native)
     except TypeError as error:
-        raise DataError(f"from_frame needs a pandas or Polars frame, not {type(native).__name__}") from error
+        raise DataError(f"{asker} needs a pandas or Polars frame, not {type(native).__name__}") from error
     except ValueError as error:
         raise DataError(f"the frame cannot be read: {' '.join(str(error).split())}") from error
     if isinstance(frame, nw.LazyFrame):
@@ -57,30 +57,53 @@ def as_frame(native: Any) -> nw.DataFrame[Any]:
     return frame
 
 
-def keys_of(column: nw.Series[Any]) -> Keys:
+def library_of(frame: nw.DataFrame[Any]) -> str:
+    return frame.implementation.value if frame.implementation.value in _LIBRARIES else "pandas"
+
+
+def keys_of(column: nw.Series[Any], complete: bool = True) -> Keys:
     """A column as x values. Short floats stay short, since windows depend on it."""
     what = f"column {column.name!r}"
     if str(getattr(column.to_native(), "dtype", "")).startswith("period"):
         raise DataError(f"{what} holds periods; make them dates with .dt.to_timestamp()")
     keys = as_keys(values := _values(column), what)
-    check_keys(keys, what)
+    if complete:
+        check_keys(keys, what)
     narrow = narrow_floats([values])
     return keys.astype(narrow[0]) if narrow else keys
 
 
-def rows_by_label(column: nw.Series[Any]) -> dict[Name, Ints]:
-    """The rows of each label, in category order if the column has one, else sorted."""
+def labels_of(column: nw.Series[Any]) -> tuple[list[Name], Ints]:
+    """The labels, in category order if the column has one, else sorted; and each row's, or −1 if it has none."""
     labels = _flat(column).to_list()
     try:
-        found = set(labels)
+        found = {label for label in set(labels) if not (is_null(label) or label != label)}
     except TypeError as error:
         raise DataError(f"column {column.name!r} must hold one plain label in each row: {error}") from error
-    _check_labels(column, labels, found)
-    names = _in_order(column, found)
-    numbers = {name: number for number, name in enumerate(names)}
-    codes = np.array([numbers[label] for label in labels])
-    rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return dict(zip(map(plain_name, names), rows, strict=True))
+    # Python's times have no nanoseconds, and do not tell apart the two runs of an hour when clocks go back.
+    if column.dtype.is_temporal() and len(found) != column.drop_nulls().n_unique():
+        raise DataError(f"column {column.name!r} holds times that Python cannot tell apart; label the curves with text")
+    numbers = {name: number for number, name in enumerate(_in_order(column, found))}
+    return list(map(plain_name, numbers)), np.array([numbers.get(label, -1) for label in labels], np.int64)
+
+
+def holds_labels(column: nw.Series[Any]) -> bool:
+    if column.dtype in (nw.String, nw.Object):  # pandas may keep numbers as objects
+        return any(isinstance(item, str | bool | np.bool_) for item in column.to_list())
+    return column.dtype in (nw.Categorical, nw.Enum, nw.Boolean)
+
+
+def is_ordered(column: nw.Series[Any]) -> bool:
+    native = column.to_native()
+    kinds = getattr(native, "dtype", None), arrow_type(native)
+    return column.dtype in (nw.Enum, nw.Boolean) or any(getattr(kind, "ordered", False) for kind in kinds)
+
+
+def rows_by_label(column: nw.Series[Any]) -> dict[Name, Ints]:
+    names, codes = labels_of(column)
+    if codes.min() < 0:
+        raise DataError(f"column {column.name!r} has no curve label in row {codes.argmin()}")
+    return dict(zip(names, rows_by_code(codes), strict=True))
 
 
 def split_rows(column: Any, groups: dict[Name, Ints]) -> Any:
@@ -98,7 +121,7 @@ def _y_names(frame: nw.DataFrame[Any], y: Any) -> list[Name]:
 
 
 def _weights(frame: nw.DataFrame[Any], weights: Any, curves: int) -> Floats | None:
-    columns = [_numbers(_column(frame, name, "weights")) for name in _listed(frame, weights, "weights")]
+    columns = [numbers_of(column_of(frame, name, "weights")) for name in _listed(frame, weights, "weights")]
     if len(columns) not in (0, 1, curves):
         raise DataError(f"weights must name one column, or one for each of the {curves} y columns")
     return np.array(columns) if len(columns) > 1 else next(iter(columns), None)
@@ -133,7 +156,7 @@ def _name(frame: nw.DataFrame[Any], name: Any, role: str) -> Name:
         raise DataError(f"the frame has no column {name!r}; its columns are {listing(columns, 20)}{hint}") from None
 
 
-def _column(frame: nw.DataFrame[Any], name: Any, role: str) -> nw.Series[Any]:
+def column_of(frame: nw.DataFrame[Any], name: Any, role: str) -> nw.Series[Any]:
     own: Any = _name(frame, name, role)
     return frame.get_column(own)
 
@@ -151,17 +174,8 @@ def _values(column: nw.Series[Any]) -> Any:
     return np.fromiter(items, object, len(items))
 
 
-def _numbers(column: nw.Series[Any]) -> Floats:
+def numbers_of(column: nw.Series[Any]) -> Floats:
     return as_floats(_values(column), f"column {column.name!r}")
-
-
-def _check_labels(column: nw.Series[Any], labels: list[Any], found: set[Any]) -> None:
-    if any(is_null(label) or label != label for label in found):
-        row = next(row for row, label in enumerate(labels) if is_null(label) or label != label)
-        raise DataError(f"column {column.name!r} has no curve label in row {row}")
-    # Python's times have no nanoseconds, and do not tell apart the two runs of an hour when clocks go back.
-    if column.dtype.is_temporal() and len(found) != column.n_unique():
-        raise DataError(f"column {column.name!r} holds times that Python cannot tell apart; label the curves with text")
 
 
 def _in_order(column: nw.Series[Any], found: set[Any]) -> list[Any]:

@@ -59,6 +59,11 @@ class Part:
         """The same for curves that are this much lower."""
         return self
 
+    @property
+    def is_relative(self) -> bool:
+        """Whether it holds just as well when all curves are raised alike."""
+        return True
+
     def is_empty(self, size: int) -> bool:
         return False
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp._errors import DataError
+
 
 class Value:
     """An object that is known by its type and its attributes."""
@@ -47,6 +49,13 @@ class Frozen:
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one")
+
+
+def check_kind(item: Any, kind: type, example: str) -> None:
+    if isinstance(item, type) and issubclass(item, kind):
+        raise DataError(f"{item.__name__} is a class; call it, as in {item.__name__}()")
+    if not isinstance(item, kind):
+        raise DataError(f"{item!r:.60} is not a {kind.__name__}, such as {example}")
 
 
 def _comparable(value: Any) -> Hashable:

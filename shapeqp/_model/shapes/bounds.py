@@ -46,6 +46,10 @@ class Bound(Stretch):
     def lowered(self, by: float) -> Part:
         return replace(self, lower=self.lower - by, upper=self.upper - by)
 
+    @property
+    def is_relative(self) -> bool:
+        return False
+
     def demand(self, names: Sequence[Name], columns: Ints, side: int) -> str:
         if columns.size > 1:
             return "keep its bound"

@@ -53,6 +53,10 @@ class Rows(Part):
         shift = by * self.matrix.sum(axis=1)
         return replace(self, lower=self.lower - shift, upper=self.upper - shift)
 
+    @property
+    def is_relative(self) -> bool:
+        return bool((np.abs(self.matrix.sum(axis=1)) <= ULPS * abs(self.matrix).sum(axis=1)).all())
+
     def demand(self, names: Sequence[Name], columns: Ints, side: int) -> str:
         return "meet a linear row"
 
@@ -90,6 +94,10 @@ class Linear(BuiltIn):
     def coefficients(self) -> Mapping[Name, Any]:
         """Copies of the matrices, as sparse arrays."""
         return MappingProxyType({name: matrix.copy() for name, matrix in self._matrices.items()})
+
+    @property
+    def _counts_rows(self) -> bool:
+        return True
 
     def _everywhere(self) -> None:
         return None
