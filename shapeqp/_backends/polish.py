@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,9 @@ from shapeqp._clock import seconds_left
 from shapeqp._compiler.program import Program
 from shapeqp._model.arrays import Floats, Ints, Twofold
 from shapeqp._model.tolerances import LEVERAGE, NEGLIGIBLE, TWOFOLD
+
+# Rows that tie two long terms together fill the factors ten times as much under the usual pivoting.
+_TANGLED = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6}
 
 
 def as_witness(run: Run, point: Twofold) -> Multipliers:
@@ -37,8 +42,9 @@ def polish(run: Run, point: Twofold, rounds: int) -> bool:
     n, equal, before = program.q.size, program.lower == program.upper, math.inf
     _, _, above, below, _ = program.residuals(point)
     side = np.where(equal | (point.real[n:] > -above), 1, np.where(-point.real[n:] > -below, -1, 0))
+    tangled = run.form.sum and sum(summand.size > 200 for summand in run.form.sum.summands) > 1
     for _ in range(rounds):
-        solved = _solve_on(program, side, point)
+        solved = _solve_on(program, side, point, _TANGLED if tangled else {})
         _, _, above, below, terms = program.residuals(solved)
         broken = significant(np.maximum(above, below), terms) > NEGLIGIBLE / LEVERAGE
         pulling = ~equal & (side * solved.real[n:] < 0)
@@ -51,7 +57,7 @@ def polish(run: Run, point: Twofold, rounds: int) -> bool:
     return bool(run.certificate)
 
 
-def _solve_on(program: Program, side: Ints, point: Twofold) -> Twofold:
+def _solve_on(program: Program, side: Ints, point: Twofold, options: Mapping[str, Any]) -> Twofold:
     """Minimise with the active rows as equalities.
 
     Redundant rows and flat directions make the KKT matrix singular, so a regularised one is factorised and
@@ -67,7 +73,7 @@ def _solve_on(program: Program, side: Ints, point: Twofold) -> Twofold:
     matrix = program.kkt[kept][:, kept].T
     matrix.setdiag(matrix.diagonal() + diagonal[kept])
     try:
-        solve = splu(matrix, panel_size=2, relax=2).solve
+        solve = splu(matrix, panel_size=2, relax=2, **options).solve
     except RuntimeError:  # exactly singular
         return point
     point, change, last = point * kept, np.zeros_like(point), np.inf

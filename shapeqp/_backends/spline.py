@@ -1,4 +1,4 @@
-"""Splines, by the small solver."""
+"""Splines and sums of terms, by the small solver."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from shapeqp._certificate.witness import Coefficients, Witness
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 
+_MOST_DENSE = 1000
+
 
 class SmallSpline(Solver):
     name = "spline"
@@ -19,8 +21,10 @@ class SmallSpline(Solver):
     takes_splines = needs_splines = True
 
     def declines(self, form: Form) -> str | None:
-        if form.outline is None:
+        if form.on_basis is None:
             return "the curves are no splines"
+        if form.sum and form.cells > _MOST_DENSE:
+            return f"the terms have {form.cells:,} coefficients, and it takes up to {_MOST_DENSE:,}"
         return form.why_no_program if form.structure.turns else None
 
     def solve(self, form: Form, run: Run) -> Witness:
@@ -29,7 +33,7 @@ class SmallSpline(Solver):
             blocks, (count, size) = [*springs.blocks, springs.squared_losses()], springs.shape
             orders = [np.arange(count * size), np.arange(count * size).reshape(count, size).T.ravel()][: min(count, 2)]
             # A robust loss does not follow its outliers, as least squares does.
-            start = springs.penalised[1].ravel() if form.fidelity.least_squares else np.zeros(count * size)
+            start = springs.free_optimum() if form.fidelity.least_squares else np.zeros(count * size)
             room = max(1.0, float(np.abs(start).max()))
             for force in room, 1e4 * room:
                 point, prices, error = minimise(blocks, start, orders, room, force)

@@ -112,7 +112,7 @@ _PROOFS: list[tuple[Callable[[Form, Witness], Any], Callable[[Form, Any, float],
     (lambda form, witness: isinstance(witness, Scattered) and form.scatter, scatter_bounds),
     (lambda form, witness: isinstance(witness, Matched) and form.on_link, _matched_bounds),
     (
-        lambda form, witness: isinstance(witness, Coefficients) and form.outline and not form.structure.turns,
+        lambda form, witness: isinstance(witness, Coefficients) and form.on_basis and not form.structure.turns,
         springs_bounds,
     ),
     (lambda form, _: form.order, order_bounds),

@@ -19,7 +19,7 @@ def distance(form: Form, values: Floats, other: Floats) -> float:
     if form.on_link:
         changes, levels = form.seen(values) - form.seen(other), form.fidelity.gather(other)[form.fidelity.w > 0]
         return float(form.on_link.relative(changes, levels).max())
-    if form.outline:
+    if form.on_basis:
         apart, rounding = (form.fidelity.gather(each) for each in (values - other, allowance(other, form.centre)))
         return float((np.abs(apart) - rounding).max(where=form.fidelity.w > 0, initial=0.0)) / form.unit
     apart = np.abs(values - other) - allowance(other, form.centre) - (form.order.noise if form.order else 0.0)

@@ -1,4 +1,4 @@
-"""The proof for splines: every multiplier suits its row, and the forces on the coefficients balance.
+"""The proof for splines and sums: every multiplier suits its row, and the forces on the coefficients balance.
 
 What a row misses is like a change of its limit or its observation. The force that is left over can move the optimum by
 at most its size in the inverse of the objective's curvature.
@@ -10,11 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shapeqp import _kernels as kernels
 from shapeqp._certificate.witness import Coefficients
 from shapeqp._compiler.basis import Combinations, Springs
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.spline_springs import SplineSprings
 from shapeqp._model.arrays import Floats, sums_by
 from shapeqp._model.tolerances import EPS, SLACK
 
@@ -32,21 +30,21 @@ def springs_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tu
     missed = springs.shape[1] * (misses[0].sum() + misses[1].sum()) + sum(each.max(initial=0.0) for each in misses[2:])
 
     forces, terms = np.array([_forces(block, prices, point.size) for block, prices in pairs]).transpose(1, 0, 2)
-    force, pulls = forces.sum(axis=0), springs.stiffness * (springs.band.mix(point) - springs.targets)
+    force, pulls = forces.sum(axis=0), springs.stiffness * (form.fidelity.gather(point) - springs.targets)
     for term in form.fidelity.terms:
         pulls[term.observations] *= term.squared
-    kernels.bands.spread(*springs.band, pulls, force)
+    force += springs.spread(pulls)
     # The rows of the roughness are independent, so its multipliers cannot be huge in order to hide a force. Others can.
     force = np.sign(force) * np.maximum(np.abs(force) - 16 * EPS * terms[0], 0.0)
-    left = _whitened(springs, np.column_stack((force, EPS * terms[1:].sum(axis=0))).reshape(*springs.shape, 2))
+    left = springs.whitened(np.column_stack((force, EPS * terms[1:].sum(axis=0))).reshape(*springs.shape, 2))
     size = float(np.sqrt(np.sum(left**2, axis=(0, 1))).sum())
 
     values, per_unit = form.centre + springs.scale * point.reshape(springs.shape), springs.scale / form.unit
     softest = springs.stiffness.min(where=springs.stiffness > 0, initial=np.inf)
     yield (missed + size / np.sqrt(softest)) * per_unit, values
     # A light observation is held by its neighbours too, and no value moves further than some coefficient does.
-    inverse = _whitened(springs, np.tile(np.eye(springs.shape[1]), (springs.shape[0], 1, 1)))
-    yield (missed + size * np.sqrt(np.sum(inverse**2, axis=1).max())) * per_unit, values
+    inverse = springs.whitened(np.tile(np.eye(springs.shape[1]), (springs.shape[0], 1, 1)))
+    yield (missed + size * springs.reach * np.sqrt(np.sum(inverse**2, axis=1).max())) * per_unit, values
 
 
 def _misses(block: Springs, prices: Floats, point: Floats) -> Floats:
@@ -62,8 +60,3 @@ def _forces(block: Springs, prices: Floats, size: int) -> tuple[Floats, Floats]:
     """On each coefficient: the sum of the rows' forces, and of their sizes."""
     forces, columns = (block.coefficients * prices[:, None]).ravel(), block.columns.ravel()
     return sums_by(columns, forces, size), sums_by(columns, np.abs(forces), size)
-
-
-def _whitened(springs: SplineSprings, forces: Floats) -> Floats:
-    kernels.bands.whiten(springs.penalised[0], forces)
-    return forces

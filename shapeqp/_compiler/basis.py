@@ -11,6 +11,7 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.axis import Keys
+from shapeqp._model.parts import stencil
 
 
 class Combinations(NamedTuple):
@@ -27,6 +28,27 @@ class Combinations(NamedTuple):
 
     def of(self, coefficients: Floats) -> Floats:
         return np.einsum("ij,ij->i", self.coefficients, coefficients[self.columns])
+
+    def times(self, other: Combinations, size: int) -> Combinations:
+        """Row by row, on a table of coefficients with ``size`` columns, of which ``other`` combines each row."""
+        columns = self.columns[:, :, None] * size + other.columns[:, None]
+        products = self.coefficients[:, :, None] * other.coefficients[:, None]
+        return Combinations(columns.reshape(len(columns), -1), products.reshape(len(columns), -1))
+
+    def matrix(self, size: int) -> Any:
+        """As sparse rows on so many coefficients."""
+        matrix = stencil(list(self.columns.T), list(self.coefficients.T), size)
+        matrix.sum_duplicates()
+        return matrix
+
+    @classmethod
+    def of_matrix(cls, matrix: Any) -> Combinations:
+        """Its short rows repeat a column with the coefficient 0."""
+        sizes = np.diff(matrix.indptr)[:, None]
+        places = np.arange(sizes.max(initial=1))
+        entries = np.where(sizes > 0, matrix.indptr[:-1, None] + np.minimum(places, sizes - 1), -1)
+        columns, coefficients = np.append(matrix.indices, 0).astype(np.int64), np.append(matrix.data, 0.0)
+        return cls(columns[entries], coefficients[entries] * (places < sizes))
 
     def springs(self, limit: Any, give: Any, low: Any, high: Any, pace: float = 1.0) -> Springs:
         numbers = np.empty((4, len(self.columns)))

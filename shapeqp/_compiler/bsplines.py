@@ -80,10 +80,40 @@ class BSplines:
         kernels.bands.design(self.knots, positions, positions.reshape(-1, 1) if arguments is None else arguments, *band)
         return band
 
+    def within(self, positions: Floats, extended: bool = False) -> Combinations:
+        """The values at any positions, and arbitrary ones at NaN. Beyond an end they are level, or keep its slope."""
+        first, last = self.breaks[[0, -1]]
+        inside, arguments = np.fmax(np.minimum(positions, last), first), None
+        if extended:  # in one stage of the recurrence, another x gives a point on the tangent
+            arguments = inside[:, None].repeat(self.degree, axis=1)
+            arguments[:, 0] += self.degree * np.nan_to_num(positions - inside).clip(-1e9 * self.span, 1e9 * self.span)
+        band = self.at(inside, arguments)
+        return Combinations(band.firsts[:, None] + np.arange(self.degree + 1), band.rows)
+
     def refinement(self, finer: BSplines) -> Band:
         """The coefficients in a basis that has these knots and more."""
         starts = np.arange(finer.size)
         return self.at(finer.knots[starts], finer.knots[starts[:, None] + np.arange(1, max(self.degree, 1) + 1)])
+
+    @property
+    def unit(self) -> BSplines:
+        """On a range of x that is scaled to 1."""
+        return BSplines((self.breaks - self.breaks[0]) / self.span, self.degree)
+
+    @property
+    def root(self) -> Floats:
+        """Row i starts in column i. Their squares add up to ∫ f²."""
+        nodes, weights = np.polynomial.legendre.leggauss(self.degree + 1)
+        halves = np.diff(self.breaks)[:, None] / 2
+        places = (self.breaks[:-1, None] + halves * (1 + nodes)).ravel()
+        return self.at(places).triangle((halves * weights).ravel(), 0 * places, (1, self.size))[0][
+            0, :, : self.degree + 1
+        ]
+
+    def as_rows(self, band: Floats, curves: int = 1) -> Combinations:
+        """The ``root`` or the ``bends`` of so many curves."""
+        firsts = (np.arange(curves)[:, None] * self.size + np.arange(len(band))).ravel()
+        return Band(firsts, np.tile(band, (curves, 1))).combinations(self.size)
 
     @cached_property
     def bends(self) -> Floats:
@@ -92,19 +122,15 @@ class BSplines:
         There are two fewer than coefficients, so that rounding cannot make a line rough. Broken lines get the sum that
         stands for the integral on a grid.
         """
-        unit, count = BSplines((self.breaks - self.breaks[0]) / self.span, self.degree), self.size - 2
-        steps = self.steps / self.span
+        steps, count = self.steps / self.span, self.size - 2
         kinks = np.column_stack((1 / steps[:-1], -1 / steps[:-1] - 1 / steps[1:], 1 / steps[1:]))
         if self.degree == 1:
             return kinks / np.sqrt((steps[:-1] + steps[1:]) / 2)[:, None]
         kinks /= (self.lower.steps / self.span)[:, None]  # now the coefficients of f″
-        nodes, weights = np.polynomial.legendre.leggauss(self.degree - 1)
-        halves = np.diff(unit.breaks)[:, None] / 2
-        places = (unit.breaks[:-1, None] + halves * (1 + nodes)).ravel()
-        root, _ = unit.lower.lower.at(places).triangle((halves * weights).ravel(), 0 * places, (1, count))
+        root = self.unit.lower.lower.root
         bends, kinks = np.zeros((count, self.degree + 1)), np.pad(kinks, ((0, self.degree), (0, 0)))
         for shift in range(self.degree - 1):
-            bends[:, shift : shift + 3] += root[0, :, shift, None] * kinks[shift : shift + count]
+            bends[:, shift : shift + 3] += root[:, shift, None] * kinks[shift : shift + count]
         return bends
 
     def __str__(self) -> str:
@@ -130,6 +156,9 @@ class Design:
         for curve in range(1, count):
             firsts[layout.span(curve)] += curve * self.basis.size
         return Band(firsts, rows)
+
+    def mix(self, coefficients: Floats) -> Floats:
+        return self.band.mix(coefficients)
 
 
 class SplineCurves(NamedTuple):

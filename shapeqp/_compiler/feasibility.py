@@ -12,6 +12,9 @@ from shapeqp._errors import InfeasibleError
 
 def conflict_in(form: Form) -> InfeasibleError | None:
     """A verified conflict, if one is found."""
+    if form.sum:  # no constraint joins two terms
+        faces = (replace(form, structure=face.outline) for face in form.sum.faces)
+        return next(filter(None, map(conflict_in, faces)), None)
     if form.outline:
         from shapeqp._compiler.farkas import find_conflict
         from shapeqp._compiler.spline_builder import constraints_program

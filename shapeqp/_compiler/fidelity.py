@@ -9,6 +9,7 @@ import numpy as np
 
 from shapeqp._cached import cached_property
 from shapeqp._compiler.bsplines import Design
+from shapeqp._compiler.sum_design import SumDesign
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Flags, Floats, group_means
 from shapeqp._model.axis import Axis
@@ -47,7 +48,7 @@ class Fidelity:
     w: Floats
     lightest: float  # among the positive weights
     all_positive: bool
-    design: Design | None = None  # if the curves are splines, and their values are coefficients
+    design: Design | SumDesign | None = None  # if the values are coefficients
 
     @classmethod
     def of_targets(cls, axis: Axis, targets: Floats) -> Fidelity:
@@ -98,7 +99,7 @@ class Fidelity:
 
     def gather(self, values: Floats) -> Floats:
         """The curves at every observation."""
-        return self.design.band.mix(values) if self.design else self.layout.gather(values)
+        return self.design.mix(values) if self.design else self.layout.gather(values)
 
     def observed(self, values: Floats) -> Iterator[tuple[Term, Floats, Floats, Floats]]:
         """For each term: y, w, and the grid values at its observations."""

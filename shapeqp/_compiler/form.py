@@ -10,7 +10,9 @@ import numpy as np
 
 from shapeqp._cached import cached_property
 from shapeqp._compiler.arrangement import Arrangement, find_arrangement
-from shapeqp._compiler.bsplines import Band, Design
+from shapeqp._compiler.basis import Combinations
+from shapeqp._compiler.basis_springs import BasisSprings
+from shapeqp._compiler.bsplines import Design
 from shapeqp._compiler.counts import OnLink, matching_squares
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.limits import Limits
@@ -22,6 +24,8 @@ from shapeqp._compiler.scatter import Scatter, corners_if_scattered
 from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.spline_springs import SplineSprings
 from shapeqp._compiler.structure import Structure
+from shapeqp._compiler.sum_springs import SumSprings
+from shapeqp._compiler.sums import Sum
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.arrays import Floats
 from shapeqp._model.links import IDENTITY, Link
@@ -51,11 +55,36 @@ class Form:
     lam: float = 0.0
     counts: Counts | None = None
     deviance: Fidelity | None = None  # the loss of counts, where ``fidelity`` is least squares with the same optimum
+    offset: float = 0.0  # what a sum of terms has taken from y, since only one of its coefficients is a level
 
     @property
     def outline(self) -> Outline | None:
         """The structure, if the values of this form are the coefficients of splines."""
         return self.structure if isinstance(self.structure, Outline) else None
+
+    @property
+    def design(self) -> Design:
+        """Of a form on splines."""
+        assert isinstance(self.fidelity.design, Design)
+        return self.fidelity.design
+
+    @property
+    def sum(self) -> Sum | None:
+        """The structure, if the values of this form are the coefficients of an additive model."""
+        return self.structure if isinstance(self.structure, Sum) else None
+
+    @property
+    def on_basis(self) -> Outline | Sum | None:
+        return self.outline or self.sum
+
+    @property
+    def bends(self) -> Combinations:
+        """On a basis, the penalty is ``relative_lam`` times the squares of these rows."""
+        if self.sum:
+            return Combinations.of_matrix(self.sum.bends)
+        assert self.outline is not None
+        basis = self.outline.basis
+        return basis.as_rows(basis.bends if self.lam else basis.bends[:0], self.shape[0])
 
     def on_splines(self, stated: Stated, design: Design) -> Form:
         return replace(self, structure=Outline.on(stated, design.basis), fidelity=replace(self.fidelity, design=design))
@@ -63,12 +92,12 @@ class Form:
     @property
     def relative_lam(self) -> float:
         """``lam`` for a range of x that is scaled to 1."""
-        span = self.fidelity.layout.axis.span
+        span = 1.0 if self.sum else self.fidelity.layout.axis.span
         return self.lam / span / span / span
 
     @cached_property
-    def springs(self) -> SplineSprings:
-        return SplineSprings(self)
+    def springs(self) -> BasisSprings:
+        return SumSprings(self) if self.sum else SplineSprings(self)
 
     @property
     def on_link(self) -> OnLink | None:
@@ -112,7 +141,7 @@ class Form:
 
     @cached_property
     def _arrangement(self) -> Arrangement | str:
-        if self.on_link or self.outline:
+        if self.on_link or self.on_basis:
             return "it is stated on a link's scale, or on splines"
         return "Roughness ties neighbouring values together" if self.lam else find_arrangement(self.structure)
 
@@ -151,7 +180,10 @@ class Form:
             len(t.epigraph.linear) * self.fidelity.y[t.observations].size for t in self.fidelity.terms if t.epigraph
         )
         return (
-            self.cells + bent * self.shape[1] + helpers + (math.prod(self.fidelity.layout.shape) if self.outline else 0)
+            self.cells
+            + bent * self.shape[1]
+            + helpers
+            + (math.prod(self.fidelity.layout.shape) if self.on_basis else 0)
         )
 
     @property
@@ -179,8 +211,9 @@ class Form:
         from shapeqp._compiler.spline_builder import SplineBuilder
 
         with np.errstate(over="ignore", invalid="ignore"):
-            if self.outline:
-                return SplineBuilder(self.outline, self.fidelity, centre, scale, weight).build(self.relative_lam)
+            if self.on_basis:
+                builder = SplineBuilder(self.on_basis, self.fidelity, centre, scale, weight)
+                return builder.build_with(self.bends, self.relative_lam)
             return Builder(self.structure, self.fidelity, centre, scale, weight).build(self.lam)
 
     def seen(self, values: Floats) -> Floats:
@@ -203,10 +236,9 @@ class Form:
         if isinstance(values, SparseTable):
             assert self.scatter is not None
             return replace(fidelity, layout=self.scatter.fidelity.layout).value(values.values) / self.weight_scale
-        if penalty is None and self.lam and self.outline:
-            basis = self.outline.basis
-            rows = Band(np.arange(basis.size - 2), basis.bends).combinations(basis.size)
-            penalty = self.relative_lam * sum(float(np.sum(rows.of(own - own[0]) ** 2)) for own in values)
+        if penalty is None and self.lam and self.on_basis:
+            levelled = values if self.sum else values - values[:, :1]
+            penalty = self.relative_lam * float(np.sum(self.bends.of(levelled.ravel()) ** 2))
         elif penalty is None and self.lam:
             steps = self.structure.axis.steps
             bends = np.diff(np.diff(values, axis=1) / steps, axis=1)

@@ -1,4 +1,4 @@
-"""The quadratic program of a problem on splines."""
+"""The quadratic program of a problem on splines, or on a sum of terms."""
 
 from __future__ import annotations
 
@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from shapeqp._compiler.basis import Combinations
 from shapeqp._compiler.builder import Builder
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.outline import Outline
 from shapeqp._compiler.program import Program
 from shapeqp._compiler.structure import Structure
+from shapeqp._compiler.sums import Sum
 from shapeqp._model.axis import Axis
 from shapeqp._model.parts import Part, stencil
 from shapeqp._model.tolerances import EPS, ULPS
@@ -20,21 +22,27 @@ from shapeqp._model.tolerances import EPS, ULPS
 class SplineBuilder(Builder):
     """The loss is on the grid values, as ever. Rows tie those to the coefficients, which come next."""
 
-    def __init__(self, outline: Outline, fidelity: Fidelity, centre: float, scale: float, weight: float = 0) -> None:
+    def __init__(
+        self, outline: Outline | Sum, fidelity: Fidelity, centre: float, scale: float, weight: float = 0
+    ) -> None:
         super().__init__(Structure(outline.names, fidelity.layout.axis, ()), fidelity, centre, scale, weight)
-        self._outline, self._shape = outline, (len(outline.names), outline.basis.size)
+        self._outline = outline
+        self._shape = outline.shape if isinstance(outline, Sum) else (len(outline.names), outline.basis.size)
         self._coefficients = self._add_variables(math.prod(self._shape)).reshape(self._shape)
 
-    def build(self, lam: float) -> Program:
-        """``lam`` is for a range of x that is scaled to 1."""
-        basis, (count, size) = self._outline.basis, self.structure.shape
-        columns, rows = basis.at(self.structure.axis.positions).combinations(basis.size)
+    def build_with(self, bends: Combinations, lam: float) -> Program:
+        """The penalty is ``lam`` times the squares of the ``bends``."""
+        outline, (count, size) = self._outline, self.structure.shape
+        if isinstance(outline, Sum):
+            columns, rows = outline.design.combinations
+        else:
+            columns, rows = outline.basis.at(self.structure.axis.positions).combinations(outline.basis.size)
         terms = [self._coefficients[:, column].ravel() for column in columns.T], np.tile(rows, (count, 1)).T
         self._add_rows(stencil([np.arange(count * size), *terms[0]], [-1, *terms[1]], self.width), 0.0, 0.0)
         softest = min([self._add_loss(term) for term in self.fidelity.terms])
         first_bend = self.width
-        if lam and basis.size > 2:
-            self._add_roughness(lam / self.weight / self.strength)
+        if len(bends.columns):
+            self._add_roughness(bends, lam / self.weight / self.strength)
         return self._finished(softest, first_bend)
 
     def constraints_alone(self) -> Program:
@@ -44,14 +52,12 @@ class SplineBuilder(Builder):
         program = self._program(softest, self._add_parts(), first_bend)
         return replace(program, shape=self._shape, first=int(self._coefficients[0, 0]))
 
-    def _add_roughness(self, lam: float) -> None:
+    def _add_roughness(self, rows: Combinations, lam: float) -> None:
         """Each bend times √lam is a variable, whose square counts."""
-        bends, (count, size) = self._outline.basis.bends, self._shape
-        columns = np.minimum(np.arange(size - 2)[:, None] + np.arange(bends.shape[1]), size - 1)
-        bends = np.tile(bends * math.sqrt(lam), (count, 1))
+        bends = rows.coefficients * math.sqrt(lam)
         largest = np.maximum(np.abs(bends).max(axis=1), 1.0)
         helpers = self._add_variables(largest.size, 2.0, reach=largest)
-        terms = [self._coefficients[:, column].ravel() for column in columns.T]
+        terms = self._coefficients[0, 0] + rows.columns.T
         matrix = stencil([helpers, *terms], [-1 / largest, *(bends.T / largest)], self.width)
         matrix.sum_duplicates()
         self._add_rows(matrix, 0.0, 0.0)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from shapeqp._kernels.jit import inline_step, kernel
@@ -47,6 +49,16 @@ def spread(firsts: Ints, rows: Floats, amounts: Floats, totals: Floats) -> None:
     for i in range(firsts.size):
         for j in range(rows.shape[1]):
             totals[np.uint64(firsts[i] + j)] += rows[i, j] * amounts[i]
+
+
+@kernel
+def add_products(columns: Any, rows: Floats, weights: Floats, gram: Floats) -> None:
+    """Add each row's weighted square to the upper half of ``gram``. A row is a few bands, and its ``columns`` rise."""
+    for i in range(weights.size):
+        for j in range(rows.shape[1]):
+            weighted, at = weights[i] * rows[i, j], np.uint64(columns[i, j])
+            for k in range(j, rows.shape[1]):
+                gram[at, np.uint64(columns[i, k])] += weighted * rows[i, k]
 
 
 @inline_step

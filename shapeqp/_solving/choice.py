@@ -32,8 +32,8 @@ def runs_unasked(solver: Solver, form: Form) -> bool:
 
 
 def _declines(solver: Solver, form: Form) -> str | None:
-    if form.outline and not solver.takes_splines:
-        return "it works on the grid, and the curves are splines"
+    if form.on_basis and not solver.takes_splines:
+        return "it works on the grid, and " + ("this is a sum of terms" if form.sum else "the curves are splines")
     if solver.needs_table and (reason := why_no_table(*form.shape)):
         return f"it needs the whole table, and {reason}"
     return solver.declines(form.as_solved)

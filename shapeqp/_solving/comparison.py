@@ -127,8 +127,9 @@ def disagreement(form: Form, answer: Answer, reference: Answer) -> float:
         return apart
     fidelity, best = form.fidelity, reference.values
     objectives = [form.objective(each.values, each.witness.penalty(form)) for each in (answer, reference)]
-    if form.outline:  # the loss sees the values on the grid
-        fidelity, best = replace(fidelity, design=None), form.outline.table(best)
+    if form.on_basis:  # the loss sees the values on the grid
+        best = form.outline.table(best) if form.outline else fidelity.gather(best)[None]
+        fidelity = replace(fidelity, design=None)
     reach = allowance(best, form.centre) + EXACT * form.unit
     pull = np.maximum(np.abs(fidelity.pull(best + reach)), np.abs(fidelity.pull(best - reach))) / form.weight_scale
     beyond = abs(objectives[0] - objectives[1]) - SLACK * abs(objectives[1]) - float(np.sum(pull * reach))

@@ -12,8 +12,8 @@ from shapeqp._backends.run import Run
 from shapeqp._certificate.counts import mismatch
 from shapeqp._certificate.witness import Matched, Witness
 from shapeqp._compiler.form import FIRST_FLOOR, Form
-from shapeqp._errors import DataError, InfeasibleError
-from shapeqp._model.arrays import Flags, Floats
+from shapeqp._errors import InfeasibleError, SeparationError
+from shapeqp._model.arrays import Flags, Floats, counted
 from shapeqp._model.shapes import Curvature
 from shapeqp._model.tolerances import EPS, SLACK
 
@@ -47,7 +47,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form], Witness]) -> Matched:
             break
     refuse_impossible(form, witness.values)
     if error <= run.tol and not loss.link.is_identity:
-        _refuse_separation(form, (np.abs(step) > 0.1) & _smooth_at(form))
+        _refuse_separation(form, witness.values, (np.abs(step) > 0.1) & _smooth_at(form))
     run.check(witness)
     run.outcome(MORE_TIME)
     return witness
@@ -98,7 +98,7 @@ def refuse_impossible(form: Form, values: Floats) -> None:
 
 def _smooth_at(form: Form) -> Flags:
     """The observations at which the limit under separation, a jump, would not be the kind of curve asked for."""
-    if form.lam or form.outline:
+    if form.lam or form.on_basis:
         return np.ones(form.fidelity.y.size, np.bool_)
     bends = {(part.curve, part.start, part.stop, part.sign) for part in form.structure.of(Curvature)}
     straight = np.zeros(form.shape, np.bool_)
@@ -107,11 +107,17 @@ def _smooth_at(form: Form) -> Flags:
     return straight.ravel()[form.fidelity.layout.cells]
 
 
-def _refuse_separation(form: Form, running: Flags) -> None:
+def _refuse_separation(form: Form, values: Floats, running: Flags) -> None:
     """Levels that still run on when the values have settled are on their way to infinity."""
+    if running.any() and form.sum:
+        raise SeparationError(
+            f"separation: the data push the fit to exactly {form.fidelity.y[running][0]:g} in "
+            f"{counted(int(running.sum()), 'row')}, most of all through {form.sum.furthest_out(values, running)}, "
+            f"and that is infinite on the {form.link.name} scale; merge rare labels, or leave out the term or the rows"
+        )
     if running.any():
         name, where = _place(form, running)
-        raise DataError(
+        raise SeparationError(
             f"separation: the data push curve {name!r} to exactly {form.fidelity.y[running][0]:g} at {where}, which is "
             f"infinite on the {form.link.name} scale; keep it off that value with Bounded, or fit a monotone curve "
             "on the grid"

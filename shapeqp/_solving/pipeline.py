@@ -36,6 +36,7 @@ from shapeqp._solving.progress import reporter
 
 # What auto gives an iterative backend before it moves on or gives up, unless the user sets a limit.
 AUTOMATIC_SECONDS = 600.0
+UNFILLED = "the fit is certified, but where nothing is observed its values may not be the nearest to interpolation"
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,13 @@ class Provenance:
     losses: tuple[
         Loss, ...
     ] = ()  # one for each curve, or one for all; a plain ``Loss`` stands for any that is not known
+
+    @classmethod
+    def of(
+        cls, form: Form, answer: Answer, verified: bool, penalty: Roughness | None, losses: tuple[Loss, ...]
+    ) -> Provenance:
+        run = answer.iterations, answer.history
+        return cls(answer.backend, answer.certificate, form.unit, *run, verified, penalty, losses)
 
 
 def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:
@@ -231,7 +239,7 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
 
 def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
     """The answer with its unobserved cells set by the common rule. Failing at that must not lose the fit."""
-    if isinstance(answer.held, SparseTable) or form.lam or form.outline or form.fidelity.complete:
+    if isinstance(answer.held, SparseTable) or form.lam or form.on_basis or form.fidelity.complete:
         return answer
     values, order = answer.values, form.order
     if order is not None and outside:  # the slightest breach would leave nothing to fill with
@@ -240,6 +248,5 @@ def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
         values = fill(form, values, answer.witness, optimum_of)
         if certificate := certify(form, values, answer.certificate.tol, answer.witness):
             return replace(answer, held=values, certificate=certificate)
-    message = "the fit is certified, but where nothing is observed its values may not be the nearest to interpolation"
-    warnings.warn(message, stacklevel=2)
+    warnings.warn(UNFILLED, stacklevel=2)
     return answer

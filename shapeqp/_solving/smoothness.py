@@ -10,19 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from shapeqp._clock import seconds_left
 from shapeqp._compiler.bsplines import BSplines, Design, SplineCurves
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.knots import FEW_LEVELS, evenly_in, observed_positions, spread_over
 from shapeqp._errors import DataError
 from shapeqp._model.spline import Spline
 from shapeqp._solving.lam import Trial
-from shapeqp._solving.stand_in import Squares, first_levels, squares_near, standard
+from shapeqp._solving.stand_in import Squares, settled
 
-# Constraints smooth too, so a curve that bends gets a lam up to this much smaller.
 _RELIEF = 1.6
 _WORSE = 3.0  # the score that fewer knots may cost
-_ROUNDS = 12
 
 
 def choose_smoothness(form: Form, spline: Spline) -> Form:
@@ -30,7 +27,7 @@ def choose_smoothness(form: Form, spline: Spline) -> Form:
     if spline.knots is None or spline.lam == "auto":
         with np.errstate(all="ignore"):
             form = _chosen(form, spline)
-    if not form.lam and (curve := _undetermined(form, form.fidelity.design)) is not None:
+    if not form.lam and (curve := _undetermined(form, form.design)) is not None:
         raise DataError(
             f"with lam=0 the observations of curve {form.structure.names[curve]!r} do not determine a spline of degree "
             f"{spline.degree} on these knots; give a lam above 0, fewer knots or a lower degree"
@@ -51,32 +48,20 @@ def _chosen(form: Form, spline: Spline) -> Form:
         form = form.on_splines(stated, trial.design)
     if spline.lam != "auto":
         return form
-    lam = (
-        trial.best.lam
-        / _RELIEF ** np.clip((trial.best.freedom - 2.5) / 3, 0, 1)
-        * squares.weight
-        * trial.design.basis.span**3
-    )
+    lam = relieved(trial.best.lam, trial.best.freedom) * squares.weight * trial.design.basis.span**3
     if not 0 < lam < np.inf:
         raise DataError("the lam that suits these x and weights is beyond floating point; rescale them")
     return replace(form, lam=float(lam))
 
 
+def relieved(lam: float, freedom: float) -> float:
+    """Constraints smooth too, so a curve that bends gets a smaller lam."""
+    return lam / _RELIEF ** float(np.clip((freedom - 2.5) / 3, 0, 1))
+
+
 def _pilot(form: Form) -> tuple[Squares, Trial]:
-    """Squares that match the loss near the curves that they lead to, on all the knots of the form."""
-    fidelity, design = form.fidelity, form.fidelity.design
-    assert design is not None
-    if fidelity.least_squares:
-        return (squares := standard(form, fidelity.y, fidelity.w)), Trial(design, squares)
-    levels = first_levels(form)
-    for _ in range(_ROUNDS):
-        trial = Trial(design, squares := squares_near(form, levels))
-        fitted = design.band.mix(trial.best.coefficients)
-        step, noise = fitted - (levels - form.centre) / form.unit, squares.w @ (squares.y - fitted) ** 2 / fitted.size
-        if squares.w @ step**2 < 0.1 * form.shape[0] * noise or seconds_left() <= 0:
-            break
-        levels = levels + form.unit * (step if form.link.is_identity else np.clip(step, -2, 2))
-    return squares, trial
+    """On all the knots of the form."""
+    return settled(form, lambda squares: Trial(form.design, squares), lambda trial: trial.best.coefficients)
 
 
 def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
@@ -116,9 +101,8 @@ def _without_penalty(form: Form, squares: Squares, pilot: Trial) -> Design:
     return found
 
 
-def _undetermined(form: Form, design: Design | None) -> int | None:
+def _undetermined(form: Form, design: Design) -> int | None:
     """A curve whose observations leave some coefficient free."""
-    assert design is not None
     seen = (form.fidelity.w > 0).astype(np.float64)
     diagonal = design.band.triangle(seen, seen, (form.shape[0], design.basis.size))[0][:, :, 0]
     loose = (diagonal < 1e-9 * diagonal.max(axis=1, keepdims=True)).any(axis=1)

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from shapeqp._clock import seconds_left
 from shapeqp._compiler.counts import matching_squares
 from shapeqp._compiler.form import Form
 from shapeqp._model.arrays import Floats
 from shapeqp._model.losses import Binomial
+from shapeqp._model.tolerances import EXACT
+
+Result = TypeVar("Result")
+
+_ROUNDS = 12
 
 
 class Squares(NamedTuple):
@@ -22,16 +29,29 @@ class Squares(NamedTuple):
     binary: bool = False  # single trials cannot vary more than that
 
 
-def first_levels(form: Form) -> Floats:
+def settled(
+    form: Form, fit: Callable[[Squares], Result], values_of: Callable[[Result], Floats]
+) -> tuple[Squares, Result]:
+    """Squares that match the loss near the ``fit`` that they lead to, and that fit."""
     fidelity = form.fidelity
-    if form.on_link:
-        return form.on_link.start(fidelity)
-    return np.full(fidelity.y.size, np.median(fidelity.y[fidelity.w > 0]))
+    if fidelity.least_squares:
+        return (squares := standard(form, fidelity.y, fidelity.w)), fit(squares)
+    median = np.full(fidelity.y.size, np.median(fidelity.y[fidelity.w > 0]))
+    levels = form.on_link.start(fidelity) if form.on_link else median
+    for _ in range(_ROUNDS):
+        fitted = fidelity.gather(values_of(result := fit(squares := squares_near(form, levels))))
+        step, noise = fitted - (levels - form.centre) / form.unit, squares.w @ (squares.y - fitted) ** 2 / fitted.size
+        if squares.w @ step**2 < 0.1 * form.shape[0] * noise or seconds_left() <= 0:
+            break
+        levels = levels + form.unit * (step if form.link.is_identity else np.clip(step, -2, 2))
+    return squares, result
 
 
-def squares_near(form: Form, levels: Floats) -> Squares:
-    """``levels`` has one for each observation."""
-    return _of_counts(form, levels) if form.on_link else _of_residuals(form, levels)
+def squares_near(form: Form, levels: Floats, exact: bool = False) -> Squares:
+    """``levels`` has one for each observation. With ``exact`` the squares have the very slope of the loss there."""
+    if form.fidelity.least_squares:
+        return standard(form, form.fidelity.y, form.fidelity.w)
+    return _of_counts(form, levels) if form.on_link else _of_residuals(form, levels, exact)
 
 
 def standard(form: Form, y: Floats, w: Floats, variance: float | None = None) -> Squares:
@@ -54,16 +74,20 @@ def _of_counts(form: Form, levels: Floats) -> Squares:
     return standard(form, y, w, form.weight_scale if whole else None)._replace(binary=binary)
 
 
-def _of_residuals(form: Form, levels: Floats) -> Squares:
+def _of_residuals(form: Form, levels: Floats, exact: bool) -> Squares:
     """Each target is a Newton step away, with the loss's curvature averaged over the spread of the residuals."""
     fidelity = form.fidelity
     y, w = np.empty(levels.size), np.empty(levels.size)
     for term in fidelity.terms:
         own, at, weights = (array[term.observations] for array in (fidelity.y, levels, fidelity.w))
         misses = np.abs(own - at)[weights > 0]
-        reach = max(float(np.median(misses)) or float(misses.mean()), 1e-12 * form.unit) * (1 + 1e-9)
+        reach, blur = float(np.median(misses)) or float(misses.mean()), 0.5
+        if exact and (off := misses[misses > EXACT * form.unit]).size:  # a quantile's fit passes through some points
+            reach, blur = float(np.quantile(off, min(0.5, off.size ** (-1 / 3)))), 1e-6
+        reach = max(reach, 1e-12 * form.unit) * (1 + 1e-9)
         above, below = term.loss.derivative(own, at + reach), term.loss.derivative(own, at - reach)
-        curvature = float(np.mean((above - below)[weights > 0])) / (2 * reach)
-        slope = (term.loss.derivative(own, at + reach / 2) + term.loss.derivative(own, at - reach / 2)) / 2
+        counted = (weights > 0) & (np.abs(own - at) > EXACT * form.unit) if blur < 0.5 else weights > 0
+        curvature = float(np.mean((above - below)[counted])) / (2 * reach)
+        slope = (term.loss.derivative(own, at + blur * reach) + term.loss.derivative(own, at - blur * reach)) / 2
         y[term.observations], w[term.observations] = at - slope / curvature, weights * curvature / 2
     return standard(form, y, w)

@@ -26,8 +26,8 @@ class Contest:
         if self.spline is None:
             return problem, null
         problem = choose_smoothness(problem, self.spline)
-        assert null.outline is not None and problem.fidelity.design is not None
-        return problem, replace(null.on_splines(null.outline.stated, problem.fidelity.design), lam=problem.lam)
+        assert null.outline is not None
+        return problem, replace(null.on_splines(null.outline.stated, problem.design), lam=problem.lam)
 
     def rise(self, data: Fidelity, null_objective: float | None = None) -> float:
         """``null_objective`` is given if drawing cannot change it."""
@@ -44,7 +44,7 @@ def least(form: Form) -> float:
 
 def _with(form: Form, data: Fidelity) -> Form:
     design = form.fidelity.design
-    if design is not None and data.layout is not design.layout:
+    if isinstance(design, Design) and data.layout is not design.layout:
         design = Design(design.basis, data.layout)
     changes = {"y": data.y, "w": data.w, "layout": data.layout, "design": design}
     deviance = form.deviance and replace(form.deviance, **changes)  # type: ignore[arg-type]
