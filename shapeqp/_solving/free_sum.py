@@ -1,0 +1,217 @@
+"""A sum of terms under its equalities alone, fitted to least-squares data. It guides smoothness and error bars."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from shapeqp._clock import seconds_left
+from shapeqp._compiler.bsplines import BSplines
+from shapeqp._compiler.compile_sum import summand_of, with_summands
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.knots import FEW_LEVELS, observed_positions, rich_breaks, spread_over
+from shapeqp._compiler.outline import Rows
+from shapeqp._compiler.summand import Summand
+from shapeqp._compiler.sums import Sum
+from shapeqp._compiler.terms import LINE
+from shapeqp._errors import ConfoundedError, UnsupportedError
+from shapeqp._model.arrays import Flags, Floats, listing, sums_by
+from shapeqp._model.covariates import Records
+from shapeqp._model.spline import Spline
+from shapeqp._solving.stand_in import Squares
+
+_MOST_COEFFICIENTS = 4000
+_PIECES = 300  # that all curves share
+
+
+def smooth_stand_in(form: Form, records: Records, own_knots: bool = False, like: Form | None = None) -> Form:
+    """With a spline for each shaped term that has a value at every x, and many knots unless it keeps its own.
+
+    ``like`` is a sum with more constraints, whose stand-in is to have the same bases.
+    """
+    assert form.sum is not None
+    model = (like or form).sum
+    assert model is not None
+    most, summands = max(_PIECES // sum(each.shape[0] for each in model.summands), 8), []
+    for summand, other in zip(form.sum.summands, model.summands, strict=True):
+        term, column = summand.term, summand.covariates.x[0]
+        if term.basis is None and column.labels is None and other.term.constraints:
+            summand = summand_of(term._with(basis=Spline()), summand.covariates, records, form.weight_scale)
+        elif own_knots or term.basis in (None, LINE) or summand.is_surface:
+            summands.append(summand)
+            continue
+        x, axis = observed_positions(summand.forms[0].fidelity), summand.outlines[0].on_grid.axis
+        breaks = rich_breaks(x, axis)
+        breaks = spread_over(x, axis, most) if x.size > FEW_LEVELS and breaks.size > most else breaks
+        summands.append(summand.on([BSplines(breaks, summand.outlines[0].basis.degree)]))
+    same = all(new is old for new, old in zip(summands, form.sum.summands, strict=True))
+    return form if same else with_summands(form, summands)
+
+
+def cone_of(rows: Rows) -> tuple[Any, Flags]:
+    """The rows that hold for a flat term too, each as one that must not be negative; and which must even be 0."""
+    level = np.abs(rows.sums) < 1e-12
+    cone = sparse.vstack(
+        (rows.matrix[level & (rows.lower == 0)], -rows.matrix[level & (rows.upper == 0)]), format="csr"
+    )
+    return cone, np.isin(-fingerprints(cone), fingerprints(cone))
+
+
+def fingerprints(matrix: Any) -> Floats:
+    """Equal for equal rows, and opposite for opposite ones."""
+    return matrix @ np.random.default_rng(0).random(matrix.shape[1])
+
+
+class Directions:
+    """The ways in which the coefficients are free to move, as the columns of ``matrix``.
+
+    Each belongs to a term, its ``owner`` (−1 for the constant), and the penalty is Σ lam · ``roughness`` · amount².
+    """
+
+    def __init__(self, model: Sum) -> None:
+        if model.axis.size > _MOST_COEFFICIENTS:
+            largest = max(model.summands, key=lambda summand: summand.size)
+            raise UnsupportedError(
+                f"the terms have {model.axis.size:,} coefficients, above the limit of {_MOST_COEFFICIENTS:,}; term "
+                f"{largest.term.column!r} has {largest.size:,}, so give it fewer labels, groups or knots"
+            )
+        blocks, roughness = zip(*(self._of_term(model, term) for term in range(len(model.summands))), strict=True)
+        self.model, self.roughness = model, np.concatenate([[0.0], *roughness])
+        self.matrix = sparse.csc_array(sparse.block_diag([np.ones((1, 1)), *blocks]))
+        self.owner = np.repeat(np.arange(-1, len(blocks)), [1, *map(len, roughness)])
+
+    @staticmethod
+    def _of_term(model: Sum, term: int) -> tuple[Any, Floats]:
+        summand, span = model.summands[term], model.design.spans[term]
+        free = model.design.totals[span] > 0 if summand.term.basis is None else np.ones(summand.size, np.bool_)
+        free[model.pins(term) - span.start] = False
+        ways, (cone, equal) = sparse.eye_array(summand.size, format="csc")[:, free], cone_of(summand.limits)
+        if equal.any():
+            ways = ways @ split_space((cone[equal] @ ways).toarray())[0]
+        if not (bends := summand.bends).shape[0] or not ways.shape[1]:
+            return ways, np.zeros(ways.shape[1])
+        # Rows of unlike sizes would blur which directions are straight.
+        rough, sizes = _dense(bends @ ways), abs(bends).sum(axis=1)
+        straight, bent = split_space(rough / sizes[:, None])
+        _, roots, turn = linalg.svd(rough @ bent, full_matrices=False) if bent.size else (None, np.zeros(0), np.eye(0))
+        return ways @ np.hstack((straight, bent @ turn.T)), np.append(np.zeros(straight.shape[1]), roots**2)
+
+
+def _dense(matrix: Any) -> Floats:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def split_space(rows: Floats) -> tuple[Floats, Floats]:
+    """Orthonormal columns for the directions that rows of order 1 do not see, and for the others."""
+    _, sizes, turn = linalg.svd(rows, full_matrices=len(rows) < rows.shape[1])
+    rank = np.count_nonzero(sizes > 1e-10)
+    return turn[rank:].T, turn[:rank].T
+
+
+class FreeFit:
+    """In the units of the squares. Each term's ``lam`` is the given one, or else the best by restricted likelihood.
+
+    ``freedom`` counts the effective coefficients of each direction, and ``variance`` is that of the noise.
+    """
+
+    def __init__(self, directions: Directions, squares: Squares, given: Mapping[int, float] | None = None) -> None:
+        self.directions, self._squares, design, ways = directions, squares, directions.model.design, directions.matrix
+        self.whole_gram = design.gram(squares.w)
+        self._gram = ways.T @ (ways.T @ self.whole_gram).T
+        mean = np.average(squares.y, weights=squares.w)  # without it, the sum of squares would lose digits
+        self._pulls = ways.T @ (design.matrix.T @ (squares.w * (squares.y - mean)))
+        self._mean, self._total = mean, float(squares.w @ (squares.y - mean) ** 2)
+        self._known = squares.variance
+        self.lams, low, high = self._first_lams(given or {})
+        _check_apart(directions, self._gram, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
+        self._search(low, high)
+        if self._known and not squares.binary and self._estimate > self._known * (1 + 3 * np.sqrt(2 / self.spare)):
+            self._known = None
+            self._search(low, high)
+
+    @property
+    def variance(self) -> float:
+        return self._known or self._estimate
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the loss tells the variance."""
+        return self._known is not None
+
+    @property
+    def coefficients(self) -> Floats:
+        coefficients = self.directions.matrix @ self._amounts
+        coefficients[0] += self._mean
+        return coefficients
+
+    def by_term(self, amounts: Floats) -> Floats:
+        return sums_by(self.directions.owner + 1, amounts, self.lams.size + 1)[1:]
+
+    def solve(self, lams: Floats) -> None:
+        """Refit. ``whitener`` times its transpose is then the inverse of the curvature."""
+        roughness, gram = self.directions.roughness, self._gram
+        self.lams, stiffness = lams, lams[self.directions.owner] * roughness
+        stiffness += 1e-12 * gram.diagonal().max() * (stiffness > 0)  # as much as rounding may have taken away
+        self.whitener = linalg.lapack.dtrtri(linalg.cholesky(gram + np.diag(stiffness), check_finite=False))[0]
+        self._amounts = self.whitener @ (self._pulls @ self.whitener)
+        self.freedom = 1 - stiffness * np.square(self.whitener).sum(axis=1)
+        self.spare = max(self._squares.y.size - self.freedom.sum(), 1e-3)
+        missed = self._total - self._amounts @ (self._pulls + stiffness * self._amounts)
+        self._estimate = max(missed, 1e-14 * self._total, 1e-100) / self.spare
+
+    def _first_lams(self, given: Mapping[int, float]) -> tuple[Floats, Floats, Floats]:
+        """For a few bends to a curve; and the range, from curves that bend freely to straight ones."""
+        directions, count = self.directions, self._squares.y.size
+        lams = np.zeros((3, len(directions.model.summands)))
+        for term, summand in enumerate(directions.model.summands):
+            own = np.sort(directions.roughness[(directions.owner == term) & (directions.roughness > 0)])
+            if term in given:
+                lams[:, term] = given[term]
+            elif own.size:
+                typical = own[min(2 * summand.shape[0], own.size - 1)] * summand.size
+                lams[:, term] = count / typical, 1e-6 * count / summand.size / own[-1], 1e5 * count / own[0]
+        return lams[0], lams[1], lams[2]
+
+    def _search(self, low: Floats, high: Floats) -> None:
+        """Fellner and Schall's update: each lam becomes the variance times the term's bends over their roughness."""
+        roughness, before = self.directions.roughness, np.full(low.size, np.inf)
+        self.solve(self.lams)
+        for _ in range(100):
+            bends = self.by_term(self.freedom * (roughness > 0))
+            if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3 or seconds_left() <= 0:
+                return
+            wanted = self.variance * bends.clip(1e-9) / self.by_term(roughness * self._amounts**2).clip(1e-200)
+            before = bends
+            self.solve(wanted.clip(self.lams / 30, self.lams * 30).clip(low, high))
+
+
+def _check_apart(directions: Directions, gram: Floats, unpenalised: Flags) -> None:
+    """Refuse terms that can trade an amount without a change in the fit or in the penalty."""
+    gram, owners = gram[np.ix_(unpenalised, unpenalised)], directions.owner[unpenalised]
+    sizes = np.sqrt(gram.diagonal().clip(1e-300))
+    root, pivots, rank, _ = linalg.lapack.dpstrf(gram / sizes / sizes[:, None], tol=1e-11)
+    if rank == len(gram):
+        return
+    trade = np.append(linalg.solve_triangular(root[:rank, :rank], root[:rank, rank]), 1.0)
+    guilty = np.unique(owners[pivots[: rank + 1] - 1][np.abs(trade) > 1e-5])
+    summands = [directions.model.summands[term] for term in guilty if term >= 0]
+    raise ConfoundedError(_why_not_apart(summands), summands[-1].term.column)
+
+
+def _why_not_apart(summands: Sequence[Summand]) -> str:
+    names = [summand.term.column for summand in summands]
+    if len(names) == 1:
+        return f"the data do not determine term {names[0]!r}; give it fewer knots, a lam above 0, or more rows"
+    for summand in summands:
+        if summand.term.by in names:
+            return (
+                f"the terms {summand.term.column!r} and {summand.term.by!r} cannot be told apart, since by= gives each "
+                f"group its own level already; leave out Term({summand.term.by!r})"
+            )
+    return (
+        f"the terms {listing(names)} cannot be told apart: in these rows, the labels or the straight part of one "
+        "follow from the others; leave one out"
+    )

@@ -1,0 +1,84 @@
+"""Choosing the knots and ``lam`` of each term of a sum. docs/mathematics.md gives the rules."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from shapeqp._compiler.bsplines import Design
+from shapeqp._compiler.compile_sum import with_summands
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.summand import Summand
+from shapeqp._compiler.sums import Sum
+from shapeqp._compiler.terms import blamed
+from shapeqp._model.arrays import Floats
+from shapeqp._model.covariates import Records
+from shapeqp._solving.free_sum import Directions, FreeFit, smooth_stand_in
+from shapeqp._solving.smoothness import choose_smoothness, relieved
+from shapeqp._solving.stand_in import Squares, settled
+
+
+@np.errstate(all="ignore")
+def choose_for_terms(form: Form, records: Records) -> Form:
+    """The form with its knots and every ``lam``. Terms that cannot be told apart are refused."""
+    if any(map(_needs_knots, _sum(form).summands)):
+        form = with_summands(form, _with_knots(form, records))
+    model = _sum(form)
+    given = {
+        term: each.lam for term, each in enumerate(model.summands) if each.term.basis and each.term.basis.lam != "auto"
+    }
+    squares, fit = _free_fit(smooth_stand_in(form, records, own_knots=True), given)
+    summands = list(model.summands)
+    for term, (summand, lam, freedom) in enumerate(
+        zip(model.summands, fit.lams, fit.by_term(fit.freedom), strict=True)
+    ):
+        if summand.term.basis and term not in given:
+            lam = relieved(lam, (1 + freedom) / summand.shape[0]) if summand.term.constraints else lam
+            # Equalities may leave nothing to penalise. Then any lam will do.
+            summands[term] = replace(summand, lam=float(lam or 1e-3) * squares.weight)
+    return with_summands(form, summands, model.design)
+
+
+def _sum(form: Form) -> Sum:
+    assert form.sum is not None
+    return form.sum
+
+
+def _needs_knots(summand: Summand) -> bool:
+    return summand.term.basis is not None and summand.term.basis.knots is None and not summand.is_surface
+
+
+def _free_fit(form: Form, given: dict[int, float]) -> tuple[Squares, FreeFit]:
+    directions = Directions(_sum(form))
+
+    def fit(squares: Squares) -> FreeFit:
+        return FreeFit(directions, squares, {term: lam / squares.weight for term, lam in given.items()})
+
+    return settled(form, fit, lambda found: found.coefficients)
+
+
+def _with_knots(form: Form, records: Records) -> list[Summand]:
+    """Each term gets the knots that a curve on its own would, for the data less the other terms."""
+    squares, fit = _free_fit(pilot := smooth_stand_in(form, records), {})
+    design, summands = _sum(pilot).design, list(_sum(form).summands)
+    residuals = squares.y - design.mix(fit.coefficients)
+    for term, (summand, span) in enumerate(zip(_sum(form).summands, design.spans, strict=True)):
+        if _needs_knots(summand):
+            alone = np.zeros(design.size)
+            alone[span] = fit.coefficients[span]
+            summands[term] = _on_own_knots(summand, residuals + design.mix(alone), squares)
+    return summands
+
+
+def _on_own_knots(summand: Summand, y: Floats, squares: Squares) -> Summand:
+    (form,), by, spline = summand.forms, summand.covariates.by, summand.term.basis
+    assert spline is not None
+    rows = slice(None) if by is None else by.codes.argsort(kind="stable")
+    fidelity = replace(
+        form.fidelity, y=y[rows], w=squares.w[rows], design=Design(form.design.basis, form.design.layout)
+    )
+    lam = summand.lam * summand.per_lam / squares.weight
+    with blamed(summand.term):
+        chosen = choose_smoothness(replace(form, fidelity=fidelity, centre=0.0, unit=1.0, lam=lam), spline)
+    return summand.on([chosen.design.basis])
