@@ -1,0 +1,85 @@
+"""Error bars for a sum of terms, from a fit without inequalities that is smoothed too little to have much bias."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.sum_design import SumDesign
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Floats
+from shapeqp._model.covariates import Covariates, Records
+from shapeqp._solving.free_sum import Directions, FreeFit, smooth_stand_in
+from shapeqp._solving.stand_in import squares_near
+
+LESS = 4.0  # what divides the best lam
+
+
+class SumErrors:
+    """On the link's scale. ``levels`` are those of the fit at its observations."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, form: Form, records: Records, levels: Floats) -> None:
+        self._form = form = smooth_stand_in(form, records)
+        assert form.sum is not None
+        self._model, directions = form.sum, Directions(form.sum)
+        self._fit = fit = FreeFit(directions, squares_near(form, levels - form.offset, exact=True))
+        fit.solve(fit.lams / LESS)
+        if not fit.is_known and fit.spare < 0.5:
+            raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
+        self._coefficients = form.unit * fit.coefficients
+        self._root = form.unit * np.sqrt(fit.variance) * (directions.matrix @ fit.whitener)
+        loose = [
+            span for each, span in zip(form.sum.summands, form.sum.design.spans, strict=True) if not each.term.basis
+        ]
+        self._unseen = np.zeros(form.cells)
+        for span in loose:
+            self._unseen[span] = form.sum.design.totals[span] == 0
+
+    @property
+    def method(self) -> str:
+        if self._fit.is_known:
+            noise = "The counts must vary as their loss says"
+        elif self._form.counts:
+            noise = "The counts vary by an estimated multiple of what their loss says"
+        else:
+            noise = "The noise must be alike at weight 1"
+        return (
+            "From the covariance of the same terms without inequalities, smoothed less than is best, and widened to "
+            f"hold the fit. {noise}, the rows independent, and the terms smooth. Beyond the data they are taken to "
+            "level off or go straight on."
+        )
+
+    def limits(self, rows: Sequence[Covariates], level: float) -> Floats:
+        """The lower and the upper one of the mean, in the units of y."""
+        matrix = SumDesign(self._model.summands, rows, extended=True).matrix
+        return self._form.link.value(self._form.offset + self._limits(matrix, 0.0, level))
+
+    def term_limits(self, term: int, rows: Covariates, level: float) -> Floats:
+        """Those of one term less its mean over the data."""
+        model, w = self._model, self._form.fidelity.w
+        span, means = model.design.spans[term], np.zeros(self._form.cells)
+        means[span] = (model.design.matrix.T @ (w / w.sum()))[span]
+        own = model.summands[term].at(rows)
+        return self._limits(own._replace(columns=span.start + own.columns).matrix(means.size), means, level)
+
+    def slope_errors(self, term: int) -> Floats:
+        """For each line of a straight term."""
+        summand = self._model.summands[term]
+        own = self._root[self._model.design.spans[term]].reshape(*summand.shape, -1)
+        return np.linalg.norm(own[:, -1] - own[:, 0], axis=1) / summand.outlines[0].basis.span
+
+    def _limits(self, matrix: Any, less: Any, level: float) -> Floats:
+        less, errors, step = np.broadcast_to(less, matrix.shape[1]), np.empty(matrix.shape[0]), 1 << 12
+        for first in range(0, errors.size, step):
+            errors[first : first + step] = np.linalg.norm(
+                matrix[first : first + step] @ self._root - less @ self._root, axis=1
+            )
+        errors[matrix @ self._unseen > 0] = np.inf
+        tail = (1 + level) / 2
+        quantile = special.ndtri(tail) if self._fit.is_known else special.stdtrit(self._fit.spare, tail)
+        return matrix @ self._coefficients - less @ self._coefficients + quantile * np.array([-errors, errors])
