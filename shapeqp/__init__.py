@@ -1,6 +1,7 @@
 """Shape-constrained regression with fast exact solvers and a certificate for every fit."""
 
 from shapeqp import _startup as _startup
+from shapeqp._additive import Additive
 from shapeqp._backends.outside import Backend, Task
 from shapeqp._backends.registry import available_backends, register_backend
 from shapeqp._batch.many import fit_many
@@ -21,14 +22,19 @@ from shapeqp._model.shapes.peak import Unimodal
 from shapeqp._model.shapes.s_curve import SShaped
 from shapeqp._model.shapes.slope import Slope
 from shapeqp._model.spline import Spline
+from shapeqp._model.term import Term
 from shapeqp._problem import Problem, fit
+from shapeqp._results.additive import AdditiveFit
 from shapeqp._results.band import Band
-from shapeqp._results.fit import Fit, load
+from shapeqp._results.fit import Fit
+from shapeqp._results.load import load
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Absolute",
+    "Additive",
+    "AdditiveFit",
     "Backend",
     "Band",
     "Binomial",
@@ -65,6 +71,7 @@ __all__ = [
     "Squared",
     "Straight",
     "Task",
+    "Term",
     "Through",
     "Unimodal",
     "UnsupportedError",

@@ -9,18 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shapeqp._backends.outside import Backend
-from shapeqp._backends.registry import REFERENCE, find_solver, solvers
 from shapeqp._cached import cached_property
 from shapeqp._certificate.judge import Certificate
-from shapeqp._clock import within
 from shapeqp._compiler.bsplines import SplineCurves
 from shapeqp._compiler.compile import compile_form
-from shapeqp._compiler.export import QP, CvxpyModel, as_qp
+from shapeqp._compiler.export import CvxpyModel
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.program import Program
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats, Name, as_count, as_floats, as_positive, listing
-from shapeqp._model.constraint import Constraint
+from shapeqp._model.constraint import Constraint, as_constraints
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.layout import check_cells
 from shapeqp._model.losses import Loss, Squared, as_known
@@ -29,8 +26,10 @@ from shapeqp._model.sample import for_each_curve
 from shapeqp._model.shapes import Bound
 from shapeqp._model.spline import Spline
 from shapeqp._model.tolerances import EXACT
+from shapeqp._model.value import check_kind
 from shapeqp._results.fit import Fit
-from shapeqp._solving import choice, comparison, pipeline
+from shapeqp._solvable import Solvable
+from shapeqp._solving import pipeline
 from shapeqp._solving.cross_validation import choose_lam
 from shapeqp._solving.newton import refuse_impossible
 from shapeqp._solving.smoothness import choose_smoothness
@@ -41,7 +40,7 @@ if TYPE_CHECKING:
 _SQUARED = Squared()
 
 
-class Problem:
+class Problem(Solvable[Fit]):
     """Minimise Σ w·ρ(y − f) over curves f that meet the constraints.
 
     Parameters
@@ -78,16 +77,13 @@ class Problem:
         if not (penalty is None or isinstance(penalty, Roughness)):
             raise DataError(f"penalty must be a Roughness or None, not {penalty!r:.60}")
         if basis is not None:
-            _check_kind(basis, Spline, "Spline()")
+            check_kind(basis, Spline, "Spline()")
             if penalty is not None:
                 raise UnsupportedError("a Spline has its own roughness; leave penalty out, and give Spline(lam=...)")
         self._data, self._penalty, self._basis = data, penalty, basis
-        self._constraints = tuple(constraints) if np.iterable(constraints) else (constraints,)
-        for constraint in self._constraints:
-            _check_kind(constraint, Constraint, "Increasing()")
+        self._constraints = as_constraints(constraints)
         self._loss = dict(loss) if isinstance(loss, Mapping) else loss
         lam = smooth.lam if (smooth := basis or penalty) else 0.0
-        # This has stand-ins for a lam and for knots that are yet to be chosen, which is enough to choose a backend.
         self._stated = compile_form(
             sample_of(data), self._constraints, self._losses(), 1.0 if isinstance(lam, str) else lam, basis
         )
@@ -112,70 +108,9 @@ class Problem:
     def basis(self) -> Spline | None:
         return self._basis
 
-    def solve(
-        self,
-        backend: str | Backend = "auto",
-        *,
-        tol: float | None = None,
-        verify: bool = False,
-        progress: Any = None,
-        max_iter: int | None = None,
-        time_limit: float | None = None,
-        **options: Any,
-    ) -> Fit:
-        """Return the certified fit, or raise a ``ShapeQPError``.
-
-        Parameters
-        ----------
-        backend
-            ``"auto"``, a name from ``available_backends()``, or a ``Backend``.
-        tol
-            The largest error allowed, as a fraction of the range of y without its outliers. The default is 1e-9 for
-            ``"auto"``, and otherwise the backend's accuracy.
-        verify
-            Also solve the reference QP, and raise ``ConvergenceError`` if the two disagree.
-        progress
-            True for a bar, or a function that is called with each entry of the history.
-        max_iter, time_limit
-            The most iterations of an iterative backend, and the most seconds for the whole call.
-        **options
-            For the backend: ``accelerate=False`` makes ``dykstra`` run the paper's plain cycle.
-        """
-        settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, options)
-        solver = None if backend == "auto" else find_solver(backend)
-        if verify:
-            choice.require_capable(REFERENCE, self._stated)
-        with within(settings.time_limit):
-            form = self._form
-            answer = pipeline.solve(form, solver, settings)
-            if verify:
-                comparison.verify(form, answer)
-        return self._as_fit(form, answer, bool(verify))
-
-    def explain(self) -> choice.Explanation:
-        """The backend that ``auto`` picks, and why each other one declines."""
-        return choice.explain(self._stated)
-
     def check(self, values: Any, *, tol: float = EXACT) -> Certificate:
         """Judge anyone's answer: a mapping from name to values on the grid, a ``(K, n)`` array, or a ``Fit``."""
         return pipeline.check_on_grid(self._form, self._on_grid(values), as_positive(tol, "tol"))
-
-    def compare(
-        self,
-        backends: Iterable[str | Backend] | None = None,
-        *,
-        tol: float | None = None,
-        progress: Any = None,
-        max_iter: int | None = None,
-        time_limit: float | None = 60.0,
-    ) -> comparison.Comparison:
-        """Run each capable backend, or the listed ones, beside the reference. The limits apply to all but it."""
-        check_cells(*self._shape)
-        if isinstance(backends, str | Backend):
-            backends = [backends]
-        chosen = list(solvers().values()) if backends is None else [find_solver(name) for name in backends]
-        settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, {})
-        return comparison.compare(self._form, chosen, backends is not None, settings)
 
     def test(
         self, null: Constraint | Iterable[Constraint], draws: int = 999, seed: int = 0, *, progress: Any = None
@@ -209,10 +144,6 @@ class Problem:
         free, held = (Side(fit._evidence(), fit.objective) for fit in fits)
         return significance(contest, claims, free, held, draws, seed, progress)
 
-    def to_qp(self) -> QP:
-        """The problem as sparse ``P, q, A, l, u``, in the user's units."""
-        return as_qp(self._program())
-
     def to_cvxpy(self) -> tuple[Any, dict[Name, Any]]:
         """A cvxpy problem in the user's units, and a mapping from curve name to its variable on the grid."""
         import cvxpy as cp
@@ -230,10 +161,6 @@ class Problem:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._data, self._constraints, self._loss, self._penalty, *filter(None, [self._basis]))
 
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._stated.fidelity.layout.shape
-
     @cached_property
     def _form(self) -> Form:
         if self._basis is not None:
@@ -247,16 +174,7 @@ class Problem:
         if self._basis or (penalty is not None and penalty.lam == "cv"):
             penalty = Roughness(form.lam / form.weight_scale)
         losses = tuple(map(as_known, self._losses() if isinstance(self._loss, dict) else [self._loss]))
-        provenance = pipeline.Provenance(
-            answer.backend,
-            answer.certificate,
-            form.unit,
-            answer.iterations,
-            answer.history,
-            verified,
-            penalty,
-            losses,
-        )
+        provenance = pipeline.Provenance.of(form, answer, verified, penalty, losses)
         # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
         objective: Any = form.objective
         if form.fidelity.custom_loss or form.lam or form.outline:
@@ -269,20 +187,13 @@ class Problem:
             fit._fitted = form.link.value(form.fidelity.gather(answer.values))
         return fit
 
-    def _program(self) -> Program:
-        if self._stated.deviance:
-            raise UnsupportedError(
-                f"{self._stated.counts!r} is no QP; under these constraints Squared() has the same fit"
-            )
-        return self._form.program_in(0.0, 1.0, self._form.weight_scale)
-
     def _losses(self) -> list[Loss]:
         if not isinstance(self._loss, dict):
-            _check_kind(self._loss, Loss, "Absolute()")
+            check_kind(self._loss, Loss, "Absolute()")
             return [self._loss] * len(self._data.names)
         losses = for_each_curve(self._data.names, self._loss, "loss")
         for loss in losses:
-            _check_kind(loss, Loss, "Absolute()")
+            check_kind(loss, Loss, "Absolute()")
         return losses
 
     def _on_grid(self, values: Any) -> Floats:
@@ -298,13 +209,6 @@ class Problem:
                 "each grid point (the sorted distinct x)"
             )
         return array
-
-
-def _check_kind(item: Any, kind: type, example: str) -> None:
-    if isinstance(item, type) and issubclass(item, kind):
-        raise DataError(f"{item.__name__} is a class; call it, as in {item.__name__}()")
-    if not isinstance(item, kind):
-        raise DataError(f"{item!r:.60} is not a {kind.__name__}, such as {example}")
 
 
 def fit(

@@ -13,7 +13,7 @@ from shapeqp._batch.parcel import Parcel
 from shapeqp._batch.work import Outcome, Outcomes, attempt, completed, size_of, wrapped
 from shapeqp._errors import DataError, ShapeQPError
 from shapeqp._kernels.jit import stop_interpreting
-from shapeqp._problem import Problem
+from shapeqp._solvable import Solvable
 
 # A batch is large enough to repay a trip to a worker, and batches are many enough to keep workers busy.
 _BATCH_CELLS = 50_000
@@ -21,7 +21,7 @@ _BATCH_PROBLEMS = 64
 _FEWEST_BATCHES = 64
 
 
-def on_executor(problems: Mapping[int, Problem], options: Mapping[str, Any], executor: Executor) -> Outcomes:
+def on_executor(problems: Mapping[int, Solvable[Any]], options: Mapping[str, Any], executor: Executor) -> Outcomes:
     futures: dict[Future[list[_Reply]], list[int]] = {}
     lost: list[int] = []
     try:
@@ -47,7 +47,7 @@ def on_executor(problems: Mapping[int, Problem], options: Mapping[str, Any], exe
     yield from ((index, _alone(executor, problems[index], options)) for index in sorted(lost))
 
 
-def _batches(problems: Mapping[int, Problem]) -> Iterator[list[int]]:
+def _batches(problems: Mapping[int, Solvable[Any]]) -> Iterator[list[int]]:
     most = min(_BATCH_PROBLEMS, math.ceil(len(problems) / _FEWEST_BATCHES))
     batch: list[int] = []
     cells = 0
@@ -61,11 +61,11 @@ def _batches(problems: Mapping[int, Problem]) -> Iterator[list[int]]:
         yield batch
 
 
-def _submit(executor: Executor, problems: list[Problem], options: Mapping[str, Any]) -> Future[list[_Reply]]:
+def _submit(executor: Executor, problems: list[Solvable[Any]], options: Mapping[str, Any]) -> Future[list[_Reply]]:
     return executor.submit(_work, _Request([Parcel((problem, options)) for problem in problems]))
 
 
-def _alone(executor: Executor, problem: Problem, options: Mapping[str, Any]) -> Outcome:
+def _alone(executor: Executor, problem: Solvable[Any], options: Mapping[str, Any]) -> Outcome:
     try:
         return _submit(executor, [problem], options).result()[0].opened()
     except Exception as error:

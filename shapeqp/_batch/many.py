@@ -10,29 +10,27 @@ from typing import Any
 from shapeqp._backends.registry import find_solver
 from shapeqp._batch.executors import on_executor
 from shapeqp._batch.threads import on_threads
-from shapeqp._batch.work import Outcome
 from shapeqp._cores import processors
 from shapeqp._errors import DataError, ShapeQPError
 from shapeqp._model.arrays import as_count
-from shapeqp._problem import Problem
-from shapeqp._results.fit import Fit
+from shapeqp._solvable import Result, Solvable
 from shapeqp._solving.pipeline import Settings
 
 
 def fit_many(
-    problems: Iterable[Problem],
+    problems: Iterable[Solvable[Result]],
     executor: Executor | None = None,
     progress: Any = None,
     *,
     threads: int | None = None,
     **solve_options: Any,
-) -> list[Fit | ShapeQPError]:
+) -> list[Result | ShapeQPError]:
     """Solve every problem. The list holds, in order, each one's ``Fit`` or the ``ShapeQPError`` that it raised.
 
     Parameters
     ----------
     problems
-        Any iterable of ``Problem``.
+        Any iterable of ``Problem`` or ``Additive``.
     executor
         A ``concurrent.futures`` executor, such as a process pool or Dask's ``client.get_executor()``. It is left
         running. Without one, the problems are solved on threads.
@@ -45,7 +43,7 @@ def fit_many(
 
     Examples
     --------
-    >>> from shapeqp import Data, Increasing
+    >>> from shapeqp import Data, Increasing, Problem
     >>> problems = [Problem(Data(y), [Increasing()]) for y in ([2, 1], [1, 5, 3])]
     >>> [fit.fitted for fit in fit_many(problems)]
     [array([1.5, 1.5]), array([1., 4., 4.])]
@@ -56,8 +54,8 @@ def fit_many(
     _check_options(solve_options)
     workers = processors() if threads is None else as_count(threads, "threads")
     items = list(problems)
-    valid = {index: item for index, item in enumerate(items) if isinstance(item, Problem)}
-    results: dict[int, Outcome] = {
+    valid = {index: item for index, item in enumerate(items) if isinstance(item, Solvable)}
+    results: dict[int, Any] = {
         index: DataError(f"problems[{index}] must be a Problem, not {type(item).__name__}")
         for index, item in enumerate(items)
         if index not in valid

@@ -7,13 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from shapeqp._batch.work import Outcomes, attempt, completed, size_of
-from shapeqp._problem import Problem
+from shapeqp._solvable import Solvable
 
 # A smaller problem spends its time in Python, where threads only queue for the interpreter lock.
 _WORTH_A_THREAD = 20_000
 
 
-def on_threads(problems: Mapping[int, Problem], options: Mapping[str, Any], workers: int) -> Outcomes:
+def on_threads(problems: Mapping[int, Solvable[Any]], options: Mapping[str, Any], workers: int) -> Outcomes:
     large = {index for index, problem in problems.items() if size_of(problem) >= _WORTH_A_THREAD}
     if min(workers, len(large)) < 2:
         large = set()

@@ -9,15 +9,14 @@ from typing import Any, TypeAlias
 
 from shapeqp._cores import at_most
 from shapeqp._errors import ShapeQPError
-from shapeqp._model.data import sample_of
-from shapeqp._problem import Problem
-from shapeqp._results.fit import Fit
+from shapeqp._results.fit import Certified
+from shapeqp._solvable import Solvable
 
-Outcome: TypeAlias = Fit | ShapeQPError
+Outcome: TypeAlias = Certified | ShapeQPError
 Outcomes: TypeAlias = Generator[tuple[int, Outcome], None, None]
 
 
-def attempt(problem: Problem, options: Mapping[str, Any], threads: int = 1) -> Outcome:
+def attempt(problem: Solvable[Any], options: Mapping[str, Any], threads: int = 1) -> Outcome:
     try:
         with at_most(threads):
             return problem.solve(**options)
@@ -33,8 +32,8 @@ def wrapped(what: str, cause: BaseException) -> ShapeQPError:
     return error
 
 
-def size_of(problem: Problem) -> int:
-    return max(problem._stated.cells, sample_of(problem.data).y.size)
+def size_of(problem: Solvable[Any]) -> int:
+    return max(problem._stated.cells, problem._stated.fidelity.y.size)
 
 
 def completed(futures: Mapping[Future[Any], Any]) -> Iterator[Future[Any]]:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Name, as_floats, as_number, as_positive, counted, listing, read_only
+from shapeqp._model.arrays import Floats, Name, as_floats, as_level, as_positive, counted, listing, read_only
 from shapeqp._model.axis import Axis, Keys, is_time
 from shapeqp._model.sample import Sample
 from shapeqp._results.reading import Solved
@@ -108,8 +107,7 @@ def error_bars(fit: Solved, kind: str, x: Any, level: float, sigma: float | None
     """``kind`` is "interval" or "band"."""
     from shapeqp._uncertainty import error_bars as methods
 
-    if not 0 < (level := as_number(level, "level")) < 1:
-        raise DataError(f"level must lie between 0 and 1, as 0.95 does, but is {level:g}")
+    level = as_level(level)
     evidence = fit._evidence(None if sigma is None else as_positive(sigma, "sigma"))
     keys = None if x is None else fit._queries(x, "clip")[0]
     envelope, method = getattr(methods, kind)(evidence, level)

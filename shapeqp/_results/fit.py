@@ -36,30 +36,14 @@ from shapeqp._results.smooth import SmoothFit
 from shapeqp._solving.pipeline import Provenance
 
 
-class Fit(Solved):
-    """The certified solution of a ``Problem``. Index it by curve name; do not build one yourself."""
+class Certified:
+    """How a fit came about."""
 
-    def __init__(
-        self,
-        data: Data,
-        layout: Layout,
-        structure: Structure,
-        values: Floats | SparseTable | SplineCurves,
-        objective: float | Callable[[Any], float],
-        provenance: Provenance,
-        link: Link = IDENTITY,
-        digest: Digest | None = None,
-    ) -> None:
-        self._data, self._layout, self._structure, self._held = data, layout, structure, values
-        self._objective, self._provenance, self._link, self._digest = objective, provenance, link, digest
+    _provenance: Provenance
 
     @property
     def objective(self) -> float:
-        """Σ w·ρ(y − f), plus the penalty if there is one, in the user's units."""
-        objective = self._objective
-        if callable(objective):
-            objective = self._objective = objective(self._held)
-        return objective
+        raise NotImplementedError
 
     @property
     def backend(self) -> str:
@@ -83,6 +67,39 @@ class Fit(Solved):
     def history(self) -> tuple[Step, ...]:
         """The checks that an iterative backend made on its way."""
         return self._provenance.history
+
+    def _verdict(self) -> list[str]:
+        return [
+            f"  backend      {self.backend}" + (f", {self.iterations:,} iterations" if self.iterations else ""),
+            f"  objective    {self.objective:.13g}",
+            f"  certificate  {self.certificate}" + ", agrees with the reference" * self.verified,
+        ]
+
+
+class Fit(Certified, Solved):
+    """The certified solution of a ``Problem``. Index it by curve name; do not build one yourself."""
+
+    def __init__(
+        self,
+        data: Data,
+        layout: Layout,
+        structure: Structure,
+        values: Floats | SparseTable | SplineCurves,
+        objective: float | Callable[[Any], float],
+        provenance: Provenance,
+        link: Link = IDENTITY,
+        digest: Digest | None = None,
+    ) -> None:
+        self._data, self._layout, self._structure, self._held = data, layout, structure, values
+        self._objective, self._provenance, self._link, self._digest = objective, provenance, link, digest
+
+    @property
+    def objective(self) -> float:
+        """Σ w·ρ(y − f), plus the penalty if there is one, in the user's units."""
+        objective = self._objective
+        if callable(objective):
+            objective = self._objective = objective(self._held)
+        return objective
 
     @property
     def penalty(self) -> Roughness | None:
@@ -184,15 +201,16 @@ class Fit(Solved):
             f"  constraints  {listing(self._structure.sources) or 'none'}",
             *([f"  basis        {self._held.basis}"] if isinstance(self._held, SplineCurves) else []),
             *([f"  penalty      {self.penalty!r}"] if self.penalty else []),
-            f"  backend      {self.backend}" + (f", {self.iterations:,} iterations" if self.iterations else ""),
-            f"  objective    {self.objective:.13g}",
-            f"  certificate  {self.certificate}" + ", agrees with the reference" * self.verified,
         ]
-        return "\n".join(lines)
+        return "\n".join(lines + self._verdict())
+
+    def _under(self, link: Link) -> Fit:
+        """The same levels, read through another link."""
+        return Fit(self._data, self._layout, self._structure, self._held, self._objective, self._provenance, link)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        portable = {id(source): _portable(source) for source in self._structure.sources}
-        parts = (replace(part, source=portable[id(part.source)]) for part in self._structure.parts)
+        known = {id(source): portable(source) for source in self._structure.sources}
+        parts = (replace(part, source=known[id(part.source)]) for part in self._structure.parts)
         structure = self._structure.with_parts(parts)
         return Fit, (
             self._data,
@@ -206,17 +224,7 @@ class Fit(Solved):
         )
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that ``Fit.save`` wrote. Nothing in the file is run.
-
-    A file that is truncated, damaged, too large or from a newer release raises a ``DataError``.
-    """
-    from shapeqp._io.saved.reader import read_fit
-
-    return Fit(*read_fit(path))
-
-
-def _portable(constraint: Any) -> Any:
+def portable(constraint: Any) -> Any:
     try:
         pickle.dumps(constraint)
     except (pickle.PicklingError, AttributeError, TypeError):

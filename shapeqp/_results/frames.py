@@ -28,10 +28,18 @@ def curves_frame(sample: Sample, x: Keys, tables: dict[str, Floats]) -> Any:
     return _frame(sample, x, np.arange(len(sample.names) * x.size), {name: t.flatten() for name, t in tables.items()})
 
 
+def plain_frame(columns: dict[str, Floats], library: str) -> Any:
+    return nw.from_dict(columns, backend=_installed(library)).to_native()
+
+
+def _installed(library: str) -> Any:
+    """A saved fit may be loaded where its library is not."""
+    return library if find_spec(library) else "pandas"
+
+
 def _frame(sample: Sample, x: Keys, cells: Ints, columns: dict[str, Any]) -> Any:
     number, column = np.divmod(cells, max(x.size, 1))
-    # A saved fit may be loaded where its library is not installed.
-    library: Any = sample.library if find_spec(sample.library) else "pandas"
+    library = _installed(sample.library)
     frame = nw.maybe_reset_index(nw.from_dict({"curve": _labels(sample.names)}, backend=library)[number])
     columns = {"x": _x(x, library)[column], **columns}
     return frame.with_columns(nw.new_series(*item, backend=library) for item in columns.items()).to_native()

@@ -40,6 +40,10 @@ def with_gaps_in_the_data():
     return sq.fit(y, [sq.Chain()], x=x, weights=w * (w > 1)).values
 
 
+def several(terms):
+    return sq.Additive(dict(enumerate(np.random.default_rng(0).random((4, 20)))), y=3, terms=terms).solve().fitted
+
+
 USES = {
     "chain": lambda: fitted(4, [sq.Chain()]),
     "bounded chain": lambda: fitted(3, [sq.Chain(), sq.Bounded(upper=lambda x: 0.2 + x * x)]),
@@ -56,6 +60,8 @@ USES = {
     "partial order": lambda: fitted(1, [sq.PartialOrder(edges=[(i + 3, i) for i in range(9)])], 15),
     "many unshaped curves": lambda: fitted(12, [sq.Ordered()], 5),
     "reference": lambda: fitted(1, [sq.Increasing()], 15, backend="qp"),
+    "product order": lambda: several([sq.Term((0, 1, 2), [sq.Increasing()], basis=None)]),
+    "sum": lambda: several([sq.Term(0, [sq.Increasing()], basis=sq.Spline(1, lam=1)), sq.Term(1, [sq.Straight()])]),
     "smooth": smoothed,
     "spline": lambda: fitted(2, [sq.Chain()], 15, basis=sq.Spline(2)),
     "broken lines": lambda: fitted(1, [sq.Increasing()], 15, basis=sq.Spline(2, degree=1)),

@@ -11,7 +11,7 @@ from typing import Any
 
 from shapeqp._io.saved import values
 from shapeqp._io.saved.node import Node
-from shapeqp._model.constraint import Constraint
+from shapeqp._model.constraint import Constraint, Described
 from shapeqp._model.parts import Part, Stretch
 from shapeqp._model.shapes import CONSTRAINTS, SHAPES, Linear
 
@@ -60,7 +60,9 @@ def write_constraint(constraint: Any) -> dict[str, Any]:
     return {"type": type(constraint).__name__, "curves": list(map(values.write_name, constraint.curves)), **entry}
 
 
-def read_built_in(node: Node, grid_size: int) -> Constraint:
+def read_constraint(node: Node, grid_size: int) -> Constraint | Described:
+    if node["type"].text() == DESCRIBED:
+        return Described(node.only("type", "text")["text"].text())
     kind = _TYPES[node["type"].choice(_TYPES)]
     curves = [values.read_name(name) for name in node["curves"].items()]
     arguments: dict[str, Any] = {

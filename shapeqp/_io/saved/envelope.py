@@ -22,7 +22,8 @@ MAX_CONTAINERS = 5_000_000
 
 def seal(content: Mapping[str, Any], name: str) -> bytes:
     """The file that holds ``content``, one member a line, in the oldest version that can."""
-    version = 1 if all(content.get(key, plain) == plain for key, plain in _ADDED.items()) else VERSION
+    is_plain = "terms" not in content and all(content.get(key, plain) == plain for key, plain in _ADDED.items())
+    version = 1 if is_plain else VERSION
     content = {key: value for key, value in content.items() if version > 1 or key not in _ADDED}
     members = {key: _canonical(value) for key, value in {"format": FORMAT, "version": version, **content}.items()}
     members["checksum"] = _canonical(_checksum(members))
@@ -46,7 +47,7 @@ def unseal(text: bytes, name: str) -> dict[str, Any]:
     del document["format"]
     if document.pop("version") > 1:
         return document
-    if early := [key for key in _ADDED if key in document]:
+    if early := [key for key in (*_ADDED, "terms") if key in document]:
         raise DataError(f"{name} is not a valid saved fit: format version 1 has no member {early[0]!r}")
     return document | _ADDED
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import inspect
 import math
 import os
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,13 +18,12 @@ from shapeqp._compiler.digest import Digest
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
 from shapeqp._io.saved import envelope
-from shapeqp._io.saved.constraints import DESCRIBED, read_built_in, read_condition
+from shapeqp._io.saved.constraints import read_condition, read_constraint
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_name, read_x
 from shapeqp._io.source import as_path, read_bytes, source_name
 from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Axis, Keys, check_keys, check_positive
-from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data, presented, sample_of, without_observations
 from shapeqp._model.layout import Layout
 from shapeqp._model.links import LINKS, Link
@@ -33,24 +33,26 @@ from shapeqp._model.spline import MAX_DEGREE
 from shapeqp._model.tolerances import ULPS
 from shapeqp._solving.pipeline import Provenance
 
-_LIBRARIES = "pandas", "polars", "pyarrow"
+Result = TypeVar("Result")
+
+LIBRARIES = "pandas", "polars", "pyarrow"
 _Content = tuple[Data, Layout, Structure, Floats | SplineCurves, float, Provenance, Link, Digest | None]
 
 
-def read_fit(path: str | os.PathLike[str]) -> _Content:
+def read_file(path: str | os.PathLike[str], read: Callable[[Node], Result]) -> Result:
     path = as_path(path)
     name = source_name(path)
     try:
         content = envelope.unseal(read_bytes(path, envelope.MAX_BYTES), name)
         try:
-            return _fit(Node(content))
+            return read(Node(content))
         except (DataError, OverflowError) as error:  # NumPy overflows on times whose units are far apart
             raise DataError(f"{name} is not a valid saved fit: {error}") from error
     except MemoryError:
         raise DataError(f"there is not enough memory to load {name}") from None
 
 
-def _fit(root: Node) -> _Content:
+def read_plain(root: Node) -> _Content:
     root.only(
         "names",
         "solution",
@@ -65,26 +67,31 @@ def _fit(root: Node) -> _Content:
         "spline",
         "compact",
     )
-    names, axis = _names(root["names"]), _axis(root["grid"], root["x_scale"])
+    names, axis = _names(root["names"]), read_axis(root["grid"], root["x_scale"])
     grid, digest = axis.keys, root["compact"].optional(lambda node: _digest(node, len(names)))
-    basis = root["spline"].optional(lambda node: _basis(node, axis))
-    numbers = _values(root["values"], len(names), basis.size if basis else grid.size)
-    values = SplineCurves(basis, numbers) if basis else numbers
     data = _no_data(root["data"], names, axis) if digest else _data(root["data"], names, grid, root["x_scale"].text())
-    layout = _layout(root["grid"], sample_of(data).layout, grid)
-    constraints = [_constraint(node, data, grid.size) for node in root["constraints"].items()]
-    parts = tuple(read_condition(node, constraints, layout.shape) for node in root["conditions"].items())
+    layout, structure, values = read_curves(root, data, axis)
     solution = root["solution"]
-    structure = Structure(data.names, layout.axis, parts)
-    objective, how = solution["objective"].number(), _provenance(solution)
-    losses = root["losses"].optional(lambda node: _losses(node, len(names)))
+    objective, how = solution["objective"].number(), read_solution(solution)
+    losses = root["losses"].optional(lambda node: read_losses(node, len(names)))
     if losses is None:
-        losses = (Squared() if not (basis or digest) and _is_squared(data, layout, numbers, objective) else Loss(),)
+        plain = isinstance(values, np.ndarray) and not digest and _is_squared(data, layout, values, objective)
+        losses = (Squared() if plain else Loss(),)
     link = LINKS[root["link"].choice(LINKS)]
     return data, layout, structure, values, objective, replace(how, losses=losses), link, digest
 
 
-def _losses(node: Node, count: int) -> tuple[Loss, ...]:
+def read_curves(node: Node, data: Data, axis: Axis) -> tuple[Layout, Structure, Floats | SplineCurves]:
+    """From the members ``spline``, ``values``, ``constraints`` and ``conditions``, on the axis of ``grid``."""
+    basis = node["spline"].optional(lambda spline: read_basis(spline, axis))
+    numbers = read_values(node["values"], len(data.names), basis.size if basis else axis.size)
+    layout = _layout(node["grid"], sample_of(data).layout, axis.keys)
+    constraints = [_constraint(item, data, axis.size) for item in node["constraints"].items()]
+    parts = tuple(read_condition(item, constraints, layout.shape) for item in node["conditions"].items())
+    return layout, Structure(data.names, layout.axis, parts), SplineCurves(basis, numbers) if basis else numbers
+
+
+def read_losses(node: Node, count: int) -> tuple[Loss, ...]:
     kinds: dict[str, Any] = {kind.__name__: kind for kind in LOSSES}
 
     def loss(item: Node) -> Loss:
@@ -109,7 +116,7 @@ def _names(node: Node) -> list[Name]:
     return names
 
 
-def _axis(node: Node, scale: Node) -> Axis:
+def read_axis(node: Node, scale: Node) -> Axis:
     grid = read_x(node)
     check_keys(grid, node.path)
     if not grid.size or not (grid[1:] > grid[:-1]).all():
@@ -125,14 +132,14 @@ def _axis(node: Node, scale: Node) -> Axis:
     return axis
 
 
-def _values(node: Node, count: int, size: int) -> Floats:
+def read_values(node: Node, count: int, size: int) -> Floats:
     values = np.array([curve.numbers(size) for curve in node.items(count)])
     if not np.isfinite(values).all():
         node.refuse("must be finite")
     return values
 
 
-def _basis(node: Node, axis: Axis) -> BSplines:
+def read_basis(node: Node, axis: Axis) -> BSplines:
     breaks = _rising(node.only("degree", "breaks")["breaks"])
     # Another machine's logarithm may differ in the last place.
     if breaks.size < 2 or np.abs(breaks[[0, -1]] - axis.positions[[0, -1]]).max() > ULPS * np.abs(breaks).max():
@@ -143,7 +150,7 @@ def _basis(node: Node, axis: Axis) -> BSplines:
 def _digest(node: Node, count: int) -> Digest:
     def centred(member: Node) -> tuple[Floats, Floats]:
         positions = _rising(member.only("positions", "values")["positions"])
-        return positions, _values(member["values"], count, positions.size)
+        return positions, read_values(member["values"], count, positions.size)
 
     return Digest(node.only("steps", "centred")["steps"].flag(), node["centred"].optional(centred))
 
@@ -157,7 +164,7 @@ def _rising(node: Node) -> Floats:
 
 def _no_data(node: Node, names: list[Name], axis: Axis) -> Data:
     form = _form(node.only("form", "frame")["form"], np.zeros(len(names), np.int64))
-    return without_observations(tuple(names), axis, form, node["frame"].choice(_LIBRARIES))
+    return without_observations(tuple(names), axis, form, node["frame"].choice(LIBRARIES))
 
 
 def _data(node: Node, names: list[Name], grid: Keys, x_scale: str) -> Data:
@@ -172,7 +179,7 @@ def _data(node: Node, names: list[Name], grid: Keys, x_scale: str) -> Data:
     return presented(
         data,
         form=_form(node["form"], np.diff(sample.layout.starts)),
-        library=node["frame"].choice(_LIBRARIES),
+        library=node["frame"].choice(LIBRARIES),
         rows=node["rows"].optional(lambda member: _rows(member, sample.y.size)),
     )
 
@@ -215,15 +222,13 @@ def _layout(node: Node, observed: Layout, grid: Keys) -> Layout:
 
 
 def _constraint(node: Node, data: Data, grid_size: int) -> Any:
-    if node["type"].text() == DESCRIBED:
-        return Described(node.only("type", "text")["text"].text())
-    constraint = read_built_in(node, grid_size)
-    for name in constraint.curves:
+    constraint = read_constraint(node, grid_size)
+    for name in getattr(constraint, "curves", ()):
         sample_of(data).index(name, node.path)
     return constraint
 
 
-def _provenance(node: Node) -> Provenance:
+def read_solution(node: Node) -> Provenance:
     node.only("backend", "objective", "certificate", "unit", "verified", "iterations", "history", "penalty")
     unit = node["unit"].number()
     if not 0 < unit < math.inf:

@@ -40,6 +40,8 @@ def read_limit(node: Node, size: int | None = None) -> float | Floats:
 
 
 def write_x(keys: Keys) -> dict[str, Any]:
+    if keys.dtype.kind == "f":
+        return {"type": "float64", "values": write_numbers(keys)}
     return {"type": keys.dtype.name, "values": (keys.astype(np.int64) if is_time(keys) else keys).tolist()}
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._compiler.bsplines import SplineCurves
+from shapeqp._compiler.bsplines import BSplines, SplineCurves
 from shapeqp._compiler.digest import Digest
 from shapeqp._compiler.structure import Structure
 from shapeqp._io.atomic import replacing
@@ -41,20 +41,20 @@ def save(
     with replacing(as_path(path)) as temporary:
         content = {
             "names": [write_name(name) for name in sample.names],
-            "solution": _solution(objective, how),
-            **_constraints(structure),
+            "solution": write_solution(objective, how),
+            **write_structure(structure),
             "x_scale": "log" if structure.axis.log else "linear",
             "link": link.name,
             "losses": _losses(how),
             "grid": write_x(grid),
-            **_curves(values),
+            **write_curves(values),
             "data": {"form": sample.form, "frame": sample.library} | ({} if digest else _observations(sample, grid)),
             "compact": digest and _digest(digest),
         }
         temporary.write_bytes(seal(content, "this fit"))
 
 
-def _solution(objective: float, how: Provenance) -> dict[str, Any]:
+def write_solution(objective: float, how: Provenance) -> dict[str, Any]:
     penalty = how.penalty
     return {
         "backend": how.backend,
@@ -75,15 +75,19 @@ def _losses(how: Provenance) -> list[Any] | None:
     """None where a reader can tell from the objective whether the loss is squared."""
     if not how.penalty and set(how.losses) in ({Squared()}, {Loss()}):
         return None
-    spelt = [{"type": type(loss).__name__, **vars(loss)} if type(loss) in LOSSES else None for loss in how.losses]
+    spelt = list(map(write_loss, how.losses))
     return spelt if any(spelt) else None
+
+
+def write_loss(loss: Loss) -> dict[str, Any] | None:
+    return {"type": type(loss).__name__, **vars(loss)} if type(loss) in LOSSES else None
 
 
 def _measures(record: Any, *keys: str) -> dict[str, Any]:
     return {key: write_number(getattr(record, key)) for key in keys}
 
 
-def _constraints(structure: Structure) -> dict[str, Any]:
+def write_structure(structure: Structure) -> dict[str, Any]:
     sources = structure.sources
     numbers = {id(source): number for number, source in enumerate(sources)}
     return {
@@ -92,11 +96,14 @@ def _constraints(structure: Structure) -> dict[str, Any]:
     }
 
 
-def _curves(values: SplineCurves | Callable[[], Floats]) -> dict[str, Any]:
+def write_curves(values: SplineCurves | Callable[[], Floats]) -> dict[str, Any]:
     if not isinstance(values, SplineCurves):
         return {"spline": None, "values": list(map(write_numbers, values()))}
-    spline = {"degree": values.basis.degree, "breaks": write_numbers(values.basis.breaks)}
-    return {"spline": spline, "values": list(map(write_numbers, values.coefficients))}
+    return {"spline": write_basis(values.basis), "values": list(map(write_numbers, values.coefficients))}
+
+
+def write_basis(basis: BSplines) -> dict[str, Any]:
+    return {"degree": basis.degree, "breaks": write_numbers(basis.breaks)}
 
 
 def _digest(digest: Digest) -> dict[str, Any]:

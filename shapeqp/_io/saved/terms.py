@@ -1,0 +1,89 @@
+"""The columns and the terms of a saved additive fit. Each writer has its reader beside it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from shapeqp._io.saved.constraints import read_constraint, write_constraint
+from shapeqp._io.saved.node import Node
+from shapeqp._io.saved.values import read_name, read_x, write_name, write_x
+from shapeqp._model.covariates import Column, Covariates
+from shapeqp._model.spline import Spline
+from shapeqp._model.term import Term
+
+
+def write_column(column: Column | None) -> dict[str, Any] | None:
+    if column is None:
+        return None
+    labels = None if column.labels is None else list(map(write_name, column.labels))
+    return {
+        "name": write_name(column.name),
+        "values": write_x(column.values),
+        "labels": labels,
+        "ordered": column.ordered,
+    }
+
+
+def read_column(node: Node, size: int | None = None) -> Column:
+    values = read_x(node.only("name", "values", "labels", "ordered")["values"], size)
+    labels = node["labels"].optional(lambda member: tuple(map(read_name, member.items())))
+    if labels is not None and not (
+        values.dtype.kind == "f"
+        and len(set(labels)) == len(labels) > 0
+        and np.isin(values[~np.isnan(values)], np.arange(len(labels))).all()
+    ):
+        node.refuse("must have distinct labels, and the number of one as each value")
+    return Column(read_name(node["name"]), values, labels, node["ordered"].flag())
+
+
+def read_numbers(node: Node, size: int | None = None) -> Column:
+    column = read_column(node, size)
+    if column.labels is not None or column.values.dtype.kind != "f" or not column.values.size:
+        node.refuse("must hold numbers")
+    return column
+
+
+def write_term(term: Term, covariates: Covariates) -> dict[str, Any]:
+    return {
+        "columns": list(map(write_column, covariates.x)),
+        "by": write_column(covariates.by),
+        "constraints": list(map(write_constraint, term.constraints)),
+        "basis": term.basis and _write_spline(term.basis),
+    }
+
+
+def read_covariates(node: Node, size: int) -> Covariates:
+    node.only("columns", "by", "constraints", "basis", "fit")
+    by = node["by"].optional(lambda member: read_column(member, size))
+    if by is not None and by.labels is None:
+        node["by"].refuse("must hold labels")
+    return Covariates(tuple(read_column(item, size) for item in node["columns"].items()), by)
+
+
+def read_term(node: Node, covariates: Covariates) -> Term:
+    grid = node["fit"].value.get("grid") if isinstance(node["fit"].value, dict) else None
+    size = 0 if grid is None else read_x(node["fit"]["grid"]).size
+    by = None if covariates.by is None else covariates.by.name
+    term = Term([column.name for column in covariates.x], by=by, basis=node["basis"].optional(_read_spline))
+    return term._as_recorded(read_constraint(item, size) for item in node["constraints"].items())
+
+
+def _write_spline(spline: Spline) -> dict[str, Any]:
+    knots = spline.knots
+    if isinstance(knots, np.ndarray):
+        knots = knots.tolist() if knots.dtype.kind == "U" else write_x(knots)
+    return {"knots": knots, "degree": spline.degree, "lam": spline.lam}
+
+
+def _read_spline(node: Node) -> Spline:
+    def knots(member: Node) -> Any:
+        if isinstance(member.value, list):
+            return [item.text() for item in member.items()]
+        return read_x(member) if isinstance(member.value, dict) else member.integer()
+
+    lam = node.only("knots", "degree", "lam")["lam"]
+    return Spline(
+        node["knots"].optional(knots), node["degree"].integer(), "auto" if lam.value == "auto" else lam.number()
+    )

@@ -1,0 +1,115 @@
+"""Loading any fit, and taking an additive one apart for its file. docs/saved-fits.md defines the format."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from shapeqp._compiler.bsplines import SplineCurves
+from shapeqp._compiler.cloud import Cloud
+from shapeqp._compiler.terms import check_terms
+from shapeqp._errors import UnsupportedError
+from shapeqp._io.atomic import replacing
+from shapeqp._io.saved import reader, terms, writer
+from shapeqp._io.saved.envelope import check_entries, seal
+from shapeqp._io.saved.node import Node
+from shapeqp._io.saved.values import write_number, write_numbers, write_x
+from shapeqp._io.source import as_path
+from shapeqp._model.covariates import Covariates, Records
+from shapeqp._model.data import sample_of
+from shapeqp._model.links import LINKS
+from shapeqp._model.penalty import Roughness
+from shapeqp._model.term import Term
+from shapeqp._results.additive import AdditiveFit
+from shapeqp._results.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
+from shapeqp._results.fit import Fit
+from shapeqp._solving.pipeline import Provenance
+
+
+def read_any(root: Node) -> Fit | AdditiveFit:
+    if "terms" not in root.value:
+        return Fit(*reader.read_plain(root))
+    try:
+        return _read_additive(root)
+    except UnsupportedError as error:
+        root.refuse(f"states a model that cannot be fitted: {error}")
+
+
+def save_additive(fit: AdditiveFit, path: str | os.PathLike[str]) -> None:
+    records = fit._records
+    check_entries(records.kept.size * (len(records.columns) + len(fit)), "this fit")
+    with replacing(as_path(path)) as temporary:
+        content = {
+            "solution": writer.write_solution(fit.objective, fit._provenance),
+            "link": fit._link.name,
+            "losses": list(map(writer.write_loss, fit._provenance.losses)),
+            "constant": write_number(fit.constant),
+            "frame": records.library,
+            "y": terms.write_column(records.y),
+            "weights": terms.write_column(records.weights),
+            "terms": [
+                terms.write_term(term, covariates) | {"fit": _write_effect(effect)}
+                for term, covariates, effect in zip(fit.terms, records.terms, fit._effects, strict=True)
+            ],
+        }
+        temporary.write_bytes(seal(content, "this fit"))
+
+
+def _read_additive(root: Node) -> AdditiveFit:
+    root.only("solution", "link", "losses", "constant", "frame", "y", "weights", "terms")
+    how = replace(reader.read_solution(root["solution"]), losses=reader.read_losses(root["losses"], 1))
+    y, nodes = terms.read_numbers(root["y"]), root["terms"].items()
+    weights = root["weights"].optional(lambda node: terms.read_numbers(node, y.values.size))
+    columns = tuple(terms.read_covariates(node, y.values.size) for node in nodes)
+    stated = tuple(map(terms.read_term, nodes, columns))
+    check_terms(stated)
+    (records := Records(y, weights, columns, root["frame"].choice(reader.LIBRARIES))).check(how.losses[0])
+    if any(column.seen_in(records.kept).labels != column.labels for column in records.columns):
+        root["terms"].refuse("has a label that no fitted row has")
+    objective, constant = root["solution"]["objective"].number(), root["constant"].number()
+    if not np.isfinite(constant):
+        root["constant"].refuse("must be finite")
+    effects = tuple(
+        _read_effect(node["fit"], term, covariates, records.used, objective, how)
+        for node, term, covariates in zip(nodes, stated, records.used.terms, strict=True)
+    )
+    return AdditiveFit(records, stated, constant, effects, objective, how, LINKS[root["link"].choice(LINKS)])
+
+
+def _write_effect(effect: Effect) -> dict[str, Any]:
+    if isinstance(effect, IsotonicEffect):
+        return {"values": [write_numbers(effect.values)]}
+    if isinstance(effect, SmoothEffect):
+        splines = list(map(writer.write_basis, effect.bases))
+        return {"splines": splines, "values": list(map(write_numbers, effect.coefficients)), "lam": effect.lam}
+    curves = effect.curves
+    return {
+        **writer.write_structure(curves._structure),
+        **writer.write_curves(curves._held if isinstance(curves._held, SplineCurves) else lambda: curves._levels),
+        "grid": write_x(curves.x),
+        "lam": effect.lam,
+    }
+
+
+def _read_effect(
+    node: Node, term: Term, covariates: Covariates, records: Records, objective: float, how: Provenance
+) -> Effect:
+    data = [covariates.data(records.y.values, records.w, along) for along in range(len(covariates.x))]
+    if len(data) == 1:
+        node.only("constraints", "conditions", "spline", "values", "grid", "lam")
+        curves = reader.read_curves(node, data[0], reader.read_axis(node["grid"], Node("linear")))
+        penalty = node["lam"].optional(lambda lam: Roughness(lam.number()))
+        return CurveEffect(Fit(data[0], *curves, objective, replace(how, penalty=penalty, history=())))
+    if term.basis is None:
+        cloud = Cloud.of(term, covariates)
+        return IsotonicEffect(cloud, reader.read_values(node.only("values")["values"], 1, len(cloud.ranks))[0])
+    axes = tuple(sample_of(each).layout.axis for each in data)
+    if len(axes) != 2:
+        node.refuse("is a smooth surface, which has two columns")
+    bases = tuple(map(reader.read_basis, node.only("splines", "values", "lam")["splines"].items(2), axes))
+    return SmoothEffect(
+        axes, bases, reader.read_values(node["values"], bases[0].size, bases[1].size), node["lam"].number()
+    )

@@ -1,0 +1,109 @@
+"""What a ``Problem`` and an ``Additive`` model have in common: the way from a canonical form to a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
+
+from shapeqp._backends.outside import Backend
+from shapeqp._backends.registry import REFERENCE, find_solver, solvers
+from shapeqp._clock import within
+from shapeqp._compiler.export import QP, as_qp
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.program import Program
+from shapeqp._errors import UnsupportedError
+from shapeqp._model.layout import check_cells
+from shapeqp._solving import choice, comparison, pipeline
+
+Result = TypeVar("Result")
+
+
+class Solvable(Generic[Result]):
+    _stated: Form  # with stand-ins for a lam and for knots that are yet to be chosen, which is enough to pick a backend
+
+    def solve(
+        self,
+        backend: str | Backend = "auto",
+        *,
+        tol: float | None = None,
+        verify: bool = False,
+        progress: Any = None,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        **options: Any,
+    ) -> Result:
+        """Return the certified fit, or raise a ``ShapeQPError``.
+
+        Parameters
+        ----------
+        backend
+            ``"auto"``, a name from ``available_backends()``, or a ``Backend``.
+        tol
+            The largest error allowed, as a fraction of the range of y without its outliers. The default is 1e-9 for
+            ``"auto"``, and otherwise the backend's accuracy.
+        verify
+            Also solve the reference QP, and raise ``ConvergenceError`` if the two disagree.
+        progress
+            True for a bar, or a function that is called with each entry of the history.
+        max_iter, time_limit
+            The most iterations of an iterative backend, and the most seconds for the whole call.
+        **options
+            For the backend: ``accelerate=False`` makes ``dykstra`` run the paper's plain cycle.
+        """
+        settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, options)
+        solver = None if backend == "auto" else find_solver(backend)
+        if verify:
+            choice.require_capable(REFERENCE, self._stated)
+        with within(settings.time_limit):
+            form = self._form
+            answer = pipeline.solve(form, solver, settings)
+            if verify:
+                comparison.verify(form, answer)
+        return self._as_fit(form, answer, bool(verify))
+
+    def explain(self) -> choice.Explanation:
+        """The backend that ``auto`` picks, and why each other one declines."""
+        return choice.explain(self._stated)
+
+    def compare(
+        self,
+        backends: Iterable[str | Backend] | None = None,
+        *,
+        tol: float | None = None,
+        progress: Any = None,
+        max_iter: int | None = None,
+        time_limit: float | None = 60.0,
+    ) -> comparison.Comparison:
+        """Run each capable backend, or the listed ones, beside the reference. The limits apply to all but it."""
+        check_cells(*self._shape)
+        if isinstance(backends, str | Backend):
+            backends = [backends]
+        chosen = list(solvers().values()) if backends is None else [find_solver(name) for name in backends]
+        settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, {})
+        return comparison.compare(self._form, chosen, backends is not None, settings)
+
+    def to_qp(self) -> QP:
+        """The problem as sparse ``P, q, A, l, u``, in the user's units."""
+        return as_qp(self._program())
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self._stated.fidelity.layout.shape
+
+    @property
+    def _form(self) -> Form:
+        raise NotImplementedError
+
+    def _as_fit(self, form: Form, answer: pipeline.Answer, verified: bool = False) -> Result:
+        raise NotImplementedError
+
+    def _program(self) -> Program:
+        if self._stated.deviance:
+            raise UnsupportedError(
+                f"{self._stated.counts!r} is no QP; under these constraints Squared() has the same fit"
+            )
+        form = self._form
+        if form.offset:
+            form = replace(form, fidelity=replace(form.fidelity, y=form.fidelity.y + form.offset))
+        return form.program_in(0.0, 1.0, form.weight_scale)
