@@ -1,0 +1,72 @@
+"""X and the weights, checked as scikit-learn expects."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+from sklearn.utils import validation
+
+from shapeqp._errors import DataError
+from shapeqp._model.arrays import Floats, as_floats, listing
+from shapeqp._model.axis import Keys
+from shapeqp._model.frames import as_frame, keys_of
+
+
+def checked_table(estimator: Any, X: Any, reset: bool) -> Any:
+    """A frame of narwhals, or a matrix. Its columns are recorded, or compared with the recorded ones."""
+    table = as_frame(X) if nw.dependencies.is_into_dataframe(X) else _as_matrix(X, estimator)
+    validation.validate_data(
+        estimator, X if isinstance(table, nw.DataFrame) else table, reset=reset, skip_check_array=True
+    )
+    return table
+
+
+def _as_matrix(X: Any, estimator: Any) -> Any:
+    # As objects, or a list's labels would turn its numbers into text.
+    dtype = object if isinstance(X, list | tuple) else None
+    return validation.check_array(X, dtype=dtype, ensure_all_finite=False, estimator=estimator, input_name="X")
+
+
+def position(table: Any, column: Any, parameter: str, estimator: Any) -> int:
+    width = table.shape[1]
+    if isinstance(column, Integral) and not isinstance(column, bool):
+        if not -width <= int(column) < width:
+            raise DataError(f"{parameter} is {column}, but X has {width} feature(s)")
+        return int(column) % width
+    if not isinstance(column, str):
+        raise DataError(f"{parameter} must be a column's position or name, not {column!r:.60}")
+    names = list(getattr(estimator, "feature_names_in_", ()))
+    if column not in names:
+        known = f"its columns are {listing(names, 20)}" if names else "it has no column names, so give a position"
+        raise DataError(f"{parameter} is {column!r}, which X lacks: {known}")
+    return names.index(column)
+
+
+def series(table: Any, at: int) -> nw.Series[Any]:
+    if isinstance(table, nw.DataFrame):
+        return table.get_column(table.columns[at])
+    return nw.new_series(str(at), table[:, at].tolist(), backend="pandas")
+
+
+def array_x(table: Any, at: int, estimator: Any) -> Keys:
+    column = table[:, at]
+    if column.dtype.kind in "OUS" and not hasattr(column[0], "timetuple"):
+        # scikit-learn's own errors, for what is neither a number nor a date.
+        validation.check_array(column, ensure_2d=False, estimator=estimator, input_name="X")
+    if column.dtype.kind == "f":
+        validation.assert_all_finite(column, input_name="X")
+    return keys_of(nw.new_series(str(at), column, backend="pandas"))
+
+
+def checked_weights(sample_weight: Any, count: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    weights = as_floats(sample_weight, "sample_weight")
+    if weights.shape not in ((), (count,)):
+        raise DataError(f"sample_weight has shape {weights.shape}, but X has {count} rows")
+    if not weights.any():
+        raise DataError("sample_weight is zero in every row")
+    return np.broadcast_to(weights, count)

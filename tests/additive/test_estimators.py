@@ -1,0 +1,69 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
+
+import shapeqp as sq
+from shapeqp import Term
+from shapeqp.estimators import AdditiveClassifier, AdditiveRegressor
+from tests.support.additive import table
+
+FRAME, MEAN = table(np.random.default_rng(0), 200)
+Y = np.random.default_rng(1).normal(MEAN, 0.2)
+KINDS = AdditiveRegressor, AdditiveClassifier
+
+
+@pytest.mark.filterwarnings("ignore:(left out column|separation)")
+@estimator_checks.parametrize_with_checks(
+    [kind(terms) for kind in KINDS for terms in (None, [Term(0, sq.Increasing())])]
+)
+def test_scikit_learns_own_checks_pass(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore:separation")
+@pytest.mark.parametrize("kind", KINDS)
+def test_column_names_are_checked_as_scikit_learn_does(kind):
+    estimator_checks.check_dataframe_column_names_consistency(kind.__name__, kind([Term(0)]))
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.from_pandas, pd.DataFrame.to_numpy])
+def test_frames_and_arrays_give_the_fit_of_the_model(make):
+    X, w = FRAME[["a", "group", "b", "label"]].rename(columns={"b": "y"}), FRAME.w / 2
+    a, group, b, label = range(4) if make is pd.DataFrame.to_numpy else X.columns
+    estimator = AdditiveRegressor([Term(a, sq.Concave(), by=group), Term(b, sq.Increasing()), Term(label)])
+    terms = [Term("a", sq.Concave(), by="group"), Term("b", sq.Increasing()), Term("label")]
+    expected = sq.Additive(FRAME.assign(y=Y), y="y", terms=terms, weights="w").solve().fitted
+    np.testing.assert_allclose(estimator.fit(make(X), Y, w).predict(make(X)), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("kind", "y"), [(AdditiveRegressor, Y), (AdditiveClassifier, np.where(Y > 0.8, "yes", "no"))])
+def test_a_grid_search_over_a_pipeline_finds_the_right_shape(kind, y):
+    choices = [[Term(0, shape), Term(1)] for shape in (sq.Convex(), sq.Concave())]
+    search = GridSearchCV(make_pipeline(StandardScaler(), kind()), {f"{kind.__name__.lower()}__terms": choices}, cv=3)
+    assert search.fit(FRAME[["a", "b"]], y).best_index_ == 1
+
+
+def test_an_ordered_column_keeps_its_order_and_an_unseen_label_is_named():
+    estimator = AdditiveRegressor([Term("grade", sq.Increasing()), Term("label")]).fit(FRAME, Y)
+    assert estimator.result_["grade"].x == ("low", "mid", "high", "top")
+    with pytest.raises(sq.DataError, match="column 'label' has the label 'new'"):
+        estimator.predict(FRAME.assign(label="new"))
+    with pytest.raises(sq.DataError, match="column 'label' of X contains NaN"):
+        estimator.predict(FRAME.assign(label=FRAME.label.mask(FRAME.index == 3)))
+
+
+def test_separated_classes_get_finite_odds_and_a_warning():
+    with pytest.warns(UserWarning, match="separation"):
+        estimator = AdditiveClassifier([Term("a", sq.Increasing()), Term("b")]).fit(FRAME, FRAME.a > 0.5)
+    assert estimator.score(FRAME, FRAME.a > 0.5) > 0.95 and estimator.predict_proba(FRAME).min() > 1e-4
+
+
+def test_without_terms_a_redundant_column_is_left_out_with_a_warning():
+    with pytest.warns(UserWarning, match="left out column 'twice'"):
+        estimator = AdditiveRegressor().fit(FRAME[["a", "label"]].assign(twice=2 * FRAME.a), Y)
+    assert list(estimator.result_) == ["a", "label"]
