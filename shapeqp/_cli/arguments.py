@@ -30,13 +30,18 @@ _FIT_EXAMPLES = """\
   shapeqp fit plate.csv --x dose --y response --curve compound --log-x --spline \\
       --increasing --ordered old new --inverse 50 --plot fit.png
   shapeqp fit data.csv --x age --y height --spec shape.toml --save model.json
+  shapeqp fit data.csv --y strength --spec terms.toml --plot terms.png
 """
 _COMPARE_EXAMPLES = "  shapeqp compare data.csv --x strain --y slow fast --increasing --ordered\n"
 _TEST_EXAMPLES = """\
   shapeqp test data.csv --x dose --y response --increasing --null constant
   shapeqp test data.csv --x dose --y old new --increasing --ordered --null equal
 """
-_PREDICT_EXAMPLES = "  shapeqp predict model.json --at 0.1 0.5\n  shapeqp predict model.json --inverse 50\n"
+_PREDICT_EXAMPLES = """\
+  shapeqp predict model.json --at 0.1 0.5
+  shapeqp predict model.json --inverse 50
+  shapeqp predict additive.json --data new.csv
+"""
 _EXIT_CODES = """
 exit codes:
   0 success, 2 bad input, 3 infeasible, 4 not converged, 5 backends disagree
@@ -83,7 +88,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         epilog = f"examples:\n{examples}{_EXIT_CODES}"
         # argparse would show the file last, where a flag that takes a list swallows it.
         needed = (
-            "MODEL (--at X [X ...] | --inverse Y [Y ...])"
+            "MODEL (--at X [X ...] | --inverse Y [Y ...] | --data FILE)"
             if name == "predict"
             else "FILE --x COLUMN --y COLUMN [COLUMN ...]"
         )
@@ -135,10 +140,12 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
     question = parser.add_mutually_exclusive_group(required=True).add_argument
     question("--at", nargs="+", action="extend", metavar="X", help="numbers, 2026-01-31 or 24:15:00")
     question("--inverse", **_levels(), help="write the least x at which each curve reaches these values")
+    question("--data", metavar="FILE", help="for an additive model, a table of the rows to predict")
     add("--derivative", action="store_true", help="write the slopes at --at, and not the values")
     add("--kind", choices=["linear", "step", "centred", "centered"], help="between grid points (default: linear)")
     add("--outside", choices=["clip", "extend", "nan", "raise"], help="beyond the grid (default: clip)")
     _add_results(parser)
+    _add_reading(parser)
 
 
 def _add_columns(parser: argparse.ArgumentParser) -> Any:
@@ -148,7 +155,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("columns", "Give each by its name, or by its number from 1.")
     add = group.add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
-    add("--x", required=True, metavar="COLUMN", help="numbers, dates or elapsed times")
+    add("--x", metavar="COLUMN", help="numbers, dates or elapsed times; not with a --spec of [[terms]]")
     add("--log-x", action="store_true", help="take curvature, slopes, smoothing and interpolation in log x")
     add("--y", required=True, **several, help="one column for each curve")
     add("--curve", metavar="COLUMN", help="in a long table, the column that names each row's curve")
@@ -169,7 +176,7 @@ def _add_shape(parser: argparse.ArgumentParser) -> None:
         help="squared (default), absolute, quantile:TAU, expectile:TAU, huber:DELTA, binomial[:LINK] or poisson[:LINK]",
     )
     add("--spline", action="store_true", help="fit smooth curves, with the knots and the smoothness chosen for you")
-    add("--spec", metavar="FILE", help="a TOML file of any constraints, losses, penalty and spline")
+    add("--spec", metavar="FILE", help="a TOML file of any constraints, losses, penalty and spline, or terms")
 
 
 def _levels() -> dict[str, Any]:

@@ -10,10 +10,11 @@ from functools import partial
 from typing import Any
 
 import shapeqp as sq
+from shapeqp._cli.additive import fit_model, read_model
 from shapeqp._cli.arguments import stated_limits
 from shapeqp._cli.error_bars import error_bars, limit_columns, limits
 from shapeqp._cli.outputs import check_outputs, write_curves, write_plot
-from shapeqp._cli.problems import Job, read_job
+from shapeqp._cli.problems import Job, read_job, stated_spec
 from shapeqp._cli.reversal import reversal_warning
 from shapeqp._cli.smoothing import smoothed
 from shapeqp._cli.status import Status, status_of
@@ -31,7 +32,10 @@ def run(arguments: Namespace) -> Status:
     limit_columns(arguments)
     check_outputs(arguments)
     options = _solve_options(arguments)
-    job = read_job(arguments, arguments.by)
+    if (spec := stated_spec(arguments)).terms:
+        fit_model(read_model(arguments, spec), arguments, options | {"progress": is_watched() or None})
+        return Status.OK
+    job = read_job(arguments, spec, arguments.by)
     return _fit_one(job, arguments, options) if arguments.by is None else _fit_groups(job, arguments, options)
 
 

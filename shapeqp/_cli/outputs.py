@@ -31,6 +31,7 @@ def check_outputs(arguments: Namespace) -> None:
         for role, path in (
             ("the input", flags["file"]),
             ("the --spec file", flags.get("spec")),
+            ("the --data file", flags.get("data")),
             ("the --null-spec file", flags.get("null_spec")),
         )
         if path is not None
@@ -90,7 +91,10 @@ def write_curves(
     header = ["curve", *columns]
     if by is not None:
         header.insert(0, "group" if by.lower() in header else by)
-    results = Results(header, curves)
+    write_table(Results(header, curves), output)
+
+
+def write_table(results: Results, output: str | None) -> None:
     with watch_writing(results.size) as advance:
         results = replace(results, advance=advance)
         if output is None or output in _STANDARD_OUTPUT:
@@ -100,15 +104,17 @@ def write_curves(
             write_results(results, Path(output))
 
 
-def write_plot(draw: Callable[[Any], object], path: str, x: str | None = None, y: str | None = None) -> None:
-    """Draw on new axes, without pyplot and so without a display."""
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(8, 5), layout="constrained")
-    axes = figure.add_subplot()
-    draw(axes)
-    for axis, name, plain in ((axes.xaxis, x, "x"), (axes.yaxis, y, "y")):
+def write_plot(
+    draw: Callable[[Any], object], path: str, x: str | None = None, y: str | None = None, panels: int = 0
+) -> None:
+    """Draw on new axes, or on so many ``panels``, without pyplot and so without a display."""
+    from shapeqp._plot.panels import name_axis, new_panels
+
+    figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
+    axes = new_panels(figure, panels or 1)
+    draw(axes if panels else axes[0])
+    for axis, name, plain in ((axes[0].xaxis, x, "x"), (axes[0].yaxis, y, "y")):
         if name is not None:
-            # Any other label gives the origin or the unit that the ticks count in.
-            drawn = axis.get_label_text()
-            axis.set_label_text(name if drawn in ("", plain) else f"{name} ({drawn})", parse_math=False)
+            name_axis(axis, name, plain)
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=150)

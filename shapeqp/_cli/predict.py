@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shapeqp as sq
+from shapeqp._cli.additive import predict_rows
 from shapeqp._cli.error_bars import error_bars, limit_columns, limits
 from shapeqp._cli.outputs import check_outputs, write_curves
 from shapeqp._cli.smoothing import smoothed
@@ -29,7 +30,12 @@ def run(arguments: Namespace) -> Status:
         raise sq.DataError("--derivative and --outside go with --at, and not with --inverse")
     limit_columns(arguments)
     check_outputs(arguments)
-    (_invert if arguments.inverse else _evaluate)(sq.load(arguments.file), arguments, options)
+    if isinstance(fit := sq.load(arguments.file), sq.AdditiveFit):
+        predict_rows(fit, arguments)
+    elif arguments.data is not None:
+        raise sq.DataError("--data is for additive models, and this fit has curves in one x; give --at")
+    else:
+        (_invert if arguments.inverse else _evaluate)(fit, arguments, options)
     return Status.OK
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,20 +53,13 @@ class Job:
         ]
 
 
-def read_job(arguments: Namespace, by: str | None = None, needs_shape: bool = True) -> Job:
-    spec = _spec(arguments)
+def read_job(arguments: Namespace, spec: Spec, by: str | None = None, needs_shape: bool = True) -> Job:
+    if arguments.x is None:
+        raise sq.DataError("the following arguments are required: --x, unless a --spec file has [[terms]]")
     if needs_shape and not (spec.constraints or spec.penalty or spec.basis):
         raise sq.DataError("state a shape, with a flag such as --increasing or --convex, or in a --spec file")
     columns = Columns(arguments.x, arguments.y, arguments.curve, arguments.weights or (), by, spec.columns)
-    options = ReadOptions(
-        encoding=arguments.encoding,
-        decimal=arguments.decimal,
-        date_format=arguments.date_format,
-        sheet=arguments.sheet,
-        expected=spec.typed_names,
-        watch=watch_reading,
-    )
-    observations = Observations(arguments.file, columns, options)
+    observations = Observations(arguments.file, columns, read_options(arguments, spec.typed_names))
     for note in observations.notes:
         say(f"note: {note}")
     names = observations.curve_names
@@ -77,7 +71,13 @@ def read_job(arguments: Namespace, by: str | None = None, needs_shape: bool = Tr
     return Job(observations, spec, spec.loss_by_curve(names))
 
 
-def _spec(arguments: Namespace) -> Spec:
+def read_options(arguments: Namespace, expected: Sequence[str]) -> ReadOptions:
+    return ReadOptions(
+        arguments.encoding, arguments.decimal, arguments.date_format, arguments.sheet, expected, watch_reading
+    )
+
+
+def stated_spec(arguments: Namespace) -> Spec:
     if arguments.spec == arguments.file == STANDARD_INPUT:
         raise sq.DataError("the table and --spec cannot both come from standard input")
     stated = Spec() if arguments.spec is None else read_spec(arguments.spec)
@@ -87,11 +87,13 @@ def _spec(arguments: Namespace) -> Spec:
             raise sq.DataError(f"both --loss and {arguments.spec} state the loss; keep one")
         losses = [*losses, _loss(arguments.loss)]
     basis = stated.basis or (sq.Spline() if arguments.spline else None)
+    if stated.terms and (constraints or basis):
+        raise sq.DataError(f"{arguments.spec} has [[terms]], so state each one's shape there, and not by a flag")
     if basis and stated.penalty:
         raise sq.DataError(
             f"a spline has its own roughness; in {arguments.spec}, put lam in [basis] and drop [penalty]"
         )
-    return Spec(constraints, losses, stated.penalty, "log" if arguments.log_x else stated.x_scale, basis)
+    return Spec(constraints, losses, stated.penalty, "log" if arguments.log_x else stated.x_scale, basis, stated.terms)
 
 
 def _constraints(arguments: Namespace) -> list[Statement]:

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
 
 import shapeqp as sq
+from shapeqp._cli.additive import read_model
 from shapeqp._cli.arguments import NULLS
 from shapeqp._cli.outputs import check_outputs
-from shapeqp._cli.problems import read_job
+from shapeqp._cli.problems import read_job, stated_spec
 from shapeqp._cli.status import Status
 from shapeqp._cli.summary import aligned
 from shapeqp._cli.terminal import standard_output
 from shapeqp._io.names import match_name
 from shapeqp._io.spec import read_spec
 from shapeqp._io.statements import Spec, Statement
+from shapeqp._model.arrays import listing
 
 
 def run(arguments: Namespace) -> Status:
     check_outputs(arguments)
-    statements = _null(arguments)
-    job = read_job(arguments, needs_shape=False)
-    rows = job.observations.rows
-    null = job.constraints(statements, job.observations.curves(rows))
-    result = job.problem(rows).test(null, arguments.draws or 999, arguments.seed or 0)
+    statements, spec = _null(arguments), stated_spec(arguments)
+    problem, null, words = (_of_terms if spec.terms else _of_curves)(arguments, spec, statements)
+    result = problem.test(null, arguments.draws or 999, arguments.seed or 0)
     lines = {
-        "null": ", ".join(map(repr, null)),
+        "null": words,
         "statistic": f"{result.statistic:.13g}",
         "p-value": f"{result.pvalue:.4g}",
         "method": result.method,
@@ -32,6 +35,27 @@ def run(arguments: Namespace) -> Status:
     with standard_output() as stream:
         stream.write(f"{aligned(lines)}\n".encode(errors="replace"))
     return Status.OK
+
+
+def _of_curves(arguments: Namespace, spec: Spec, statements: list[Statement]) -> tuple[Any, Any, str]:
+    rows = (job := read_job(arguments, spec, needs_shape=False)).observations.rows
+    null = job.constraints(statements, job.observations.curves(rows))
+    return job.problem(rows), null, ", ".join(map(repr, null))
+
+
+def _of_terms(arguments: Namespace, spec: Spec, statements: list[Statement]) -> tuple[Any, Any, str]:
+    """The first name in each statement is that of a term's column."""
+    model = read_model(arguments, spec)
+    null: dict[Any, list[sq.Constraint]] = defaultdict(list)
+    terms = {column: term for term in spec.terms for column in term.columns}
+    for statement in statements:
+        if not statement.curves:
+            raise sq.DataError(f"{statement.origin}: name a term first, as in --null constant {next(iter(terms))}")
+        term = terms[match_name(statement.curves[0], list(terms), "term")]
+        named = statement.curves if len(term.columns) > 1 else statement.curves[1:]
+        built = term.build(model.table.labels, [replace(statement, curves=named)])
+        null[built.column] += built.constraints
+    return model.additive, null, "; ".join(f"{column}: {listing(added)}" for column, added in null.items())
 
 
 def _null(arguments: Namespace) -> list[Statement]:

@@ -34,7 +34,7 @@ def fill_table(
     body.read(body.below_heading(iter(rows), [places[name] for name in measured]))
     if not table.lines:
         raise DataError(f"{table.source} has no data below its header on {table.place([header.line])}")
-    return places[measured[0]]
+    return next(iter(places.values()))
 
 
 def _wording(cells: Sequence[str]) -> tuple[str, ...]:
@@ -75,8 +75,10 @@ class _Body:
                 self._titles.append(_pattern(cells))
             elif line == self._header.line:
                 self._heading.append(_wording(cells))
-            elif len(self._heading) > _MOST_UNITS_ROWS or any(
-                looks_like_value(u) or _QUANTITY.search(u) for u in units
+            elif (
+                not measured
+                or len(self._heading) > _MOST_UNITS_ROWS
+                or any(looks_like_value(u) or _QUANTITY.search(u) for u in units)
             ):
                 first = [(line, cells)]
                 break

@@ -25,7 +25,9 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff\ud800-\udfff]"
 
 
 class CurveRows:
-    """``labels`` are the curve's name, after that of its group if it has one. ``columns`` hold numbers or times."""
+    """``labels`` are the curve's name, after that of its group if it has one. ``columns`` hold numbers or times,
+    or names as objects.
+    """
 
     def __init__(self, labels: Sequence[str], *columns: NDArray[Any]) -> None:
         self.labels, self.columns, self.size = labels, columns, len(columns[0])
@@ -76,9 +78,15 @@ def write_text(results: Results, stream: BinaryIO, separator: str = ",") -> None
 
     write(_joined(results.header, separator) + "\n")
     for block in results.blocks():
-        start = _joined(block.labels, separator) + separator
-        texts = (map(str, (each.astype(str) if each.dtype.kind == "M" else each).tolist()) for each in block.columns)
+        start = _joined(block.labels, separator) + separator if block.labels else ""
+        texts = (_texts(column, separator) for column in block.columns)
         write(start + f"\n{start}".join(map(separator.join, zip(*texts, strict=True))) + "\n")
+
+
+def _texts(column: NDArray[Any], separator: str) -> Iterator[str]:
+    if column.dtype.kind == "O":
+        return map({name: _joined([name], separator) for name in set(column)}.__getitem__, column)
+    return map(str, (column.astype(str) if column.dtype.kind == "M" else column).tolist())
 
 
 def _joined(names: Iterable[str], separator: str) -> str:

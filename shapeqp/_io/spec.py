@@ -1,4 +1,4 @@
-"""Spec files: constraints, losses, and a penalty or a basis, in TOML."""
+"""Spec files: constraints, losses, and a penalty or a basis; or the terms of an additive model. In TOML."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from typing import Any
 
 from shapeqp._errors import DataError
 from shapeqp._io.encoding import find_encoding
-from shapeqp._io.names import alternatives, match_name, shown
+from shapeqp._io.names import alternatives, fold, match_name, shown
 from shapeqp._io.source import read_bytes, source_name
-from shapeqp._io.statements import FromColumn, Spec, Statement
+from shapeqp._io.statements import FromColumn, Spec, Statement, TermStatement
 from shapeqp._model.losses import LOSSES
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.shapes import CONSTRAINTS, Bounded, Linear
@@ -26,7 +26,7 @@ _SECTIONS: dict[str, Sequence[type]] = {
     "penalty": (Roughness,),
     "basis": (Spline,),
 }
-_TOP_LEVEL = (*_SECTIONS, "x_scale")
+_TOP_LEVEL = (*_SECTIONS, "x_scale", "terms")
 # tomllib needs memory quadratic in the number of parts of a dotted key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){16}""")
 
@@ -41,6 +41,12 @@ def read_spec(path: str) -> Spec:
         raise DataError(f"{source}: only one loss can go without a list of curves")
     if len(penalties) > 1 or len(bases) > 1:
         raise DataError(f"{source}: there can be only one {'penalty' if len(penalties) > 1 else 'basis'}")
+    if "terms" in document:
+        if others := [key for key in document if key not in ("terms", "loss")]:
+            raise DataError(
+                f"{source}: {others[0]} does not go with [[terms]], which have constraints and a basis each"
+            )
+        return Spec(losses=losses, terms=_terms(document["terms"], source))
     if not (constraints or losses or penalties or bases):
         raise DataError(f"{source} states no constraint, loss, penalty or basis")
     if (x_scale := document.get("x_scale", "linear")) not in ("linear", "log"):
@@ -89,6 +95,33 @@ def _section(document: Mapping[str, Any], key: str, source: str) -> list[Stateme
     ]
 
 
+def _terms(entries: Any, source: str) -> list[TermStatement]:
+    if not (isinstance(entries, list) and entries and all(isinstance(entry, dict) for entry in entries)):
+        raise DataError(f"{source}: write [[terms]] above each term")
+    return [_term(entry, f"{source}, term {number}") for number, entry in enumerate(entries, start=1)]
+
+
+def _term(entry: Mapping[str, Any], origin: str) -> TermStatement:
+    _check_keys(entry, ["column", "by", "constraints", "basis", "labels"], origin)
+    columns, by, labels = entry.get("column"), entry.get("by"), entry.get("labels", False)
+    columns = columns if isinstance(columns, list) else [columns]
+    if not columns or not all(
+        type(name) in (str, int) and fold(str(name)) for name in (*columns, *[by] * (by is not None))
+    ):
+        raise DataError(f'{origin}: column and by must name columns, as in column = "age"; a surface lists several')
+    if not isinstance(labels, bool):
+        labels = _names(entry, "labels", origin) if isinstance(labels, list) else None
+    if labels is None or (labels and len(columns) > 1):
+        raise DataError(f"{origin}: labels must be true, or list the labels of one column from the lowest")
+    stated = entry.get("basis", {"type": "Spline"})
+    on_grid = stated is False or (isinstance(stated, str) and fold(stated) == "none")
+    if not (on_grid or isinstance(stated, dict)):
+        raise DataError(f'{origin}: basis must be "none", for a value at each x, or a table with type = "Spline"')
+    basis = None if on_grid else _statement(stated, (Spline,), f"{origin}, basis").build()
+    constraints = _section(entry, "constraints", origin)
+    return TermStatement(tuple(map(str, columns)), None if by is None else str(by), constraints, basis, labels, origin)
+
+
 def _statement(entry: Any, kinds: Sequence[type], origin: str) -> Statement:
     kind = _kind(entry, kinds, origin)
     origin = f"{origin} ({kind.__name__})"
@@ -99,7 +132,7 @@ def _statement(entry: Any, kinds: Sequence[type], origin: str) -> Statement:
         if parameter.default is parameter.empty and name not in entry:
             raise DataError(f"{origin}: the key {name!r} is missing")
     arguments = {key: _argument(kind, key, entry[key], origin) for key in parameters if key in entry}
-    statement = Statement(kind, _curves(entry, origin), arguments, origin)
+    statement = Statement(kind, _names(entry, "curves", origin), arguments, origin)
     # A trial, so that a bad value is reported before a large table is read.
     open_bounds = {key: () for key, value in arguments.items() if isinstance(value, FromColumn)}
     statement.build(*(statement.curves if kind in CONSTRAINTS else ()), **open_bounds)
@@ -116,12 +149,12 @@ def _kind(entry: Any, kinds: Sequence[type], origin: str) -> type:
         raise DataError(f"{origin}: {error}") from error
 
 
-def _curves(entry: Mapping[str, Any], origin: str) -> tuple[str, ...]:
-    if "curves" not in entry:
+def _names(entry: Mapping[str, Any], key: str, origin: str) -> tuple[str, ...]:
+    if key not in entry:
         return ()
-    names = entry["curves"] if isinstance(entry["curves"], list) else [entry["curves"]]
+    names = entry[key] if isinstance(entry[key], list) else [entry[key]]
     if not names or not all(isinstance(name, str | datetime.date) or _is_number(name) for name in names):
-        raise DataError(f'{origin}: curves must list names, such as ["slow", "fast"]; leave it out for all')
+        raise DataError(f'{origin}: {key} must list names, such as ["slow", "fast"]; leave it out for all')
     return tuple(map(str, names))
 
 

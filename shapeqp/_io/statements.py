@@ -17,6 +17,7 @@ from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.shapes import Linear
 from shapeqp._model.spline import Spline
+from shapeqp._model.term import Term
 
 # The values of a column on the rows of a curve.
 ColumnValues = Callable[[str, str], Floats]
@@ -84,6 +85,32 @@ class Statement:
 
 
 @dataclass(frozen=True)
+class TermStatement:
+    """A term, by the names that were typed. ``labels`` is their order, or True for numbers that are labels."""
+
+    columns: tuple[str, ...]
+    by: str | None
+    constraints: list[Statement]
+    basis: Spline | None
+    labels: tuple[str, ...] | bool
+    origin: str
+
+    def build(self, labels: Mapping[str, Sequence[str]], more: Sequence[Statement] | None = None) -> Term:
+        """``labels`` has those of each column that holds any. ``more`` is stated in place of its own constraints."""
+        named = self.columns if len(self.columns) > 1 else labels.get(self.by or self.columns[0], self.columns)
+        stated = self.constraints if more is None else more
+        constraints = [each for statement in stated for each in statement.constraints(named, _no_values)]
+        try:
+            return Term(self.columns, constraints, by=self.by, basis=self.basis)
+        except DataError as error:
+            raise DataError(f"{self.origin}: {error}") from error
+
+
+def _no_values(column: str, curve: str) -> Floats:
+    raise DataError(f"the bounds of a term must be numbers, and cannot come from column {shown(column)}")
+
+
+@dataclass(frozen=True)
 class Spec:
     """Everything that is stated about a fit, in a file or by flags."""
 
@@ -92,6 +119,7 @@ class Spec:
     penalty: Roughness | None = None
     x_scale: str = "linear"
     basis: Spline | None = None
+    terms: list[TermStatement] = field(default_factory=list)
 
     @property
     def columns(self) -> list[str]:

@@ -1,0 +1,102 @@
+"""The commands on an additive model: a spec file with ``[[terms]]``, or a fit that was saved from one."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import shapeqp as sq
+from shapeqp._cli.outputs import write_plot, write_table
+from shapeqp._cli.problems import read_options
+from shapeqp._cli.summary import aligned
+from shapeqp._cli.terminal import say
+from shapeqp._io.records import TableFrame
+from shapeqp._io.results import CurveRows, Results
+from shapeqp._io.statements import Spec
+from shapeqp._model.losses import counts_of
+
+_FOR_CURVES = "x", "log_x", "curve", "by", "inverse", "smooth", "band", "sigma", "at", "derivative", "kind"
+
+
+@dataclass(frozen=True)
+class Model:
+    additive: sq.Additive
+    table: TableFrame
+
+
+def read_model(arguments: Namespace, spec: Spec) -> Model:
+    _refuse_flags(arguments)
+    numbers = [*arguments.y, *(arguments.weights or ())]
+    if len(arguments.y) > 1 or len(numbers) > 2 or any(loss.curves for loss in spec.losses):
+        raise sq.DataError("an additive model has one column of --y, at most one of --weights, and one loss")
+    labels: dict[str, Any] = {term.by: () for term in spec.terms if term.by}
+    labels |= {term.columns[0]: () if term.labels is True else term.labels for term in spec.terms if term.labels}
+    unknown = [column for term in spec.terms for column in term.columns if column not in labels]
+    expected = [name for term in spec.terms for statement in term.constraints for name in statement.typed_names]
+    table = _noted(TableFrame(arguments.file, read_options(arguments, expected), numbers, labels, unknown))
+    y, weights, loss = numbers[0], next(iter(numbers[1:]), None), spec.loss_by_curve(numbers)[numbers[0]]
+    for name in numbers:
+        table.refuse(name, np.array([table.columns[name].dtype.kind != "f"]), "is not a number")
+    if weights is not None:
+        table.refuse(weights, table.columns[weights] < 0, "is negative, and cannot be a weight")
+    if counts := counts_of(loss):
+        counted = True if weights is None else table.columns[weights] > 0
+        table.refuse(y, counts._excludes(table.columns[y]) & counted, f"must be {counts._demand}")
+    terms = [term.build(table.labels) for term in spec.terms]
+    return Model(sq.Additive(table.columns, y=y, terms=terms, loss=loss, weights=weights), table)
+
+
+def fit_model(model: Model, arguments: Namespace, options: Mapping[str, Any]) -> None:
+    fit = model.additive.solve(**options)
+    say(repr(fit))
+    # Files first: a reader that closes the pipe early must not cost them.
+    if arguments.save is not None:
+        fit.save(arguments.save)
+    if arguments.plot is not None:
+        write_plot(fit.plot, arguments.plot, panels=len(fit))
+    _write(model.table, fit.fitted, fit.interval(level=arguments.interval) if arguments.interval else None, arguments)
+
+
+def predict_rows(fit: sq.AdditiveFit, arguments: Namespace) -> None:
+    if arguments.data is None:
+        raise sq.DataError("this is an additive model; give the rows to predict in a table, with --data FILE")
+    _refuse_flags(arguments)
+    columns = {column.name: column for term in fit._records.terms for column in reversed(term.columns)}
+    labels = {str(name): tuple(map(str, own.labels)) for name, own in columns.items() if own.labels}
+    numbers = [str(name) for name, own in columns.items() if not own.labels]
+    options = read_options(arguments, [label for own in labels.values() for label in own])
+    table = _noted(TableFrame(arguments.data, options, numbers, dict.fromkeys(labels, ())))
+    frame = {name: table.columns[str(name)] for name in columns}
+    means = fit.predict(frame, arguments.outside or "clip")
+    if arguments.outside is None and (beyond := np.isnan(fit.predict(frame, "nan")) & ~np.isnan(means)).any():
+        say(f"note: {beyond.sum():,} of the rows lie beyond the data, where the terms level off")
+    _write(table, means, fit.interval(frame, arguments.interval) if arguments.interval else None, arguments)
+
+
+def _refuse_flags(arguments: Namespace) -> None:
+    for flag in _FOR_CURVES:
+        if getattr(arguments, flag, None) not in (None, False):
+            raise sq.DataError(f"--{flag.replace('_', '-')} is for curves in one x, and not for a model of [[terms]]")
+
+
+def _noted(table: TableFrame) -> TableFrame:
+    for note in table.notes:
+        say(f"note: {note}")
+    return table
+
+
+def _write(table: TableFrame, means: Any, limits: Any, arguments: Namespace) -> None:
+    """The columns that were read, and then the results."""
+    results = {"fit": means} | ({} if limits is None else {"lower": limits.lower, "upper": limits.upper})
+    if limits is not None:
+        say(aligned({"error bars": f"{100 * limits.level:g}%. {limits.method}"}))
+    header = [f"{name} (data)" if name in results else name for name in table.columns]
+    columns = [
+        np.array([*column.categories, "NA"], object)[column.codes] if name in table.labels else column
+        for name, column in table.columns.items()
+    ]
+    write_table(Results([*header, *results], [CurveRows((), *columns, *results.values())]), arguments.output)

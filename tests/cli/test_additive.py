@@ -1,0 +1,156 @@
+"""The commands on a spec file of terms."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import shapeqp as sq
+from tests.support.additive import table
+
+SPEC = """
+[[terms]]
+column = "a"
+by = "group"
+constraints = [{ type = "Concave" }, { type = "Ordered", curves = ["p", "Q"] }]
+
+[[terms]]
+column = "level"
+basis = "none"
+
+[[terms]]
+column = "grade"
+labels = ["low", "mid", "high", "top"]
+constraints = { type = "Increasing" }
+
+[[terms]]
+column = ["u", "v"]
+basis = { type = "Spline", knots = 1 }
+constraints = [{ type = "Increasing", curves = "u" }]
+
+[[terms]]
+column = "label"
+
+[loss]
+type = "Huber"
+delta = 0.5
+"""
+TERMS = [
+    sq.Term("a", [sq.Concave(), sq.Ordered("p", "q")], by="group"),
+    sq.Term("level", basis=None),
+    sq.Term("grade", sq.Increasing()),
+    sq.Term(("u", "v"), sq.Increasing("u"), basis=sq.Spline(1)),
+    sq.Term("label"),
+]
+FIT = "fit t.csv --y y --weights w --spec terms.toml"
+
+
+@pytest.fixture(autouse=True)
+def frame(folder):
+    frame, mean = table(rng := np.random.default_rng(0), 100)
+    frame = frame.assign(y=rng.normal(mean, 0.2), label=frame.label.replace({"x": "none", "y": "a, b"}))
+    frame.to_csv("t.csv", index=False)
+    Path("terms.toml").write_text(SPEC)
+    return frame
+
+
+def column(result, name):
+    return np.array([row[result.rows[0].index(name)] for row in result.rows[1:]], float)
+
+
+@pytest.mark.parametrize("form", [{}, {"sep": ";", "decimal": ","}])
+def test_a_spec_file_gives_the_fit_that_python_does_and_its_model_predicts(run, frame, form):
+    frame.to_csv("t.csv", index=False, **form)
+    expected = sq.Additive(frame, y="y", terms=TERMS, weights="w", loss=sq.Huber(0.5)).solve()
+    done = run(f"{FIT} --save m.json --plot terms.png --interval")
+    assert done.code == 0 and "a by group" in done.err and Path("terms.png").exists()
+    np.testing.assert_allclose(column(done, "fit"), expected.fitted, atol=1e-9)
+    np.testing.assert_allclose(column(done, "upper"), expected.interval().upper, atol=1e-6)
+    (new := frame[:7].assign(a=2.0).drop(columns="y")).to_csv("new.csv", index=False, **form)
+    done = run("predict m.json --data new.csv")
+    np.testing.assert_allclose(column(done, "fit"), expected.predict(new), atol=1e-9)
+    assert [row[done.rows[0].index("label")] for row in done.rows[1:]] == new.label.tolist() and "beyond" in done.err
+    assert run("predict m.json --data new.csv --output out.xlsx").code == 0
+    np.testing.assert_array_equal(pd.read_excel("out.xlsx", engine="openpyxl").fit, column(done, "fit"))
+
+
+def test_the_insulation_data_are_fitted_saved_loaded_and_predicted(run, real_data):
+    chain = '{ type = "Chain", curves = [275, 250, 225, 180], increasing = false }'
+    Path("terms.toml").write_text(f'[[terms]]\ncolumn = "weeks"\nby = "celsius"\nconstraints = [{chain}]')
+    fitted = column(
+        run("fit", real_data / "insulation.csv", *["--y", "strength", "--spec", "terms.toml", "--save", "m.json"]),
+        "fit",
+    )
+    frame, fit = pd.read_csv(real_data / "insulation.csv"), sq.load("m.json")
+    plain = sq.fit(
+        sq.Data.from_frame(frame, "weeks", "strength", "celsius"),
+        sq.Chain(275, 250, 225, 180, increasing=False),
+        basis=sq.Spline(),
+    )
+    for means in fitted, fit.predict(frame), column(run("predict m.json --data", real_data / "insulation.csv"), "fit"):
+        np.testing.assert_allclose(means, plain.fitted, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("always:left out")
+def test_rows_that_lack_a_value_are_counted_and_keep_their_place(run, frame):
+    frame.assign(group=frame.group.mask(frame.index == 2), y=frame.y.mask(frame.index == 0)).to_csv(
+        "t.csv", index=False
+    )
+    done = run(FIT)
+    assert "left out 2 rows of 100" in done.err and np.flatnonzero(np.isnan(column(done, "fit"))).tolist() == [0, 2]
+
+
+def test_a_model_of_labels_and_dates_predicts_from_a_table(run):
+    Path("d.csv").write_text("day,who,y\n2026-01-01,p,1\n2026-01-03,p,3\n2026-01-01,q,2\n2026-01-05,q,6\n")
+    Path("terms.toml").write_text(
+        '[[terms]]\ncolumn = "who"\n[[terms]]\ncolumn = "day"\nconstraints = [{type = "Straight"}]'
+    )
+    Path("new.csv").write_text("who,day\nq,2026-01-02\np,2026-01-04\n")
+    assert run("fit d.csv --y y --spec terms.toml --save m.json").code == 0
+    np.testing.assert_allclose(column(run("predict m.json --data new.csv"), "fit"), [3, 4])
+    Path("terms.toml").write_text('[[terms]]\ncolumn = "who"')
+    assert run("fit d.csv --y y --spec terms.toml --save m.json").code == 0
+    np.testing.assert_allclose(column(run("predict m.json --data new.csv"), "fit"), [4, 2])
+
+
+def test_compare_and_test_take_terms(run):
+    assert "ok (reference)" in run(FIT.replace("fit", "compare") + " --backend spline").out
+    assert "p-value      0.02\n" in run(FIT.replace("fit", "test") + " --null constant level --draws 49").out
+    assert "name a term first" in run(FIT.replace("fit", "test") + " --null constant").err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('column = "level"', 'column = "levle"', "levle"),
+        ('column = "level"', 'colum = "level"', "term 2: unknown key 'colum'"),
+        ('basis = "none"', 'basis = "grid"', 'term 2: basis must be "none"'),
+        ('"high", "top"]', '"high"]', "column 'grade' has a label that its term does not list"),
+        ('labels = ["low", "mid", "high", "top"]', "", "column 'grade' have none"),
+        ('["p", "Q"]', '["p", "s"]', "term 1, constraint 2 (Ordered): there is no curve 's'"),
+        ("[loss]", '[[constraints]]\ntype = "Convex"\n[loss]', "constraints does not go with [[terms]]"),
+        ('type = "Huber"\ndelta = 0.5', 'type = "Poisson"', "column 'y': '-"),
+    ],
+)
+def test_a_mistake_in_the_spec_says_where_it_is(run, old, new, words):
+    Path("terms.toml").write_text(SPEC.replace(old, new))
+    assert (done := run(FIT)).code == 2 and words in done.err
+
+
+def test_a_spoilt_number_is_no_label(run, frame):
+    frame.assign(a=frame.a.astype(object).mask(frame.index == 4, "0.3x")).to_csv("t.csv", index=False)
+    assert "line 6, column 'a': '0.3x' is not a number" in run(FIT).err
+
+
+def test_flags_for_the_other_kind_of_model_are_refused(run):
+    assert run(f"{FIT} --save m.json").code == run("fit wide.csv --x x --y a --increasing --save plain.json").code == 0
+    for command, words in {
+        f"{FIT} --x a": "--x is for curves in one x",
+        f"{FIT} --band": "--band is for curves in one x",
+        f"{FIT} --increasing": "not by a flag",
+        "predict m.json --at 1": "--data FILE",
+        "predict plain.json --data t.csv": "give --at",
+        "predict m.json --data t.csv --output t.csv": "same file",
+    }.items():
+        assert (done := run(command)).code == 2 and words in done.err
