@@ -7,20 +7,26 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import biviso, coverage, ratios, scaling, significance, splines, uncertainty
+from benchmarks import additive, additive_studies, biviso, coverage, ratios, scaling, significance, splines, uncertainty
 
 TABLES = {
     "ratios": ratios.table,
     "biviso": biviso.table,
     "splines": splines.table,
     "uncertainty": uncertainty.table,
+    "additive": additive.table,
     "families": scaling.families,
     "shapes": scaling.shapes,
     "memory": scaling.memory,
     "first-call": scaling.first_call,
 }
 # These take many minutes, and run only when named.
-STUDIES = {"coverage": coverage.table, "significance": significance.table}
+STUDIES = {
+    "coverage": coverage.table,
+    "significance": significance.table,
+    "additive-coverage": additive_studies.coverage_table,
+    "additive-tests": additive_studies.test_table,
+}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--table", choices=TABLES | STUDIES, action="append", help="only this table")
