@@ -29,17 +29,19 @@ class SmallSpline(Solver):
 
     def solve(self, form: Form, run: Run) -> Witness:
         with np.errstate(all="ignore"):
-            springs = form.springs
-            blocks, (count, size) = [*springs.blocks, springs.squared_losses()], springs.shape
+            count, size = (springs := form.springs).shape
             orders = [np.arange(count * size), np.arange(count * size).reshape(count, size).T.ravel()][: min(count, 2)]
             # A robust loss does not follow its outliers, as least squares does.
             start = springs.free_optimum() if form.fidelity.least_squares else np.zeros(count * size)
             room = max(1.0, float(np.abs(start).max()))
+            point = np.zeros(start.size)
             for force in room, 1e4 * room:
-                point, prices, error = minimise(blocks, start, orders, room, force)
+                point, prices, error = minimise(
+                    [*springs.blocks, springs.squared_losses(point)], start, orders, room, force
+                )
                 values = form.structure.tidied(form.centre + springs.scale * point.reshape(count, size))
                 witness = Coefficients(values, point, prices[:-1])
-                if error <= run.tol / 1e4 or run.spent or certify(form, values, run.tol, witness):
+                if (error <= run.tol / 1e4 and not form.sum) or run.spent or certify(form, values, run.tol, witness):
                     return witness
         if (conflict := conflict_in(form)) is not None:
             raise conflict

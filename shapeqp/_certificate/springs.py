@@ -42,9 +42,7 @@ def springs_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tu
     values, per_unit = form.centre + springs.scale * point.reshape(springs.shape), springs.scale / form.unit
     softest = springs.stiffness.min(where=springs.stiffness > 0, initial=np.inf)
     yield (missed + size / np.sqrt(softest)) * per_unit, values
-    # A light observation is held by its neighbours too, and no value moves further than some coefficient does.
-    inverse = springs.whitened(np.tile(np.eye(springs.shape[1]), (springs.shape[0], 1, 1)))
-    yield (missed + size * springs.reach * np.sqrt(np.sum(inverse**2, axis=1).max())) * per_unit, values
+    yield (missed + size * springs.leverage()) * per_unit, values  # a light observation is held by its neighbours too
 
 
 def _misses(block: Springs, prices: Floats, point: Floats) -> Floats:

@@ -24,8 +24,6 @@ class BasisSprings:
     moves each observation by 1. The *curvature* is that of the roughness, and of squares with that stiffness.
     """
 
-    reach = 1  # how far a value can move when no coefficient moves by more than 1
-
     def __init__(self, form: Form, shape: tuple[int, int]) -> None:
         fidelity = self._fidelity = form.fidelity
         assert form.on_basis is not None
@@ -49,8 +47,8 @@ class BasisSprings:
         """Forces on the observations, as forces on the coefficients."""
         raise NotImplementedError
 
-    def squared_losses(self) -> Springs:
-        """About a row for each coefficient, which is all that a solver needs of data under a squared loss."""
+    def squared_losses(self, near: Floats) -> Springs:
+        """All that a solver needs of data under a squared loss: a row a coefficient, most exact ``near`` a point."""
         raise NotImplementedError
 
     def free_optimum(self) -> Floats:
@@ -59,6 +57,10 @@ class BasisSprings:
 
     def whitened(self, forces: Floats) -> Floats:
         """Over the root of the curvature. ``forces`` is (curves, coefficients, any number of cases), and is spoiled."""
+        raise NotImplementedError
+
+    def leverage(self) -> float:
+        """The most that an observation can move under a force whose ``whitened`` size is 1."""
         raise NotImplementedError
 
     def _losses(self) -> list[Springs]:

@@ -41,7 +41,7 @@ class SplineSprings(BasisSprings):
         kernels.bands.spread(*self._band, pulls, forces := np.zeros(self.shape[0] * self.shape[1]))
         return forces
 
-    def squared_losses(self) -> Springs:
+    def squared_losses(self, near: Floats) -> Springs:
         curves = np.arange(self.shape[0])
         curves = np.concatenate([curves[:0], *(curves[term.curves] for term in self._fidelity.terms if term.squared)])
         rows = self._squares[curves].reshape(-1, self._squares.shape[2])
@@ -54,3 +54,8 @@ class SplineSprings(BasisSprings):
     def whitened(self, forces: Floats) -> Floats:
         kernels.bands.whiten(self._penalised[0], forces)
         return forces
+
+    def leverage(self) -> float:
+        """No value moves further than some coefficient does."""
+        inverse = self.whitened(np.tile(np.eye(self.shape[1]), (self.shape[0], 1, 1)))
+        return float(np.sqrt(np.sum(inverse**2, axis=1).max()))

@@ -74,3 +74,9 @@ class SumDesign:
         """The best observed coefficient of a term, or of each of its curves."""
         totals = self.totals[self.spans[term]].reshape(curves, -1)
         return self.spans[term].start + np.arange(curves) * totals.shape[1] + totals.argmax(axis=1)
+
+
+def row_lengths(matrix: Any, factor: Floats, less: Floats | float = 0.0) -> Floats:
+    """Of ``matrix @ factor - less``, which is never held whole."""
+    factor, starts = np.ascontiguousarray(factor), range(0, matrix.shape[0], _BLOCK)
+    return np.concatenate([np.linalg.norm(matrix[start : start + _BLOCK] @ factor - less, axis=1) for start in starts])

@@ -9,7 +9,9 @@ import numpy as np
 from shapeqp._cached import cached_property
 from shapeqp._compiler.basis import Combinations, Springs
 from shapeqp._compiler.basis_springs import BasisSprings, elastic
-from shapeqp._model.arrays import Floats, Ints
+from shapeqp._compiler.sum_design import row_lengths
+from shapeqp._model.arrays import Flags, Floats, Ints
+from shapeqp._model.tolerances import EPS
 
 if TYPE_CHECKING:
     from shapeqp._compiler.form import Form
@@ -18,21 +20,30 @@ if TYPE_CHECKING:
 class SumSprings(BasisSprings):
     def __init__(self, form: Form) -> None:
         assert form.sum is not None
-        self._design, self.reach = form.sum.design, 1 + len(form.sum.summands)
+        self._design = form.sum.design
         super().__init__(form, form.shape)
 
     @cached_property
-    def _squares(self) -> Floats:
-        """Rows with a target at the end of each, as many as the data determine."""
-        from scipy.linalg import lapack, solve_triangular
+    def _root(self) -> tuple[Floats, Flags]:
+        """Of the Gram matrix, and which coefficients are observed.
+
+        It is singular, so it is raised by about its rounding. To drop its weakest directions would lose
+        their forces, which are as large as the root of that.
+        """
+        from scipy.linalg import lapack
 
         gram = self._design.gram(self.stiffness)
-        sizes = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
-        root, pivots, rank, _ = lapack.dpstrf(gram / sizes / sizes[:, None], tol=1e-13)
-        root, order = np.triu(root)[:rank], pivots - 1
-        pulls = (self.spread(self.stiffness * self.targets) / sizes)[order[:rank]]
-        targets = solve_triangular(root[:, :rank], pulls, trans="T", check_finite=False)
-        return np.column_stack((root[:, order.argsort()] * sizes, targets))
+        seen = gram.diagonal() > 0
+        diagonal, gram = np.diag(np.where(seen, gram.diagonal(), 0.0)), gram + np.diag(~seen)
+        roots = (lapack.dpotrf(gram + EPS * 4.0**power * diagonal) for power in range(1, 27))
+        return next((root for root, failed in roots if not failed), np.eye(seen.size)), seen
+
+    def _squares(self, near: Floats) -> Floats:
+        """Rows with a target at the end of each. They have the very force of the data at ``near``."""
+        from scipy.linalg import solve_triangular
+
+        (root, seen), pulls = self._root, self.spread(self.stiffness * (self.targets - self._design.mix(near)))
+        return np.column_stack((root, root @ near + solve_triangular(root, pulls, trans="T", check_finite=False)))[seen]
 
     @cached_property
     def _triangle(self) -> Floats:
@@ -42,7 +53,11 @@ class SumSprings(BasisSprings):
         bends = Combinations(*roughness[:2]).matrix(size).toarray() / np.sqrt(roughness.numbers[1])[:, None]
         held = Combinations(limits.columns[equal], limits.coefficients[equal]).matrix(size).toarray()
         rows = np.vstack(
-            (np.pad(bends, ((0, 0), (0, 1))), np.column_stack((held, limits.numbers[0, equal])), self._squares)
+            (
+                np.pad(bends, ((0, 0), (0, 1))),
+                np.column_stack((held, limits.numbers[0, equal])),
+                self._squares(np.zeros(size)),
+            )
         )
         rows = rows[np.argsort(-np.abs(rows[:, :-1]).max(axis=1))]  # or reflections would drown the light ones
         return np.asarray(np.linalg.qr(np.pad(rows, ((0, max(size - len(rows), 0)), (0, 0))), "r"))[:size]
@@ -54,8 +69,8 @@ class SumSprings(BasisSprings):
     def spread(self, pulls: Floats) -> Floats:
         return self._design.matrix.T @ pulls
 
-    def squared_losses(self) -> Springs:
-        rows = self._squares if self._fidelity.least_squares else self._squares[:0]
+    def squared_losses(self, near: Floats) -> Springs:
+        rows = self._squares(near) if self._fidelity.least_squares else np.zeros((0, near.size + 1))
         return elastic(Combinations(np.tile(np.arange(self.shape[1]), (len(rows), 1)), rows[:, :-1]), rows[:, -1], 1.0)
 
     def free_optimum(self) -> Floats:
@@ -72,3 +87,6 @@ class SumSprings(BasisSprings):
         if not self._triangle.diagonal().all():
             return np.full_like(forces, np.inf)
         return solve_triangular(self._triangle[:, :-1], forces[0], trans="T", check_finite=False)[None]
+
+    def leverage(self) -> float:
+        return float(row_lengths(self._design.matrix, self.whitened(np.eye(self.shape[1])[None])[0].T).max())

@@ -128,7 +128,7 @@ class FreeFit:
         self.lams, low, high = self._first_lams(given or {})
         _check_apart(directions, self._gram, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
         self._search(low, high)
-        if self._known and not squares.binary and self._estimate > self._known * (1 + 3 * np.sqrt(2 / self.spare)):
+        if self._known and not squares.sure and self._estimate > self._known * (1 + 3 * np.sqrt(2 / self.spare)):
             self._known = None
             self._search(low, high)
 

@@ -85,4 +85,4 @@ class Trial:
     def __init__(self, design: Design, squares: Squares) -> None:
         data, left = design.band.triangle(squares.w, squares.y, (design.layout.shape[0], design.basis.size))
         count = int(np.count_nonzero(squares.w))
-        self.design, self.best = design, best_lam(design.basis, data, left, count, squares.variance, squares.binary)
+        self.design, self.best = design, best_lam(design.basis, data, left, count, squares.variance, squares.sure)

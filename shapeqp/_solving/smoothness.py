@@ -22,11 +22,11 @@ _RELIEF = 1.6
 _WORSE = 3.0  # the score that fewer knots may cost
 
 
-def choose_smoothness(form: Form, spline: Spline) -> Form:
-    """The form with its knots and ``lam``."""
+def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None) -> Form:
+    """The form with the knots and ``lam`` that suit its data, or else these ``squares``."""
     if spline.knots is None or spline.lam == "auto":
         with np.errstate(all="ignore"):
-            form = _chosen(form, spline)
+            form = _chosen(form, spline, *(_pilot(form) if squares is None else (squares, Trial(form.design, squares))))
     if not form.lam and (curve := _undetermined(form, form.design)) is not None:
         raise DataError(
             f"with lam=0 the observations of curve {form.structure.names[curve]!r} do not determine a spline of degree "
@@ -35,9 +35,9 @@ def choose_smoothness(form: Form, spline: Spline) -> Form:
     return form
 
 
-def _chosen(form: Form, spline: Spline) -> Form:
+def _chosen(form: Form, spline: Spline, squares: Squares, trial: Trial) -> Form:
     assert form.outline is not None
-    (squares, trial), stated = _pilot(form), form.outline.stated
+    stated = form.outline.stated
     if spline.knots is None and spline.lam == 0:
         return form.on_splines(stated, _without_penalty(form, squares, trial))
     if spline.knots is None and _may_thin(

@@ -26,7 +26,7 @@ class Squares(NamedTuple):
     w: Floats
     weight: float  # of the form, for a weight of 1 here
     variance: float | None = None  # at weight 1, if the loss knows it
-    binary: bool = False  # single trials cannot vary more than that
+    sure: bool = False  # whether the data cannot vary more than that, as single trials cannot
 
 
 def settled(
@@ -71,7 +71,7 @@ def _of_counts(form: Form, levels: Floats) -> Squares:
     events = fidelity.y * fidelity.w / form.weight_scale
     whole = np.abs(events - events.round()).max() < 1e-6 and events.max() >= 0.5
     binary = isinstance(loss.counts, Binomial) and fidelity.w.max() <= form.weight_scale
-    return standard(form, y, w, form.weight_scale if whole else None)._replace(binary=binary)
+    return standard(form, y, w, form.weight_scale if whole else None)._replace(sure=binary)
 
 
 def _of_residuals(form: Form, levels: Floats, exact: bool) -> Squares:

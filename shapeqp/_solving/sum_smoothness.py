@@ -12,7 +12,6 @@ from shapeqp._compiler.form import Form
 from shapeqp._compiler.summand import Summand
 from shapeqp._compiler.sums import Sum
 from shapeqp._compiler.terms import blamed
-from shapeqp._model.arrays import Floats
 from shapeqp._model.covariates import Records
 from shapeqp._solving.free_sum import Directions, FreeFit, smooth_stand_in
 from shapeqp._solving.smoothness import choose_smoothness, relieved
@@ -67,18 +66,19 @@ def _with_knots(form: Form, records: Records) -> list[Summand]:
         if _needs_knots(summand):
             alone = np.zeros(design.size)
             alone[span] = fit.coefficients[span]
-            summands[term] = _on_own_knots(summand, residuals + design.mix(alone), squares)
+            summands[term] = _on_own_knots(
+                summand, squares._replace(y=residuals + design.mix(alone), variance=fit.variance, sure=True)
+            )
     return summands
 
 
-def _on_own_knots(summand: Summand, y: Floats, squares: Squares) -> Summand:
+def _on_own_knots(summand: Summand, squares: Squares) -> Summand:
     (form,), by, spline = summand.forms, summand.covariates.by, summand.term.basis
-    assert spline is not None
+    assert spline is not None and form.outline is not None
     rows = slice(None) if by is None else by.codes.argsort(kind="stable")
-    fidelity = replace(
-        form.fidelity, y=y[rows], w=squares.w[rows], design=Design(form.design.basis, form.design.layout)
-    )
-    lam = summand.lam * summand.per_lam / squares.weight
+    # A design of its own, since that keeps the basis at every row.
+    form = form.on_splines(form.outline.stated, Design(form.design.basis, form.design.layout))
+    squares = squares._replace(y=squares.y[rows], w=squares.w[rows])
     with blamed(summand.term):
-        chosen = choose_smoothness(replace(form, fidelity=fidelity, centre=0.0, unit=1.0, lam=lam), spline)
+        chosen = choose_smoothness(replace(form, lam=summand.lam * summand.per_lam), spline, squares)
     return summand.on([chosen.design.basis])

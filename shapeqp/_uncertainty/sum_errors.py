@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from shapeqp._compiler.form import Form
-from shapeqp._compiler.sum_design import SumDesign
+from shapeqp._compiler.sum_design import SumDesign, row_lengths
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats
 from shapeqp._model.covariates import Covariates, Records
@@ -74,11 +74,8 @@ class SumErrors:
         return np.linalg.norm(own[:, -1] - own[:, 0], axis=1) / summand.outlines[0].basis.span
 
     def _limits(self, matrix: Any, less: Any, level: float) -> Floats:
-        less, errors, step = np.broadcast_to(less, matrix.shape[1]), np.empty(matrix.shape[0]), 1 << 12
-        for first in range(0, errors.size, step):
-            errors[first : first + step] = np.linalg.norm(
-                matrix[first : first + step] @ self._root - less @ self._root, axis=1
-            )
+        less = np.broadcast_to(less, matrix.shape[1])
+        errors = row_lengths(matrix, self._root, less @ self._root)
         errors[matrix @ self._unseen > 0] = np.inf
         tail = (1 + level) / 2
         quantile = special.ndtri(tail) if self._fit.is_known else special.stdtrit(self._fit.spare, tail)
