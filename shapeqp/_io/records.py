@@ -37,7 +37,7 @@ class TableFrame:
         labels: Mapping[str, Sequence[str]],
         unknown: Sequence[str] = (),
     ) -> None:
-        self._table = table = read_table(path, list(numbers), [*unknown, *labels], options)
+        self._table = table = read_table(path, [*numbers, *unknown], list(labels), options)
         self.notes, measured = table.notes, [*numbers, *(name for name in unknown if self._is_measured(name, options))]
         times = {name: self._times(name, options) for name in measured}
         reader = NumberReader(table, [name for name in measured if times[name] is None], options.decimal)

@@ -93,6 +93,13 @@ def test_the_insulation_data_are_fitted_saved_loaded_and_predicted(run, real_dat
 
 
 @pytest.mark.filterwarnings("always:left out")
+def test_a_first_row_without_y_is_no_row_of_units(run):
+    Path("d.csv").write_text("x,y\n1,NA\n2,3\n3,2\n")
+    Path("terms.toml").write_text('[[terms]]\ncolumn = "x"\nbasis = "none"')
+    np.testing.assert_array_equal(column(run("fit d.csv --y y --spec terms.toml"), "fit"), [np.nan, 3, 2])
+
+
+@pytest.mark.filterwarnings("always:left out")
 def test_rows_that_lack_a_value_are_counted_and_keep_their_place(run, frame):
     frame.assign(group=frame.group.mask(frame.index == 2), y=frame.y.mask(frame.index == 0)).to_csv(
         "t.csv", index=False
@@ -136,6 +143,14 @@ def test_compare_and_test_take_terms(run):
 def test_a_mistake_in_the_spec_says_where_it_is(run, old, new, words):
     Path("terms.toml").write_text(SPEC.replace(old, new))
     assert (done := run(FIT)).code == 2 and words in done.err
+
+
+def test_a_row_of_units_and_a_last_row_of_means_are_no_data(run):
+    Path("d.csv").write_text("who,x,y\n,mm,kg\np,1,1\np,2,3\nq,1,2\nq,3,6\nmean,1.75,3\n")
+    Path("terms.toml").write_text(
+        '[[terms]]\ncolumn = "who"\n[[terms]]\ncolumn = "x"\nconstraints = [{type = "Straight"}]'
+    )
+    np.testing.assert_allclose(column(run("fit d.csv --y y --spec terms.toml"), "fit"), [1, 3, 2, 6])
 
 
 def test_a_spoilt_number_is_no_label(run, frame):
