@@ -7,11 +7,14 @@ from types import ModuleType
 
 from shapeqp._errors import MissingExtraError
 
+_PACKAGES = {"sklearn": "scikit-learn", "python_calamine": "python-calamine"}
+
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import ``module``, or say which extra provides it."""
+    """Import ``module``, or say how to install it. shapeqp itself is on no index, so the command names the package."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
-        raise MissingExtraError(f'this needs {package}; install it with: pip install "shapeqp[{extra}]"') from error
+        package = _PACKAGES.get(top := module.partition(".")[0], top)
+        message = f"this needs {package}, of shapeqp's extra {extra!r}; install it with: pip install {package}"
+        raise MissingExtraError(message) from error

@@ -100,7 +100,7 @@ def test_a_wrong_setting_is_named_when_fitting(settings, cause):
 def test_without_scikit_learn_the_import_says_what_to_install():
     code = "import sys; sys.modules['sklearn'] = None; import shapeqp.estimators"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert 'pip install "shapeqp[sklearn]"' in result.stderr
+    assert "pip install scikit-learn" in result.stderr
 
 
 def test_rows_of_weight_zero_are_left_out_unless_a_constraint_counts_rows():

@@ -57,7 +57,7 @@ def test_a_file_on_standard_input_is_not_replaced(run, monkeypatch):
 def test_a_missing_extra_gives_the_line_that_installs_it(run, monkeypatch, flag, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     result = run(f"{FIT} {flag}")
-    assert result.code == 2 and f'pip install "shapeqp[{extra}]"' in result.err
+    assert result.code == 2 and f"extra {extra!r}; install it with: pip install {module}" in result.err
 
 
 @pytest.mark.parametrize("flags", ["", "--smooth"])

@@ -154,7 +154,7 @@ def test_a_file_that_is_cut_short_is_refused(kind, path):
 def test_a_missing_extra_is_named_with_its_command(kind, module, extra, path, monkeypatch):
     WRITERS[kind]([["x", "y"], [1, 2]], path)
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=rf"pip install .*\[{extra}\]"):
+    with pytest.raises(ImportError, match=f"extra {extra!r}.*pip install {module.replace('_', '-')}$"):
         sq.read_data(path, x="x", y="y")
 
 
