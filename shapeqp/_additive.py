@@ -104,10 +104,12 @@ class Additive(Solvable[AdditiveFit]):
 
     @property
     def terms(self) -> tuple[Term, ...]:
+        """As stated."""
         return self._terms
 
     @property
     def loss(self) -> Loss:
+        """As stated."""
         return self._loss
 
     def check(self, values: Any, *, tol: float = EXACT) -> Certificate:

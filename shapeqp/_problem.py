@@ -90,22 +90,27 @@ class Problem(Solvable[Fit]):
 
     @property
     def data(self) -> Data:
+        """As stated."""
         return self._data
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
+        """As stated."""
         return self._constraints
 
     @property
     def loss(self) -> Loss | Mapping[Name, Loss]:
+        """As stated."""
         return dict(self._loss) if isinstance(self._loss, dict) else self._loss
 
     @property
     def penalty(self) -> Roughness | None:
+        """As stated."""
         return self._penalty
 
     @property
     def basis(self) -> Spline | None:
+        """As stated."""
         return self._basis
 
     def check(self, values: Any, *, tol: float = EXACT) -> Certificate:

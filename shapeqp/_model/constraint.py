@@ -28,10 +28,12 @@ class Grid:
 
     @property
     def x(self) -> Keys:
+        """The sorted distinct x of all curves."""
         return read_only(self._layout.axis.keys)
 
     @property
     def names(self) -> tuple[Name, ...]:
+        """The curves that the constraint was given; all, if none."""
         return tuple(self._sample.names[curve] for curve in self._curves)
 
     def _window(self, between: tuple[Any, Any] | None) -> tuple[int, int]:

@@ -106,7 +106,7 @@ _SQUARED = Epigraph(square=1.0)
 
 
 class Absolute(BuiltInLoss):
-    """ρ(r) = |r|: fits the median."""
+    """ρ(r) = abs(r): fits the median."""
 
     def value(self, y: Floats, f: Floats) -> Floats:
         return np.abs(y - f)
@@ -167,7 +167,7 @@ class Expectile(BuiltInLoss):
 
 
 class Huber(BuiltInLoss):
-    """ρ(r) = r² if |r| ≤ δ, else 2δ|r| − δ²: least squares that resists outliers."""
+    """ρ(r) = r² up to abs(r) = δ, and then 2δ·abs(r) − δ²: least squares that resists outliers."""
 
     delta: float
 

@@ -34,6 +34,7 @@ class Curves:
 
     @property
     def data(self) -> Data:
+        """The observations."""
         self._need_observations("data")
         return self._data
 
@@ -43,6 +44,7 @@ class Curves:
 
     @property
     def names(self) -> tuple[Name, ...]:
+        """The curves' names, in order."""
         return self._data.names
 
     @property
@@ -142,14 +144,17 @@ class OneCurve:
 
     @property
     def name(self) -> Name:
+        """As in the data."""
         return self._owner.names[self._index]
 
     @property
     def x(self) -> Keys:
+        """The grid."""
         return self._owner.x
 
     @property
     def values(self) -> Floats:
+        """The curve on the grid."""
         return read_only(self._owner._at(self._index, slice(None))[0])
 
     @property
@@ -160,6 +165,7 @@ class OneCurve:
 
     @property
     def residuals(self) -> Floats:
+        """y minus ``fitted``."""
         return self._owner._sample.y[self._owner._layout.span(self._index)] - self.fitted
 
     def __repr__(self) -> str:

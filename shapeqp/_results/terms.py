@@ -12,7 +12,8 @@ from shapeqp._errors import DataError, NotStraightError
 from shapeqp._model.arrays import Floats, Name, as_array, counted, listing
 from shapeqp._model.axis import Keys
 from shapeqp._model.covariates import Column, any_frame
-from shapeqp._results.fit import Curve, Fit
+from shapeqp._results.curve import Curve
+from shapeqp._results.fit import Fit
 
 if TYPE_CHECKING:
     from shapeqp._results.additive import AdditiveFit
@@ -64,10 +65,12 @@ class TermCurves(_Curves):
 
     @property
     def names(self) -> tuple[Name, ...]:
+        """The labels of ``by``."""
         return self._curves.names
 
     @property
     def x(self) -> Keys:
+        """The sorted distinct values of the column."""
         return self._curves.x
 
     @property
@@ -114,10 +117,12 @@ class TermLabels(_Curves):
 
     @property
     def x(self) -> tuple[Name, ...]:
+        """The labels."""
         return self._covariates.x[0].labels or ()
 
     @property
     def values(self) -> Floats:
+        """The value of each label."""
         return self._curves.values[0 if self._covariates.by is None else slice(None)]
 
     def predict(self, labels: Any) -> Any:
