@@ -1,14 +1,23 @@
-"""A decreasing, convex calibration curve of ultrasonic response against distance."""
+"""A decreasing, convex calibration curve of an instrument, read backwards."""
 
+import sys
+
+import matplotlib.pyplot as plt
 import numpy as np
-import simulate
+import pandas as pd
 
 import shapeqp as sq
 
-table, picture = simulate.table_from_command_line(simulate.ultrasonic(), __doc__)
+distance = np.repeat(np.linspace(0.5, 6, 22), 8)
+response = np.random.default_rng(4).normal(100 * np.exp(-0.2 * distance) / (0.5 + distance), 3)
+simulated = pd.DataFrame({"distance": distance, "response": response})
+table = pd.read_csv(sys.argv[1]) if sys.argv[1:] else simulated
+
 fit = sq.fit(table.response, [sq.Decreasing(), sq.Convex()], x=table.distance)
+band = fit.band()
+near, far = band[0].inverse(30)
 
 print(fit)
-print(f"A response of 30 means a distance of {np.interp(30, fit.values[0, ::-1], fit.x[::-1]):.3f}.")
-if picture:
-    fit.plot().figure.savefig(picture)
+print(f"A true response of 30 means a distance of {fit[0].inverse(30):.2f} ({near:.2f} to {far:.2f}).")
+fit.plot(band=band).set(xlabel="distance", ylabel="response")
+plt.show()

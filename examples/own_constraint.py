@@ -1,9 +1,18 @@
 """A constraint of one's own: the distance between two stress-strain curves never shrinks."""
 
-import simulate
-from scipy import sparse
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 
 import shapeqp as sq
+
+strain = np.linspace(0.004, 1, 400)
+noise = np.random.default_rng(1).normal(0, 0.6, (2, 400))
+slow, fast = 5 * (1 - np.exp(-18 * strain)) + 14 * strain**3 + [[0], [4]] * strain**2 + noise
+simulated = pd.DataFrame({"strain": strain, "slow": slow, "fast": fast})
+table = pd.read_csv(sys.argv[1]) if sys.argv[1:] else simulated
 
 
 class Diverging(sq.Constraint):
@@ -11,17 +20,13 @@ class Diverging(sq.Constraint):
 
     def rows(self, grid: sq.Grid) -> sq.Linear:
         first, second = grid.names
-        size = len(grid.x)
-        rise = sparse.eye(size - 1, size, k=1) - sparse.eye(size - 1, size)
+        rise = np.diff(np.eye(len(grid.x)), axis=0)
         return sq.Linear({first: -rise, second: rise}, lower=0)
 
 
-table, picture = simulate.table_from_command_line(simulate.stress_strain(), __doc__)
 data = sq.Data.from_frame(table, x="strain", y=["slow", "fast"])
-problem = sq.Problem(data, [sq.Chain(), Diverging("slow", "fast")])
-fit = problem.solve()
+fit = sq.fit(data, [sq.Chain(), Diverging("slow", "fast")])
 
-print(problem.explain())
 print(fit)
-if picture:
-    fit.plot().figure.savefig(picture)
+fit.plot().set(xlabel="strain", ylabel="stress")
+plt.show()

@@ -8,14 +8,26 @@ import pytest
 from tests.support.cases import ROOT, shared_file
 
 EXAMPLES = ROOT / "examples"
-# example: its real data, and what it must print for them
+# What each must print for its simulated data.
+SIMULATED = {
+    "additive_model": "stronger than north",
+    "calibration": "certificate  certified",
+    "comparing_solvers": "Separate fits are NOT certified",
+    "degradation": "partition",
+    "dose_response": "p = 0.005",
+    "own_constraint": "certificate  certified",
+    "paper_analysis": "agrees with the reference",
+    "quantile_curves": "certificate  certified",
+    "recalibration": "A forecast of 0.7 means 0.4",
+}
+# Its real data, and what it must print for them.
 REAL = {
-    "stress_strain": ("stress_strain", ["partition", "924.5350224074", "agrees with the reference", "54 strains"]),
-    "paper_analysis": ("stress_strain", ["0.3205765000", "25.0089083333", "bandwidth 0.023", "ok (reference)"]),
+    "paper_analysis": ("stress_strain", ["924.5350224074", "54 strains", "0.3205765000", "25.0089083333"]),
+    "comparing_solvers": ("stress_strain", ["924.5350224074", "ok (reference)"]),
     "degradation": ("insulation", ["partition", "132.3095916667"]),
     "quantile_curves": ("engel", ["14754.6022"]),
     "calibration": ("ultrasonic", ["active-set", "2204.77046"]),
-    "own_constraint": ("stress_strain", ["auto picks qp", "Diverging is not a"]),
+    "own_constraint": ("stress_strain", ["qp", "certificate  certified"]),
 }
 
 
@@ -27,16 +39,15 @@ def run(monkeypatch, capsys):
         return capsys.readouterr().out
 
     matplotlib.use("agg")
-    monkeypatch.syspath_prepend(EXAMPLES)
+    monkeypatch.setattr(plt, "show", lambda: None)
     yield run
     plt.close("all")
 
 
 @pytest.mark.parametrize("name", sorted({path.stem for path in EXAMPLES.glob("*.py")} - {"simulate"}))
-def test_an_example_runs_on_simulated_data_and_draws(run, name, tmp_path):
-    output = run(name, "--plot", tmp_path / "fit.png")
-    assert "Data: simulated" in output and "certificate  certified" in output
-    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+def test_an_example_runs_on_simulated_data_draws_and_is_in_the_gallery(run, name):
+    assert SIMULATED[name] in run(name) and plt.gcf().axes[0].lines
+    assert f"(../examples/{name}.py)" in (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", REAL)
