@@ -67,7 +67,17 @@ def test_links_lead_to_files_and_headings_that_exist(page):
             assert heading in [re.sub(r"[^\w\- ]", "", title).lower().replace(" ", "-") for title in titles]
 
 
-def test_the_readme_lists_every_page_and_the_manual_names_every_export():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text(encoding="utf-8")] == []
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+@pytest.mark.parametrize("contents", ["README.md", "docs/index.md"])
+def test_every_page_is_listed(contents):
+    text = (ROOT / contents).read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"{page.name})" not in text and page.name != "index.md"] == []
+
+
+def test_the_manual_names_every_export_beside_the_reference():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES if page.name != "reference.md")
     assert [name for name in sq.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []
+
+
+def test_no_install_command_asks_an_index_for_shapeqp():
+    texts = [path.read_text(encoding="utf-8") for path in (*PAGES, *(ROOT / "shapeqp").rglob("*.py"))]
+    assert re.findall(r"""pip install\s+["']?shapeqp""", "\n".join(texts)) == []

@@ -1,4 +1,4 @@
-"""Every tolerance of the certificate, derived from the spacing of floats. docs/backends.md says what they mean."""
+"""Every tolerance of the certificate, derived from the spacing of floats. docs/certificate.md says what they mean."""
 
 from __future__ import annotations
 
