@@ -6,7 +6,7 @@ PARALLEL := -q -n auto --dist worksteal
 # Each worker has a core, so threads within it would only compete.
 test test-lowest: export OMP_NUM_THREADS = 1
 
-.PHONY: demo test test-lowest lint benchmark
+.PHONY: demo test test-lowest lint docs pictures benchmark
 
 demo: $(VENV)/installed-plot
 	mkdir -p demo
@@ -27,6 +27,15 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/installed-docs
+	rm -rf site build/doctrees build/pictures
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs site
+	@echo "The manual is in site/index.html."
+
+# The site always draws its own; these are for readers of the repository.
+pictures: docs
+	cp build/pictures/*.png docs/pictures
 
 benchmark: $(VENV)/installed-dev .venv-pygam/installed
 	$(BIN)/python -m benchmarks
