@@ -29,7 +29,7 @@ from shapeqp._results.band import Band
 from shapeqp._results.fit import Fit
 from shapeqp._results.load import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Absolute",
