@@ -9,7 +9,7 @@ import numpy as np
 
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats, Name, listing
-from shapeqp._model.axis import Keys
+from shapeqp._model.keys import Keys
 
 
 @dataclass(frozen=True, eq=False)

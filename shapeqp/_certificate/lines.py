@@ -17,7 +17,7 @@ from shapeqp._certificate.witness import Knots
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.limits import Limits
 from shapeqp._model.arrays import Flags, Floats, Ints, sums_by
-from shapeqp._model.axis import Keys
+from shapeqp._model.keys import Keys
 from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT, ULPS
 
 

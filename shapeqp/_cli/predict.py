@@ -20,6 +20,7 @@ from shapeqp._cli.terminal import say
 from shapeqp._io.dates import ISO, parse_dates
 from shapeqp._io.results import CurveRows
 from shapeqp._model import durations
+from shapeqp._model.keys import durations_from_text
 
 
 def run(arguments: Namespace) -> Status:
@@ -69,10 +70,7 @@ def _points(texts: Sequence[str], grid: NDArray[Any]) -> NDArray[Any]:
     if grid.dtype.kind == "M":
         return np.concatenate([_date(text) for text in texts])
     if grid.dtype.kind == "m":
-        ticks = [durations.nanoseconds(text) for text in texts]
-        if None in ticks:
-            raise sq.DataError(f"--at {texts[ticks.index(None)]}: this model's x are elapsed times; write 24:15:00")
-        return np.array(ticks, "m8[ns]")
+        return durations_from_text(np.array(texts), "--at")
     if grid.dtype.kind == "i":
         with suppress(ValueError, OverflowError):
             return np.array([int(text) for text in texts], np.int64)

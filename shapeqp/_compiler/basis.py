@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.axis import Keys
+from shapeqp._model.keys import Keys
 from shapeqp._model.parts import stencil
 
 

@@ -14,10 +14,11 @@ from shapeqp._compiler.terms import constraints_along
 from shapeqp._cores import side_by_side
 from shapeqp._errors import InfeasibleError, UnsupportedError
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.axis import Axis, Keys
+from shapeqp._model.axis import Axis
 from shapeqp._model.covariates import Covariates, Records
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.dominance import ProductOrder, highest_beneath
+from shapeqp._model.keys import Keys
 from shapeqp._model.layout import Layout
 from shapeqp._model.losses import Loss
 from shapeqp._model.shapes import Bounded, Decreasing, Increasing

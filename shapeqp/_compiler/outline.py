@@ -17,8 +17,9 @@ from shapeqp._compiler.bsplines import Band, BSplines, SplineCurves
 from shapeqp._compiler.gaps import nearly
 from shapeqp._compiler.structure import Structure, expanded, simplified
 from shapeqp._model.arrays import Floats, Ints, strictly_rising
-from shapeqp._model.axis import Axis, join_keys
+from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import Constraint, Grid
+from shapeqp._model.keys import join_keys
 from shapeqp._model.layout import Layout, check_cells
 from shapeqp._model.parts import Block, Part, distinct, stencil
 from shapeqp._model.sample import Sample

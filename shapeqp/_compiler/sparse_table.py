@@ -11,7 +11,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._compiler.points import Points
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.axis import Keys
+from shapeqp._model.keys import Keys
 from shapeqp._model.layout import check_cells
 
 

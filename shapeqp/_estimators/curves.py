@@ -12,9 +12,9 @@ from sklearn.utils import validation
 from shapeqp._errors import DataError
 from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, position, series
 from shapeqp._model.arrays import Floats, Ints, Name, as_flag
-from shapeqp._model.axis import Keys
 from shapeqp._model.data import Data, presented
 from shapeqp._model.frames import keys_of, rows_by_label, split_rows
+from shapeqp._model.keys import Keys
 from shapeqp._model.losses import Squared
 from shapeqp._model.shapes import Increasing
 from shapeqp._problem import Problem

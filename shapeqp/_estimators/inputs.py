@@ -11,8 +11,8 @@ from sklearn.utils import validation
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, as_floats, listing
-from shapeqp._model.axis import Keys
 from shapeqp._model.frames import as_frame, keys_of
+from shapeqp._model.keys import Keys
 
 
 def checked_table(estimator: Any, X: Any, reset: bool) -> Any:

@@ -13,7 +13,7 @@ from shapeqp._errors import DataError
 from shapeqp._io.names import shown
 from shapeqp._io.numbers import is_missing, is_number
 from shapeqp._io.table import Table
-from shapeqp._model.axis import exactly_as
+from shapeqp._model.keys import exactly_as
 
 Dates = NDArray[np.datetime64]
 # Builds the error for a fault in the cell at some position.

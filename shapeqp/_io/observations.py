@@ -20,9 +20,9 @@ from shapeqp._io.numbers import NumberReader, is_missing
 from shapeqp._io.reading import ReadOptions, read_table
 from shapeqp._io.table import Table
 from shapeqp._model.arrays import LARGEST, Floats
-from shapeqp._model.axis import NO_LOGARITHM, is_log, is_time
 from shapeqp._model.data import Data
 from shapeqp._model.durations import nanoseconds
+from shapeqp._model.keys import NO_LOGARITHM, is_log, is_time
 from shapeqp._model.losses import Loss, counts_of
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")

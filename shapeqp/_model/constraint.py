@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import LARGEST, Floats, Name, as_floats, listing, plain_name, read_only
-from shapeqp._model.axis import Keys, as_keys
+from shapeqp._model.keys import Keys, as_keys
 from shapeqp._model.layout import Layout
 from shapeqp._model.parts import Part
 from shapeqp._model.sample import Sample

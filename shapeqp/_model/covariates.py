@@ -13,8 +13,9 @@ import numpy as np
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import LARGEST, Flags, Floats, Ints, Name, counted, listing, rows_by_code
-from shapeqp._model.axis import Axis, Keys
+from shapeqp._model.axis import Axis
 from shapeqp._model.data import Data, presented
+from shapeqp._model.keys import Keys
 from shapeqp._model.losses import Loss, counts_of
 from shapeqp._model.term import Term
 

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import LARGEST, Floats, Ints, Name, as_array, as_reals, counted, joined, listing, plain_name
-from shapeqp._model.axis import Axis, as_keys, check_keys, check_positive, is_log, join_keys, narrow_floats
+from shapeqp._model.axis import Axis
+from shapeqp._model.keys import as_keys, check_keys, check_positive, is_log, join_keys, narrow_floats
 from shapeqp._model.layout import Layout, check_cells
 from shapeqp._model.sample import Sample, for_each_curve
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Ints, Name, arrow_type, as_floats, is_null, listing, plain_name, rows_by_code
-from shapeqp._model.axis import Keys, as_keys, check_keys, narrow_floats
+from shapeqp._model.keys import Keys, as_keys, check_keys, narrow_floats
 
 _LIBRARIES = ("pandas", "polars", "pyarrow")
 

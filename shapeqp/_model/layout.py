@@ -10,7 +10,8 @@ from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Ints, float_ranks, sums_by
-from shapeqp._model.axis import Axis, Keys, join_keys
+from shapeqp._model.axis import Axis
+from shapeqp._model.keys import Keys, join_keys
 
 MAX_CELLS = 100_000_000
 

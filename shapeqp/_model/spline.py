@@ -8,7 +8,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import as_array, as_count, as_number
-from shapeqp._model.axis import as_keys, check_keys
+from shapeqp._model.keys import as_keys, check_keys
 from shapeqp._model.value import Frozen, Value
 
 MAX_DEGREE, MAX_KNOTS = 5, 5000

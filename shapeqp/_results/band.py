@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shapeqp._model.arrays import Floats, Name, as_floats, as_level, as_positive, counted, listing, read_only
-from shapeqp._model.axis import Axis, Keys, is_time
+from shapeqp._model.axis import Axis
+from shapeqp._model.keys import Keys, is_time
 from shapeqp._model.sample import Sample
 from shapeqp._results.reading import Solved
 

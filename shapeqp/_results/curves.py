@@ -12,8 +12,8 @@ from shapeqp._cached import cached_property
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Flags, Floats, Ints, Name, check_choice, read_only
-from shapeqp._model.axis import Keys, check_positive, is_time
 from shapeqp._model.data import Data, sample_of
+from shapeqp._model.keys import Keys, check_positive, is_time
 from shapeqp._model.layout import Layout
 from shapeqp._model.links import Link
 from shapeqp._model.sample import Sample

@@ -20,9 +20,10 @@ from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Name, counted, listing
-from shapeqp._model.axis import Axis, last_not_above
+from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import Described
 from shapeqp._model.data import Data, sample_of, without_observations
+from shapeqp._model.keys import last_not_above
 from shapeqp._model.layout import Layout
 from shapeqp._model.links import IDENTITY, Link
 from shapeqp._model.penalty import Roughness

@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.axis import Keys, exactly_as, is_time
+from shapeqp._model.keys import Keys, exactly_as, is_time
 from shapeqp._model.layout import Layout
 from shapeqp._model.sample import Sample
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._model.arrays import Floats, blend
-from shapeqp._model.axis import Axis, Keys, distance, last_not_above
+from shapeqp._model.axis import Axis
+from shapeqp._model.keys import Keys, distance, last_not_above
 
 _CHUNK = 16_384  # so that the temporaries stay in the cache
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from shapeqp._errors import ShapeQPError
 from shapeqp._model.arrays import Floats
-from shapeqp._model.axis import Axis, Keys
+from shapeqp._model.axis import Axis
 from shapeqp._model.covariates import Column, Covariates
 from shapeqp._model.data import sample_of, without_observations
+from shapeqp._model.keys import Keys
 from shapeqp._plot.curves import Scene
 from shapeqp._plot.panels import CurvePanel, LabelPanel, Panel, SurfacePanel
 from shapeqp._results.effects import CurveEffect

@@ -15,7 +15,7 @@ from shapeqp._compiler.digest import Digest
 from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._errors import ConvergenceError, UnsupportedError
 from shapeqp._model.arrays import Floats, Ints, as_floats, check_choice
-from shapeqp._model.axis import Keys
+from shapeqp._model.keys import Keys
 from shapeqp._model.layout import check_cells, why_no_table
 from shapeqp._model.links import Link
 from shapeqp._model.parts import excess

@@ -9,7 +9,8 @@ import numpy as np
 
 from shapeqp._compiler.bsplines import SplineCurves
 from shapeqp._model.arrays import Floats, Ints
-from shapeqp._model.axis import Axis, Keys, distance, last_not_above
+from shapeqp._model.axis import Axis
+from shapeqp._model.keys import Keys, distance, last_not_above
 from shapeqp._results.lookup import read_off
 
 

@@ -11,7 +11,8 @@ from shapeqp._compiler.gaps import raised
 from shapeqp._compiler.isotonic import fit_rows
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats, blend
-from shapeqp._model.axis import Axis, last_not_above
+from shapeqp._model.axis import Axis
+from shapeqp._model.keys import last_not_above
 from shapeqp._model.links import Link
 from shapeqp._model.shapes import Bound, Curvature, Monotone, Order
 from shapeqp._uncertainty.evidence import Evidence

@@ -23,8 +23,9 @@ from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_name, read_x
 from shapeqp._io.source import as_path, read_bytes, source_name
 from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.axis import Axis, Keys, check_keys, check_positive
+from shapeqp._model.axis import Axis
 from shapeqp._model.data import Data, presented, sample_of, without_observations
+from shapeqp._model.keys import Keys, check_keys, check_positive
 from shapeqp._model.layout import Layout
 from shapeqp._model.links import LINKS, Link
 from shapeqp._model.losses import LOSSES, Loss, Squared

@@ -14,7 +14,7 @@ import numpy as np
 from shapeqp._errors import DataError
 from shapeqp._io.saved.node import Node
 from shapeqp._model.arrays import Floats, Name
-from shapeqp._model.axis import Keys, is_time
+from shapeqp._model.keys import Keys, is_time
 
 _X_TYPE = re.compile(r"float64|int64|(datetime|timedelta)64\[([1-9][0-9]{0,8})?(W|D|h|m|[munpfa]?s)\]")
 

@@ -17,7 +17,7 @@ from shapeqp._io.saved.envelope import check_entries, seal
 from shapeqp._io.saved.values import write_name, write_number, write_numbers, write_x
 from shapeqp._io.source import as_path
 from shapeqp._model.arrays import Floats
-from shapeqp._model.axis import Keys
+from shapeqp._model.keys import Keys
 from shapeqp._model.links import Link
 from shapeqp._model.losses import LOSSES, Loss, Squared
 from shapeqp._model.sample import Sample

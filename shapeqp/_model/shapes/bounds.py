@@ -10,8 +10,9 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats, Ints, Name, as_number
-from shapeqp._model.axis import Axis, Keys, check_keys, check_positive
+from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between, as_limit, as_point
+from shapeqp._model.keys import Keys, check_keys, check_positive
 from shapeqp._model.parts import Block, Part, Stretch, Tight, excess, stencil
 
 
