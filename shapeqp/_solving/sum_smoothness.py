@@ -13,7 +13,8 @@ from shapeqp._compiler.summand import Summand
 from shapeqp._compiler.sums import Sum
 from shapeqp._compiler.terms import blamed
 from shapeqp._model.covariates import Records
-from shapeqp._solving.free_sum import Directions, FreeFit, smooth_stand_in
+from shapeqp._solving.directions import Directions
+from shapeqp._solving.free_sum import FreeFit, smooth_stand_in
 from shapeqp._solving.smoothness import choose_smoothness, relieved
 from shapeqp._solving.stand_in import Squares, settled
 

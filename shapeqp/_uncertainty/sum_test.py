@@ -14,7 +14,8 @@ from shapeqp._compiler.sums import Sum
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats, listing
 from shapeqp._model.covariates import Records
-from shapeqp._solving.free_sum import Directions, FreeFit, cone_of, fingerprints, smooth_stand_in, split_space
+from shapeqp._solving.directions import Directions, cone_of, fingerprints, split_space
+from shapeqp._solving.free_sum import FreeFit, smooth_stand_in
 from shapeqp._solving.progress import counter
 from shapeqp._solving.stand_in import squares_near
 from shapeqp._uncertainty.significance import Significance
