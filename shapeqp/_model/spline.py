@@ -7,8 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import as_array, as_count, as_number
+from shapeqp._model.arrays import as_array, as_count
 from shapeqp._model.keys import as_keys, check_keys
+from shapeqp._model.penalty import as_lam
 from shapeqp._model.value import Frozen, Value
 
 MAX_DEGREE, MAX_KNOTS = 5, 5000
@@ -43,11 +44,7 @@ class Spline(Frozen, Value):
     def __init__(self, knots: Any = None, degree: int = 3, lam: float | Literal["auto"] = "auto") -> None:
         if (degree := as_count(degree, "degree of Spline")) > MAX_DEGREE:
             raise DataError(f"degree of Spline must be at most {MAX_DEGREE}, not {degree}")
-        if isinstance(lam, str):
-            if lam != "auto":
-                raise DataError(f'lam of Spline must be a number or "auto", not {lam!r:.60}')
-        elif (lam := as_number(lam, "lam of Spline")) < 0:
-            raise DataError(f"lam of Spline must not be negative, but is {lam:g}")
+        lam = as_lam(lam, "Spline", "auto")
         self._set(knots=None if knots is None else _as_knots(knots), degree=degree, lam=lam)
 
 
