@@ -102,5 +102,5 @@ def test_the_unpacked_size_is_limited(read, monkeypatch):
 def test_a_missing_extra_gives_the_line_that_installs_it(read, monkeypatch):
     content = saved(data=ROWS)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(MissingExtraError, match=r"shapeqp\[excel\]"):
+    with pytest.raises(MissingExtraError, match="pip install openpyxl"):
         read(content)

@@ -127,7 +127,7 @@ def test_wrong_axes_and_a_missing_matplotlib_are_named(monkeypatch):
     with pytest.raises(sq.DataError, match="one matplotlib Axes"):
         sq.fit([1, 2]).plot("fit.png")
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match=r"shapeqp\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         sq.fit([1, 2]).plot()
 
 
