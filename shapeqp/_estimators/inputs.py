@@ -7,6 +7,7 @@ from typing import Any
 
 import narwhals as nw
 import numpy as np
+import pandas as pd
 from sklearn.utils import validation
 
 from shapeqp._errors import DataError
@@ -18,9 +19,13 @@ from shapeqp._model.keys import Keys
 def checked_table(estimator: Any, X: Any, reset: bool) -> Any:
     """A frame of narwhals, or a matrix. Its columns are recorded, or compared with the recorded ones."""
     table = as_frame(X) if nw.dependencies.is_into_dataframe(X) else _as_matrix(X, estimator)
-    validation.validate_data(
-        estimator, X if isinstance(table, nw.DataFrame) else table, reset=reset, skip_check_array=True
+    # Not every scikit-learn finds the names of every kind of frame, but all find those of pandas.
+    heading = (
+        pd.DataFrame(columns=X.columns if isinstance(X, pd.DataFrame) else table.columns)
+        if isinstance(table, nw.DataFrame)
+        else table
     )
+    validation.validate_data(estimator, heading, reset=reset, skip_check_array=True)
     return table
 
 

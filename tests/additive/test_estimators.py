@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -22,6 +23,9 @@ KINDS = AdditiveRegressor, AdditiveClassifier
     [kind(terms) for kind in KINDS for terms in (None, [Term(0, sq.Increasing())])]
 )
 def test_scikit_learns_own_checks_pass(estimator, check):
+    weighs_classes = isinstance(estimator, AdditiveClassifier) and "weight_equivalence" in check.func.__name__
+    if weighs_classes and sklearn.__version__.startswith("1.6."):
+        pytest.skip("this version makes y binary by its first row, so the two fits that it compares get different y")
     check(estimator)
 
 
