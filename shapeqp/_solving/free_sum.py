@@ -52,6 +52,7 @@ class FreeFit:
     """In the units of the squares. Each term's ``lam`` is the given one, or else the best by restricted likelihood.
 
     ``freedom`` counts the effective coefficients of each direction, and ``variance`` is that of the noise.
+    ``first_lams`` leave each curve a few bends, whatever y is.
     """
 
     def __init__(self, directions: Directions, squares: Squares, given: Mapping[int, float] | None = None) -> None:
@@ -63,6 +64,7 @@ class FreeFit:
         self._mean, self._total = mean, float(squares.w @ (squares.y - mean) ** 2)
         self._known = squares.variance
         self.lams, low, high = self._first_lams(given or {})
+        self.first_lams = self.lams
         _check_apart(directions, self._gram, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
         self._search(low, high)
         if self._known and not squares.sure and self._estimate > self._known * (1 + 3 * np.sqrt(2 / self.spare)):

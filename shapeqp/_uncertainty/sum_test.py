@@ -51,7 +51,9 @@ class SumTest:
         else:
             squares = squares_near(self._problem, levels[0] - self._null.offset, exact=True)
             fit = FreeFit(free, squares)
-            fit.solve(fit.lams / LESS)
+            # A smoothness that follows y would admit bends just when noise has made some.
+            tested = [self._added[:, span].nnz > 0 for span in self._model.design.spans]
+            fit.solve(np.where(tested, np.minimum(fit.lams, fit.first_lams), fit.lams) / LESS)
             to_scores = free.matrix @ fit.whitener
             statistic = _distance(self._added @ to_scores)
             what = "a fit without inequalities, and comparing its distance from the null with that of noise alone"

@@ -63,6 +63,13 @@ def test_a_test_of_a_line_is_close_to_the_t_test():
     assert result.pvalue == pytest.approx(2 * stats.t.sf(abs(fit["u"].slope / fit["u"].standard_error), 145), abs=0.04)
 
 
+def test_bends_that_noise_makes_in_a_flat_term_do_not_contradict_a_rise():
+    samples = (dict(zip("uvy", each, strict=True)) for each in np.random.default_rng(0).random((400, 3, 100)))
+    models = (sq.Additive(frame, y="y", terms=[Term("u"), Term("v", sq.Straight())]) for frame in samples)
+    pvalues = [model.test({"u": sq.Increasing()}, 39, seed).pvalue for seed, model in enumerate(models)]
+    assert np.mean(np.less_equal(pvalues, 0.05)) <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / 400)
+
+
 def test_surfaces_and_terms_without_a_basis_can_be_tested():
     terms = [Term(("u", "v"), sq.Increasing()), Term("level", basis=None), Term("a"), Term("b")]
     model = sq.Additive(FRAME, y="y", terms=terms)
