@@ -117,5 +117,9 @@ def table(only: str) -> Iterator[str]:
     if only in "coverage":
         for name, share in zip(("the mean", "a slope"), additive_studies.average_coverage(), strict=True):
             yield row(
-                f"coverage of 95% intervals for {name}", f"{share:.3f}", "", "", "0.92" + " (missed)" * (share < 0.92)
+                f"coverage of 95% intervals for {name}",
+                f"{share:.3f}",
+                "",
+                "",
+                "0.92" + " (missed)" * bool(share < 0.92),
             )
