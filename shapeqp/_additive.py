@@ -191,10 +191,9 @@ class Additive(Solvable[AdditiveFit]):
         elif self._cloud is not None:
             objective, effects = form.objective(answer.values), [IsotonicEffect(self._cloud, answer.values[0])]
         else:
-            assert form.sum is not None
             objective = form.objective(answer.values, answer.witness.penalty(form))
             constant, tables = centred_terms(form, answer.values)
-            pairs = zip(form.sum.summands, tables, strict=True)
+            pairs = zip(form.as_sum.summands, tables, strict=True)
             effects = [_effect(summand, table, objective, how, form.weight_scale) for summand, table in pairs]
         return AdditiveFit(self._records, self._terms, constant, tuple(effects), objective, how, form.link)
 
@@ -212,9 +211,8 @@ def _effect(summand: Summand, table: Floats, objective: float, how: pipeline.Pro
 
 def _as_smooth_as(null: Form, chosen: Form) -> Form:
     """With the knots and each ``lam`` of another form."""
-    assert null.sum is not None and chosen.sum is not None
     summands = [
         replace(own.on([each.basis for each in other.outlines]), lam=other.lam) if own.term.basis else own
-        for own, other in zip(null.sum.summands, chosen.sum.summands, strict=True)
+        for own, other in zip(null.as_sum.summands, chosen.as_sum.summands, strict=True)
     ]
-    return with_summands(null, summands, chosen.sum.design)
+    return with_summands(null, summands, chosen.as_sum.design)

@@ -83,8 +83,7 @@ def _check_shapes(summand: Summand) -> None:
 
 def check_anchors(form: Form) -> None:
     """A bound on one side of a term would change nothing, since the constant makes up for it."""
-    assert form.sum is not None
-    for summand in form.sum.summands:
+    for summand in form.as_sum.summands:
         parts = [part for own in summand.forms for part in own.structure.on_grid.parts if not part.is_relative]
         bounds = [part for part in parts if isinstance(part, Bound)]
         sides = {side for part in bounds for side in ("lower", "upper") if np.isfinite(getattr(part, side)).any()}

@@ -74,6 +74,12 @@ class Form:
         return self.structure if isinstance(self.structure, Sum) else None
 
     @property
+    def as_sum(self) -> Sum:
+        """Of a form that is known to be one."""
+        assert isinstance(self.structure, Sum)
+        return self.structure
+
+    @property
     def on_basis(self) -> Outline | Sum | None:
         return self.outline or self.sum
 

@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 
 class SumSprings(BasisSprings):
     def __init__(self, form: Form) -> None:
-        assert form.sum is not None
-        self._design = form.sum.design
+        self._design = form.as_sum.design
         super().__init__(form, form.shape)
 
     @cached_property

@@ -29,11 +29,9 @@ def smooth_stand_in(form: Form, records: Records, own_knots: bool = False, like:
 
     ``like`` is a sum with more constraints, whose stand-in is to have the same bases.
     """
-    assert form.sum is not None
-    model = (like or form).sum
-    assert model is not None
+    model = (like or form).as_sum
     most, summands = max(_PIECES // sum(each.shape[0] for each in model.summands), 8), []
-    for summand, other in zip(form.sum.summands, model.summands, strict=True):
+    for summand, other in zip(form.as_sum.summands, model.summands, strict=True):
         term, column = summand.term, summand.covariates.x[0]
         if term.basis is None and column.labels is None and other.term.constraints:
             summand = summand_of(term._with(basis=Spline()), summand.covariates, records, form.weight_scale)
@@ -44,7 +42,7 @@ def smooth_stand_in(form: Form, records: Records, own_knots: bool = False, like:
         breaks = rich_breaks(x, axis)
         breaks = spread_over(x, axis, most) if x.size > FEW_LEVELS and breaks.size > most else breaks
         summands.append(summand.on([BSplines(breaks, summand.outlines[0].basis.degree)]))
-    same = all(new is old for new, old in zip(summands, form.sum.summands, strict=True))
+    same = all(new is old for new, old in zip(summands, form.as_sum.summands, strict=True))
     return form if same else with_summands(form, summands)
 
 

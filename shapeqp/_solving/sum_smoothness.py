@@ -10,7 +10,6 @@ from shapeqp._compiler.bsplines import Design
 from shapeqp._compiler.compile_sum import with_summands
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.summand import Summand
-from shapeqp._compiler.sums import Sum
 from shapeqp._compiler.terms import blamed
 from shapeqp._model.covariates import Records
 from shapeqp._solving.directions import Directions
@@ -22,9 +21,9 @@ from shapeqp._solving.stand_in import Squares, settled
 @np.errstate(all="ignore")
 def choose_for_terms(form: Form, records: Records) -> Form:
     """The form with its knots and every ``lam``. Terms that cannot be told apart are refused."""
-    if any(map(_needs_knots, _sum(form).summands)):
+    if any(map(_needs_knots, form.as_sum.summands)):
         form = with_summands(form, _with_knots(form, records))
-    model = _sum(form)
+    model = form.as_sum
     given = {
         term: each.lam for term, each in enumerate(model.summands) if each.term.basis and each.term.basis.lam != "auto"
     }
@@ -40,17 +39,12 @@ def choose_for_terms(form: Form, records: Records) -> Form:
     return with_summands(form, summands, model.design)
 
 
-def _sum(form: Form) -> Sum:
-    assert form.sum is not None
-    return form.sum
-
-
 def _needs_knots(summand: Summand) -> bool:
     return summand.term.basis is not None and summand.term.basis.knots is None and not summand.is_surface
 
 
 def _free_fit(form: Form, given: dict[int, float]) -> tuple[Squares, FreeFit]:
-    directions = Directions(_sum(form))
+    directions = Directions(form.as_sum)
 
     def fit(squares: Squares) -> FreeFit:
         return FreeFit(directions, squares, {term: lam / squares.weight for term, lam in given.items()})
@@ -61,9 +55,9 @@ def _free_fit(form: Form, given: dict[int, float]) -> tuple[Squares, FreeFit]:
 def _with_knots(form: Form, records: Records) -> list[Summand]:
     """Each term gets the knots that a curve on its own would, for the data less the other terms."""
     squares, fit = _free_fit(pilot := smooth_stand_in(form, records), {})
-    design, summands = _sum(pilot).design, list(_sum(form).summands)
+    design, summands = pilot.as_sum.design, list(form.as_sum.summands)
     residuals = squares.y - design.mix(fit.coefficients)
-    for term, (summand, span) in enumerate(zip(_sum(form).summands, design.spans, strict=True)):
+    for term, (summand, span) in enumerate(zip(form.as_sum.summands, design.spans, strict=True)):
         if _needs_knots(summand):
             alone = np.zeros(design.size)
             alone[span] = fit.coefficients[span]

@@ -26,20 +26,18 @@ class SumErrors:
     @np.errstate(all="ignore")
     def __init__(self, form: Form, records: Records, levels: Floats) -> None:
         self._form = form = smooth_stand_in(form, records)
-        assert form.sum is not None
-        self._model, directions = form.sum, Directions(form.sum)
+        self._model = model = form.as_sum
+        directions = Directions(model)
         self._fit = fit = FreeFit(directions, squares_near(form, levels - form.offset, exact=True))
         fit.solve(fit.lams / LESS)
         if not fit.is_known and fit.spare < 0.5:
             raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
         self._coefficients = form.unit * fit.coefficients
         self._root = form.unit * np.sqrt(fit.variance) * (directions.matrix @ fit.whitener)
-        loose = [
-            span for each, span in zip(form.sum.summands, form.sum.design.spans, strict=True) if not each.term.basis
-        ]
         self._unseen = np.zeros(form.cells)
-        for span in loose:
-            self._unseen[span] = form.sum.design.totals[span] == 0
+        for summand, span in zip(model.summands, model.design.spans, strict=True):
+            if not summand.term.basis:
+                self._unseen[span] = model.design.totals[span] == 0
 
     @property
     def method(self) -> str:

@@ -29,8 +29,7 @@ class SumTest:
 
     def __init__(self, problem: Form, null: Form, records: Records) -> None:
         self._problem, self._null = (smooth_stand_in(form, records, like=null) for form in (problem, null))
-        assert self._problem.sum is not None and self._null.sum is not None
-        self._model, self._held = self._problem.sum, self._null.sum
+        self._model, self._held = self._problem.as_sum, self._null.as_sum
         for free, held in zip(self._model.summands, self._held.summands, strict=True):
             _check_null(free, held)
         self._rows, rows = _cone(self._model), _cone(self._held)
