@@ -22,6 +22,7 @@ from shapeqp._solving.directions import Directions
 from shapeqp._solving.stand_in import Squares
 
 _PIECES = 300  # that all curves share
+_LESS = 4.0  # what divides the best lam for error bars and tests
 
 
 def smooth_stand_in(form: Form, records: Records, own_knots: bool = False, like: Form | None = None) -> Form:
@@ -50,7 +51,6 @@ class FreeFit:
     """In the units of the squares. Each term's ``lam`` is the given one, or else the best by restricted likelihood.
 
     ``freedom`` counts the effective coefficients of each direction, and ``variance`` is that of the noise.
-    ``first_lams`` leave each curve a few bends, whatever y is.
     """
 
     def __init__(self, directions: Directions, squares: Squares, given: Mapping[int, float] | None = None) -> None:
@@ -62,7 +62,7 @@ class FreeFit:
         self._mean, self._total = mean, float(squares.w @ (squares.y - mean) ** 2)
         self._known = squares.variance
         self.lams, low, high = self._first_lams(given or {})
-        self.first_lams = self.lams
+        self._few_bends = self.lams
         _check_apart(directions, self._gram, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
         self._search(low, high)
         if self._known and not squares.sure and self._estimate > self._known * (1 + 3 * np.sqrt(2 / self.spare)):
@@ -87,7 +87,15 @@ class FreeFit:
     def by_term(self, amounts: Floats) -> Floats:
         return sums_by(self.directions.owner + 1, amounts, self.lams.size + 1)[1:]
 
-    def solve(self, lams: Floats) -> None:
+    def undersmooth(self, tested: Sequence[bool] | bool = False) -> None:
+        """Refit with too little smoothing to have much bias.
+
+        A ``tested`` term keeps at least a few bends. A smoothness that follows y would admit them just when noise has
+        made some.
+        """
+        self._solve(np.where(tested, np.minimum(self.lams, self._few_bends), self.lams) / _LESS)
+
+    def _solve(self, lams: Floats) -> None:
         """Refit. ``whitener`` times its transpose is then the inverse of the curvature."""
         roughness, gram = self.directions.roughness, self._gram
         self.lams, stiffness = lams, lams[self.directions.owner] * roughness
@@ -115,14 +123,14 @@ class FreeFit:
     def _search(self, low: Floats, high: Floats) -> None:
         """Fellner and Schall's update: each lam becomes the variance times the term's bends over their roughness."""
         roughness, before = self.directions.roughness, np.full(low.size, np.inf)
-        self.solve(self.lams)
+        self._solve(self.lams)
         for _ in range(100):
             bends = self.by_term(self.freedom * (roughness > 0))
             if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3 or seconds_left() <= 0:
                 return
             wanted = self.variance * bends.clip(1e-9) / self.by_term(roughness * self._amounts**2).clip(1e-200)
             before = bends
-            self.solve(wanted.clip(self.lams / 30, self.lams * 30).clip(low, high))
+            self._solve(wanted.clip(self.lams / 30, self.lams * 30).clip(low, high))
 
 
 def _check_apart(directions: Directions, gram: Floats, unpenalised: Flags) -> None:

@@ -23,8 +23,12 @@ class Noise(NamedTuple):
     freedom: float
 
     def quantile(self, tail: Floats | float) -> Floats:
-        """What a standardised error exceeds with this probability."""
-        return -(special.ndtri(tail) if self.freedom == np.inf else special.stdtrit(self.freedom, tail))
+        return exceeded(tail, self.freedom)
+
+
+def exceeded(tail: Floats | float, freedom: float) -> Floats:
+    """What a standardised error exceeds with this probability. The freedom is infinite if its variance is known."""
+    return -(special.ndtri(tail) if freedom == np.inf else special.stdtrit(freedom, tail))
 
 
 def estimate_noise(curves: Sequence[Cells]) -> list[Noise]:

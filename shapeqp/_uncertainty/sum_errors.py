@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.sum_design import SumDesign, row_lengths
@@ -16,8 +15,7 @@ from shapeqp._model.covariates import Covariates, Records
 from shapeqp._solving.directions import Directions
 from shapeqp._solving.free_sum import FreeFit, smooth_stand_in
 from shapeqp._solving.stand_in import squares_near
-
-LESS = 4.0  # what divides the best lam
+from shapeqp._uncertainty.noise import exceeded
 
 
 class SumErrors:
@@ -29,7 +27,7 @@ class SumErrors:
         self._model = model = form.as_sum
         directions = Directions(model)
         self._fit = fit = FreeFit(directions, squares_near(form, levels - form.offset, exact=True))
-        fit.solve(fit.lams / LESS)
+        fit.undersmooth()
         if not fit.is_known and fit.spare < 0.5:
             raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
         self._coefficients = form.unit * fit.coefficients
@@ -76,6 +74,5 @@ class SumErrors:
         less = np.broadcast_to(less, matrix.shape[1])
         errors = row_lengths(matrix, self._root, less @ self._root)
         errors[matrix @ self._unseen > 0] = np.inf
-        tail = (1 + level) / 2
-        quantile = special.ndtri(tail) if self._fit.is_known else special.stdtrit(self._fit.spare, tail)
+        quantile = exceeded((1 - level) / 2, np.inf if self._fit.is_known else self._fit.spare)
         return matrix @ self._coefficients - less @ self._coefficients + quantile * np.array([-errors, errors])

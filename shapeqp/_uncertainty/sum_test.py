@@ -19,7 +19,6 @@ from shapeqp._solving.free_sum import FreeFit, smooth_stand_in
 from shapeqp._solving.progress import counter
 from shapeqp._solving.stand_in import squares_near
 from shapeqp._uncertainty.significance import Significance
-from shapeqp._uncertainty.sum_errors import LESS
 
 _BENDS = 2.0  # how many effective ones each curve of a departure may have
 
@@ -44,15 +43,13 @@ class SumTest:
         if held.owner.size < free.owner.size:
             squares = squares_near(self._null, levels[1] - self._null.offset, exact=True)
             fit = FreeFit(held, squares)
-            fit.solve(fit.lams / LESS)
+            fit.undersmooth()
             to_scores, statistic = self._departure(free, fit)
             what = "the fit under the null, and comparing the gain of a smooth departure from it"
         else:
             squares = squares_near(self._problem, levels[0] - self._null.offset, exact=True)
             fit = FreeFit(free, squares)
-            # A smoothness that follows y would admit bends just when noise has made some.
-            tested = [self._added[:, span].nnz > 0 for span in self._model.design.spans]
-            fit.solve(np.where(tested, np.minimum(fit.lams, fit.first_lams), fit.lams) / LESS)
+            fit.undersmooth([self._added[:, span].nnz > 0 for span in self._model.design.spans])
             to_scores = free.matrix @ fit.whitener
             statistic = _distance(self._added @ to_scores)
             what = "a fit without inequalities, and comparing its distance from the null with that of noise alone"
