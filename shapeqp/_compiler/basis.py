@@ -135,3 +135,11 @@ def _combinations(columns: Sequence[Ints], coefficients: Sequence[Any]) -> Combi
     for term, (column, coefficient) in enumerate(zip(columns, coefficients, strict=True)):
         rows.columns[:, term], rows.coefficients[:, term] = column, coefficient
     return rows
+
+
+def finite_limits(lower: Floats, upper: Floats, *, near: float = 0.0) -> tuple[Ints, Floats, Ints]:
+    """Each finite limit: its index, itself, and its side for ``limited``. Two this ``near`` are an equality."""
+    meet = (upper <= lower + near) & (lower <= upper + near)
+    floors, ceilings = np.flatnonzero(lower > -np.inf), np.flatnonzero((upper < np.inf) & ~meet)
+    sides = np.concatenate((np.where(meet[floors], 0, -1), np.ones(ceilings.size, np.int64)))
+    return np.concatenate((floors, ceilings)), np.concatenate((lower[floors], upper[ceilings])), sides

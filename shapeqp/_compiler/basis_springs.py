@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shapeqp._compiler.basis import Combinations, Springs
+from shapeqp._compiler.basis import Combinations, Springs, finite_limits
 from shapeqp._compiler.outline import Rows
 from shapeqp._compiler.scale import power_of_two
 from shapeqp._model.arrays import Floats, Ints
@@ -85,9 +85,5 @@ def elastic(rows: Combinations, targets: Floats, stiffness: float) -> Springs:
 
 
 def _limited(rows: Rows, centre: float, scale: float) -> Springs:
-    lower, upper = ((limit - centre * rows.sums) / scale for limit in (rows.lower, rows.upper))
-    floors, ceilings = np.flatnonzero(lower > -np.inf), np.flatnonzero((upper < np.inf) & (upper != lower))
-    sides = np.concatenate((np.where(lower == upper, 0, -1)[floors], np.ones(ceilings.size, np.int64)))
-    return Combinations.of_matrix(rows.matrix[np.append(floors, ceilings)]).limited(
-        np.append(lower[floors], upper[ceilings]), sides
-    )
+    at, limits, sides = finite_limits(*((limit - centre * rows.sums) / scale for limit in (rows.lower, rows.upper)))
+    return Combinations.of_matrix(rows.matrix[at]).limited(limits, sides)

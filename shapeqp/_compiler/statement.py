@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._compiler.basis import Hats
+from shapeqp._compiler.basis import Hats, finite_limits
 from shapeqp._compiler.essentials import Essentials
 from shapeqp._compiler.limits import Loads
 from shapeqp._model.arrays import Floats, Ints
@@ -13,6 +13,7 @@ from shapeqp._model.tolerances import EPS
 _SIDE_OF_BEND = np.array([0, -1, 1, 0])
 # Along a stretch of contact, bounds and orders should leave the load to the bends, or every point there wants a knot.
 _PACE = 0.1
+_MEET = EPS / 16
 
 
 class Statement:
@@ -30,14 +31,14 @@ class Statement:
         steps = np.concatenate((essentials.steps, knots[essentials.uniform[knots]]))
         pieces = hats.pieces(steps)
         widths = hats.widths(pieces)
-        at, rises, sides = _finite(*(limit[steps] * widths for limit in essentials.slopes))
+        at, rises, sides = finite_limits(*(limit[steps] * widths for limit in essentials.slopes), near=_MEET)
         self._steps, self._widths = steps[at], widths[at]
         self.blocks.append(hats.rises(pieces[at]).limited(rises, sides))
 
         self._cells = self._orders = self._columns = knots[:0]
         if essentials.bounds is not None:
             cells = np.union1d(knots, posts)
-            at, levels, sides = _finite(*(bound[cells] for bound in essentials.bounds))
+            at, levels, sides = finite_limits(*(bound[cells] for bound in essentials.bounds), near=_MEET)
             self._cells = cells[at]
             self.blocks.append(hats.values(self._cells).limited(levels, sides, _PACE))
         if limits.gaps.size:
@@ -57,14 +58,6 @@ class Statement:
             (self._steps[on_steps != 0], -on_steps[on_steps != 0]),
             (orders[on_orders != 0], self._columns[on_orders != 0], np.abs(on_orders[on_orders != 0])),
         )
-
-
-def _finite(lower: Floats, upper: Floats) -> tuple[Ints, Floats, Ints]:
-    """Each finite limit: its index, itself, and −1 for a lower one, +1 for an upper one or 0 for two that meet."""
-    meet = np.abs(upper - lower) < EPS / 16
-    floors, ceilings = np.flatnonzero(lower > -np.inf), np.flatnonzero((upper < np.inf) & ~meet)
-    sides = np.concatenate((np.where(meet[floors], 0, -1), np.ones(ceilings.size, np.int64)))
-    return np.concatenate((floors, ceilings)), np.concatenate((lower[floors], upper[ceilings])), sides
 
 
 def _meeting_points(essentials: Essentials, knots: Ints) -> tuple[Ints, Ints]:
