@@ -20,10 +20,10 @@ from shapeqp._compiler.terms import as_solved, blamed, check_terms, constraints_
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_count, as_floats, as_positive, listing
 from shapeqp._model.constraint import as_constraints
-from shapeqp._model.covariates import Records, read_records
 from shapeqp._model.links import IDENTITY
 from shapeqp._model.losses import Loss, Squared, as_known
 from shapeqp._model.penalty import Roughness
+from shapeqp._model.records import Records, read_records
 from shapeqp._model.shapes import Linear
 from shapeqp._model.term import Term
 from shapeqp._model.tolerances import EXACT, allowance

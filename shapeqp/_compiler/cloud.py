@@ -15,12 +15,13 @@ from shapeqp._cores import side_by_side
 from shapeqp._errors import InfeasibleError, UnsupportedError
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.axis import Axis
-from shapeqp._model.covariates import Covariates, Records
+from shapeqp._model.covariates import Covariates
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.dominance import ProductOrder, highest_beneath
 from shapeqp._model.keys import Keys
 from shapeqp._model.layout import Layout
 from shapeqp._model.losses import Loss
+from shapeqp._model.records import Records
 from shapeqp._model.shapes import Bounded, Decreasing, Increasing
 from shapeqp._model.term import Term
 

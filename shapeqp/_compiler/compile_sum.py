@@ -16,9 +16,10 @@ from shapeqp._compiler.sums import Sum
 from shapeqp._compiler.terms import blamed, constraints_along
 from shapeqp._errors import ConfoundedError, DataError, UnsupportedError
 from shapeqp._model.arrays import counted
-from shapeqp._model.covariates import Covariates, Records
+from shapeqp._model.covariates import Covariates
 from shapeqp._model.data import Data, sample_of
 from shapeqp._model.losses import Loss, Squared
+from shapeqp._model.records import Records
 from shapeqp._model.shapes import Bound
 from shapeqp._model.spline import Spline
 from shapeqp._model.term import Term

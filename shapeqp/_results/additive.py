@@ -15,8 +15,9 @@ from shapeqp._compiler.terms import as_solved, blamed, is_straight
 from shapeqp._errors import UnknownCurveError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_level, check_choice, counted, listing
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.covariates import Column, Covariates, Records, any_frame
+from shapeqp._model.covariates import Column, Covariates
 from shapeqp._model.links import Link
+from shapeqp._model.records import Records, any_frame
 from shapeqp._model.term import Term
 from shapeqp._results.effects import CurveEffect, Effect, IsotonicEffect
 from shapeqp._results.fit import Certified, portable

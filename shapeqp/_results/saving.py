@@ -18,10 +18,11 @@ from shapeqp._io.saved.envelope import check_entries, seal
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import write_number, write_numbers, write_x
 from shapeqp._io.source import as_path
-from shapeqp._model.covariates import Covariates, Records
+from shapeqp._model.covariates import Covariates
 from shapeqp._model.data import sample_of
 from shapeqp._model.links import LINKS
 from shapeqp._model.penalty import Roughness
+from shapeqp._model.records import Records
 from shapeqp._model.term import Term
 from shapeqp._results.additive import AdditiveFit
 from shapeqp._results.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect

@@ -10,8 +10,9 @@ import numpy as np
 from shapeqp._compiler.terms import is_straight
 from shapeqp._errors import DataError, NotStraightError
 from shapeqp._model.arrays import Floats, Name, as_array, counted, listing
-from shapeqp._model.covariates import Column, any_frame
+from shapeqp._model.covariates import Column
 from shapeqp._model.keys import Keys
+from shapeqp._model.records import any_frame
 from shapeqp._results.curve import Curve
 from shapeqp._results.fit import Fit
 

@@ -16,7 +16,7 @@ from shapeqp._compiler.summand import Summand
 from shapeqp._compiler.terms import LINE
 from shapeqp._errors import ConfoundedError
 from shapeqp._model.arrays import Flags, Floats, listing, sums_by
-from shapeqp._model.covariates import Records
+from shapeqp._model.records import Records
 from shapeqp._model.spline import Spline
 from shapeqp._solving.directions import Directions
 from shapeqp._solving.stand_in import Squares

@@ -11,7 +11,7 @@ from shapeqp._compiler.compile_sum import with_summands
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.summand import Summand
 from shapeqp._compiler.terms import blamed
-from shapeqp._model.covariates import Records
+from shapeqp._model.records import Records
 from shapeqp._solving.directions import Directions
 from shapeqp._solving.free_sum import FreeFit, smooth_stand_in
 from shapeqp._solving.smoothness import choose_smoothness, relieved

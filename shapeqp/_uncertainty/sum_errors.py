@@ -11,7 +11,8 @@ from shapeqp._compiler.form import Form
 from shapeqp._compiler.sum_design import SumDesign, row_lengths
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import Floats
-from shapeqp._model.covariates import Covariates, Records
+from shapeqp._model.covariates import Covariates
+from shapeqp._model.records import Records
 from shapeqp._solving.directions import Directions
 from shapeqp._solving.free_sum import FreeFit, smooth_stand_in
 from shapeqp._solving.stand_in import squares_near

@@ -13,7 +13,7 @@ from shapeqp._compiler.summand import Summand
 from shapeqp._compiler.sums import Sum
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Floats, listing
-from shapeqp._model.covariates import Records
+from shapeqp._model.records import Records
 from shapeqp._solving.directions import Directions, cone_of, fingerprints, split_space
 from shapeqp._solving.free_sum import FreeFit, smooth_stand_in
 from shapeqp._solving.progress import counter
