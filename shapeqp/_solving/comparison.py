@@ -18,6 +18,7 @@ from shapeqp._certificate.separation import distance, is_unique
 from shapeqp._clock import within
 from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
+from shapeqp._kernels.jit import stop_interpreting
 from shapeqp._model.tolerances import EXACT, SLACK, allowance
 from shapeqp._solving.choice import explain, reason_to_decline
 from shapeqp._solving.pipeline import AUTOMATIC_SECONDS, Answer, Settings, solve
@@ -147,6 +148,7 @@ def verify(form: Form, answer: Answer) -> None:
 
 def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) -> Comparison:
     """``named`` says that the user chose the backends, so that none is too slow to run."""
+    stop_interpreting()  # or the backends that run first would be timed as plain Python
     declined, results = {}, {}
     for solver in {solver.name: solver for solver in (REFERENCE, *solvers)}.values():
         reason = reason_to_decline(solver, form)

@@ -124,6 +124,11 @@ def test_a_large_input_is_compiled_at_once(interpreting, monkeypatch):
     assert count_and_divide(np.zeros(jit._LARGE), 1, 2.0)[0] == 0.5
 
 
+def test_a_comparison_times_compiled_kernels_alone(interpreting, monkeypatch):
+    monkeypatch.delattr(jit._Loop, "interpret")
+    assert sq.Problem(sq.Data(simulated(2)[0]), [sq.Chain()]).compare(["partition", "dykstra"]).ok
+
+
 def test_a_small_fit_needs_no_numba_but_many_come_to_use_it():
     script = """
 import sys, shapeqp as sq
