@@ -116,9 +116,7 @@ def _weight_scale(sample: Sample) -> float:
 
 
 def _fidelity(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_scale: float) -> Fidelity:
-    y, w = sample.y, np.ones(sample.y.size) if sample.weights is None else sample.weights
-    if not sample.complete:
-        y = np.where(w > 0, y, sample.y_range[0])
+    y, w = sample.filled()
     terms, first = [], 0
     for _, group in groupby(losses, id):
         last = first + len(list(group))

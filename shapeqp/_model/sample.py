@@ -34,6 +34,11 @@ class Sample:
     def _numbers(self) -> dict[Name, int]:
         return {name: number for number, name in enumerate(self.names)}
 
+    def filled(self) -> tuple[Floats, Floats]:
+        """y and the weights, with a harmless y wherever the weight is 0."""
+        w = np.ones(self.y.size) if self.weights is None else self.weights
+        return self.y if self.complete else np.where(w > 0, self.y, self.y_range[0]), w
+
     def index(self, name: Any, asker: Any = None) -> int:
         try:
             return self._numbers[name]

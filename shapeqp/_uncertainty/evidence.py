@@ -43,9 +43,8 @@ class Evidence:
 
     @cached_property
     def fidelity(self) -> Fidelity:
-        sample = self.sample
-        w = np.ones(sample.y.size) if sample.weights is None else sample.weights / self._heaviest
-        y = sample.y if sample.complete else np.where(w > 0, sample.y, sample.y_range[0])
+        sample, (y, w) = self.sample, self.sample.filled()
+        w = w if self._heaviest == 1 else w / self._heaviest
         return Fidelity(self.layout, (), y, w, sample.weight_range[0] / self._heaviest, sample.complete)
 
     @cached_property
