@@ -184,7 +184,11 @@ def _levels() -> dict[str, Any]:
 
 
 def _add_limits(add: Callable[..., object]) -> None:
-    add("--tol", type=_positive, help="the certificate's tolerance, relative to the range of y")
+    add(
+        "--tol",
+        type=_positive,
+        help="the certificate's tolerance, as a fraction of the range of y without its outliers",
+    )
     add("--max-iter", type=_count, metavar="N", help="the most iterations of an iterative backend")
     add("--time-limit", type=_positive, metavar="SECONDS", help="the most time for a whole solve")
 

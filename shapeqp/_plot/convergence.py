@@ -17,7 +17,7 @@ def plot_convergence(runs: Sequence[tuple[str, str, Any]], ax: Any = None) -> An
     """Each run is a backend's name, its verdict, and the seconds, gap and violation of its checks."""
     ax = axes_for(ax)
     ax.set(xscale="log", yscale="log", ylim=(_EXACT / 5, _UNPROVEN * 5))
-    ax.set(xlabel="time (s)", ylabel="larger of gap and violation, over the range of y")
+    ax.set(xlabel="time (s)", ylabel="larger of the certificate's gap and violation")
     ticks = {_EXACT: "exact", **{10.0**power: f"1e{power}" for power in range(-12, 0, 3)}, _UNPROVEN: "unproven"}
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.grid(color="0.92")
