@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,8 @@ from shapeqp._model.arrays import LARGEST
 
 # These say that a number is missing, but are as likely to be labels: no treatment, or the control beside "+".
 _LABELS = "none", "-"
+# Classes such as "18-24", "0.5-1" and "1000-2000", which have the look of dates. 2026-01 and 01-2026 are none.
+_CLASS = re.compile(r"(?!\d{4}-\d\d?$|\d\d?-(19|20)\d\d$|0\d)[\d.,]+\s?-\s?(?!0\d)[\d.,]+")
 
 
 class TableFrame:
@@ -63,7 +66,9 @@ class TableFrame:
         cells = self._table.columns[name]
         sample = [cell for cell in cells[:: 1 + len(cells) // 1000] if not is_missing(cell)]
         numeric = 2 * sum(map(is_number, sample)) > len(sample) or not sample
-        return name not in self._table.orders and (numeric or holds_dates(cells) or holds_elapsed(cells))
+        classes = options.date_format is None and 2 * sum(map(_is_class, sample)) > len(sample)
+        timed = not classes and (holds_dates(cells) or holds_elapsed(cells))
+        return name not in self._table.orders and (numeric or timed)
 
     def _times(self, name: str, options: ReadOptions) -> Any:
         cells = self._table.columns[name]
@@ -91,6 +96,10 @@ class TableFrame:
         except DataError as error:
             raise DataError(f"column {shown(name)} has a label that its term does not list: {error}") from error
         return labels.reorder_categories([found.names[at] for at in np.argsort(places)], ordered=True)
+
+
+def _is_class(cell: str) -> bool:
+    return _CLASS.fullmatch(cell.strip()) is not None
 
 
 def _only(table: Table, name: str, rows: Any) -> Table:

@@ -121,6 +121,23 @@ def test_a_model_of_labels_and_dates_predicts_from_a_table(run):
     np.testing.assert_allclose(column(run("predict m.json --data new.csv"), "fit"), [4, 2])
 
 
+@pytest.mark.parametrize(
+    ("cells", "fitted"),
+    [
+        (["1-5", "6-12", "65+"], [1, 4, 1]),
+        (["0-0.5", "0.5-1", "1000-2000"], [1, 4, 1]),
+        (["2026-07", "2026-08", "2026-09"], None),
+    ],
+)
+def test_classes_of_numbers_are_labels_and_months_are_not(run, cells, fitted):
+    Path("d.csv").write_text("k,y\n" + "".join(f"{cell},{y}\n" for cell, y in zip(cells, [1, 4, 1], strict=True)) * 2)
+    Path("terms.toml").write_text('[[terms]]\ncolumn = "k"')
+    done = run("fit d.csv --y y --spec terms.toml")
+    assert done.code == 0 and ("3 labels" in done.err) == bool(fitted)
+    if fitted:
+        np.testing.assert_allclose(column(done, "fit"), fitted * 2)
+
+
 def test_compare_and_test_take_terms(run):
     assert "ok (reference)" in run(FIT.replace("fit", "compare") + " --backend spline").out
     assert "p-value      0.02\n" in run(FIT.replace("fit", "test") + " --null constant level --draws 49").out
