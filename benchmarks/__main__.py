@@ -7,7 +7,18 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import additive, additive_studies, biviso, coverage, ratios, scaling, significance, splines, uncertainty
+from benchmarks import (
+    additive,
+    additive_studies,
+    biviso,
+    coverage,
+    ratios,
+    scaling,
+    significance,
+    splines,
+    uncertainty,
+    weak_spots,
+)
 
 TABLES = {
     "ratios": ratios.table,
@@ -19,6 +30,7 @@ TABLES = {
     "shapes": scaling.shapes,
     "memory": scaling.memory,
     "first-call": scaling.first_call,
+    "weak-spots": weak_spots.table,
 }
 # These take many minutes, and run only when named.
 STUDIES = {
