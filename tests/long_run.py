@@ -27,6 +27,16 @@ FAMILIES = {
 }
 
 
+# Words of each cause that a refusal can name.
+CAUSES = {
+    "Linear rows": "rows of Linear",
+    "near ties": "too close",
+    "weights far apart": "largest weight",
+    "outliers": "dwarf",
+    "others": "",
+}
+
+
 def outcome(problem, backend):
     try:
         return problem.solve(backend)
@@ -90,6 +100,7 @@ def main():
     warnings.filterwarnings("ignore", "a convex and a concave window")
     families, tally, faults = arguments.family or list(FAMILIES), collections.Counter(), 0
     by_family, by_backend = (collections.defaultdict(collections.Counter) for _ in range(2))
+    causes = collections.Counter()
     alternate = not (arguments.family or arguments.hostile_only)
     for number in range(arguments.first, arguments.first + arguments.count):
         seed, is_hostile = divmod(number, 2) if alternate else (number, arguments.hostile_only)
@@ -98,6 +109,8 @@ def main():
             for backend, (kind, reason) in hostile_verdicts(spec, seed):
                 by_family[spec.family][kind] += 1
                 by_backend[backend][kind] += 1
+                if (backend, kind) == ("auto", "refused"):
+                    causes[next(cause for cause, words in CAUSES.items() if words in reason)] += 1
                 if kind == "wrong" or (kind == "refused" and arguments.refusals):
                     print(f"hostile, seed {seed}, {', '.join(spec.traits)}: {backend} {kind}: {reason}", flush=True)
         else:
@@ -109,6 +122,7 @@ def main():
     if by_family:
         print_table("family", by_family)
         print_table("backend", by_backend)
+        print(f"\nThe refusals of auto, by the first cause that applies: {dict(causes)}")
     wrong = sum(count["wrong"] for count in by_family.values())
     print(
         f"\n{arguments.count} problems, {wrong} wrong answers, {faults} disagreements; solves compared: {dict(tally)}"
