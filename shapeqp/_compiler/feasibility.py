@@ -4,10 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from shapeqp._compiler.fidelity import Fidelity
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.outline import Outline
 from shapeqp._compiler.scale import power_of_two
+from shapeqp._compiler.structure import Structure, simplified
 from shapeqp._errors import InfeasibleError
+from shapeqp._model.arrays import Floats
+from shapeqp._model.parts import Turn
 
 
 def conflict_in(form: Form) -> InfeasibleError | None:
@@ -16,21 +22,9 @@ def conflict_in(form: Form) -> InfeasibleError | None:
         faces = (replace(form, structure=face.outline) for face in form.sum.faces)
         return next(filter(None, map(conflict_in, faces)), None)
     if form.outline:
-        from shapeqp._compiler.farkas import find_conflict
-        from shapeqp._compiler.spline_builder import constraints_program
-
-        conflict = find_conflict(form.outline, constraints_program(form.outline, form.centre, power_of_two(form.unit)))
-        return conflict and InfeasibleError(
-            f"{conflict}, or give Spline other knots", conflict.constraints, conflict.curves
-        )
-    if form.order is None:  # neither the loss nor the penalty has a say
-        form = replace(
-            form,
-            fidelity=Fidelity.of_targets(form.structure.axis, form.fidelity.cell_means),
-            lam=0.0,
-            counts=None,
-            deviance=None,
-        )
+        return _conflict_on_splines(form, form.outline)
+    if form.order is None:
+        form = _bare(form, form.structure, form.fidelity.cell_means)
     if form.order is None:
         from shapeqp._compiler.farkas import find_conflict
 
@@ -40,3 +34,24 @@ def conflict_in(form: Form) -> InfeasibleError | None:
     except InfeasibleError as conflict:
         return conflict
     return None
+
+
+def _bare(form: Form, structure: Structure, targets: Floats) -> Form:
+    """Neither the loss nor the penalty has a say in a conflict."""
+    fidelity = Fidelity.of_targets(structure.axis, targets)
+    return replace(form, structure=structure, fidelity=fidelity, lam=0.0, counts=None, deviance=None)
+
+
+def _conflict_on_splines(form: Form, outline: Outline) -> InfeasibleError | None:
+    """One at the ends of the windows comes first: no knots would mend it, and no basis has rounded its rows."""
+    from shapeqp._compiler.farkas import find_conflict
+    from shapeqp._compiler.spline_builder import constraints_program
+
+    ends = outline.stated.ends
+    ends = simplified(ends.with_parts(part for part in ends.parts if not isinstance(part, Turn)))
+    if conflict := conflict_in(_bare(form, ends, np.full(ends.shape, form.centre))):
+        return conflict
+    conflict = find_conflict(outline, constraints_program(outline, form.centre, power_of_two(form.unit)))
+    return conflict and InfeasibleError(
+        f"{conflict}, or give Spline other knots", conflict.constraints, conflict.curves
+    )

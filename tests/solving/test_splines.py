@@ -130,10 +130,26 @@ def test_dates_take_knots_as_text_and_count_in_days(noisy):
     np.testing.assert_allclose(dated.values, sq.fit(y, [sq.Convex()], x=days, basis=sq.Spline([31], lam=9)).values)
 
 
+def test_other_knots_are_advised_where_they_would_help():
+    zigzag = [sq.Through(x=x, y=x % 2) for x in range(5)]
+    with pytest.raises(sq.InfeasibleError, match=r"Through.*other knots"):
+        sq.fit(np.zeros(5), zigzag, basis=sq.Spline(0, lam=1))
+    np.testing.assert_allclose(
+        sq.fit(np.zeros(5), zigzag, basis=sq.Spline(1, lam=1)).fitted, [0, 1, 0, 1, 0], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("seed", [3107, 3357])
+@pytest.mark.parametrize("backend", ["spline", "qp"])
+def test_a_circle_of_orders_is_a_conflict_whatever_the_basis_rounds(seed, backend):
+    with pytest.raises(sq.InfeasibleError, match=r"at least 0\.1 below"):
+        spline_problem(seed).problem().solve(backend)
+
+
 def test_a_conflict_between_the_grid_points_is_named():
     shape = [sq.Bounded(lower=1, between=(0, 1.5)), sq.Bounded(upper=0, between=(1.5, 3))]
     assert sq.fit([1, 1, 0, 0], shape).objective == 0
-    with pytest.raises(sq.InfeasibleError, match=r"Bounded.*other knots"):
+    with pytest.raises(sq.InfeasibleError, match=r"x = 1.5 \(Bounded\)\. Relax one of them$"):
         sq.fit([1, 1, 0, 0], shape, basis=sq.Spline())
 
 
