@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._backends.base import MORE_TIME, Solver
+from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Knots, Witness
 from shapeqp._compiler.basis import Hats
@@ -30,7 +30,7 @@ class ActiveSet(Solver):
             if not spline.improve(NEGLIGIBLE * convex.w.max() ** 0.5):
                 break
         run.check(_as_witness(form, convex, spline.knots, spline.values))
-        return run.outcome(MORE_TIME)
+        return run.outcome()
 
 
 def _as_witness(form: Form, convex: ConvexForm, knots: Ints, values: Floats) -> Knots:

@@ -7,8 +7,6 @@ from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.form import Form
 from shapeqp._model.tolerances import EXACT
 
-MORE_TIME = "raise max_iter, time_limit or tol, or use another backend"
-
 
 class Solver:
     """A backend as the library sees it. Its answer is certified afterwards, whatever it believes."""

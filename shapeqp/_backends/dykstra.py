@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._backends.base import MORE_TIME, Solver
+from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Canonical, Witness
 from shapeqp._compiler.form import Form
@@ -51,7 +51,7 @@ class Dykstra(Solver):
             pooled = pool_along(order, iterate.reshape(form.shape) + order.centre)
             if run.check(Canonical.of(order, pooled)).ok:
                 break
-        return run.outcome(MORE_TIME)
+        return run.outcome()
 
 
 class _Paths:

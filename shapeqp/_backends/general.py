@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shapeqp._backends.base import MORE_TIME, Solver
+from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Witness
 from shapeqp._clock import seconds_left
@@ -52,7 +52,7 @@ class General(Solver):
             self.search(run, program, check_feasible)
         if not run.certificate and seconds_left() > 0 and run.max_iter is None:
             check_feasible()
-        return run.outcome(MORE_TIME)
+        return run.outcome()
 
     def search(self, run: Run, program: Program, check_feasible: Callable[[], None]) -> None:
         """Solve roughly and polish, submitting each candidate to ``run``."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._backends.base import MORE_TIME, Solver
+from shapeqp._backends.base import Solver
 from shapeqp._backends.lines import Lines
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Canonical, Witness
@@ -59,4 +59,4 @@ class KnotSearch(Solver):
         if finished and seconds_left() > 0:
             return witness
         run.check(witness)
-        return run.outcome(MORE_TIME)
+        return run.outcome()

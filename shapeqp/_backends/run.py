@@ -48,6 +48,7 @@ class Run:
     _started: float = field(default_factory=time.perf_counter)
     _checking: float = 0.0  # seconds spent on checks in the present batch
     _best_rank: tuple[float, float] = (math.inf, math.inf)
+    _out_of_batches: bool = False
 
     @property
     def seconds(self) -> float:
@@ -86,11 +87,14 @@ class Run:
             working = max(self.seconds - started - self._checking, 1e-9)
             allowed = min(max(_LONGEST_BATCH, 2 * self._checking), max(seconds_left(), 0.0))
             size = max(1.0, size * min(growth, allowed / working))
+        self._out_of_batches = True
 
-    def outcome(self, advice: str) -> Witness:
-        """The best iterate if it is certified; otherwise raise, with ``advice``."""
+    def outcome(self) -> Witness:
+        """The best iterate if it is certified; otherwise raise, and name the limits only if one was reached."""
         if self.best is None or not self.certificate:
-            raise self.failure(advice)
+            cut_short = self.spent or self._out_of_batches
+            remedy = "raise max_iter, time_limit or tol" if cut_short else "it can get no closer, so raise tol"
+            raise self.failure(f"{remedy}, or use another backend")
         return self.best
 
     def failure(self, advice: str) -> ConvergenceError:

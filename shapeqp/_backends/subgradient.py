@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._backends.base import MORE_TIME, Solver
+from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Canonical, Witness
 from shapeqp._compiler.form import Form
@@ -51,7 +51,7 @@ class Subgradient(Solver):
                 descent.step(iteration)
             if run.check(Canonical.of(order, pool_along(order, descent.estimate()))).ok:
                 break
-        return run.outcome(MORE_TIME)
+        return run.outcome()
 
 
 class _Descent:

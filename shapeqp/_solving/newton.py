@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shapeqp._backends.base import MORE_TIME
 from shapeqp._backends.run import Run
 from shapeqp._certificate.counts import mismatch
 from shapeqp._certificate.witness import Matched, Witness
@@ -49,7 +48,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form], Witness]) -> Matched:
     if error <= run.tol and not loss.link.is_identity:
         _refuse_separation(form, witness.values, (np.abs(step) > 0.1) & _smooth_at(form))
     run.check(witness)
-    run.outcome(MORE_TIME)
+    run.outcome()
     return witness
 
 

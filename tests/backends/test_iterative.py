@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import shapeqp as sq
+from shapeqp._backends import run
 from shapeqp._backends.dykstra import Dykstra, _Sweeps
 from shapeqp._backends.run import Run
 from shapeqp._backends.subgradient import _Descent
+from shapeqp._certificate.judge import certify
 from shapeqp._certificate.witness import Witness
 from shapeqp._model.data import sample_of
 from tests.support.losses import Lp, Poisson
@@ -27,13 +29,28 @@ def hard_pair():
     ("limit", "said"), [({"max_iter": 2}, "after 2 iterations"), ({"time_limit": 1e-9}, "time limit")]
 )
 def test_running_out_raises_with_the_best_iterate(hard_pair, backend, limit, said):
-    with pytest.raises(sq.ConvergenceError, match=said) as caught:
+    with pytest.raises(sq.ConvergenceError, match=f"{said}.*raise max_iter, time_limit") as caught:
         hard_pair.solve(backend, tol=1e-12, **limit)
     error = pickle.loads(pickle.dumps(caught.value))
     assert error.best.shape == (2, 2000) and not error.certificate.ok
     assert np.sum((error.best - sample_of(hard_pair.data).y.reshape(2, -1)) ** 2) == pytest.approx(
         min(step.objective for step in error.history)
     )
+
+
+def test_a_backend_that_reaches_its_own_limit_asks_for_a_higher_one(hard_pair, monkeypatch):
+    batches = run.Run.batches
+    monkeypatch.setattr(run.Run, "batches", lambda self, first, default_limit: batches(self, first, default_limit=2))
+    with pytest.raises(sq.ConvergenceError, match=r"after 2 iterations.*raise max_iter"):
+        hard_pair.solve("dykstra")
+
+
+@pytest.mark.parametrize("backend", ["qp", "active-set"])
+def test_a_backend_that_stalls_does_not_ask_for_more_iterations(backend, monkeypatch):
+    monkeypatch.setattr(run, "certify", lambda form, values, tol, witness: certify(form, values + 1, tol))
+    with pytest.raises(sq.ConvergenceError, match="it can get no closer") as caught:
+        sq.fit([3.0, 1.0, 2.0, 1.0, 4.0], [sq.Convex()], backend=backend, max_iter=10_000)
+    assert "max_iter" not in str(caught.value)
 
 
 @pytest.mark.parametrize("backend", ITERATIVE)
