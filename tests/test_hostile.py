@@ -95,6 +95,28 @@ def test_sentinels_on_either_side_do_not_move_the_peak(bounds, sentinel):
     assert not problem.check(sq.fit(y, [sq.Unimodal(mode=60), *bounds])).ok
 
 
+@pytest.mark.parametrize("outlier", [-1e6, -1e12, -1e14, -1e15, -1.06e16, -9.9e37])
+@pytest.mark.parametrize("loss", [sq.Absolute(), sq.Quantile(0.5), sq.Huber(0.1)], ids=repr)
+def test_an_outlier_that_a_robust_fit_may_follow_hides_no_better_peak(loss, outlier):
+    y = np.array([0, 0.27, 0.61, 0.85, 0.93, 1.01, 0.86, 0.68, outlier, 0.15])
+    problem = sq.Problem(sq.Data(y), [sq.Unimodal()], loss)
+    flat_top = sq.fit(np.where(y < -1, -5, y), [sq.Unimodal(mode=8)], loss=loss)
+    try:
+        np.testing.assert_allclose(problem.solve().fitted[:8], y[:8], rtol=0, atol=1e-9)
+        assert not problem.check(flat_top.values).ok
+    except sq.DataError as refusal:
+        assert outlier <= -1e14 and "dwarf" in str(refusal)
+
+
+def test_a_gain_that_rounding_drowns_is_not_certified():
+    assert verdicts.judge_solve(hostile.hostile_problem(3619)).kind != "wrong"
+
+
+def test_peaks_that_tie_between_heavy_points_are_fitted():
+    fit = sq.fit([0, 1, 0, 1, 0], [sq.Unimodal()], weights=[1, 1e6, 1e6, 1e6, 1], loss=sq.Absolute())
+    assert fit.objective == pytest.approx(1e6, rel=1e-12)
+
+
 @pytest.mark.parametrize("width", [0.003, 0.02])
 @pytest.mark.parametrize("loss", [sq.Squared(), sq.Absolute()], ids=repr)
 def test_the_tails_of_a_noiseless_peak_are_not_taken_for_the_data(loss, width, rng):

@@ -102,7 +102,7 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
             error = max(error, math.inf if conflict_in(relaxed) is None else 0.0)
         else:
             error = max(error, judged(relaxed, node.witness))
-            error = float(np.maximum(error, excess(form, best, Standing.of(relaxed, node.witness))))
+            error = float(np.maximum(error, excess(form, best, Standing.of(relaxed, node.witness), at_most=True)))
     yield error, values
 
 

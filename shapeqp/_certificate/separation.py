@@ -11,7 +11,7 @@ from shapeqp._certificate.witness import Witness
 from shapeqp._compiler.form import Form
 from shapeqp._model.arrays import Floats, Twofold
 from shapeqp._model.losses import Loss
-from shapeqp._model.tolerances import TIE, ULPS, allowance
+from shapeqp._model.tolerances import MOST_DOUBT, TIE, ULPS, allowance
 
 
 def distance(form: Form, values: Floats, other: Floats) -> float:
@@ -50,10 +50,13 @@ def _change(new: Twofold, old: Twofold) -> Floats:
     return np.where(np.abs(change) > allowance(old.real, 0.0), change, 0.0)
 
 
-def excess(form: Form, fit: Standing, other: Standing) -> float:
+def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False) -> float:
     """How much worse ``fit`` is than ``other``, over the cost of the lightest observation missed by one unit.
 
     The costs are subtracted one observation and one bend at a time, so what an outlier costs both hides nothing.
+    A difference within rounding is a tie, since data that differ by rounding would make it one. That is not so under a
+    robust loss, where ``other`` may follow an outlier, or move heavy points, at no cost and so drown a gain elsewhere.
+    With ``at_most``, rounding of that kind counts against ``fit`` once it is large.
     """
     fidelity, unit, gather = form.fidelity, form.unit, form.fidelity.gather
     bends = (
@@ -77,7 +80,11 @@ def excess(form: Form, fit: Standing, other: Standing) -> float:
         r, move, w = (array[term.observations] for array in (residuals, moves, fidelity.w))
         rises.append(w / fidelity.lightest * (move / unit) * _mean_slope(term.loss, r, move))
         costs.append(float(_mean_slope(term.loss, np.zeros(1), np.array([unit]))[0]))
-    return _beyond_rounding(np.concatenate([*rises, bends])) / min(costs)
+    robust = (rise for rise, term in zip(rises, fidelity.terms, strict=True) if at_most and not term.strictly_convex)
+    doubt, terms = TIE * sum(float(np.abs(rise).sum()) for rise in robust), np.concatenate([*rises, bends])
+    if MOST_DOUBT * min(costs) < doubt < math.inf:
+        return (float(terms.sum()) + doubt) / min(costs)
+    return _beyond_rounding(terms) / min(costs)
 
 
 def _beyond_rounding(terms: Floats) -> float:

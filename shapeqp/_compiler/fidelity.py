@@ -34,6 +34,10 @@ class Term:
         return type(self.loss) is Squared or self.epigraph == Epigraph(square=1.0)
 
     @property
+    def strictly_convex(self) -> bool:
+        return self.epigraph is None or self.epigraph.square > 0
+
+    @property
     def polyhedral(self) -> bool:
         return self.epigraph is not None and not self.epigraph.square and not any(self.epigraph.quadratic)
 
@@ -68,7 +72,7 @@ class Fidelity:
     @property
     def strictly_convex(self) -> bool:
         """Whether the optimum is unique at the observations, as far as is known."""
-        return all(term.epigraph is None or term.epigraph.square > 0 for term in self.terms)
+        return all(term.strictly_convex for term in self.terms)
 
     @property
     def custom_loss(self) -> str | None:
