@@ -1,9 +1,11 @@
-"""What worked in release 78abd77 still works: its saved fits load, and its public surface is all there.
+"""What worked in each release still works: its saved fits load, and its public names and arguments are all there.
 
-``python -m tests.test_release`` prints the surface of the installed version, as in ``released/surface.json``.
+``released/`` has a folder for each: 0.1.0 is commit 78abd77, and 0.2.0 is 0d2661f. ``python -m tests.test_release``
+prints the names of the installed version, as in ``names.json`` there.
 """
 
 import contextlib
+import functools
 import importlib
 import inspect
 import io
@@ -18,23 +20,75 @@ import shapeqp as sq
 from shapeqp._cli import main
 
 RELEASED = Path(__file__).parent / "released"
-EXPECTED = json.loads((RELEASED / "expected.json").read_text())
+VERSIONS = sorted(folder.name for folder in RELEASED.iterdir())
 PROTOCOLS = {"__bool__", "__call__", "__contains__", "__getitem__", "__iter__", "__len__", "_repr_html_"}
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL"
+BUILT_BY_US = sq.Fit, sq.AdditiveFit, sq.Band, sq.Grid, sq.Task
 
 
-@pytest.mark.parametrize("saved_again", [False, True])
-@pytest.mark.parametrize("name", EXPECTED)
-def test_saved_fits_load(name, saved_again, tmp_path):
-    fit, want = sq.load(RELEASED / f"{name}.json"), EXPECTED[name]
-    if saved_again:
-        fit.save(tmp_path / "again.json")
-        fit = sq.load(tmp_path / "again.json")
+def expected(version):
+    return json.loads((RELEASED / version / "expected.json").read_text())
+
+
+@pytest.fixture(params=["as saved", "saved again"])
+def load(request, tmp_path):
+    def load(version, name):
+        fit = sq.load(RELEASED / version / f"{name}.json")
+        if request.param == "saved again":
+            fit.save(tmp_path / "again.json")
+            fit = sq.load(tmp_path / "again.json")
+        return fit, expected(version)[name]
+
+    return load
+
+
+@pytest.mark.parametrize("name", expected("0.1.0"))
+def test_saved_fits_of_format_1_load(name, load):
+    fit, want = load("0.1.0", name)
     np.testing.assert_allclose([fit[curve].predict(want["at"]) for curve in fit], want["predict"], 1e-12, 1e-15)
     assert fit.objective == pytest.approx(want["objective"], rel=1e-12)
     assert len(fit.to_frame(observations=True)) == want["observations"]
     assert len(fit.binding) == want["binding"]
     assert fit.certificate.ok
+
+
+@pytest.mark.parametrize("name", expected("0.2.0"))
+def test_saved_fits_of_format_2_load(name, load):
+    fit, want = load("0.2.0", name)
+    predicted = fit.predict(want["at"])
+    predicted = np.squeeze(list(predicted.values()) if isinstance(predicted, dict) else predicted)
+    np.testing.assert_allclose(predicted, want["predict"], 1e-12, 1e-15)
+    assert fit.objective == pytest.approx(want["objective"], rel=1e-12)
+    assert fit.certificate.ok
+    if want["interval"]:
+        limits = fit.interval(want["at"])
+        assert ((limits.lower <= predicted) & (predicted <= limits.upper) & (limits.lower < limits.upper)).all()
+
+
+TABLE = """x,grade,slow,fast
+1,low,0.3,0.9
+2,high,1.6,1.4
+3,middle,1.2,2.8
+4,low,1.1,2.5
+6,high,2.9,3.9
+8,middle,2.4,3.3
+9,low,2.6,4.1
+"""
+
+
+@pytest.mark.parametrize(
+    ("spec", "flags", "objective"),
+    [
+        ("0.1.0/curves.toml", "--x x --y slow fast", 1.049376973),
+        ("0.2.0/curves.toml", "--x x --y slow fast", 2.175399954),
+        ("0.2.0/terms.toml", "--y fast", 0.0112),
+    ],
+)
+def test_spec_files_state_the_problems_that_they_did(spec, flags, objective, tmp_path):
+    (table := tmp_path / "table.csv").write_text(TABLE)
+    saved = tmp_path / "fit.json"
+    assert main(["fit", str(table), *flags.split(), "--spec", str(RELEASED / spec), "--save", str(saved)]) == 0
+    assert sq.load(saved).objective == pytest.approx(objective, rel=1e-7)
 
 
 def raised(call, *arguments, **keywords):
@@ -93,6 +147,38 @@ def instances():
     }
 
 
+def instances_since_0_2():
+    from shapeqp import estimators
+
+    rng = np.random.default_rng(0)
+    frame = dict(zip("abcdey", rng.random((6, 60)), strict=True)) | {"g": ["p", "q"] * 30, "site": list("uvw") * 20}
+    terms = [sq.Term("a", [sq.Straight()]), sq.Term("b", by="g"), sq.Term("site"), sq.Term(("c", "d"))]
+    model = sq.Additive(frame, y="y", terms=terms)
+    additive = model.solve()
+    problem = sq.Problem(sq.Data(frame["y"], x=frame["e"]), [sq.Increasing()], basis=sq.Spline())
+    spline = problem.solve()
+    band, table = spline.interval(), frame["e"][:, None]
+    values = [sq.Constant(), sq.Straight(), sq.Equal(), sq.SShaped(), sq.Binomial(), sq.Poisson(), sq.Spline()]
+    return {
+        **{f"{type(value).__name__}()": value for value in (*values, terms[0])},
+        "spline fit": spline,
+        "spline curve": spline[0],
+        "compact fit": spline.compact(),
+        "band": band,
+        "curve band": band[0],
+        "significance": problem.test([sq.Constant()], draws=19),
+        "additive model": model,
+        "additive fit": additive,
+        "limits": additive.interval(),
+        "term curve": additive["a"],
+        "term curves": additive["b"],
+        "term labels": additive["site"],
+        "term surface": additive["c", "d"],
+        "additive regressor": estimators.AdditiveRegressor().fit(table, frame["y"]),
+        "additive classifier": estimators.AdditiveClassifier().fit(table, frame["y"] > 0.5),
+    }
+
+
 def is_ours(item):
     return str(getattr(item, "__module__", "")).startswith("shapeqp")
 
@@ -108,6 +194,12 @@ def arguments_of(item):
     return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in parameters]
 
 
+def attribute(item, name):
+    """None for a property that this instance refuses, as a term that is not straight does its ``slope``."""
+    with contextlib.suppress(sq.ShapeQPError):
+        return getattr(item, name)
+
+
 def members(label, item):
     """Its public bases and attributes, without what it has from other packages."""
     kind = item if inspect.isclass(item) else type(item)
@@ -120,7 +212,7 @@ def members(label, item):
         if name in PROTOCOLS:
             found[f"{label}.{name}"] = None
         elif not re.match(r"_|set_\w+_request", name):  # scikit-learn adds the latter
-            found[f"{label}.{name}"] = arguments_of(getattr(item, name))
+            found[f"{label}.{name}"] = arguments_of(attribute(item, name))
     return found
 
 
@@ -130,6 +222,7 @@ def help_of(*command):
     return re.sub(r"\x1b\[[\d;]*m", "", text.getvalue())
 
 
+@functools.cache
 def surface():
     """Maps everything public to its arguments, or to None."""
     found = {f"backend {name}": None for name in sq.available_backends()}
@@ -137,12 +230,12 @@ def surface():
         module = importlib.import_module(path)
         for name in module.__all__:
             item = getattr(module, name)
-            found[f"{path}.{name}"] = None if item in (sq.Fit, sq.Grid, sq.Task) else arguments_of(item)  # built by us
+            found[f"{path}.{name}"] = None if item in BUILT_BY_US else arguments_of(item)
             found |= members(f"{path}.{name}", item) if inspect.isclass(item) else {}
     bases = {f"{kind.__name__}()": kind() for kind in (sq.Backend, sq.Constraint, sq.Loss, sq.Squared, sq.Absolute)}
-    for label, item in (instances() | bases).items():
+    for label, item in (instances() | instances_since_0_2() | bases).items():
         found |= members(label, item)
-    for command in [], ["fit"], ["compare"], ["predict"]:
+    for command in [], ["fit"], ["compare"], ["test"], ["predict"]:
         for flag, choices in re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)(?: \{(.*?)\})?", help_of(*command)):
             found |= {
                 " ".join(["shapeqp", *command, flag, choice]).strip(): None for choice in ["", *choices.split(",")]
@@ -162,8 +255,9 @@ def accepts(new, old):
     return all(default is not None or kind.startswith("VAR") for _, kind, default in now.values())
 
 
-def test_the_public_surface_is_a_compatible_superset():
-    old, new = json.loads((RELEASED / "surface.json").read_text()), surface()
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_public_surface_is_a_compatible_superset(version):
+    old, new = json.loads((RELEASED / version / "names.json").read_text()), surface()
     assert sorted(old.keys() - new.keys()) == []
     changed = [
         name for name in old if old[name] is not None and (new[name] is None or not accepts(new[name], old[name]))
