@@ -38,7 +38,7 @@ def test_only_the_exports_are_public():
 
 
 def test_no_kernel_calls_into_another_file_whose_changes_its_cache_would_miss():
-    for path in (ROOT / "shapeqp/_kernels").glob("[!_]*.py"):
+    for path in (ROOT / f"shapeqp/_kernels/{name}.py" for name in sq._kernels.__all__):
         imports = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)]
         own = {node.module for node in imports if node.module.startswith("shapeqp")}
         assert own <= {"shapeqp._kernels.jit", "shapeqp._kernels.types"}, path.name

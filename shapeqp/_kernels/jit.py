@@ -7,9 +7,11 @@ from __future__ import annotations
 
 import functools
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
@@ -60,7 +62,7 @@ class _OutOfTime(Exception):
 
 class _Loop:
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        self.function, self.options = function, options
+        self.function, self.options, self._ready = function, options, False
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -73,7 +75,16 @@ class _Loop:
                     if array.tobytes() != copy.tobytes():
                         array[...] = copy
         stop_interpreting()
-        return self.compiled(*arguments)
+        try:
+            return self.compiled(*arguments) if self._ready else self._first_call(*arguments)
+        except SystemError as error:
+            raise _behind(error) from None
+
+    def _first_call(self, *arguments: Any) -> Any:
+        with _keeping_ctrl_c():
+            result = self.compiled(*arguments)
+        self._ready = True
+        return result
 
     def interpret(self, *arguments: Any) -> Any:
         global _seconds_left
@@ -102,13 +113,47 @@ class _Loop:
         return module[key][self.function.__name__]
 
 
+def _behind(error: BaseException) -> BaseException:
+    """A signal that came during a kernel is handled while numba builds the result, which wraps what it raises."""
+    while isinstance(error, SystemError) and error.__cause__ is not None:
+        error = error.__cause__
+    return error
+
+
+@contextmanager
+def _keeping_ctrl_c() -> Iterator[None]:
+    """While numba loads or compiles, a callback from LLVM may drop the exception, or numba may turn it into another."""
+    handler, raised = signal.getsignal(signal.SIGINT), []
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def noting(number: int, frame: Any) -> None:
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            raise
+
+    signal.signal(signal.SIGINT, noting)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0] from None
+
+
 def _compiled(function: Any, options: dict[str, Any]) -> Any:
     import numba
 
-    try:
-        return numba.njit(**options)(function)
-    except RuntimeError:  # no folder for the cache is writable
-        return numba.njit(**options | {"cache": False})(function)
+    from shapeqp._kernels.cache import KernelCache
+
+    dispatcher = numba.njit(**options | {"cache": False})(function)
+    if options.get("cache"):
+        with suppress(RuntimeError):  # no folder for the cache is writable
+            dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
 def _interpreted(function: Any, options: dict[str, Any]) -> Any:

@@ -2,8 +2,10 @@
 
 import math
 import os
+import signal
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -140,3 +142,48 @@ while "numba" not in sys.modules:
 """
     environment = {name: value for name, value in os.environ.items() if name != "SHAPEQP_ALWAYS_COMPILE"}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=120)
+
+
+@pytest.fixture
+def ctrl_c_raises():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@jit.kernel
+def until_pressed(state):
+    """Says that it runs, waits to be told to go on, and returns arrays."""
+    state[0] = 1.0
+    while np.sort(state)[0] == 0:
+        pass
+    return np.zeros(1), np.zeros(1)
+
+
+def test_ctrl_c_in_a_kernel_is_a_keyboard_interrupt(ctrl_c_raises):
+    def press():
+        while not state[0]:
+            pass
+        signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+        state[1] = 1.0
+
+    until_pressed(np.ones(2))
+    state = np.zeros(2)
+    threading.Thread(target=press, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        until_pressed(state)
+
+
+@pytest.mark.parametrize("instead", [None, RuntimeError])
+def test_ctrl_c_is_not_lost_while_numba_compiles(instead, ctrl_c_raises):
+    def compiling():
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            if instead:
+                raise instead from None
+
+    (loop := jit.kernel(compiling)).compiled = compiling
+    with pytest.raises(KeyboardInterrupt):
+        loop()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
