@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from shapeqp._blas import one_blas_thread
 from shapeqp._cached import cached_property
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.cloud import Cloud, compile_cloud
@@ -149,10 +150,12 @@ class Additive(Solvable[AdditiveFit]):
         draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
         solved = [summand.term for summand in self._stated.sum.summands]
         terms = [term._with(constraints=(*term.constraints, *more)) for term, more in zip(solved, added, strict=True)]
-        test = SumTest(self._stated, stated := compile_sum(used, terms, self._loss), used)
-        forms = self._form, _as_smooth_as(stated, self._form)
-        free, held = (self._as_fit(form, pipeline.solve(form, None, pipeline.Settings())) for form in forms)
-        return test.run((free._levels, held._levels), max(held.objective - free.objective, 0.0), draws, seed, progress)
+        with one_blas_thread:
+            test = SumTest(self._stated, stated := compile_sum(used, terms, self._loss), used)
+            forms = self._form, _as_smooth_as(stated, self._form)
+            free, held = (self._as_fit(form, pipeline.solve(form, None, pipeline.Settings())) for form in forms)
+            rise = max(held.objective - free.objective, 0.0)
+            return test.run((free._levels, held._levels), rise, draws, seed, progress)
 
     def __repr__(self) -> str:
         records = self._records

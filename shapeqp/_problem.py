@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shapeqp._backends.outside import Backend
+from shapeqp._blas import one_blas_thread
 from shapeqp._cached import cached_property
 from shapeqp._certificate.judge import Certificate
 from shapeqp._compiler.bsplines import SplineCurves
@@ -113,6 +114,7 @@ class Problem(Solvable[Fit]):
         """As stated."""
         return self._basis
 
+    @one_blas_thread
     def check(self, values: Any, *, tol: float = EXACT) -> Certificate:
         """Judge anyone's answer: a mapping from name to values on the grid, a ``(K, n)`` array, or a ``Fit``."""
         return pipeline.check_on_grid(self._form, self._on_grid(values), as_positive(tol, "tol"))
@@ -144,10 +146,11 @@ class Problem(Solvable[Fit]):
         added = [item for item in (null if np.iterable(null) else [null]) if item not in self._constraints]
         stated = Problem(self._data, [*self._constraints, *added], self._loss, self._penalty, self._basis)._stated
         claims = claims_of(self._stated.structure.on_grid, stated.structure.on_grid, added)
-        contest = Contest(self._stated, stated, self._basis)
-        fits = [self._as_fit(form, pipeline.solve(form, None, pipeline.Settings())) for form in contest.forms()]
-        free, held = (Side(fit._evidence(), fit.objective) for fit in fits)
-        return significance(contest, claims, free, held, draws, seed, progress)
+        with one_blas_thread:
+            contest = Contest(self._stated, stated, self._basis)
+            fits = [self._as_fit(form, pipeline.solve(form, None, pipeline.Settings())) for form in contest.forms()]
+            free, held = (Side(fit._evidence(), fit.objective) for fit in fits)
+            return significance(contest, claims, free, held, draws, seed, progress)
 
     def to_cvxpy(self) -> tuple[Any, dict[Name, Any]]:
         """A cvxpy problem in the user's units, and a mapping from curve name to its variable on the grid."""

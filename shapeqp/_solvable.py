@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from shapeqp._backends.outside import Backend
 from shapeqp._backends.registry import REFERENCE, find_solver, solvers
+from shapeqp._blas import one_blas_thread
 from shapeqp._clock import within
 from shapeqp._compiler.export import QP, as_qp
 from shapeqp._compiler.form import Form
@@ -55,17 +56,19 @@ class Solvable(Generic[Result]):
         solver = None if backend == "auto" else find_solver(backend)
         if verify:
             choice.require_capable(REFERENCE, self._stated)
-        with within(settings.time_limit):
-            form = self._form
-            answer = pipeline.solve(form, solver, settings)
-            if verify:
-                comparison.verify(form, answer)
-        return self._as_fit(form, answer, bool(verify))
+        with one_blas_thread:
+            with within(settings.time_limit):
+                form = self._form
+                answer = pipeline.solve(form, solver, settings)
+                if verify:
+                    comparison.verify(form, answer)
+            return self._as_fit(form, answer, bool(verify))
 
     def explain(self) -> choice.Explanation:
         """The backend that ``auto`` picks, and why each other one declines."""
         return choice.explain(self._stated)
 
+    @one_blas_thread
     def compare(
         self,
         backends: Iterable[str | Backend] | None = None,
@@ -98,6 +101,7 @@ class Solvable(Generic[Result]):
     def _as_fit(self, form: Form, answer: pipeline.Answer, verified: bool = False) -> Result:
         raise NotImplementedError
 
+    @one_blas_thread
     def _program(self) -> Program:
         if self._stated.deviance:
             raise UnsupportedError(

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from shapeqp._batch.work import Outcomes, attempt, completed, size_of
+from shapeqp._blas import one_blas_thread
 from shapeqp._solvable import Solvable
 
 # A smaller problem spends its time in Python, where threads only queue for the interpreter lock.
@@ -22,7 +23,8 @@ def on_threads(problems: Mapping[int, Solvable[Any]], options: Mapping[str, Any]
     )
     pool = ThreadPoolExecutor(workers, "shapeqp")
     try:
-        futures = {pool.submit(attempt, problems[index], options): index for index in sorted(large)}
-        yield from ((futures[future], future.result()) for future in completed(futures))
+        with one_blas_thread:  # inside a block of threadpoolctl, only the caller's thread can set it
+            futures = {pool.submit(attempt, problems[index], options): index for index in sorted(large)}
+            yield from ((futures[future], future.result()) for future in completed(futures))
     finally:
         pool.shutdown(cancel_futures=True)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from shapeqp._blas import one_blas_thread
 from shapeqp._model.arrays import Floats, Name, as_floats, as_level, as_positive, counted, listing, read_only
 from shapeqp._model.axis import Axis
 from shapeqp._model.keys import Keys, is_time
@@ -111,5 +112,6 @@ def error_bars(fit: Solved, kind: str, x: Any, level: float, sigma: float | None
     level = as_level(level)
     evidence = fit._evidence(None if sigma is None else as_positive(sigma, "sigma"))
     keys = None if x is None else fit._queries(x, "clip")[0]
-    envelope, method = getattr(methods, kind)(evidence, level)
+    with one_blas_thread:
+        envelope, method = getattr(methods, kind)(evidence, level)
     return Band(fit._sample, fit._layout.axis, envelope, keys, level, method, kind)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from shapeqp._blas import one_blas_thread
 from shapeqp._compiler.bsplines import Design
 from shapeqp._compiler.compile_sum import with_summands
 from shapeqp._compiler.form import Form
@@ -18,6 +19,7 @@ from shapeqp._solving.smoothness import choose_smoothness, relieved
 from shapeqp._solving.stand_in import Squares, settled
 
 
+@one_blas_thread
 @np.errstate(all="ignore")
 def choose_for_terms(form: Form, records: Records) -> Form:
     """The form with its knots and every ``lam``. Terms that cannot be told apart are refused."""

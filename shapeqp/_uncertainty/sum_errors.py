@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp._blas import one_blas_thread
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.sum_design import SumDesign, row_lengths
 from shapeqp._errors import DataError
@@ -22,6 +23,7 @@ from shapeqp._uncertainty.noise import exceeded
 class SumErrors:
     """On the link's scale. ``levels`` are those of the fit at its observations."""
 
+    @one_blas_thread
     @np.errstate(all="ignore")
     def __init__(self, form: Form, records: Records, levels: Floats) -> None:
         self._form = form = smooth_stand_in(form, records)
@@ -71,6 +73,7 @@ class SumErrors:
         own = self._root[self._model.design.spans[term]].reshape(*summand.shape, -1)
         return np.linalg.norm(own[:, -1] - own[:, 0], axis=1) / summand.outlines[0].basis.span
 
+    @one_blas_thread
     def _limits(self, matrix: Any, less: Any, level: float) -> Floats:
         less = np.broadcast_to(less, matrix.shape[1])
         errors = row_lengths(matrix, self._root, less @ self._root)
