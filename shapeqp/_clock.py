@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from shapeqp._errors import ConvergenceError
+
 # When time is up, and the limit that says so.
 _deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
 
@@ -24,6 +26,15 @@ def within(seconds: float | None) -> Iterator[None]:
 
 def seconds_left() -> float:
     return _deadline.get()[0] - time.perf_counter()
+
+
+class OutOfTime(ConvergenceError):
+    """Ends a step that has nothing to show until it is done."""
+
+
+def check_time() -> None:
+    if seconds_left() <= 0:
+        raise OutOfTime(f"the solve stopped at its time limit of {time_limit():g} s with no answer; raise time_limit")
 
 
 def time_limit() -> float:

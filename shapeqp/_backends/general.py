@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
+from shapeqp._blas import one_blas_thread
 from shapeqp._certificate.witness import Witness
-from shapeqp._clock import seconds_left
+from shapeqp._clock import OutOfTime, seconds_left
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.program import Program
@@ -48,7 +51,8 @@ class General(Solver):
         swamped = form.span > LEVERAGE * form.unit
         if form.order is not None or swamped or (program.lower > program.upper).any():
             check_feasible()
-        with np.errstate(all="ignore"):
+        import_module("scipy.sparse.linalg")
+        with np.errstate(all="ignore"), one_blas_thread, suppress(OutOfTime):
             self.search(run, program, check_feasible)
         if not run.certificate and seconds_left() > 0 and run.max_iter is None:
             check_feasible()

@@ -6,6 +6,7 @@ has a slack and a price. Their products, of mean ``mu``, and the residuals are d
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,28 +15,33 @@ from shapeqp import _kernels as kernels
 from shapeqp._backends.polish import as_witness, significant
 from shapeqp._backends.run import Run
 from shapeqp._certificate.kkt import kkt_error
+from shapeqp._clock import OutOfTime, check_time
 from shapeqp._compiler.program import Program
+from shapeqp._interruptible import interruptible
 from shapeqp._model.arrays import Floats, Ints, Twofold, sums_by
 from shapeqp._model.tolerances import EPS, NEGLIGIBLE, TIGHT, TWOFOLD
 
 _MOST_STEPS = 300
 _PATIENCE = 15  # steps in which mu must halve
+_BATCH = 10_000_000  # operations between two readings of the clock
 
 
 def descend(run: Run, program: Program, point: Twofold, room: float, force: float) -> bool:
     """Whether steps from ``point`` reach a certified answer. It may be off by ``room``, its prices by ``force``."""
-    path, best, least, record = _Path(program, point, room, force), point, np.inf, [np.inf] * _PATIENCE
-    for _ in range(_MOST_STEPS):
-        if run.spent or least <= NEGLIGIBLE / 10 or not TWOFOLD**2 * program.softest < path.mu < record[-_PATIENCE] / 2:
-            break
-        record.append(path.mu)
-        path.step()
-        run.iterations += 1
-        error, before = kkt_error(run.form.program, path.point), least
-        if error < least:
-            best, least = path.point, error
-        if before < TIGHT and not error < before / 2:
-            break
+    best, least, record, smallest = point, np.inf, [np.inf] * _PATIENCE, TWOFOLD**2 * program.softest
+    with suppress(OutOfTime):
+        path = _Path(program, point, room, force)
+        for _ in range(_MOST_STEPS):
+            if run.spent or least <= NEGLIGIBLE / 10 or not smallest < path.mu < record[-_PATIENCE] / 2:
+                break
+            record.append(path.mu)
+            path.step()
+            run.iterations += 1
+            error, before = kkt_error(run.form.program, path.point), least
+            if error < least:
+                best, least = path.point, error
+            if before < TIGHT and not error < before / 2:
+                break
     return bool(run.check(as_witness(run, best)))
 
 
@@ -46,7 +52,19 @@ def _elimination_order(matrix: Any) -> Ints:
     pattern = matrix.T.copy()
     pattern.data[:] = 1.0
     pattern.setdiag(2.0 * matrix.shape[0])
-    return np.argsort(splu(pattern).perm_c)
+    return interruptible(lambda: np.argsort(splu(pattern).perm_c), pattern.nnz)
+
+
+def factorise(matrix: tuple[Ints, Ints, Floats], diagonal: Floats, order: Ints, worth: Floats) -> Any:
+    """The factors for ``twofold.solve``."""
+    marks, step_of, done = np.zeros(2 * order.size + 1, np.int64), np.full(order.size, -1), 0
+    places, values = np.empty(room := 8 * matrix[2].size, np.int64), np.empty(room, np.complex128)
+    while done < order.size:
+        check_time()
+        if marks[2 * done] + order.size >= places.size:
+            places, values = np.concatenate((places, places)), np.concatenate((values, values))
+        done = kernels.twofold.factorise(matrix, diagonal, worth, (marks, places, values, order), step_of, done, _BATCH)
+    return marks, places, values, order
 
 
 class _Path:
@@ -81,7 +99,7 @@ class _Path:
         in_rows = row_terms + 1 + room + give * np.maximum(multipliers, self._by_row(self._price))
         sizes = np.append(force_terms + program.softest / program.reach + force, in_rows)
         worth = 1 / (sizes * np.diff(self._pattern[0]) ** 2)
-        return kernels.twofold.factorise(*self._pattern, np.append(primal, -give), self._order, worth)
+        return factorise(self._pattern, np.append(primal, -give), self._order, worth)
 
     def step(self) -> None:
         n, rows, signs, slack, price = self._n, self._rows, self._signs, self._slack, self._price

@@ -13,6 +13,7 @@ from shapeqp._backends.general import General, eased, size_of_fit
 from shapeqp._backends.interior import descend
 from shapeqp._backends.polish import as_witness, polish
 from shapeqp._backends.run import Run
+from shapeqp._clock import seconds_left
 from shapeqp._compiler.export import as_qp
 from shapeqp._compiler.program import Program
 
@@ -33,12 +34,13 @@ class Osqp(General):
         plain = run.form.order is not None and run.form.fidelity.least_squares
         tuning = {"scaling": 0, "adaptive_rho": False, "rho": 2.5 * math.sqrt(max(program.shape))} if plain else {}
         solver, size = osqp.OSQP(), size_of_fit(run.form)
+        # This keeps the interpreter lock, so no other thread could stop waiting for it.
         solver.setup(
             *as_qp(eased(program, size)), verbose=False, polishing=False, eps_abs=1e-14, eps_rel=1e-14, **tuning
         )
         next_polish, next_descent = 0.0, 1000
         for batch in run.batches(first=50, default_limit=200_000, growth=1.5):
-            solver.update_settings(max_iter=len(batch))
+            solver.update_settings(max_iter=len(batch), time_limit=min(max(seconds_left(), 1e-6), 1e9))
             with _TURN:
                 result = solver.solve(raise_error=False)
             if result.info.status == "interrupted":  # OSQP takes Ctrl-C for itself while it runs

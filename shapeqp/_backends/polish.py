@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import Multipliers
-from shapeqp._clock import seconds_left
+from shapeqp._clock import OutOfTime, seconds_left
 from shapeqp._compiler.program import Program
+from shapeqp._interruptible import interruptible
 from shapeqp._model.arrays import Floats, Ints, Twofold
 from shapeqp._model.tolerances import LEVERAGE, NEGLIGIBLE, TWOFOLD
 
@@ -43,8 +45,12 @@ def polish(run: Run, point: Twofold, rounds: int) -> bool:
     _, _, above, below, _ = program.residuals(point)
     side = np.where(equal | (point.real[n:] > -above), 1, np.where(-point.real[n:] > -below, -1, 0))
     tangled = run.form.sum and sum(summand.size > 200 for summand in run.form.sum.summands) > 1
+    options = _TANGLED if tangled else {}
     for _ in range(rounds):
-        solved = _solve_on(program, side, point, _TANGLED if tangled else {})
+        try:  # SciPy ties the factors to the thread that made them, so the solves go along
+            solved = interruptible(partial(_solve_on, program, side, point, options), program.kkt.nnz)
+        except OutOfTime:
+            return bool(run.check(as_witness(run, point)))
         _, _, above, below, terms = program.residuals(solved)
         broken = significant(np.maximum(above, below), terms) > NEGLIGIBLE / LEVERAGE
         pulling = ~equal & (side * solved.real[n:] < 0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from shapeqp._backends.run import Run
 from shapeqp._clock import seconds_left
 from shapeqp._compiler.export import CvxpyModel
 from shapeqp._compiler.program import Program
+from shapeqp._interruptible import interruptible
 from shapeqp._model.arrays import Twofold
 
 
@@ -57,7 +59,8 @@ def _solve(program: Program, run: Run) -> Twofold | None:
     limits = {"max_iter": min(run.max_iter or 200, 200), "time_limit": max(seconds_left(), 1e-6)}
     limits["max_threads"] = 1  # a forked child would wait for ever for the pool of threads that it does not inherit
     tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)
-    raw = chain.solve_via_data(model.problem, data, solver_opts=limits | tolerances)
+    solve = partial(chain.solve_via_data, model.problem, data, solver_opts=limits | tolerances)
+    raw = interruptible(solve, program.kkt.nnz)
     run.iterations += raw.iterations
     solution = chain.invert(raw, inverse)
     if not solution.primal_vars:

@@ -5,22 +5,35 @@ from __future__ import annotations
 import atexit
 import gc
 import importlib
+import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from shapeqp._cli.arguments import parse_arguments
 from shapeqp._cli.status import Status, status_of
 from shapeqp._cli.terminal import discard_output, say
 from shapeqp._errors import ShapeQPError
+from shapeqp._interruptible import left_running
 from shapeqp._startup import take_over
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
-    if argv is None:
-        argv = sys.argv[1:]
-        _collect_garbage_rarely()
+    if argv is not None:
+        return _status(argv)
+    _collect_garbage_rarely()
+    status = _status(sys.argv[1:])
+    if left_running():
+        for stream in sys.stdout, sys.stderr:
+            with suppress(OSError):
+                stream.flush()
+        os._exit(status)
+    return status
+
+
+def _status(argv: Sequence[str]) -> int:
     presses = take_over()
     try:
         return int(_run(argv))

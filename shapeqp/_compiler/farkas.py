@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from shapeqp._clock import seconds_left
+from shapeqp._clock import OutOfTime, seconds_left
 from shapeqp._compiler.conflicts import Claim, conflict_error
 from shapeqp._compiler.program import Program
 from shapeqp._compiler.structure import Structure
 from shapeqp._errors import InfeasibleError
+from shapeqp._interruptible import interruptible
 from shapeqp._model.arrays import Floats, Ints
 from shapeqp._model.shapes import Rows
 from shapeqp._model.tolerances import EPS
@@ -65,7 +68,9 @@ def _farkas_mix(matrix: Any, limits: Floats, far: float) -> Floats | None:
     options = {"time_limit": seconds, "presolve": False}
     # The interior-point method is the faster, but has a phase of about this length in which it ignores the clock.
     method = "highs-ipm" if (limits.size / 50_000) ** 2 < seconds else "highs-ds"
-    mix = linprog(1e4 * limits, A_eq=system, b_eq=target, method=method, options=options).x
+    solve, mix = partial(linprog, 1e4 * limits, A_eq=system, b_eq=target, method=method, options=options), None
+    with suppress(OutOfTime):
+        mix = interruptible(solve, system.nnz).x
     if mix is None:
         return None
     mix = np.where(mix > 1e-14 * mix.max(), mix, 0.0)

@@ -34,21 +34,21 @@ def moved(vector: Twofold, length: float, change: Twofold) -> Twofold:
 
 
 @kernel
-def factorise(starts: Ints, rows: Ints, entries: Floats, diagonal: Floats, order: Ints, worth: Floats) -> Any:
-    """LU of a matrix in compressed columns plus a diagonal, column by column in this order (Gilbert and Peierls).
+def factorise(matrix: Any, diagonal: Floats, worth: Floats, factors: Any, step_of: Ints, done: int, budget: int) -> int:
+    """LU of a matrix in compressed columns plus a diagonal, column by column in an order (Gilbert and Peierls).
 
     Step k stores its part of U, by earlier step, from ``marks[2k]``; then its pivot and its part of L, by row, from
-    ``marks[2k + 1]``.
+    ``marks[2k + 1]``. It goes on from the steps that are ``done`` until the ``budget`` of operations or the room in the
+    ``factors`` runs out, and returns how many are done then. ``step_of`` is −1 for a row that was no pivot yet.
     """
+    (starts, rows, entries), (marks, places, values, order) = matrix, factors
     size = order.size
-    marks, step_of, seen = np.zeros(2 * size + 1, np.int64), np.full(size, -1), np.full(size, -1)
-    places, values = np.empty(8 * entries.size, np.int64), np.empty(8 * entries.size, np.complex128)
-    work, fresh = np.zeros(size, np.complex128), np.empty(size, np.int64)
+    work, fresh, seen = np.zeros(size, np.complex128), np.empty(size, np.int64), np.full(size, -1)
     waiting = [size]  # a heap of the earlier steps that reach the present column
-    for k in range(size):
+    for k in range(done, size):
         column, used, count = order[k], marks[2 * k], 0
-        if used + size >= places.size:
-            places, values = np.concatenate((places, places)), np.concatenate((values, values))
+        if used + size >= places.size or budget < 0:
+            return k
         reached, first, last = rows, starts[column], starts[column + 1]
         for at in range(first, last):
             work[rows[at]] = _plus(entries[at], diagonal[column] if rows[at] == column else 0.0)
@@ -67,10 +67,10 @@ def factorise(starts: Ints, rows: Ints, entries: Floats, diagonal: Floats, order
             places[used], values[used] = earlier, work[places[first - 1]]
             for at in range(first, last):
                 work[places[at]] = _add_times(work[places[at]], -values[at], values[used])
-            work[places[first - 1]], used = 0j, used + 1
+            work[places[first - 1]], used, budget = 0j, used + 1, budget - (last - first)
         _pivot(work, fresh[:count], worth, places[used:], values[used:])
         step_of[fresh[0]], marks[2 * k + 1], marks[2 * k + 2] = k, used, used + count
-    return marks, places, values, order
+    return size
 
 
 @step

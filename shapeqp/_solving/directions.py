@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from shapeqp._clock import check_time
 from shapeqp._compiler.outline import Rows
 from shapeqp._compiler.sums import Sum
 from shapeqp._errors import UnsupportedError
@@ -44,11 +45,12 @@ class Directions:
             )
         blocks, roughness = zip(*(self._of_term(model, term) for term in range(len(model.summands))), strict=True)
         self.model, self.roughness = model, np.concatenate([[0.0], *roughness])
-        self.matrix = sparse.csc_array(sparse.block_diag([np.ones((1, 1)), *blocks]))
+        self.matrix = sparse.csc_array(sparse.block_diag([sparse.eye_array(1), *blocks]))
         self.owner = np.repeat(np.arange(-1, len(blocks)), [1, *map(len, roughness)])
 
     @staticmethod
     def _of_term(model: Sum, term: int) -> tuple[Any, Floats]:
+        check_time()
         summand, span = model.summands[term], model.design.spans[term]
         free = model.design.totals[span] > 0 if summand.term.basis is None else np.ones(summand.size, np.bool_)
         free[model.pins(term) - span.start] = False

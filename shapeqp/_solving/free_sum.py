@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import linalg
 
-from shapeqp._clock import seconds_left
+from shapeqp._clock import check_time
 from shapeqp._compiler.bsplines import BSplines
 from shapeqp._compiler.compile_sum import summand_of, with_summands
 from shapeqp._compiler.form import Form
@@ -97,6 +97,7 @@ class FreeFit:
 
     def _solve(self, lams: Floats) -> None:
         """Refit. ``whitener`` times its transpose is then the inverse of the curvature."""
+        check_time()
         roughness, gram = self.directions.roughness, self._gram
         self.lams, stiffness = lams, lams[self.directions.owner] * roughness
         stiffness += 1e-12 * gram.diagonal().max() * (stiffness > 0)  # as much as rounding may have taken away
@@ -126,7 +127,7 @@ class FreeFit:
         self._solve(self.lams)
         for _ in range(100):
             bends = self.by_term(self.freedom * (roughness > 0))
-            if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3 or seconds_left() <= 0:
+            if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3:
                 return
             wanted = self.variance * bends.clip(1e-9) / self.by_term(roughness * self._amounts**2).clip(1e-200)
             before = bends

@@ -17,7 +17,7 @@ from shapeqp._backends.run import Run, Step
 from shapeqp._certificate.judge import Certificate, certify
 from shapeqp._certificate.separation import is_unique
 from shapeqp._certificate.witness import Multipliers, Scattered, Search, Witness
-from shapeqp._clock import seconds_left, within
+from shapeqp._clock import seconds_left, time_limit, within
 from shapeqp._compiler.feasibility import conflict_in
 from shapeqp._compiler.form import Form
 from shapeqp._compiler.sparse_table import SparseTable, as_table
@@ -231,6 +231,7 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
             report(run.step(values, witness, certificate))
     if not certificate.ok:
         message = f"backend {solver.name!r} returned an answer that is {certificate}"
+        message += f"; it reached its time limit of {time_limit():g} s" * (seconds_left() <= 0)
         best = None if why_no_table(*form.shape) else as_table(values)
         raise ConvergenceError(message, best, certificate, tuple(run.history))
     answer = Answer(values, witness, certificate, solver.name, run.iterations, tuple(run.history))

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from shapeqp._clock import seconds_left
+from shapeqp._clock import check_time
 from shapeqp._compiler.counts import matching_squares
 from shapeqp._compiler.form import Form
 from shapeqp._model.arrays import Floats
@@ -41,8 +41,9 @@ def settled(
     for _ in range(_ROUNDS):
         fitted = fidelity.gather(values_of(result := fit(squares := squares_near(form, levels))))
         step, noise = fitted - (levels - form.centre) / form.unit, squares.w @ (squares.y - fitted) ** 2 / fitted.size
-        if squares.w @ step**2 < 0.1 * form.shape[0] * noise or seconds_left() <= 0:
+        if squares.w @ step**2 < 0.1 * form.shape[0] * noise:
             break
+        check_time()
         levels = levels + form.unit * (step if form.link.is_identity else np.clip(step, -2, 2))
     return squares, result
 

@@ -73,6 +73,18 @@ def test_ctrl_c_while_a_library_loads_ends_with_one_line(command, module, folder
     assert (result.returncode, result.stderr) == (130, "shapeqp: interrupted\n")
 
 
+def test_the_command_does_not_wait_for_a_library_past_its_time_limit():
+    script = f"""
+import sys, threading, clarabel, cvxpy, shapeqp._cli as cli
+from shapeqp import _interruptible
+_interruptible._BRIEF, clarabel.DefaultSolver = 0, lambda *_: threading.Event().wait()
+sys.argv[1:] = {FIT.split()} + ["--backend", "qp", "--time-limit", "1"]
+sys.exit(cli.main())
+"""
+    result = python("-c", script, timeout=120)
+    assert result.returncode and "time limit of 1 s" in result.stderr
+
+
 def test_progress_shows_only_on_a_terminal(run, monkeypatch):
     monkeypatch.setattr(terminal, "_PATIENCE", 0)
     piped = run(FIT)

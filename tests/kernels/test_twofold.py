@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from shapeqp._backends import interior
 from shapeqp._compiler.program import precise_product
 from shapeqp._kernels import twofold
 
@@ -27,11 +28,13 @@ def test_a_product_keeps_thirty_digits(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_solve_keeps_the_digits_that_floats_lose(seed):
+@pytest.mark.parametrize("batch", [0, 10**9])
+def test_a_solve_keeps_the_digits_that_floats_lose(seed, batch, monkeypatch):
+    monkeypatch.setattr(interior, "_BATCH", batch)
     rng = np.random.default_rng(seed)
     matrix, diagonal, right = random_matrix(rng), 1e-20 * rng.normal(size=30), rng.normal(size=30)
     stored = sparse.csc_array(matrix)
     pattern = stored.indptr.astype(np.int64), stored.indices.astype(np.int64), stored.data
-    solution = exactly(twofold.solve(twofold.factorise(*pattern, diagonal, rng.permutation(30), np.ones(30)), right))
+    solution = exactly(twofold.solve(interior.factorise(pattern, diagonal, rng.permutation(30), np.ones(30)), right))
     residual = np.vectorize(Fraction)(matrix) @ solution + exactly(diagonal) * solution - exactly(right)
     assert abs(residual).max() < 1e-28 * abs(solution).max()
