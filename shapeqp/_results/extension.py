@@ -10,7 +10,7 @@ import numpy as np
 from shapeqp._compiler.structure import Structure
 from shapeqp._model.arrays import Floats
 from shapeqp._model.keys import Keys
-from shapeqp._model.shapes import Bound, Monotone, Order
+from shapeqp._model.shapes import Bound, Curvature, Monotone, Order, SlopeBound
 from shapeqp._results.traces import Trace
 
 
@@ -42,7 +42,9 @@ class Extended(Trace):
 
 
 class _Extension:
-    """Curves that meet go on together, at their mean slope. They stop at a bound, or if one would have to turn.
+    """Curves that meet go on together, as near to their mean slope as their own slopes and curvature allow.
+
+    They stop at a bound, or if one would have to turn.
 
     What holds up to the end of the grid is taken to hold beyond it. ``side`` is −1 for the left end and +1 for the
     right one. Distances and speeds count outwards.
@@ -52,13 +54,20 @@ class _Extension:
         count, size = structure.shape
         self._side, self._floors, self._ceilings = side, np.full(count, -np.inf), np.full(count, np.inf)
         rising, falling, orders = np.zeros(count, np.bool_), np.zeros(count, np.bool_), []
+        (slowest, fastest), bends = np.full((2, count), [[-np.inf], [np.inf]]), np.zeros((2, count), np.bool_)
         for part in structure.parts:
-            if not isinstance(part, Monotone | Order | Bound) or not (
+            if not isinstance(part, Monotone | Order | Bound | SlopeBound | Curvature) or not (
                 part.stop == size if side > 0 else part.start == 0
             ):
                 continue
             if isinstance(part, Monotone):
                 (rising if part.sign == side else falling)[part.curve] = True
+            elif isinstance(part, SlopeBound):
+                least, most = sorted((side * part.lower, side * part.upper))
+                slowest[part.curve] = max(slowest[part.curve], least)
+                fastest[part.curve] = min(fastest[part.curve], most)
+            elif isinstance(part, Curvature):
+                bends[int(part.sign > 0), part.curve] = True
             elif isinstance(part, Order):
                 orders.append((part.curve, part.above, part.gap))
             elif part.stop - part.start > 1:  # a bound at one point, like one that varies, holds on the grid alone
@@ -83,7 +92,10 @@ class _Extension:
                 groups[groups == groups[high[event - count]]] = groups[low[event - count]]
             members = groups == groups[event if event < count else low[event - count]]
             stopped[members] = event < count or stopped[members].any()
-            speed = 0.0 if stopped[members].any() else speeds[members].mean()
+            concave, convex = bends & members
+            least, most = speeds[convex].max(initial=-np.inf), speeds[concave].min(initial=np.inf)
+            speed = np.clip(speeds[members].mean(), least, most)
+            speed = 0.0 if stopped[members].any() else np.clip(speed, slowest[members].max(), fastest[members].min())
             stages.append((start + wait, levels + wait * speeds, np.where(members, speed, speeds)))
         self._starts, self._levels, self._speeds = (np.array(each).T for each in zip(*stages, strict=True))
 

@@ -97,3 +97,22 @@ def test_extended_curves_go_on_together_once_they_meet_and_stop_at_a_bound():
     assert fit.predict(at, outside="extend").tolist() == [[-3, 4.5, 6, 8, 10, 10, 10], [3, 5.5, 6, 8, 10, 10, 10]]
     opposed = sq.fit([[0, 1], [8, 5]], [sq.Increasing(0), sq.Decreasing(1), sq.Ordered()])
     assert opposed.predict([2, 9], outside="extend").tolist() == [[2, 2], [2, 2]]
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("basis", [None, sq.Spline()], ids=["grid", "spline"])
+@pytest.mark.parametrize(
+    ("shape", "together"),
+    [
+        (lambda side: sq.Slope("b", **{"upper" if side > 0 else "lower": 0.2 * side}), 0.2),
+        (lambda side: sq.Slope("a", **{"lower" if side > 0 else "upper": 0.9 * side}), 0.9),
+        (lambda side: sq.Slope("b", lower=-0.2, upper=0.2, between=(1, 3)), 0.55),
+        (lambda side: sq.Convex("a"), 1.0),
+        (lambda side: sq.Concave("b"), 0.1),
+        (lambda side: sq.Straight("b"), 0.1),
+    ],
+)
+def test_extended_curves_that_meet_keep_their_stated_slope_and_curvature(shape, together, basis, side):
+    x = np.arange(5.0)
+    fit = sq.fit({"a": side * x, "b": 5 + 0.1 * side * x}, [sq.Ordered(), shape(side)], x=x, basis=basis)
+    assert [fit[name].derivative(30 * side, outside="extend") for name in "ab"] == pytest.approx([side * together] * 2)
