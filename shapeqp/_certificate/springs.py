@@ -39,10 +39,17 @@ def springs_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tu
     left = springs.whitened(np.column_stack((force, EPS * terms[1:].sum(axis=0))).reshape(*springs.shape, 2))
     size = float(np.sqrt(np.sum(left**2, axis=(0, 1))).sum())
 
-    values, per_unit = form.centre + springs.scale * point.reshape(springs.shape), springs.scale / form.unit
-    softest = springs.stiffness.min(where=springs.stiffness > 0, initial=np.inf)
-    yield (missed + size / np.sqrt(softest)) * per_unit, values
-    yield (missed + size * springs.leverage()) * per_unit, values  # a light observation is held by its neighbours too
+    values, seen = form.centre + springs.scale * point.reshape(springs.shape), springs.stiffness > 0
+
+    def gap(leverages: Floats) -> float:
+        moves = springs.scale * (missed + size * leverages)
+        if form.matches is None or form.matches.link.is_identity:
+            return float(moves.max()) / form.unit
+        # A fit of counts is judged by its means. Near 0 or 1 the data barely hold a level, but nor does it move them.
+        return form.matches.largest_change(form.fidelity.gather(values)[seen], moves)
+
+    yield gap(alone := 1 / np.sqrt(springs.stiffness[seen])), values
+    yield gap(np.fmin(springs.leverages()[seen], alone)), values  # a light observation is held by its neighbours too
 
 
 def _misses(block: Springs, prices: Floats, point: Floats) -> Floats:

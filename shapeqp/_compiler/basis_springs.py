@@ -59,8 +59,8 @@ class BasisSprings:
         """Over the root of the curvature. ``forces`` is (curves, coefficients, any number of cases), and is spoiled."""
         raise NotImplementedError
 
-    def leverage(self) -> float:
-        """The most that an observation can move under a force whose ``whitened`` size is 1."""
+    def leverages(self) -> Floats:
+        """The most that each observation can move under a force whose ``whitened`` size is 1."""
         raise NotImplementedError
 
     def _losses(self) -> list[Springs]:

@@ -67,6 +67,11 @@ class OnLink(Loss):
         """Changes of the values at these levels, as fractions of the unit or of a larger value."""
         return np.abs(changes) / np.maximum(self.link.value(levels), self.unit)
 
+    def largest_change(self, levels: Floats, moves: Floats) -> float:
+        """The most, in that measure, by which a value can change if each level moves by up to so much."""
+        steepest = np.minimum(levels + moves, np.maximum(levels - moves, self.link.level(self.link.high / 2)))
+        return float(self.relative(moves * self.link.slope(steepest), levels).max())
+
 
 def matching_squares(fidelity: Fidelity, levels: Floats, floor: float) -> Fidelity:
     """Least squares with the slope that the loss has at these levels, one for each observation.

@@ -56,6 +56,7 @@ class Form:
     counts: Counts | None = None
     deviance: Fidelity | None = None  # the loss of counts, where ``fidelity`` is least squares with the same optimum
     offset: float = 0.0  # what a sum of terms has taken from y, since only one of its coefficients is a level
+    matches: OnLink | None = None  # the loss that these squares are one of Newton's steps for
 
     @property
     def outline(self) -> Outline | None:
@@ -119,7 +120,8 @@ class Form:
     def near(self, levels: Floats, floor: float) -> Form:
         """The least-squares problem that matches one on a link's scale: see ``matching_squares``."""
         squares = matching_squares(self.fidelity, levels, floor)
-        return replace(self, fidelity=squares, span=max(float(np.ptp(squares.y)), self.unit), counts=None)
+        span = max(float(np.ptp(squares.y)), self.unit)
+        return replace(self, fidelity=squares, span=span, counts=None, matches=self.on_link)
 
     @cached_property
     def as_solved(self) -> Form:

@@ -55,7 +55,7 @@ class SplineSprings(BasisSprings):
         kernels.bands.whiten(self._penalised[0], forces)
         return forces
 
-    def leverage(self) -> float:
-        """No value moves further than some coefficient does."""
+    def leverages(self) -> Floats:
+        """A value is a weighted mean of coefficients, and moves by no more than that mean of their moves."""
         inverse = self.whitened(np.tile(np.eye(self.shape[1]), (self.shape[0], 1, 1)))
-        return float(np.sqrt(np.sum(inverse**2, axis=1).max()))
+        return self._band.combinations(self.shape[1]).of(np.sqrt(np.sum(inverse**2, axis=1)).ravel())

@@ -87,5 +87,5 @@ class SumSprings(BasisSprings):
             return np.full_like(forces, np.inf)
         return solve_triangular(self._triangle[:, :-1], forces[0], trans="T", check_finite=False)[None]
 
-    def leverage(self) -> float:
-        return float(row_lengths(self._design.matrix, self.whitened(np.eye(self.shape[1])[None])[0].T).max())
+    def leverages(self) -> Floats:
+        return row_lengths(self._design.matrix, self.whitened(np.eye(self.shape[1])[None])[0].T)

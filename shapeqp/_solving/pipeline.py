@@ -36,6 +36,7 @@ from shapeqp._solving.progress import reporter
 
 # What auto gives an iterative backend before it moves on or gives up, unless the user sets a limit.
 AUTOMATIC_SECONDS = 600.0
+_ON_THE_WAY = 1e-4  # the tolerance for Newton's steps before the last
 UNFILLED = "the fit is certified, but where nothing is observed its values may not be the nearest to interpolation"
 
 
@@ -129,8 +130,10 @@ def _solve_automatically(form: Form, settings: Settings, filled: bool) -> Answer
 def _solve_on_link(form: Form, solver: Solver | None, settings: Settings, filled: bool) -> Answer:
     steps: list[tuple[Form, Answer]] = []
 
-    def step(squares: Form) -> Witness:
-        steps[:] = [(squares, solve(squares, solver, replace(settings, progress=None), filled=False))]
+    def step(squares: Form, own: float | None) -> Witness:
+        # The small solver does its best whatever it is asked for. If a proof of that failed, qp would take far longer.
+        own = own or (max(tol, _ON_THE_WAY) if form.on_basis and solver is None else settings.tol)
+        steps[:] = [(squares, solve(squares, solver, replace(settings, tol=own, progress=None), filled=False))]
         run.backend = steps[0][1].backend
         return steps[0][1].witness
 
