@@ -16,13 +16,14 @@ from shapeqp._additive import Additive
 from shapeqp._compiler.terms import check_terms
 from shapeqp._errors import ConfoundedError, DataError, SeparationError
 from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, position, series
-from shapeqp._model.arrays import Floats, Name
+from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.frames import holds_labels, is_ordered, keys_of, labels_of
-from shapeqp._model.losses import Binomial, Loss, Squared
+from shapeqp._model.losses import Binomial, Loss, Squared, counts_of
 from shapeqp._model.term import Term
 from shapeqp._results.additive import AdditiveFit
 
 _MOST_REPEATS = 2_000_000
+_EASED = "one success and one failure were added to each class, so that the odds are finite"
 
 
 class _AdditiveEstimator(BaseEstimator):
@@ -43,7 +44,7 @@ class _AdditiveEstimator(BaseEstimator):
         own = "_" * (1 + max(len(str(name)) for name in columns))
         y_name, w_name = (name if name not in columns else name + own for name in ("y", "weight"))
         columns[y_name], weights = y, checked_weights(sample_weight, y.size)
-        if weights is not None and (weights % 1 == 0).all() and weights.min() >= 0 and weights.sum() <= _MOST_REPEATS:
+        if weights is not None and _are_repeats(weights, y, loss):
             # To scikit-learn a weight is a number of repeats, and that counts when the smoothness is chosen.
             rows, weights = np.arange(y.size).repeat(weights.astype(np.int64)), None
             columns = {name: column[rows] for name, column in columns.items()}
@@ -84,6 +85,20 @@ class _AdditiveEstimator(BaseEstimator):
             return keys_of(column)
         labels, codes = labels_of(column)
         return pd.Categorical.from_codes(codes, labels, is_ordered(column))
+
+
+def _are_repeats(weights: Floats, y: Floats, loss: Loss) -> bool:
+    """Beside a proportion or a rate they are its trials or its exposure. Repeated, it would seem not to vary."""
+    outcomes = counts_of(loss) is None or (y % 1 == 0).all()
+    return bool(outcomes and (weights % 1 == 0).all() and weights.min() >= 0 and weights.sum() <= _MOST_REPEATS)
+
+
+def _class_sizes(outcomes: Ints, weights: Floats | None) -> Floats:
+    """In rows. Weights that are not whole have no scale, so then it is Kish's effective size."""
+    if weights is None or (weights % 1 == 0).all():
+        return np.bincount(outcomes, weights, 2).astype(np.float64)
+    shares = weights / weights.max()
+    return np.bincount(outcomes, shares, 2) ** 2 / np.bincount(outcomes, shares**2, 2)
 
 
 class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
@@ -177,12 +192,13 @@ class AdditiveClassifier(ClassifierMixin, _AdditiveEstimator):
                 f"Only binary classification is supported. y has {self.classes_.size} classes; use OneVsRestClassifier"
             )
         weights = checked_weights(sample_weight, y.size)
-        if (sizes := np.bincount(outcomes, weights, 2)).min() <= 0:
+        if np.bincount(outcomes, weights, 2).min() <= 0:
             raise DataError("y has only one class, and a classifier needs two")
         try:
             self.result_ = self._solve(X, outcomes.astype(np.float64), weights, Binomial())
         except SeparationError as error:
-            warnings.warn(f"{str(error).partition(';')[0]}; the outcomes were drawn in from 0 and 1", stacklevel=2)
+            warnings.warn(f"{str(error).partition(';')[0]}; {_EASED}", stacklevel=2)
+            sizes = _class_sizes(outcomes, weights)
             eased = np.array([1, sizes[1] + 1]) / (sizes + 2)
             self.result_ = self._solve(X, eased[outcomes], weights, Binomial())
         return self

@@ -69,10 +69,16 @@ def _of_counts(form: Form, levels: Floats) -> Squares:
     else:
         squares = matching_squares(fidelity, levels, 1e-12)
         y, w = squares.y, squares.w
-    events = fidelity.y * fidelity.w / form.weight_scale
-    whole = np.abs(events - events.round()).max() < 1e-6 and events.max() >= 0.5
-    binary = isinstance(loss.counts, Binomial) and fidelity.w.max() <= form.weight_scale
-    return standard(form, y, w, form.weight_scale if whole else None)._replace(sure=binary)
+    seen, weights = fidelity.y[fidelity.w > 0], fidelity.w[fidelity.w > 0]
+    binary = isinstance(loss.counts, Binomial) and bool(np.isin(seen, (0, 1)).all())
+    if binary and not _are_whole(weights / form.weight_scale):  # then they are no trials, and their scale means nothing
+        return standard(form, y, w, float(np.average(weights, weights=weights / weights.max())))._replace(sure=True)
+    variance = form.weight_scale if _are_whole(seen * weights / form.weight_scale) else None
+    return standard(form, y, w, variance)._replace(sure=binary and weights.max() <= form.weight_scale)
+
+
+def _are_whole(counts: Floats) -> bool:
+    return bool(np.abs(counts - counts.round()).max() < 1e-6 and counts.max() >= 0.5)
 
 
 def _of_residuals(form: Form, levels: Floats, exact: bool) -> Squares:
