@@ -27,7 +27,7 @@ from shapeqp._model.penalty import Roughness
 from shapeqp._model.records import Records, read_records
 from shapeqp._model.shapes import Linear
 from shapeqp._model.term import Term
-from shapeqp._model.tolerances import EXACT, allowance
+from shapeqp._model.tolerances import EXACT
 from shapeqp._model.value import check_kind
 from shapeqp._problem import Problem
 from shapeqp._results.additive import AdditiveFit
@@ -36,6 +36,7 @@ from shapeqp._results.fit import Fit
 from shapeqp._solvable import Solvable
 from shapeqp._solving import pipeline
 from shapeqp._solving.levels import centred_terms
+from shapeqp._solving.nearest import distance_between, distance_to_feasible
 
 if TYPE_CHECKING:
     from shapeqp._uncertainty.significance import Significance
@@ -114,7 +115,10 @@ class Additive(Solvable[AdditiveFit]):
         return self._loss
 
     def check(self, values: Any, *, tol: float = EXACT) -> Certificate:
-        """Judge anyone's mean for each row of the frame, or an ``AdditiveFit``, by its distance from the optimum."""
+        """Judge anyone's mean for each row of the frame, or an ``AdditiveFit``.
+
+        ``gap`` is its distance from one optimum, and ``violation`` that from terms which keep their constraints.
+        """
         given, kept = (
             as_floats(values.fitted if isinstance(values, AdditiveFit) else values, "values"),
             self._records.kept,
@@ -124,10 +128,12 @@ class Additive(Solvable[AdditiveFit]):
             raise DataError(f"values has shape {given.shape}, but must be {kept.shape}: one for each row of the frame")
         if not np.isfinite(given[kept]).all():
             return Certificate(False, math.inf, math.inf, tol)
-        best, form = self.solve(), self._form
-        own, unit = best.fitted[kept], form.on_link.unit if form.on_link else form.unit
-        apart = float((np.abs(given[kept] - own) - allowance(own, form.offset or form.centre)).max(initial=0.0)) / unit
-        return Certificate((gap := best.certificate.gap + apart) <= tol, apart, gap, tol)
+        best = self.solve()
+        breach = apart = distance_between(self._form, given[kept], best.fitted[kept])
+        if apart > tol:
+            with one_blas_thread:
+                breach = min(apart, distance_to_feasible(self._form, self._records.used, given[kept], tol))
+        return Certificate((gap := best.certificate.gap + apart) <= tol, breach, gap, tol)
 
     def test(self, null: Mapping[Any, Any], draws: int = 999, seed: int = 0, *, progress: Any = None) -> Significance:
         """Test the model with more constraints against the model itself, as ``Problem.test`` does.

@@ -60,6 +60,23 @@ class _Logit(Link):
         return odds / (1 + odds) ** 2
 
 
+@dataclass(frozen=True, kw_only=True)
+class Reversed(Link):
+    """For curves that are held in the units of y, and read on the scale of ``link``."""
+
+    link: Link
+
+    def level(self, values: Any) -> Floats:
+        return self.link.value(values)
+
+    def value(self, levels: Floats) -> Floats:
+        return self.link.level(np.clip(levels, self.link.low, self.link.high))
+
+    @np.errstate(divide="ignore")
+    def slope(self, levels: Floats) -> Floats:
+        return 1 / self.link.slope(self.value(levels))
+
+
 IDENTITY, PROPORTION, RATE = Link("identity"), Link("proportion", 0.0, 1.0), Link("rate", 0.0)
 LOGIT, LOG = _Logit("logit", 0.0, 1.0), _Log("log", 0.0)
 LINKS = {link.name: link for link in (IDENTITY, PROPORTION, RATE, LOGIT, LOG)}

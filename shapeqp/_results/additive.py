@@ -16,7 +16,8 @@ from shapeqp._errors import UnknownCurveError, UnsupportedError
 from shapeqp._model.arrays import Floats, as_level, check_choice, counted, listing
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.covariates import Column, Covariates
-from shapeqp._model.links import Link
+from shapeqp._model.links import IDENTITY, Link, Reversed
+from shapeqp._model.losses import counts_of
 from shapeqp._model.records import Records, any_frame
 from shapeqp._model.term import Term
 from shapeqp._results.effects import CurveEffect, Effect, IsotonicEffect
@@ -101,9 +102,10 @@ class AdditiveFit(Certified):
         effect, covariates = self._effects[term], self._records.terms[term]
         if not isinstance(effect, CurveEffect):
             return TermSurface(self, term)
+        shown = effect.curves if self._to_link.is_identity else effect.curves._under(self._to_link)
         if covariates.x[0].labels is not None:
-            return TermLabels(self, term, effect.curves)
-        curves = TermCurves(self, term, effect.curves)
+            return TermLabels(self, term, shown)
+        curves = TermCurves(self, term, shown)
         return curves[curves.names[0]] if covariates.by is None else curves
 
     def __iter__(self) -> Iterator[Any]:
@@ -150,6 +152,14 @@ class AdditiveFit(Certified):
         rest = self.constant, self._effects, self._objective, self._provenance, self._link
         return AdditiveFit, (replace(self._records), terms, *rest)
 
+    @property
+    def _to_link(self) -> Link:
+        """From the terms as held to the link's scale. A single term that is only ordered was fitted without it."""
+        counts = counts_of(self._provenance.losses[0])
+        if counts is None or counts._link == self._link:
+            return IDENTITY
+        return Reversed(counts._link.name, link=counts._link)
+
     @cached_property
     def _levels(self) -> Floats:
         """At the rows that were fitted."""
@@ -170,9 +180,7 @@ class AdditiveFit(Certified):
         records = self._records.used
         terms = [as_solved(term, covariates) for term, covariates in zip(known, records.terms, strict=True)]
         form = compile_sum(records, terms, self._provenance.losses[0])
-        # A single term that is only ordered was fitted without its link.
-        levels = self._levels if form.link == self._link else form.link.level(self._link.value(self._levels))
-        if not np.isfinite(levels).all():
+        if not np.isfinite(levels := self._to_link.value(self._levels)).all():
             raise UnsupportedError(f"the fit is infinite on the {form.link.name} scale, and so has no error bars")
         return SumErrors(form, records, levels)
 

@@ -64,7 +64,8 @@ class Curve(OneCurve):
         """The runs of equal values, as records with the fields ``first`` and ``last`` (x), ``points`` and ``value``."""
         self._owner._need_observations("grid to count blocks on")
         values = self.values
-        starts = np.flatnonzero(np.concatenate(([True], np.abs(np.diff(values)) > self._owner._same)))
+        with np.errstate(invalid="ignore"):  # between infinite values
+            starts = np.flatnonzero(np.concatenate(([True], np.abs(np.diff(values)) > self._owner._same)))
         sizes = np.diff(starts, append=values.size)
         fields = self.x[starts], self.x[starts + sizes - 1], sizes, values[starts]
         names = "first", "last", "points", "value"

@@ -53,7 +53,7 @@ class Solved(Curves):
         if not isinstance(self._held, SparseTable):
             return self._held
         table, allowed = self._held.whole(), self._provenance.certificate.tol * self._provenance.unit
-        kept = np.array_equal(self._layout.gather(table), self._fitted)
+        kept = np.array_equal(self._layout.gather(table), self._held.fitted())
         if not (kept and np.isfinite(table).all() and self._structure.violation(table) <= allowed):
             raise ConvergenceError("the fit is certified, but the values between its observations break a constraint")
         return table
@@ -62,7 +62,9 @@ class Solved(Curves):
     def _fitted(self) -> Floats:
         if isinstance(self._held, SplineCurves):
             return self._link.value(Design(self._held.basis, self._layout).band.mix(self._held.coefficients))
-        return self._held.fitted() if isinstance(self._held, SparseTable) else self._layout.gather(self._values)
+        if isinstance(self._held, SparseTable):
+            return self._link.value(self._held.fitted())
+        return self._layout.gather(self._values)
 
     @property
     def _sparse(self) -> SparseTable | None:
@@ -146,7 +148,9 @@ class Solved(Curves):
         if outside == "extend":
             trace = Extended(trace.axis, trace, self._trace(None, kind), self._structure, rows_of(curve))
         levels = trace.levels(queries := keys.ravel())
-        results = trace.slopes(queries) * self._link.slope(levels) if slopes else self._link.value(levels)
+        results = trace.slopes(queries) if slopes else self._link.value(levels)
+        if slopes:  # a level stretch has no slope, even at an infinite value
+            results = results * np.where(results == 0, 0.0, self._link.slope(levels))
         results[:, blank.ravel()] = np.nan
         if slopes and trace.axis.log:
             results /= queries

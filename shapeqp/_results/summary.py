@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def summary_of(fit: AdditiveFit) -> str:
-    records, link = fit._records, fit._link
+    records, link = fit._records, fit._link if fit._to_link.is_identity else fit._to_link
     left_out = int(np.count_nonzero(~records.kept))
     table = [("term", "constraints", "basis", "effect"), *(_row(fit, term) for term in range(len(fit)))]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]

@@ -10,7 +10,7 @@ import numpy as np
 from shapeqp._compiler.terms import is_straight
 from shapeqp._errors import DataError, NotStraightError
 from shapeqp._model.arrays import Floats, Name, as_array, counted, listing
-from shapeqp._model.covariates import Column
+from shapeqp._model.covariates import Column, Covariates
 from shapeqp._model.keys import Keys
 from shapeqp._model.records import any_frame
 from shapeqp._results.curve import Curve
@@ -147,7 +147,7 @@ class TermSurface(_Term):
     @property
     def fitted(self) -> Floats:
         """The term at each row that was fitted."""
-        return self._model._term_at(self._term, self._model._records.used.terms[self._term], "clip")
+        return self._at(self._model._records.used.terms[self._term], "clip")
 
     def predict(self, *columns: Any, outside: str = "clip") -> Any:
         """At the rows of a frame, or at an array for each column."""
@@ -157,8 +157,11 @@ class TermSurface(_Term):
             shape, columns = arrays[0].shape, ({x.name: array.ravel() for x, array in zip(own.x, arrays, strict=True)},)
         if len(columns) != 1:
             raise DataError(f"give a frame, or an array for each of {listing([x.name for x in own.x])}")
-        levels = self._model._term_at(self._term, own.changed(Column.like, any_frame(columns[0], "predict")), outside)
+        levels = self._at(own.changed(Column.like, any_frame(columns[0], "predict")), outside)
         return levels if shape is None else levels.reshape(shape)[()]
 
     def __repr__(self) -> str:
         return f"<Term {self._model.terms[self._term].column!r}: {self._model._effects[self._term]}>"
+
+    def _at(self, rows: Covariates, outside: str) -> Floats:
+        return self._model._to_link.value(self._model._term_at(self._term, rows, outside))

@@ -1,0 +1,90 @@
+"""How far someone's means for the rows of an additive model are from any that keep its constraints."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from shapeqp._compiler.compile_sum import summand_of, with_summands
+from shapeqp._compiler.form import Form
+from shapeqp._compiler.terms import LINE
+from shapeqp._errors import ConvergenceError, ShapeQPError
+from shapeqp._interruptible import interruptible
+from shapeqp._model.arrays import Floats
+from shapeqp._model.losses import Squared
+from shapeqp._model.records import Records
+from shapeqp._model.tolerances import EPS, allowance
+from shapeqp._solving.pipeline import optimum_of
+
+_MOST_VALUES = 2_000  # of all terms together, which take up to about a second
+
+
+def distance_between(form: Form, means: Floats, others: Floats) -> float:
+    """The largest, beyond rounding, as a fraction of the range of y without its outliers."""
+    apart = np.abs(means - others) - allowance(others, form.offset or form.centre)
+    return float(apart.max(initial=0.0)) / (form.on_link or form).unit
+
+
+def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float) -> float:
+    """From the nearest feasible means that are found, or infinite."""
+    rows = slice(None) if form.sum or (by := records.terms[0].by) is None else by.codes.argsort(kind="stable")
+    means, link, least = means[rows], form.link, math.inf
+    levels = link.level(means if link.is_identity else np.clip(means, 1e-300, link.high * (1 - EPS))) - form.offset
+    for wider in _unsmoothed(form, records):
+        with suppress(ShapeQPError):
+            values = (_by_largest_miss if wider.sum and not wider.structure.turns else _by_squares)(wider, levels)
+            nearest = link.value(form.offset + wider.fidelity.gather(values))
+            breach = wider.structure.violation(values) / form.unit
+            least = min(least, max(distance_between(form, means, nearest), breach))
+        if least <= tol:
+            break
+    return least
+
+
+def _by_squares(form: Form, levels: Floats) -> Floats:
+    """A mean next to 1 has lost its level to rounding, and must not decide."""
+    w = np.where(form.link.is_identity | (form.link.high - form.link.value(levels) > 1e-6), 1.0, 1e-6)
+    term, span = replace(form.fidelity.terms[0], loss=Squared()), max(float(np.ptp(levels)), form.unit)
+    squares = replace(form.fidelity, terms=(term,), y=levels, w=w, lightest=float(w.min()))
+    return optimum_of(replace(form, fidelity=squares, span=span, counts=None, deviance=None)).values
+
+
+def _by_largest_miss(form: Form, levels: Floats) -> Floats:
+    """A linear program. Several unsmoothed terms can meet the same levels in many ways, which slows least squares."""
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    design, stated, unit = form.as_sum.design.matrix, form.as_sum.rows, form.unit
+    slopes = np.ones(levels.size) if form.link.is_identity else np.minimum(form.link.slope(levels), 1.0)
+    misses, targets, most = sparse.diags_array(slopes) @ design, slopes * levels, -np.ones((levels.size, 1))
+    lower, upper = np.isfinite(stated.lower), np.isfinite(stated.upper)
+    rows = sparse.bmat([[misses, most], [-misses, most], [-stated.matrix[lower], None], [stated.matrix[upper], None]])
+    limits = np.concatenate((targets, -targets, -stated.lower[lower], stated.upper[upper])) / unit
+    cost, options = np.append(np.zeros(form.cells), 1.0), {"primal_feasibility_tolerance": 1e-10, "time_limit": 60}
+    solve = partial(linprog, cost, rows, limits, bounds=(None, None), method="highs-ipm", options=options)
+    if (found := interruptible(solve, rows.nnz).x) is None:
+        raise ConvergenceError("the linear program for the nearest feasible means failed")
+    return unit * found[None, :-1]
+
+
+def _unsmoothed(form: Form, records: Records) -> Iterator[Form]:
+    """The same constraints without a penalty: on the knots of a sum, and then with a value at each x."""
+    if not form.sum:
+        yield replace(form, lam=0.0, structure=form.structure.on_grid, fidelity=replace(form.fidelity, design=None))
+        return
+    summands = [replace(summand, lam=0.0) for summand in form.sum.summands]
+    yield with_summands(form, summands, form.sum.design)
+    on_grid = [
+        summand
+        if summand.is_surface or summand.term.basis in (None, LINE)
+        else summand_of(summand.term._with(basis=None), summand.covariates, records, form.weight_scale)
+        for summand in summands
+    ]
+    changed = any(new is not old for new, old in zip(on_grid, summands, strict=True))
+    if changed and not form.structure.turns and sum(each.size for each in on_grid) <= _MOST_VALUES:
+        yield with_summands(form, on_grid)
