@@ -12,6 +12,7 @@ from benchmarks import (
     additive_studies,
     biviso,
     coverage,
+    few_points,
     ratios,
     scaling,
     significance,
@@ -35,6 +36,7 @@ TABLES = {
 # These take many minutes, and run only when named.
 STUDIES = {
     "coverage": coverage.table,
+    "few-points": few_points.table,
     "significance": significance.table,
     "additive-coverage": additive_studies.coverage_table,
     "additive-tests": additive_studies.test_table,

@@ -19,6 +19,7 @@ from shapeqp._model.arrays import Flags, Floats, listing, sums_by
 from shapeqp._model.records import Records
 from shapeqp._model.spline import Spline
 from shapeqp._solving.directions import Directions
+from shapeqp._solving.lam import NOISE_PRIOR
 from shapeqp._solving.stand_in import Squares
 
 _PIECES = 300  # that all curves share
@@ -93,7 +94,10 @@ class FreeFit:
         A ``tested`` term keeps at least a few bends. A smoothness that follows y would admit them just when noise has
         made some.
         """
-        self._solve(np.where(tested, np.minimum(self.lams, self._few_bends), self.lams) / _LESS)
+        best = self.lams
+        self._solve(np.where(tested, np.minimum(best, self._few_bends), best) / _LESS)
+        if self.spare < 1 and not self.is_known:  # too little is left to tell the noise from
+            self._solve(best)
 
     def _solve(self, lams: Floats) -> None:
         """Refit. ``whitener`` times its transpose is then the inverse of the curvature."""
@@ -129,9 +133,16 @@ class FreeFit:
             bends = self.by_term(self.freedom * (roughness > 0))
             if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3:
                 return
-            wanted = self.variance * bends.clip(1e-9) / self.by_term(roughness * self._amounts**2).clip(1e-200)
+            rough = self.by_term(roughness * self._amounts**2)
+            wanted = (self._known or self._with_prior(bends.sum(), float(self.lams @ rough))) * bends.clip(1e-9)
+            wanted /= rough.clip(1e-200)
             before = bends
             self._solve(wanted.clip(self.lams / 30, self.lams * 30).clip(low, high))
+
+    def _with_prior(self, bends: float, penalty: float) -> float:
+        """The variance by restricted likelihood, raised as a single curve's prior against interpolation asks."""
+        rows = self.spare + bends
+        return (self._estimate * self.spare + penalty) / rows * (1 + NOISE_PRIOR / rows)
 
 
 def _check_apart(directions: Directions, gram: Floats, unpenalised: Flags) -> None:

@@ -14,6 +14,9 @@ from shapeqp._solving.stand_in import Squares
 # The share of the restricted likelihood in the score. The rest is cross-validation, which keeps it from smoothing a
 # faint wave away.
 _LIKELIHOOD = 0.65
+# On few points both are flat all the way to interpolation. A prior on the residual degrees of freedom rules that out:
+# its weight, and how many of them are left when it begins to tell. ``benchmarks/few_points.py`` shows its effect.
+NOISE_PRIOR, _FEW_LEFT = 3.0, 3.0
 
 
 class _Path:
@@ -32,10 +35,18 @@ class _Path:
         """On the scale of twice a log-likelihood; less is better."""
         if variance:
             restricted, validated = self._least / variance, self._missed / variance + 2 * self.freedom
+            prior = np.zeros(self.powers.size)
         else:
+            residual = np.where(self._count - self.freedom > 1e-3, self._count - self.freedom, np.nan)  # or rounding
             restricted = (self._count - self._lines) * np.log(self._least)
-            validated = self._count * np.log(self._missed / np.maximum(1 - self.freedom / self._count, 1e-6) ** 2)
-        return np.nan_to_num(_LIKELIHOOD * (restricted + self._volume) + (1 - _LIKELIHOOD) * validated, nan=np.inf)
+            validated = self._count * np.log(self._missed * (self._count / residual) ** 2)
+            prior = NOISE_PRIOR * np.log1p(_FEW_LEFT / residual)
+        scores = _LIKELIHOOD * (restricted + self._volume) + (1 - _LIKELIHOOD) * validated + prior
+        return np.where(np.isnan(scores), np.inf, scores)
+
+    def variance(self, at: int) -> float:
+        """That of the noise, by the restricted likelihood at one lam."""
+        return float(self._least[at]) / max(self._count - self._lines, 1)
 
     def exceeds(self, variance: float) -> bool:
         """Whether the residuals vary more than that, by three standard errors."""
@@ -56,6 +67,7 @@ class Choice(NamedTuple):
     coefficients: Floats
     powers: Floats  # falling powers of ten of lam, and the freedom at each
     freedoms: Floats
+    variance: float  # of the noise: over ``lam``, it is that of the curves' roughness
 
     def freedom_at(self, lam: float) -> float:
         return float(np.interp(-np.log10(lam), -self.powers, self.freedoms))
@@ -76,7 +88,8 @@ def best_lam(basis: BSplines, data: Floats, left: float, count: int, variance: f
     fine = _Path(basis, data, left, count, coarse.powers[first.argmin()] - np.arange(-6, 7) / 10)
     best = 1 + int((second := fine.scores(variance))[1:-1].argmin())
     lam, score, freedom = float(10 ** fine.powers[best]), float(second[best] - first[0]), float(fine.freedom[best])
-    return Choice(lam, score, freedom / curves, fine.solutions[best], coarse.powers, coarse.freedom / curves)
+    path = coarse.powers, coarse.freedom / curves
+    return Choice(lam, score, freedom / curves, fine.solutions[best], *path, variance or fine.variance(best))
 
 
 class Trial:

@@ -17,10 +17,12 @@ from shapeqp._solving.lam import best_lam
 from shapeqp._uncertainty.cells import Cells
 from shapeqp._uncertainty.envelope import Draft
 from shapeqp._uncertainty.evidence import Evidence
+from shapeqp._uncertainty.noise import exceeded
 
 # These were set by simulation, on other truths than those of ``benchmarks/coverage.py``.
 _LESS, _AT_THE_ENDS = 30.0, 16.0  # what divides the best lam, and what divides it again at the ends
 _LEAST_FREEDOM = 6.0
+_MOST_NOISE = 2.0  # times the variance that the spline's own likelihood finds
 _BIAS, _SKEW = 1.3, 0.3
 _CAUTION = 4.0  # a band fails at its worst x, so it spends less of its chance of error, and allows more for skew
 
@@ -44,6 +46,8 @@ def draw_smooth(draft: Draft, evidence: Evidence, curve: int, tail: float, simul
         variance = np.where(cells.own_variance > 9 * variance, cells.own_variance, variance)
     known = noise.freedom == np.inf or cells.count.sum() > 1.5 * cells.size
     smoother = _Smoother(cells, evidence.layout.axis, variance, known)
+    if cells.size > 2:  # its own estimate may have less freedom than one that several curves share
+        smoother.cap_noise(_MOST_NOISE * max(float(exceeded(tail, cells.size - 2) / noise.quantile(tail)), 1.0) ** 2)
     estimate, bias, hidden = smoother.undersmoothed()
     errors = smoother.shaken @ estimate.moves
     z = noise.quantile(_tube_tail(errors, tail / _CAUTION) if simultaneous else tail)
@@ -77,6 +81,11 @@ class _Smoother:
         stated = self._variance if known and self._variance > 1e-26 else None
         self._best = best_lam(basis, self.data, left, cells.size, stated, sure=True)
 
+    def cap_noise(self, multiple: float) -> None:
+        """On few points, their distances from the line through their neighbours are mostly the bend of the curve."""
+        if self._variance > multiple * self._best.variance:
+            self.shaken *= np.sqrt(multiple * self._best.variance / self._variance)
+
     def undersmoothed(self) -> tuple[_Estimate, Floats, Floats]:
         """An estimate, the bias that shows, and the variance of what the penalty may have hidden."""
         best, cells = self._best, self._cells
@@ -93,7 +102,7 @@ class _Smoother:
         # This takes curves to be as rough as the best lam says.
         bends = _dense(np.pad(self._basis.bends, ((0, 2), (0, 1)))) @ estimate.moves
         lams = lam * (1 - share + share / _AT_THE_ENDS)
-        return estimate, bias, self._variance * lams**2 / best.lam * np.square(bends).sum(axis=0)
+        return estimate, bias, min(self._variance, best.variance) * lams**2 / best.lam * np.square(bends).sum(axis=0)
 
     def _estimate(self, lam: float) -> _Estimate:
         basis, triangles = self._basis, np.empty_like(self.data)

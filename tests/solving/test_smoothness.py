@@ -5,6 +5,7 @@ import pytest
 from scipy.special import expit
 
 import shapeqp as sq
+from benchmarks import few_points
 
 DESIGNS = {
     "six doses": lambda rng: np.repeat([0.0, 0.1, 0.3, 0.5, 0.7, 1.0], 8),
@@ -24,6 +25,7 @@ def error(fit, x, truth):
     return np.sqrt(np.mean((fit.predict(x) - truth) ** 2))
 
 
+@pytest.mark.filterwarnings("ignore:curve 0 (misses a trend|swings)")
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("lam", ["auto", 0])
 def test_the_defaults_suit_any_design(design, lam, rng):
@@ -67,3 +69,39 @@ def test_binary_outcomes_get_a_smoother_and_better_curve_than_steps(rng):
     x = rng.random(1000)
     y, truth = rng.random(1000) < x**2, x**2
     assert error(smooth(y, x, loss=sq.Binomial()), x, truth) < error(sq.fit(y, [sq.Increasing()], x=x), x, truth)
+
+
+@pytest.mark.parametrize("points", [5, 6, 8, 11, 20])
+def test_a_noisy_line_is_not_interpolated(points):
+    x = np.arange(points) / points
+    fits = [sq.fit(np.random.default_rng(seed).normal(x, 0.1), x=x, basis=sq.Spline()) for seed in range(100)]
+    assert sum(np.abs(fit.residuals).max() < 0.01 for fit in fits) <= 3
+
+
+@pytest.mark.parametrize("rows", [8, 12, 48])
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_terms_leave_rows_for_their_error_bars(rows, noise, rng):
+    a, b = rng.random((2, rows))
+    frame = {"a": a, "b": b, "y": rng.normal(np.sin(3 * a) + b**2, noise)}
+    limits = sq.Additive(frame, y="y", terms=[sq.Term("a"), sq.Term("b")]).solve().interval()
+    assert 0 < np.median(limits.upper - limits.lower) < np.ptp(frame["y"]) / 2
+
+
+@pytest.mark.parametrize(
+    ("y", "shape", "x"),
+    [
+        ([98, 91, 81, 56, 27, 14, 10, 5], [sq.Increasing()], -np.arange(8)),
+        ([4.05, 2.36, 1.55, 0.84, 0.61, 0.27, 0.25, 0.09], [sq.Decreasing(), sq.Convex()], np.arange(8)),
+        ([[2, 7, 26, 48, 79, 90], [9, 24, 58, 77, 94, 96]], [sq.Chain()], np.log([1, 3, 10, 30, 100, 300])),
+    ],
+    ids=["noise of 4", "noise of 0.07", "the manual's plate"],
+)
+def test_intervals_on_a_few_doses_are_of_the_size_of_the_noise(y, shape, x):
+    limits = sq.fit(y, shape, x=x, basis=sq.Spline()).interval()
+    assert np.median(limits.upper - limits.lower) < np.ptp(y) / 3
+
+
+@pytest.mark.filterwarnings("ignore:the residuals of curve")
+@pytest.mark.parametrize("points", [6, 12])
+def test_intervals_on_few_points_cover(points):
+    assert few_points.on_few(points, 10)[2] >= 0.92
