@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from typing import Any
 
 
@@ -64,3 +66,11 @@ class ConvergenceError(ShapeQPError):
         self.best = best
         self.certificate = certificate
         self.history = history
+
+
+def warn(message: str) -> None:
+    """Name the user's line, however deep the call."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "shapeqp":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

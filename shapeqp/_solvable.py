@@ -16,6 +16,7 @@ from shapeqp._compiler.program import Program
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.layout import check_cells
 from shapeqp._solving import choice, comparison, pipeline
+from shapeqp._solving.spacing import warn_of_spacing
 
 Result = TypeVar("Result")
 
@@ -62,6 +63,8 @@ class Solvable(Generic[Result]):
                 answer = pipeline.solve(form, solver, settings)
                 if verify:
                     comparison.verify(form, answer)
+            if form.on_basis:
+                warn_of_spacing(form, answer.values)
             return self._as_fit(form, answer, bool(verify))
 
     def explain(self) -> choice.Explanation:
