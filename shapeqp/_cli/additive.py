@@ -37,7 +37,7 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
     labels |= {term.columns[0]: () if term.labels is True else term.labels for term in spec.terms if term.labels}
     unknown = [column for term in spec.terms for column in term.columns if column not in labels]
     expected = [name for term in spec.terms for statement in term.constraints for name in statement.typed_names]
-    table = _noted(TableFrame(arguments.file, read_options(arguments, expected), numbers, labels, unknown))
+    table = _noted(TableFrame(arguments.file, read_options(arguments, expected), numbers, labels, unknown, numbers))
     y, weights, loss = numbers[0], next(iter(numbers[1:]), None), spec.loss_by_curve(numbers)[numbers[0]]
     for name in numbers:
         table.refuse(name, np.array([table.columns[name].dtype.kind != "f"]), "is not a number")

@@ -222,6 +222,9 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--date-format", metavar="FORMAT", help='read x as dates of this form, such as "%%d/%%m/%%Y"')
     add("--encoding", metavar="NAME", help="such as cp1250")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--section", type=_count, metavar="N", help="the nth table of a file that has several, from 1")
+    add("--transpose", action="store_true", help="the table has a row for each curve, and its names in a column")
+    add("--fill-down", action="store_true", help="an x or a label is written once, for the rows below it")
 
 
 def _number(text: str) -> float:

@@ -29,6 +29,8 @@ def run(arguments: Namespace) -> Status:
         raise sq.DataError("--kind, --outside, --inverse and --derivative do not apply to the curves of --smooth")
     if arguments.inverse and (arguments.derivative or arguments.outside):
         raise sq.DataError("--derivative and --outside go with --at, and not with --inverse")
+    if arguments.data is None and (arguments.section or arguments.transpose or arguments.fill_down):
+        raise sq.DataError("--section, --transpose and --fill-down are for the table of --data")
     limit_columns(arguments)
     check_outputs(arguments)
     if isinstance(fit := sq.load(arguments.file), sq.AdditiveFit):

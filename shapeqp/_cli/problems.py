@@ -14,10 +14,10 @@ from shapeqp._cli.terminal import say, watch_reading
 from shapeqp._io.labels import Rows
 from shapeqp._io.names import match_name
 from shapeqp._io.observations import Columns, Observations
-from shapeqp._io.reading import ReadOptions
 from shapeqp._io.source import STANDARD_INPUT
 from shapeqp._io.spec import read_spec
 from shapeqp._io.statements import Spec, Statement
+from shapeqp._io.wanted import ReadOptions
 from shapeqp._model.data import sample_of
 from shapeqp._model.layout import check_cells
 from shapeqp._model.losses import LOSSES
@@ -72,9 +72,8 @@ def read_job(arguments: Namespace, spec: Spec, by: str | None = None, needs_shap
 
 
 def read_options(arguments: Namespace, expected: Sequence[str]) -> ReadOptions:
-    return ReadOptions(
-        arguments.encoding, arguments.decimal, arguments.date_format, arguments.sheet, expected, watch_reading
-    )
+    flags = "encoding", "decimal", "date_format", "sheet", "section", "transpose", "fill_down"
+    return ReadOptions(**{flag: getattr(arguments, flag) for flag in flags}, expected=expected, watch=watch_reading)
 
 
 def stated_spec(arguments: Namespace) -> Spec:

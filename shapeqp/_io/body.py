@@ -4,91 +4,87 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import chain, groupby
 
 from shapeqp._errors import DataError
 from shapeqp._io import endings
+from shapeqp._io.cells import (
+    cell_at,
+    data_places,
+    is_datum,
+    is_lone_label,
+    is_remark,
+    is_text,
+    looks_like_value,
+    wording,
+)
 from shapeqp._io.dates import may_be_x
-from shapeqp._io.header import Header, is_datum, looks_like_value, place_of
-from shapeqp._io.names import fold, listing
+from shapeqp._io.header import Header
+from shapeqp._io.heading import Heading, check_replicates, find_places, pattern, read_heading
+from shapeqp._io.markers import note_markers
+from shapeqp._io.names import listing
 from shapeqp._io.numbers import is_missing
 from shapeqp._io.table import Row, Run, Table, filled
+from shapeqp._io.wanted import Wanted
 
-_MOST_UNITS_ROWS = 3
-# "1/s" and "10^3 kg" are units; "3.5 mm" and "<0.1" are spoilt data.
-_QUANTITY = re.compile(r"\d[.,]\d|^\W*\d+(?![\d/^])")
 _PLAIN_X = re.compile(r"(?:[-0-9][^\n]*+(?<=[0-9])\n)*+")
 _TAIL_ROWS = 1000
 _TEXT = "skipped {}: text without data"
 _AGAIN = "skipped {}: the heading again; the rows below it are taken as more of the same table"
+_STATISTICS = "skipped {}: statistics of the rows above"
+# The key of the file's first column while it is kept, which no typed name can be.
+_FIRST = ""
 
 
-def fill_table(
-    table: Table, rows: Iterable[Row], header: Header, measured: Sequence[str], labels: Sequence[str]
-) -> int:
-    """Put the ``measured`` columns, x first, and the ``labels`` of ``rows`` into ``table``. Return x's place."""
-    places = {name: place_of(table, header, name) for name in dict.fromkeys((*measured, *labels))}
-    table.columns = {name: [] for name in places}
-    body = _Body(table, header, places)
-    body.read(body.below_heading(iter(rows), [places[name] for name in measured]))
+def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted, fills: bool) -> bool:
+    """Put the wanted columns of ``rows`` into ``table``. Return whether other rows lie among or after them.
+
+    ``fills`` says that an empty x or label will be filled down.
+    """
+    places = find_places(table, header, wanted)
+    heading, rows = read_heading(table, iter(rows), header, wanted, places, fills)
+    check_replicates(table, header, heading, places)
+    table.columns, table.width, table.x_place = (
+        {name: [] for name in places},
+        len(header.names),
+        places[wanted.names[0]],
+    )
+    body = _Body(table, header, heading, places, wanted, fills)
+    body.read(rows)
     if not table.lines:
         raise DataError(f"{table.source} has no data below its header on {table.place([header.line])}")
-    return next(iter(places.values()))
-
-
-def _wording(cells: Sequence[str]) -> tuple[str, ...]:
-    return tuple(map(fold, filled(cells)))
-
-
-def _pattern(cells: Sequence[str]) -> str:
-    """What a title keeps from page to page, while its numbers change."""
-    return re.sub(r"[\d.,:]*\d", "0", "\t".join(_wording(cells)))
+    body.note_markers()
+    return body.interrupted
 
 
 class _Body:
     """A row that cannot be data waits until what follows shows it to be a title, damage, or past the table's end."""
 
-    def __init__(self, table: Table, header: Header, places: dict[str, int]) -> None:
-        self._table, self._header, self._places = table, header, list(places.values())
+    def __init__(
+        self, table: Table, header: Header, heading: Heading, places: dict[str, int], wanted: Wanted, fills: bool
+    ) -> None:
+        self._table, self._header, self._wanted, self._places = table, header, wanted, list(places.values())
+        self._measured = [places[name] for name in wanted.measured]
+        # The columns that are filled down, and the labels among them.
+        self._keys = [places[name] for name in wanted.keys if fills]
+        self._labels = [places[name] for name in wanted.labels if fills]
         self._sinks = [(table.columns[name], at) for name, at in places.items()]
+        # The first column is often a clock or a counter, which shows the rows that are out of turn.
+        first = next((at for at, name in enumerate(header.names) if name.strip()), 0)
+        if wanted.y and first not in self._places and first < max(self._places):
+            self._sinks.append((table.columns.setdefault(_FIRST, []), first))
         self._x = next(iter(table.columns.values()))
-        self._titles: list[str] = []
-        self._heading: list[tuple[str, ...]] = []  # the header and its rows of units
+        self._titles, self._heading = heading.titles, list(map(wording, heading.rows))
         self._tail: deque[list[str]] = deque(maxlen=_TAIL_ROWS)
         self._waiting: list[Row] = []
         self._remarks: dict[str, list[int]] = defaultdict(list)
         self._parted = False  # whether an empty row or a remark lies between the data and the waiting rows
-        self._repeated = False  # whether the heading has come again since the last data
-
-    def below_heading(self, rows: Iterator[Row], measured: Sequence[int]) -> Iterator[Row]:
-        table, above, first = self._table, [], list[Row]()
-        for line, cells in rows:
-            if type(cells) is Run:
-                first = [(line, cells)]
-                break
-            if not filled(cells):
-                continue
-            units = [cells[at] for at in measured if at < len(cells)]
-            if line < self._header.line or (line == self._header.line and not any(self._header.names)):
-                above.append(line)
-                self._titles.append(_pattern(cells))
-            elif line == self._header.line:
-                self._heading.append(_wording(cells))
-            elif (
-                not measured
-                or len(self._heading) > _MOST_UNITS_ROWS
-                or any(looks_like_value(u) or _QUANTITY.search(u) for u in units)
-            ):
-                first = [(line, cells)]
-                break
-            else:
-                self._heading.append(_wording(cells))
-                table.notes.append(f"skipped {table.place([line])}, taken for units: {listing(filled(cells), 4)}")
-        if above:
-            what = "header" if any(self._header.names) else "data"
-            table.notes.insert(0, f"skipped {table.place(above)}, above the {what}")
-        return chain(first, rows)
+        self._repeated: list[Row] = []  # the heading and its titles, if they have come again since the last data
+        self._apart = False  # whether a break lay before those
+        self._starts: list[int] = []  # the rows of the table that lie below those
+        self._damaged = 0  # the first line that was taken with text for its x
+        self.interrupted = False
 
     def read(self, rows: Iterator[Row]) -> None:
         table, width, x_place = self._table, len(self._header.names), self._places[0]
@@ -130,17 +126,22 @@ class _Body:
     def _sort(self, row: Row) -> bool:
         """Deal with one row. Return False if it belongs to another table."""
         line, cells = row
-        wording, x_place = _wording(cells), self._places[0]
-        if wording in self._heading[:1] or (self._repeated and wording in self._heading):
-            self._skip_heading(line)
-        elif not wording or _is_remark(cells, x_place):
+        words, x_place = wording(cells), self._places[0]
+        if words in self._heading[:1] or (self._repeated and words in self._heading):
+            self._skip_heading(row)
+        elif not words or self._is_remark(cells):
             self._parted |= not self._waiting
-            if wording and self._waiting:
+            if words and self._waiting:
                 self._waiting.append(row)
-            elif wording:
+            elif words:
                 self._remarks[_TEXT].append(line)
         elif self._is_odd(cells):
             self._waiting.append(row)
+        elif self._waiting and self._repeated and self._apart and len(self._heading) > 1:  # other units
+            self._waiting[:0] = self._repeated
+            self._remarks[_AGAIN] = [line for line in self._remarks[_AGAIN] if line < self._repeated[0][0]]
+            self._parted = True
+            return False
         elif (
             self._waiting
             and not self._repeated
@@ -148,8 +149,20 @@ class _Body:
         ):
             return False
         else:
+            self._starts += [len(self._table.lines)] * bool(self._repeated)
+            self.interrupted |= bool(self._waiting or self._repeated or (self._parted and _TEXT in self._remarks))
             self._take([*self._waiting, row])
         return True
+
+    def _is_remark(self, cells: list[str]) -> bool:
+        return is_remark(cells, self._places[0]) and not is_lone_label(cells, self._labels)
+
+    def _is_title(self, cells: list[str]) -> bool:
+        """Whether a row between data has only words, and is not one of them with words for its numbers."""
+        words = len(filled(cells)) > 1 and not any(map(is_missing, filled(cells))) and not data_places(cells)
+        numbers = [cell_at(cells, at) for at in self._measured]
+        is_short = len(cells) != len(self._header.names) or not filled(numbers)
+        return words and is_short and bool(numbers) and not self._repeated and not any(map(may_be_x, numbers))
 
     def _is_odd(self, cells: list[str]) -> bool:
         """Whether a row has the wrong length, or no x where one is due."""
@@ -157,9 +170,19 @@ class _Body:
             return True
         x = cells[self._places[0]]
         if is_missing(x):
-            return bool(self._waiting or (self._parted and not all(is_missing(cells[at]) for at in self._places)))
-        # Past a break, a label such as "0.2% yield" is no damaged x.
-        is_x = is_datum if self._waiting or self._parted else may_be_x
+            apart = self._parted or (self._repeated and len(self._heading) > 1)
+            return bool(self._waiting or (apart and not all(is_missing(cells[at]) for at in self._places)))
+        past_break = self._waiting or self._parted
+        # There a line such as "Mass 9.5 mg" is no row with a damaged y, nor a label such as "0.2% yield" a damaged x.
+        if (
+            past_break
+            and self._tail
+            and is_text(cells[0])
+            and is_datum(self._tail[-1][0])
+            and len(data_places(cells)) < 2
+        ):
+            return True
+        is_x = is_datum if past_break else may_be_x
         return not is_x(x) and bool(self._x) and is_x(self._x[0])
 
     def _is_uneven(self, cells: list[str]) -> bool:
@@ -172,44 +195,62 @@ class _Body:
         """Take rows as data, so that any damage among them is reported."""
         table, width = self._table, len(self._header.names)
         for line, cells in rows:
-            if _is_remark(cells, self._places[0]):
+            if self._is_remark(cells) or (table.lines and len(rows[-1][1]) == width and self._is_title(cells)):
                 self._remarks[_TEXT].append(line)
                 continue
+            if any(not cell_at(cells, at).strip() for at in self._keys) and endings.is_statistic(cells, self._places):
+                self._remarks[_STATISTICS].append(line)
+                continue
+            if is_lone_label(cells, self._labels):
+                cells = cells + [""] * (width - len(cells))
             if self._is_uneven(cells):
-                advice = (
-                    "a value that holds a comma must be in quotes"
-                    if table.separator == ","
-                    else "every column needs a name"
-                )
-                advice = "write NA for a missing value" if len(cells) < width else advice
-                what = "the header has" if any(self._header.names) else "other lines have"
-                raise table.bad_line(line, f"{what} {width} fields but this line has {len(cells)}; {advice}")
+                raise self._uneven(line, cells)
             if len(cells) != width:
                 self._remarks[f"{{}}: not the {width} fields of the header, but all those in use"].append(line)
+            if self._measured and not self._damaged and is_text(cells[self._places[0]]):
+                self._damaged = line
             table.lines.append(line)
             self._tail.append(cells)
             for column, at in self._sinks:
                 column.append(cells[at])
-        self._waiting, self._parted, self._repeated = [], False, False
+        self._waiting, self._parted, self._repeated = [], False, []
 
-    def _skip_heading(self, line: int) -> None:
-        """The header has come again, and perhaps the titles before it. More than there were at first is damage."""
-        skipped = self._remarks[_AGAIN]
-        titles = [] if self._repeated else self._titles
+    def _uneven(self, line: int, cells: list[str]) -> DataError:
+        table, width = self._table, len(self._header.names)
+        if len(cells) > width:
+            advice = (
+                "a value that holds a comma must be in quotes"
+                if table.separator == ","
+                else "every column needs a name"
+            )
+        else:
+            advice = "write NA for a missing value"
+            if table.separator == " " and not table.lines:
+                advice += "; if names have spaces, put two spaces between names, or give the columns by number"
+        what = "the header has" if any(self._header.names) else "other lines have"
+        return table.bad_line(line, f"{what} {width} fields but this line has {len(cells)}; {advice}")
+
+    def _skip_heading(self, row: Row) -> None:
+        """The header has come again, and perhaps titles before it. Numbers straight below the data are damage."""
+        again, titles = self._repeated, [] if self._repeated else self._titles
+        known = len(again)
         openings = {title.split("\t")[0] for title in titles}
+        if not again:
+            if self._parted or not any(data_places(cells) or may_be_x(cells[0]) for _, cells in self._waiting):
+                again, self._waiting = self._waiting, []
+            self._apart = self._parted or bool(again)
         for _ in titles:
             cells = self._waiting[-1][1] if self._waiting else []
-            if cells and (_pattern(cells).split("\t")[0] in openings or not any(map(looks_like_value, cells))):
-                skipped.append(self._waiting.pop()[0])
+            if cells and (pattern(cells).split("\t")[0] in openings or not any(map(looks_like_value, cells))):
+                again.insert(0, self._waiting.pop())
         self._take(self._waiting)
         for _ in titles:  # one that starts with a date may have passed for data
             cells = self._tail[-1] if self._tail else []
-            if _pattern(cells) in titles and not (is_datum(y := cells[self._places[1]]) or is_missing(y)):
-                skipped.append(self._table.lines[-1])
-                self._tail.pop()
+            if pattern(cells) in titles and len(self._places) > 1 and is_text(cells[self._places[1]]):
+                again.insert(0, (self._table.lines[-1], self._tail.pop()))
                 self._table.drop_last(1)
-        skipped.append(line)
-        self._repeated = True
+        self._repeated = [*again, row]
+        self._remarks[_AGAIN] += [line for line, _ in self._repeated[known:]]
 
     def _finish(self) -> None:
         table, waiting = self._table, self._waiting
@@ -219,18 +260,25 @@ class _Body:
         too_long = len(first) > len(self._header.names) and looks_like_value(first[self._places[0]])
         if not table.lines or too_long or (len(waiting) == 1 and first and not self._is_uneven(first)):
             self._take(waiting)
-        table.notes += [remark.format(table.place(sorted(lines))) for remark, lines in self._remarks.items()]
+        table.notes += [remark.format(table.place(sorted(lines))) for remark, lines in self._remarks.items() if lines]
         if self._waiting:
+            self.interrupted |= len(waiting) > 1
             lines = [line for line, _ in waiting]
             table.notes.append(f"left out {table.place(lines)}, after the data: {listing(filled(waiting[0][1]), 4)}")
-        if table.lines:
-            endings.drop_summary(table, self._tail, self._places)
+        for _ in range(endings.drop_summary(table, self._tail, self._places) if table.lines else 0):
+            self._tail.pop()
+        table.damaged = self._damaged in table.lines if self._damaged else False
 
+    def note_markers(self) -> None:
+        table, tail = self._table, list(self._tail)
+        before = len(table.lines) - len(tail)
 
-def _is_remark(cells: list[str], x_place: int) -> bool:
-    """A comment, or a lone piece of text such as a footnote."""
-    texts = filled(cells)
-    if len(texts) == 1:
-        return not re.match(r"[-+−.]?\d", texts[0])
-    has_x = x_place < len(cells) and looks_like_value(cells[x_place])
-    return bool(texts) and (cells[0] == "#" or cells[0].startswith("# ")) and not has_x
+        def cells_of(row: int) -> list[str]:
+            return tail[row - before] if row >= before else [column[row] for column, _ in self._sinks]
+
+        first = min(self._sinks, key=lambda sink: sink[1])[0]
+        table.columns.pop(_FIRST, None)
+        if self._wanted.y:
+            y = table.columns[self._wanted.y[0]]
+            clocks = [first] * (first is not y) + [self._x] * (self._wanted.has_x and self._x is not first)
+            note_markers(table, [row for row in self._starts if row < len(y)], clocks, y, cells_of)

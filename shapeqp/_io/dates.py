@@ -22,6 +22,8 @@ Blame = Callable[[int, str], DataError]
 ISO = "ISO8601"
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?(\1\d\d?|$)")
 _ZONE = re.compile(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$")
+# The fields of the time of day in a format, with what joins them to the date.
+_CLOCK = re.compile(r"[\sT,_-]*%[HI](?:[\s:.,]*%[MSfp])*[\s,]*")
 _DATE_LIKE = re.compile(r"\d[-/.:]\d|\d[-\s.]*[^\W\d]{3,}[-\s.,]*\d|[^\W\d]{3,}[-\s.]*\d+,?\s+\d|^\w{3,9}[- ]\d{4}$")
 
 
@@ -48,10 +50,12 @@ def parse_dates(cells: Sequence[str], date_format: str | None, blame: Blame) -> 
     """Convert cells that share one format, which is detected unless it is given."""
     present = np.array([not is_missing(cell) for cell in cells])
     first = int(present.argmax())
+    if ":" not in cells[first]:  # it may be midnight
+        first = next((row for row, cell in enumerate(cells) if ":" in cell), first)
     formats = [date_format] if date_format else _formats(cells[first])
     if not formats:
         raise blame(first, 'is not a number or a date of a known form; give its --date-format, such as "%d/%m/%y"')
-    readings = {form: _convert(cells, form) for form in formats}
+    readings = {form: _convert_with_midnight(cells, form) for form in formats}
     unread = {form: np.flatnonzero(np.isnat(dates) & present) for form, dates in readings.items()}
     complete = [form for form in formats if not unread[form].size]
     if not complete:
@@ -79,6 +83,15 @@ def _formats(cell: str) -> list[str]:
     # "May" is both the short and the full name of its month.
     forms += [form.replace("%B", "%b") for form in forms] + [form.replace("%b", "%B") for form in forms]
     return list(dict.fromkeys(forms))
+
+
+def _convert_with_midnight(cells: Sequence[str], form: str) -> Dates:
+    """Many programs leave out a time of day that is 00:00:00."""
+    dates, day = _convert(cells, form), _CLOCK.sub(" ", form).strip()
+    if day != form and "%" in day and (unread := np.flatnonzero(np.isnat(dates))).size:
+        dates = dates.copy()
+        dates[unread] = _convert([cells[row] for row in unread.tolist()], day)
+    return dates
 
 
 def _convert(cells: Sequence[str], form: str) -> Dates:

@@ -6,30 +6,23 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import TextIO
 
 from shapeqp._errors import DataError
 from shapeqp._io import endings
-from shapeqp._io.header import (
-    SEARCHED_ROWS,
-    Header,
-    find_header,
-    find_numbered,
-    is_datum,
-    likely_header,
-    missing_column,
-)
+from shapeqp._io.aligned import aligned_rows
+from shapeqp._io.cells import is_datum
+from shapeqp._io.header import Header
 from shapeqp._io.table import Row, Run, Table
 
 MAX_LINE_LENGTH = 1_000_000
-_SEPARATORS = "\t;,|"
-_SPACED_NUMBERS = re.compile(r"[-+]?\d+(,\d+)?( +[-+]?\d+(,\d+)?)+ *")
+ALIGNED = "  "  # in place of a separator
 _BLOCK = 1 << 18
-_SEARCHED_CELLS = 200_000
+# A line that is one field in quotes, with the empty fields that a spreadsheet adds, and has separators inside.
+_QUOTED_LINE = re.compile(r"""(?m)^"(?=[^\n]*?[\t;,| ][^\n]*")((?:[^"\n]|"")++)"[\t;, ]*$""")
 
 
 @dataclass(frozen=True)
@@ -38,36 +31,24 @@ class TextFile:
     encoding: str
     source: str
     # The rows that take up several lines.
-    tall: list[Row] = field(default_factory=list)
+    tall: dict[int, list[str]] = field(default_factory=dict)
 
-    def find_layout(self, wanted: Sequence[str]) -> tuple[str, Header]:
-        """The separator and the header. The right separator is the one that reveals the wanted names."""
-        if not any(map(str.strip, self._lines(self._open()))):
-            raise DataError(f"{self.source} is empty")
-        heads = []
-        for separator in _SEPARATORS:
-            heads.append(self._head(separator))
-            if header := find_header(heads[-1], wanted):
-                return separator, header
-        spaced = self._head(" ")
-        header = _without_comment_sign(find_header(spaced, wanted))
-        names = likely_header(heads, wanted)
-        # Any sentence splits at spaces, so these must also fit the data or be the only reading.
-        if header and (header.data_width == len(header.names) or len(names or ()) < 2):
-            return " ", header
-        for separator, head in zip(f"{_SEPARATORS} ", [*heads, spaced], strict=True):
-            # Commas with spaces between their digits are decimal commas.
-            misread = separator == "," and all(_SPACED_NUMBERS.fullmatch(",".join(cells)) for _, cells in head[-2:])
-            if not misread and (header := _without_comment_sign(find_numbered(head, wanted))):
-                return separator, header
-        if self.raw.count(b'"') % 2:  # an open quote may have swallowed the header
-            list(islice(self.rows(",", 0), SEARCHED_ROWS))
-        names = names if len(names or ()) > 1 else likely_header([*heads, spaced], wanted)
-        raise missing_column(self.source, names, wanted)
+    def is_empty(self) -> bool:
+        return not any(map(str.strip, self._lines(self._open())))
+
+    def unquoted(self) -> TextFile | None:
+        """The file without the quotes around whole lines, if it has two or more such lines."""
+        if b'"' not in self.raw:
+            return None
+        text, count = _QUOTED_LINE.subn(lambda line: line[1].replace('""', '"'), self._open().read())
+        return TextFile(text.encode(), "utf-8", self.source) if count > 1 else None
 
     def rows(self, separator: str, start: float = math.inf) -> Iterator[Row]:
         """The rows. Below the line ``start``, a stray quote is an error."""
         lines = self._lines(self._open())
+        if separator == ALIGNED:
+            yield from aligned_rows(lines)
+            return
         if separator == " ":
             lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
         quoted: list[str] = []  # the lines of the present row that have quotes
@@ -84,7 +65,7 @@ class TextFile:
                     if reader.line_num > line and any(_is_ditto(cell, separator) for cell in cells):
                         raise self._bad_quote(line, "a quote opens here and takes in the rows below")
                     if line > start and reader.line_num > line:
-                        self.tall.append((line, cells))
+                        self.tall[line] = cells
                     quoted.clear()
                 yield line, cells
                 line = reader.line_num + 1
@@ -93,7 +74,7 @@ class TextFile:
 
     def body(self, separator: str, header: Header) -> Iterator[Row]:
         """As ``rows``. But a long file without quotes is split a block at a time, and even blocks come as runs."""
-        if separator == " " or len(self.raw) < _BLOCK or b'"' in self.raw:
+        if separator in (" ", ALIGNED) or len(self.raw) < _BLOCK or b'"' in self.raw:
             yield from self.rows(separator, header.line)
             return
         stream, line, width = self._open(), 1, len(header.names)
@@ -113,13 +94,13 @@ class TextFile:
                 yield from ((number, [cell.lstrip(" ") for cell in row.split(separator)]) for number, row in lines)
             line, text = line + count, stream.read(_BLOCK) + next(self._lines(stream), "")
 
-    def check_tall_rows(self, table: Table, header: Header, x_place: int) -> None:
+    def check_tall_rows(self, table: Table) -> None:
         """A field may hold line breaks. But if a line in it is the next row by its x, stray quotes have paired up."""
         x = next(iter(table.columns.values()))
-        rows = {line: row for row, line in enumerate(table.lines)} if self.tall else {}
-        for line, cells in (tall for tall in self.tall if tall[0] in rows):
+        rows = {line: row for row, line in enumerate(table.lines)} if self.tall and not table.transposed else {}
+        for line, cells in (tall for tall in self.tall.items() if tall[0] in rows):
             inner = [text.split(table.separator) for cell in cells for text in cell.split("\n")[1:]]
-            lost = [fields[x_place] for fields in inner if len(fields) >= len(header.names)]
+            lost = [fields[table.x_place] for fields in inner if len(fields) >= table.width]
             if any(endings.comes_next(x, rows[line], cell) for cell in lost):
                 raise self._bad_quote(line, "a quote opens here and takes in the rows below")
             if any(map(is_datum, lost)):
@@ -139,17 +120,6 @@ class TextFile:
             if len(line) > MAX_LINE_LENGTH:
                 raise DataError(f"{self.source} has a line over the limit of {MAX_LINE_LENGTH:,} characters")
             yield line
-
-    def _head(self, separator: str) -> list[Row]:
-        head, cells = [], 0
-        # Under the wrong separator quotes make no sense; under the right one the full reading reports them.
-        with suppress(DataError):
-            for row in islice(self.rows(separator), SEARCHED_ROWS):
-                head.append(row)
-                cells += len(row[1])
-                if cells > _SEARCHED_CELLS and len(head) > 5:
-                    break
-        return head
 
     def _bad_quote(self, line: int, fault: str) -> DataError:
         return DataError(f"{self.source}, line {line}: {fault}; close or remove it")
@@ -178,9 +148,3 @@ def _is_ditto(cell: str, separator: str) -> bool:
         and cell.rstrip(" ")[-1] in ("\n", separator)
         and separator in cell
     )
-
-
-def _without_comment_sign(header: Header | None) -> Header | None:
-    if header and header.names[0] == "#" and header.data_width == len(header.names) - 1:
-        return replace(header, names=header.names[1:])
-    return header

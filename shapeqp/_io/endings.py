@@ -8,22 +8,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shapeqp._io.header import Header, looks_like_value
+from shapeqp._io.cells import looks_like_value, magnitude
+from shapeqp._io.header import Header
 from shapeqp._io.names import fold, listing
-from shapeqp._io.numbers import to_number
 from shapeqp._io.table import Row, Table, filled
-from shapeqp._model.durations import nanoseconds
 
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?")
 _STATISTIC = re.compile(
     rf"{_TOTAL.pattern}|(avg|median|min(imum)?|max(imum)?|peak|range|count|n|sd|sem?|[%]?cv( ?\(?%\)?)?|variance"
     r"|st(d|andard)?[. ]*(dev(iation)?|err(or)?)?\.?)(:| .*)?"
 )
+_OF_REPLICATES = re.compile(
+    rf"{_TOTAL.pattern}|(avg|median|sd|sem|%?cv( ?\(?%\)?)?|st(d|andard)?[. ]*dev(iation)?\.?):?"
+)
 
 
-def _number(cell: str) -> float:
-    found = (to_number(cell, "."), to_number(cell, ","), nanoseconds(cell))
-    return next((value for value in found if value is not None), np.nan)
+def is_statistic(cells: Sequence[str], places: Sequence[int]) -> bool:
+    """Whether a row is labelled as a statistic of replicates, in a column that is not in use."""
+    return any(_OF_REPLICATES.fullmatch(fold(cell)) for at, cell in enumerate(cells) if at not in places)
 
 
 def starts_table(odd: list[Row], cells: list[str], header: Header, x_place: int, x: list[str], parted: bool) -> bool:
@@ -34,7 +36,7 @@ def starts_table(odd: list[Row], cells: list[str], header: Header, x_place: int,
     """
     if not any(_is_header(row, len(filled(header.names)) or len(header.names)) for _, row in odd):
         return False
-    before, after = np.array([_number(cell) for cell in x[-20:]]), _number(cells[x_place])
+    before, after = np.array([magnitude(cell) for cell in x[-20:]]), magnitude(cells[x_place])
     if np.isnan(before).all():  # dates go on as long as there are dates
         return not np.isnan(after)
     steps = np.diff(before)
@@ -46,10 +48,10 @@ def starts_table(odd: list[Row], cells: list[str], header: Header, x_place: int,
 
 def comes_next(x: list[str], row: int, cell: str) -> bool:
     """Whether ``cell`` is an x that the table lacks just after this row."""
-    own, lost, near = _number(x[row]), _number(cell), x[max(row - 1, 0) : row + 2]
+    own, lost, near = magnitude(x[row]), magnitude(cell), x[max(row - 1, 0) : row + 2]
     if np.isnan(own):
         return len(cell) == len(x[row]) and looks_like_value(cell)
-    step = max(abs(_number(other) - own) for other in near)
+    step = max(abs(magnitude(other) - own) for other in near)
     return cell not in near and abs(lost - own) <= 1.5 * (step or np.inf)
 
 
@@ -60,8 +62,8 @@ def _is_header(cells: list[str], width: int) -> bool:
     return not any(map(looks_like_value, names)) or (len(names) != width and not looks_like_value(cells[0]))
 
 
-def drop_summary(table: Table, tail: Sequence[list[str]], places: Sequence[int]) -> None:
-    """Leave out last rows that are labelled as statistics of the others, and alone bear those labels."""
+def drop_summary(table: Table, tail: Sequence[list[str]], places: Sequence[int]) -> int:
+    """Leave out last rows that are labelled as statistics of the others, and alone bear those labels. Count them."""
     for at in (at for at, cell in enumerate(tail[-1]) if _STATISTIC.fullmatch(fold(cell))):
         labels = [fold(cells[at]) if at < len(cells) else "" for cells in tail]
         # In a column of labels, "max" may well name a curve.
@@ -73,4 +75,5 @@ def drop_summary(table: Table, tail: Sequence[list[str]], places: Sequence[int])
             shown = listing([cells[at].strip() for cells in list(tail)[-count:]], 4)
             table.notes.append(f"skipped {table.place(table.lines[-count:])}, labelled {shown}")
             table.drop_last(count)
-            return
+            return count
+    return 0

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 
 from shapeqp._errors import DataError
-from shapeqp._io.names import alternatives, fold, positions, shown, tidy
+from shapeqp._io.cells import cell_at, data_places, is_datum, is_text, looks_like_value
+from shapeqp._io.names import alternatives, fold, listing, positions, shown, tidy
 from shapeqp._io.numbers import is_number
-from shapeqp._io.table import Row, Table
+from shapeqp._io.sections import Section, find_sections
+from shapeqp._io.table import Row, Table, filled
+from shapeqp._io.transposed import has_names_in_a_column
+from shapeqp._io.wanted import number_of
 
 SEARCHED_ROWS = 1000
-_NUMBER = re.compile(r"\s*#?([1-9][0-9]{0,5})\s*")
 _MOST_HEADER_ROWS = 4
-_TIME_WORD = re.compile(r"(?i)\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*|[ap]m\b|days?\b|utc|gmt")
-_TIME = re.compile(r"(?i)\d:\d\d|\d([-/.])\d\d?\1\d|^\d{4}-\d\d$|[a-z]{3}.*\d{4}")
-_VALUE = re.compile(r"\s*[-+−]?[.,]?\d[-+\d\s.,:/'eETZ]*")
+
+
+class NoHeaderError(DataError):
+    """The wanted columns are not there, or not when the file is read this way."""
+
+    likeness = 0  # how many of their names are, in one row or one column
 
 
 @dataclass(frozen=True)
@@ -28,12 +33,18 @@ class Header:
     data_width: int | None
 
 
-def looks_like_value(cell: str) -> bool:
-    """Whether a cell has the look of a number or a date."""
-    return _VALUE.fullmatch(cell) is not None
+def find_any_header(rows: Sequence[Row], wanted: Sequence[str], spaced: bool = False) -> Header | None:
+    """``spaced`` says that any sentence has been split into cells."""
+    return without_comment_sign(find_header(rows, wanted) or find_numbered(rows, wanted, spaced))
 
 
-def find_header(rows: Iterable[Row], wanted: Sequence[str]) -> Header | None:
+def without_comment_sign(header: Header | None) -> Header | None:
+    if header and header.names[0] == "#" and header.data_width == len(header.names) - 1:
+        return replace(header, names=header.names[1:])
+    return header
+
+
+def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> Header | None:
     """The last row that has all the names before values begin: a title may mention them too."""
     keys = set(map(fold, wanted))
     found: Header | None = None
@@ -45,7 +56,19 @@ def find_header(rows: Iterable[Row], wanted: Sequence[str]) -> Header | None:
         elif found and any(map(looks_like_value, cells)):
             return Header(found.line, found.names, len(cells))
         above = cells if any(cells) else above
-    return found
+    return found or _stacked_header(rows, wanted)
+
+
+def _stacked_header(rows: Sequence[Row], wanted: Sequence[str]) -> Header | None:
+    """A header that leaves a cell empty, and names that column in one of its further rows."""
+    keys = {fold(name) for name in wanted}
+    for at, (line, cells) in enumerate(rows if all(number_of(name) is None for name in wanted) else ()):
+        if len(cells) > 1 and not all(cells) and not keys.isdisjoint(map(fold, cells)):
+            for _, below in rows[at + 1 : at + _MOST_HEADER_ROWS]:
+                names = [name if name.strip() else cell_at(below, place) for place, name in enumerate(cells)]
+                if keys <= set(map(fold, names)):
+                    return Header(line, names, len(below))
+    return None
 
 
 def _continues(cells: list[str], keys: set[str], above: list[str]) -> bool:
@@ -54,34 +77,50 @@ def _continues(cells: list[str], keys: set[str], above: list[str]) -> bool:
     return len(cells) == len(above) and all(map(is_datum, chain(*pairs)))
 
 
-def is_datum(cell: str) -> bool:
-    """Whether a cell is a number, a date or a time, where "1 2" and "1,2,3" only have that look."""
-    return is_number(cell) or bool(_TIME.search(cell) and _VALUE.fullmatch(_TIME_WORD.sub("0", cell)))
-
-
-def number_of(typed: str) -> int | None:
-    """The place of the column that a number such as 3 or #3 chooses."""
-    return int(match[1]) - 1 if (match := _NUMBER.fullmatch(typed)) else None
-
-
-def find_numbered(rows: Sequence[Row], wanted: Sequence[str]) -> Header | None:
+def find_numbered(rows: Sequence[Row], wanted: Sequence[str], spaced: bool = False) -> Header | None:
     """The header, or where it would be, if some columns are given by number. x comes first among them."""
     places = [place for typed in wanted if (place := number_of(typed)) is not None]
     if len(places) < len(wanted):
         return find_header(rows, [typed for typed in wanted if number_of(typed) is None]) if places else None
-    filled = [row for row in rows if any(map(str.strip, row[1]))]
-    has_x = [places[0] < len(cells) > 1 and is_datum(cells[places[0]]) for _, cells in filled]
-    # One line of a title may hold a number there, but hardly two.
-    first = next((at for at, pair in enumerate(pairwise([*has_x, True])) if all(pair)), None)
-    if first is None:
+    tables = [table for table in find_sections(rows, wanted, spaced) if table.width > max(places)]
+    rows = [row for row in rows if filled(row[1])]
+    if (first := _first_data(rows, places[0], max(places), tables[0] if tables else None)) is None:
         return None
-    line, cells = filled[first]
-    header = Header(line - 1, [""] * max(len(cells) for _, cells in filled[first : first + 20]), len(cells))
-    for line, names in filled[max(first - _MOST_HEADER_ROWS, 0) : first][::-1]:
-        if len(names) < len(cells) or not all(names[at].strip() for at in places if at < len(names)):
+    line, cells = rows[first]
+    header = headless = Header(line - 1, [""] * max(len(cells) for _, cells in rows[first : first + 20]), len(cells))
+    numeric = False
+    for line, names in rows[max(first - _MOST_HEADER_ROWS, 0) : first][::-1]:
+        too_long = spaced and len(names) > len(cells) + (names[0] == "#")
+        if too_long or len(names) < len(cells) or not all(names[at].strip() for at in places if at < len(names)):
             break
-        header = Header(line, _names(names), len(cells))
+        if numeric or is_datum(names[places[0]]) or (header is not headless and data_places(names)):
+            return headless if numeric else header  # these are settings, and name no column
+        header, numeric = Header(line, _names(names), len(cells)), bool(data_places(names))
     return header
+
+
+def _first_data(rows: Sequence[Row], x_place: int, last_place: int, table: Section | None) -> int | None:
+    """Which row the data start at. Above the first ``table`` only a row that lacks its y can be data."""
+    has_x = [x_place < len(cells) > 1 and is_datum(cells[x_place]) for _, cells in rows]
+    start = next(at for at, row in enumerate(rows) if row[0] == table.first) if table else 0
+    if table and table.heading:
+        own = (at for at, (line, _) in enumerate(rows) if has_x[at] and table.heading.start < line <= table.last)
+        if (first := next(own, None)) is not None:
+            return first
+    while start and has_x[start - 1] and last_place < len(above := rows[start - 1][1]):
+        if is_text(above[0]) != is_text(rows[start][1][0]):
+            break
+        start -= 1
+    for at in (at for at in range(start, len(rows)) if has_x[at]):
+        # One line of a title may hold a number there, but hardly above another, or above values that leave x empty.
+        below = rows[at + 1][1] if at + 1 < len(rows) else None
+        if (
+            below is None
+            or has_x[at + 1]
+            or (x_place < len(below) and not below[x_place].strip() and data_places(below))
+        ):
+            return at
+    return None
 
 
 def place_of(table: Table, header: Header, typed: str) -> int:
@@ -90,7 +129,9 @@ def place_of(table: Table, header: Header, typed: str) -> int:
     found = positions(typed, names)
     if len(found) > 1:
         numbers = " and ".join(str(at + 1) for at in found[:2])
-        raise table.bad_line(header.line, f"columns {numbers} are both called {shown(typed)}; give one's number")
+        raise table.bad_line(
+            header.line, f"{table.column_word}s {numbers} are both called {shown(typed)}; give one's number"
+        )
     if found and place is not None and all(map(is_datum, filter(None, names))):
         where = table.place([header.line])
         table.notes.append(f"{shown(typed)} is taken as a name on {where}; if that is data, give '#{place + 1}'")
@@ -98,14 +139,14 @@ def place_of(table: Table, header: Header, typed: str) -> int:
         return found[0]
     if place is None or place >= len(names):
         advice = alternatives(typed, list(filter(None, names))) if any(names) else f"it has {len(names)}"
-        raise DataError(f"{table.source} has no column {shown(typed)}; {advice}")
+        raise DataError(f"{table.source} has no {table.column(typed)}; {advice}")
     if is_number(names[place]) and "#" not in typed:
         raise DataError(
-            f"{table.source} has no column {shown(typed)}; for the one called {shown(names[place])}, give that name or "
-            f"'#{typed}'"
+            f"{table.source} has no {table.column(typed)}; for the one called {shown(names[place])}, give that name "
+            f"or '#{typed}'"
         )
     if names[place].strip():
-        table.notes.append(f"column {place + 1} is {shown(tidy(names[place]))}")
+        table.notes.append(f"{table.column_word} {place + 1} is {shown(tidy(names[place]))}")
     return place
 
 
@@ -119,8 +160,7 @@ def likely_header(readings: Iterable[Sequence[Row]], wanted: Sequence[str]) -> l
     keys = set(map(fold, wanted))
     best, best_score = None, -1
     for rows in readings:
-        filled = [cells for _, cells in rows if any(map(str.strip, cells))]
-        for cells, below in pairwise([*filled, None]):
+        for cells, below in pairwise([*(cells for _, cells in rows if filled(cells)), None]):
             assert cells is not None
             names = [tidy(name) for name in _names(cells) if name.strip()]
             score = len(keys.intersection(map(fold, names)))
@@ -130,12 +170,27 @@ def likely_header(readings: Iterable[Sequence[Row]], wanted: Sequence[str]) -> l
     return best
 
 
-def missing_column(source: str, names: list[str] | None, wanted: Sequence[str]) -> DataError:
-    """The error for a table in which no row has all the ``wanted`` names."""
-    if names is None:
-        return DataError(
-            f"{source} has no header: none of its first {SEARCHED_ROWS:,} rows names {shown(wanted[0])}; "
-            "columns can be given by number, from 1"
-        )
-    absent = next((name for name in wanted if not positions(name, names)), wanted[0])
-    return DataError(f"{source} has no column {shown(absent)}; {alternatives(absent, names)}")
+def missing_column(
+    source: str,
+    names: list[str] | None,
+    wanted: Sequence[str],
+    readings: Iterable[Sequence[Row]] = (),
+    transposed: bool = False,
+) -> NoHeaderError:
+    """The error for a table in which no row has all the ``wanted`` names. In its ``readings``, a column may."""
+    across, along = ("row", "column") if transposed else ("column", "row")
+    absent = next((name for name in wanted if not positions(name, names or ())), wanted[0])
+    likeness = sum(bool(positions(name, names or ())) for name in wanted)
+    if any(has_names_in_a_column(rows, wanted) for rows in readings):
+        remedy = "leave out" if transposed else "give"
+        fault = f"has the names {listing(wanted)} in one {'row' if transposed else 'column'}, and so a {along} for each"
+        fault, likeness = f"{fault}; {remedy} --transpose", len(wanted)
+    elif names is None:
+        fault = f"has no header: none of its first {SEARCHED_ROWS:,} {along}s names {shown(wanted[0])}; "
+        fault += f"{across}s can be given by number, from 1"
+    else:
+        fault = f"has no {across} {shown(absent)}; {alternatives(absent, names)}"
+        fault += f", or give {across}s by number, from 1" * (len(names) == 1)
+    error = NoHeaderError(f"{source} {fault}")
+    error.likeness = likeness
+    return error

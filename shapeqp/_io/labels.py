@@ -13,6 +13,7 @@ from shapeqp._io.numbers import to_number
 from shapeqp._io.table import StoredNumber, Table
 
 Rows = NDArray[np.intp]
+FILL_DOWN = "or give --fill-down if it is written once for the rows below it"
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def read_labels(table: Table, column: str, decimal: str) -> Labels:
     spelling = {cell: tidy(cell) for cell in dict.fromkeys(cells)}
     for cell, name in spelling.items():
         if not name:
-            raise table.bad_cell(column, cells.index(cell), "names nothing; every row needs a name here")
+            raise table.bad_cell(column, cells.index(cell), f"names nothing; fill in a name, {FILL_DOWN}")
     spelling, names = _in_order(spelling, decimal)
     if column in table.orders:
         names = list(dict.fromkeys(spelling[cell] for cell in table.orders[column] if cell in spelling))

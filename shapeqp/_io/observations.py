@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from shapeqp._errors import DataError
 from shapeqp._io.dates import holds_dates, read_dates
 from shapeqp._io.elapsed import holds_elapsed, read_elapsed
-from shapeqp._io.labels import Rows, read_labels
+from shapeqp._io.labels import FILL_DOWN, Rows, read_labels
 from shapeqp._io.names import fold, listing, numeric_value, shown
 from shapeqp._io.numbers import NumberReader, is_missing
-from shapeqp._io.reading import ReadOptions, read_table
+from shapeqp._io.reading import read_table
+from shapeqp._io.repeats import stack_replicates
 from shapeqp._io.table import Table
+from shapeqp._io.wanted import ReadOptions, Wanted
 from shapeqp._model.arrays import LARGEST, Floats
 from shapeqp._model.data import Data
 from shapeqp._model.durations import nanoseconds
@@ -68,12 +70,14 @@ class Observations:
 
     def __init__(self, path: str, columns: Columns, options: ReadOptions) -> None:
         self._columns = columns
-        self._table = table = read_table(path, columns.measured, columns.labels, options)
+        wanted = Wanted(columns.measured, columns.labels, columns.y, columns.weights, columns.bounds)
+        self._table = table = read_table(path, wanted, options)
         self.notes = table.notes
         _drop_blank_rows(table, columns)
         elapsed = options.date_format is None and holds_elapsed(table.columns[columns.x])
         if elapsed:
             _drop_unreached_rows(table, columns)
+        self._replicates = stack_replicates(table, wanted)
         timed = elapsed or options.date_format is not None or holds_dates(table.columns[columns.x])
         numeric = columns.measured[1:] if timed else columns.measured
         numbers = NumberReader(table, numeric, options.decimal)
@@ -102,7 +106,14 @@ class Observations:
     def curves(self, rows: Rows) -> dict[str, Rows]:
         """The rows of each curve that occurs among ``rows``."""
         curve = self._columns.curve
-        return dict.fromkeys(self._columns.y, rows) if curve is None else dict(self._labels[curve].split(rows))
+        if curve is None:
+            return {name: self._own(name, rows) for name in self._columns.y}
+        return dict(self._labels[curve].split(rows))
+
+    def _own(self, y: str, rows: Rows) -> Rows:
+        """Without the rows that hold only the further replicates of another y."""
+        count = self._table.replicates.get(y, 1)
+        return rows if count == self._replicates else rows[rows % self._replicates < count]
 
     def values(self, column: str, rows: Rows) -> Floats:
         return self._values[column][rows]
@@ -140,7 +151,11 @@ class Observations:
 
     def _checked_x(self, rows: Rows) -> NDArray[Any]:
         x = self._checked(self._columns.x, rows) if self._x.dtype.kind == "f" else self._x[rows]
-        self._refuse(self._columns.x, rows, np.isnan(x), "gives no x for this row; fill it in or remove the row")
+        if (absent := np.isnan(x)).any():
+            row = int(rows[absent.argmax()])
+            once = row > 0 and not self._table.columns[self._columns.x][row].strip()
+            fault = "gives no x for this row; fill it in or remove the row" + f", {FILL_DOWN}" * once
+            raise self._table.bad_cell(self._columns.x, row, fault)
         return x
 
     def _checked_weights(self, column: str, rows: Rows, y: Floats) -> Floats:
@@ -151,9 +166,14 @@ class Observations:
 
     def _note_missing(self) -> None:
         for column in self._columns.y:
-            lines = [self._table.lines[row] for row in np.flatnonzero(np.isnan(self._values[column]))]
+            rows = self._own(column, np.flatnonzero(np.isnan(self._values[column])))
+            lines = list(dict.fromkeys(self._table.lines[row] for row in rows))
             if lines:
-                self.notes.append(f"column {shown(column)} has no value on {self._table.place(lines)}")
+                self.notes.append(f"{self._table.column(column)} has no value on {self._table.place(lines)}")
+
+
+def _has_no_y(table: Table, columns: Columns, row: int) -> bool:
+    return all(is_missing(table.columns[key][row]) for name in columns.y for key in table.copies(name))
 
 
 def _drop_blank_rows(table: Table, columns: Columns) -> None:
@@ -161,7 +181,7 @@ def _drop_blank_rows(table: Table, columns: Columns) -> None:
     if not re.search(r"\n[^\d\n]*\n", "\n".join(["", *table.columns[columns.x], ""])):  # every x has a digit
         return
     blank = [row for row, cell in enumerate(table.columns[columns.x]) if is_missing(cell)]
-    blank = [row for row in blank if all(is_missing(table.columns[name][row]) for name in columns.y)]
+    blank = [row for row in blank if _has_no_y(table, columns, row)]
     if len(blank) == len(table.lines):
         raise DataError(f"{table.source} has no values in the columns of --x and --y")
     if blank:
@@ -173,7 +193,7 @@ def _drop_blank_rows(table: Table, columns: Columns) -> None:
 def _drop_unreached_rows(table: Table, columns: Columns) -> None:
     """A plate reader that stops early fills the rest of its table with 0:00:00 and no reading."""
     x, kept = table.columns[columns.x], len(table.lines)
-    while kept > 1 and nanoseconds(x[kept - 1]) == 0 and all(is_missing(table.columns[y][kept - 1]) for y in columns.y):
+    while kept > 1 and nanoseconds(x[kept - 1]) == 0 and _has_no_y(table, columns, kept - 1):
         kept -= 1
     if kept < len(x):
         table.notes.append(f"left out {table.place(table.lines[kept:])}, after the data: time 0 and no value")

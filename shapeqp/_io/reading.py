@@ -2,62 +2,131 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from itertools import islice
 
 from shapeqp._errors import DataError
 from shapeqp._io import columnar, workbook
-from shapeqp._io.body import fill_table
 from shapeqp._io.delimited import TextFile
 from shapeqp._io.encoding import check_encoding, find_encoding
-from shapeqp._io.names import shown
+from shapeqp._io.header import SEARCHED_ROWS, NoHeaderError
+from shapeqp._io.layout import Layout
+from shapeqp._io.names import listing, match_name, shown
+from shapeqp._io.repeats import fill_down
+from shapeqp._io.sections import no_section
+from shapeqp._io.separators import find_separators, layout_of
 from shapeqp._io.source import read_bytes, source_name, unpacked
-from shapeqp._io.table import Row, Table, check_cell_count
+from shapeqp._io.table import Row, Table, check_cell_count, filled
+from shapeqp._io.wanted import ReadOptions, Wanted
 
 MAX_TABLE_BYTES = 1_000_000_000
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """What a user may state where the file leaves it open."""
-
-    encoding: str | None = None
-    decimal: str | None = None
-    date_format: str | None = None
-    sheet: str | None = None
-    # Names that the user expects in the file, which can tell one code page from another.
-    expected: Sequence[str] = ()
-    # Wraps the rows as they are read, to show progress.
-    watch: Callable[[Iterable[Row]], Iterable[Row]] = iter
-
-
-def read_table(path: str, measured: Sequence[str], labels: Sequence[str], options: ReadOptions) -> Table:
-    """Read the ``measured`` columns, x first, and the ``labels`` columns. The content tells the format."""
-    source, wanted = source_name(path), [*measured, *labels]
+def read_table(path: str, wanted: Wanted, options: ReadOptions) -> Table:
+    """Read the wanted columns. The content tells the format."""
+    source = source_name(path)
     raw = unpacked(read_bytes(path, MAX_TABLE_BYTES), MAX_TABLE_BYTES, source)
     if raw.startswith(b"%PDF-"):
         raise DataError(f"{source} is a PDF document, not a table")
     if raw.startswith(workbook.SIGNATURES):
-        book = workbook.Workbook(raw, source)
-        title, header = book.find_layout(wanted, options.sheet)
-        table = Table(f"{source}, sheet {shown(title)}", None)
-        fill_table(table, options.watch(book.rows(title, len(header.names), len(wanted))), header, measured, labels)
-        return table
-    if options.sheet is not None:
+        table = _read_workbook(workbook.Workbook(raw, source), source, wanted, options)
+    elif options.sheet is not None:
         raise DataError(f"--sheet is for workbooks, and {source} is not one")
-    if raw.startswith(columnar.SIGNATURES):
-        return columnar.read_columns(raw, source, wanted, MAX_TABLE_BYTES)
+    elif raw.startswith(columnar.SIGNATURES):
+        if options.transpose:
+            raise DataError(f"--transpose is for text and workbooks, and {source} stores columns")
+        if options.section not in (None, 1):
+            raise no_section(source, 1, options.section)
+        table = columnar.read_columns(raw, source, wanted.names, MAX_TABLE_BYTES)
+    else:
+        table = _read_text(raw, source, wanted, options)
+    if options.fill_down:
+        fill_down(table, wanted)
+    return table
+
+
+def _read_text(raw: bytes, source: str, wanted: Wanted, options: ReadOptions) -> Table:
     if options.encoding is None:
-        encoding, guessed = find_encoding(raw, source, [*wanted, *options.expected])
+        encoding, guessed = find_encoding(raw, source, [*wanted.names, *options.expected])
     else:
         encoding, guessed = options.encoding, False
         check_encoding(raw, encoding, source)
-    file = TextFile(raw, encoding, source)
-    check_cell_count(file.most_rows(), len(wanted), source)
-    separator, header = file.find_layout(wanted)
-    table = Table(source, separator)
+    table = _read_lines(TextFile(raw, encoding, source), wanted, options)
     if guessed:
         table.notes.append(f"{source} is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding")
-    x_place = fill_table(table, options.watch(file.body(separator, header)), header, measured, labels)
-    file.check_tall_rows(table, header, x_place)
     return table
+
+
+def _read_lines(file: TextFile, wanted: Wanted, options: ReadOptions) -> Table:
+    check_cell_count(file.most_rows(), len(wanted.names), file.source)
+    try:
+        return _first_readable(file, wanted, options)
+    except DataError as error:
+        if (inner := file.unquoted()) is None:
+            raise
+        try:
+            table = _first_readable(inner, wanted, options)
+        except DataError:
+            if isinstance(error, NoHeaderError):
+                raise
+            raise error from error.__cause__
+    table.notes.append("whole lines are in quotes, and were split into fields all the same")
+    return table
+
+
+def _first_readable(file: TextFile, wanted: Wanted, options: ReadOptions) -> Table:
+    """The first reading in which every row fits. Failing that, the faults of the likeliest are to be reported."""
+    errors, damaged = [], []
+    for separator, header in find_separators(file, wanted.names, options):
+        try:
+            table = layout_of(file, separator).read(wanted, options, header, partial(file.body, separator))
+            file.check_tall_rows(table)
+        except DataError as error:
+            errors.append(error)
+            continue
+        if not table.damaged:
+            return table
+        damaged.append(table)
+    if damaged:
+        return damaged[0]
+    raise min(errors, key=lambda error: isinstance(error, NoHeaderError))
+
+
+def _read_workbook(book: workbook.Workbook, source: str, wanted: Wanted, options: ReadOptions) -> Table:
+    used = len(wanted.names)
+
+    def layout(title: str) -> Layout:
+        return Layout(f"{source}, sheet {shown(title)}", None, lambda *_: book.rows(title, used=used))
+
+    titles = list(book._sheets) if options.sheet is None else [match_name(options.sheet, list(book._sheets), "sheet")]
+    found = None
+    with suppress(NoHeaderError):
+        found = None if options.transpose else book.find_layout(wanted.names, options.sheet)
+    if found:
+        title, header = found
+        return layout(title).read(wanted, options, header, lambda _: book.rows(title, len(header.names), used))
+    outcomes: dict[str, Table | DataError] = {}
+    for title in titles:
+        try:
+            if _is_pasted_text(book.rows(title)):
+                text = "\n".join(" ".join(filled(cells)).replace("\n", " ") for _, cells in book.rows(title))
+                outcomes[title] = _read_lines(TextFile(text.encode(), "utf-8", layout(title).source), wanted, options)
+            else:
+                outcomes[title] = layout(title).read(wanted, options)
+        except DataError as error:
+            outcomes[title] = error
+    fitting = [title for title, outcome in outcomes.items() if not isinstance(outcome, NoHeaderError)]
+    if len(fitting) > 1:
+        raise DataError(f"{source} has the columns on sheets {listing(fitting)}; choose one with --sheet")
+    nearest = max(outcomes.values(), key=lambda each: each.likeness if isinstance(each, NoHeaderError) else 2**31)
+    if isinstance(nearest, DataError):
+        raise nearest
+    return nearest
+
+
+def _is_pasted_text(rows: Iterable[Row]) -> bool:
+    """Whether a sheet has a whole line of a text file in each row's one cell."""
+    counts = {len(filled(cells)) for _, cells in islice(rows, SEARCHED_ROWS)}
+    return counts - {0} == {1}

@@ -15,8 +15,10 @@ from shapeqp._io.elapsed import holds_elapsed, read_elapsed
 from shapeqp._io.labels import read_labels
 from shapeqp._io.names import match_name, shown, tidy
 from shapeqp._io.numbers import NumberReader, is_missing, is_number
-from shapeqp._io.reading import ReadOptions, read_table
+from shapeqp._io.reading import read_table
+from shapeqp._io.repeats import stack_replicates
 from shapeqp._io.table import Table
+from shapeqp._io.wanted import ReadOptions, Wanted
 from shapeqp._model.arrays import LARGEST
 
 # These say that a number is missing, but are as likely to be labels: no treatment, or the control beside "+".
@@ -29,7 +31,8 @@ class TableFrame:
     """``columns`` holds arrays of numbers or times, and categoricals. ``notes`` say what was skipped or assumed.
 
     The ``numbers`` are known to hold numbers or times. ``labels`` maps the columns known to hold labels to their order,
-    if one is given. Each of the ``unknown`` holds what most of its cells do.
+    if one is given. Each of the ``unknown`` holds what most of its cells do. ``observed`` are y and its weights, if
+    they are among the numbers.
     """
 
     def __init__(
@@ -39,8 +42,13 @@ class TableFrame:
         numbers: Sequence[str],
         labels: Mapping[str, Sequence[str]],
         unknown: Sequence[str] = (),
+        observed: Sequence[str] = (),
     ) -> None:
-        self._table = table = read_table(path, [*numbers, *unknown], list(labels), options)
+        wanted = Wanted([*numbers, *unknown], list(labels), observed[:1], observed[1:])
+        self._table = table = read_table(path, wanted, options)
+        for name in wanted.keys:
+            _note_written_once(table, name)
+        stack_replicates(table, wanted)
         self.notes, measured = table.notes, [*numbers, *(name for name in unknown if self._is_measured(name, options))]
         times = {name: self._times(name, options) for name in measured}
         reader = NumberReader(table, [name for name in measured if times[name] is None], options.decimal)
@@ -96,6 +104,14 @@ class TableFrame:
         except DataError as error:
             raise DataError(f"column {shown(name)} has a label that its term does not list: {error}") from error
         return labels.reorder_categories([found.names[at] for at in np.argsort(places)], ordered=True)
+
+
+def _note_written_once(table: Table, name: str) -> None:
+    """A covariate may be missing now and then, but hardly in every third row."""
+    cells = table.columns[name]
+    if cells[0].strip() and 3 * (empty := sum(not cell.strip() for cell in cells)) >= len(cells) and empty > 1:
+        advice = "if a value is written once for the rows below it, give --fill-down"
+        table.notes.append(f"{table.column(name)} has {empty:,} empty cells, which count as missing; {advice}")
 
 
 def _is_class(cell: str) -> bool:

@@ -23,6 +23,7 @@ class Run(list[str]):
 
 MAX_CELLS = 50_000_000
 SHEET_ROWS = 1_048_576
+MOST_HEADING_ROWS = 12
 
 
 class StoredNumber(str):
@@ -42,10 +43,29 @@ class Table:
     lines: list[int] = field(default_factory=list)
     orders: dict[str, list[str]] = field(default_factory=dict)  # of the labels, where the file states one
     notes: list[str] = field(default_factory=list)
+    transposed: bool = False  # whether its lines are the file's columns
+    replicates: dict[str, int] = field(default_factory=dict)  # for a name that several columns have, how many
+    # Of the file's rows, their number of cells and the place of the first column in use.
+    width: int = 0
+    x_place: int = 0
+    damaged: bool = False  # whether it has taken a row with text for its x
+    advice: list[str] = field(default_factory=list)  # to add to the error for a cell
 
     @property
     def line_word(self) -> str:
-        return "row" if self.separator is None else "line"
+        return "column" if self.transposed else "row" if self.separator is None else "line"
+
+    @property
+    def column_word(self) -> str:
+        return "row" if self.transposed else "column"
+
+    def column(self, name: str) -> str:
+        """What messages call a column."""
+        return f"{self.column_word} {shown(name)}"
+
+    def copies(self, name: str) -> list[str]:
+        """The keys in ``columns`` of a column and its replicates."""
+        return [name, *(f"{name}\0{number}" for number in range(1, self.replicates.get(name, 1)))]
 
     def place(self, lines: Sequence[int]) -> str:
         """``line 3``, or ``lines 3, 4, 9``, cut short if there are many."""
@@ -59,10 +79,8 @@ class Table:
 
     def bad_cell(self, column: str, row: int, fault: str) -> DataError:
         cell = self.columns[column][row].strip()
-        return DataError(
-            f"{self.source}, {self.place([self.lines[row]])}, column {shown(column)}: "
-            f"{shown(cell) if cell else 'an empty cell'} {fault}"
-        )
+        where = f"{self.source}, {self.place([self.lines[row]])}, {self.column(column)}"
+        return DataError("; ".join([f"{where}: {shown(cell) if cell else 'an empty cell'} {fault}", *self.advice]))
 
     def drop_last(self, count: int) -> None:
         columns: list[list[Any]] = [self.lines, *self.columns.values()]

@@ -1,9 +1,12 @@
+import re
+import warnings
 from types import SimpleNamespace
 
 import pytest
 
+import shapeqp as sq
 from shapeqp._io.observations import Columns, Observations
-from shapeqp._io.reading import ReadOptions
+from shapeqp._io.wanted import ReadOptions
 
 
 @pytest.fixture
@@ -28,3 +31,59 @@ def read(tmp_path):
         )
 
     return read
+
+
+# Of each form of text: the separator, the decimal mark and the line end.
+TEXTS = {
+    "commas": ",.\n",
+    "tabs": "\t.\r\n",
+    "semicolons": ";,\r\n",
+    "tabs, decimal commas": "\t,\n",
+    "bars": "|.\n",
+}
+FORMS = [*TEXTS, "padded", "aligned", "right-aligned", "quoted lines", "workbook"]
+
+
+def write_as(form, text, path):
+    """Write a table that is given with commas in another form."""
+    rows = [line.split(",") for line in text.splitlines()]
+    if form == "workbook":
+        book = pytest.importorskip("openpyxl").Workbook()
+        for cells in rows:
+            book.active.append([float(c) if re.fullmatch(r"-?\d+(\.\d+)?", c) else c or None for c in cells])
+        book.save(path)
+        return
+    if form in TEXTS:
+        separator, mark, end = TEXTS[form][0], TEXTS[form][1], TEXTS[form][2:]
+        lines = [re.sub(r"(?<=\d)\.(?=\d)", mark, separator.join(cells)) + end for cells in rows]
+    elif form == "padded":
+        lines = [",".join(cells + [""] * (max(map(len, rows)) - len(cells))) + "\n" for cells in rows]
+    elif form == "quoted lines":
+        lines = [f'"{",".join(cells)}"\n' for cells in rows]
+    else:
+        justify = str.ljust if form == "aligned" else str.rjust
+        lines = ["  ".join(justify(cell, 20) for cell in cells).rstrip() + "\n" for cells in rows]
+    path.write_bytes("".join(lines).encode())
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Read a table through ``read_data``, as it is given or in another form. Values are in the order of the file."""
+
+    def load(text, form=None, **arguments):
+        path = tmp_path / "table"
+        write_as(form, text, path) if form else path.write_bytes(text.encode())
+        with warnings.catch_warnings(record=True, action="always") as said:
+            data = sq.read_data(path, **{"x": "x", "y": "y"} | arguments)
+        rows = sq.fit(data).to_frame(observations=True)
+        notes = [str(each.message) for each in said]
+        notes = [note for note in notes if not (form == "quoted lines" and note.startswith("whole lines"))]
+        return SimpleNamespace(**{name: rows[name].tolist() for name in ("x", "y", "curve")}, notes="\n".join(notes))
+
+    return load
+
+
+@pytest.fixture(params=FORMS)
+def load_each(load, request):
+    """As ``load``, once for each form."""
+    return lambda text, **arguments: load(text, request.param, **arguments)

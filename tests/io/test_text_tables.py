@@ -88,7 +88,7 @@ def test_a_bad_cell_is_named_by_line_and_column(read, cell):
         ("1,2\n3,4\n", "has no header"),
         ("x;yy\n1;2\n", r"no column 'y'; choose from 'x', 'yy' \(did you mean 'yy'"),
         ("x (mm)\ty (N)\n1\t2\n", r"no column 'x'; choose from 'x \(mm\)'"),
-        ("x,y,y\n1,2,3\n", "columns 2 and 3 are both called 'y'"),
+        ("x,x,y\n1,2,3\n", "columns 1 and 2 are both called 'x'"),
         ("x,y\n1,2,5\n", "line 2: the header has 2 fields but this line has 3"),
         ("x,y\n1,2\n3\n4,5\n", "line 3: the header has 2 fields but this line has 1"),
         ("x y z\n1 2 3\n2 3\n3 4 5\n", "line 3: the header has 3 fields"),
