@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, groupby
@@ -28,7 +27,6 @@ from shapeqp._io.numbers import is_missing
 from shapeqp._io.table import Row, Run, Table, filled
 from shapeqp._io.wanted import Wanted
 
-_PLAIN_X = re.compile(r"(?:[-0-9][^\n]*+(?<=[0-9])\n)*+")
 _TAIL_ROWS = 1000
 _TEXT = "skipped {}: text without data"
 _AGAIN = "skipped {}: the heading again; the rows below it are taken as more of the same table"
@@ -50,6 +48,7 @@ def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted
         len(header.names),
         places[wanted.names[0]],
     )
+    table.may_lack_x = False
     body = _Body(table, header, heading, places, wanted, fills)
     body.read(rows)
     if not table.lines:
@@ -113,9 +112,8 @@ class _Body:
         for is_run, group in groupby(rows, lambda row: type(row[1]) is Run):
             for line, run in group if is_run else ():
                 assert isinstance(run, Run)
-                x = run[self._places[0] :: width + 1]
-                if self._is_calm() and _PLAIN_X.fullmatch("\n".join(x) + "\n"):
-                    self._table.lines += range(line, line + len(x))
+                if self._is_calm() and run.is_plain(self._places[0], width):
+                    self._table.lines += range(line, line + len(run) // (width + 1))
                     self._tail += (cells for _, cells in Run(run[-_TAIL_ROWS * (width + 1) :]).rows(0, width))
                     for column, at in self._sinks:
                         column += run[at :: width + 1]
@@ -207,6 +205,7 @@ class _Body:
                 raise self._uneven(line, cells)
             if len(cells) != width:
                 self._remarks[f"{{}}: not the {width} fields of the header, but all those in use"].append(line)
+            table.may_lack_x |= is_missing(cells[self._places[0]])
             if self._measured and not self._damaged and is_text(cells[self._places[0]]):
                 self._damaged = line
             table.lines.append(line)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeVar
 
@@ -52,7 +52,8 @@ class Layout:
             self.advised(error, wanted.names)
             raise
         if interrupted:
-            table.advice = self._advice(wanted.names)
+            quick = replace(self, rows=lambda _: body(header)) if body and self.separator else self
+            table.advice = quick._advice(wanted.names)
             table.notes += table.advice
         return table
 

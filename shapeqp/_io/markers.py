@@ -19,7 +19,10 @@ from shapeqp._io.table import Table, filled
 # Gives as much of a row of the table as is known.
 Cells = Callable[[int], Sequence[str]]
 
-_ZERO_OR_CODE = re.compile(r"\n *(?:-\d+|0[0:]*)(?:[.,]\d*)?(?:[eE][-+]?\d+)? *(?=\n|$)")
+_POSITIVE = re.compile(r"(?m)^[ +0:.,]*+[1-9]")
+_ZERO_OR_CODE = re.compile(
+    r"\n(?=[-0 ]) *+(?:-\d[.,\d]*+[eE]\+?\d++|-\d++[.,]?0*+|0[0:.,]*+(?:[eE][-+]?\d++)?) *+(?:\n|$)"
+)
 _SAMPLE = 100
 _DILUTION = 1.9  # twofold, after rounding
 # Fewer rows than these are too often in order by chance: where the odd rows also hold zeros, and where they do not.
@@ -63,7 +66,10 @@ def _closing_zeros(start: int, stop: int, cells_of: Cells) -> range:
 
 def _out_of_order(cells: list[str], start: int, cells_of: Cells) -> list[int]:
     """Zeros and negative whole numbers in a column that otherwise rises, and goes on rising after them."""
-    if not _ZERO_OR_CODE.search("\n".join(cells)) or not _rises((sample := _values(cells[-_SAMPLE:]))[sample > 0]):
+    if len(cells) > _SAMPLE and not _rises((sample := _values(cells[-_SAMPLE:]))[sample > 0]):
+        return []
+    text = "\n".join(cells)
+    if not (positive := _POSITIVE.search(text)) or not _ZERO_OR_CODE.search(text, positive.end()):
         return []
     values = _values(cells)
     codes = (values < 0) & (values == np.round(values))

@@ -95,7 +95,7 @@ class NumberReader:
         has_mark = re.compile(f"[{marks}]").search
         for column in columns:
             cells = self._table.columns[column]
-            if has_mark("".join(cells)):
+            if any(map(has_mark, cells[:1])) or has_mark("".join(cells)):
                 for row, cell in enumerate(cells):
                     if has_mark(cell) and not isinstance(cell, StoredNumber):
                         yield column, row, _normal(cell)

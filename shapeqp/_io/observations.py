@@ -178,7 +178,7 @@ def _has_no_y(table: Table, columns: Columns, row: int) -> bool:
 
 def _drop_blank_rows(table: Table, columns: Columns) -> None:
     """Leave out rows with neither x nor y. A row that has only one of them is not blank."""
-    if not re.search(r"\n[^\d\n]*\n", "\n".join(["", *table.columns[columns.x], ""])):  # every x has a digit
+    if not table.may_lack_x:
         return
     blank = [row for row, cell in enumerate(table.columns[columns.x]) if is_missing(cell)]
     blank = [row for row in blank if _has_no_y(table, columns, row)]

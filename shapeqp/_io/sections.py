@@ -10,7 +10,7 @@ from shapeqp._errors import DataError
 from shapeqp._io.cells import cell_at, data_places, extent, is_datum, is_remark, is_text, turns, wording
 from shapeqp._io.names import fold
 from shapeqp._io.numbers import is_missing, is_number
-from shapeqp._io.table import MOST_HEADING_ROWS, Row, filled
+from shapeqp._io.table import MOST_HEADING_ROWS, Row, Run, filled
 from shapeqp._io.wanted import number_of
 
 _RECENT_ROWS = 20
@@ -93,7 +93,10 @@ class _Finder:
         block, width = None, -1
         for line, cells in rows:
             # Nearly all rows are like the one before, and take the short way.
-            if block and len(cells) == width and not block.labelled and _is_plain(cells[block.anchor]):
+            if type(cells) is Run:
+                self._read_run(line, cells)
+                block = None
+            elif block and len(cells) == width and not block.labelled and _is_plain(cells[block.anchor]):
                 block.section.last = line
                 block.recent.append(cells)
             elif not filled(cells):
@@ -105,6 +108,17 @@ class _Finder:
                 self._gap, self._parted = [], False
             else:
                 self._gap.append((line, cells))
+
+    def _read_run(self, line: int, run: Run) -> None:
+        """Between its first and its last rows, a run of plain data can begin no table."""
+        width = run.index("\n")
+        count, ends = len(run) // (width + 1), _RECENT_ROWS * (width + 1)
+        anchor = min(self.blocks[-1].anchor if self.blocks else 0, width - 1)
+        if len(run) > 2 * ends and run.is_plain(anchor, width):
+            self.read(Run(run[:ends]).rows(line, width))
+            self.read(Run(run[-ends:]).rows(line + count - _RECENT_ROWS, width))
+        else:
+            self.read(run.rows(line, width))
 
     def _block_of(self, line: int, cells: list[str]) -> _Block | None:
         """The block that a row goes on with or opens, if it holds data."""

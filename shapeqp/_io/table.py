@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
@@ -12,6 +13,7 @@ from shapeqp._io.names import shown
 
 # A line number and the cells on that line.
 Row = tuple[int, list[str]]
+_PLAIN = re.compile(r"(?:[-0-9][^\n]*+(?<=[0-9])\n)*+")
 
 
 class Run(list[str]):
@@ -19,6 +21,10 @@ class Run(list[str]):
 
     def rows(self, first: int, width: int) -> Iterator[Row]:
         return enumerate((self[at : at + width] for at in range(0, len(self), width + 1)), first)
+
+    def is_plain(self, place: int, width: int) -> bool:
+        """Whether each cell of a column starts and ends as a number or a date does."""
+        return _PLAIN.fullmatch("\n".join(self[place :: width + 1]) + "\n") is not None
 
 
 MAX_CELLS = 50_000_000
@@ -49,6 +55,7 @@ class Table:
     width: int = 0
     x_place: int = 0
     damaged: bool = False  # whether it has taken a row with text for its x
+    may_lack_x: bool = True  # false where the reading has seen that no row does
     advice: list[str] = field(default_factory=list)  # to add to the error for a cell
 
     @property
