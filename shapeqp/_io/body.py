@@ -43,12 +43,8 @@ def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted
     places = find_places(table, header, wanted)
     heading, rows = read_heading(table, iter(rows), header, wanted, places, fills)
     check_replicates(table, header, heading, places)
-    table.columns, table.width, table.x_place = (
-        {name: [] for name in places},
-        len(header.names),
-        places[wanted.names[0]],
-    )
-    table.may_lack_x = False
+    table.columns, table.may_lack_x = {name: [] for name in places}, False
+    table.width, table.x_place = len(header.names), places[wanted.names[0]]
     body = _Body(table, header, heading, places, wanted, fills)
     body.read(rows)
     if not table.lines:
@@ -124,7 +120,7 @@ class _Body:
     def _sort(self, row: Row) -> bool:
         """Deal with one row. Return False if it belongs to another table."""
         line, cells = row
-        words, x_place = wording(cells), self._places[0]
+        words = wording(cells)
         if words in self._heading[:1] or (self._repeated and words in self._heading):
             self._skip_heading(row)
         elif not words or self._is_remark(cells):
@@ -140,17 +136,20 @@ class _Body:
             self._remarks[_AGAIN] = [line for line in self._remarks[_AGAIN] if line < self._repeated[0][0]]
             self._parted = True
             return False
-        elif (
-            self._waiting
-            and not self._repeated
-            and endings.starts_table(self._waiting, cells, self._header, x_place, self._x, self._parted)
-        ):
+        elif self._waiting and not self._repeated and self._starts_table(cells):
             return False
         else:
             self._starts += [len(self._table.lines)] * bool(self._repeated)
             self.interrupted |= bool(self._waiting or self._repeated or (self._parted and _TEXT in self._remarks))
             self._take([*self._waiting, row])
         return True
+
+    def _starts_table(self, cells: list[str]) -> bool:
+        """Where x is filled down, a row that leaves it empty is no header."""
+        x_place = self._places[0]
+        odd = [row for row in self._waiting if x_place not in self._keys or cell_at(row[1], x_place).strip()]
+        x = filled(self._x[-_TAIL_ROWS:]) or self._x
+        return endings.starts_table(odd, cells, self._header, x_place, x, self._parted)
 
     def _is_remark(self, cells: list[str]) -> bool:
         return is_remark(cells, self._places[0]) and not is_lone_label(cells, self._labels)

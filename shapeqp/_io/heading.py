@@ -108,7 +108,8 @@ def _lacks_x(table: Table, header: Header, cells: list[str], x_place: int) -> bo
     # Between spaces, nothing shows which of the fields is the absent one.
     placed = table.separator != " " or len(cells) == len(header.names)
     x = cell_at(cells, x_place)
-    return is_remark(cells, x_place) or (placed and (not x.strip() or (is_text(x) and not may_be_x(x))))
+    is_label = is_text(x) and not may_be_x(x) and not x.startswith(("#", "="))  # a spreadsheet's errors and formulas
+    return is_remark(cells, x_place) or (placed and (is_label or not x.strip()))
 
 
 def _lacks_first_x(rows: list[Row], data: list[str], measured: Sequence[int]) -> bool:

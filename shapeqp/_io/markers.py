@@ -93,7 +93,8 @@ def _out_of_order(cells: list[str], start: int, cells_of: Cells) -> list[int]:
     if np.diff(rising := values[ordinary]).all() and (rising[1:] < _DILUTION * rising[:-1]).any():
         zeros = [row for row in np.flatnonzero((values == 0) & between).tolist() if _is_zeros(cells_of(start + row))]
         inner = sum(row < ordinary[-1] for row in zeros)
-        rows += zeros if 3 * inner <= len(ordinary) else []
+        telling = not inner or len(ordinary) >= _FEWEST or len(filled(cells_of(start + zeros[0]))) > 2
+        rows += zeros if telling and 3 * inner <= len(ordinary) else []
     return [start + row for row in rows]
 
 

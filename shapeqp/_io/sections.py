@@ -73,6 +73,12 @@ class _Block:
     faint: bool = False  # whether only an empty row parts it from the block above
     recent: deque[list[str]] = field(default_factory=lambda: deque(maxlen=_RECENT_ROWS))
 
+    def is_like_last(self, cells: list[str]) -> bool:
+        """A quick test, for a row as long as the last."""
+        cell, last = cells[self.anchor], self.recent[-1]
+        is_date = len(cell) == len(last[self.anchor]) and cell[:1].isdigit()
+        return (is_date or _is_plain(cell)) and not (self.labelled and _is_plain(cells[0]))
+
     def is_preamble(self, below: _Block) -> bool:
         """Whether these are settings or a title, and no table."""
         if self.header or below.faint:
@@ -96,7 +102,7 @@ class _Finder:
             if type(cells) is Run:
                 self._read_run(line, cells)
                 block = None
-            elif block and len(cells) == width and not block.labelled and _is_plain(cells[block.anchor]):
+            elif block and len(cells) == width and block.is_like_last(cells):
                 block.section.last = line
                 block.recent.append(cells)
             elif not filled(cells):
@@ -134,7 +140,7 @@ class _Finder:
         elif above is None or (values > 1 and self._changes_form(above, cells, new)):
             if values < 2:
                 return None
-        elif not _belongs(above, cells, places, bool(self._gap)):
+        elif not (_belongs(above, cells, places, bool(self._gap)) or self._has_other_label(above, cells, places)):
             return None
         elif values > 1 and (self._gap or self._parted) and self._starts_again(above, cells):
             new.section.heading, new.header = above.section.heading, above.header
@@ -195,11 +201,20 @@ class _Finder:
         headed = self.blocks and self.blocks[-1].header and not self.blocks[-1].labelled
         return not headed and len(words) == extent(cells) > 1 and single
 
+    def _x_place(self, block: _Block) -> int | None:
+        names = list(map(fold, block.header))
+        return names.index(fold(self._x)) if fold(self._x) in names else number_of(self._x)
+
+    def _has_other_label(self, above: _Block, cells: list[str], places: list[int]) -> bool:
+        """A column of labels may hold numbers first, and then a word such as "control"."""
+        x = self._x_place(above)
+        is_whole = len(places) > 1 and extent(cells) >= extent(above.recent[-1])
+        return not self._gap and is_whole and x is not None and is_datum(cell_at(cells, x))
+
     def _starts_again(self, above: _Block, cells: list[str]) -> bool:
         if self._lists_names(cells):
             return True
-        names = list(map(fold, above.header))
-        x = names.index(fold(self._x)) if fold(self._x) in names else number_of(self._x)
+        x = self._x_place(above)
         return any(
             turns([cell for row in above.recent if (cell := cell_at(row, at)).strip()] or [""], cell_at(cells, at))
             for at in {above.anchor, above.anchor if x is None else x}

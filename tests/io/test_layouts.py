@@ -37,6 +37,7 @@ READ = {
     "harmless quotes": ('x,y,n\n"1" ,1,5" pipe\n2, "3","a ""b"""\n3,2,"c\n\nd"\n4,4,\n', ""),
 }
 REFUSED = {
+    "a spreadsheet's error as the first x": ("x,y\n#DIV/0!,1\n2,3\n", "line 2, column 'x'"),
     "text inside": ("x,y\n1,1\n2,3\nERR,2\n4,4\n", "line 4, column 'x'"),
     "text after an empty row": ("x,y\n1,1\n2,3\n\nno,signal\n4,4\n", "line 5, column 'x'"),
     "text among unsorted rows": ("x,y\n2,1\n1,3\n5,2\nno,signal\n0,4\n", "line 5, column 'x'"),

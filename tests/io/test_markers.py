@@ -25,6 +25,7 @@ CLEAN = {
     "doses that fall to 0": "x,y\n100,9.5\n10,5.5\n1,1.5\n0,0\n",
     "series that start from 0": "x,y\n" + "0,0\n1,1.5\n2,2.5\n3,3.5\n" * 3,
     "long series that start below 0": "x,y\n" + "".join(f"{x},{x + 1}\n" for x in range(-1, 40)) * 3,
+    "a few rows out of order": "x,y\n1,1.5\n0,0\n2,3\n3,4.5\n",
     "a loop": "x,y\n0,0\n1,1.5\n2,2.5\n3,3.5\n2,2.9\n1,1.9\n0,0\n",
     "negative x": "x,y\n-2,0\n-1,0\n0,0\n1,1.5\n2,2.5\n3,3.5\n",
     "a sweep each way": "x,y\n1,1.5\n2,2.5\n3,3.5\n-1,0\n-2,0\n-3,0\n",

@@ -36,6 +36,10 @@ def test_labels_are_filled_down(load_each, rows):
         load_each(f"c,x,y\n{rows}", curve="c")
 
 
+def test_an_empty_row_among_replicates_ends_no_table(load_each):
+    assert load_each(ONCE.replace("\n,,A2", "\n\n,,A2"), fill_down=True).x == X
+
+
 def test_a_table_without_a_header_is_filled_down(load_each):
     assert load_each("10,0.21\n,0.23\n20,0.41\n,0.45\n", x=1, y=2, fill_down=True).x == X
 

@@ -1,5 +1,7 @@
 """Made-up files with several tables, one below another."""
 
+import random
+
 import pytest
 
 import shapeqp as sq
@@ -80,6 +82,41 @@ def test_a_table_far_down_is_found_by_its_number(load_each, monkeypatch):
     assert load_each(text, section=2).x == [25, 15]
     with pytest.raises(sq.DataError, match="there are 2 tables"):
         load_each(text)
+
+
+def test_tables_are_counted_in_blocks_as_they_are_row_by_row(load, monkeypatch):
+    rows = "".join(f"{row},1.5\n" for row in range(900))
+    text = f"x,y\n{rows}Again\n{rows}x,y\n{rows}"
+    singly = load(text).notes
+    monkeypatch.setattr(delimited, "_BLOCK", 1000)
+    assert load(text).notes == singly and "3 tables, from lines 2, 903, 1804" in singly
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_lines_with_any_options_are_read_or_refused_but_never_crash(read, seed):
+    rng = random.Random(seed)
+    lines = ["x,y", "x,y,y", "1,2", "2,3.5", "0,0", "-3,0", ",4", ",,", "", "Title", "a,1,2", "y,1,2", "x,1,2", "s,N"]
+    lines += ["2) Heat", "# x,y", "#", '"1,2"', '"x,y"', "5", "Mean,2", "1,NA", "3,4,5", "2026-01-01,1", 'a,"']
+    outcomes = set()
+    for _ in range(500):
+        text = "\n".join(rng.choices(lines, k=rng.randint(1, 9))).replace(",", rng.choice([",", "\t", " ", "   "]))
+        x, y = rng.choice([("x", "y"), ("1", "2"), ("#2", "#3")])
+        options = {"section": rng.choice([None, 1, 2])} | {
+            key: rng.random() < 0.3 for key in ("transpose", "fill_down")
+        }
+        try:
+            result = read(text, x=x, y=[y], **options)
+        except sq.DataError:
+            outcomes.add("refused")
+        else:
+            assert len(result.x) == len(result.y) > 0
+            outcomes.add("read")
+    assert outcomes == {"read", "refused"}
+
+
+def test_labels_may_be_numbers_and_then_words(load_each):
+    text = f"c,x,y\n10,1,1.5\n10,2,2.5\n\ncontrol,1,0.5\ncontrol,2,0.7\n\nx,y\n{TWO}"
+    assert load_each(text, curve="c", section=1).y == [1.5, 2.5, 0.5, 0.7]
 
 
 def test_damage_in_a_section_is_named_by_its_line_in_the_file(load_each):
