@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,12 +17,14 @@ from numpy.typing import NDArray
 from shapeqp._errors import DataError
 from shapeqp._extras import require
 from shapeqp._io.atomic import replacing
+from shapeqp._io.sheet_text import CELL_CHARACTERS, escaped
 from shapeqp._io.table import SHEET_ROWS
 from shapeqp._model import durations
 
 _BLOCK_ROWS = 20_000
 _SIGNED_NUMBER = re.compile(r"[-+]\d*[.,]?\d+([eE][-+]?\d+)?")
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff\ud800-\udfff]")
+# Before the first, spreadsheets count a 29 February 1900 that never was.
+_SHEET_DATES = np.datetime64("1900-03-01T00:00:00"), np.datetime64("9999-12-31T23:59:59")
 
 
 class CurveRows:
@@ -58,8 +61,8 @@ def is_workbook(path: Path) -> bool:
 
 def write_results(results: Results, path: Path) -> None:
     """Write xlsx, tab-separated text or CSV, as the suffix of ``path`` says."""
-    if is_workbook(path) and results.size >= SHEET_ROWS:
-        raise DataError(f"cannot write {path}: {results.size:,} rows are more than a sheet holds; write CSV")
+    if is_workbook(path):
+        _check_fits_sheet(results, path)
     with replacing(path) as temporary, temporary.open("wb") as file:
         if is_workbook(path):
             _write_workbook(results, file)
@@ -112,6 +115,16 @@ def readable(column: NDArray[Any]) -> NDArray[Any]:
     return column
 
 
+def _check_fits_sheet(results: Results, path: Path) -> None:
+    if results.size >= SHEET_ROWS:
+        raise DataError(f"cannot write {path}: {results.size:,} rows are more than a sheet holds; write CSV")
+    names = set(results.header)
+    for curve in results.curves:
+        names.update(curve.labels, *(column for column in curve.columns if column.dtype.kind == "O"))
+    if long := [name for name in map(str, names) if len(escaped(name)) > CELL_CHARACTERS]:
+        raise DataError(f"cannot write {path}: the name {long[0]!r:.40}… is longer than a cell holds; write CSV")
+
+
 def _write_workbook(results: Results, file: BinaryIO) -> None:
     openpyxl = require("openpyxl", "excel")
     book = openpyxl.Workbook(write_only=True)
@@ -123,8 +136,9 @@ def _write_workbook(results: Results, file: BinaryIO) -> None:
         if value != value:
             return None
         # Left to itself, openpyxl takes "=a" for a formula and rounds numbers to 16 digits.
-        typed = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value)))
-        typed.data_type = "s" if isinstance(value, str) else "n"
+        typed = openpyxl.cell.WriteOnlyCell(sheet, escaped(value) if isinstance(value, str) else str(value))
+        # A sheet has no infinite number, so that is the text "inf" or "-inf", as in CSV.
+        typed.data_type = "s" if isinstance(value, str) or math.isinf(value) else "n"
         return typed
 
     sheet.append([cell(name) for name in results.header])
@@ -138,5 +152,6 @@ def _for_sheet(x: NDArray[Any]) -> list[Any]:
     """A column as a sheet stores it, or as text where that would lose something."""
     if x.dtype.kind == "f":
         return x.tolist()
-    is_plain_date = x.dtype in ("datetime64[D]", "datetime64[s]") and x.min() >= np.datetime64("1900-03-01")
-    return x.tolist() if is_plain_date else x.astype(str).tolist()
+    if x.dtype in ("datetime64[D]", "datetime64[s]") and not ((x < _SHEET_DATES[0]) | (x > _SHEET_DATES[1])).any():
+        return x.tolist()
+    return list(map(str, (x.astype(str) if x.dtype.kind == "M" else x).tolist()))
