@@ -40,13 +40,20 @@ def _installed(library: str) -> Any:
 def _frame(sample: Sample, x: Keys, cells: Ints, columns: dict[str, Any]) -> Any:
     number, column = np.divmod(cells, max(x.size, 1))
     library = _installed(sample.library)
-    frame = nw.maybe_reset_index(nw.from_dict({"curve": _labels(sample.names)}, backend=library)[number])
+    frame = nw.maybe_reset_index(nw.from_dict({"curve": _labels(sample.names, library)}, backend=library)[number])
     columns = {"x": _x(x, library)[column], **columns}
     return frame.with_columns(nw.new_series(*item, backend=library) for item in columns.items()).to_native()
 
 
-def _labels(names: tuple[Name, ...]) -> Any:
+def _labels(names: tuple[Name, ...], library: str) -> Any:
     """Names of one type get the library's own type for them; mixed ones must not be converted."""
+    if all(type(name).__name__ in ("Period", "Interval") for name in names) and library != "polars":
+        import pandas as pd
+
+        # Intervals that were loaded may differ in their offset from UTC, and then have no common type.
+        zones = {str(getattr(getattr(name, "left", None), "tz", None)) for name in names}
+        labels = pd.Series(names, dtype=object if len(zones) > 1 else None)
+        return labels if library == "pandas" else nw.from_native(labels, series_only=True).to_arrow()
     return list(names) if len(set(map(type, names))) == 1 else np.fromiter(names, object, len(names))
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from shapeqp._io.saved import values
+from shapeqp._io.saved.names import read_name, write_name
 from shapeqp._io.saved.node import Node
 from shapeqp._model.constraint import Constraint, Described
 from shapeqp._model.parts import Part, Stretch
@@ -57,14 +58,14 @@ def write_constraint(constraint: Any) -> dict[str, Any]:
     entry = _write(constraint, constraint._saved)
     if isinstance(constraint, Linear):
         entry["matrices"] = [values.write_matrix(matrix) for matrix in constraint.coefficients.values()]
-    return {"type": type(constraint).__name__, "curves": list(map(values.write_name, constraint.curves)), **entry}
+    return {"type": type(constraint).__name__, "curves": list(map(write_name, constraint.curves)), **entry}
 
 
 def read_constraint(node: Node, grid_size: int) -> Constraint | Described:
     if node["type"].text() == DESCRIBED:
         return Described(node.only("type", "text")["text"].text())
     kind = _TYPES[node["type"].choice(_TYPES)]
-    curves = [values.read_name(name) for name in node["curves"].items()]
+    curves = [read_name(name) for name in node["curves"].items()]
     arguments: dict[str, Any] = {
         key: None if node[key].value is None else _SPELLINGS[spelling][1](node[key], None)
         for key, spelling in kind._saved.items()

@@ -19,8 +19,9 @@ from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
 from shapeqp._io.saved import envelope
 from shapeqp._io.saved.constraints import read_condition, read_constraint
+from shapeqp._io.saved.names import read_name
 from shapeqp._io.saved.node import Node
-from shapeqp._io.saved.values import read_name, read_x
+from shapeqp._io.saved.values import read_x
 from shapeqp._io.source import as_path, read_bytes, source_name
 from shapeqp._model.arrays import Floats, Ints, Name
 from shapeqp._model.axis import Axis

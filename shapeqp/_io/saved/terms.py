@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from shapeqp._io.saved.constraints import read_constraint, write_constraint
+from shapeqp._io.saved.names import read_name, write_name
 from shapeqp._io.saved.node import Node
-from shapeqp._io.saved.values import read_name, read_x, write_name, write_x
+from shapeqp._io.saved.values import read_x, write_x
 from shapeqp._model.covariates import Column, Covariates
 from shapeqp._model.spline import Spline
 from shapeqp._model.term import Term

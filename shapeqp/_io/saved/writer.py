@@ -14,7 +14,8 @@ from shapeqp._compiler.structure import Structure
 from shapeqp._io.atomic import replacing
 from shapeqp._io.saved.constraints import write_condition, write_constraint
 from shapeqp._io.saved.envelope import check_entries, seal
-from shapeqp._io.saved.values import write_name, write_number, write_numbers, write_x
+from shapeqp._io.saved.names import write_name
+from shapeqp._io.saved.values import write_number, write_numbers, write_x
 from shapeqp._io.source import as_path
 from shapeqp._model.arrays import Floats
 from shapeqp._model.keys import Keys

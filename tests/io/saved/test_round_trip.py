@@ -5,8 +5,12 @@ import enum
 import hashlib
 import json
 import pickle
+import uuid
+from contextlib import suppress
 from decimal import Decimal
-from pathlib import Path
+from fractions import Fraction
+from pathlib import Path, PurePath
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -15,6 +19,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import shapeqp as sq
+from shapeqp._io.saved.names import read_name, write_name
+from shapeqp._io.saved.node import Node
 from shapeqp._model.constraint import Described
 
 VERSION_1 = Path(__file__).with_name("version_1.json")
@@ -166,6 +172,8 @@ NAMES = [
     *("", "nan", "Größe\n\ud800", 7, 2**70, 2.0, np.inf, True, None, b"\xff", ("a", (1, 2.5)), Decimal("1.10")),
     *(dt.date(2026, 1, 2), dt.datetime(2026, 1, 2, 3, tzinfo=dt.UTC), dt.time(3), dt.timedelta(-1, 5, 7)),
     *(pd.Interval(0.5, 1.0), pd.Interval(pd.Timestamp("2026-01-01"), pd.Timestamp("2026-02-01"), "left")),
+    *(pd.Timestamp(1), pd.Timedelta(1), np.datetime64(1, "ns"), np.timedelta64(1, "ns"), pd.Period("2026Q1")),
+    *(frozenset("ab"), Fraction(1, 3), 1 - 2j, uuid.UUID(int=7), PurePath("runs/7.csv")),
 ]
 
 
@@ -176,6 +184,69 @@ def test_a_name_keeps_its_value_and_type(name, reloaded):
     assert loaded[name].values.tolist() == [1.5, 1.5]
 
 
+def over_a_change_of_the_clocks(start, zone="Europe/Berlin"):
+    return pd.Series(pd.date_range(start, periods=6, freq="30min", tz=zone))
+
+
+SPEED = enum.Enum("Speed", "slow fast")
+SPRING, AUTUMN = "2026-03-29 00:30", "2026-10-25 01:30"  # in autumn, 02:00 and 02:30 come twice
+LABELS = {
+    "classes of zoned times": pd.cut(pd.Series(pd.date_range("2026-03-27", periods=6, tz="Europe/Berlin")), 2),
+    "classes in spring": pd.cut(over_a_change_of_the_clocks(SPRING), 3),
+    "classes in autumn": pd.cut(over_a_change_of_the_clocks(AUTUMN), 3),
+    "classes of nanoseconds": pd.IntervalIndex.from_breaks(np.arange(7).astype("M8[ns]")),
+    "classes of durations": pd.cut(pd.Series((np.arange(6) * 1001).astype("m8[ns]")), 2),
+    "classes without an end": pd.cut(range(6), [-np.inf, 2, np.inf]),
+    "classes of integers": pd.cut(range(6), [0, 2, 6], right=False),
+    "zoned times": over_a_change_of_the_clocks(AUTUMN),
+    "a repeated hour": [dt.datetime(2026, 10, 25, hour, tzinfo=ZoneInfo("Europe/Berlin")) for hour in (1, 2, 3)] * 2,
+    "nanoseconds": np.arange(6).astype("M8[ns]"),
+    "short durations": np.arange(6).astype("m8[ns]"),
+    "weeks": pd.period_range("2026-01-01", periods=6, freq="W-WED"),
+    "pairs": [("a", pd.Period("2026")), ("b", pd.Period("2027"))] * 3,
+    "members": pd.Categorical.from_codes([0, 1] * 3, list(SPEED)),
+    "short floats": np.float32([0.1, 0.2] * 3),
+}
+with suppress(AttributeError):  # pandas 2 cannot use the zones of every dateutil
+    LABELS["classes in a zone of dateutil"] = pd.cut(over_a_change_of_the_clocks(SPRING, "dateutil/Europe/Berlin"), 3)
+
+
+@pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
+def test_every_kind_of_label_comes_back_and_predicts_the_same(labels, reloaded):
+    frame = pd.DataFrame({"g": labels, "x": 1.0, "y": np.arange(6.0)})
+    categories = frame.astype({"g": "category"})
+    for rows, term in (categories, sq.Term("g")), (frame, sq.Term("x", by="g", basis=None)):
+        fit = sq.Additive(rows, y="y", terms=[term]).solve()
+        assert bits(reloaded(reloaded(fit)).predict(rows)) == bits(fit.predict(rows))
+    data = sq.Data.from_frame(frame, x="x", y="y", curve="g")
+    loaded = reloaded(fit := sq.fit(data, [sq.Ordered(*data.names)]))
+    assert [loaded[name].predict(1) for name in fit.names] == [fit[name].predict(1) for name in fit.names]
+    assert len(loaded.to_frame()) == len(fit.names)
+
+
+def test_a_member_of_an_enumeration_equals_no_other():
+    member = read_name(Node(write_name(SPEED.slow)))
+    assert member == SPEED.slow and member not in (SPEED.fast, enum.Enum("Pace", "slow").slow, "slow")
+
+
+@pytest.mark.parametrize(
+    "spelt",
+    [
+        {"timestamp": ["now", None]},
+        {"timestamp": ["2026-01-01T00:00:00+00:00", "Europe/Nowhere"]},
+        {"timestamp": ["2026-01-01T00:00:00", "Europe/Berlin"]},
+        {"period": [1, "often"]},
+        {"fraction": [1, 0]},
+        {"timedelta": {"type": "datetime64[s]", "values": [1]}},
+        {"member": ["Speed"]},
+    ],
+    ids=str,
+)
+def test_a_name_that_is_misspelt_is_refused(spelt):
+    with pytest.raises(sq.DataError, match=r"^names\[0\]"):
+        read_name(Node(spelt, "names[0]"))
+
+
 @pytest.mark.parametrize(
     "name", [enum.StrEnum("Speed", "slow").slow, pd.Timestamp("2026-01-01", tz="Europe/Paris"), (np.int64(1), "a")]
 )
@@ -183,7 +254,7 @@ def test_a_name_of_a_derived_type_still_finds_its_curve(name, reloaded):
     assert reloaded(sq.fit({name: [2.0]}))[name].values.tolist() == [2.0]
 
 
-@pytest.mark.parametrize("name", [enum.Enum("Speed", "slow").slow, frozenset("a"), pd.Timestamp(1), np.nan])
+@pytest.mark.parametrize("name", [object(), range(3), np.nan])
 def test_a_name_that_would_not_come_back_is_refused_and_the_old_file_kept(name, tmp_path):
     path = tmp_path / "fit.json"
     path.write_text("old")
