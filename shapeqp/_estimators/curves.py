@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-import narwhals as nw
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import validation
 
 from shapeqp._errors import DataError
-from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, position, series
+from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, checked_y, position, series
 from shapeqp._model.arrays import Floats, Ints, Name, as_flag
 from shapeqp._model.data import Data, presented
 from shapeqp._model.frames import keys_of, rows_by_label, split_rows
@@ -85,7 +84,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the problem, and keep its ``Fit`` as ``result_``."""
-        y = validation.validate_data(self, y=y, y_numeric=True)
+        y = checked_y(self, y, y_numeric=True)
         x, groups = self._read(X, reset=True)
         validation.check_consistent_length(x, y)
         weights = checked_weights(sample_weight, x.size)
@@ -126,7 +125,7 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         """x, and the rows of each curve."""
         table = checked_table(self, X, reset)
         x_at = position(table, self.x_column, "x_column", self)
-        x = keys_of(series(table, x_at)) if isinstance(table, nw.DataFrame) else array_x(table, x_at, self)
+        x = array_x(table, x_at, self) if isinstance(table, np.ndarray) else keys_of(series(table, x_at))
         if self.curve_column is None:
             return x, {0: np.arange(x.size)}
         curve_at = position(table, self.curve_column, "curve_column", self)

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.utils import validation
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, as_floats, listing
-from shapeqp._model.frames import as_frame, keys_of
+from shapeqp._model.arrays import Floats, as_array, as_floats, listing
+from shapeqp._model.containers import library_name, nulls_in, unmasked
+from shapeqp._model.frames import as_frame, column_named, keys_of
 from shapeqp._model.keys import Keys
+from shapeqp._model.mappings import as_series
 
 
 def checked_table(estimator: Any, X: Any, reset: bool) -> Any:
-    """A frame of narwhals, or a matrix. Its columns are recorded, or compared with the recorded ones."""
-    table = as_frame(X) if nw.dependencies.is_into_dataframe(X) else _as_matrix(X, estimator)
-    # Not every scikit-learn finds the names of every kind of frame, but all find those of pandas.
-    heading = (
-        pd.DataFrame(columns=X.columns if isinstance(X, pd.DataFrame) else table.columns)
-        if isinstance(table, nw.DataFrame)
-        else table
-    )
+    """A frame, or a matrix. Its columns are recorded, or compared with the recorded ones."""
+    is_mapping = isinstance(X, Mapping) and not sparse.issparse(X)  # one kind of sparse matrix is a dict
+    if is_mapping or nw.dependencies.is_into_dataframe(X):
+        table = as_frame(X, "X")
+        # Not every scikit-learn finds the names of every kind of frame, but all find those of pandas.
+        heading = pd.DataFrame(columns=X.columns if isinstance(X, pd.DataFrame) else table.columns)
+    else:
+        heading = table = _as_matrix(X, estimator)
     validation.validate_data(estimator, heading, reset=reset, skip_check_array=True)
     return table
 
@@ -32,6 +36,7 @@ def checked_table(estimator: Any, X: Any, reset: bool) -> Any:
 def _as_matrix(X: Any, estimator: Any) -> Any:
     # As objects, or a list's labels would turn its numbers into text.
     dtype = object if isinstance(X, list | tuple) else None
+    X = unmasked(X) if isinstance(X, np.ma.MaskedArray) else X
     return validation.check_array(X, dtype=dtype, ensure_all_finite=False, estimator=estimator, input_name="X")
 
 
@@ -51,19 +56,30 @@ def position(table: Any, column: Any, parameter: str, estimator: Any) -> int:
 
 
 def series(table: Any, at: int) -> nw.Series[Any]:
-    if isinstance(table, nw.DataFrame):
-        return table.get_column(table.columns[at])
-    return nw.new_series(str(at), table[:, at].tolist(), backend="pandas")
+    if isinstance(table, np.ndarray):
+        return as_series(table[:, at].tolist(), str(at))
+    return column_named(table, table.columns[at])
 
 
 def array_x(table: Any, at: int, estimator: Any) -> Keys:
     column = table[:, at]
+    if column.dtype.kind == "O" and (missing := nulls_in(column)).any():
+        raise DataError(f"column {at} of X contains NaN or a missing value in row {missing.argmax()}")
     if column.dtype.kind in "OUS" and not hasattr(column[0], "timetuple"):
         # scikit-learn's own errors, for what is neither a number nor a date.
         validation.check_array(column, ensure_2d=False, estimator=estimator, input_name="X")
     if column.dtype.kind == "f":
         validation.assert_all_finite(column, input_name="X")
-    return keys_of(nw.new_series(str(at), column, backend="pandas"))
+    return keys_of(as_series(column, str(at)))
+
+
+def checked_y(estimator: Any, y: Any, **options: Any) -> Any:
+    """scikit-learn would read what lies under a mask, or under a null of an Arrow dictionary."""
+    if isinstance(y, np.ma.MaskedArray) or library_name(y) == "pyarrow":
+        y = as_array(y, "y")
+        if (missing := nulls_in(y)).any():
+            raise DataError(f"y contains NaN or a missing value in row {np.nonzero(missing)[0][0]}")
+    return validation.validate_data(estimator, y=y, **options)
 
 
 def checked_weights(sample_weight: Any, count: int) -> Floats | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from shapeqp._kernels.types import Flags as Flags
 from shapeqp._kernels.types import Floats as Floats
 from shapeqp._kernels.types import Ints as Ints
 from shapeqp._kernels.types import Twofold as Twofold
+from shapeqp._model.containers import as_objects, for_numpy, is_null
 
 Name: TypeAlias = Hashable
 
@@ -21,39 +23,40 @@ Name: TypeAlias = Hashable
 LARGEST = 1e300
 # This many floats fit in a processor's own cache.
 _BLOCK = 1 << 15
+# In a list with one of these, NumPy would read a missing value as text, or the numbers as times.
+_MISREAD = frozenset({str, np.str_, np.datetime64, np.timedelta64, type(np.ma.masked)})
 
 
 def as_array(value: Any, what: str) -> NDArray[Any]:
     """``value`` as an array, possibly masked and possibly sharing its memory."""
     if type(value) is np.ndarray or isinstance(value, np.ma.MaskedArray):
         return value
-    if hasattr(kind := arrow_type(value), "index_type"):  # NumPy would read a dictionary's nulls as some value
-        value = (value.array.__arrow_array__() if hasattr(value, "array") else value).cast(kind.value_type)
     try:
-        if isinstance(value, list | tuple) and value and not np.isscalar(value[0]) and _holds_masks(value):
-            return np.ma.array(value)
-        return np.asarray(value)
+        return _from_list(value, what) if isinstance(value, list | tuple) else np.asarray(for_numpy(value))
     except ValueError as error:
         raise DataError(
             f"{what} has rows of different lengths; give such curves as a mapping from name to array"
         ) from error
 
 
-def arrow_type(column: Any) -> Any:
-    """The type of an Arrow array, or of a pandas column that holds one."""
-    return getattr(column.dtype, "pyarrow_dtype", None) if hasattr(column, "dtype") else getattr(column, "type", None)
-
-
-def _holds_masks(rows: list[Any] | tuple[Any, ...]) -> bool:
-    return any(isinstance(row, np.ma.MaskedArray) for row in rows)
+def _from_list(items: list[Any] | tuple[Any, ...], what: str) -> NDArray[Any]:
+    kinds = set(map(type, items))
+    if (set(map(type, chain.from_iterable(items))) if kinds <= {list, tuple} else kinds) <= {float, int}:
+        return np.asarray(items)
+    if kinds & _MISREAD and any(map(is_null, items)):
+        return as_objects(items)
+    if any(hasattr(kind, "__len__") and not issubclass(kind, str | bytes) for kind in kinds):
+        items = [as_array(row, what) for row in items]
+        return np.ma.array(items) if any(map(np.ma.isMaskedArray, items)) else np.asarray(items)
+    return np.asarray(items)
 
 
 def as_floats(value: Any, what: str) -> Floats:
-    """A new C-ordered float64 array. None, NA and masked entries become NaN."""
+    """A new C-ordered float64 array. Missing and masked entries become NaN."""
     array = as_array(value, what)
     if isinstance(array, np.ma.MaskedArray):
-        floats = as_floats(array.data, what)
-        floats[np.ma.getmaskarray(array)] = np.nan
+        floats, present = np.full(array.shape, np.nan), ~np.ma.getmaskarray(array)
+        floats[present] = as_floats(array.data[present], what)
         return floats
     kind = array.dtype.kind
     if kind in "fiub":
@@ -85,14 +88,11 @@ def joined(pieces: Sequence[NDArray[Any]]) -> tuple[Floats, tuple[float, float]]
     return flat, (float(ends.min()), float(ends.max()))
 
 
-def is_null(item: Any) -> bool:
-    """Whether ``item`` is None or one of the markers that pandas and NumPy use for a missing entry."""
-    return item is None or type(item).__name__ in ("NAType", "NaTType", "MaskedConstant")
-
-
 def _item_as_float(item: Any, what: str) -> float:
     if is_null(item):
         return math.nan
+    if isinstance(item, np.datetime64 | np.timedelta64):  # float() would take their ticks
+        raise DataError(f"{what} must hold real numbers, but holds {item!r}")
     if isinstance(item, str | bytes):
         raise DataError(f"{what} must hold real numbers, but holds text, such as {item!r}")
     if isinstance(item, complex | np.complexfloating):

@@ -56,7 +56,7 @@ class Data:
         *,
         x_scale: str = "linear",
     ) -> Data:
-        """Read columns of a pandas or Polars frame.
+        """Read columns of a pandas or Polars frame, or of a mapping from name to column.
 
         A wide frame has a column for each curve: ``y`` lists them, and ``weights`` names one column or one
         for each. A long frame has one ``y`` column, and ``curve`` names the column of labels; its curves

@@ -1,16 +1,21 @@
-"""Columns of pandas and Polars frames, read through narwhals."""
+"""Columns of frames and of mappings, read through narwhals."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import narwhals as nw
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name, arrow_type, as_floats, is_null, listing, plain_name, rows_by_code
-from shapeqp._model.keys import Keys, as_keys, check_keys, narrow_floats
+from shapeqp._model.arrays import Flags, Floats, Ints, Name, as_array, as_floats, listing, plain_name, rows_by_code
+from shapeqp._model.containers import arrow_type, in_pandas_type, is_null, nulls_in
+from shapeqp._model.keys import Keys, as_keys, check_keys, keys_with_gaps, narrow_floats
+from shapeqp._model.mappings import MappedFrame, as_series
+
+Frame: TypeAlias = "nw.DataFrame[Any] | MappedFrame"
 
 _LIBRARIES = ("pandas", "polars", "pyarrow")
 
@@ -43,41 +48,59 @@ def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any) -> Columns
     return Columns(y, x, weights, library, single=False, rows=np.concatenate(list(groups.values())))
 
 
-def as_frame(native: Any, asker: str = "from_frame") -> nw.DataFrame[Any]:
-    try:
-        frame = nw.from_native(native)
-    except TypeError as error:
-        raise DataError(f"{asker} needs a pandas or Polars frame, not {type(native).__name__}") from error
-    except ValueError as error:
-        raise DataError(f"the frame cannot be read: {' '.join(str(error).split())}") from error
-    if isinstance(frame, nw.LazyFrame):
-        frame = frame.collect()
+def as_frame(native: Any, asker: str = "from_frame") -> Frame:
+    """From a frame of any library, or from a mapping of columns."""
+    frame = MappedFrame(native, asker) if isinstance(native, Mapping) else _through_narwhals(native, asker)
     if len(frame) == 0:
         raise DataError("the frame is empty")
     return frame
 
 
-def library_of(frame: nw.DataFrame[Any]) -> str:
+def _through_narwhals(native: Any, asker: str) -> nw.DataFrame[Any]:
+    try:
+        frame = nw.from_native(native)
+    except TypeError as error:
+        raise DataError(
+            f"{asker} needs a pandas or Polars frame, or a mapping from name to column, not {type(native).__name__}"
+        ) from error
+    except ValueError as error:
+        raise DataError(f"the frame cannot be read: {' '.join(str(error).split())}") from error
+    return frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+
+
+def library_of(frame: Frame) -> str:
     return frame.implementation.value if frame.implementation.value in _LIBRARIES else "pandas"
 
 
-def keys_of(column: nw.Series[Any], complete: bool = True) -> Keys:
-    """A column as x values. Short floats stay short, since windows depend on it."""
-    what = f"column {column.name!r}"
-    if str(getattr(column.to_native(), "dtype", "")).startswith("period"):
-        raise DataError(f"{what} holds periods; make them dates with .dt.to_timestamp()")
-    keys = as_keys(values := _values(column), what)
-    if complete:
-        check_keys(keys, what)
-    narrow = narrow_floats([values])
+def keys_of(column: nw.Series[Any]) -> Keys:
+    """A column as x values, none of which may be missing."""
+    keys = as_keys(values_of(column), what := f"column {column.name!r}")
+    check_keys(keys, what)
+    return _as_short_as(column, keys)
+
+
+def keys_and_gaps_of(column: nw.Series[Any]) -> tuple[Keys, Flags]:
+    keys, missing = keys_with_gaps(values_of(column), f"column {column.name!r}")
+    return _as_short_as(column, keys), missing
+
+
+def _as_short_as(column: nw.Series[Any], keys: Keys) -> Keys:
+    """Short floats stay short, since windows depend on it."""
+    narrow = narrow_floats([values_of(column)]) if keys.dtype.kind == "f" else ()
     return keys.astype(narrow[0]) if narrow else keys
+
+
+def missing_in(column: nw.Series[Any]) -> Flags:
+    return nulls_in(as_array(values_of(column), f"column {column.name!r}"))
 
 
 def labels_of(column: nw.Series[Any]) -> tuple[list[Name], Ints]:
     """The labels, in category order if the column has one, else sorted; and each row's, or −1 if it has none."""
     labels = _flat(column).to_list()
+    if column.dtype == nw.Object:
+        labels = [None if label is np.ma.masked else label for label in labels]  # which has no hash
     try:
-        found = {label for label in set(labels) if not (is_null(label) or label != label)}
+        found = {label for label in set(labels) if not is_null(label)}
     except TypeError as error:
         raise DataError(f"column {column.name!r} must hold one plain label in each row: {error}") from error
     # Python's times have no nanoseconds, and do not tell apart the two runs of an hour when clocks go back.
@@ -88,12 +111,15 @@ def labels_of(column: nw.Series[Any]) -> tuple[list[Name], Ints]:
 
 
 def holds_labels(column: nw.Series[Any]) -> bool:
-    if column.dtype in (nw.String, nw.Object):  # pandas may keep numbers as objects
+    if column.dtype in (nw.String, nw.Object, nw.Unknown):  # pandas may keep numbers as objects
         return any(isinstance(item, str | bool | np.bool_) for item in column.to_list())
     return column.dtype in (nw.Categorical, nw.Enum, nw.Boolean)
 
 
 def is_ordered(column: nw.Series[Any]) -> bool:
+    # pandas keeps booleans as objects if one is missing.
+    if column.dtype == nw.Object and all(isinstance(item, bool | np.bool_) or is_null(item) for item in column):
+        return True
     native = column.to_native()
     kinds = getattr(native, "dtype", None), arrow_type(native)
     return column.dtype in (nw.Enum, nw.Boolean) or any(getattr(kind, "ordered", False) for kind in kinds)
@@ -111,7 +137,7 @@ def split_rows(column: Any, groups: dict[Name, Ints]) -> Any:
     return None if column is None else {name: column[rows] for name, rows in groups.items()}
 
 
-def _y_names(frame: nw.DataFrame[Any], y: Any) -> list[Name]:
+def _y_names(frame: Frame, y: Any) -> list[Name]:
     names = _listed(frame, y, "y")
     if not names:
         raise DataError(f"y must name a column, or list columns, among {listing(frame.columns)}")
@@ -120,21 +146,21 @@ def _y_names(frame: nw.DataFrame[Any], y: Any) -> list[Name]:
     return names
 
 
-def _weights(frame: nw.DataFrame[Any], weights: Any, curves: int) -> Floats | None:
+def _weights(frame: Frame, weights: Any, curves: int) -> Floats | None:
     columns = [numbers_of(column_of(frame, name, "weights")) for name in _listed(frame, weights, "weights")]
     if len(columns) not in (0, 1, curves):
         raise DataError(f"weights must name one column, or one for each of the {curves} y columns")
     return np.array(columns) if len(columns) > 1 else next(iter(columns), None)
 
 
-def _is_list(frame: nw.DataFrame[Any], names: Any) -> bool:
+def _is_list(frame: Frame, names: Any) -> bool:
     """Under a pandas MultiIndex, a tuple names one column."""
     if isinstance(names, tuple) and any(isinstance(own, tuple) and own == names for own in frame.columns):
         return False
     return np.iterable(names) and not isinstance(names, str | bytes)
 
 
-def _listed(frame: nw.DataFrame[Any], names: Any, role: str) -> list[Name]:
+def _listed(frame: Frame, names: Any, role: str) -> list[Name]:
     if isinstance(names, set | frozenset):
         raise DataError(f"{role} is a set, which leaves the order of the curves to chance; give a list")
     if nw.dependencies.is_into_series(names):
@@ -143,7 +169,7 @@ def _listed(frame: nw.DataFrame[Any], names: Any, role: str) -> list[Name]:
     return [_name(frame, name, role) for name in given]
 
 
-def _name(frame: nw.DataFrame[Any], name: Any, role: str) -> Name:
+def _name(frame: Frame, name: Any, role: str) -> Name:
     """The frame's own spelling of a column's name."""
     columns = frame.columns
     try:
@@ -151,14 +177,20 @@ def _name(frame: nw.DataFrame[Any], name: Any, role: str) -> Name:
     except TypeError:
         raise DataError(f"{role} must be the name of a column, not a {type(name).__name__}") from None
     except KeyError:
-        in_index = name in getattr(nw.maybe_get_index(frame), "names", ())
+        in_index = isinstance(frame, nw.DataFrame) and name in getattr(nw.maybe_get_index(frame), "names", ())
         hint = "; that is its index, so pass frame.reset_index()" if in_index else ""
         raise DataError(f"the frame has no column {name!r}; its columns are {listing(columns, 20)}{hint}") from None
 
 
-def column_of(frame: nw.DataFrame[Any], name: Any, role: str) -> nw.Series[Any]:
-    own: Any = _name(frame, name, role)
-    return frame.get_column(own)
+def column_of(frame: Frame, name: Any, role: str) -> nw.Series[Any]:
+    return column_named(frame, _name(frame, name, role))
+
+
+def column_named(frame: Frame, name: Any) -> nw.Series[Any]:
+    column = frame.get_column(name)
+    is_table = isinstance(frame, nw.DataFrame) and frame.implementation.is_pyarrow()
+    restored = in_pandas_type(column.to_native(), frame.to_native().field(name) if is_table else None)  # type: ignore[union-attr]
+    return column if restored is None else as_series(restored, name)
 
 
 def _flat(column: nw.Series[Any]) -> nw.Series[Any]:
@@ -167,15 +199,12 @@ def _flat(column: nw.Series[Any]) -> nw.Series[Any]:
     return column
 
 
-def _values(column: nw.Series[Any]) -> Any:
-    if _flat(column).dtype not in (nw.Int128, nw.UInt128, nw.Object):
-        return column.to_native()
-    items = column.to_list()
-    return np.fromiter(items, object, len(items))
+def values_of(column: nw.Series[Any]) -> Any:
+    return _flat(column).to_native()
 
 
 def numbers_of(column: nw.Series[Any]) -> Floats:
-    return as_floats(_values(column), f"column {column.name!r}")
+    return as_floats(values_of(column), f"column {column.name!r}")
 
 
 def _in_order(column: nw.Series[Any], found: set[Any]) -> list[Any]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import datetime as dt
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,16 +15,8 @@ from numpy.typing import NDArray
 from shapeqp import _kernels as kernels
 from shapeqp._errors import DataError
 from shapeqp._model import durations
-from shapeqp._model.arrays import (
-    LARGEST,
-    Floats,
-    Ints,
-    as_array,
-    as_floats,
-    check_choice,
-    is_null,
-    listing,
-)
+from shapeqp._model.arrays import LARGEST, Flags, Floats, Ints, as_array, as_floats, check_choice, listing
+from shapeqp._model.containers import PERIODS, is_null, items_of, nulls_in, unmasked
 
 # x values as stored: float64, int64 (only beyond 2^53), datetime64 or timedelta64.
 Keys: TypeAlias = NDArray[Any]
@@ -37,11 +30,12 @@ DAY = np.timedelta64(1, "D")
 
 def as_keys(value: Any, what: str) -> Keys:
     """A new array of x values, in the plainest type that holds them exactly. Missing ones are NaN or NaT."""
-    zoned = getattr(getattr(value, "dtype", None), "tz", None) is not None
-    array = np.asarray(value, f"datetime64[{value.dtype.unit}]") if zoned else as_array(value, what)
-    if array.dtype.kind == "O" and any(isinstance(item, dt.date | dt.timedelta) for item in array.flat):
+    array = _entries(value, what)
+    if array.dtype.kind == "O" and any(map(_is_time_object, array.flat)):
         array = _times_from_objects(array, what)
-    elif array.dtype.kind == "O" and array.size and all(isinstance(item, int | np.integer) for item in array.flat):
+    elif array.dtype.kind == "O" and any(type(item).__name__ == "Period" for item in array.flat):
+        raise DataError(f"{what} {PERIODS}")
+    elif array.dtype.kind == "O" and array.size and all(map(_is_integer, array.flat)):
         if all(-(2**63) <= item < 2**63 for item in map(int, array.flat)):
             array = array.astype(np.int64)
         else:
@@ -60,9 +54,53 @@ def as_keys(value: Any, what: str) -> Keys:
                 raise DataError(f"{what} holds integers too far apart or too large for 64 bits; shift it")
             return np.array(array, np.int64)
     floats = as_floats(array, what)
-    if array.dtype.kind == "O" or array.dtype.itemsize > 8:
-        _warn_if_merged(array[np.isfinite(floats)], floats[np.isfinite(floats)], what)
+    if (array.dtype.kind == "O" or array.dtype.itemsize > 8) and np.isfinite(floats).all():  # else no fit takes them
+        _warn_if_merged(array.ravel(), floats.ravel(), what)
     return floats
+
+
+def keys_with_gaps(value: Any, what: str, convert: Callable[[Any, str], Keys] = as_keys) -> tuple[Keys, Flags]:
+    """Keys, and which of them are missing. Those that are present decide the type, and only they are converted.
+
+    A missing key is NaN or NaT. Integers have neither, so there it repeats another key.
+    """
+    array = _entries(value, what)
+    has_gaps = (missing := nulls_in(array)).any()
+    # Beside a missing value, every library turns integers into floats.
+    may_be_rounded = has_gaps and array.dtype.kind == "f" and not isinstance(value, np.ndarray)
+    if may_be_rounded and (np.abs(array) >= np.float64(2**53)).any():
+        array = np.array(items_of(value), object)
+    given = np.ma.getdata(array)[~missing] if has_gaps else np.ma.getdata(array)
+    if not given.size:
+        given = np.empty(given.shape)
+    elif given.dtype.kind == "O" and all(isinstance(item, str) for item in given.flat):
+        given = given.astype(str)
+    present = convert(given, what)
+    if not has_gaps:
+        return present, missing
+    if present.dtype.kind == "i" and not present.size:
+        return np.full(array.shape, np.nan), missing
+    keys = np.full(array.shape, present[0] if present.dtype.kind == "i" else None, present.dtype)
+    keys[~missing] = present
+    return keys, missing
+
+
+def _entries(value: Any, what: str) -> NDArray[Any]:
+    """As ``as_array``, but with times in UTC, and no mask on objects."""
+    if getattr(getattr(value, "dtype", None), "tz", None) is not None:
+        return np.asarray(value, f"datetime64[{value.dtype.unit}]")
+    array = as_array(value, what)
+    return unmasked(array) if array.dtype.kind == "O" else array
+
+
+def _is_time_object(item: Any) -> bool:
+    return isinstance(item, dt.date | dt.timedelta | np.datetime64 | np.timedelta64) and not is_null(item)
+
+
+def _is_integer(item: Any) -> bool:
+    if isinstance(item, Decimal):  # as databases hand over long integers
+        return item.as_tuple().exponent == 0 and abs(int(item)) < 2**62
+    return isinstance(item, int | np.integer) and not isinstance(item, np.timedelta64)
 
 
 def _warn_if_merged(given: NDArray[Any], floats: Floats, what: str) -> None:
@@ -76,15 +114,20 @@ def _warn_if_merged(given: NDArray[Any], floats: Floats, what: str) -> None:
 
 
 def _times_from_objects(array: NDArray[Any], what: str) -> Keys:
-    return np.array([_time_from_object(item, what) for item in array.flat]).reshape(array.shape)
+    present = ~nulls_in(array)
+    times = [_time_from_object(item, what) for item in array[present]]
+    kinds = {time.dtype for time in times}
+    if len(kinds) > 1:  # refuses what NumPy would wrap around, or take for another kind
+        join_keys([np.array([time for time in times if time.dtype == kind]) for kind in kinds], what)
+    keys = np.full(array.shape, None, np.result_type(*kinds))
+    keys[present] = times
+    return keys
 
 
 def _time_from_object(item: Any, what: str) -> Any:
-    if is_null(item):
-        return np.datetime64("NaT", "D")
     if hasattr(item, "to_numpy"):  # pandas' scalars carry nanoseconds
         return item.to_numpy()
-    if isinstance(item, dt.timedelta):
+    if isinstance(item, dt.timedelta | np.timedelta64):
         return np.timedelta64(item)
     if isinstance(item, dt.datetime) and item.tzinfo is not None:
         return np.datetime64(item.replace(tzinfo=None)) - np.timedelta64(item.utcoffset() or dt.timedelta())

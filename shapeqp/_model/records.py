@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model.arrays import LARGEST, Flags, Floats, Name, counted
-from shapeqp._model.covariates import Column, Covariates
+from shapeqp._model.covariates import Column, Covariates, lacking
 from shapeqp._model.losses import Loss, counts_of
 from shapeqp._model.term import Term
 
@@ -36,7 +36,7 @@ class Records:
 
     @cached_property
     def missing(self) -> Flags:
-        return np.logical_or.reduce([np.isnan(column.values) for column in self.columns])
+        return np.logical_or.reduce([column.missing for column in self.columns])
 
     @cached_property
     def kept(self) -> Flags:
@@ -70,7 +70,7 @@ class Records:
             _refuse(self.y, counts._excludes(self.y.values) & self.kept, counts._demand)
 
     def _lacks(self) -> str:
-        counts = {column.name: np.count_nonzero(np.isnan(column.values)) for column in self.columns}
+        counts = {column.name: np.count_nonzero(column.missing) for column in self.columns}
         return ", ".join(f"column {name!r} ({count:,})" for name, count in counts.items() if count)
 
 
@@ -83,23 +83,15 @@ def _refuse(column: Column, bad: Flags, rule: str) -> None:
 
 
 def any_frame(native: Any, asker: str) -> Any:
-    """A frame of narwhals, from one of any library or from a mapping of columns."""
     from shapeqp._model.frames import as_frame
 
-    if isinstance(native, Mapping):
-        import pandas as pd
-
-        try:
-            native = pd.DataFrame(dict(native), index=None if any(map(np.ndim, native.values())) else [0])
-        except ValueError as error:
-            raise DataError(f"the columns for {asker} do not make a table: {error}") from error
     return as_frame(native, asker)
 
 
 def read_records(native: Any, y: Any, weights: Any, terms: Sequence[Term], loss: Loss) -> Records:
     from shapeqp._model import frames
 
-    frame = any_frame(native, "Additive")
+    frame = frames.as_frame(native, "Additive")
 
     def numbers(name: Any, role: str) -> Column:
         return Column(name, frames.numbers_of(frames.column_of(frame, name, role)))
@@ -109,7 +101,7 @@ def read_records(native: Any, y: Any, weights: Any, terms: Sequence[Term], loss:
         if name == y:
             raise DataError(f"column {name!r} is y, and so cannot be in a term")
         if not (is_by or frames.holds_labels(series)):
-            return Column(name, frames.keys_of(series, complete=False))
+            return Column.of_keys(name, *frames.keys_and_gaps_of(series))
         labels, codes = frames.labels_of(series)
         return Column(name, np.where(codes < 0, np.nan, codes), tuple(labels), frames.is_ordered(series))
 
@@ -128,4 +120,5 @@ def read_records(native: Any, y: Any, weights: Any, terms: Sequence[Term], loss:
         warnings.warn(message, stacklevel=3)
     if records.kept.all():
         return records
-    return replace(records, terms=tuple(term.changed(Column.seen_in, records.kept) for term in records.terms))
+    complete = ~lacking(records.terms)
+    return replace(records, terms=tuple(term.changed(Column.seen_in, records.kept, complete) for term in records.terms))

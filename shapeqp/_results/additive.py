@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +13,12 @@ from shapeqp._cached import cached_property
 from shapeqp._compiler.compile_sum import compile_sum
 from shapeqp._compiler.terms import as_solved, blamed, is_straight
 from shapeqp._errors import UnknownCurveError, UnsupportedError
-from shapeqp._model.arrays import Floats, as_level, check_choice, counted, listing
+from shapeqp._model.arrays import Flags, Floats, as_level, check_choice, counted, listing
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.covariates import Column, Covariates
+from shapeqp._model.covariates import Column, Covariates, lacking, terms_like
 from shapeqp._model.links import IDENTITY, Link, Reversed
 from shapeqp._model.losses import counts_of
-from shapeqp._model.records import Records, any_frame
+from shapeqp._model.records import Records
 from shapeqp._model.term import Term
 from shapeqp._results.effects import CurveEffect, Effect, IsotonicEffect
 from shapeqp._results.fit import Certified, portable
@@ -120,14 +120,19 @@ class AdditiveFit(Certified):
         Beyond its data a term keeps its end value. ``outside`` may also be ``"extend"``, ``"nan"`` or ``"raise"``, as
         for ``Curve.predict``.
         """
-        return self._link.value(self._levels_at(self._read(frame), outside))
+        rows, complete = self._read(frame)
+        return _spread(self._link.value(self._levels_at(rows, outside)), complete)
 
     def interval(self, frame: Any = None, level: float = 0.95) -> Limits:
         """A confidence interval for the mean at each row of a frame, by default of the one that was fitted."""
-        level, rows = as_level(level), list(self._records.terms) if frame is None else self._read(frame)
+        level = as_level(level)
+        rows, complete = _complete(self._records.terms) if frame is None else self._read(frame)
+        if not complete.any():  # the method is still to be named
+            rows = [term.changed(Column.take, slice(1)) for term in self._records.used.terms]
         mean = self._link.value(self._levels_at(rows, "clip"))
         (lower, upper), method = self._limits(rows, level)
-        return Limits(np.minimum(lower, mean), np.maximum(upper, mean), level, method, self._records.library)
+        lower, upper = _spread(np.minimum(lower, mean), complete), _spread(np.maximum(upper, mean), complete)
+        return Limits(lower, upper, level, method, self._records.library)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw a panel for each term, with 95% intervals. Takes and returns one matplotlib axes for each."""
@@ -184,9 +189,8 @@ class AdditiveFit(Certified):
             raise UnsupportedError(f"the fit is infinite on the {form.link.name} scale, and so has no error bars")
         return SumErrors(form, records, levels)
 
-    def _read(self, frame: Any) -> list[Covariates]:
-        frame = any_frame(frame, "predict")
-        return [term.changed(Column.like, frame) for term in self._records.used.terms]
+    def _read(self, frame: Any) -> tuple[list[Covariates], Flags]:
+        return _complete(terms_like(self._records.used.terms, frame))
 
     def _levels_at(self, rows: list[Covariates], outside: str) -> Floats:
         return self.constant + np.sum([self._term_at(term, own, outside) for term, own in enumerate(rows)], axis=0)
@@ -204,3 +208,16 @@ class AdditiveFit(Certified):
             return self._errors.limits(rows, level), self._errors.method
         band = effect.curves._under(self._link).interval(x.values, level)
         return np.array([band.lower, band.upper])[:, 0 if by is None else by.codes, np.arange(band.x.size)], band.method
+
+
+def _complete(terms: Sequence[Covariates]) -> tuple[list[Covariates], Flags]:
+    """The rows that lack no value, and which those are."""
+    complete = ~lacking(terms)
+    return [term if complete.all() else term.changed(Column.take, complete) for term in terms], complete
+
+
+def _spread(values: Floats, complete: Flags) -> Floats:
+    """Values at the complete rows, with NaN at the others."""
+    spread = np.full(complete.size, np.nan)
+    spread[complete] = values
+    return spread

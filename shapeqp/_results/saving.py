@@ -68,7 +68,7 @@ def _read_additive(root: Node) -> AdditiveFit:
     stated = tuple(map(terms.read_term, nodes, columns))
     check_terms(stated)
     (records := Records(y, weights, columns, root["frame"].choice(reader.LIBRARIES))).check(how.losses[0])
-    if any(column.seen_in(records.kept).labels != column.labels for column in records.columns):
+    if any(column.seen_in(records.kept, records.kept).labels != column.labels for column in records.columns):
         root["terms"].refuse("has a label that no fitted row has")
     objective, constant = root["solution"]["objective"].number(), root["constant"].number()
     if not np.isfinite(constant):

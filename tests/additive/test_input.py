@@ -49,6 +49,56 @@ def test_a_row_of_weight_0_is_only_predicted():
     assert np.isnan(fit.fitted[0]) and fit["a"].names == ("p", "q", "r")
 
 
+LEFT_OUT = {"x": [1, 2, 3, 1, 2, 3, 2], "site": list("aaabbbc"), "y": [1, 2, 4, 2, 4, 5, 3], "w": [1] * 7}
+SITES = {
+    "labels": [Term("x", [sq.Straight()]), Term("site")],
+    "by": [Term("x", [sq.Increasing()], by="site", basis=None)],
+    "lines by": [Term("x", [sq.Straight()], by="site")],
+}
+
+
+def with_last(**values):
+    return LEFT_OUT | {name: [*LEFT_OUT[name][:-1], value] for name, value in values.items()}
+
+
+@pytest.mark.filterwarnings("ignore:left out")
+@pytest.mark.parametrize(
+    "last", [{"x": np.nan}, {"y": np.nan}, {"w": 0}, {"w": None}, {"y": None, "site": "0"}], ids=str
+)
+@pytest.mark.parametrize("terms", SITES.values(), ids=SITES)
+def test_predict_takes_the_frame_that_was_fitted(terms, last, tmp_path):
+    """The last row is left out, and it alone has its label."""
+    (original := solve(frame := with_last(**last), terms, weights="w")).save(tmp_path / "fit.json")
+    for fit in original, sq.load(tmp_path / "fit.json"):
+        assert np.isnan(fit.fitted).tolist() == [False] * 6 + [True]
+        for rows in frame, pd.DataFrame(frame)[["x", "site"]]:
+            np.testing.assert_allclose(fit.predict(rows), fit.fitted)
+            limits, own = fit.interval(rows), fit.interval()
+            np.testing.assert_allclose([limits.lower, limits.upper], [own.lower, own.upper])
+            assert np.isnan([limits.lower, limits.upper]).tolist() == [[False] * 6 + [True]] * 2
+        with pytest.raises(sq.DataError, match=r"the label 'd', which the fit has not seen; it knows 'a', 'b'$"):
+            fit.predict({"x": [np.nan, 1], "site": ["e", "d"]})
+
+
+@pytest.mark.filterwarnings("ignore:left out")
+def test_only_a_complete_row_needs_a_known_label_and_an_x_within_the_data():
+    fit = solve(with_last(x=None), SITES["labels"])
+    assert np.isnan(fit.predict({"x": [None, 99], "site": ["d", None]}, "raise")).all()
+    with pytest.raises(sq.DataError, match="has the label 'c'"):
+        fit.predict(LEFT_OUT)
+
+
+@pytest.mark.filterwarnings("ignore:left out")
+@pytest.mark.parametrize("terms", [[Term("x", [sq.Increasing()], basis=None)], [Term("x", sq.Straight()), Term("g")]])
+def test_large_nullable_integers_keep_their_digits(terms, tmp_path):
+    x = pd.array([None, 2**60, 2**60 + 1, 2**60 + 2, 2**60 + 3, None], "Int64")
+    frame = pd.DataFrame({"x": x, "g": list("aababa"), "y": [9.0, 1, 2, 3, 4, 9]})
+    (original := solve(frame, terms)).save(tmp_path / "fit.json")
+    for fit in original, sq.load(tmp_path / "fit.json"):
+        np.testing.assert_allclose([fit.fitted, fit.predict(frame)], [[np.nan, 1, 2, 3, 4, np.nan]] * 2)
+        assert np.flatnonzero(np.isnan(fit.interval().lower)).tolist() == [0, 5]
+
+
 def test_the_frame_is_neither_changed_nor_kept():
     frame = {name: FRAME[name].to_numpy().copy() for name in ("a", "b", "y")}
     fit = solve(frame, [Term("a"), Term("b")])

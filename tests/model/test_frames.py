@@ -215,7 +215,7 @@ FRAME = pd.DataFrame({"a": Y, "b": Y, "c": Y})
 @pytest.mark.parametrize(
     ("frame", "columns", "cause"),
     [
-        ({"a": Y}, {"y": "a"}, "needs a pandas or Polars frame"),
+        ([Y], {"y": "a"}, "needs a pandas or Polars frame, or a mapping"),
         (FRAME[:0], {"y": "a"}, "empty"),
         (FRAME.set_axis(list("aab"), axis=1), {"y": "b"}, "unique column names"),
         (FRAME, {}, "y must name a column"),

@@ -10,7 +10,9 @@ from shapeqp._io.saved.constraints import read_constraint, write_constraint
 from shapeqp._io.saved.names import read_name, write_name
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_x, write_x
+from shapeqp._model.arrays import Flags
 from shapeqp._model.covariates import Column, Covariates
+from shapeqp._model.keys import Keys
 from shapeqp._model.spline import Spline
 from shapeqp._model.term import Term
 
@@ -18,25 +20,37 @@ from shapeqp._model.term import Term
 def write_column(column: Column | None) -> dict[str, Any] | None:
     if column is None:
         return None
-    labels = None if column.labels is None else list(map(write_name, column.labels))
-    return {
-        "name": write_name(column.name),
-        "values": write_x(column.values),
-        "labels": labels,
-        "ordered": column.ordered,
-    }
+    labels = None if column.labels is None else list(map(write_name, (*column.labels, *column.unfitted)))
+    values = write_x(column.values)
+    for row in () if column.gaps is None else np.flatnonzero(column.gaps):
+        values["values"][row] = None
+    return {"name": write_name(column.name), "values": values, "labels": labels, "ordered": column.ordered}
 
 
 def read_column(node: Node, size: int | None = None) -> Column:
-    values = read_x(node.only("name", "values", "labels", "ordered")["values"], size)
+    values, gaps = _read_values(node.only("name", "values", "labels", "ordered")["values"], size)
+    name, ordered = read_name(node["name"]), node["ordered"].flag()
     labels = node["labels"].optional(lambda member: tuple(map(read_name, member.items())))
-    if labels is not None and not (
+    if labels is None:
+        return Column(name, values, None, ordered, gaps)
+    numbers = np.unique(values[~np.isnan(values)])
+    if not (
         values.dtype.kind == "f"
-        and len(set(labels)) == len(labels) > 0
-        and np.isin(values[~np.isnan(values)], np.arange(len(labels))).all()
+        and len(set(labels)) == len(labels) >= numbers.size > 0
+        and np.array_equal(numbers, np.arange(numbers.size))
     ):
         node.refuse("must have distinct labels, and the number of one as each value")
-    return Column(read_name(node["name"]), values, labels, node["ordered"].flag())
+    return Column(name, values, labels[: numbers.size], ordered, unfitted=labels[numbers.size :])
+
+
+def _read_values(node: Node, size: int | None) -> tuple[Keys, Flags | None]:
+    """Among integers, null is a missing value."""
+    items = node["values"].value
+    if node["type"].value != "int64" or not isinstance(items, list) or None not in items:
+        return read_x(node, size), None
+    other = next((item for item in items if item is not None), 0)
+    filled = node.value | {"values": [other if item is None else item for item in items]}
+    return read_x(Node(filled, node.path), size), np.array([item is None for item in items])
 
 
 def read_numbers(node: Node, size: int | None = None) -> Column:
