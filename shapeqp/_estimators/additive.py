@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
-import narwhals as nw
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -15,9 +14,9 @@ from sklearn.utils import multiclass, validation
 from shapeqp._additive import Additive
 from shapeqp._compiler.terms import check_terms
 from shapeqp._errors import ConfoundedError, DataError, SeparationError
-from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, position, series
+from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, checked_y, position, series
 from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.frames import holds_labels, is_ordered, keys_of, labels_of
+from shapeqp._model.frames import holds_labels, is_ordered, keys_of, labels_of, missing_in
 from shapeqp._model.losses import Binomial, Loss, Squared, counts_of
 from shapeqp._model.term import Term
 from shapeqp._results.additive import AdditiveFit
@@ -71,15 +70,15 @@ class _AdditiveEstimator(BaseEstimator):
     def _columns(self, table: Any, terms: Sequence[Term]) -> dict[Name, Any]:
         names = (name for term in terms for name in (*term._columns, term.by) if name is not None)
         places = {name: position(table, name, "a term's column", self) for name in names}
-        if self.terms is None and not isinstance(table, nw.DataFrame):
+        if self.terms is None and isinstance(table, np.ndarray):
             validation.check_array(table, estimator=self, input_name="X")
         return {name: self._column(table, at) for name, at in places.items()}
 
     def _column(self, table: Any, at: int) -> Any:
-        if not isinstance(table, nw.DataFrame) and not isinstance(table[0, at], str | bool | np.bool_):
+        if isinstance(table, np.ndarray) and not isinstance(table[0, at], str | bool | np.bool_):
             return array_x(table, at, self)
         column = series(table, at)
-        if column.is_null().any() or (column.dtype.is_float() and column.is_nan().any()):
+        if missing_in(column).any():
             raise DataError(f"column {column.name!r} of X contains NaN or lacks a label; impute it, or drop those rows")
         if not holds_labels(column):
             return keys_of(column)
@@ -146,7 +145,7 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the model, and keep its fit as ``result_``."""
-        y = validation.validate_data(self, y=y, y_numeric=True)
+        y = checked_y(self, y, y_numeric=True)
         self.result_ = self._solve(X, y, sample_weight, Squared() if self.loss is None else self.loss)
         return self
 
@@ -185,7 +184,7 @@ class AdditiveClassifier(ClassifierMixin, _AdditiveEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the model, and keep its fit as ``result_``."""
-        multiclass.check_classification_targets(y := validation.validate_data(self, y=y))
+        multiclass.check_classification_targets(y := checked_y(self, y))
         self.classes_, outcomes = np.unique(y, return_inverse=True)
         if self.classes_.size > 2:
             raise DataError(

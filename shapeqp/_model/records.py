@@ -82,12 +82,6 @@ def _refuse(column: Column, bad: Flags, rule: str) -> None:
         )
 
 
-def any_frame(native: Any, asker: str) -> Any:
-    from shapeqp._model.frames import as_frame
-
-    return as_frame(native, asker)
-
-
 def read_records(native: Any, y: Any, weights: Any, terms: Sequence[Term], loss: Loss) -> Records:
     from shapeqp._model import frames
 

@@ -13,7 +13,7 @@ from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Flags, Floats, Ints, Name, check_choice, read_only
 from shapeqp._model.data import Data, sample_of
-from shapeqp._model.keys import Keys, check_positive, is_time
+from shapeqp._model.keys import Keys, check_positive, keys_with_gaps
 from shapeqp._model.layout import Layout
 from shapeqp._model.links import Link
 from shapeqp._model.sample import Sample
@@ -117,10 +117,9 @@ class Curves:
         """The user's x as keys, and which of them get NaN."""
         check_choice(outside, "outside", "clip", *other_choices, "nan", "raise")
         axis = self._layout.axis
-        keys = axis.convert(x, "x")
+        keys, blank = keys_with_gaps(x, "x", axis.convert)
         if axis.log and outside != "nan":
             check_positive(keys, "x")
-        blank = np.isnat(keys) if is_time(keys) else np.isnan(keys)
         if outside in ("nan", "raise"):
             beyond = (keys < axis.keys[0]) | (keys > axis.keys[-1])
             if outside == "raise" and beyond.any():

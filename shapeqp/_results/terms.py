@@ -10,9 +10,9 @@ import numpy as np
 from shapeqp._compiler.terms import is_straight
 from shapeqp._errors import DataError, NotStraightError
 from shapeqp._model.arrays import Floats, Name, as_array, counted, listing
-from shapeqp._model.covariates import Column, Covariates
+from shapeqp._model.containers import for_numpy, nulls_in, unmasked
+from shapeqp._model.covariates import Covariates, terms_like
 from shapeqp._model.keys import Keys
-from shapeqp._model.records import any_frame
 from shapeqp._results.curve import Curve
 from shapeqp._results.fit import Fit
 
@@ -128,9 +128,10 @@ class TermLabels(_Curves):
 
     def predict(self, labels: Any) -> Any:
         """The value of a label, or of each of several."""
-        given = np.asarray(labels, object)
-        numbers = np.array([self._covariates.x[0].number(label) for label in given.flat], np.int64)
-        return self.values[..., numbers.reshape(given.shape)][()]
+        given = np.asarray(unmasked(labels) if np.ma.isMaskedArray(labels) else for_numpy(labels), object)
+        present, numbers = ~nulls_in(given), np.zeros(given.shape, np.int64)
+        numbers[present] = [self._covariates.x[0].number(label) for label in given[present]]
+        return np.where(present, self.values[..., numbers], np.nan)[()]
 
     __getitem__ = predict
 
@@ -153,11 +154,11 @@ class TermSurface(_Term):
         """At the rows of a frame, or at an array for each column."""
         own, shape = self._model._records.terms[self._term], None
         if len(columns) == len(own.x):
-            arrays = np.broadcast_arrays(*(as_array(column, "x") for column in columns))
+            arrays = np.broadcast_arrays(*(unmasked(as_array(column, "x")) for column in columns))
             shape, columns = arrays[0].shape, ({x.name: array.ravel() for x, array in zip(own.x, arrays, strict=True)},)
         if len(columns) != 1:
             raise DataError(f"give a frame, or an array for each of {listing([x.name for x in own.x])}")
-        levels = self._at(own.changed(Column.like, any_frame(columns[0], "predict")), outside)
+        levels = self._at(terms_like([own], columns[0])[0], outside)
         return levels if shape is None else levels.reshape(shape)[()]
 
     def __repr__(self) -> str:

@@ -71,6 +71,8 @@ def test_any_column_is_x_with_all_its_digits_and_none_may_be_missing(kind, conta
         fit = sq.fit(data, [sq.Increasing()])
         assert fit.x.dtype.kind == grid.dtype.kind and np.array_equal(fit.x, grid)
         same(fit.predict(whole), y)
+    for pattern in *PATTERNS[1:], NOTHING:
+        same(fit.predict(column_of(container, kind, pattern), outside="raise"), outcomes(kind, pattern))
     for pattern in PATTERNS[1:]:
         with pytest.raises(sq.DataError, match=f"x is (nan|NaT) at position {pattern.index(None)}"):
             sq.Data(y, column_of(container, kind, pattern))
@@ -93,7 +95,7 @@ def test_an_estimator_takes_any_column_and_refuses_a_missing_value(kind, contain
     whole, holed = (column_of(container, kind, pattern) for pattern in PATTERNS[:2])
     y = outcomes(kind, PATTERNS[0])
     for frame, other in zip(frames_of(whole), frames_of(holed), strict=True):
-        for model in [ShapeRegressor(x_column="c"), AdditiveRegressor(RISING)][: 1 if isinstance(frame, dict) else 2]:
+        for model in ShapeRegressor(x_column="c"), AdditiveRegressor(RISING):
             same(model.fit(frame, y).predict(frame), y)
             with pytest.raises(sq.DataError, match="column 'c'"):
                 model.predict(other)
@@ -105,9 +107,25 @@ def test_an_estimator_does_not_read_what_lies_under_a_mask():
         for X in masked[:, None], masked[:, None] / 2:
             with pytest.raises(ValueError, match="contains NaN"):
                 model.fit(X, [1, 2, 3])
-    for y in masked, pa.chunked_array([[1.0, None, 3.0]]).dictionary_encode():
-        with pytest.raises(sq.DataError, match="y contains NaN or a missing value in row 1"):
-            ShapeRegressor().fit([[1], [2], [3]], y)
+        for y in masked, pa.chunked_array([[1.0, None, 3.0]]).dictionary_encode():
+            with pytest.raises(sq.DataError, match="y contains NaN or a missing value in row 1"):
+                model.fit([[1], [2], [3]], y)
+
+
+@pytest.mark.parametrize("container", ["list with NaN", "masked array", "Series", "Polars", "Arrow chunks"])
+def test_one_term_is_nan_where_a_value_is_missing(container):
+    fit = sq.Additive({"c": list("abc"), "y": [0, 10, 20]}, y="y", terms=[sq.Term("c")]).solve()
+    for labels in (
+        column_of(container, "text", [None, 2, 0]),
+        CATEGORIES["dictionary in chunks"]([None, "c", "a"], "text"),
+    ):
+        same(fit["c"].predict(labels), [np.nan, 20, 0])
+    frame, surface = (
+        {"c": [-1, 2, 7], "d": [0, 0, 1], "y": [0, 10, 20]},
+        sq.Term(("c", "d"), sq.Increasing(), basis=None),
+    )
+    fit = sq.Additive(frame, y="y", terms=[surface]).solve()
+    same(fit["c", "d"].predict(column_of(container, "integers", [None, 2, 0]), [0, 1, 0]), [np.nan, 20, 0])
 
 
 @pytest.mark.parametrize("container", ORDERED)
