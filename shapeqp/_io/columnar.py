@@ -64,7 +64,8 @@ class _Column:
         self._table, self._typed, self._name, self._is_measured = table, typed, name, is_measured
         self._written = _written_type(file, name)
         self._ordered = getattr(self._written, "ordered", None)  # None if these are no categories
-        if (by_pandas := _pandas_categories(file, name)) is not None:
+        self._by_pandas = (by_pandas := _pandas_categories(file, name)) is not None
+        if by_pandas is not None:
             self._ordered = self._ordered or by_pandas.get("ordered", False)
         self._has_categories = _keeps_dictionary(file, name)
         self._categories: dict[str, None] = {}  # the file's dictionary
@@ -87,7 +88,11 @@ class _Column:
             self._all += self._cells(column, keep_values=bool(self._ordered))
 
     def finish(self) -> None:
-        if self._ordered and self._has_categories:
+        if self._ordered is False:
+            self._table.unordered.add(self._typed)
+        # Any categorical of pandas gives the curves their order, but one that is only sorted as text was not chosen.
+        is_chosen = self._by_pandas and list(self._categories) != sorted(self._categories)
+        if (self._ordered or is_chosen) and self._has_categories:
             self._table.orders[self._typed] = list(self._categories)
         elif self._values:
             self._table.orders[self._typed] = sorted(self._values, key=self._values.__getitem__)

@@ -76,7 +76,7 @@ class TableFrame:
         numeric = 2 * sum(map(is_number, sample)) > len(sample) or not sample
         classes = options.date_format is None and 2 * sum(map(_is_class, sample)) > len(sample)
         timed = not classes and (holds_dates(cells) or holds_elapsed(cells))
-        return name not in self._table.orders and (numeric or timed)
+        return name not in {*self._table.orders, *self._table.unordered} and (numeric or timed)
 
     def _times(self, name: str, options: ReadOptions) -> Any:
         cells = self._table.columns[name]
@@ -94,7 +94,7 @@ class TableFrame:
         found = read_labels(_only(table, name, present), name, mark)
         codes = np.full(len(cells), -1)
         codes[present] = found.codes
-        labels = pd.Categorical.from_codes(codes, found.names, ordered=name in table.orders)
+        labels = pd.Categorical.from_codes(codes, found.names, ordered=name in table.orders.keys() - table.unordered)
         if not order:
             return labels
         if len(set(order)) < len(order):

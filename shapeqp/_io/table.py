@@ -47,6 +47,7 @@ class Table:
     separator: str | None
     columns: dict[str, list[str]] = field(default_factory=dict)
     lines: list[int] = field(default_factory=list)
+    unordered: set[str] = field(default_factory=set)  # the columns of categories whose order is no ranking
     orders: dict[str, list[str]] = field(default_factory=dict)  # of the labels, where the file states one
     notes: list[str] = field(default_factory=list)
     transposed: bool = False  # whether its lines are the file's columns

@@ -102,6 +102,19 @@ def test_ordered_categories_of_text_keep_their_order(hold, written):
     np.testing.assert_array_equal(fit.fitted, [2, np.nan, 1])
 
 
+def test_categories_without_a_ranking_keep_their_order_and_take_no_shape(written, capsys):
+    path = written(x=[1] * 3, y=[1, 2, 3], c=pd.Categorical(GRADES[::-1], GRADES))
+    assert sq.read_data(path, x="x", y="y", curve="c").names == tuple(GRADES)
+    with pytest.raises(AssertionError):
+        as_term(path)
+    assert "needs an order" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("column", [pd.Categorical([10, 9, 10]), pd.Categorical(["10", "9", "10"])], ids=str)
+def test_categories_of_numbers_are_labels(column, written):
+    assert as_term(written(y=[1, 2, 3], c=column), constraints="[]")["c"].x == ("9", "10")
+
+
 CELSIUS = pd.Categorical([25, 275, 180], [275, 180, 25], ordered=True)
 
 
