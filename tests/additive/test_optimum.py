@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import shapeqp as sq
 from tests.support.additive import optimum, random_model, table
@@ -148,3 +149,13 @@ def test_a_wrong_solution_is_not_certified(frame, monkeypatch):
     monkeypatch.setattr(spline, "minimise", lambda *a: (found := right(*a))._replace(point=found.point * (1 + 1e-6)))
     with pytest.raises(sq.ConvergenceError, match="NOT certified"):
         sq.Additive(frame, y="y", terms=[sq.Term("a"), sq.Term("label")]).solve("spline")
+
+
+def test_block_diag_gets_a_sparse_block(frame, monkeypatch):
+    """SciPy 1.18 warns when every block is dense. This holds older versions to the same rule."""
+    calls = []
+    monkeypatch.setattr(
+        sparse, "block_diag", lambda *a, own=sparse.block_diag, **k: (calls.append(a[0]), own(*a, **k))[1]
+    )
+    sq.Additive(frame, y="y", terms=[sq.Term("a"), sq.Term("b")]).test({"a": [sq.Straight()]}, draws=9)
+    assert calls and all(any(map(sparse.issparse, blocks)) for blocks in calls)

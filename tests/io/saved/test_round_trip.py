@@ -177,7 +177,7 @@ NAMES = [
 ]
 
 
-@pytest.mark.parametrize("name", NAMES, ids=ascii)
+@pytest.mark.parametrize("name", NAMES, ids=lambda name: type(name).__name__)
 def test_a_name_keeps_its_value_and_type(name, reloaded):
     loaded = reloaded(sq.fit({name: [2.0, 1.0]}, [sq.Increasing(name)]))
     assert (loaded.names, type(loaded.names[0])) == ((name,), type(name))
