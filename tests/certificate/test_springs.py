@@ -42,3 +42,17 @@ def test_multipliers_of_the_wrong_sign_or_size_prove_nothing():
         for factor in -1, 0, 1.001, 1e20, np.nan:
             prices = [each * (factor if at == block else 1) for at, each in enumerate(own.prices)]
             assert not certify(form, own.values, 1e-9, replace(own, prices=prices))
+
+
+def test_steep_counts_are_judged_by_their_means_and_no_more_leniently():
+    def steep(lam, flipped):
+        rng, x = np.random.default_rng(0), np.linspace(-1, 9, 600)
+        y = (20 * x + rng.logistic(size=600) > 0) ^ (np.arange(600) == flipped)
+        return sq.Problem(sq.Data(y, x), [sq.Increasing()], sq.Binomial(), basis=sq.Spline(9, lam=lam))._form
+
+    own = optimum_of(form := steep(1e-2, None))
+    assert own.values.max() > 100 and certify(form, own.values, 1e-9, own)
+    assert not certify(form, own.values + 1e-7, 1e-9, own)
+    for other in steep(1.001e-2, None), steep(1e-2, 599), steep(1e-2, 0):
+        witness = optimum_of(other)
+        assert not certify(form, witness.values, 1e-9, witness)

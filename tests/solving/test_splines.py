@@ -21,6 +21,7 @@ def noisy(rng):
     return x, expit(10 * x - 5) + rng.normal(0, 0.2, (2, x.size))
 
 
+@pytest.mark.filterwarnings("ignore:curve .* swings")
 @pytest.mark.parametrize("seed", [*range(24), 32, 43, 145, 161, 189, 269])
 def test_any_mix_is_optimal_and_has_its_shape_at_every_x(seed):
     spec = spline_problem(seed)
