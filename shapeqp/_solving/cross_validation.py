@@ -10,15 +10,20 @@ import numpy as np
 
 from shapeqp._certificate.separation import Standing, excess
 from shapeqp._certificate.witness import Witness
+from shapeqp._compiler.bsplines import BSplines, Design
 from shapeqp._compiler.form import Form
+from shapeqp._compiler.knots import FEW_LEVELS
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.arrays import Ints
 from shapeqp._model.penalty import Roughness
 from shapeqp._model.tolerances import EXACT
+from shapeqp._solving.lam import Trial
 from shapeqp._solving.pipeline import optimum_of
+from shapeqp._solving.stand_in import settled
 
 _MOST_VARIABLES = 100_000
 _DECADES = 1.5  # between the first candidates; two more rounds halve that around the best
+_RESIDUAL_FREEDOM = 1.5  # for each curve: about the least that a Spline's prior leaves to data without noise
 
 
 def choose_lam(form: Form, penalty: Roughness) -> float:
@@ -47,10 +52,28 @@ def choose_lam(form: Form, penalty: Roughness) -> float:
         return best
 
     most, least = _range(form)
-    best = best_of(np.arange(most, least - _DECADES, -_DECADES).tolist())
+    floor = min(_short_of_interpolating(form), most)
+    best = best_of(np.arange(most, least - _DECADES, -_DECADES).clip(floor).tolist())
     for step in _DECADES / 2, _DECADES / 4:
-        best = best_of([min(best + step, most), best, best - step])
+        best = best_of([min(best + step, most), best, max(best - step, floor)])
     return 10.0**best
+
+
+@np.errstate(all="ignore")
+def _short_of_interpolating(form: Form) -> float:
+    """The least power of ten to try. On few points, chance often gives the least held-out loss to no smoothing."""
+    fidelity, axis = form.fidelity, form.structure.axis
+    each = np.count_nonzero(fidelity.w) / form.shape[0]
+    if each > FEW_LEVELS:
+        return -np.inf
+    # The roughness on the grid is that of broken lines with a knot at every x.
+    design = Design(BSplines(axis.positions, 1), fidelity.layout)
+    lines = replace(form, fidelity=replace(fidelity, design=design))
+    squares, trial = settled(lines, lambda squares: Trial(design, squares), lambda trial: trial.best.coefficients)
+    most_freedom = max(each - _RESIDUAL_FREEDOM, (each + 2) / 2)
+    if squares.variance or most_freedom >= trial.best.freedoms.max():
+        return -np.inf
+    return float(np.log10([trial.best.lam_for(most_freedom), squares.weight, axis.span]) @ [1, 1, 3])
 
 
 def _range(form: Form) -> tuple[float, float]:

@@ -73,3 +73,11 @@ def test_an_outlier_does_not_decide_the_cross_validation_of_a_median():
     near[20], far[20] = 5, 1e15
     fits = [sq.fit(y, x=X[::3], loss=sq.Absolute(), penalty=sq.Roughness("cv")) for y in (near, far)]
     np.testing.assert_allclose(fits[0].values, fits[1].values, rtol=0, atol=0.02)
+
+
+@pytest.mark.parametrize("points", [5, 8])
+def test_cross_validation_does_not_interpolate_a_few_noisy_points(points):
+    x = 100.0 * np.arange(points)
+    samples = (np.random.default_rng(seed).normal(x / x[-1], 0.1) for seed in range(8))
+    fits = (sq.fit(y, x=x, weights=np.full(points, 50), penalty=sq.Roughness("cv")) for y in samples)
+    assert min(np.abs(fit.residuals).max() for fit in fits) > 0.005
