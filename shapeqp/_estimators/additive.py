@@ -31,7 +31,7 @@ class _AdditiveEstimator(BaseEstimator):
     tol: float | None
     outside: str
 
-    def _solve(self, X: Any, y: Floats, sample_weight: Any, loss: Loss) -> AdditiveFit:
+    def _solve(self, X: Any, y: Floats, sample_weight: Any, loss: Loss, repeatable: bool = True) -> AdditiveFit:
         table = checked_table(self, X, reset=True)
         every = getattr(self, "feature_names_in_", np.arange(table.shape[1])).tolist()
         stated = [Term(name) for name in every] if self.terms is None else self.terms
@@ -43,7 +43,7 @@ class _AdditiveEstimator(BaseEstimator):
         own = "_" * (1 + max(len(str(name)) for name in columns))
         y_name, w_name = (name if name not in columns else name + own for name in ("y", "weight"))
         columns[y_name], weights = y, checked_weights(sample_weight, y.size)
-        if weights is not None and _are_repeats(weights, y, loss):
+        if weights is not None and repeatable and _are_whole(weights) and weights.sum() <= _MOST_REPEATS:
             # To scikit-learn a weight is a number of repeats, and that counts when the smoothness is chosen.
             rows, weights = np.arange(y.size).repeat(weights.astype(np.int64)), None
             columns = {name: column[rows] for name, column in columns.items()}
@@ -86,15 +86,13 @@ class _AdditiveEstimator(BaseEstimator):
         return pd.Categorical.from_codes(codes, labels, is_ordered(column))
 
 
-def _are_repeats(weights: Floats, y: Floats, loss: Loss) -> bool:
-    """Beside a proportion or a rate they are its trials or its exposure. Repeated, it would seem not to vary."""
-    outcomes = counts_of(loss) is None or (y % 1 == 0).all()
-    return bool(outcomes and (weights % 1 == 0).all() and weights.min() >= 0 and weights.sum() <= _MOST_REPEATS)
+def _are_whole(numbers: Floats) -> bool:
+    return bool((numbers % 1 == 0).all() and numbers.min() >= 0)
 
 
 def _class_sizes(outcomes: Ints, weights: Floats | None) -> Floats:
     """In rows. Weights that are not whole have no scale, so then it is Kish's effective size."""
-    if weights is None or (weights % 1 == 0).all():
+    if weights is None or _are_whole(weights):
         return np.bincount(outcomes, weights, 2).astype(np.float64)
     shares = weights / weights.max()
     return np.bincount(outcomes, shares, 2) ** 2 / np.bincount(outcomes, shares**2, 2)
@@ -146,7 +144,9 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the model, and keep its fit as ``result_``."""
         y = checked_y(self, y, y_numeric=True)
-        self.result_ = self._solve(X, y, sample_weight, Squared() if self.loss is None else self.loss)
+        loss = Squared() if self.loss is None else self.loss
+        # Beside a proportion or a rate, weights are its trials or its exposure. Repeated, it would seem not to vary.
+        self.result_ = self._solve(X, y, sample_weight, loss, repeatable=counts_of(loss) is None or _are_whole(y))
         return self
 
     def predict(self, X: Any) -> Floats:

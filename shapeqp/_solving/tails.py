@@ -1,6 +1,7 @@
 """Tails of a curve on the grid whose observations are all at one end of the domain, such as a run of zeros.
 
-Their limit is an infinite level. Newton's method would gain about 1 a step on the way there.
+Their limit is an infinite level. On a convex or concave curve all of the tail must move for its first point to get
+there, which the damping of Newton's steps resists.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import numpy as np
 
 from shapeqp._compiler.form import Form
 from shapeqp._model.arrays import Floats
+from shapeqp._model.shapes import Curvature
 from shapeqp._model.tolerances import EXACT
 
 _FAR_ENOUGH = 32.0  # at this level the value is within 1e-13 of its end
@@ -19,7 +21,7 @@ _FAR_ENOUGH = 32.0  # at this level the value is within 1e-13 of its end
 def to_their_limit(form: Form, values: Floats) -> Floats:
     """What to add to feasible values so that each tail is as good as there, where the constraints allow it."""
     fidelity, x, change = form.fidelity, form.structure.axis.positions, np.zeros(form.shape)
-    for curve in range(form.shape[0]):
+    for curve in sorted({part.curve for part in form.structure.of(Curvature)}):
         columns = np.flatnonzero(fidelity.cell_weights[curve])
         for move in _moves(x, x[columns], form.link.level(fidelity.cell_means[curve, columns])):
             (trial := change.copy())[curve] += move

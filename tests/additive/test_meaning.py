@@ -76,6 +76,14 @@ def test_equal_weights_of_any_scale_give_the_unweighted_classifier(weight, terms
     assert noise or weighted.score(X, z) > 0.97
 
 
+@pytest.mark.filterwarnings("ignore:separation")
+def test_whole_weights_are_repeats_for_separated_classes_too(rng):
+    X, w = rng.random((60, 2)), rng.integers(1, 4, 60)
+    weighted = AdditiveClassifier().fit(X, z := X[:, 0] > 0.5, w)
+    repeated = AdditiveClassifier().fit(X.repeat(w, axis=0), z.repeat(w))
+    np.testing.assert_allclose(weighted.predict_proba(X), repeated.predict_proba(X), atol=1e-9)
+
+
 def test_values_that_keep_the_constraints_have_no_violation():
     model = sq.Additive({"x": [0, 1, 2, 3], "y": [1.0, 3, 2, 4]}, y="y", terms=[Term("x", RISING, basis=None)])
     verdict = model.check([1, 2, 3, 4])
