@@ -32,6 +32,11 @@ def is_text(cell: str) -> bool:
     return not (is_missing(cell) or is_datum(cell))
 
 
+def is_labelled(cells: Sequence[str]) -> bool:
+    """Whether a row that is not empty starts with a word."""
+    return is_text(filled(cells)[0])
+
+
 def magnitude(cell: str) -> float:
     """A number or an elapsed time, well enough to compare it with those around it. All else is NaN."""
     for mark in ".,":

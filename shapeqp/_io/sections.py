@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from shapeqp._errors import DataError
-from shapeqp._io.cells import cell_at, data_places, extent, is_datum, is_remark, is_text, turns, wording
+from shapeqp._io.cells import cell_at, data_places, extent, is_datum, is_labelled, is_remark, is_text, turns, wording
 from shapeqp._io.names import fold
 from shapeqp._io.numbers import is_missing, is_number
 from shapeqp._io.table import MOST_HEADING_ROWS, Row, Run, filled
@@ -48,14 +48,14 @@ def find_sections(rows: Iterable[Row], wanted: Sequence[str], spaced: bool = Fal
     finder.read(rows)
     blocks: list[_Block] = []
     for block in finder.blocks:
-        while blocks and blocks[-1].is_preamble(block):
+        while blocks and blocks[-1].is_preamble_to(block):
             blocks.pop()
         blocks.append(block)
-    if sum(not block.faint for block in blocks) == 1:
+    if all(block.only_spaced for block in blocks[1:]):
         return [block.section for block in blocks]
     sections: list[Section] = []
     for block in blocks:
-        if block.faint and sections:
+        if block.only_spaced and sections:
             sections[-1].last = block.section.last
         else:
             sections.append(block.section)
@@ -68,23 +68,34 @@ class _Block:
 
     section: Section
     header: list[str]
-    anchor: int  # the first column of values
-    labelled: bool  # whether its rows start with text, as settings do
-    faint: bool = False  # whether only an empty row parts it from the block above
+    first_value: int  # the place of the first column of values
+    labelled: bool  # whether its rows start with a word, as settings do
+    only_spaced: bool = False  # whether only an empty row parts it from the block above
     recent: deque[list[str]] = field(default_factory=lambda: deque(maxlen=_RECENT_ROWS))
 
+    def add(self, line: int, cells: list[str]) -> None:
+        self.section.last = line
+        self.recent.append(cells)
+
     def is_like_last(self, cells: list[str]) -> bool:
-        """A quick test, for a row as long as the last."""
-        cell, last = cells[self.anchor], self.recent[-1]
-        is_date = len(cell) == len(last[self.anchor]) and cell[:1].isdigit()
+        """A quick test, which nearly all rows pass."""
+        if len(cells) != len(last := self.recent[-1]):
+            return False
+        cell = cells[self.first_value]
+        is_date = len(cell) == len(last[self.first_value]) >= len("0:00:00") and cell[:1].isdigit()
         return (is_date or _is_plain(cell)) and not (self.labelled and _is_plain(cells[0]))
 
-    def is_preamble(self, below: _Block) -> bool:
-        """Whether these are settings or a title, and no table."""
-        if self.header or below.faint:
+    def may_be_settings(self) -> bool:
+        """Settings have no header and a name each, where the labels of data come again."""
+        names = {filled(cells)[0] for cells in self.recent}
+        return self.labelled and not self.header and len(names) == len(self.recent)
+
+    def is_preamble_to(self, below: _Block) -> bool:
+        """Whether these are settings or a line of a title, and no table."""
+        if self.header or below.only_spaced:
             return False
         differs = bool(below.header) or below.section.width > self.section.width
-        return (differs or not below.labelled) if self.labelled else (differs and len(self.recent) == 1)
+        return (differs or not below.labelled) if self.may_be_settings() else (differs and len(self.recent) == 1)
 
 
 class _Finder:
@@ -92,35 +103,33 @@ class _Finder:
         self.blocks: list[_Block] = []
         self._x, self._spaced = wanted[0], spaced
         self._names = {fold(name) for name in wanted if number_of(name) is None}
-        self._gap: list[Row] = []  # the rows since the last values, but for empty ones
+        self._text: list[Row] = []  # the rows since the last values, but for empty ones
         self._parted = False  # whether there were empty ones
 
     def read(self, rows: Iterable[Row]) -> None:
-        block, width = None, -1
+        block = None  # that of the row above
         for line, cells in rows:
-            # Nearly all rows are like the one before, and take the short way.
             if type(cells) is Run:
                 self._read_run(line, cells)
                 block = None
-            elif block and len(cells) == width and block.is_like_last(cells):
-                block.section.last = line
-                block.recent.append(cells)
+            elif block and block.is_like_last(cells):
+                block.add(line, cells)
             elif not filled(cells):
                 self._parted, block = True, None
             elif block := self._block_of(line, cells):
-                block.section.last, width = line, len(cells)
+                block.add(line, cells)
                 block.section.width = max(block.section.width, extent(cells))
-                block.recent.append(cells)
-                self._gap, self._parted = [], False
+                block.first_value = min(block.first_value, data_places(cells)[0])
+                self._text, self._parted = [], False
             else:
-                self._gap.append((line, cells))
+                self._text.append((line, cells))
 
     def _read_run(self, line: int, run: Run) -> None:
         """Between its first and its last rows, a run of plain data can begin no table."""
         width = run.index("\n")
         count, ends = len(run) // (width + 1), _RECENT_ROWS * (width + 1)
-        anchor = min(self.blocks[-1].anchor if self.blocks else 0, width - 1)
-        if len(run) > 2 * ends and run.is_plain(anchor, width):
+        place = min(self.blocks[-1].first_value if self.blocks else 0, width - 1)
+        if len(run) > 2 * ends and run.is_plain(place, width):
             self.read(Run(run[:ends]).rows(line, width))
             self.read(Run(run[-ends:]).rows(line + count - _RECENT_ROWS, width))
         else:
@@ -129,111 +138,96 @@ class _Finder:
     def _block_of(self, line: int, cells: list[str]) -> _Block | None:
         """The block that a row goes on with or opens, if it holds data."""
         places, above = data_places(cells), self.blocks[-1] if self.blocks else None
-        if not places or self._is_named(cells) or is_remark(cells, places[0]):
+        if not places or self._is_header(cells) or is_remark(cells, places[0]):
             return None
-        labelled = is_text(filled(cells)[0])
-        new = _Block(Section(line, line), [], places[0], labelled)
-        values = len(places) + (not labelled and any(map(is_missing, filled(cells))))
-        if (header := self._header(cells, labelled, values > 1)) is not None:
-            new.section.heading, new.header = range(header[0], line), header[1]
-            new.section.width = extent(new.header)
-        elif above is None or (values > 1 and self._changes_form(above, cells, new)):
-            if values < 2:
+        new = _Block(Section(line, line), [], places[0], is_labelled(cells))
+        if header := self._header_above(cells):
+            new.header = header[1]
+            new.section.heading, new.section.width = range(header[0], line), extent(new.header)
+        elif above is None or self._changes_form(above, cells):
+            if not _is_reading(cells):
                 return None
-        elif not (_belongs(above, cells, places, bool(self._gap)) or self._has_other_label(above, cells, places)):
+        elif not self._goes_on(above, cells):
             return None
-        elif values > 1 and (self._gap or self._parted) and self._starts_again(above, cells):
+        elif (self._text or self._parted) and len(filled(cells)) > 1 and self._starts_again(above, cells):
             new.section.heading, new.header = above.section.heading, above.header
-            new.section.width, new.faint = above.section.width, not self._gap
+            new.section.width, new.only_spaced = above.section.width, not self._text
         else:
-            above.anchor = min(above.anchor, places[0])
             return above
         self.blocks.append(new)
         return new
 
-    def _is_named(self, cells: list[str]) -> bool:
+    def _is_header(self, cells: list[str]) -> bool:
         """Whether a row is a header for certain: it has the wanted names, or it is the last header again."""
         words = wording([cells[0].removeprefix("# "), *cells[1:]])
         again = bool(self.blocks) and wording(cells) == wording(self.blocks[-1].header)
         return again or (bool(self._names) and self._names <= set(words))
 
-    def _header(self, cells: list[str], labelled: bool, is_reading: bool) -> Row | None:
-        """The header of which this is the first row."""
-        near = self._gap[-MOST_HEADING_ROWS:]
-        if named := [row for row in near if self._is_named(row[1])]:
-            return named[-1]
-        if self._lists_names(cells):
-            return None
-        header = None
-        for line, names in near[::-1] if is_reading else ():
-            # Names may be numbers, as those of wells are. Such a row is told from damage by the break above it.
-            numeric = header is None and not labelled and (self._parted or len(self._gap) > 1)
-            if self._may_head(names[names[0] == "#" :], cells, numeric):
+    def _header_above(self, cells: list[str]) -> Row | None:
+        """The last certain header, or else the top one of the nearest rows of names."""
+        near = self._text[-MOST_HEADING_ROWS:][::-1]
+        if (header := next((row for row in near if self._is_header(row[1])), None)) or not _is_reading(cells):
+            return header
+        for line, names in near:
+            if self._may_head(names[names[0] == "#" :], cells, is_nearest=header is None):
                 header = line, names
-            elif header or (data_places(names) and is_text(filled(names)[0]) and not labelled):
+            elif header or (data_places(names) and is_labelled(names) and not is_labelled(cells)):  # a setting
                 break
         return header
 
-    def _may_head(self, names: list[str], cells: list[str], numeric: bool) -> bool:
+    def _may_head(self, names: list[str], cells: list[str], is_nearest: bool) -> bool:
         texts = filled(names)
         fits = len(names) == len(cells) if self._spaced else extent(names) >= extent(cells)
         if not fits or len(set(texts)) < 2 or is_remark([texts[0].removeprefix("# "), *texts[1:]], 0):
             return False
-        if data_places(names):
-            return numeric and is_text(texts[0])
-        return any(map(is_text, texts[1:]))
+        if not data_places(names):
+            return any(map(is_text, texts[1:]))
+        # Names may be numbers, as those of wells are. Such a row is told from damage by the break above it.
+        return is_nearest and is_labelled(names) and not is_labelled(cells) and (self._parted or len(self._text) > 1)
 
-    def _changes_form(self, above: _Block, cells: list[str], new: _Block) -> bool:
-        """Whether a row without a header cannot be more of the block above."""
-        unnamed_labels = above.labelled and not above.header
-        if new.labelled and not unnamed_labels:  # a summary
+    def _changes_form(self, above: _Block, cells: list[str]) -> bool:
+        """Whether these are the first readings below settings, or readings of another width below a break."""
+        if not _is_reading(cells) or (is_labelled(cells) and not above.may_be_settings()):
             return False
-        if unnamed_labels and not new.labelled and new.anchor < above.anchor:
-            labels = [filled(row)[0] for row in above.recent]
-            return bool(self._gap or self._parted) or len(set(labels)) == len(labels)
+        if above.may_be_settings() and not is_labelled(cells):
+            return True
         differs = extent(cells) > above.section.width or len(cells) != len(above.recent[-1])
-        return differs and bool(self._gap or (self._parted and not above.header))
+        return differs and bool(self._text or (self._parted and not above.header))
 
-    def _lists_names(self, cells: list[str]) -> bool:
-        """Whether the lines above name the columns one by one, in a file that has no other kind of header."""
-        words = [filled(row) for _, row in self._gap[-extent(cells) :]]
-        single = all(len(each) == 1 and " " not in each[0] for each in words)
-        headed = self.blocks and self.blocks[-1].header and not self.blocks[-1].labelled
-        return not headed and len(words) == extent(cells) > 1 and single
-
-    def _x_place(self, block: _Block) -> int | None:
-        names = list(map(fold, block.header))
-        return names.index(fold(self._x)) if fold(self._x) in names else number_of(self._x)
-
-    def _has_other_label(self, above: _Block, cells: list[str], places: list[int]) -> bool:
-        """A column of labels may hold numbers first, and then a word such as "control"."""
-        x = self._x_place(above)
-        is_whole = len(places) > 1 and extent(cells) >= extent(above.recent[-1])
-        return not self._gap and is_whole and x is not None and is_datum(cell_at(cells, x))
+    def _goes_on(self, above: _Block, cells: list[str]) -> bool:
+        """Whether a row is more of the block above, and not a summary, a setting or a part of a note."""
+        last, is_whole = above.recent[-1], len(data_places(cells)) > 1
+        if is_text(cell_at(cells, above.first_value)):
+            # A column of labels may hold numbers first, and then a word such as "control".
+            has_x = is_datum(cell_at(cells, self._x_place(above)))
+            return is_whole and has_x and not self._text and extent(cells) >= extent(last)
+        if is_whole or not (self._text or above.labelled):
+            return True
+        pairs = (pair for pair in zip(cells, last, strict=False) if not any(map(is_missing, pair)))
+        differs = any(is_number(other) and not is_number(own) for own, other in pairs)
+        return len(cells) >= len(last) and not (differs and (self._text or self._parted))
 
     def _starts_again(self, above: _Block, cells: list[str]) -> bool:
-        if self._lists_names(cells):
+        """Whether the columns are named anew, one on each line, or x or the first column of values turns back."""
+        lines = [filled(row) for _, row in self._text]
+        if not above.header and sum(len(words) == 1 and " " not in words[0] for words in lines) >= extent(cells):
             return True
-        x = self._x_place(above)
         return any(
-            turns([cell for row in above.recent if (cell := cell_at(row, at)).strip()] or [""], cell_at(cells, at))
-            for at in {above.anchor, above.anchor if x is None else x}
+            turns(filled([cell_at(row, at) for row in above.recent]) or [""], cell_at(cells, at))
+            for at in (above.first_value, self._x_place(above))
         )
+
+    def _x_place(self, block: _Block) -> int:
+        names, number = list(map(fold, block.header)), number_of(self._x)
+        if fold(self._x) in names:
+            return names.index(fold(self._x))
+        return block.first_value if number is None else number
 
 
 def _is_plain(cell: str) -> bool:
     return cell.lstrip("-").replace(".", "", 1).replace(",", "", 1).isdigit()
 
 
-def _belongs(block: _Block, cells: list[str], places: list[int], past_text: bool) -> bool:
-    """Whether a row has a value of the block's kind in its first column of values, or leaves that cell empty."""
-    last = block.recent[-1]
-    cell, above = cell_at(cells, block.anchor), cell_at(last, block.anchor)
-    if is_text(cell) or len(places) > 1:
-        return not is_text(cell)
-    # One value may also be a setting, or a part of a note.
-    if (block.labelled or past_text) and len(cells) < len(last):
-        return False
-    if past_text and any(is_text(own) and is_datum(other) for own, other in zip(cells, last, strict=False)):
-        return False
-    return is_missing(cell) or is_missing(above) or is_number(cell) == is_number(above)
+def _is_reading(cells: list[str]) -> bool:
+    """A reading has two values, where a setting has a name and one. Beside a value, NA counts as another."""
+    return len(data_places(cells)) + (not is_labelled(cells) and any(map(is_missing, filled(cells)))) > 1

@@ -143,3 +143,11 @@ def test_parquet_has_one_table_of_columns_that_can_be_filled_down(tmp_path):
     for option, value in ("section", 2), ("transpose", True):
         with pytest.raises(sq.DataError, match=option):
             sq.read_data(path, x="x", y="y", **{option: value})
+
+
+def test_a_numbered_title_between_spaces_is_no_reading(load):
+    assert load("10 1.5 9\n20 2.5 9\n30 5.5 9\n2) Heat up\n25 4.8 9\n15 4.1 9\n", x=1, y=2, section=2).x == [25, 15]
+
+
+def test_a_table_below_a_title_may_lack_its_first_y(load_each):
+    assert load_each("10,1.5,a\n20,2.5,b\nDown\n15,,a\n5,0.5,b\n", x=1, y=2, section=2).x == [15, 5]
