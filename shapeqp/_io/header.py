@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 
 from shapeqp._errors import DataError
-from shapeqp._io.cells import cell_at, data_places, is_datum, is_text, looks_like_value
+from shapeqp._io.cells import cell_at, is_datum, looks_like_value
 from shapeqp._io.names import alternatives, fold, listing, positions, shown, tidy
+from shapeqp._io.numbered import MOST_HEADER_ROWS, NumberedRows
 from shapeqp._io.numbers import is_number
-from shapeqp._io.sections import Section, find_sections
 from shapeqp._io.table import Row, Table, filled
 from shapeqp._io.transposed import has_names_in_a_column
 from shapeqp._io.wanted import number_of
 
 SEARCHED_ROWS = 1000
-_MOST_HEADER_ROWS = 4
 
 
 class NoHeaderError(DataError):
@@ -31,6 +30,8 @@ class Header:
     names: list[str]  # without a header, all empty
     # The number of cells in the first row of values below it, if there is one near the top.
     data_width: int | None
+    # Without a header, the first lines if they are taken for data but may be settings.
+    doubtful: Sequence[int] = ()
 
 
 def find_any_header(rows: Sequence[Row], wanted: Sequence[str], spaced: bool = False) -> Header | None:
@@ -64,7 +65,7 @@ def _stacked_header(rows: Sequence[Row], wanted: Sequence[str]) -> Header | None
     keys = {fold(name) for name in wanted}
     for at, (line, cells) in enumerate(rows if all(number_of(name) is None for name in wanted) else ()):
         if len(cells) > 1 and not all(cells) and not keys.isdisjoint(map(fold, cells)):
-            for _, below in rows[at + 1 : at + _MOST_HEADER_ROWS]:
+            for _, below in rows[at + 1 : at + MOST_HEADER_ROWS]:
                 names = [name if name.strip() else cell_at(below, place) for place, name in enumerate(cells)]
                 if keys <= set(map(fold, names)):
                     return Header(line, names, len(below))
@@ -82,45 +83,14 @@ def find_numbered(rows: Sequence[Row], wanted: Sequence[str], spaced: bool = Fal
     places = [place for typed in wanted if (place := number_of(typed)) is not None]
     if len(places) < len(wanted):
         return find_header(rows, [typed for typed in wanted if number_of(typed) is None]) if places else None
-    tables = [table for table in find_sections(rows, wanted, spaced) if table.width > max(places)]
-    rows = [row for row in rows if filled(row[1])]
-    if (first := _first_data(rows, places[0], max(places), tables[0] if tables else None)) is None:
+    numbered = NumberedRows(rows, places, spaced)
+    if (start := numbered.first_data()) is None:
         return None
-    line, cells = rows[first]
-    header = headless = Header(line - 1, [""] * max(len(cells) for _, cells in rows[first : first + 20]), len(cells))
-    numeric = False
-    for line, names in rows[max(first - _MOST_HEADER_ROWS, 0) : first][::-1]:
-        too_long = spaced and len(names) > len(cells) + (names[0] == "#")
-        if too_long or len(names) < len(cells) or not all(names[at].strip() for at in places if at < len(names)):
-            break
-        if numeric or is_datum(names[places[0]]) or (header is not headless and data_places(names)):
-            return headless if numeric else header  # these are settings, and name no column
-        header, numeric = Header(line, _names(names), len(cells)), bool(data_places(names))
-    return header
-
-
-def _first_data(rows: Sequence[Row], x_place: int, last_place: int, table: Section | None) -> int | None:
-    """Which row the data start at. Above the first ``table`` only a row that lacks its y can be data."""
-    has_x = [x_place < len(cells) > 1 and is_datum(cells[x_place]) for _, cells in rows]
-    start = next(at for at, row in enumerate(rows) if row[0] == table.first) if table else 0
-    if table and table.heading:
-        own = (at for at, (line, _) in enumerate(rows) if has_x[at] and table.heading.start < line <= table.last)
-        if (first := next(own, None)) is not None:
-            return first
-    while start and has_x[start - 1] and last_place < len(above := rows[start - 1][1]):
-        if is_text(above[0]) != is_text(rows[start][1][0]):
-            break
-        start -= 1
-    for at in (at for at in range(start, len(rows)) if has_x[at]):
-        # One line of a title may hold a number there, but hardly above another, or above values that leave x empty.
-        below = rows[at + 1][1] if at + 1 < len(rows) else None
-        if (
-            below is None
-            or has_x[at + 1]
-            or (x_place < len(below) and not below[x_place].strip() and data_places(below))
-        ):
-            return at
-    return None
+    line, cells = numbered.rows[start]
+    if above := numbered.names_above(start):
+        return Header(above[0], _names(above[1]), len(cells))
+    width = max(len(cells) for _, cells in numbered.rows[start : start + 20])
+    return Header(line - 1, [""] * width, len(cells), numbered.doubtful_lines(start))
 
 
 def place_of(table: Table, header: Header, typed: str) -> int:

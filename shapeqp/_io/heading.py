@@ -99,6 +99,11 @@ def read_heading(
                 doubtful = [row for row in doubtful if is_remark(row[1], measured[0])]
             doubtful.append((line, cells))
             break
+    if header.doubtful:
+        table.notes.append(
+            f"took {table.place(header.doubtful)} for data, with a word where the rest start with a number; "
+            "if they are settings, remove them or put a title below them"
+        )
     if above:
         table.notes.insert(0, f"skipped {table.place(above)}, above the {'header' if any(header.names) else 'data'}")
     return heading, chain(doubtful, rows)

@@ -24,6 +24,7 @@ from shapeqp._io.header import (
 )
 from shapeqp._io.layout import Layout
 from shapeqp._io.names import positions
+from shapeqp._io.numbers import is_missing
 from shapeqp._io.table import Row, filled
 from shapeqp._io.transposed import has_names_in_a_column
 from shapeqp._io.wanted import ReadOptions, number_of
@@ -105,7 +106,7 @@ class _Search:
         """The first separator that parts about as many rows into values as any does."""
         counts = {
             mark: sum(
-                len(data_places(cells)) > 1 and not (mark == "," and _has_decimal_commas(cells))
+                _holds_values(cells) and not (mark == "," and _has_decimal_commas(cells))
                 for _, cells in self.head(mark)
             )
             for mark in "\t;|, "
@@ -133,6 +134,11 @@ class _Search:
                 if cells > _SEARCHED_CELLS and len(head) > 5:
                     break
         return head
+
+
+def _holds_values(cells: list[str]) -> bool:
+    """Two values, of which one may be missing."""
+    return len(data_places(cells)) + any(map(is_missing, cells)) > 1
 
 
 def _has_decimal_commas(cells: list[str]) -> bool:
