@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from shapeqp._io.names import shown
 from shapeqp._io.numbers import is_missing
 from shapeqp._io.table import Table
 from shapeqp._model.durations import nanoseconds
@@ -34,11 +33,11 @@ def read_elapsed(table: Table, column: str) -> NDArray[np.timedelta64]:
             raise table.bad_cell(column, row, "is not an elapsed time such as 24:15:00 or 0:00:01.5")
     times = np.array(ticks, "m8[ns]")
     if all(cell.count(":") < 2 for cell in cells):
-        table.notes.append(f"column {shown(column)} is read as minutes and seconds; for hours and minutes, append :00")
+        table.notes.append(f"{table.column(column)} is read as minutes and seconds; for hours and minutes, append :00")
     half_a_day = np.timedelta64(12, "h")
     if not (times >= 2 * half_a_day).any() and (falls := np.flatnonzero(np.diff(times) < -half_a_day)).size:
         table.notes.append(
-            f"column {shown(column)} starts again on {table.place([table.lines[falls[0] + 1]])}; it is read as elapsed "
+            f"{table.column(column)} starts again on {table.place([table.lines[falls[0] + 1]])}; it is read as elapsed "
             "time, so if it is a clock that passes midnight, add the date"
         )
     return times

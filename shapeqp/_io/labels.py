@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from shapeqp._io.names import listing, loose_key, shown, tidy
+from shapeqp._io.names import listing, loose_key, tidy
 from shapeqp._io.numbers import to_number
 from shapeqp._io.table import StoredNumber, Table
 
@@ -65,5 +65,5 @@ def _note_lookalikes(table: Table, column: str, names: list[str]) -> None:
     for name in names:
         twin = seen.setdefault(loose_key(name), name)
         if twin != name:
-            table.notes.append(f"column {shown(column)} has both {listing([twin, name])}; they are kept apart")
+            table.notes.append(f"{table.column(column)} has both {listing([twin, name])}; they are kept apart")
             return

@@ -203,10 +203,10 @@ def _drop_unreached_rows(table: Table, columns: Columns) -> None:
 def _numeric_x(table: Table, column: str, values: Floats) -> NDArray[Any]:
     cells = table.columns[column]
     if all(_COMPACT_DATE.fullmatch(cell.strip()) for cell in cells):
-        table.notes.append(f'column {shown(column)} is read as numbers; for dates, give --date-format "%Y%m%d"')
+        table.notes.append(f'{table.column(column)} is read as numbers; for dates, give --date-format "%Y%m%d"')
     if _DATE_WORD.search(fold(column)) and ((values > _SERIALS[0]) & (values < _SERIALS[1])).all():
         table.notes.append(
-            f"column {shown(column)} is read as numbers; if they are a spreadsheet's serial dates, "
+            f"{table.column(column)} is read as numbers; if they are a spreadsheet's serial dates, "
             "the fit is the same but x is written as those numbers"
         )
     if (np.abs(values) >= 2**53).any():
@@ -224,6 +224,6 @@ def _note_merged(table: Table, column: str, values: Floats) -> None:
         one, other = cells[order[at]], cells[order[at + 1]]
         if one != other and numeric_value(one.strip()) != numeric_value(other.strip()):
             table.notes.append(
-                f"{listing([one, other])} in column {shown(column)} are one float, and are fitted as a tie"
+                f"{listing([one, other])} in {table.column(column)} are one float, and are fitted as a tie"
             )
             return

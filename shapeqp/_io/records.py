@@ -13,7 +13,7 @@ from shapeqp._errors import DataError
 from shapeqp._io.dates import holds_dates, read_dates
 from shapeqp._io.elapsed import holds_elapsed, read_elapsed
 from shapeqp._io.labels import read_labels
-from shapeqp._io.names import match_name, shown, tidy
+from shapeqp._io.names import match_name, tidy
 from shapeqp._io.numbers import NumberReader, is_missing, is_number
 from shapeqp._io.reading import read_table
 from shapeqp._io.repeats import stack_replicates
@@ -98,11 +98,11 @@ class TableFrame:
         if not order:
             return labels
         if len(set(order)) < len(order):
-            raise DataError(f"the labels of column {shown(name)} are listed with one twice")
+            raise DataError(f"the labels of {table.column(name)} are listed with one twice")
         try:
             places = [order.index(match_name(label, order, "label")) for label in found.names]
         except DataError as error:
-            raise DataError(f"column {shown(name)} has a label that its term does not list: {error}") from error
+            raise DataError(f"{table.column(name)} has a label that its term does not list: {error}") from error
         return labels.reorder_categories([found.names[at] for at in np.argsort(places)], ordered=True)
 
 

@@ -88,3 +88,16 @@ def test_a_short_row_between_single_spaces_is_refused(load):
 def test_a_stray_quote_is_refused(load):
     with pytest.raises(sq.DataError, match="line 4: a quote"):
         load(PLATE.replace("0.19", '"0.1"9'), transpose=True)
+
+
+@pytest.mark.parametrize(
+    ("x", "note"),
+    [
+        ("0:15,0:30", "row 'x' is read as minutes"),
+        ("23:45:00,0:15:00", "row 'x' starts again on column 3"),
+        ("20260130,20260131", "row 'x' is read as numbers"),
+    ],
+)
+def test_notes_on_times_and_labels_name_rows(load, x, note):
+    notes = load(f"x,{x}\ny,1,2\nc,a,A\n", curve="c", transpose=True).notes
+    assert note in notes and "row 'c' has both" in notes
