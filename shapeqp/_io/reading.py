@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import partial
 from itertools import islice
 
@@ -11,14 +11,14 @@ from shapeqp._errors import DataError
 from shapeqp._io import columnar, workbook
 from shapeqp._io.delimited import TextFile
 from shapeqp._io.encoding import check_encoding, find_encoding
-from shapeqp._io.header import SEARCHED_ROWS, NoHeaderError
-from shapeqp._io.layout import Layout
+from shapeqp._io.header import SEARCHED_ROWS, Header, NoHeaderError, find_header, find_numbered
 from shapeqp._io.names import listing, match_name, shown
 from shapeqp._io.repeats import fill_down
 from shapeqp._io.sections import no_section
-from shapeqp._io.separators import find_separators, layout_of
+from shapeqp._io.separators import find_separators, reader_of
 from shapeqp._io.source import read_bytes, source_name, unpacked
-from shapeqp._io.table import Row, Table, check_cell_count, filled
+from shapeqp._io.table import Row, Table, check_cell_count, evened, filled
+from shapeqp._io.table_reader import TableReader
 from shapeqp._io.wanted import ReadOptions, Wanted
 
 MAX_TABLE_BYTES = 1_000_000_000
@@ -81,7 +81,7 @@ def _first_readable(file: TextFile, wanted: Wanted, options: ReadOptions) -> Tab
     errors, damaged = [], []
     for separator, header in find_separators(file, wanted.names, options):
         try:
-            table = layout_of(file, separator).read(wanted, options, header, partial(file.body, separator))
+            table = reader_of(file, separator).read(wanted, options, header, partial(file.body, separator))
             file.check_tall_rows(table)
         except DataError as error:
             errors.append(error)
@@ -95,35 +95,45 @@ def _first_readable(file: TextFile, wanted: Wanted, options: ReadOptions) -> Tab
 
 
 def _read_workbook(book: workbook.Workbook, source: str, wanted: Wanted, options: ReadOptions) -> Table:
-    used = len(wanted.names)
-
-    def layout(title: str) -> Layout:
-        return Layout(f"{source}, sheet {shown(title)}", None, lambda *_: book.rows(title, used=used))
-
-    titles = list(book._sheets) if options.sheet is None else [match_name(options.sheet, list(book._sheets), "sheet")]
-    found = None
-    with suppress(NoHeaderError):
-        found = None if options.transpose else book.find_layout(wanted.names, options.sheet)
-    if found:
-        title, header = found
-        return layout(title).read(wanted, options, header, lambda _: book.rows(title, len(header.names), used))
+    titles = book.titles if options.sheet is None else [match_name(options.sheet, book.titles, "sheet")]
+    headers = {} if options.transpose else _sheet_headers(book, titles, wanted)
+    _check_one_sheet(source, list(headers))
+    # Where no sheet has a header near its top, each is read to see whether it has the columns in another way.
     outcomes: dict[str, Table | DataError] = {}
-    for title in titles:
+    for title in headers or titles:
         try:
-            if _is_pasted_text(book.rows(title)):
-                text = "\n".join(" ".join(filled(cells)).replace("\n", " ") for _, cells in book.rows(title))
-                outcomes[title] = _read_lines(TextFile(text.encode(), "utf-8", layout(title).source), wanted, options)
-            else:
-                outcomes[title] = layout(title).read(wanted, options)
+            outcomes[title] = _read_sheet(book, title, source, wanted, options, headers.get(title))
         except DataError as error:
             outcomes[title] = error
-    fitting = [title for title, outcome in outcomes.items() if not isinstance(outcome, NoHeaderError)]
-    if len(fitting) > 1:
-        raise DataError(f"{source} has the columns on sheets {listing(fitting)}; choose one with --sheet")
-    nearest = max(outcomes.values(), key=lambda each: each.likeness if isinstance(each, NoHeaderError) else 2**31)
+    _check_one_sheet(source, [title for title, each in outcomes.items() if not isinstance(each, NoHeaderError)])
+    nearest = max(outcomes.values(), key=lambda each: each.likeness if isinstance(each, NoHeaderError) else math.inf)
     if isinstance(nearest, DataError):
         raise nearest
     return nearest
+
+
+def _sheet_headers(book: workbook.Workbook, titles: list[str], wanted: Wanted) -> dict[str, Header]:
+    """Those of the sheets that have the names, or else of those that have columns of these numbers."""
+    heads = {title: list(islice(book.rows(title), SEARCHED_ROWS)) for title in titles}
+    named = {title: header for title, head in heads.items() if (header := find_header(head, wanted.names))}
+    return named or {
+        title: header for title, head in heads.items() if (header := find_numbered(evened(head), wanted.names))
+    }
+
+
+def _check_one_sheet(source: str, titles: list[str]) -> None:
+    if len(titles) > 1:
+        raise DataError(f"{source} has the columns on sheets {listing(titles)}; choose one with --sheet")
+
+
+def _read_sheet(
+    book: workbook.Workbook, title: str, source: str, wanted: Wanted, options: ReadOptions, header: Header | None
+) -> Table:
+    source, rows = f"{source}, sheet {shown(title)}", partial(book.rows, title, used=len(wanted.names))
+    if header is None and _is_pasted_text(rows()):
+        text = "\n".join(" ".join(filled(cells)).replace("\n", " ") for _, cells in rows())
+        return _read_lines(TextFile(text.encode(), "utf-8", source), wanted, options)
+    return TableReader(source, None, lambda _: rows()).read(wanted, options, header, lambda own: rows(len(own.names)))
 
 
 def _is_pasted_text(rows: Iterable[Row]) -> bool:

@@ -22,10 +22,10 @@ from shapeqp._io.header import (
     missing_column,
     without_comment_sign,
 )
-from shapeqp._io.layout import Layout
 from shapeqp._io.names import positions
 from shapeqp._io.numbers import is_missing
 from shapeqp._io.table import Row, filled
+from shapeqp._io.table_reader import TableReader
 from shapeqp._io.transposed import has_names_in_a_column
 from shapeqp._io.wanted import ReadOptions, number_of
 
@@ -35,13 +35,17 @@ _SPACED_NUMBERS = re.compile(r"[-+]?\d+(,\d+)?(\s+[-+]?\d+(,\d+)?)+\s*")
 _SEARCHED_CELLS = 200_000
 
 
-def layout_of(file: TextFile, separator: str) -> Layout:
+def reader_of(file: TextFile, separator: str) -> TableReader:
     def outline() -> Iterator[Row]:
         for line, cells in file.rows(ALIGNED):
             yield line, texts[0].split() if len(texts := filled(cells)) == 1 and is_text(texts[0]) else cells
 
     rows = partial(file.rows, separator)
-    return Layout(file.source, " ", rows, outline) if separator in _SPACES else Layout(file.source, separator, rows)
+    return (
+        TableReader(file.source, " ", rows, outline)
+        if separator in _SPACES
+        else TableReader(file.source, separator, rows)
+    )
 
 
 def find_separators(file: TextFile, wanted: Sequence[str], options: ReadOptions) -> Iterator[tuple[str, Header | None]]:
@@ -122,7 +126,7 @@ class _Search:
         names = likely_header(heads, self._wanted)
         names = names if len(names or ()) > 1 else likely_header([*heads, *spaced], self._wanted)
         error = missing_column(self._file.source, names, self._wanted, [*heads, *spaced])
-        return layout_of(self._file, separator).advised(error, self._wanted)
+        return reader_of(self._file, separator).advised(error, self._wanted)
 
     def _head(self, separator: str) -> list[Row]:
         head, cells = [], 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
@@ -103,6 +103,15 @@ class Table:
 
 def filled(cells: Sequence[str]) -> list[str]:
     return [cell.strip() for cell in cells if cell.strip()]
+
+
+def padded(rows: Iterable[Row], width: int) -> Iterator[Row]:
+    return ((line, cells[:width] + [""] * (width - len(cells))) for line, cells in rows)
+
+
+def evened(rows: Sequence[Row]) -> list[Row]:
+    """The rows of a sheet have no length of their own, so each gets that of the longest."""
+    return list(padded(rows, max((len(cells) for _, cells in rows), default=0)))
 
 
 def check_cell_count(rows: int, columns: int, source: str) -> None:

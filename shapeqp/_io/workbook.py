@@ -6,16 +6,13 @@ import datetime
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
 
 import numpy as np
 
 from shapeqp._errors import DataError, ShapeQPError
 from shapeqp._io import sheets
-from shapeqp._io.header import SEARCHED_ROWS, Header, find_header, find_numbered, likely_header, missing_column
-from shapeqp._io.names import listing, match_name
 from shapeqp._io.table import SHEET_ROWS, Row, StoredNumber, check_cell_count
 from shapeqp._model import durations
 
@@ -30,20 +27,9 @@ class Workbook:
         with self._reading():
             self._sheets = self._open(raw)
 
-    def find_layout(self, wanted: Sequence[str], sheet: str | None) -> tuple[str, Header]:
-        """The title of the one sheet that has the wanted columns, and its header."""
-        titles = list(self._sheets) if sheet is None else [match_name(sheet, list(self._sheets), "sheet")]
-        heads = {title: list(islice(self.rows(title), SEARCHED_ROWS)) for title in titles}
-        padded = {title: _padded(head) for title, head in heads.items()}
-        for find, rows in (find_header, heads), (find_numbered, padded):
-            found = {title: header for title, head in rows.items() if (header := find(head, wanted))}
-            if len(found) > 1:
-                raise DataError(
-                    f"{self._source} has the columns on sheets {listing(list(found))}; choose one with --sheet"
-                )
-            if found:
-                return found.popitem()
-        raise missing_column(self._source, likely_header(padded.values(), wanted), wanted)
+    @property
+    def titles(self) -> list[str]:
+        return list(self._sheets)
 
     def rows(self, title: str, width: int | None = None, used: int = 0) -> Iterator[Row]:
         """The rows of a sheet as text, each cut or padded to ``width`` cells, of which ``used`` will be kept."""
@@ -91,8 +77,3 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         return durations.as_text(np.array([value], "m8[us]"))[0]
     return str(value)
-
-
-def _padded(rows: list[Row]) -> list[Row]:
-    width = max((len(cells) for _, cells in rows), default=0)
-    return [(line, cells + [""] * (width - len(cells))) for line, cells in rows]

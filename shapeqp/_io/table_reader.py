@@ -14,14 +14,16 @@ from shapeqp._io import transposed
 from shapeqp._io.body import fill_table
 from shapeqp._io.header import SEARCHED_ROWS, Header, NoHeaderError, find_any_header, likely_header, missing_column
 from shapeqp._io.sections import Section, find_sections, no_section
-from shapeqp._io.table import Row, Table
+from shapeqp._io.table import Row, Table, evened, padded
 from shapeqp._io.wanted import ReadOptions, Wanted
 
 Error = TypeVar("Error", bound=DataError)
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableReader:
+    """A text file under one separator, or a sheet."""
+
     source: str
     separator: str | None
     # Gives the rows from the first on. Its argument is the line below which they must be well formed.
@@ -118,7 +120,7 @@ class Layout:
     def _header(self, where: str, rows: Iterable[Row], wanted: Wanted) -> Header:
         head = list(islice(rows, SEARCHED_ROWS))
         if self.separator is None:
-            head = list(_padded(head, max((len(cells) for _, cells in head), default=0)))
+            head = evened(head)
         if header := find_any_header(head, wanted.names, self.separator == " "):
             return header
         error = missing_column(where, likely_header([head], wanted.names), wanted.names, [head])
@@ -130,11 +132,7 @@ class Layout:
 
     def _fitted(self, rows: Iterator[Row], header: Header) -> Iterator[Row]:
         """The rows of a sheet have no length of their own."""
-        return _padded(rows, len(header.names)) if self.separator is None else rows
-
-
-def _padded(rows: Iterable[Row], width: int) -> Iterator[Row]:
-    return ((line, cells[:width] + [""] * (width - len(cells))) for line, cells in rows)
+        return padded(rows, len(header.names)) if self.separator is None else rows
 
 
 def _read_one(table: Table, number: int, count: int, first: int, last: int) -> str:
