@@ -95,8 +95,12 @@ def _write(table: TableFrame, means: Any, limits: Any, arguments: Namespace) -> 
     if limits is not None:
         say(aligned({"error bars": f"{100 * limits.level:g}%. {limits.method}"}))
     header = [f"{name} (data)" if name in results else name for name in table.columns]
-    columns = [
-        np.array([*column.categories, "NA"], object)[column.codes] if name in table.labels else column
-        for name, column in table.columns.items()
-    ]
+    columns = [_written(column) for column in table.columns.values()]
     write_table(Results([*header, *results], [CurveRows((), *columns, *results.values())]), arguments.output)
+
+
+def _written(column: Any) -> Any:
+    """Labels and integers have no NaN, so a missing one is written as NA."""
+    if hasattr(column, "categories"):
+        return np.array([*column.categories, "NA"], object)[column.codes]
+    return np.where(column.mask, "NA", column.data.astype(str)).astype(object) if np.ma.is_masked(column) else column

@@ -8,22 +8,14 @@ from itertools import chain, groupby
 
 from shapeqp._errors import DataError
 from shapeqp._io import endings
-from shapeqp._io.cells import (
-    cell_at,
-    data_places,
-    is_datum,
-    is_lone_label,
-    is_remark,
-    is_text,
-    looks_like_value,
-    wording,
-)
+from shapeqp._io.cells import cell_at, data_places, is_datum, is_text, looks_like_value, wording
 from shapeqp._io.dates import may_be_x
 from shapeqp._io.header import Header
-from shapeqp._io.heading import Heading, check_replicates, find_places, pattern, read_heading
+from shapeqp._io.heading import Heading, check_replicates, pattern, read_heading
 from shapeqp._io.markers import note_markers
 from shapeqp._io.names import listing
 from shapeqp._io.numbers import is_missing
+from shapeqp._io.places import Places
 from shapeqp._io.table import Row, Run, Table, filled
 from shapeqp._io.wanted import Wanted
 
@@ -35,17 +27,14 @@ _STATISTICS = "skipped {}: statistics of the rows above"
 _FIRST = ""
 
 
-def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted, fills: bool) -> bool:
-    """Put the wanted columns of ``rows`` into ``table``. Return whether other rows lie among or after them.
-
-    ``fills`` says that an empty x or label will be filled down.
-    """
-    places = find_places(table, header, wanted)
-    heading, rows = read_heading(table, iter(rows), header, wanted, places, fills)
+def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted, fill_down: bool) -> bool:
+    """Put the wanted columns of ``rows`` into ``table``. Return whether other rows lie among or after them."""
+    places = Places(table, header, wanted, fill_down)
+    heading, rows = read_heading(table, iter(rows), header, wanted, places)
     check_replicates(table, header, heading, places)
-    table.columns, table.may_lack_x = {name: [] for name in places}, False
-    table.width, table.x_place = len(header.names), places[wanted.names[0]]
-    body = _Body(table, header, heading, places, wanted, fills)
+    table.columns, table.may_lack_x = {name: [] for name in places.by_name}, False
+    table.width, table.x_place = len(header.names), places.x
+    body = _Body(table, header, heading, places, wanted)
     body.read(rows)
     if not table.lines:
         raise DataError(f"{table.source} has no data below its header on {table.place([header.line])}")
@@ -56,18 +45,12 @@ def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted
 class _Body:
     """A row that cannot be data waits until what follows shows it to be a title, damage, or past the table's end."""
 
-    def __init__(
-        self, table: Table, header: Header, heading: Heading, places: dict[str, int], wanted: Wanted, fills: bool
-    ) -> None:
-        self._table, self._header, self._wanted, self._places = table, header, wanted, list(places.values())
-        self._measured = [places[name] for name in wanted.measured]
-        # The columns that are filled down, and the labels among them.
-        self._keys = [places[name] for name in wanted.keys if fills]
-        self._labels = [places[name] for name in wanted.labels if fills]
-        self._sinks = [(table.columns[name], at) for name, at in places.items()]
+    def __init__(self, table: Table, header: Header, heading: Heading, places: Places, wanted: Wanted) -> None:
+        self._table, self._header, self._wanted, self._places = table, header, wanted, places
+        self._sinks = [(table.columns[name], at) for name, at in places.by_name.items()]
         # The first column is often a clock or a counter, which shows the rows that are out of turn.
         first = next((at for at, name in enumerate(header.names) if name.strip()), 0)
-        if wanted.y and first not in self._places and first < max(self._places):
+        if wanted.y and first not in places.used and first < max(places.used):
             self._sinks.append((table.columns.setdefault(_FIRST, []), first))
         self._x = next(iter(table.columns.values()))
         self._titles, self._heading = heading.titles, list(map(wording, heading.rows))
@@ -82,7 +65,7 @@ class _Body:
         self.interrupted = False
 
     def read(self, rows: Iterator[Row]) -> None:
-        table, width, x_place = self._table, len(self._header.names), self._places[0]
+        table, width, x_place = self._table, len(self._header.names), self._places.x
         lines, tail, sinks, calm = table.lines, self._tail, self._sinks, True
         rows = chain.from_iterable(self._singly(rows))
         for line, cells in rows:
@@ -108,7 +91,7 @@ class _Body:
         for is_run, group in groupby(rows, lambda row: type(row[1]) is Run):
             for line, run in group if is_run else ():
                 assert isinstance(run, Run)
-                if self._is_calm() and run.is_plain(self._places[0], width):
+                if self._is_calm() and run.is_plain(self._places.x, width):
                     self._table.lines += range(line, line + len(run) // (width + 1))
                     self._tail += (cells for _, cells in Run(run[-_TAIL_ROWS * (width + 1) :]).rows(0, width))
                     for column, at in self._sinks:
@@ -123,7 +106,7 @@ class _Body:
         words = wording(cells)
         if words in self._heading[:1] or (self._repeated and words in self._heading):
             self._skip_heading(row)
-        elif not words or self._is_remark(cells):
+        elif not words or self._places.is_remark(cells):
             self._parted |= not self._waiting
             if words and self._waiting:
                 self._waiting.append(row)
@@ -131,7 +114,8 @@ class _Body:
                 self._remarks[_TEXT].append(line)
         elif self._is_odd(cells):
             self._waiting.append(row)
-        elif self._waiting and self._repeated and self._apart and len(self._heading) > 1:  # other units
+        elif self._waiting and self._repeated and self._apart and len(self._heading) > 1:
+            # Below a break, the header has come again with other units.
             self._waiting[:0] = self._repeated
             self._remarks[_AGAIN] = [line for line in self._remarks[_AGAIN] if line < self._repeated[0][0]]
             self._parted = True
@@ -139,73 +123,72 @@ class _Body:
         elif self._waiting and not self._repeated and self._starts_table(cells):
             return False
         else:
-            self._starts += [len(self._table.lines)] * bool(self._repeated)
+            if self._repeated:
+                self._starts.append(len(self._table.lines))
             self.interrupted |= bool(self._waiting or self._repeated or (self._parted and _TEXT in self._remarks))
             self._take([*self._waiting, row])
         return True
 
     def _starts_table(self, cells: list[str]) -> bool:
         """Where x is filled down, a row that leaves it empty is no header."""
-        x_place = self._places[0]
-        odd = [row for row in self._waiting if x_place not in self._keys or cell_at(row[1], x_place).strip()]
+        x_place, odd = self._places.x, self._waiting
+        if x_place in self._places.filled_down:
+            odd = [row for row in odd if cell_at(row[1], x_place).strip()]
         x = filled(self._x[-_TAIL_ROWS:]) or self._x
         return endings.starts_table(odd, cells, self._header, x_place, x, self._parted)
 
-    def _is_remark(self, cells: list[str]) -> bool:
-        return is_remark(cells, self._places[0]) and not is_lone_label(cells, self._labels)
+    def _is_statistic(self, cells: list[str]) -> bool:
+        """Whether a row that would be filled down is the mean or the SD of the replicates above it."""
+        is_filled_down = any(not cell_at(cells, at).strip() for at in self._places.filled_down)
+        return is_filled_down and endings.is_statistic(cells, self._places.used)
 
     def _is_title(self, cells: list[str]) -> bool:
         """Whether a row between data has only words, and is not one of them with words for its numbers."""
-        words = len(filled(cells)) > 1 and not any(map(is_missing, filled(cells))) and not data_places(cells)
-        numbers = [cell_at(cells, at) for at in self._measured]
-        is_short = len(cells) != len(self._header.names) or not filled(numbers)
-        return words and is_short and bool(numbers) and not self._repeated and not any(map(may_be_x, numbers))
+        texts, numbers = filled(cells), [cell_at(cells, at) for at in self._places.measured]
+        if len(texts) < 2 or not all(map(is_text, texts)) or not numbers or any(map(may_be_x, numbers)):
+            return False
+        return not self._repeated and (len(cells) != len(self._header.names) or not filled(numbers))
 
     def _is_odd(self, cells: list[str]) -> bool:
         """Whether a row has the wrong length, or no x where one is due."""
         if self._is_uneven(cells):
             return True
-        x = cells[self._places[0]]
+        x = cells[self._places.x]
         if is_missing(x):
             apart = self._parted or (self._repeated and len(self._heading) > 1)
-            return bool(self._waiting or (apart and not all(is_missing(cells[at]) for at in self._places)))
-        past_break = self._waiting or self._parted
-        # There a line such as "Mass 9.5 mg" is no row with a damaged y, nor a label such as "0.2% yield" a damaged x.
-        if (
-            past_break
-            and self._tail
-            and is_text(cells[0])
-            and is_datum(self._tail[-1][0])
-            and len(data_places(cells)) < 2
-        ):
+            return bool(self._waiting or (apart and not all(is_missing(cells[at]) for at in self._places.used)))
+        if not (self._waiting or self._parted):
+            return not may_be_x(x) and bool(self._x) and may_be_x(self._x[0])
+        # Past a break, "Mass 9.5 mg" is no row with a damaged y, nor is a label such as "0.2% yield" a damaged x.
+        is_setting = is_text(cells[0]) and len(data_places(cells)) < 2
+        if is_setting and self._tail and is_datum(self._tail[-1][0]):
             return True
-        is_x = is_datum if past_break else may_be_x
-        return not is_x(x) and bool(self._x) and is_x(self._x[0])
+        return not is_datum(x) and bool(self._x) and is_datum(self._x[0])
 
     def _is_uneven(self, cells: list[str]) -> bool:
         width = len(self._header.names)
         # Between spaces, nothing shows which of the fields is the absent one.
-        whole = self._table.separator != " " and max(self._places) < len(cells) and not filled(cells[width:])
+        whole = self._table.separator != " " and max(self._places.used) < len(cells) and not filled(cells[width:])
         return len(cells) != width and not whole
 
     def _take(self, rows: list[Row]) -> None:
         """Take rows as data, so that any damage among them is reported."""
         table, width = self._table, len(self._header.names)
         for line, cells in rows:
-            if self._is_remark(cells) or (table.lines and len(rows[-1][1]) == width and self._is_title(cells)):
+            if self._places.is_remark(cells) or (table.lines and len(rows[-1][1]) == width and self._is_title(cells)):
                 self._remarks[_TEXT].append(line)
                 continue
-            if any(not cell_at(cells, at).strip() for at in self._keys) and endings.is_statistic(cells, self._places):
+            if self._is_statistic(cells):
                 self._remarks[_STATISTICS].append(line)
                 continue
-            if is_lone_label(cells, self._labels):
+            if self._places.is_lone_label(cells):
                 cells = cells + [""] * (width - len(cells))
             if self._is_uneven(cells):
                 raise self._uneven(line, cells)
             if len(cells) != width:
                 self._remarks[f"{{}}: not the {width} fields of the header, but all those in use"].append(line)
-            table.may_lack_x |= is_missing(cells[self._places[0]])
-            if self._measured and not self._damaged and is_text(cells[self._places[0]]):
+            table.may_lack_x |= is_missing(cells[self._places.x])
+            if self._places.measured and not self._damaged and is_text(cells[self._places.x]):
                 self._damaged = line
             table.lines.append(line)
             self._tail.append(cells)
@@ -215,12 +198,10 @@ class _Body:
 
     def _uneven(self, line: int, cells: list[str]) -> DataError:
         table, width = self._table, len(self._header.names)
-        if len(cells) > width:
-            advice = (
-                "a value that holds a comma must be in quotes"
-                if table.separator == ","
-                else "every column needs a name"
-            )
+        if len(cells) > width and table.separator == ",":
+            advice = "a value that holds a comma must be in quotes"
+        elif len(cells) > width:
+            advice = "every column needs a name"
         else:
             advice = "write NA for a missing value"
             if table.separator == " " and not table.lines:
@@ -244,7 +225,7 @@ class _Body:
         self._take(self._waiting)
         for _ in titles:  # one that starts with a date may have passed for data
             cells = self._tail[-1] if self._tail else []
-            if pattern(cells) in titles and len(self._places) > 1 and is_text(cells[self._places[1]]):
+            if pattern(cells) in titles and len(self._places.used) > 1 and is_text(cells[self._places.used[1]]):
                 again.insert(0, (self._table.lines[-1], self._tail.pop()))
                 self._table.drop_last(1)
         self._repeated = [*again, row]
@@ -255,7 +236,7 @@ class _Body:
         # Rows cut short end a run. But straight after the data, one that is too long is damaged, and so may be a
         # single one of the right length.
         first = waiting[0][1] if waiting and not self._parted else []
-        too_long = len(first) > len(self._header.names) and looks_like_value(first[self._places[0]])
+        too_long = len(first) > len(self._header.names) and looks_like_value(first[self._places.x])
         if not table.lines or too_long or (len(waiting) == 1 and first and not self._is_uneven(first)):
             self._take(waiting)
         table.notes += [remark.format(table.place(sorted(lines))) for remark, lines in self._remarks.items() if lines]
@@ -263,8 +244,8 @@ class _Body:
             self.interrupted |= len(waiting) > 1
             lines = [line for line, _ in waiting]
             table.notes.append(f"left out {table.place(lines)}, after the data: {listing(filled(waiting[0][1]), 4)}")
-        for _ in range(endings.drop_summary(table, self._tail, self._places) if table.lines else 0):
-            self._tail.pop()
+        if table.lines:
+            endings.drop_summary(table, self._tail, self._places.used)
         table.damaged = self._damaged in table.lines if self._damaged else False
 
     def note_markers(self) -> None:
@@ -278,5 +259,7 @@ class _Body:
         table.columns.pop(_FIRST, None)
         if self._wanted.y:
             y = table.columns[self._wanted.y[0]]
-            clocks = [first] * (first is not y) + [self._x] * (self._wanted.has_x and self._x is not first)
+            clocks = [] if first is y else [first]
+            if self._wanted.has_x and self._x is not first:
+                clocks.append(self._x)
             note_markers(table, [row for row in self._starts if row < len(y)], clocks, y, cells_of)

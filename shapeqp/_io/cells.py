@@ -79,11 +79,6 @@ def is_remark(cells: Sequence[str], x_place: int) -> bool:
     return not data_places(cells) or (" " not in texts[0] and not all(map(is_datum, texts[-2:])))
 
 
-def is_lone_label(cells: Sequence[str], labels: Sequence[int]) -> bool:
-    """A label that is filled down may have a row of its own, above those that it names."""
-    return any(filled(cells) == filled([cell_at(cells, at)]) for at in labels) and not cells[0].startswith("# ")
-
-
 def turns(before: Sequence[str], cell: str) -> bool:
     """Whether the cells ``before`` are in order, and ``cell`` starts again or goes back."""
     values = [*map(magnitude, before), magnitude(cell)]

@@ -30,7 +30,7 @@ def read_columns(raw: bytes, source: str, wanted: Sequence[str], limit: int) -> 
     """Only the wanted columns are unpacked, and ``limit`` is on their bytes. The first of them holds no labels."""
     arrow, dataset = require("pyarrow", "arrow"), require("pyarrow.dataset", "arrow")
     kind = "Parquet" if raw.startswith(b"PAR1") else "Feather"
-    table, size = Table(source, None), 0
+    table, size = Table(source, None, has_nulls=True), 0
     register_pandas_types()
     try:
         file = (dataset.ParquetFileFormat if kind == "Parquet" else dataset.IpcFileFormat)().make_fragment(

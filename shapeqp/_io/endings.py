@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -62,8 +62,8 @@ def _is_header(cells: list[str], width: int) -> bool:
     return not any(map(looks_like_value, names)) or (len(names) != width and not looks_like_value(cells[0]))
 
 
-def drop_summary(table: Table, tail: Sequence[list[str]], places: Sequence[int]) -> int:
-    """Leave out last rows that are labelled as statistics of the others, and alone bear those labels. Count them."""
+def drop_summary(table: Table, tail: deque[list[str]], places: Sequence[int]) -> None:
+    """Leave out last rows that are labelled as statistics of the others, and alone bear those labels."""
     for at in (at for at, cell in enumerate(tail[-1]) if _STATISTIC.fullmatch(fold(cell))):
         labels = [fold(cells[at]) if at < len(cells) else "" for cells in tail]
         # In a column of labels, "max" may well name a curve.
@@ -72,8 +72,7 @@ def drop_summary(table: Table, tail: Sequence[list[str]], places: Sequence[int])
             n for n, label in enumerate([*labels[:0:-1], ""]) if counts[label] > 1 or not pattern.fullmatch(label)
         )
         if count > 1 or (count and (at == places[0] or _TOTAL.fullmatch(labels[-1]))):
-            shown = listing([cells[at].strip() for cells in list(tail)[-count:]], 4)
+            shown = listing([tail.pop()[at].strip() for _ in range(count)][::-1], 4)
             table.notes.append(f"skipped {table.place(table.lines[-count:])}, labelled {shown}")
             table.drop_last(count)
-            return count
-    return 0
+            return

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
-from shapeqp._io.cells import cell_at, is_datum, is_lone_label, is_remark, is_text, looks_like_value, wording
+from shapeqp._io.cells import cell_at, is_datum, is_text, looks_like_value, wording
 from shapeqp._io.dates import may_be_x
-from shapeqp._io.header import Header, place_of
-from shapeqp._io.names import listing, positions, shown, tidy
+from shapeqp._io.header import Header
+from shapeqp._io.names import listing, shown
+from shapeqp._io.numbers import is_missing
+from shapeqp._io.places import Places
 from shapeqp._io.table import MOST_HEADING_ROWS, Row, Run, Table, filled
 from shapeqp._io.wanted import Wanted
 
@@ -30,24 +32,10 @@ def pattern(cells: Sequence[str]) -> str:
     return re.sub(r"[\d.,:]*\d", "0", "\t".join(wording(cells)))
 
 
-def find_places(table: Table, header: Header, wanted: Wanted) -> dict[str, int]:
-    """The place of each column. Several columns of one name are replicates, if they hold y or its weights."""
-    places: dict[str, int] = {}
-    for name in dict.fromkeys(wanted.names):
-        found = positions(name, header.names)
-        alike = len(found) > 1 and len({tidy(header.names[at]) for at in found}) == 1
-        if alike and name in (*wanted.y, *wanted.weights) and name not in wanted.keys:
-            table.replicates[name] = len(found)
-            places |= zip(table.copies(name), found, strict=True)
-        else:
-            places[name] = place_of(table, header, name)
-    return places
-
-
-def check_replicates(table: Table, header: Header, heading: Heading, places: dict[str, int]) -> None:
+def check_replicates(table: Table, header: Header, heading: Heading, places: Places) -> None:
     """Below the names, replicates may differ in a number or a well, but not in a unit or a word such as SD."""
     for name in table.replicates:
-        own = [places[key] for key in table.copies(name)]
+        own = [places.by_name[key] for key in table.copies(name)]
         what = f"{table.column_word}s {', '.join(str(at + 1) for at in own[:12])}{' and more' * (len(own) > 12)}"
         for cells in heading.rows[1:]:
             words = list(dict.fromkeys(filled([cell_at(cells, at) for at in own])))
@@ -58,47 +46,37 @@ def check_replicates(table: Table, header: Header, heading: Heading, places: dic
 
 
 def read_heading(
-    table: Table, rows: Iterator[Row], header: Header, wanted: Wanted, places: dict[str, int], fills: bool
+    table: Table, rows: Iterator[Row], header: Header, wanted: Wanted, places: Places
 ) -> tuple[Heading, Iterator[Row]]:
-    """The heading, and the rows below it. ``fills`` says that an empty x or label will be filled down."""
-    measured, has_x = [places[name] for name in wanted.measured], wanted.has_x
-    labels = [places[name] for name in wanted.labels if fills]
+    """The heading, and the rows below it."""
     heading, above = Heading(), []
-    doubtful: list[Row] = []  # rows with numbers but no x, which are heading if data follow
-    for line, cells in rows:
-        if type(cells) is Run:
-            doubtful.append((line, cells))
-            break
-        if not filled(cells):
-            continue
-        units = [cell_at(cells, at) for at in measured]
+    without_x: list[Row] = []  # these are heading only if data follow
+    most_without_x = MOST_HEADING_ROWS if wanted.has_x else 0
+    first: list[Row] = []
+    for line, cells in (row for row in rows if filled(row[1])):
         if line < header.line or (line == header.line and not any(header.names)):
             above.append(line)
             heading.titles.append(pattern(cells))
-        elif line == header.line:
+            continue
+        may_head = type(cells) is not Run and not places.is_lone_label(cells)
+        if line == header.line:
             heading.rows.append(cells)
-        elif is_lone_label(cells, labels):
-            doubtful.append((line, cells))
-            break
-        elif (
-            measured
-            and not doubtful
-            and len(heading.rows) <= _MOST_UNITS_ROWS
-            and not any(looks_like_value(unit) or _QUANTITY.search(unit) for unit in units)
-        ):
+        elif may_head and not without_x and len(heading.rows) <= _MOST_UNITS_ROWS and _is_units(cells, wanted, places):
             heading.rows.append(cells)
             table.notes.append(f"skipped {table.place([line])}, taken for units: {listing(filled(cells), 4)}")
-        elif has_x and len(doubtful) < MOST_HEADING_ROWS and _lacks_x(table, header, cells, measured[0]):
-            doubtful.append((line, cells))
+        elif may_head and len(without_x) < most_without_x and _lacks_x(table, header, cells, places):
+            without_x.append((line, cells))
         else:
-            if has_x and is_datum(units[0]) and not (fills and _lacks_first_x(doubtful, units, measured)):
-                for number, row in (row for row in doubtful if not is_remark(row[1], measured[0])):
-                    heading.rows.append(row)
-                    note = f"skipped {table.place([number])}, which has no x and is taken for part of the header"
-                    table.notes.append(f"{note}: {listing(filled(row), 4)}")
-                doubtful = [row for row in doubtful if is_remark(row[1], measured[0])]
-            doubtful.append((line, cells))
+            first = [(line, cells)]
             break
+    if without_x and first and _belong_to_header(without_x, first[0][1], places):
+        for line, cells in (row for row in without_x if not places.is_remark(row[1])):
+            heading.rows.append(cells)
+            table.notes.append(
+                f"skipped {table.place([line])}, which has no x and is taken for part of the header: "
+                f"{listing(filled(cells), 4)}; if it is a reading, fill in its x"
+            )
+        without_x = [row for row in without_x if places.is_remark(row[1])]
     if header.doubtful:
         table.notes.append(
             f"took {table.place(header.doubtful)} for data, with a word where the rest start with a number; "
@@ -106,19 +84,34 @@ def read_heading(
         )
     if above:
         table.notes.insert(0, f"skipped {table.place(above)}, above the {'header' if any(header.names) else 'data'}")
-    return heading, chain(doubtful, rows)
+    return heading, chain(without_x, first, rows)
 
 
-def _lacks_x(table: Table, header: Header, cells: list[str], x_place: int) -> bool:
+def _is_units(cells: list[str], wanted: Wanted, places: Places) -> bool:
+    units = [cell_at(cells, at) for at in places.measured]
+    # A row to predict may lack all its numbers, and must keep its place. A dash is also written for no unit.
+    if not wanted.y and all(is_missing(unit) and unit.strip() != "-" for unit in units):
+        return False
+    return not any(looks_like_value(unit) or _QUANTITY.search(unit) for unit in units)
+
+
+def _lacks_x(table: Table, header: Header, cells: list[str], places: Places) -> bool:
     # Between spaces, nothing shows which of the fields is the absent one.
     placed = table.separator != " " or len(cells) == len(header.names)
-    x = cell_at(cells, x_place)
+    x = cell_at(cells, places.x)
     is_label = is_text(x) and not may_be_x(x) and not x.startswith(("#", "="))  # a spreadsheet's errors and formulas
-    return is_remark(cells, x_place) or (placed and (is_label or not x.strip()))
+    return places.is_remark(cells) or (placed and (is_label or not x.strip()))
 
 
-def _lacks_first_x(rows: list[Row], data: list[str], measured: Sequence[int]) -> bool:
-    """Where x is filled down, a row without it is data, unless it has whole numbers above fractions."""
-    if not rows or cell_at(last := rows[-1][1], measured[0]).strip():
+def _belong_to_header(rows: list[Row], data: list[str], places: Places) -> bool:
+    """Whether rows without x give particulars of the columns, such as replicate numbers, and are no damaged data."""
+    if not is_datum(cell_at(data, places.x)):
         return False
-    return cell_at(last, measured[1]).strip().isdigit() <= data[1].strip().isdigit()
+    # A row that names its curve or group is a reading.
+    if any(cell_at(cells, at).strip() for _, cells in rows if not places.is_remark(cells) for at in places.labels):
+        return False
+    last, y = rows[-1][1], places.measured[1]
+    if places.filled_down and not cell_at(last, places.x).strip():
+        # An empty x is then usual among the data, so only whole numbers above fractions stand out.
+        return cell_at(last, y).strip().isdigit() and not cell_at(data, y).strip().isdigit()
+    return True

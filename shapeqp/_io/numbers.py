@@ -7,12 +7,14 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
-from shapeqp._io.names import shown, tidy
+from shapeqp._io.names import listing, numeric_value, shown, tidy
 from shapeqp._io.table import StoredNumber, Table
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "missing"}
@@ -136,6 +138,31 @@ class NumberReader:
         text = _normal(self._table.columns[column][row])
         readings = [f"{_value(text, mark):.10g} (--decimal {name})" for mark, name in _MARK_NAME.items()]
         return self._table.bad_cell(column, row, f"is ambiguous: say whether it is {' or '.join(readings)}")
+
+
+def exact_keys(table: Table, column: str, values: NDArray[np.float64]) -> NDArray[Any]:
+    """The ``values`` of an x or a covariate. Integers beyond 2^53 stay integers, with a mask if some are missing."""
+    cells = table.columns[column]
+    if (np.abs(values) >= 2**53).any():
+        # Times in nanoseconds would lose their last digits as floats.
+        with suppress(ValueError, OverflowError):
+            missing, keys = np.isnan(values), np.zeros(len(cells), np.int64)
+            keys[~missing] = np.array([int(cell) for cell in compress(cells, ~missing)], np.int64)
+            return np.ma.array(keys, mask=missing) if missing.any() else keys
+    if max(map(len, cells)) > 15:
+        _note_merged(table, column, values)
+    return values
+
+
+def _note_merged(table: Table, column: str, values: NDArray[np.float64]) -> None:
+    cells, order = table.columns[column], values.argsort()
+    for at in np.flatnonzero(values[order[1:]] == values[order[:-1]]).tolist():
+        one, other = cells[order[at]], cells[order[at + 1]]
+        if one != other and numeric_value(one.strip()) != numeric_value(other.strip()):
+            table.notes.append(
+                f"{listing([one, other])} in {table.column(column)} are one float, and are fitted as a tie"
+            )
+            return
 
 
 def _normal(cell: str) -> str:

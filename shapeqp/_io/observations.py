@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +14,8 @@ from shapeqp._errors import DataError
 from shapeqp._io.dates import holds_dates, read_dates
 from shapeqp._io.elapsed import holds_elapsed, read_elapsed
 from shapeqp._io.labels import FILL_DOWN, Rows, read_labels
-from shapeqp._io.names import fold, listing, numeric_value, shown
-from shapeqp._io.numbers import NumberReader, is_missing
+from shapeqp._io.names import fold, shown
+from shapeqp._io.numbers import NumberReader, exact_keys, is_missing
 from shapeqp._io.reading import read_table
 from shapeqp._io.repeats import stack_replicates
 from shapeqp._io.table import Table
@@ -86,7 +85,8 @@ class Observations:
         if timed:
             self._x = read_elapsed(table, columns.x) if elapsed else read_dates(table, columns.x, options.date_format)
         else:
-            self._x = _numeric_x(table, columns.x, self._values[columns.x])
+            _note_dates_as_numbers(table, columns.x, self._values[columns.x])
+            self._x = exact_keys(table, columns.x, self._values[columns.x])
         self._labels = {name: read_labels(table, name, numbers.mark) for name in columns.labels}
         self._note_missing()
 
@@ -151,12 +151,12 @@ class Observations:
 
     def _checked_x(self, rows: Rows) -> NDArray[Any]:
         x = self._checked(self._columns.x, rows) if self._x.dtype.kind == "f" else self._x[rows]
-        if (absent := np.isnan(x)).any():
+        if (absent := np.ma.getmaskarray(x) | np.isnan(np.ma.getdata(x))).any():
             row = int(rows[absent.argmax()])
             once = row > 0 and not self._table.columns[self._columns.x][row].strip()
             fault = "gives no x for this row; fill it in or remove the row" + f", {FILL_DOWN}" * once
             raise self._table.bad_cell(self._columns.x, row, fault)
-        return x
+        return np.ma.getdata(x)
 
     def _checked_weights(self, column: str, rows: Rows, y: Floats) -> Floats:
         weights = self._checked(column, rows)
@@ -200,7 +200,7 @@ def _drop_unreached_rows(table: Table, columns: Columns) -> None:
         table.drop_last(len(x) - kept)
 
 
-def _numeric_x(table: Table, column: str, values: Floats) -> NDArray[Any]:
+def _note_dates_as_numbers(table: Table, column: str, values: Floats) -> None:
     cells = table.columns[column]
     if all(_COMPACT_DATE.fullmatch(cell.strip()) for cell in cells):
         table.notes.append(f'{table.column(column)} is read as numbers; for dates, give --date-format "%Y%m%d"')
@@ -209,21 +209,3 @@ def _numeric_x(table: Table, column: str, values: Floats) -> NDArray[Any]:
             f"{table.column(column)} is read as numbers; if they are a spreadsheet's serial dates, "
             "the fit is the same but x is written as those numbers"
         )
-    if (np.abs(values) >= 2**53).any():
-        # Times in nanoseconds would lose their last digits as floats.
-        with suppress(ValueError, OverflowError):
-            return np.array([int(cell) for cell in cells], np.int64)
-    if max(map(len, cells)) > 15:
-        _note_merged(table, column, values)
-    return values
-
-
-def _note_merged(table: Table, column: str, values: Floats) -> None:
-    cells, order = table.columns[column], values.argsort()
-    for at in np.flatnonzero(values[order[1:]] == values[order[:-1]]).tolist():
-        one, other = cells[order[at]], cells[order[at + 1]]
-        if one != other and numeric_value(one.strip()) != numeric_value(other.strip()):
-            table.notes.append(
-                f"{listing([one, other])} in {table.column(column)} are one float, and are fitted as a tie"
-            )
-            return

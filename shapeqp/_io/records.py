@@ -14,7 +14,7 @@ from shapeqp._io.dates import holds_dates, read_dates
 from shapeqp._io.elapsed import holds_elapsed, read_elapsed
 from shapeqp._io.labels import read_labels
 from shapeqp._io.names import match_name, tidy
-from shapeqp._io.numbers import NumberReader, is_missing, is_number
+from shapeqp._io.numbers import NumberReader, exact_keys, is_missing, is_number
 from shapeqp._io.reading import read_table
 from shapeqp._io.repeats import stack_replicates
 from shapeqp._io.table import Table
@@ -44,7 +44,8 @@ class TableFrame:
         unknown: Sequence[str] = (),
         observed: Sequence[str] = (),
     ) -> None:
-        wanted = Wanted([*numbers, *unknown], list(labels), observed[:1], observed[1:])
+        known = () if observed else options.expected  # the labels of the model that is to predict
+        wanted = Wanted([*numbers, *unknown], list(labels), observed[:1], observed[1:], known_labels=known)
         self._table = table = read_table(path, wanted, options)
         for name in wanted.keys:
             _note_written_once(table, name)
@@ -57,8 +58,9 @@ class TableFrame:
             if name not in measured:
                 self.columns[name] = self._labels(name, labels.get(name, ()), reader.mark)
             elif times[name] is None:
-                self.columns[name] = values = reader.read(name)
+                values = reader.read(name)
                 self.refuse(name, np.abs(values) > LARGEST, f"is infinite or beyond ±{LARGEST:g}")
+                self.columns[name] = values if name in observed else exact_keys(table, name, values)
             else:
                 self.columns[name] = times[name]
 
@@ -89,7 +91,7 @@ class TableFrame:
 
         table, cells = self._table, self._table.columns[name]
         gone = {cell for cell in set(cells) if is_missing(tidy(cell)) and tidy(cell).lower() not in _LABELS}
-        gone -= {cell for cell in gone if tidy(cell) in order}
+        gone -= {cell for cell in gone if tidy(cell) in order or (table.has_nulls and tidy(cell))}
         present = np.array([cell not in gone for cell in cells])
         found = read_labels(_only(table, name, present), name, mark)
         codes = np.full(len(cells), -1)

@@ -49,6 +49,7 @@ class Table:
     lines: list[int] = field(default_factory=list)
     unordered: set[str] = field(default_factory=set)  # the columns of categories whose order is no ranking
     orders: dict[str, list[str]] = field(default_factory=dict)  # of the labels, where the file states one
+    has_nulls: bool = False  # whether the format marks a missing value, so that the text "NA" is only text
     notes: list[str] = field(default_factory=list)
     transposed: bool = False  # whether its lines are the file's columns
     replicates: dict[str, int] = field(default_factory=dict)  # for a name that several columns have, how many

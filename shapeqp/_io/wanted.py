@@ -38,6 +38,7 @@ class Wanted:
     y: Sequence[str] = ()
     weights: Sequence[str] = ()
     bounds: Sequence[str] = ()
+    known_labels: Sequence[str] = ()  # cells that the columns of labels are known to hold
 
     @property
     def names(self) -> list[str]:

@@ -186,3 +186,34 @@ def test_flags_for_the_other_kind_of_model_are_refused(run):
         "predict m.json --data t.csv --output t.csv": "same file",
     }.items():
         assert (done := run(command)).code == 2 and words in done.err
+
+
+@pytest.mark.filterwarnings("always:left out")
+@pytest.mark.parametrize("gap", ["", "NA,7\n"])
+def test_integers_beyond_floats_stay_apart(run, gap):
+    times = [str(2**60 + step) for step in range(3)]
+    Path("d.csv").write_text(f"t,y\n{times[0]},1\n{times[1]},5\n{times[2]},2\n{gap}")
+    Path("terms.toml").write_text('[[terms]]\ncolumn = "t"\nbasis = "none"')
+    for done in run("fit d.csv --y y --spec terms.toml --save m.json"), run("predict m.json --data d.csv"):
+        np.testing.assert_allclose(column(done, "fit"), [1, 5, 2] + [np.nan] * bool(gap))
+        assert [row[done.rows[0].index("t")] for row in done.rows[1:]] == times + ["NA"] * bool(gap)
+
+
+@pytest.mark.filterwarnings("always:left out")
+def test_only_a_null_is_a_missing_label_in_parquet(run):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame({"region": ["EU", "NA", "NA", None], "y": [1.0, 2, 4, 9]}).to_parquet("d.parquet")
+    Path("terms.toml").write_text('[[terms]]\ncolumn = "region"')
+    np.testing.assert_allclose(column(run("fit d.parquet --y y --spec terms.toml"), "fit"), [1, 3, 3, np.nan])
+
+
+@pytest.mark.parametrize("missing", ["", "NA"])
+def test_a_row_to_predict_keeps_its_place_without_its_numbers(run, missing):
+    Path("d.csv").write_text("who,x,y\np,1,1\np,3,3\nq,1,2\nq,5,6\n")
+    Path("terms.toml").write_text(
+        '[[terms]]\ncolumn = "who"\n[[terms]]\ncolumn = "x"\nconstraints = [{type = "Straight"}]'
+    )
+    assert run("fit d.csv --y y --spec terms.toml --save m.json").code == 0
+    for units in "", ",mm\n":
+        Path("new.csv").write_text(f"who,x\n{units}p,{missing}\nq,2\nq,{missing}\np,2\nEnd of list,\n")
+        np.testing.assert_allclose(column(run("predict m.json --data new.csv"), "fit"), [np.nan, 3, np.nan, 2])

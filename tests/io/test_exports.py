@@ -205,3 +205,11 @@ def test_midnight_is_read_without_its_time_in_any_form(load_each, form, given, s
     cells = [time.strftime(form if time.minute else re.sub(" %[HI].*", "", form)) for time in times]
     text = "x,y\n" + "".join(f"{cell},1\n" for cell in cells)
     assert load_each(text, date_format=form if given else None).x == times
+
+
+@pytest.mark.parametrize("x", ["", "ERR"])
+def test_a_first_reading_without_x_is_named_or_refused(load_each, x):
+    notes = load_each(f"x,y\n{x},0.5\n1,0.7\n2,0.9\n").notes
+    assert re.search(r" 2, which has no x .*'0[.,]5'; if it is a reading, fill in its x", notes)
+    with pytest.raises(sq.DataError, match="2, column 'x'"):
+        load_each(f"c,x,y\na,{x},0.5\na,1,0.7\na,2,0.9\n", curve="c")
