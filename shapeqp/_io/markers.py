@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -66,36 +67,60 @@ def _closing_zeros(start: int, stop: int, cells_of: Cells) -> range:
 
 def _out_of_order(cells: list[str], start: int, cells_of: Cells) -> list[int]:
     """Zeros and negative whole numbers in a column that otherwise rises, and goes on rising after them."""
-    if len(cells) > _SAMPLE and not _rises((sample := _values(cells[-_SAMPLE:]))[sample > 0]):
-        return []
-    text = "\n".join(cells)
-    if not (positive := _POSITIVE.search(text)) or not _ZERO_OR_CODE.search(text, positive.end()):
+    if not _is_worth_converting(cells):
         return []
     values = _values(cells)
-    codes = (values < 0) & (values == np.round(values))
-    ordinary = np.flatnonzero((values > 0) | ((values < 0) & ~codes))
+    is_code = (values < 0) & (values == np.round(values))
+    ordinary = np.flatnonzero((values > 0) | ((values < 0) & ~is_code))
     if len(ordinary) < _FEWEST_WITH_ZEROS or not _rises(values[ordinary]):
         return []
     # A series that starts again from 0 or below is in order.
     following = np.searchsorted(ordinary, np.arange(len(values)))
     around = np.r_[np.inf, values[ordinary], np.inf]
-    between = (around[following] <= around[following + 1]) & (following > 0)
-    rows: list[int] = []
-    if (codes & between).any() and (values[ordinary] > 0).all():
-        found = np.flatnonzero(codes).tolist()
+    interrupts = (around[following] <= around[following + 1]) & (following > 0)
+    column = _Clock(values, ordinary, interrupts, lambda row: cells_of(start + row))
+    return [start + row for row in column.events(is_code) + column.zeros()]
+
+
+def _is_worth_converting(cells: list[str]) -> bool:
+    """Quick tests, which spare most long columns the conversion to numbers."""
+    if len(cells) > _SAMPLE and not _rises((sample := _values(cells[-_SAMPLE:]))[sample > 0]):
+        return False
+    positive = _POSITIVE.search(text := "\n".join(cells))
+    return bool(positive and _ZERO_OR_CODE.search(text, positive.end()))
+
+
+@dataclass(frozen=True)
+class _Clock:
+    """A column that rises on its ``ordinary`` rows. At a row that ``interrupts``, it goes on where it left off."""
+
+    values: NDArray[np.float64]
+    ordinary: NDArray[np.intp]
+    interrupts: NDArray[np.bool_]
+    cells_of: Cells
+
+    def events(self, is_code: NDArray[np.bool_]) -> list[int]:
+        """The rows with a negative code, if there are few codes, and the rows are rare or also hold a zero."""
+        rows, codes, last = np.flatnonzero(is_code).tolist(), set(self.values[is_code]), self.ordinary[-1]
+        if not self.interrupts[is_code].any() or self.values[self.ordinary].min() < 0:
+            return []
         # The second half of a sweep has each x once and in order, where codes come again or stand apart.
-        sweep = len(found) > 2 and found[0] == ordinary[-1] + 1 and len(set(values[codes])) == len(found)
-        rare = len(ordinary) >= max(_FEWEST, 3 * len(found)) and (codes & between)[: ordinary[-1]].any()
-        few = len(set(values[codes])) <= max(_FEWEST_WITH_ZEROS, len(ordinary) / 3)
-        if few and not sweep and (rare or all(0 in map(magnitude, cells_of(start + row)) for row in found)):
-            rows += found
-    # Doses have a control anywhere. They are told from a clock or a counter by their ties, or as a dilution series.
-    if np.diff(rising := values[ordinary]).all() and (rising[1:] < _DILUTION * rising[:-1]).any():
-        zeros = [row for row in np.flatnonzero((values == 0) & between).tolist() if _is_zeros(cells_of(start + row))]
-        inner = sum(row < ordinary[-1] for row in zeros)
-        telling = not inner or len(ordinary) >= _FEWEST or len(filled(cells_of(start + zeros[0]))) > 2
-        rows += zeros if telling and 3 * inner <= len(ordinary) else []
-    return [start + row for row in rows]
+        is_sweep = len(codes) == len(rows) > 2 and rows[0] == last + 1
+        if is_sweep or len(codes) > max(_FEWEST_WITH_ZEROS, len(self.ordinary) / 3):
+            return []
+        are_rare = len(self.ordinary) >= max(_FEWEST, 3 * len(rows)) and rows[0] < last
+        return rows if are_rare or all(0 in map(magnitude, self.cells_of(row)) for row in rows) else []
+
+    def zeros(self) -> list[int]:
+        """The rows of zeros. Doses may have a control anywhere, and are told by their ties or as a dilution series."""
+        rising = self.values[self.ordinary]
+        if not np.diff(rising).all() or (rising[1:] >= _DILUTION * rising[:-1]).all():
+            return []
+        rows = np.flatnonzero((self.values == 0) & self.interrupts).tolist()
+        rows = [row for row in rows if _is_zeros(self.cells_of(row))]
+        inner = sum(row < self.ordinary[-1] for row in rows)
+        by_chance = inner and len(rising) < _FEWEST and len(filled(self.cells_of(rows[0]))) == 2
+        return [] if by_chance or 3 * inner > len(rising) else rows
 
 
 def _rises(values: NDArray[np.float64]) -> bool:

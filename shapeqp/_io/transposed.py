@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 
 from shapeqp._errors import DataError
-from shapeqp._io.cells import data_places, extent, is_remark, is_text
+from shapeqp._io.cells import data_places, extent, is_labelled, is_remark
 from shapeqp._io.names import fold
 from shapeqp._io.table import Row, check_cell_count, filled
 from shapeqp._io.wanted import number_of
@@ -18,32 +18,37 @@ _NAME_COLUMNS = 20  # the first ones, in which a row's name is looked for
 
 def find_tables(rows: Iterable[Row], wanted: Sequence[str]) -> list[list[Row]]:
     """The rows of each table. One begins below a title, or where the name of its first row or of x comes again."""
-    names, x = set(map(fold, wanted)), fold(wanted[0])
-    blocks: list[list[Row]] = [[]]
-    seen: list[str] = []  # the names of the last block's rows
-    parted, count = False, 0
-    for line, cells in rows:
-        if not (texts := filled(cells)):
-            parted = True
-            continue
-        check_cell_count(1, count := count + len(cells), "the table")
-        name = fold(texts[0]) if is_text(texts[0]) else ""
-        is_setting = parted and blocks[-1] and len(data_places(cells)) < 2 and extent(cells) < _width(blocks[-1])
-        titled = (is_remark(cells, len(cells)) or is_setting) and not (name in names and blocks[-1])
-        again = name and name in seen and (parted or name == x or (name == seen[0] and name != seen[-1]))
-        opens = parted and blocks[-1] and (extent(cells) > _width(blocks[-1]) or (name == x and len(seen) > 1))
-        if titled or again or opens:
-            blocks.append([])
-            seen = []
-        if not titled:
-            blocks[-1].append((line, cells))
-            seen.append(name)
-        parted = False
-    blocks = [block for block in map(_without_settings, blocks, [names] * len(blocks)) if block]
+    names = set(map(fold, wanted))
+    blocks = [own for block in _blocks(rows, names, fold(wanted[0])) if (own := _without_settings(block, names))]
     # Settings may hold several values, but are fewer than the readings and are not asked for.
     while len(blocks) > 1 and _width(blocks[0]) < _width(blocks[1]) and _is_settings(blocks[0], names):
         del blocks[0]
     return blocks
+
+
+def _blocks(rows: Iterable[Row], names: set[str], x: str) -> Iterator[list[Row]]:
+    block: list[Row] = []
+    seen: list[str] = []  # the names of the block's rows
+    parted, count = False, 0  # whether an empty row lies between the block and this row
+    for line, cells in rows:
+        if not filled(cells):
+            parted = bool(block)
+            continue
+        check_cell_count(1, count := count + len(cells), "the table")
+        name = fold(filled(cells)[0]) if is_labelled(cells) else ""
+        is_setting = parted and len(data_places(cells)) < 2 and extent(cells) < _width(block)
+        is_title = (is_remark(cells, len(cells)) or is_setting) and not (name in names and block)
+        # Replicates repeat a name too, but one straight below another.
+        is_again = name and name in seen and (parted or name == x or (name == seen[0] and name != seen[-1]))
+        is_other_table = parted and (extent(cells) > _width(block) or (name == x and len(seen) > 1))
+        if is_title or is_again or is_other_table:
+            yield block
+            block, seen = [], []
+        if not is_title:
+            block.append((line, cells))
+            seen.append(name)
+        parted = False
+    yield block
 
 
 def _width(block: list[Row]) -> int:
