@@ -15,7 +15,7 @@ from shapeqp._errors import DataError
 from shapeqp._io import endings
 from shapeqp._io.aligned import aligned_rows
 from shapeqp._io.cells import is_datum
-from shapeqp._io.header import Header
+from shapeqp._io.header import SEARCHED_ROWS, Header
 from shapeqp._io.table import Row, Run, Table
 
 MAX_LINE_LENGTH = 1_000_000
@@ -35,6 +35,10 @@ class TextFile:
 
     def is_empty(self) -> bool:
         return not any(map(str.strip, self._lines(self._open())))
+
+    def has_wide_gaps(self) -> bool:
+        """Whether the first lines may be lined up, with two spaces or a tab between fields."""
+        return any("  " in line or "\t" in line for line in islice(self._lines(self._open()), SEARCHED_ROWS))
 
     def unquoted(self) -> TextFile | None:
         """The file without the quotes around whole lines, if it has two or more such lines."""

@@ -6,8 +6,9 @@ A row with an x is data unless there is a clear sign that it is not.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
-from shapeqp._io.cells import cell_at, data_places, is_datum, is_remark, is_text
+from shapeqp._io.cells import cell_at, data_places, is_datum, is_remark, is_text, magnitude
 from shapeqp._io.table import Row, filled
 
 MOST_HEADER_ROWS = 4
@@ -31,8 +32,9 @@ class NumberedRows:
         first = start = self._next_start(0)
         while start is not None:
             end = self._end_of_labelled(start)
-            if end > start and (below := self._next_start(end)) is not None and self._are_settings(start, end, below):
-                start = below
+            below = end if end < len(self.rows) and self._has_x[end] else self._next_start(end)
+            if end > start and below is not None and self._are_settings(start, end, below):
+                start = self._next_start(below)
             elif len(self.rows[start][1]) <= max(self._places):
                 start = self._next_start(start + 1)
             else:
@@ -102,17 +104,26 @@ class NumberedRows:
         numeric = [at for at in self._places[:2] if not is_text(cell_at(first, at))]
         is_short = any(len(cells) <= max(numeric) for cells in rows)
         misfit = is_short or any(is_text(cells[at]) for cells in rows for at in numeric)
-        readings = sum(all(cell_at(cells, at).strip() for at in numeric) for cells in rows)
+        readings = [cells for cells in rows if all(_holds_value(cell_at(cells, at)) for at in numeric)]
+        if len(readings) >= sum(self._has_x[below:]) or _is_series(readings, self._places[0]):
+            return False
         is_parted = self.rows[below][0] > self.rows[end - 1][0] + 1
         if is_text(self._openings[below]) and not self.names_above(below):
             # Empty rows also part the groups of labelled data.
             return (misfit or not readings) if below > end else (is_parted and is_short)
-        if misfit:
-            return True
-        are_asked_for = self._indent in self._places and below == end
-        if are_asked_for or readings >= sum(self._has_x[below:]):
-            return False
+        if misfit or (self._indent in self._places and below == end):  # the words may be asked for, as labels
+            return misfit
         # Words share a column with the whole numbers of samples, but hardly with measurements.
         above_measurements = any(is_datum(cell) and not cell.isdigit() for cell in self._openings[below:])
         # Without a break, any one of these signs is also seen in data.
         return is_parted or sum([len(rows) > 1, not readings, above_measurements]) > 1
+
+
+def _holds_value(cell: str) -> bool:
+    return bool(cell.strip()) and not is_text(cell)
+
+
+def _is_series(rows: list[list[str]], x_place: int) -> bool:
+    """Whether x rises over more rows than settings would by chance. Dates have no magnitude, and count as rising."""
+    x = [magnitude(cells[x_place]) for cells in rows]
+    return len(x) > 2 and not any(b <= a for a, b in pairwise(x))

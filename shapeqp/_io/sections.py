@@ -201,7 +201,7 @@ class _Finder:
             # A column of labels may hold numbers first, and then a word such as "control".
             has_x = is_datum(cell_at(cells, self._x_place(above)))
             return is_whole and has_x and not self._text and extent(cells) >= extent(last)
-        if is_whole or not (self._text or above.labelled):
+        if is_whole or not (self._text or is_labelled(cells)):
             return True
         pairs = (pair for pair in zip(cells, last, strict=False) if not any(map(is_missing, pair)))
         differs = any(is_number(other) and not is_number(own) for own, other in pairs)

@@ -61,15 +61,20 @@ def find_separators(file: TextFile, wanted: Sequence[str], options: ReadOptions)
     if separator not in _SPACES:
         yield separator, header
         return
-    aligned = find_any_header(search.head(ALIGNED), wanted, True)
+    may_be_aligned = separator == ALIGNED or file.has_wide_gaps()
+    aligned = find_any_header(search.head(ALIGNED), wanted, True) if may_be_aligned else None
     plain = " ", header if separator == " " else None
-    fits = aligned is not None and aligned.data_width == len(aligned.names)
-    if aligned and fits and (options.fill_down or any(len(positions(name, aligned.names)) > 1 for name in wanted)):
+    if aligned is None:
+        # Under these options the header is yet to be found.
+        yield from [plain, (ALIGNED, None)] if options.transpose or options.section else [plain]
+        return
+    fits = aligned.data_width == len(aligned.names)
+    if fits and (options.fill_down or any(len(positions(name, aligned.names)) > 1 for name in wanted)):
         yield ALIGNED, aligned  # it matters which cells are empty
-    elif aligned and (separator == ALIGNED or (fits and _misleads(header, aligned, wanted))):
+    elif separator == ALIGNED or (fits and _misleads(header, aligned, wanted)):
         yield from [(ALIGNED, aligned), plain]
     else:
-        yield from [plain, (ALIGNED, aligned)] if aligned or options.transpose or options.section else [plain]
+        yield from [plain, (ALIGNED, aligned)]
 
 
 def _misleads(plain: Header | None, aligned: Header, wanted: Sequence[str]) -> bool:
@@ -108,13 +113,7 @@ class _Search:
 
     def by_values(self) -> str:
         """The first separator that parts about as many rows into values as any does."""
-        counts = {
-            mark: sum(
-                _holds_values(cells) and not (mark == "," and _has_decimal_commas(cells))
-                for _, cells in self.head(mark)
-            )
-            for mark in "\t;|, "
-        }
+        counts = {mark: sum(_is_values(cells, mark) for _, cells in self.head(mark)) for mark in "\t;|, "}
         if not any(counts.values()):
             return max(counts, key=lambda mark: sum(len(cells) > 1 for _, cells in self.head(mark)))
         return next(mark for mark, count in counts.items() if 2 * count > max(counts.values()))
@@ -140,8 +139,12 @@ class _Search:
         return head
 
 
-def _holds_values(cells: list[str]) -> bool:
-    """Two values, of which one may be missing."""
+def _is_values(cells: list[str], separator: str) -> bool:
+    """Whether a separator has parted a line into two values or more, of which one may be missing."""
+    if separator == "," and _has_decimal_commas(cells):
+        return False
+    if separator == " " and 2 * sum(map(is_text, cells)) > len(cells):  # a sentence, or names with numbers in them
+        return False
     return len(data_places(cells)) + any(map(is_missing, cells)) > 1
 
 

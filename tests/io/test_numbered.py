@@ -2,6 +2,8 @@
 
 import pytest
 
+import shapeqp as sq
+
 SECOND = "\nwell,rate,lag\n1,0.5,2\n2,0.7,2\n"
 # The text, the columns of x and y, and the x that are read.
 WHOLE = {
@@ -14,6 +16,7 @@ WHOLE = {
     "no y above a remark": ("t,F\n1,NA\n2,NA\nPaused\n3,3.5\n4,4.5\n", 1, 2, [1, 2, 3, 4]),
     "one row above a remark": ("t,F\n1,1.5\nPaused\n2,2.5\n3,3.5\n", 1, 2, [1, 2, 3]),
     "labels above another table": (f"a,1,1.5\nb,2,2.5\nc,3,3.5\n{SECOND}", 2, 3, [1, 2, 3]),
+    "labels above a longer table": (f"a,1,1.5\nb,2,2.5\nc,3,3.5\n{SECOND}3,1,2\n4,1,2\n", 2, 3, [1, 2, 3]),
     "few y above another table": (f"1,,a\n2,,a\n3,3.5,b\n{SECOND}", 1, 2, [1, 2, 3]),
     "particulars under their own names": ("Serial,Gain\n311,2\n\nReadings\nt,F\n1,1.5\n2,2.5\n", 1, 2, [1, 2]),
     "settings above labelled rows": ("Range,0,100\nRate,10,K/min\nBegin\na,1,1.5\nb,2,2.5\n", 2, 3, [1, 2]),
@@ -43,3 +46,12 @@ def test_a_first_row_that_may_be_a_setting_is_fitted_with_a_note(load_each):
 def test_the_space_in_a_time_is_no_separator_where_y_is_missing(read, separator, missing):
     result = read(f"2026-01-05 10:00:00{separator}{missing}\n2026-01-05 10:01:00{separator}3.5\n", x="1", y=["2"])
     assert [time.minute for time in result.x] == [0, 1]
+
+
+def test_a_later_table_is_not_read_in_place_of_one_between_single_spaces(load):
+    with pytest.raises(sq.DataError, match="line 1: other lines have 4 fields"):
+        load("a 1 NA\na 2 5.5\nb 3 2.5\n\nwell rate lag top\n1 0.5 2 3\n2 0.7 2 4\n", x="#2", y="#3")
+
+
+def test_names_with_numbers_do_not_make_spaces_the_separator(load):
+    assert load("Temp 2\tstrain\tTime (s)\tOD 600\n\twild type\t45\t5.5\n", x=3, y=4, curve=2).curve == ["wild type"]
