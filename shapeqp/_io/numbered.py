@@ -47,9 +47,11 @@ class NumberedRows:
         width = len(self.rows[start][1])
         for line, names in reversed(self.rows[max(start - MOST_HEADER_ROWS, 0) : start]):
             fits = width == len(names) - (names[0] == "#") if self._spaced else width <= len(names)
+            if fits and not found and self._lacks_x(names):  # the reading of the heading judges it
+                continue
             if not fits or not all(names[at].strip() for at in self._places if at < len(names)):
                 break
-            if found and data_places(found[1]):  # names may be numbers, but these are the last of several settings
+            if found and data_places(found[1]) and data_places(names):  # names may be numbers, but these are settings
                 return None
             if is_datum(cell_at(names, self._places[0])) or (found and data_places(names)):
                 break
@@ -71,7 +73,7 @@ class NumberedRows:
         if at + 1 == len(self.rows) or self._has_x[at + 1]:
             return False
         x_place, cells, below = self._places[0], self.rows[at][1], self.rows[at + 1][1]
-        if x_place < len(below) and not below[x_place].strip() and data_places(below):  # x is written once
+        if self._lacks_x(below):  # x is written once
             return False
         if len(data_places(cells)) < 2 or not self.names_above(at):
             return True
@@ -80,6 +82,10 @@ class NumberedRows:
         if later > at and is_remark(below, x_place):
             return len(self.rows[later][1]) != len(cells) or bool(self.names_above(later))
         return len(self.rows[later][1]) > len(cells)
+
+    def _lacks_x(self, cells: list[str]) -> bool:
+        """Whether a row has values, but leaves the cell for x empty."""
+        return self._places[0] < len(cells) and not cells[self._places[0]].strip() and bool(data_places(cells))
 
     def _end_of_labelled(self, start: int) -> int:
         """The end of the rows on consecutive lines that start with a word, and are neither a title nor a header."""

@@ -55,3 +55,9 @@ def test_a_later_table_is_not_read_in_place_of_one_between_single_spaces(load):
 
 def test_names_with_numbers_do_not_make_spaces_the_separator(load):
     assert load("Temp 2\tstrain\tTime (s)\tOD 600\n\twild type\t45\t5.5\n", x=3, y=4, curve=2).curve == ["wild type"]
+
+
+@pytest.mark.parametrize("x", ["", "NaN", "#DIV/0!", "about 0.5"])
+def test_a_first_reading_with_a_damaged_x_is_refused(read, x):
+    with pytest.raises(sq.DataError, match="line 2, column '#1'"):
+        read(f"dose,response,group\n{x},1.25,a\n1.5,2.5,a\n2.5,3.5,a\n", x="#1", y=["#2"], curve="#3")
