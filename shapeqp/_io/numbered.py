@@ -36,7 +36,8 @@ class NumberedRows:
             if end > start and below is not None and self._are_settings(start, end, below):
                 start = self._next_start(below)
             elif len(self.rows[start][1]) <= max(self._places):
-                start = self._next_start(start + 1)
+                wide = (at for at in range(start, len(self.rows)) if len(self.rows[at][1]) > max(self._places))
+                start = self._next_start(next(wide, len(self.rows)))
             else:
                 return start
         return first  # none is wide enough, and the error will say how wide they are
