@@ -66,11 +66,13 @@ def drop_summary(table: Table, tail: deque[list[str]], places: Sequence[int]) ->
     """Leave out last rows that are labelled as statistics of the others, and alone bear those labels."""
     for at in (at for at, cell in enumerate(tail[-1]) if _STATISTIC.fullmatch(fold(cell))):
         labels = [fold(cells[at]) if at < len(cells) else "" for cells in tail]
-        # In a column of labels, "max" may well name a curve.
-        pattern, counts = _TOTAL if at in places[1:] else _STATISTIC, Counter(labels)
+        counts = Counter(labels)
         count = next(
-            n for n, label in enumerate([*labels[:0:-1], ""]) if counts[label] > 1 or not pattern.fullmatch(label)
+            n for n, label in enumerate([*labels[:0:-1], ""]) if counts[label] > 1 or not _STATISTIC.fullmatch(label)
         )
+        # In a column of labels, "max" may well name a curve, so there a summary begins with a total or a mean.
+        while count and at in places[1:] and not _TOTAL.fullmatch(labels[-count]):
+            count -= 1
         if count > 1 or (count and (at == places[0] or _TOTAL.fullmatch(labels[-1]))):
             shown = listing([tail.pop()[at].strip() for _ in range(count)][::-1], 4)
             table.notes.append(f"skipped {table.place(table.lines[-count:])}, labelled {shown}")

@@ -100,7 +100,7 @@ class _Clock:
     cells_of: Cells
 
     def events(self, is_code: NDArray[np.bool_]) -> list[int]:
-        """The rows with a negative code, if there are few codes, and the rows are rare or also hold a zero."""
+        """The rows with a negative code, if codes are few, and the rows rare or with a zero or no other number."""
         rows, codes, last = np.flatnonzero(is_code).tolist(), set(self.values[is_code]), self.ordinary[-1]
         if not self.interrupts[is_code].any() or self.values[self.ordinary].min() < 0:
             return []
@@ -109,7 +109,8 @@ class _Clock:
         if is_sweep or len(codes) > max(_FEWEST_WITH_ZEROS, len(self.ordinary) / 3):
             return []
         are_rare = len(self.ordinary) >= max(_FEWEST, 3 * len(rows)) and rows[0] < last
-        return rows if are_rare or all(0 in map(magnitude, self.cells_of(row)) for row in rows) else []
+        numbers = ({magnitude(cell) for cell in filled(self.cells_of(row))} for row in rows)
+        return rows if are_rare or all(0 in each or len(each) == 1 for each in numbers) else []
 
     def zeros(self) -> list[int]:
         """The rows of zeros. Doses may have a control anywhere, and are told by their ties or as a dilution series."""

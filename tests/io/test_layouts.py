@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+import shapeqp as sq
 from shapeqp._errors import DataError
 from shapeqp._io import delimited
 
@@ -146,3 +147,12 @@ def test_a_number_that_chooses_nothing_or_could_mislead_is_refused(read, content
 def test_a_table_without_a_header_may_have_times_as_x(read, day):
     result = read("".join(f"{day.format(13 + row)};{y}\n" for row, y in enumerate(Y)), x="1", y=["2"])
     assert (result.y, result.notes) == (Y, "")
+
+
+@pytest.mark.parametrize(
+    ("last", "names"), [("Mean,1.5,3\nSD,0.5,1\n", ("a",)), ("min,1,3\nmax,2,4\n", ("a", "min", "max"))]
+)
+def test_a_summary_in_the_column_of_curves_begins_with_a_mean_or_a_total(last, names, tmp_path, recwarn):
+    (path := tmp_path / "t.csv").write_text("g,x,y\na,1,2\na,2,4\n" + last)
+    assert set(sq.read_data(path, x="x", y="y", curve="g").names) == set(names)
+    assert [str(each.message) for each in recwarn] == ["skipped lines 4, 5, labelled 'Mean', 'SD'"] * (len(names) == 1)

@@ -13,6 +13,7 @@ MARKED = {
     "zeros inside": ("x,y,z\n1,7.5,1\n2,8.5,2\n0,0,0\n3,9.5,1\n", "4"),
     "zeros after each branch": ("n,x,y\n1,1,7.5\n2,2,8.5\n3,3,9.5\n0,0,0\n" * 2, "5, 10"),
     "events": ("t,x,y\n-3,1,0\n0.5,30,9.9\n1.0,40,9.7\n-3,2,0\n1.5,35,9.1\n-1,50,0\n", "2, 5, 7"),
+    "a code in every column": ("x,y\n1,9.9\n2,9.8\n-999,-999\n3,9.1\n4,8\n", "4"),
     "a closing event": ("x,n,y\n0.5,30,9.9\n1.0,40,9.7\n1.5,35,9.1\n-1,50,0\n", "5"),
     "one event in a long run": ("".join(["t,x,y\n", *LONG[:9], "-2,33,9.5\n", *LONG[9:]]), "11"),
 }
