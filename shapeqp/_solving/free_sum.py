@@ -62,13 +62,17 @@ class FreeFit:
         self._pulls = ways.T @ (design.matrix.T @ (squares.w * (squares.y - mean)))
         self._mean, self._total = mean, float(squares.w @ (squares.y - mean) ** 2)
         self._known = squares.variance
-        self.lams, low, high = self._first_lams(given or {})
-        self._few_bends = self.lams
+        self._few_bends, low, high = self._first_lams(given or {})
+        self.lams = self._few_bends
         _check_apart(directions, self._gram, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
         self._search(low, high)
-        if self._known and not squares.sure and self._estimate > self._known * (1 + 3 * np.sqrt(2 / self.spare)):
+        # Counts that vary far more than their loss says get a fit so close that it hides that.
+        if (stated := self._known) and not squares.sure and (self._exceeds(stated) or 2 * self.spare < squares.y.size):
             self._known = None
             self._search(low, high)
+            if not self._exceeds(stated):
+                self._known = stated
+                self._search(low, high)
 
     @property
     def variance(self) -> float:
@@ -112,6 +116,10 @@ class FreeFit:
         missed = self._total - self._amounts @ (self._pulls + stiffness * self._amounts)
         self._estimate = max(missed, 1e-14 * self._total, 1e-100) / self.spare
 
+    def _exceeds(self, variance: float) -> bool:
+        """Whether the residuals vary more than that, by three standard errors."""
+        return bool(self._estimate > variance * (1 + 3 * np.sqrt(2 / self.spare)))
+
     def _first_lams(self, given: Mapping[int, float]) -> tuple[Floats, Floats, Floats]:
         """For a few bends to a curve; and the range, from curves that bend freely to straight ones."""
         directions, count = self.directions, self._squares.y.size
@@ -128,7 +136,7 @@ class FreeFit:
     def _search(self, low: Floats, high: Floats) -> None:
         """Fellner and Schall's update: each lam becomes the variance times the term's bends over their roughness."""
         roughness, before = self.directions.roughness, np.full(low.size, np.inf)
-        self._solve(self.lams)
+        self._solve(self._few_bends)
         for _ in range(100):
             bends = self.by_term(self.freedom * (roughness > 0))
             if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3:

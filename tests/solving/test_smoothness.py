@@ -105,3 +105,13 @@ def test_intervals_on_a_few_doses_are_of_the_size_of_the_noise(y, shape, x):
 @pytest.mark.parametrize("points", [6, 12])
 def test_intervals_on_few_points_cover(points):
     assert few_points.on_few(points, 10)[2] >= 0.92
+
+
+@pytest.mark.parametrize("rows", [15, 25, 100])
+def test_large_overdispersed_counts_are_not_interpolated(rows, rng):
+    a, b, c = rng.random((3, rows))
+    y = np.round(1e7 * np.exp(a + rng.normal(0, 0.3, rows)))
+    terms = [sq.Term(column) for column in "abc"]
+    fit = sq.Additive({"a": a, "b": b, "c": c, "y": y}, y="y", terms=terms, loss=sq.Poisson()).solve()
+    limits = fit.interval()
+    assert np.log(y / fit.fitted).std() > 0.15 and 0.1 < np.median(np.log(limits.upper / limits.lower)) < 1.5
