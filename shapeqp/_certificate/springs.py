@@ -40,16 +40,14 @@ def springs_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tu
     size = float(np.sqrt(np.sum(left**2, axis=(0, 1))).sum())
 
     values, seen = form.centre + springs.scale * point.reshape(springs.shape), springs.stiffness > 0
-
-    def gap(leverages: Floats) -> float:
-        moves = springs.scale * (missed + size * leverages)
-        if form.matches is None or form.matches.link.is_identity:
-            return float(moves.max()) / form.unit
+    softest = springs.stiffness.min(where=seen, initial=np.inf)
+    yield (missed + size / np.sqrt(softest)) * springs.scale / form.unit, values
+    # A light observation is held by its neighbours too.
+    moves = springs.scale * (missed + size * np.fmin(springs.leverages()[seen], springs.stiffness[seen] ** -0.5))
+    yield float(moves.max()) / form.unit, values
+    if form.matches and not form.matches.link.is_identity:
         # A fit of counts is judged by its means. Near 0 or 1 the data barely hold a level, but nor does it move them.
-        return form.matches.largest_change(form.fidelity.gather(values)[seen], moves)
-
-    yield gap(alone := 1 / np.sqrt(springs.stiffness[seen])), values
-    yield gap(np.fmin(springs.leverages()[seen], alone)), values  # a light observation is held by its neighbours too
+        yield form.matches.largest_change(form.fidelity.gather(values)[seen], moves), values
 
 
 def _misses(block: Springs, prices: Floats, point: Floats) -> Floats:

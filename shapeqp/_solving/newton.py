@@ -40,13 +40,13 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
             break
         length = _length(form, squares, levels, step)
         levels = levels + length * step
-        running = _running_off(form, levels, step)
-        if not examined and (running.any() or run.iterations == _USUAL_STEPS):
+        running = _runs_off(form, levels, step)
+        if not examined and (running or run.iterations == _USUAL_STEPS):
             levels, examined = _examined(form, inner.values, levels), True
         elif length < 1 and form.on_basis:
             floor = min(100 * floor, FIRST_FLOOR)
         elif length == 1 and errors[-1] / 2 < error < 1e-3:
-            if leaps and running.any():
+            if leaps and running:
                 levels, leaps = levels + _further(form, levels, step) * step, leaps - 1
                 error = 1.0  # it rises after a leap, which is no sign of slow progress
             else:
@@ -79,10 +79,11 @@ def _examined(form: Form, values: Floats, levels: Floats) -> Floats:
     return levels
 
 
-def _running_off(form: Form, levels: Floats, step: Floats) -> Flags:
-    """The observations at an end of the domain whose levels are near it, and moving on."""
-    at_end = form.link.level(form.fidelity.y) == np.copysign(np.inf, step)
-    return (np.abs(levels) > 6) & (step * levels > 0) & at_end
+def _runs_off(form: Form, levels: Floats, step: Floats) -> bool:
+    """Whether an observation at an end of the domain has a level that is near it, and moving on."""
+    far = np.flatnonzero(np.abs(levels) > 6)
+    at_end = form.link.level(form.fidelity.y[far]) == np.copysign(np.inf, levels[far])
+    return bool((at_end & (step[far] * levels[far] > 0)).any())
 
 
 def _further(form: Form, levels: Floats, step: Floats) -> float:
