@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
@@ -19,6 +20,10 @@ from shapeqp._solving import choice, comparison, pipeline
 from shapeqp._solving.spacing import warn_of_spacing
 
 Result = TypeVar("Result")
+
+# An order problem has only products of vectors, and BLAS shares out none so short. To set its limit would add a tenth
+# to the time of such a fit.
+_TOO_SHORT_FOR_THREADS = 2000
 
 
 class Solvable(Generic[Result]):
@@ -57,7 +62,8 @@ class Solvable(Generic[Result]):
         solver = None if backend == "auto" else find_solver(backend)
         if verify:
             choice.require_capable(REFERENCE, self._stated)
-        with one_blas_thread:
+        is_brief = max(self._stated.cells, self._stated.fidelity.y.size) < _TOO_SHORT_FOR_THREADS
+        with nullcontext() if is_brief and self._stated.order else one_blas_thread:
             with within(settings.time_limit):
                 form = self._form
                 answer = pipeline.solve(form, solver, settings)
