@@ -28,6 +28,11 @@ def seconds_left() -> float:
     return _deadline.get()[0] - time.perf_counter()
 
 
+def seconds_for_library(most: float = 1e9) -> float:
+    """The time left as a library takes it: above 0, and finite."""
+    return min(max(seconds_left(), 1e-6), most)
+
+
 class OutOfTime(ConvergenceError):
     """Ends a step that has nothing to show until it is done."""
 

@@ -62,8 +62,7 @@ class Solvable(Generic[Result]):
         solver = None if backend == "auto" else find_solver(backend)
         if verify:
             choice.require_capable(REFERENCE, self._stated)
-        is_brief = max(self._stated.cells, self._stated.fidelity.y.size) < _TOO_SHORT_FOR_THREADS
-        with nullcontext() if is_brief and self._stated.order else one_blas_thread:
+        with nullcontext() if self._size < _TOO_SHORT_FOR_THREADS and self._stated.order else one_blas_thread:
             with within(settings.time_limit):
                 form = self._form
                 answer = pipeline.solve(form, solver, settings)
@@ -102,6 +101,10 @@ class Solvable(Generic[Result]):
     @property
     def _shape(self) -> tuple[int, int]:
         return self._stated.fidelity.layout.shape
+
+    @property
+    def _size(self) -> int:
+        return max(self._stated.cells, self._stated.fidelity.y.size)
 
     @property
     def _form(self) -> Form:

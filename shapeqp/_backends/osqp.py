@@ -13,7 +13,7 @@ from shapeqp._backends.general import General, eased, size_of_fit
 from shapeqp._backends.interior import descend
 from shapeqp._backends.polish import as_witness, polish
 from shapeqp._backends.run import Run
-from shapeqp._clock import seconds_left
+from shapeqp._clock import seconds_for_library
 from shapeqp._compiler.export import as_qp
 from shapeqp._compiler.program import Program
 
@@ -40,7 +40,7 @@ class Osqp(General):
         )
         next_polish, next_descent = 0.0, 1000
         for batch in run.batches(first=50, default_limit=200_000, growth=1.5):
-            solver.update_settings(max_iter=len(batch), time_limit=min(max(seconds_left(), 1e-6), 1e9))
+            solver.update_settings(max_iter=len(batch), time_limit=seconds_for_library())
             with _TURN:
                 result = solver.solve(raise_error=False)
             if result.info.status == "interrupted":  # OSQP takes Ctrl-C for itself while it runs

@@ -12,7 +12,7 @@ from shapeqp._backends.general import General, eased, size_of_fit
 from shapeqp._backends.interior import descend
 from shapeqp._backends.polish import polish
 from shapeqp._backends.run import Run
-from shapeqp._clock import seconds_left
+from shapeqp._clock import seconds_for_library
 from shapeqp._compiler.export import CvxpyModel
 from shapeqp._compiler.program import Program
 from shapeqp._interruptible import interruptible
@@ -56,7 +56,7 @@ def _solve(program: Program, run: Run) -> Twofold | None:
     data, chain, inverse = model.problem.get_problem_data(
         "CLARABEL", ignore_dpp=True, solver_opts={"accept_unknown": True}
     )
-    limits = {"max_iter": min(run.max_iter or 200, 200), "time_limit": max(seconds_left(), 1e-6)}
+    limits = {"max_iter": min(run.max_iter or 200, 200), "time_limit": seconds_for_library()}
     limits["max_threads"] = 1  # a forked child would wait for ever for the pool of threads that it does not inherit
     tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)
     solve = partial(chain.solve_via_data, model.problem, data, solver_opts=limits | tolerances)

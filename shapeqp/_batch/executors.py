@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from shapeqp._batch.parcel import Parcel
-from shapeqp._batch.work import Outcome, Outcomes, attempt, completed, size_of, wrapped
+from shapeqp._batch.work import Outcome, Outcomes, attempt, completed, wrapped
 from shapeqp._errors import DataError, ShapeQPError
 from shapeqp._kernels.jit import stop_interpreting
 from shapeqp._solvable import Solvable
@@ -52,11 +52,11 @@ def _batches(problems: Mapping[int, Solvable[Any]]) -> Iterator[list[int]]:
     batch: list[int] = []
     cells = 0
     for index, problem in problems.items():
-        if batch and (len(batch) == most or cells + size_of(problem) > _BATCH_CELLS):
+        if batch and (len(batch) == most or cells + problem._size > _BATCH_CELLS):
             yield batch
             batch, cells = [], 0
         batch.append(index)
-        cells += size_of(problem)
+        cells += problem._size
     if batch:
         yield batch
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from shapeqp._batch.work import Outcomes, attempt, completed, size_of
+from shapeqp._batch.work import Outcomes, attempt, completed
 from shapeqp._blas import one_blas_thread
 from shapeqp._solvable import Solvable
 
@@ -15,7 +15,7 @@ _WORTH_A_THREAD = 20_000
 
 
 def on_threads(problems: Mapping[int, Solvable[Any]], options: Mapping[str, Any], workers: int) -> Outcomes:
-    large = {index for index, problem in problems.items() if size_of(problem) >= _WORTH_A_THREAD}
+    large = {index for index, problem in problems.items() if problem._size >= _WORTH_A_THREAD}
     if min(workers, len(large)) < 2:
         large = set()
     yield from (

@@ -32,10 +32,6 @@ def wrapped(what: str, cause: BaseException) -> ShapeQPError:
     return error
 
 
-def size_of(problem: Solvable[Any]) -> int:
-    return max(problem._stated.cells, problem._stated.fidelity.y.size)
-
-
 def completed(futures: Mapping[Future[Any], Any]) -> Iterator[Future[Any]]:
     """As ``as_completed``, which never returns if someone cancels a future that no worker then picks up."""
     done: SimpleQueue[Future[Any]] = SimpleQueue()

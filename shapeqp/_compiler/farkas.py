@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from shapeqp._clock import OutOfTime, seconds_left
+from shapeqp._clock import OutOfTime, seconds_for_library
 from shapeqp._compiler.conflicts import Claim, conflict_error
 from shapeqp._compiler.program import Program
 from shapeqp._compiler.structure import Structure
@@ -64,7 +64,7 @@ def _farkas_mix(matrix: Any, limits: Floats, far: float) -> Floats | None:
     system = sparse.vstack((matrix.T, np.ones((1, limits.size))))
     target = np.append(np.zeros(matrix.shape[1]), limits.size)
     # Presolving long chains of rows takes quadratic time. The factor lifts narrow conflicts above the tolerance.
-    seconds = max(min(seconds_left(), 120.0), 1e-6)
+    seconds = seconds_for_library(120.0)
     options = {"time_limit": seconds, "presolve": False}
     # The interior-point method is the faster, but has a phase of about this length in which it ignores the clock.
     method = "highs-ipm" if (limits.size / 50_000) ** 2 < seconds else "highs-ds"

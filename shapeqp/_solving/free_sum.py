@@ -19,7 +19,7 @@ from shapeqp._model.arrays import Flags, Floats, listing, sums_by
 from shapeqp._model.records import Records
 from shapeqp._model.spline import Spline
 from shapeqp._solving.directions import Directions
-from shapeqp._solving.lam import NOISE_PRIOR
+from shapeqp._solving.lam import NOISE_PRIOR, is_overdispersed
 from shapeqp._solving.stand_in import Squares
 
 _PIECES = 300  # that all curves share
@@ -117,8 +117,7 @@ class FreeFit:
         self._estimate = max(missed, 1e-14 * self._total, 1e-100) / self.spare
 
     def _exceeds(self, variance: float) -> bool:
-        """Whether the residuals vary more than that, by three standard errors."""
-        return bool(self._estimate > variance * (1 + 3 * np.sqrt(2 / self.spare)))
+        return is_overdispersed(self._estimate, variance, self.spare)
 
     def _first_lams(self, given: Mapping[int, float]) -> tuple[Floats, Floats, Floats]:
         """For a few bends to a curve; and the range, from curves that bend freely to straight ones."""

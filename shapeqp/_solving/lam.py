@@ -19,6 +19,11 @@ _LIKELIHOOD = 0.65
 NOISE_PRIOR, _FEW_LEFT = 3.0, 3.0
 
 
+def is_overdispersed(estimate: float, variance: float, freedom: float) -> bool:
+    """Whether an estimate with these degrees of freedom exceeds the variance by three standard errors."""
+    return bool(estimate > variance * (1 + 3 * np.sqrt(2 / freedom)))
+
+
 class _Path:
     """The fits for falling powers of ten of lam, with their effective degrees of ``freedom``."""
 
@@ -49,10 +54,10 @@ class _Path:
         return float(self._least[at]) / max(self._count - self._lines, 1)
 
     def exceeds(self, variance: float) -> bool:
-        """Whether the residuals vary more than that, by three standard errors."""
+        """Whether the residuals of the best fit vary clearly more than that."""
         best = self.scores(None).argmin()
         spare = max(self._count - self.freedom[best], 1e-6)
-        return bool(self._missed[best] / spare > variance * (1 + 3 * np.sqrt(2 / spare)))
+        return is_overdispersed(self._missed[best] / spare, variance, spare)
 
 
 class Choice(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from shapeqp._clock import seconds_left
+from shapeqp._clock import seconds_for_library
 from shapeqp._compiler.bsplines import BSplines
 from shapeqp._compiler.form import Form
 from shapeqp._interruptible import interruptible
@@ -54,7 +54,7 @@ def separating_direction(form: Form, levels: Floats) -> Floats | None:
 
 
 def _best(gains: Floats, rows: Any) -> Floats | None:
-    options = {"time_limit": min(max(seconds_left(), 1e-6), 1e9), "primal_feasibility_tolerance": 1e-10}
+    options = {"time_limit": seconds_for_library(), "primal_feasibility_tolerance": 1e-10}
     solve = partial(linprog, -gains, -rows, np.zeros(rows.shape[0]), bounds=(-1, 1), method="highs-ds", options=options)
     return interruptible(solve, rows.nnz).x
 
