@@ -51,7 +51,7 @@ class General(Solver):
         swamped = form.span > LEVERAGE * form.unit
         if form.order is not None or swamped or (program.lower > program.upper).any():
             check_feasible()
-        import_module("scipy.sparse.linalg")
+        import_module("scipy.sparse.linalg")  # now, so that the limit reaches its BLAS
         with np.errstate(all="ignore"), one_blas_thread, suppress(OutOfTime):
             self.search(run, program, check_feasible)
         if not run.certificate and seconds_left() > 0 and run.max_iter is None:

@@ -43,7 +43,7 @@ class _AdditiveEstimator(BaseEstimator):
         own = "_" * (1 + max(len(str(name)) for name in columns))
         y_name, w_name = (name if name not in columns else name + own for name in ("y", "weight"))
         columns[y_name], weights = y, checked_weights(sample_weight, y.size)
-        if weights is not None and repeatable and _are_whole(weights) and weights.sum() <= _MOST_REPEATS:
+        if weights is not None and repeatable and _are_counts(weights) and weights.sum() <= _MOST_REPEATS:
             # To scikit-learn a weight is a number of repeats, and that counts when the smoothness is chosen.
             rows, weights = np.arange(y.size).repeat(weights.astype(np.int64)), None
             columns = {name: column[rows] for name, column in columns.items()}
@@ -86,13 +86,13 @@ class _AdditiveEstimator(BaseEstimator):
         return pd.Categorical.from_codes(codes, labels, is_ordered(column))
 
 
-def _are_whole(numbers: Floats) -> bool:
+def _are_counts(numbers: Floats) -> bool:
     return bool((numbers % 1 == 0).all() and numbers.min() >= 0)
 
 
 def _class_sizes(outcomes: Ints, weights: Floats | None) -> Floats:
     """In rows. Weights that are not whole have no scale, so then it is Kish's effective size."""
-    if weights is None or _are_whole(weights):
+    if weights is None or _are_counts(weights):
         return np.bincount(outcomes, weights, 2).astype(np.float64)
     shares = weights / weights.max()
     return np.bincount(outcomes, shares, 2) ** 2 / np.bincount(outcomes, shares**2, 2)
@@ -146,7 +146,7 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
         y = checked_y(self, y, y_numeric=True)
         loss = Squared() if self.loss is None else self.loss
         # Beside a proportion or a rate, weights are its trials or its exposure. Repeated, it would seem not to vary.
-        self.result_ = self._solve(X, y, sample_weight, loss, repeatable=counts_of(loss) is None or _are_whole(y))
+        self.result_ = self._solve(X, y, sample_weight, loss, repeatable=counts_of(loss) is None or _are_counts(y))
         return self
 
     def predict(self, X: Any) -> Floats:

@@ -52,7 +52,7 @@ def choose_lam(form: Form, penalty: Roughness) -> float:
         return best
 
     most, least = _range(form)
-    floor = min(_short_of_interpolating(form), most)
+    floor = min(_least_log_lam(form), most)
     best = best_of(np.arange(most, least - _DECADES, -_DECADES).clip(floor).tolist())
     for step in _DECADES / 2, _DECADES / 4:
         best = best_of([min(best + step, most), best, max(best - step, floor)])
@@ -60,7 +60,7 @@ def choose_lam(form: Form, penalty: Roughness) -> float:
 
 
 @np.errstate(all="ignore")
-def _short_of_interpolating(form: Form) -> float:
+def _least_log_lam(form: Form) -> float:
     """The least power of ten to try. On few points, chance often gives the least held-out loss to no smoothing."""
     fidelity, axis = form.fidelity, form.structure.axis
     each = np.count_nonzero(fidelity.w) / form.shape[0]

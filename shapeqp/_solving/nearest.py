@@ -37,7 +37,7 @@ def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float
     levels = link.level(means if link.is_identity else np.clip(means, 1e-300, link.high * (1 - EPS))) - form.offset
     for wider in _unsmoothed(form, records):
         with suppress(ShapeQPError):
-            values = (_by_largest_miss if wider.sum and not wider.structure.turns else _by_squares)(wider, levels)
+            values = (_minimax_fit if wider.sum and not wider.structure.turns else _least_squares_fit)(wider, levels)
             nearest = link.value(form.offset + wider.fidelity.gather(values))
             breach = wider.structure.violation(values) / form.unit
             least = min(least, max(distance_between(form, means, nearest), breach))
@@ -46,7 +46,7 @@ def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float
     return least
 
 
-def _by_squares(form: Form, levels: Floats) -> Floats:
+def _least_squares_fit(form: Form, levels: Floats) -> Floats:
     """A mean next to 1 has lost its level to rounding, and must not decide."""
     w = np.where(form.link.is_identity | (form.link.high - form.link.value(levels) > 1e-6), 1.0, 1e-6)
     term, span = replace(form.fidelity.terms[0], loss=Squared()), max(float(np.ptp(levels)), form.unit)
@@ -54,7 +54,7 @@ def _by_squares(form: Form, levels: Floats) -> Floats:
     return optimum_of(replace(form, fidelity=squares, span=span, counts=None, deviance=None)).values
 
 
-def _by_largest_miss(form: Form, levels: Floats) -> Floats:
+def _minimax_fit(form: Form, levels: Floats) -> Floats:
     """A linear program. Several unsmoothed terms can meet the same levels in many ways, which slows least squares."""
     from scipy import sparse
     from scipy.optimize import linprog

@@ -21,8 +21,8 @@ from shapeqp._model.layout import Layout
 
 _SWING = 0.25  # of the range of y: how far a curve may leave the range of its fitted values
 _CROWD, _NARROW = 0.1, 0.02  # x crowd where the first share of the distinct ones lies in the second of their range
-_MISS = 0.02  # of the range of y: the least trend in the residuals that matters
-# Its p-value. Less evidence will do where x crowd again within the crowd, or are too few to give more.
+_LEAST_TREND = 0.02  # of the range of y: the least trend in the residuals that matters
+# The significance levels of its test. The weak one is for x that crowd again within the crowd, or are few.
 _STRONG, _WEAK = 1e-3, 0.1
 
 
@@ -37,7 +37,7 @@ class _Curve(NamedTuple):
 
 
 def warn_of_spacing(form: Form, values: Floats) -> None:
-    """Once, for the first curve that suffers."""
+    """Once, for the first curve that is affected."""
     for curve in _of_terms(form, values) if form.sum else _of_splines(form, values):
         layout, w = curve.layout, form.fidelity.w[curve.rows]
         if layout.shared and form.fidelity.all_positive and layout.ranks is None:
@@ -53,7 +53,7 @@ def warn_of_spacing(form: Form, values: Floats) -> None:
 
 def _of_splines(form: Form, values: Floats) -> Iterator[_Curve]:
     layout = form.fidelity.layout
-    for number, name in enumerate(form.structure.names if form.outline else ()):
+    for number, name in enumerate(form.structure.names):
         spline = SplineCurves(form.design.basis, values[[number]])
         yield _Curve(f"curve {name!r}", layout, number, spline, layout.span(number))
 
@@ -96,11 +96,11 @@ def _crowd(form: Form, values: Floats, curve: _Curve, seen: Ints) -> str | None:
         if stop - first < least:
             continue
         if x.size <= FEW_LEVELS:
-            tested, chance = seen, _WEAK if 3 * (stop - first) >= x.size else 0.0
+            tested, alpha = seen, _WEAK if 3 * (stop - first) >= x.size else 0.0
         else:
             narrowest = (x[first + least - 1 : stop] - x[first : stop - least + 1]).min()
-            tested, chance = seen[first:stop], _WEAK if narrowest < _NARROW**2 * (x[-1] - x[0]) else _STRONG
-        if chance and tested.size > 3 and _chance_of_trend(form, values, curve, tested) < chance:
+            tested, alpha = seen[first:stop], _WEAK if narrowest < _NARROW**2 * (x[-1] - x[0]) else _STRONG
+        if alpha and tested.size > 3 and _trend_pvalue(form, values, curve, tested) < alpha:
             return (
                 f"{curve.name} misses a trend in its data: {(stop - first) / x.size:.0%} of its distinct x crowd into "
                 f"{_NARROW:.0%} of their range, at {axis.label_range(seen[first], seen[stop - 1])}. Spread them with "
@@ -109,7 +109,7 @@ def _crowd(form: Form, values: Floats, curve: _Curve, seen: Ints) -> str | None:
     return None
 
 
-def _chance_of_trend(form: Form, values: Floats, curve: _Curve, columns: Ints) -> float:
+def _trend_pvalue(form: Form, values: Floats, curve: _Curve, columns: Ints) -> float:
     """By the F test of a polynomial in the rank of x, on the loss's slopes at these grid points. 1 if it is slight."""
     from scipy import special
 
@@ -125,4 +125,4 @@ def _chance_of_trend(form: Form, values: Floats, curve: _Curve, columns: Ints) -
     trends = powers @ np.linalg.lstsq(powers * np.sqrt(w)[:, None], residuals * np.sqrt(w)[:, None])[0]
     freedom = rows.size - degree - 1
     ratio = (w @ trends[:, 0] ** 2 / degree) / (w @ (residuals - trends)[:, 0] ** 2 / freedom)
-    return float(special.fdtrc(degree, freedom, ratio)) if np.abs(trends[:, 1]).max() > _MISS else 1.0
+    return float(special.fdtrc(degree, freedom, ratio)) if np.abs(trends[:, 1]).max() > _LEAST_TREND else 1.0
