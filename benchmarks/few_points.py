@@ -13,7 +13,7 @@ import shapeqp as sq
 from benchmarks.simulation import generator
 from benchmarks.splines import TRUTHS
 from benchmarks.timing import row
-from shapeqp._solving import lam
+from shapeqp._smoothing import criterion
 
 NOISE = 0.05
 DESIGNS: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
@@ -62,7 +62,7 @@ def table(only: str) -> Iterator[str]:
     for points in 5, 6, 8, 12, 25:
         with warnings.catch_warnings(action="ignore"):
             interpolates, error, covered, width = on_few(points, 100)
-            with mock.patch.object(lam, "NOISE_PRIOR", 0.0):
+            with mock.patch.object(criterion, "NOISE_PRIOR", 0.0):
                 without = on_few(points, 100)
         shares, errors = (f"{interpolates:.3f}", f"{without[0]:.3f}"), (f"{error:.3f}", f"{without[1]:.3f}")
         yield row(str(points), *shares, *errors, f"{covered:.3f}", f"{width:.2f}")

@@ -7,11 +7,12 @@ from shapeqp._backends.registry import available_backends, register_backend
 from shapeqp._batch.many import fit_many
 from shapeqp._certificate.judge import Certificate
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
-from shapeqp._io.read_data import read_data
+from shapeqp._io.tables.read_data import read_data
+from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint, Grid
-from shapeqp._model.data import Data
+from shapeqp._model.data.data import Data
 from shapeqp._model.losses import Absolute, Binomial, Expectile, Huber, Loss, Poisson, Quantile, Squared
-from shapeqp._model.penalty import Roughness
+from shapeqp._model.penalties import Roughness
 from shapeqp._model.shapes.bounds import Bounded, Through
 from shapeqp._model.shapes.curvature import Concave, Convex, Straight
 from shapeqp._model.shapes.linear import Linear
@@ -22,11 +23,10 @@ from shapeqp._model.shapes.peak import Unimodal
 from shapeqp._model.shapes.s_curve import SShaped
 from shapeqp._model.shapes.slope import Slope
 from shapeqp._model.spline import Spline
-from shapeqp._model.term import Term
 from shapeqp._problem import Problem, fit
-from shapeqp._results.additive import AdditiveFit
-from shapeqp._results.band import Band
-from shapeqp._results.fit import Fit
+from shapeqp._results.additive.fit import AdditiveFit
+from shapeqp._results.curves.band import Band
+from shapeqp._results.curves.fit import Fit
 from shapeqp._results.load import load
 
 __version__ = "0.2.0"

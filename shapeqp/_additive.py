@@ -12,34 +12,34 @@ import numpy as np
 
 from shapeqp._blas import one_blas_thread
 from shapeqp._cached import cached_property
+from shapeqp._canonical.additive.compile import check_anchors, compile_sum, with_summands
+from shapeqp._canonical.additive.product_order import Cloud, compile_cloud
+from shapeqp._canonical.additive.summand import Summand
+from shapeqp._canonical.additive.terms import as_solved, blamed, check_terms, constraints_along
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import Certificate
-from shapeqp._compiler.cloud import Cloud, compile_cloud
-from shapeqp._compiler.compile_sum import check_anchors, compile_sum, with_summands
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.summand import Summand
-from shapeqp._compiler.terms import as_solved, blamed, check_terms, constraints_along
 from shapeqp._errors import DataError, UnsupportedError
-from shapeqp._model.arrays import Floats, as_count, as_floats, as_positive, listing
+from shapeqp._model.additive.records import Records, read_records
+from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import as_constraints
+from shapeqp._model.data.arrays import Floats, as_count, as_floats, as_positive, listing
 from shapeqp._model.links import IDENTITY
 from shapeqp._model.losses import Loss, Squared, as_known
-from shapeqp._model.penalty import Roughness
-from shapeqp._model.records import Records, read_records
+from shapeqp._model.penalties import Roughness
 from shapeqp._model.shapes import Linear
-from shapeqp._model.term import Term
 from shapeqp._model.tolerances import EXACT
 from shapeqp._model.value import check_kind
 from shapeqp._problem import Problem
-from shapeqp._results.additive import AdditiveFit
-from shapeqp._results.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
-from shapeqp._results.fit import Fit
+from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
+from shapeqp._results.additive.fit import AdditiveFit
+from shapeqp._results.curves.fit import Fit
 from shapeqp._solvable import Solvable
 from shapeqp._solving import pipeline
-from shapeqp._solving.levels import centred_terms
+from shapeqp._solving.centring import centred_terms
 from shapeqp._solving.nearest import distance_between, distance_to_feasible
 
 if TYPE_CHECKING:
-    from shapeqp._uncertainty.significance import Significance
+    from shapeqp._inference.significance.curves import Significance
 
 _SQUARED = Squared()
 
@@ -141,7 +141,7 @@ class Additive(Solvable[AdditiveFit]):
         ``null`` maps a term's column to the constraints that are added to it: ``{"age": [Constant()]}`` asks whether
         age matters.
         """
-        from shapeqp._uncertainty.sum_test import SumTest
+        from shapeqp._inference.significance.additive import SumTest
 
         added, used = self._added(null), self._records.used
         if self._plain is not None:
@@ -187,7 +187,7 @@ class Additive(Solvable[AdditiveFit]):
     def _form(self) -> Form:
         if self._stated.sum is None:
             return self._stated if self._plain is None else self._plain._form
-        from shapeqp._solving.sum_smoothness import choose_for_terms
+        from shapeqp._smoothing.terms import choose_for_terms
 
         return choose_for_terms(self._stated, self._records.used)
 

@@ -9,34 +9,34 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shapeqp._backends.outside import Backend
+from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._blas import one_blas_thread
 from shapeqp._cached import cached_property
+from shapeqp._canonical.compile import compile_form
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import Certificate
-from shapeqp._compiler.bsplines import SplineCurves
-from shapeqp._compiler.compile import compile_form
-from shapeqp._compiler.export import CvxpyModel
-from shapeqp._compiler.form import Form
 from shapeqp._errors import DataError, UnsupportedError
-from shapeqp._model.arrays import Floats, Name, as_count, as_floats, as_positive, listing
 from shapeqp._model.constraint import Constraint, as_constraints
-from shapeqp._model.data import Data, sample_of
-from shapeqp._model.layout import check_cells
+from shapeqp._model.data.arrays import Floats, Name, as_count, as_floats, as_positive, listing
+from shapeqp._model.data.data import Data, sample_of
+from shapeqp._model.data.layout import check_cells
+from shapeqp._model.data.sample import for_each_curve
 from shapeqp._model.losses import Loss, Squared, as_known
-from shapeqp._model.penalty import Roughness
-from shapeqp._model.sample import for_each_curve
+from shapeqp._model.penalties import Roughness
 from shapeqp._model.shapes import Bound
 from shapeqp._model.spline import Spline
 from shapeqp._model.tolerances import EXACT
 from shapeqp._model.value import check_kind
-from shapeqp._results.fit import Fit
+from shapeqp._reductions.qp.export import CvxpyModel
+from shapeqp._results.curves.fit import Fit
+from shapeqp._smoothing.cross_validation import choose_lam
+from shapeqp._smoothing.curves import choose_smoothness
 from shapeqp._solvable import Solvable
 from shapeqp._solving import pipeline
-from shapeqp._solving.cross_validation import choose_lam
-from shapeqp._solving.newton import refuse_impossible
-from shapeqp._solving.smoothness import choose_smoothness
+from shapeqp._solving.likelihood.newton import refuse_impossible
 
 if TYPE_CHECKING:
-    from shapeqp._uncertainty.significance import Significance
+    from shapeqp._inference.significance.curves import Significance
 
 _SQUARED = Squared()
 
@@ -134,9 +134,9 @@ class Problem(Solvable[Fit]):
         >>> round(result.statistic, 2), result.pvalue < 0.05
         (34.33, True)
         """
-        from shapeqp._uncertainty.contest import Contest
-        from shapeqp._uncertainty.nulls import claims_of
-        from shapeqp._uncertainty.significance import Side, check_losses, significance
+        from shapeqp._inference.significance.curves import Side, check_losses, significance
+        from shapeqp._inference.significance.nested import Contest
+        from shapeqp._inference.significance.nulls import claims_of
 
         draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
         check_losses([as_known(loss) for loss in self._losses()])

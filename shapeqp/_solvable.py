@@ -10,14 +10,14 @@ from typing import Any, Generic, TypeVar
 from shapeqp._backends.outside import Backend
 from shapeqp._backends.registry import REFERENCE, find_solver, solvers
 from shapeqp._blas import one_blas_thread
+from shapeqp._canonical.form import Form
 from shapeqp._clock import within
-from shapeqp._compiler.export import QP, as_qp
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.program import Program
 from shapeqp._errors import UnsupportedError
-from shapeqp._model.layout import check_cells
+from shapeqp._model.data.layout import check_cells
+from shapeqp._reductions.qp.export import QP, as_qp
+from shapeqp._reductions.qp.program import Program
+from shapeqp._smoothing.spacing import warn_of_spacing
 from shapeqp._solving import choice, comparison, pipeline
-from shapeqp._solving.spacing import warn_of_spacing
 
 Result = TypeVar("Result")
 

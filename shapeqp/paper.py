@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from shapeqp import _kernels
-from shapeqp._compiler import pairs as _pairs
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, as_floats, as_number
-from shapeqp._model.data import Data
+from shapeqp._model.data.arrays import Floats, as_floats, as_number
+from shapeqp._model.data.data import Data
 from shapeqp._model.losses import Absolute, Squared
 from shapeqp._model.shapes import Bounded, Chain, Increasing
 from shapeqp._problem import Problem
+from shapeqp._reductions.order import pairs as _pairs
 
 __all__ = ["characterisation", "first_value", "last_value", "operator_p", "pava", "psi"]
 

@@ -12,9 +12,9 @@ from shapeqp._backends.outside import Backend
 from shapeqp._backends.registry import find_solver
 from shapeqp._errors import InfeasibleError, UnsupportedError
 from shapeqp._model import losses
-from shapeqp._model.arrays import Floats, as_count
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.data import Data
+from shapeqp._model.data.arrays import Floats, as_count
+from shapeqp._model.data.data import Data
 from shapeqp._problem import Problem
 
 __all__ = ["check_backend"]

@@ -7,7 +7,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp import _cores
-from shapeqp._compiler import isotonic
+from shapeqp._reductions.order import isotonic
 
 LARGE = 64 * _cores.WORTH_A_THREAD
 

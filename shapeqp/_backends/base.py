@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from shapeqp._backends.run import Run
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Witness
-from shapeqp._compiler.form import Form
 from shapeqp._model.tolerances import EXACT
 
 

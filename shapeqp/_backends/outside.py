@@ -9,12 +9,12 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._cached import cached_property
+from shapeqp._canonical.form import Form
+from shapeqp._canonical.scaling import power_of_two
 from shapeqp._certificate.witness import Witness
-from shapeqp._compiler.export import QP, as_qp
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.scale import power_of_two
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError
-from shapeqp._model.arrays import Floats, as_floats, as_positive, read_only
+from shapeqp._model.data.arrays import Floats, as_floats, as_positive, read_only
+from shapeqp._reductions.qp.export import QP, as_qp
 
 
 class Task:

@@ -5,18 +5,18 @@ from __future__ import annotations
 import functools
 from importlib import import_module
 
-from shapeqp._backends.active_set import ActiveSet
 from shapeqp._backends.base import Solver
-from shapeqp._backends.dykstra import Dykstra
-from shapeqp._backends.knots import KnotSearch
-from shapeqp._backends.osqp import Osqp
+from shapeqp._backends.order.dykstra import Dykstra
+from shapeqp._backends.order.partition import Partition, Pava
+from shapeqp._backends.order.subgradient import Subgradient
 from shapeqp._backends.outside import Backend, Outside
-from shapeqp._backends.partition import Partition, Pava
-from shapeqp._backends.qp import Reference
+from shapeqp._backends.piecewise_linear.active_set import ActiveSet
+from shapeqp._backends.piecewise_linear.knots import KnotSearch
+from shapeqp._backends.qp.osqp import Osqp
+from shapeqp._backends.qp.reference import Reference
 from shapeqp._backends.spline import SmallSpline
-from shapeqp._backends.subgradient import Subgradient
-from shapeqp._backends.unimodal import Unimodal
-from shapeqp._compiler.form import Form
+from shapeqp._backends.turns import Unimodal
+from shapeqp._canonical.form import Form
 from shapeqp._errors import DataError
 
 REFERENCE = Reference()

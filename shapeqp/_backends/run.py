@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import Certificate, certify
 from shapeqp._certificate.witness import Witness
 from shapeqp._clock import seconds_left, time_limit
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.sparse_table import SparseTable
 from shapeqp._errors import ConvergenceError
-from shapeqp._model.arrays import Floats
+from shapeqp._model.data.arrays import Floats
+from shapeqp._reductions.order.sparse_table import SparseTable
 
 # The clock is read and progress reported between batches, so they stay this short unless checks cost more.
 _LONGEST_BATCH = 0.25

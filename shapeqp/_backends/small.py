@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._basis.rows import Combinations, Springs
 from shapeqp._clock import seconds_left
-from shapeqp._compiler.basis import Combinations, Springs
 from shapeqp._errors import ConvergenceError
-from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.data.arrays import Floats, Ints
 
 _MOST_STEPS = 120
 _PATIENCE = 12  # steps in which the error or the mean product must halve

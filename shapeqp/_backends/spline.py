@@ -7,10 +7,10 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._backends.small import minimise
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import certify
 from shapeqp._certificate.witness import Coefficients, Witness
-from shapeqp._compiler.feasibility import conflict_in
-from shapeqp._compiler.form import Form
+from shapeqp._reductions.infeasibility.feasibility import conflict_in
 
 _MOST_DENSE = 1000
 

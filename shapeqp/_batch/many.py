@@ -12,7 +12,7 @@ from shapeqp._batch.executors import on_executor
 from shapeqp._batch.threads import on_threads
 from shapeqp._cores import processors
 from shapeqp._errors import DataError, ShapeQPError
-from shapeqp._model.arrays import as_count
+from shapeqp._model.data.arrays import as_count
 from shapeqp._solvable import Result, Solvable
 from shapeqp._solving.pipeline import Settings
 

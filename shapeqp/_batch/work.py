@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from shapeqp._cores import at_most
 from shapeqp._errors import ShapeQPError
-from shapeqp._results.fit import Certified
+from shapeqp._results.curves.fit import Certified
 from shapeqp._solvable import Solvable
 
 Outcome: TypeAlias = Certified | ShapeQPError

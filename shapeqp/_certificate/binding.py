@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._compiler.structure import Structure
-from shapeqp._model.arrays import Floats, Name, listing
-from shapeqp._model.keys import Keys
+from shapeqp._canonical.structure import Structure
+from shapeqp._model.data.arrays import Floats, Name, listing
+from shapeqp._model.data.keys import Keys
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._certificate.counts import mismatch
+from shapeqp._canonical.form import Form
+from shapeqp._certificate.distance import Standing, distance, excess
 from shapeqp._certificate.kkt import kkt_bounds
+from shapeqp._certificate.likelihood import mismatch
 from shapeqp._certificate.lines import lines_bounds
 from shapeqp._certificate.order import order_bounds
 from shapeqp._certificate.peaks import peak_bounds
-from shapeqp._certificate.scatter import measures_at_points, scatter_bounds
-from shapeqp._certificate.separation import Standing, distance, excess
-from shapeqp._certificate.springs import springs_bounds
+from shapeqp._certificate.plq import springs_bounds
+from shapeqp._certificate.ragged_chain import measures_at_points, scatter_bounds
 from shapeqp._certificate.witness import Coefficients, Knots, Matched, Multipliers, Scattered, Search, Witness
-from shapeqp._compiler.feasibility import conflict_in
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.limits import why_no_limits
-from shapeqp._compiler.sparse_table import SparseTable
-from shapeqp._compiler.special_forms import halves, separate_peaks, with_turns_in
-from shapeqp._model.arrays import Floats
+from shapeqp._model.data.arrays import Floats
+from shapeqp._reductions.infeasibility.feasibility import conflict_in
+from shapeqp._reductions.order.sparse_table import SparseTable
+from shapeqp._reductions.piecewise_linear.problem import why_no_limits
+from shapeqp._reductions.turns import halves, separate_peaks, with_turns_in
 
 _OVERFLOW = 1e305
 

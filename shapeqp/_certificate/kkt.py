@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Multipliers
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.program import Program, Residuals
-from shapeqp._model.arrays import Floats, Twofold
+from shapeqp._model.data.arrays import Floats, Twofold
 from shapeqp._model.shapes import Rows
 from shapeqp._model.tolerances import EPS, LEVERAGE, TWOFOLD, ULPS
+from shapeqp._reductions.qp.program import Program, Residuals
 
 
 def kkt_bounds(form: Form, witness: Multipliers, tol: float) -> Iterator[tuple[float, Floats]]:

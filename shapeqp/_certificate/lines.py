@@ -13,19 +13,19 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Knots
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.limits import Limits
-from shapeqp._model.arrays import Flags, Floats, Ints, sums_by
-from shapeqp._model.keys import Keys
+from shapeqp._model.data.arrays import Flags, Floats, Ints, sums_by
+from shapeqp._model.data.keys import Keys
 from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT, ULPS
+from shapeqp._reductions.piecewise_linear.problem import Limits
 
 
 def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float, Floats]]:
     limits, knots, levels = form.limits, witness.knots, witness.levels
     if not _well_formed(limits, witness):
         return
-    f, sizes, cancelled = kernels.tents.trace(limits.x, knots, levels)
+    f, sizes, cancelled = kernels.hat_proofs.trace(limits.x, knots, levels)
     rounding, (loaded, forces) = ULPS * sizes, limits.forces_of(witness.loads)
     moments = sums_by(*witness.loads.slopes, f.size)
     missed, optimum = _missed_limits(limits, witness, f, rounding) + ULPS * cancelled, limits.to_user(f)
@@ -35,7 +35,7 @@ def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float
     pieces = np.bincount(curves)[curves[1:]]  # the play adds up along a curve
     for radius in NEGLIGIBLE / 10, TIGHT, tol / 10:
         play = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + radius / pieces
-        if kernels.tents.slopes_fit(limits.x, knots, levels, limits.bends, limits.slopes, moments, play):
+        if kernels.hat_proofs.slopes_fit(limits.x, knots, levels, limits.bends, limits.slopes, moments, play):
             force, noise = _pulls(form, witness, f, rounding, radius)
             np.add.at(force, loaded, forces)
             np.subtract.at(noise, loaded, EPS * np.abs(forces))
@@ -46,12 +46,12 @@ def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float
 def _left_over(form: Form, knots: Ints, loads: tuple[Floats, ...], excused: Floats) -> float:
     """The largest mean force that the lines could still follow."""
     limits = form.limits
-    force = kernels.tents.unbalanced(limits.x, knots, limits.bends, loads, excused, EPS)
+    force = kernels.hat_proofs.unbalanced(limits.x, knots, limits.bends, loads, excused, EPS)
     if form.structure.bent and not form.fidelity.complete:
         is_knot = np.zeros(form.cells, np.bool_)
         is_knot[knots] = True
         for way in -1, 1:
-            force = max(force, kernels.tents.unbalanced_outwards(limits.x, is_knot, limits.bends, loads, EPS, way))
+            force = max(force, kernels.hat_proofs.unbalanced_outwards(limits.x, is_knot, limits.bends, loads, EPS, way))
     if form.fidelity.strictly_convex or force <= NEGLIGIBLE:
         return force
     # Where a loss is linear, a force as slight as a near tie's share of x can move a fit to the next observation.

@@ -12,15 +12,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Canonical, Witness
-from shapeqp._compiler.feasibility import conflict_in
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.order_form import OrderForm
-from shapeqp._compiler.pooling import pool_along, snap
 from shapeqp._cores import side_by_side
-from shapeqp._model.arrays import Floats
+from shapeqp._model.data.arrays import Floats
 from shapeqp._model.shapes import Edges, Monotone
 from shapeqp._model.tolerances import NEGLIGIBLE, SLACK, ULPS, allowance
+from shapeqp._reductions.infeasibility.feasibility import conflict_in
+from shapeqp._reductions.order.pooling import pool_along, snap
+from shapeqp._reductions.order.problem import OrderForm
 
 # Up to this many linked curves, trying all their subsets at each x is linear in n and beats a maximum flow.
 _MOST_ENUMERATED = 10

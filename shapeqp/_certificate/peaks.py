@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.order import order_bounds
 from shapeqp._certificate.witness import Witness
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.special_forms import separate_peaks, with_turns_in
-from shapeqp._model.arrays import Floats
+from shapeqp._model.data.arrays import Floats
 from shapeqp._model.tolerances import TIE
+from shapeqp._reductions.turns import separate_peaks, with_turns_in
 
 
 def peak_bounds(form: Form, witness: Witness, tol: float) -> Iterator[tuple[float, Floats]]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shapeqp._basis.rows import Hats
 from shapeqp._cached import cached_property
-from shapeqp._compiler.basis import Hats
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.limits import Loads
-from shapeqp._compiler.order_form import OrderForm
-from shapeqp._compiler.sparse_table import SparseTable
-from shapeqp._compiler.special_forms import with_turns_in
-from shapeqp._model.arrays import Floats, Ints, Twofold
+from shapeqp._canonical.form import Form
+from shapeqp._model.data.arrays import Floats, Ints, Twofold
+from shapeqp._reductions.order.problem import OrderForm
+from shapeqp._reductions.order.sparse_table import SparseTable
+from shapeqp._reductions.piecewise_linear.problem import Loads
+from shapeqp._reductions.turns import with_turns_in
 
 
 @dataclass(frozen=True, eq=False)

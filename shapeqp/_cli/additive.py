@@ -14,9 +14,9 @@ from shapeqp._cli.outputs import write_plot, write_table
 from shapeqp._cli.problems import read_options
 from shapeqp._cli.summary import aligned
 from shapeqp._cli.terminal import say
-from shapeqp._io.records import TableFrame
-from shapeqp._io.results import CurveRows, Results
-from shapeqp._io.statements import Spec
+from shapeqp._io.spec.statements import Spec
+from shapeqp._io.tables.records import TableFrame
+from shapeqp._io.tables.results import CurveRows, Results
 from shapeqp._model.losses import counts_of
 
 _FOR_CURVES = "x", "log_x", "curve", "by", "inverse", "smooth", "band", "sigma", "at", "derivative", "kind"

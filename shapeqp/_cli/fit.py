@@ -21,7 +21,7 @@ from shapeqp._cli.status import Status, status_of
 from shapeqp._cli.summary import aligned, summarise, summarise_groups, summarise_inverse
 from shapeqp._cli.terminal import is_watched, say
 from shapeqp._io.names import listing, match_name, shown
-from shapeqp._io.results import CurveRows
+from shapeqp._io.tables.results import CurveRows
 
 
 def run(arguments: Namespace) -> Status:

@@ -15,8 +15,8 @@ from shapeqp._cli.terminal import standard_output, watch_writing
 from shapeqp._errors import DataError
 from shapeqp._extras import require
 from shapeqp._io.atomic import check_writable, replacing
-from shapeqp._io.results import CurveRows, Results, is_workbook, write_results, write_text
 from shapeqp._io.source import STANDARD_INPUT
+from shapeqp._io.tables.results import CurveRows, Results, is_workbook, write_results, write_text
 
 _STANDARD_OUTPUT = (None, "-")
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")

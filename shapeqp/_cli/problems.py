@@ -11,15 +11,15 @@ from typing import Any
 import shapeqp as sq
 from shapeqp._cli.arguments import SHAPES
 from shapeqp._cli.terminal import say, watch_reading
-from shapeqp._io.labels import Rows
 from shapeqp._io.names import match_name
-from shapeqp._io.observations import Columns, Observations
 from shapeqp._io.source import STANDARD_INPUT
-from shapeqp._io.spec import read_spec
-from shapeqp._io.statements import Spec, Statement
-from shapeqp._io.wanted import ReadOptions
-from shapeqp._model.data import sample_of
-from shapeqp._model.layout import check_cells
+from shapeqp._io.spec.reader import read_spec
+from shapeqp._io.spec.statements import Spec, Statement
+from shapeqp._io.tables.labels import Rows
+from shapeqp._io.tables.observations import Columns, Observations
+from shapeqp._io.tables.wanted import ReadOptions
+from shapeqp._model.data.data import sample_of
+from shapeqp._model.data.layout import check_cells
 from shapeqp._model.losses import LOSSES
 
 

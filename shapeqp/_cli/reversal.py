@@ -9,9 +9,9 @@ import numpy as np
 
 import shapeqp as sq
 from shapeqp._cli.problems import Job
-from shapeqp._io.labels import Rows
 from shapeqp._io.names import listing
-from shapeqp._io.statements import Statement
+from shapeqp._io.spec.statements import Statement
+from shapeqp._io.tables.labels import Rows
 
 _FAR_WORSE = 1.5
 # A wrong order presses curves together. Where they hardly touch, a second solve is not worth its time.

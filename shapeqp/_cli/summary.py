@@ -10,7 +10,7 @@ import numpy as np
 
 import shapeqp as sq
 from shapeqp._io.names import listing
-from shapeqp._io.results import readable
+from shapeqp._io.tables.results import readable
 
 
 def summarise(fit: sq.Fit, curves: Any) -> str:

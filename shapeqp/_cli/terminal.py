@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO, TextIO
 
 from shapeqp._errors import DataError
-from shapeqp._io.table import Row
+from shapeqp._io.tables.table import Row
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # Seconds before a progress bar appears, so that quick work shows none.

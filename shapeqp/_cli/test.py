@@ -16,9 +16,9 @@ from shapeqp._cli.status import Status
 from shapeqp._cli.summary import aligned
 from shapeqp._cli.terminal import standard_output
 from shapeqp._io.names import match_name
-from shapeqp._io.spec import read_spec
-from shapeqp._io.statements import Spec, Statement
-from shapeqp._model.arrays import listing
+from shapeqp._io.spec.reader import read_spec
+from shapeqp._io.spec.statements import Spec, Statement
+from shapeqp._model.data.arrays import listing
 
 
 def run(arguments: Namespace) -> Status:

@@ -12,14 +12,14 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils import multiclass, validation
 
 from shapeqp._additive import Additive
-from shapeqp._compiler.terms import check_terms
+from shapeqp._canonical.additive.terms import check_terms
 from shapeqp._errors import ConfoundedError, DataError, SeparationError
 from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, checked_y, position, series
-from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.frames import holds_labels, is_ordered, keys_of, labels_of, missing_in
+from shapeqp._model.additive.term import Term
+from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.frames import holds_labels, is_ordered, keys_of, labels_of, missing_in
 from shapeqp._model.losses import Binomial, Loss, Squared, counts_of
-from shapeqp._model.term import Term
-from shapeqp._results.additive import AdditiveFit
+from shapeqp._results.additive.fit import AdditiveFit
 
 _MOST_REPEATS = 2_000_000
 _EASED = "one success and one failure were added to each class, so that the odds are finite"

@@ -10,10 +10,10 @@ from sklearn.utils import validation
 
 from shapeqp._errors import DataError
 from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, checked_y, position, series
-from shapeqp._model.arrays import Floats, Ints, Name, as_flag
-from shapeqp._model.data import Data, presented
-from shapeqp._model.frames import keys_of, rows_by_label, split_rows
-from shapeqp._model.keys import Keys
+from shapeqp._model.data.arrays import Floats, Ints, Name, as_flag
+from shapeqp._model.data.data import Data, presented
+from shapeqp._model.data.frames import keys_of, rows_by_label, split_rows
+from shapeqp._model.data.keys import Keys
 from shapeqp._model.losses import Squared
 from shapeqp._model.shapes import Increasing
 from shapeqp._problem import Problem

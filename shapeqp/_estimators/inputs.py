@@ -13,11 +13,11 @@ from scipy import sparse
 from sklearn.utils import validation
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, as_array, as_floats, listing
-from shapeqp._model.containers import library_name, nulls_in, unmasked
-from shapeqp._model.frames import as_frame, column_named, keys_of
-from shapeqp._model.keys import Keys
-from shapeqp._model.mappings import as_series
+from shapeqp._model.data.arrays import Floats, as_array, as_floats, listing
+from shapeqp._model.data.containers import library_name, nulls_in, unmasked
+from shapeqp._model.data.frames import as_frame, column_named, keys_of
+from shapeqp._model.data.keys import Keys
+from shapeqp._model.data.mappings import as_series
 
 
 def checked_table(estimator: Any, X: Any, reset: bool) -> Any:

@@ -17,8 +17,10 @@ if TYPE_CHECKING:
         columns,
         convex,
         cuts,
+        double_double,
         graph,
         groups,
+        hat_proofs,
         knots,
         partition,
         pava,
@@ -31,8 +33,6 @@ if TYPE_CHECKING:
         smoothing,
         sorting,
         space,
-        tents,
-        twofold,
     )
 
 __all__ = [
@@ -41,8 +41,10 @@ __all__ = [
     "columns",
     "convex",
     "cuts",
+    "double_double",
     "graph",
     "groups",
+    "hat_proofs",
     "knots",
     "partition",
     "pava",
@@ -55,8 +57,6 @@ __all__ = [
     "smoothing",
     "sorting",
     "space",
-    "tents",
-    "twofold",
 ]
 
 

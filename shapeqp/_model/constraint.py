@@ -9,11 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import LARGEST, Floats, Name, as_floats, listing, plain_name, read_only
-from shapeqp._model.keys import Keys, as_keys
-from shapeqp._model.layout import Layout
+from shapeqp._model.data.arrays import LARGEST, Floats, Name, as_floats, listing, plain_name, read_only
+from shapeqp._model.data.keys import Keys, as_keys
+from shapeqp._model.data.layout import Layout
+from shapeqp._model.data.sample import Sample
 from shapeqp._model.parts import Part
-from shapeqp._model.sample import Sample
 from shapeqp._model.value import Frozen, Value, check_kind
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid
+from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.parts import Part, excess
 from shapeqp._model.shapes import Edges
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
-from shapeqp._model.arrays import Floats, Ints
+from shapeqp._model.data.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

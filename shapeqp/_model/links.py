@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._model.arrays import Floats
+from shapeqp._model.data.arrays import Floats
 
 
 @dataclass(frozen=True)

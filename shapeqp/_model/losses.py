@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Flags, Floats, as_number, as_positive, check_choice
+from shapeqp._model.data.arrays import Flags, Floats, as_number, as_positive, check_choice
 from shapeqp._model.links import LOG, LOGIT, PROPORTION, RATE, Link
 from shapeqp._model.value import Frozen, Value
 

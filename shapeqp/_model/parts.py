@@ -11,8 +11,8 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.axis import Axis
+from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.tolerances import ULPS
 
 # How a part holds with equality, for which curves, and at which grid points.

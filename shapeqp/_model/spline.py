@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import as_array, as_count
-from shapeqp._model.keys import as_keys, check_keys
-from shapeqp._model.penalty import as_lam
+from shapeqp._model.data.arrays import as_array, as_count
+from shapeqp._model.data.keys import as_keys, check_keys
+from shapeqp._model.penalties import as_lam
 from shapeqp._model.value import Frozen, Value
 
 MAX_DEGREE, MAX_KNOTS = 5, 5000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._model.arrays import Floats
+from shapeqp._model.data.arrays import Floats
 
 EPS = 2.0**-52
 

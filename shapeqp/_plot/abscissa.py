@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from shapeqp._extras import require
-from shapeqp._model.arrays import Floats
-from shapeqp._model.axis import Axis
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.axis import Axis
 
 _PER_DAY = {"days": 1, "hours": 24, "minutes": 1440, "seconds": 86400, "ms": 864e5, "µs": 864e8, "ns": 864e11}
 # matplotlib holds dates as floating-point days, in the years 1 to 9999, and needs room for margins.

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shapeqp._canonical.structure import Structure
 from shapeqp._certificate.binding import find_binding
-from shapeqp._compiler.structure import Structure
 from shapeqp._extras import require
-from shapeqp._model.arrays import Floats
-from shapeqp._model.layout import Layout
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.layout import Layout
+from shapeqp._model.data.sample import Sample
 from shapeqp._model.links import Link
-from shapeqp._model.sample import Sample
 from shapeqp._model.shapes import Bound, Order
 from shapeqp._model.tolerances import TIGHT
 from shapeqp._plot.abscissa import set_up_x

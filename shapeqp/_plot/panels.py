@@ -10,9 +10,9 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._extras import require
-from shapeqp._model.arrays import Floats, Name, counted
-from shapeqp._model.axis import Axis
-from shapeqp._model.covariates import Column
+from shapeqp._model.additive.covariates import Column
+from shapeqp._model.data.arrays import Floats, Name, counted
+from shapeqp._model.data.axis import Axis
 from shapeqp._plot.canvas import MOST_DISTINCT_COLOURS, add_legend, axes_for, colours, label_of
 from shapeqp._plot.curves import Scene, plot_curves
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._model.arrays import Flags, Floats, Ints
+from shapeqp._model.data.arrays import Flags, Floats, Ints
 
 # Of about the size of the smallest marker, on a figure of the usual size.
 _COLUMNS, _ROWS = 640, 400

@@ -9,10 +9,10 @@ import narwhals as nw
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.keys import Keys, exactly_as, is_time
-from shapeqp._model.layout import Layout
-from shapeqp._model.sample import Sample
+from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.keys import Keys, exactly_as, is_time
+from shapeqp._model.data.layout import Layout
+from shapeqp._model.data.sample import Sample
 
 
 def observations_frame(sample: Sample, layout: Layout, fitted: Floats) -> Any:

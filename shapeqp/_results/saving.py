@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._compiler.bsplines import SplineCurves
-from shapeqp._compiler.cloud import Cloud
-from shapeqp._compiler.terms import check_terms
+from shapeqp._basis.bsplines import SplineCurves
+from shapeqp._canonical.additive.product_order import Cloud
+from shapeqp._canonical.additive.terms import check_terms
 from shapeqp._errors import UnsupportedError
 from shapeqp._io.atomic import replacing
 from shapeqp._io.saved import reader, terms, writer
@@ -18,15 +18,15 @@ from shapeqp._io.saved.envelope import check_entries, seal
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import write_number, write_numbers, write_x
 from shapeqp._io.source import as_path
-from shapeqp._model.covariates import Covariates
-from shapeqp._model.data import sample_of
+from shapeqp._model.additive.covariates import Covariates
+from shapeqp._model.additive.records import Records
+from shapeqp._model.additive.term import Term
+from shapeqp._model.data.data import sample_of
 from shapeqp._model.links import LINKS
-from shapeqp._model.penalty import Roughness
-from shapeqp._model.records import Records
-from shapeqp._model.term import Term
-from shapeqp._results.additive import AdditiveFit
-from shapeqp._results.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
-from shapeqp._results.fit import Fit
+from shapeqp._model.penalties import Roughness
+from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
+from shapeqp._results.additive.fit import AdditiveFit
+from shapeqp._results.curves.fit import Fit
 from shapeqp._solving.pipeline import Provenance
 
 

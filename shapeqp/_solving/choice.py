@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 
 from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import AUTOMATIC, REFERENCE, solvers
-from shapeqp._compiler.form import Form
+from shapeqp._canonical.form import Form
 from shapeqp._errors import UnsupportedError
-from shapeqp._model.layout import why_no_table
+from shapeqp._model.data.layout import why_no_table
 
 
 class Explanation(str):

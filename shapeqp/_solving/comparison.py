@@ -14,9 +14,9 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Step
-from shapeqp._certificate.separation import distance, is_unique
+from shapeqp._canonical.form import Form
+from shapeqp._certificate.distance import distance, is_unique
 from shapeqp._clock import within
-from shapeqp._compiler.form import Form
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
 from shapeqp._kernels.jit import stop_interpreting
 from shapeqp._model.tolerances import EXACT, SLACK, allowance

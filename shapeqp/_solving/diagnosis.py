@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from shapeqp._compiler.form import Form
+from shapeqp._canonical.form import Form
 from shapeqp._model.parts import distinct
 from shapeqp._model.shapes import Linear, Rows
 

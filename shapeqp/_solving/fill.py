@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.form import Form
+from shapeqp._canonical.gaps import settle
 from shapeqp._certificate.witness import Knots, Search, Witness
-from shapeqp._compiler.fidelity import Fidelity
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.gaps import settle
-from shapeqp._compiler.special_forms import places_in, with_turns_in
-from shapeqp._model.arrays import Flags, Floats
+from shapeqp._model.data.arrays import Flags, Floats
 from shapeqp._model.tolerances import EPS
+from shapeqp._reductions.turns import places_in, with_turns_in
 from shapeqp._solving.fill_lines import GOOD_FILL, nearest_lines
 
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._backends.small import minimise
+from shapeqp._basis.rows import Combinations, Hats, Springs
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Knots
-from shapeqp._compiler.basis import Combinations, Hats, Springs
-from shapeqp._compiler.essentials import Essentials
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.limits import Limits
-from shapeqp._compiler.statement import Statement
-from shapeqp._model.arrays import Flags, Floats, Ints
+from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.tolerances import EPS, EXACT, NEGLIGIBLE, SLACK, TIGHT
+from shapeqp._reductions.piecewise_linear.presolve import Essentials
+from shapeqp._reductions.piecewise_linear.problem import Limits
+from shapeqp._reductions.piecewise_linear.rows import Statement
 
 GOOD_FILL = EXACT / 10
 

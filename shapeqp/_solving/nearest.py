@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from shapeqp._compiler.compile_sum import summand_of, with_summands
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.terms import LINE
+from shapeqp._canonical.additive.compile import summand_of, with_summands
+from shapeqp._canonical.additive.terms import LINE
+from shapeqp._canonical.form import Form
 from shapeqp._errors import ConvergenceError, ShapeQPError
 from shapeqp._interruptible import interruptible
-from shapeqp._model.arrays import Floats
+from shapeqp._model.additive.records import Records
+from shapeqp._model.data.arrays import Floats
 from shapeqp._model.losses import Squared
-from shapeqp._model.records import Records
 from shapeqp._model.tolerances import EPS, allowance
 from shapeqp._solving.pipeline import optimum_of
 

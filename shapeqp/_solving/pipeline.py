@@ -14,24 +14,24 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Run, Step
+from shapeqp._canonical.form import Form
+from shapeqp._certificate.distance import is_unique
 from shapeqp._certificate.judge import Certificate, certify
-from shapeqp._certificate.separation import is_unique
 from shapeqp._certificate.witness import Multipliers, Scattered, Search, Witness
 from shapeqp._clock import seconds_left, time_limit, within
-from shapeqp._compiler.feasibility import conflict_in
-from shapeqp._compiler.form import Form
-from shapeqp._compiler.sparse_table import SparseTable, as_table
-from shapeqp._compiler.special_forms import places_in, with_turns_in
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
-from shapeqp._model.arrays import Floats, as_count, as_positive
-from shapeqp._model.layout import why_no_table
+from shapeqp._model.data.arrays import Floats, as_count, as_positive
+from shapeqp._model.data.layout import why_no_table
 from shapeqp._model.losses import Loss
-from shapeqp._model.penalty import Roughness
+from shapeqp._model.penalties import Roughness
 from shapeqp._model.tolerances import EXACT, ULPS, allowance
+from shapeqp._reductions.infeasibility.feasibility import conflict_in
+from shapeqp._reductions.order.sparse_table import SparseTable, as_table
+from shapeqp._reductions.turns import places_in, with_turns_in
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
-from shapeqp._solving.newton import newton
+from shapeqp._solving.likelihood.newton import newton
 from shapeqp._solving.progress import reporter
 
 # What auto gives an iterative backend before it moves on or gives up, unless the user sets a limit.

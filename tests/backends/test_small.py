@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from shapeqp._backends.small import minimise
-from shapeqp._compiler.basis import Combinations
+from shapeqp._basis.rows import Combinations
 from tests.support import oracle
 
 SIZE = 12

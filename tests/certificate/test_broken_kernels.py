@@ -9,7 +9,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp import _kernels as kernels
-from shapeqp._backends import interior, osqp, polish
+from shapeqp._backends.qp import interior, osqp, polish
 
 CHAIN, BOUNDED = [sq.Chain()], [sq.Chain(), sq.Bounded(upper=lambda x: 0.2 + x * x)]
 OPPOSED = [sq.Increasing(0), sq.Decreasing(1), sq.Ordered(), sq.Bounded(0, lower=lambda x: 0.5 - x)]

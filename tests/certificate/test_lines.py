@@ -9,7 +9,7 @@ import shapeqp as sq
 from shapeqp import _kernels as kernels
 from shapeqp._certificate.judge import certify
 from shapeqp._certificate.witness import Knots
-from shapeqp._compiler.limits import Loads
+from shapeqp._reductions.piecewise_linear.problem import Loads
 from shapeqp._solving.pipeline import optimum_of
 from tests.certificate.test_broken_kernels import broken_copy
 

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 import shapeqp as sq
-from shapeqp._io.observations import Columns, Observations
-from shapeqp._io.wanted import ReadOptions
+from shapeqp._io.tables.observations import Columns, Observations
+from shapeqp._io.tables.wanted import ReadOptions
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
 import shapeqp as sq
-from shapeqp._backends.qp import Reference
+from shapeqp._backends.qp.reference import Reference
 
 
 @pytest.fixture(autouse=True)

@@ -13,9 +13,10 @@ from scipy.sparse import linalg
 
 import shapeqp as sq
 from shapeqp import _clock, _interruptible
-from shapeqp._backends import interior, lines, qp
-from shapeqp._compiler import farkas
-from shapeqp._solving.free_sum import FreeFit
+from shapeqp._backends.piecewise_linear import lines
+from shapeqp._backends.qp import interior, reference
+from shapeqp._reductions.infeasibility import farkas
+from shapeqp._smoothing.pilot import FreeFit
 
 X = np.linspace(0, 1, 30)
 Y = np.sin(9 * X) + np.random.default_rng(0).normal(0, 0.3, X.size)
@@ -32,7 +33,7 @@ def clock(monkeypatch):
         fake.now += 1
         return result
 
-    monkeypatch.setattr(qp, "_solve", partial(slow, qp._solve))
+    monkeypatch.setattr(reference, "_solve", partial(slow, reference._solve))
     monkeypatch.setattr(lines, "minimise", partial(slow, lines.minimise))
     return fake
 
@@ -73,16 +74,16 @@ def test_no_factorisation_starts_after_the_limit_and_the_best_point_is_kept(cloc
 
 
 def test_the_twofold_factorisation_stops_between_its_batches(clock, monkeypatch):
-    calls, honest = [], sq._kernels.twofold.factorise
+    calls, honest = [], sq._kernels.double_double.factorise
 
     def slow(*arguments):
         clock.now += 1
         calls.append(done := honest(*arguments))
         return done
 
-    monkeypatch.setattr(qp, "polish", lambda *_, **__: False)
+    monkeypatch.setattr(reference, "polish", lambda *_, **__: False)
     monkeypatch.setattr(interior, "_BATCH", 0)
-    monkeypatch.setattr(sq._kernels.twofold, "factorise", slow)
+    monkeypatch.setattr(sq._kernels.double_double, "factorise", slow)
     with pytest.raises(sq.ConvergenceError, match="time limit"):
         sq.fit(Y, [sq.Convex()], x=X, backend="qp", time_limit=3.5)
     assert len(calls) == 3 and calls[-1] < X.size

@@ -19,7 +19,7 @@ import numpy as np
 from shapeqp._errors import DataError
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_x, write_number, write_x
-from shapeqp._model.arrays import Name, plain_name
+from shapeqp._model.data.arrays import Name, plain_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, listing
+from shapeqp._model.data.arrays import Floats, Ints, listing
 
 Result = TypeVar("Result")
 

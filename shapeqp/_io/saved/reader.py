@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from shapeqp._backends.run import Step
+from shapeqp._basis.bsplines import BSplines, SplineCurves
+from shapeqp._canonical.digest import Digest
+from shapeqp._canonical.structure import Structure
 from shapeqp._certificate.judge import Certificate
-from shapeqp._compiler.bsplines import BSplines, SplineCurves
-from shapeqp._compiler.digest import Digest
-from shapeqp._compiler.structure import Structure
 from shapeqp._errors import DataError
 from shapeqp._io.saved import envelope
 from shapeqp._io.saved.constraints import read_condition, read_constraint
@@ -23,14 +23,14 @@ from shapeqp._io.saved.names import read_name
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_x
 from shapeqp._io.source import as_path, read_bytes, source_name
-from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.axis import Axis
-from shapeqp._model.data import Data, presented, sample_of, without_observations
-from shapeqp._model.keys import Keys, check_keys, check_positive
-from shapeqp._model.layout import Layout
+from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.data import Data, presented, sample_of, without_observations
+from shapeqp._model.data.keys import Keys, check_keys, check_positive
+from shapeqp._model.data.layout import Layout
 from shapeqp._model.links import LINKS, Link
 from shapeqp._model.losses import LOSSES, Loss, Squared
-from shapeqp._model.penalty import Roughness
+from shapeqp._model.penalties import Roughness
 from shapeqp._model.spline import MAX_DEGREE
 from shapeqp._model.tolerances import ULPS
 from shapeqp._solving.pipeline import Provenance

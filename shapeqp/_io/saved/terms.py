@@ -10,11 +10,11 @@ from shapeqp._io.saved.constraints import read_constraint, write_constraint
 from shapeqp._io.saved.names import read_name, write_name
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_x, write_x
-from shapeqp._model.arrays import Flags
-from shapeqp._model.covariates import Column, Covariates
-from shapeqp._model.keys import Keys
+from shapeqp._model.additive.covariates import Column, Covariates
+from shapeqp._model.additive.term import Term
+from shapeqp._model.data.arrays import Flags
+from shapeqp._model.data.keys import Keys
 from shapeqp._model.spline import Spline
-from shapeqp._model.term import Term
 
 
 def write_column(column: Column | None) -> dict[str, Any] | None:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from shapeqp._io.saved.node import Node
-from shapeqp._model.arrays import Floats
-from shapeqp._model.keys import Keys, is_time
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.keys import Keys, is_time
 
 _X_TYPE = re.compile(r"float64|int64|(datetime|timedelta)64\[([1-9][0-9]{0,8})?(W|D|h|m|[munpfa]?s)\]")
 

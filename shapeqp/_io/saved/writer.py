@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._compiler.bsplines import BSplines, SplineCurves
-from shapeqp._compiler.digest import Digest
-from shapeqp._compiler.structure import Structure
+from shapeqp._basis.bsplines import BSplines, SplineCurves
+from shapeqp._canonical.digest import Digest
+from shapeqp._canonical.structure import Structure
 from shapeqp._io.atomic import replacing
 from shapeqp._io.saved.constraints import write_condition, write_constraint
 from shapeqp._io.saved.envelope import check_entries, seal
 from shapeqp._io.saved.names import write_name
 from shapeqp._io.saved.values import write_number, write_numbers, write_x
 from shapeqp._io.source import as_path
-from shapeqp._model.arrays import Floats
-from shapeqp._model.keys import Keys
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.keys import Keys
+from shapeqp._model.data.sample import Sample
 from shapeqp._model.links import Link
 from shapeqp._model.losses import LOSSES, Loss, Squared
-from shapeqp._model.sample import Sample
 from shapeqp._solving.pipeline import Provenance
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name, as_number
-from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between, as_limit, as_point
-from shapeqp._model.keys import Keys, check_keys, check_positive
+from shapeqp._model.data.arrays import Floats, Ints, Name, as_number
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.keys import Keys, check_keys, check_positive
 from shapeqp._model.parts import Block, Part, Stretch, Tight, excess, stencil
 
 

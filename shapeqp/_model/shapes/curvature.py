@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import Signed
+from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.parts import Block, Part, Stretch, Tight, stencil
 from shapeqp._model.tolerances import ULPS
 

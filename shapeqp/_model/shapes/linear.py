@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name, as_floats, plain_name
-from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_limit
+from shapeqp._model.data.arrays import Floats, Ints, Name, as_floats, plain_name
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.parts import Block, Part, Tight
 from shapeqp._model.tolerances import ULPS
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shapeqp._model.arrays import Floats, Ints, Name
-from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import Signed
+from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.parts import Block, Stretch, Tight, excess, stencil
 
 

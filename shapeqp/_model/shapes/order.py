@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name, as_flag, as_number
-from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, Windowed, as_between
+from shapeqp._model.data.arrays import Floats, Ints, Name, as_flag, as_number
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.parts import Block, Part, Stretch, Tight, excess, stencil
 from shapeqp._model.shapes.monotone import Monotone
 

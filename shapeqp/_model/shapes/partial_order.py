@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name, as_array
-from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid
+from shapeqp._model.data.arrays import Floats, Ints, Name, as_array
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.graph import Graph
 from shapeqp._model.parts import Block, Part, Stretch, Tight, excess, stencil
 from shapeqp._model.tolerances import ULPS

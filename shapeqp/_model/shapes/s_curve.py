@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from shapeqp._model.arrays import Floats, Name, as_flag
-from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_point
+from shapeqp._model.data.arrays import Floats, Name, as_flag
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.parts import Part, Stretch, Turn
 from shapeqp._model.shapes.curvature import Curvature
 from shapeqp._model.shapes.monotone import Monotone

@@ -10,9 +10,9 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._errors import DataError
-from shapeqp._model.arrays import Floats, Ints, Name, as_number
-from shapeqp._model.axis import Axis
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between, as_limit
+from shapeqp._model.data.arrays import Floats, Ints, Name, as_number
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.parts import Block, Part, Stretch, Tight, stencil
 from shapeqp._model.shapes.monotone import Monotone
 from shapeqp._model.tolerances import ULPS

@@ -1,0 +1,1 @@
+"""The solvers that search for the knots of broken lines."""

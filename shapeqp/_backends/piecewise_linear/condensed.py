@@ -1,0 +1,91 @@
+"""A loss as few rows on broken lines.
+
+Observations of one piece on which the loss is quadratic act as their mean and their slope, and those on which it is
+linear as their mean. Only those near a change between the two need rows of their own. That is exact as long as no
+observation strays from the zone that it was grouped in.
+"""
+
+from __future__ import annotations
+
+from typing import cast
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._basis.rows import Hats, Springs
+from shapeqp._canonical.data_term import Term
+from shapeqp._canonical.form import Form
+from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.losses import BuiltInLoss
+
+_NEAR = 1.5  # in typical residuals over the root of a piece's observations
+_FEW = 200  # observations, which are not worth grouping
+
+
+class Condensed:
+    """One spring of the loss of some curves."""
+
+    def __init__(self, observations: tuple[Ints, Floats, Floats], give: float, low: float, high: float) -> None:
+        self._observations, self._give, self._range = observations, give, (low, high)
+        self._edges, self._zoned = (give * low, give * high), low > -np.inf or high < np.inf
+        count = observations[0].size
+        self._alone, self._groups = np.full(count, count <= _FEW), np.empty(count, np.int64)
+        self._strays = self._setbacks = 0
+
+    def blocks(self, hats: Hats, levels: Floats, values: Floats) -> list[Springs]:
+        """The means and the slopes, with the observations grouped about the present ``values``."""
+        starts = np.append(self._observations[0].searchsorted(hats.knots), self._groups.size)
+        placed = hats.x, hats.knots, starts, values, self._observations
+        if self._zoned:
+            zoning = self._edges, self._spread(values), self._alone
+            labels, sums = kernels.groups.by_zone(*placed, zoning, self._groups)
+        else:
+            labels, sums = kernels.groups.by_piece(*placed)
+        pieces, self._zones = labels.T.copy()
+        first, self._weights, along, square, residual, product = sums.T
+        shift, weights = along / self._weights, self._weights
+        means, inertia = hats.along(pieces, first + shift), square - along * shift
+        tilted = np.flatnonzero((self._zones == kernels.groups.WITHIN) & (inertia > 0))
+        rises, tilt = hats.rises(pieces[tilted]), (product - residual * shift)[tilted] / inertia[tilted]
+        low, high = self._range
+        return [
+            means.springs(means.of(levels) + residual / weights, self._give / weights, low * weights, high * weights),
+            rises.springs(rises.of(levels) + tilt, self._give / inertia[tilted], -np.inf, np.inf),
+        ]
+
+    def add_pulls(self, values: Floats, prices: Floats, force: Floats) -> int:
+        """Add its forces at the new ``values``, given the means' multipliers. Return how many observations strayed."""
+        if not self._zoned:
+            kernels.groups.add_pulls(values, self._observations, self._give, force)
+            return 0
+        shares = -prices / self._weights
+        strayed = kernels.groups.add_shares(
+            values, self._observations, self._edges, self._give, self._groups, self._zones, shares, force
+        )
+        count = int(np.count_nonzero(strayed))
+        self._setbacks, self._strays = self._setbacks + (count >= self._strays > 0), count
+        if count and (8 * count <= prices.size or self._setbacks > 3):  # they must not flip for ever
+            self._alone |= strayed
+        return count
+
+    def _spread(self, values: Floats) -> float:
+        (cells, y, _), some = self._observations, slice(None, None, self._groups.size // 256 + 1)
+        sizes = np.abs(y[some] - values[cells[some]])
+        return _NEAR * float(np.partition(sizes, sizes.size // 2)[sizes.size // 2])
+
+
+def condensed(form: Form, term: Term) -> list[Condensed]:
+    fidelity, limits = form.fidelity, form.limits
+    if term.squared:  # tied observations act as their mean
+        start, w = term.curves.start * limits.size, fidelity.cell_weights[term.curves].ravel()
+        kept = np.flatnonzero(w)
+        cells, y, w = start + kept, fidelity.cell_means[term.curves].ravel()[kept], w[kept]
+    else:
+        kept = term.observations.start + np.flatnonzero(fidelity.w[term.observations])
+        kept = kept[fidelity.layout.cells[kept].argsort()]
+        cells, y, w = fidelity.layout.cells[kept], fidelity.y[kept], fidelity.w[kept]
+    observations = cells, limits.standard(y), w / fidelity.lightest
+    return [
+        Condensed(observations, give * limits.strength, low * limits.per_force, high * limits.per_force)
+        for give, low, high in cast(BuiltInLoss, term.loss)._springs()
+    ]

@@ -1,0 +1,64 @@
+"""Where knots, and the posts at which bounds are stated, must be besides the places that gain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._basis.rows import Hats
+from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT, ULPS
+from shapeqp._reductions.piecewise_linear.presolve import Essentials
+from shapeqp._reductions.piecewise_linear.problem import STRAIGHT, Limits
+
+
+def crowd(limits: Limits, hats: Hats, levels: Floats) -> Ints:
+    """Data with little noise want every point as a knot. Halving the pieces would take many rounds at full size.
+
+    Many knots along one bent line would spoil its precision, so such pieces are left to the search.
+    """
+    plain, inner = limits.bends == 0, np.flatnonzero(limits.bends[hats.knots])
+    straight = np.zeros(hats.knots.size)
+    straight[inner] = np.abs(hats.kinks(inner).of(levels)) < ULPS
+    lengths = np.diff(hats.knots, append=plain.size)
+    clear = ((np.convolve(straight, np.ones(9), "same") == 0) & (lengths <= 128)).repeat(lengths)
+    return np.flatnonzero(clear | plain)
+
+
+def broken_bounds(bounds: tuple[Floats, Floats], hats: Hats, values: Floats, posts: Ints) -> Ints:
+    """In each piece, the cell that breaks a varying bound most, and is not yet among the ``posts``."""
+    lower, upper = bounds
+    breach = np.maximum(lower - values, values - upper) - ULPS * np.abs(values)
+    breach[posts] = breach[hats.knots] = 0.0
+    cells = np.flatnonzero(breach > NEGLIGIBLE / 100)
+    cells = cells[np.argsort(-breach[cells], kind="stable")]
+    return cells[np.unique(hats.pieces(cells), return_index=True)[1]]
+
+
+def with_touching(limits: Limits, values: Floats, knots: Ints) -> Ints:
+    """Curves that touch can bend only together, so they get each other's knots there."""
+    low, high, start, stop = limits.orders[:, :, None]
+    knots = fresh = np.unique(knots)
+    while fresh.size and limits.gaps.size:
+        curves, columns = np.divmod(fresh, limits.size)
+        orders, at = np.nonzero(((curves == low) | (curves == high)) & (columns >= start) & (columns < stop))
+        bottom, top = limits.cells_of(orders, columns[at])
+        touch = values[top] - values[bottom] - limits.gaps[orders] <= TIGHT
+        fresh = np.setdiff1d(np.concatenate((bottom[touch], top[touch])), knots)
+        knots = np.union1d(knots, fresh)
+    return knots
+
+
+def without_twins(essentials: Essentials, *candidates: Ints) -> Ints:
+    """The knots, sorted, less those that cannot bend and all but the first listed of any that nearly tie.
+
+    The slope between two such knots would be all rounding, and one of them nearly always does for both.
+    """
+    limits = essentials.limits
+    knots, ranks = np.unique(np.concatenate(candidates), return_index=True)
+    bends, steps = limits.bends[knots], np.diff(limits.x[knots % limits.size])
+    twins = (bends[1:] == bends[:-1]) & (bends[1:] > 0) & (steps < essentials.tie)
+    if twins.any():
+        firsts = np.flatnonzero(np.append(True, ~twins))
+        kept = np.isin(ranks, np.minimum.reduceat(ranks, firsts))
+        knots, bends = knots[kept], bends[kept]
+    return knots[bends != STRAIGHT]

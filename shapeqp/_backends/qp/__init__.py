@@ -1,0 +1,1 @@
+"""The general QP solvers, and the steps that make their answers exact."""

@@ -1,0 +1,81 @@
+"""What the two general QP backends share."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+
+from shapeqp._backends.base import Solver
+from shapeqp._backends.run import Run
+from shapeqp._blas import one_blas_thread
+from shapeqp._canonical.form import Form
+from shapeqp._canonical.scaling import power_of_two
+from shapeqp._certificate.witness import Witness
+from shapeqp._clock import OutOfTime, seconds_left
+from shapeqp._model.tolerances import LEVERAGE
+from shapeqp._reductions.infeasibility.feasibility import conflict_in
+from shapeqp._reductions.qp.program import Program
+
+# Above this a solve can take many minutes.
+_MOST_UNASKED = 500_000
+
+
+class General(Solver):
+    takes_splines = True
+
+    def declines(self, form: Form) -> str | None:
+        return form.why_no_program
+
+    def why_not_unasked(self, form: Form) -> str | None:
+        if form.variables <= _MOST_UNASKED:
+            return None
+        return (
+            f"a QP of {form.variables:,} variables can take very long, and above {_MOST_UNASKED:,} it runs "
+            f"only on request: pass backend={self.name!r}"
+        )
+
+    def solve(self, form: Form, run: Run) -> Witness:
+        @functools.cache
+        def check_feasible() -> None:
+            if (conflict := conflict_in(form)) is not None:
+                raise conflict
+
+        program = form.program
+        # Elsewhere the search for a conflict costs a solve of its own, so it waits until the solver is in trouble,
+        # unless outliers are so large that their rounding could hide one.
+        swamped = form.span > LEVERAGE * form.unit
+        if form.order is not None or swamped or (program.lower > program.upper).any():
+            check_feasible()
+        import_module("scipy.sparse.linalg")  # now, so that the limit reaches its BLAS
+        with np.errstate(all="ignore"), one_blas_thread, suppress(OutOfTime):
+            self.search(run, program, check_feasible)
+        if not run.certificate and seconds_left() > 0 and run.max_iter is None:
+            check_feasible()
+        return run.outcome()
+
+    def search(self, run: Run, program: Program, check_feasible: Callable[[], None]) -> None:
+        """Solve roughly and polish, submitting each candidate to ``run``."""
+        raise NotImplementedError
+
+
+def eased(program: Program, zoom: float) -> Program:
+    """In the variables z / zoom, and without the extremes that derail iterative solvers."""
+    size = np.maximum(program.curvature, np.abs(program.q) / zoom * (program.curvature == 0))
+    relief = 1e6 / np.maximum(size, 1e6)
+    lower, upper = program.lower / zoom, program.upper / zoom
+    # An outlier is brought closer, since without its limit a loss has no minimum.
+    upper[: program.stated] = np.minimum(upper[: program.stated], 1e3)
+    lower, upper = np.where(lower < -1e6, -np.inf, lower), np.where(upper > 1e6, np.inf, upper)
+    q = program.q * relief / zoom
+    return replace(program, curvature=program.curvature * relief, q=q, constant=0.0, lower=lower, upper=upper)
+
+
+def size_of_fit(form: Form) -> float:
+    """About how large the values are in the program's units. Only a squared loss follows its outliers."""
+    squared = any(term.epigraph and term.epigraph.square for term in form.fidelity.terms)
+    return power_of_two(max(0.5, form.program.demand, squared * form.span / form.program.scale / 2))

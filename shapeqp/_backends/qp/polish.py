@@ -1,0 +1,94 @@
+"""From a rough point of the QP to an exact one. Steps are solved in floats, and summed and checked in twofold ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._backends.run import Run
+from shapeqp._certificate.witness import Multipliers
+from shapeqp._clock import OutOfTime, seconds_left
+from shapeqp._interruptible import interruptible
+from shapeqp._model.data.arrays import Floats, Ints, Twofold
+from shapeqp._model.tolerances import LEVERAGE, NEGLIGIBLE, TWOFOLD
+from shapeqp._reductions.qp.program import Program
+
+# Rows that tie two long terms together fill the factors ten times as much under the usual pivoting.
+_TANGLED = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6}
+
+
+def as_witness(run: Run, point: Twofold) -> Multipliers:
+    """A solver's point, with its rounding errors moved to the feasible side of orders and bounds."""
+    values, order = run.form.program.values(point), run.form.order
+    if order is None:
+        return Multipliers(run.form.structure.tidied(values), point)
+    return Multipliers(order.to_user(order.repair(order.arrangement.inward(values))), point)
+
+
+def significant(residual: Floats, terms: Floats) -> Floats:
+    """Without what is only rounding, which at a huge value would spill over the small ones."""
+    return np.where(np.abs(residual) > TWOFOLD / 4 * terms, residual, 0.0)
+
+
+def polish(run: Run, point: Twofold, rounds: int) -> bool:
+    """Solve with the rows that look active as equalities, and exchange the wrong ones, which is quick where it works.
+
+    Return whether that gives a certified answer. ``side`` is +1 for rows held at their upper limit, −1 at the lower.
+    """
+    program = run.form.program
+    n, equal, before = program.q.size, program.lower == program.upper, math.inf
+    _, _, above, below, _ = program.residuals(point)
+    side = np.where(equal | (point.real[n:] > -above), 1, np.where(-point.real[n:] > -below, -1, 0))
+    tangled = run.form.sum and sum(summand.size > 200 for summand in run.form.sum.summands) > 1
+    options = _TANGLED if tangled else {}
+    for _ in range(rounds):
+        try:  # SciPy ties the factors to the thread that made them, so the solves go along
+            solved = interruptible(partial(_solve_on, program, side, point, options), program.kkt.nnz)
+        except OutOfTime:
+            return bool(run.check(as_witness(run, point)))
+        _, _, above, below, terms = program.residuals(solved)
+        broken = significant(np.maximum(above, below), terms) > NEGLIGIBLE / LEVERAGE
+        pulling = ~equal & (side * solved.real[n:] < 0)
+        solved[n:] *= ~pulling
+        if not broken.any() and run.check(as_witness(run, solved)).gap <= NEGLIGIBLE:
+            break
+        if not 0 < (wrong := int(np.count_nonzero(broken | pulling))) < 2 * before or seconds_left() <= 0:
+            break
+        before, side = wrong, np.where(pulling, 0, np.where(broken & (side == 0), np.where(above > 0, 1, -1), side))
+    return bool(run.certificate)
+
+
+def _solve_on(program: Program, side: Ints, point: Twofold, options: Mapping[str, Any]) -> Twofold:
+    """Minimise with the active rows as equalities.
+
+    Redundant rows and flat directions make the KKT matrix singular, so a regularised one is factorised and
+    refined against the true one. That moves as little as possible from the given point, which keeps the signs
+    of an interior-point method's multipliers.
+    """
+    from scipy.sparse.linalg import splu
+
+    n, stiffness = program.q.size, program.stiffness
+    kept = np.append(np.ones(n, np.bool_), side != 0)
+    give = np.clip(program.A.power(2) @ (1 / stiffness), 1e-30, 1.0)
+    diagonal = np.append(1e-12 * stiffness * (program.curvature == 0), -1e-13 * give)
+    matrix = program.kkt[kept][:, kept].T
+    matrix.setdiag(matrix.diagonal() + diagonal[kept])
+    try:
+        solve = splu(matrix, panel_size=2, relax=2, **options).solve
+    except RuntimeError:  # exactly singular
+        return point
+    point, change, last = point * kept, np.zeros_like(point), np.inf
+    for refinement in range(20):
+        force, force_terms, above, below, row_terms = program.residuals(point)
+        force, miss = significant(force, force_terms), significant(np.where(side > 0, above, -below), row_terms)
+        size = max(np.abs(force / stiffness).max(), np.abs(miss[side != 0]).max(initial=0.0))
+        if not size > TWOFOLD or (size > 0.5 * last and refinement > 2):
+            break
+        change[kept], last = -solve(np.append(force, miss)[kept]), size
+        point = kernels.double_double.moved(point, 1.0, change)
+    return point

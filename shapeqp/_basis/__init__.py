@@ -1,0 +1,1 @@
+"""Curves and surfaces as a basis times coefficients."""

@@ -1,0 +1,180 @@
+"""The basis of B-splines: values, slopes and roughness as rows on the coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._basis.rows import Combinations
+from shapeqp._cached import cached_property
+from shapeqp._model.data.arrays import Floats, Ints, counted
+from shapeqp._model.data.layout import Layout
+
+
+class Band(NamedTuple):
+    """Row i has its entries in the columns from ``firsts[i]`` on. Any beyond the last column are 0."""
+
+    firsts: Ints
+    rows: Floats
+
+    def mix(self, coefficients: Floats) -> Floats:
+        """The products, for rows that add up to 1."""
+        kernels.bands.mix(*self, np.ascontiguousarray(coefficients).ravel(), values := np.empty(self.firsts.size))
+        return values
+
+    def combinations(self, size: int) -> Combinations:
+        """For curves of ``size`` coefficients each."""
+        last = (self.firsts // size + 1) * size - 1
+        return Combinations(np.minimum(self.firsts[:, None] + np.arange(self.rows.shape[1]), last[:, None]), self.rows)
+
+    def triangle(self, weights: Floats, targets: Floats, shape: tuple[int, int]) -> tuple[Floats, float]:
+        """Weighted least squares as a row and a target for each coefficient, and the squares that are left over.
+
+        The rows have room for the three entries of a bend.
+        """
+        triangle = np.zeros((*shape, (width := self.rows.shape[1]) + 1))
+        left = kernels.bands.fold(*self, weights, targets, triangle.reshape(-1, width + 1))
+        return np.insert(triangle, [width] * (3 - width), 0.0, axis=2) if width < 3 else triangle, left
+
+
+@dataclass(frozen=True, eq=False)
+class BSplines:
+    """On the positions of an axis. ``breaks`` rise from its first to its last, and only a finer basis repeats any."""
+
+    breaks: Floats
+    degree: int
+
+    @cached_property
+    def knots(self) -> Floats:
+        return np.pad(self.breaks, self.degree, "edge")
+
+    @property
+    def size(self) -> int:
+        return self.breaks.size + self.degree - 1
+
+    @property
+    def span(self) -> float:
+        return float(self.breaks[-1] - self.breaks[0])
+
+    @property
+    def lower(self) -> BSplines:
+        """The basis of the derivative."""
+        return BSplines(self.breaks, self.degree - 1)
+
+    @property
+    def steps(self) -> Floats:
+        """Between the vertices of the control polygon, whose slopes are the coefficients of the derivative."""
+        return (self.knots[self.degree + 1 : -1] - self.knots[1 : -self.degree - 1]) / self.degree
+
+    def mesh(self, parts: int) -> Floats:
+        """The breaks, with each piece cut into equal parts."""
+        return np.interp(
+            np.arange(parts * (self.breaks.size - 1) + 1) / parts, np.arange(self.breaks.size), self.breaks
+        )
+
+    def at(self, positions: Floats, arguments: Floats | None = None) -> Band:
+        band = Band(np.empty(positions.size, np.int64), np.empty((positions.size, self.degree + 1)))
+        kernels.bands.design(self.knots, positions, positions.reshape(-1, 1) if arguments is None else arguments, *band)
+        return band
+
+    def within(self, positions: Floats, extended: bool = False) -> Combinations:
+        """The values at any positions, and arbitrary ones at NaN. Beyond an end they are level, or keep its slope."""
+        first, last = self.breaks[[0, -1]]
+        inside, arguments = np.fmax(np.minimum(positions, last), first), None
+        if extended:  # in one stage of the recurrence, another x gives a point on the tangent
+            arguments = inside[:, None].repeat(self.degree, axis=1)
+            arguments[:, 0] += self.degree * np.nan_to_num(positions - inside).clip(-1e9 * self.span, 1e9 * self.span)
+        band = self.at(inside, arguments)
+        return Combinations(band.firsts[:, None] + np.arange(self.degree + 1), band.rows)
+
+    def refinement(self, finer: BSplines) -> Band:
+        """The coefficients in a basis that has these knots and more."""
+        starts = np.arange(finer.size)
+        return self.at(finer.knots[starts], finer.knots[starts[:, None] + np.arange(1, max(self.degree, 1) + 1)])
+
+    @property
+    def unit(self) -> BSplines:
+        """On a range of x that is scaled to 1."""
+        return BSplines((self.breaks - self.breaks[0]) / self.span, self.degree)
+
+    @property
+    def root(self) -> Floats:
+        """Row i starts in column i. Their squares add up to ∫ f²."""
+        nodes, weights = np.polynomial.legendre.leggauss(self.degree + 1)
+        halves = np.diff(self.breaks)[:, None] / 2
+        places = (self.breaks[:-1, None] + halves * (1 + nodes)).ravel()
+        return self.at(places).triangle((halves * weights).ravel(), 0 * places, (1, self.size))[0][
+            0, :, : self.degree + 1
+        ]
+
+    def as_rows(self, band: Floats, curves: int = 1) -> Combinations:
+        """The ``root`` or the ``bends`` of so many curves."""
+        firsts = (np.arange(curves)[:, None] * self.size + np.arange(len(band))).ravel()
+        return Band(firsts, np.tile(band, (curves, 1))).combinations(self.size)
+
+    @cached_property
+    def bends(self) -> Floats:
+        """Row i starts in column i. Their squares add up to ∫ f″² over a range of x that is scaled to 1.
+
+        There are two fewer than coefficients, so that rounding cannot make a line rough. Broken lines get the sum that
+        stands for the integral on a grid.
+        """
+        steps, count = self.steps / self.span, self.size - 2
+        kinks = np.column_stack((1 / steps[:-1], -1 / steps[:-1] - 1 / steps[1:], 1 / steps[1:]))
+        if self.degree == 1:
+            return kinks / np.sqrt((steps[:-1] + steps[1:]) / 2)[:, None]
+        kinks /= (self.lower.steps / self.span)[:, None]  # now the coefficients of f″
+        root = self.unit.lower.lower.root
+        bends, kinks = np.zeros((count, self.degree + 1)), np.pad(kinks, ((0, self.degree), (0, 0)))
+        for shift in range(self.degree - 1):
+            bends[:, shift : shift + 3] += root[:, shift, None] * kinks[shift : shift + count]
+        return bends
+
+    def __str__(self) -> str:
+        return f"splines of degree {self.degree} with {counted(self.breaks.size - 2, 'inner knot')}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BSplines, (self.breaks, self.degree)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The splines of all curves at their observations."""
+
+    basis: BSplines
+    layout: Layout
+
+    @cached_property
+    def band(self) -> Band:
+        layout, count = self.layout, self.layout.shape[0]
+        firsts, rows = self.basis.at(layout.axis.positions[layout.all_columns])
+        if layout.shared and count > 1:
+            firsts, rows = np.tile(firsts, count), np.tile(rows, (count, 1))
+        for curve in range(1, count):
+            firsts[layout.span(curve)] += curve * self.basis.size
+        return Band(firsts, rows)
+
+    def mix(self, coefficients: Floats) -> Floats:
+        return self.band.mix(coefficients)
+
+
+class SplineCurves(NamedTuple):
+    """Stands for a ``(K, n)`` table."""
+
+    basis: BSplines
+    coefficients: Floats
+
+    def at(self, positions: Floats) -> Floats:
+        """Level beyond the ends."""
+        band = self.basis.at(np.clip(positions, self.basis.breaks[0], self.basis.breaks[-1]))
+        return np.array([np.clip(band.mix(own), own.min(), own.max()) for own in self.coefficients])
+
+    def rows(self, curves: slice) -> SplineCurves:
+        return SplineCurves(self.basis, self.coefficients[curves])
+
+    @property
+    def derivative(self) -> SplineCurves:
+        return SplineCurves(self.basis.lower, np.diff(self.coefficients) / self.basis.steps)

@@ -1,0 +1,145 @@
+"""Curves as a basis times coefficients, and the one way in which losses and constraints are stated on them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shapeqp import _kernels as kernels
+from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.data.keys import Keys
+from shapeqp._model.parts import stencil
+
+
+class Combinations(NamedTuple):
+    """Row i is Σ_t coefficients[i, t] · c[columns[i, t]]. A column may repeat."""
+
+    columns: Ints
+    coefficients: Floats
+
+    def minus(self, other: Combinations) -> Combinations:
+        return Combinations(
+            np.concatenate((self.columns, other.columns), axis=1),
+            np.concatenate((self.coefficients, -other.coefficients), axis=1),
+        )
+
+    def of(self, coefficients: Floats) -> Floats:
+        return np.einsum("ij,ij->i", self.coefficients, coefficients[self.columns])
+
+    def times(self, other: Combinations, size: int) -> Combinations:
+        """Row by row, on a table of coefficients with ``size`` columns, of which ``other`` combines each row."""
+        columns = self.columns[:, :, None] * size + other.columns[:, None]
+        products = self.coefficients[:, :, None] * other.coefficients[:, None]
+        return Combinations(columns.reshape(len(columns), -1), products.reshape(len(columns), -1))
+
+    def matrix(self, size: int) -> Any:
+        """As sparse rows on so many coefficients."""
+        matrix = stencil(list(self.columns.T), list(self.coefficients.T), size)
+        matrix.sum_duplicates()
+        return matrix
+
+    @classmethod
+    def of_matrix(cls, matrix: Any) -> Combinations:
+        """Its short rows repeat a column with the coefficient 0."""
+        sizes = np.diff(matrix.indptr)[:, None]
+        places = np.arange(sizes.max(initial=1))
+        entries = np.where(sizes > 0, matrix.indptr[:-1, None] + np.minimum(places, sizes - 1), -1)
+        columns, coefficients = np.append(matrix.indices, 0).astype(np.int64), np.append(matrix.data, 0.0)
+        return cls(columns[entries], coefficients[entries] * (places < sizes))
+
+    def springs(self, limit: Any, give: Any, low: Any, high: Any, pace: float = 1.0) -> Springs:
+        numbers = np.empty((4, len(self.columns)))
+        numbers[0], numbers[1], numbers[2], numbers[3] = limit, give, low, high
+        return Springs(*self, numbers, pace)
+
+    def limited(self, limit: Any, sides: Any, pace: float = 1.0) -> Springs:
+        """At most the limit where ``sides`` is +1, at least that where it is −1, and equal to it where 0."""
+        return self.springs(limit, 0.0, np.where(sides > 0, 0.0, -np.inf), np.where(sides < 0, 0.0, np.inf), pace)
+
+
+class Springs(NamedTuple):
+    """Rows that each resist passing a limit by r, at a cost of the largest u·r − give·u²/2 with low ≤ u ≤ high.
+
+    ``numbers`` holds limit, give, low and high, and the best u is the row's multiplier. A squared loss has give and no
+    range, an absolute one a range and no give, and a constraint no give and a range that is open on its side.
+    """
+
+    columns: Ints
+    coefficients: Floats
+    numbers: Floats
+    pace: float = 1.0  # below 1, multipliers that the problem leaves open come out small beside the other blocks'
+
+    @classmethod
+    def join(cls, blocks: Sequence[Springs]) -> Springs:
+        numbers = np.concatenate([block.numbers for block in blocks], axis=1)
+        shape = numbers.shape[1], max((block.columns.shape[1] for block in blocks if len(block.columns)), default=1)
+        columns, coefficients, start = np.empty(shape, np.int64), np.zeros(shape), 0
+        for block in blocks:
+            if len(block.columns):
+                rows, width = slice(start, start := start + len(block.columns)), block.columns.shape[1]
+                columns[rows] = block.columns[:, :1]
+                columns[rows, :width], coefficients[rows, :width] = block.columns, block.coefficients
+        return cls(columns, coefficients, numbers)
+
+
+@dataclass(frozen=True, eq=False)
+class Hats:
+    """Broken lines, whose coefficients are their levels at the knots.
+
+    ``knots`` are sorted cells of the flattened grid, and hold the first and the last of each curve. *Piece* p runs from
+    knot p up to the next; that of a curve's last knot is just its cell. With every cell a knot, this is the grid.
+    """
+
+    x: Keys
+    knots: Ints
+
+    def pieces(self, cells: Ints) -> Ints:
+        return self.knots.searchsorted(cells, "right") - 1
+
+    def distance(self, start: Ints, stop: Ints) -> Floats:
+        return np.asarray(self.x[stop % self.x.size] - self.x[start % self.x.size], np.float64)
+
+    def widths(self, pieces: Ints) -> Floats:
+        return self.distance(self.knots[pieces], self.knots[pieces + 1])
+
+    def values(self, cells: Ints) -> Combinations:
+        pieces = self.pieces(cells)
+        left = self.knots[pieces]
+        inside = cells > left
+        return self.along(
+            pieces, self.distance(left, cells) / np.where(inside, self.distance(left, self.knots[pieces + inside]), 1.0)
+        )
+
+    def along(self, pieces: Ints, shares: Floats) -> Combinations:
+        """The values so far along the pieces."""
+        return _combinations((pieces, pieces + (shares > 0)), (1 - shares, shares))
+
+    def rises(self, pieces: Ints) -> Combinations:
+        return _combinations((pieces, pieces + 1), (-1.0, 1.0))
+
+    def kinks(self, inner: Ints) -> Combinations:
+        """How far these knots, by number, lie below the chord of their neighbours."""
+        before, after = self.widths(inner - 1), self.widths(inner)
+        return _combinations((inner - 1, inner, inner + 1), (after / (before + after), -1.0, before / (before + after)))
+
+    def evaluate(self, levels: Floats) -> Floats:
+        return kernels.knots.evaluate(self.x, self.knots, levels)
+
+
+def _combinations(columns: Sequence[Ints], coefficients: Sequence[Any]) -> Combinations:
+    shape = columns[0].size, len(columns)
+    rows = Combinations(np.empty(shape, np.int64), np.empty(shape))
+    for term, (column, coefficient) in enumerate(zip(columns, coefficients, strict=True)):
+        rows.columns[:, term], rows.coefficients[:, term] = column, coefficient
+    return rows
+
+
+def finite_limits(lower: Floats, upper: Floats, *, near: float = 0.0) -> tuple[Ints, Floats, Ints]:
+    """Each finite limit: its index, itself, and its side for ``limited``. Two this ``near`` are an equality."""
+    meet = (upper <= lower + near) & (lower <= upper + near)
+    floors, ceilings = np.flatnonzero(lower > -np.inf), np.flatnonzero((upper < np.inf) & ~meet)
+    sides = np.concatenate((np.where(meet[floors], 0, -1), np.ones(ceilings.size, np.int64)))
+    return np.concatenate((floors, ceilings)), np.concatenate((lower[floors], upper[ceilings])), sides

@@ -1,0 +1,105 @@
+"""From the terms of an additive model to the canonical form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from shapeqp._canonical.additive.design import SumDesign
+from shapeqp._canonical.additive.sum import Sum
+from shapeqp._canonical.additive.summand import Summand
+from shapeqp._canonical.additive.terms import blamed, constraints_along
+from shapeqp._canonical.compile import compile_form
+from shapeqp._canonical.form import Form
+from shapeqp._errors import ConfoundedError, DataError, UnsupportedError
+from shapeqp._model.additive.covariates import Covariates
+from shapeqp._model.additive.records import Records
+from shapeqp._model.additive.term import Term
+from shapeqp._model.data.arrays import counted
+from shapeqp._model.data.data import Data, sample_of
+from shapeqp._model.losses import Loss, Squared
+from shapeqp._model.shapes import Bound
+from shapeqp._model.spline import Spline
+
+
+def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
+    """Knots and ``lam`` that are yet to be chosen have stand-ins."""
+    y = records.y
+    if y.values.size < 3:
+        raise DataError(f"a sum of terms needs three or more rows, but has {counted(y.values.size, 'sample')}")
+    # A penalty keeps counts on their link's scale.
+    form = compile_form(sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], 1.0)
+    if form.fidelity.custom_loss and not form.counts:
+        raise UnsupportedError(f"a sum of terms takes the built-in losses, and {form.fidelity.custom_loss} is none")
+    summands = [
+        summand_of(term, covariates, records, form.weight_scale)
+        for term, covariates in zip(terms, records.terms, strict=True)
+    ]
+    _check_groups(summands)
+    offset = 0.0 if form.counts else form.centre
+    form = replace(form, fidelity=replace(form.fidelity, y=form.fidelity.y - offset), centre=0.0, offset=offset)
+    return with_summands(form, summands)
+
+
+def with_summands(form: Form, summands: Sequence[Summand], design: SumDesign | None = None) -> Form:
+    """``design`` is given if it is known to be theirs."""
+    domain = form.link if form.counts and form.link.is_identity else None
+    structure = Sum.of_terms(form.structure.names[0], summands, design, domain)
+    lam = float(any(summand.lam for summand in summands))
+    return replace(form, structure=structure, fidelity=replace(form.fidelity, design=structure.design), lam=lam)
+
+
+def summand_of(term: Term, covariates: Covariates, records: Records, weight_scale: float) -> Summand:
+    with blamed(term):
+        if len(covariates.x) > 2:
+            raise UnsupportedError("a smooth surface has two columns; for more, give basis=None and no other term")
+        forms = []
+        for along, column in enumerate(covariates.x):
+            sample, basis = sample_of(data := covariates.data(records.y.values, records.w, along)), term.basis
+            if (levels := sample.layout.axis.size) == 1:
+                message = f"column {column.name!r} has one value, so it cannot be told apart from the constant"
+                raise ConfoundedError(message, term.column)
+            if len(covariates.x) > 1 and basis is not None and basis.knots is None:
+                basis = Spline(min(max(round(sample.y.size**0.25) - 1, 3), 8, levels - 2), basis.degree)
+            constraints = constraints_along(term, covariates, along)
+            forms.append(compile_form(sample, constraints, [Squared()] * len(sample.names), 0.0, basis))
+        summand = Summand(term, covariates, tuple(forms), data)
+        _check_shapes(summand)
+    if term.basis is None:
+        return summand
+    return replace(summand, lam=weight_scale * (1.0 if term.basis.lam == "auto" else term.basis.lam / summand.per_lam))
+
+
+def _check_shapes(summand: Summand) -> None:
+    for outline in summand.outlines if summand.is_surface else ():
+        for part in (*outline.turns, *outline.stated.points.parts, *outline.of(Bound)):
+            raise UnsupportedError(
+                f"a smooth surface cannot take {type(part.source).__name__} like this; along a column it can be "
+                "monotone, convex, concave or straight, limited in slope, or peaked at a given mode"
+            )
+
+
+def check_anchors(form: Form) -> None:
+    """A bound on one side of a term would change nothing, since the constant makes up for it."""
+    for summand in form.as_sum.summands:
+        parts = [part for own in summand.forms for part in own.structure.on_grid.parts if not part.is_relative]
+        bounds = [part for part in parts if isinstance(part, Bound)]
+        sides = {side for part in bounds for side in ("lower", "upper") if np.isfinite(getattr(part, side)).any()}
+        if len(sides) == 1 and len(bounds) == len(parts):
+            raise UnsupportedError(
+                f"term {summand.term.column!r}: {bounds[0].source!r} would bound the term and not the sum, and the "
+                "constant makes up for any level; drop it, or tie the term down with Through. For a mean that stays "
+                "positive, use Poisson()"
+            )
+
+
+def _check_groups(summands: Sequence[Summand]) -> None:
+    for one, other in combinations(summands, 2):
+        if one.term.by is not None and one.term.by == other.term.by and one.is_linked != other.is_linked:
+            raise DataError(
+                f"the terms {one.term.column!r} and {other.term.column!r} both give each {one.term.by!r} a level, and "
+                "those cannot be told apart, so an order of the curves in only one says nothing; state it in both"
+            )

@@ -1,0 +1,168 @@
+"""The constraints and the design of a sum. Its values are one row: the constant, then each term's coefficients.
+
+A term and the constant can trade any amount, so one coefficient of each term is *pinned* at 0 while the sum is solved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shapeqp._cached import cached_property
+from shapeqp._canonical.additive.design import SumDesign
+from shapeqp._canonical.additive.summand import Summand
+from shapeqp._canonical.control_polygon import Outline, Rows
+from shapeqp._canonical.structure import Structure
+from shapeqp._model.data.arrays import Flags, Floats, Ints, Name
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.links import Link
+from shapeqp._model.parts import Part, Turn, excess
+
+
+class Face(NamedTuple):
+    """An outline, and the tables of the sum's coefficients that must meet it."""
+
+    outline: Outline
+    cells: Ints
+
+
+@dataclass(slots=True, eq=False)
+class Placed(Part):
+    face: Face
+    part: Part
+
+    def is_empty(self, size: int) -> bool:
+        return self.part.is_empty(self.face.outline.axis.size)
+
+
+class PlacedTurn(Turn):
+    def __init__(self, face: Face, part: Turn) -> None:
+        self.source, self.curve, self.start, self.stop = part.source, part.curve, part.start, part.stop
+        self.face, self.part = face, part
+        vars(self).update(noun=part.noun, option=part.option)
+
+    @property
+    def places(self) -> tuple[int, int]:
+        return self.part.places
+
+    def between(self, first: int, last: int) -> list[Any]:
+        return [Placed(self.source, self.face, part) for part in self.part.between(first, last)]
+
+    def place(self, axis: Axis, values: Floats) -> int:
+        return self.part.place(*self._own(values))
+
+    def breach(self, axis: Axis, values: Floats) -> float:
+        return self.part.breach(*self._own(values))
+
+    def _own(self, values: Floats) -> tuple[Axis, Floats]:
+        return self.face.outline.axis, self.face.outline.polygon(values[0, self.face.cells[0]])
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Structure):
+    """Its parts are those of the terms, each placed on a face. ``domain`` holds the sum at every observation."""
+
+    summands: tuple[Summand, ...]
+    design: SumDesign
+    all_faces: tuple[Face, ...]
+    domain: Link | None
+
+    @classmethod
+    def of_terms(cls, y: Name, summands: Sequence[Summand], design: SumDesign | None, domain: Link | None) -> Sum:
+        design = design or SumDesign(summands, [summand.covariates for summand in summands])
+        faces = tuple(
+            Face(outline, span.start + cells)
+            for summand, span in zip(summands, design.spans, strict=True)
+            for outline, cells in zip(summand.outlines, summand.cells, strict=True)
+        )
+        parts = (
+            PlacedTurn(face, part) if isinstance(part, Turn) else Placed(part.source, face, part)
+            for face in faces
+            for part in face.outline.parts
+        )
+        return cls((y,), Axis(design.size), tuple(parts), tuple(summands), design, faces, domain)
+
+    @cached_property
+    def faces(self) -> list[Face]:
+        """With the parts that this sum has, which a search over turns changes."""
+        placed = [part for part in self.parts if isinstance(part, Placed | PlacedTurn)]
+        return [
+            face._replace(outline=face.outline.with_parts(each.part for each in placed if each.face is face))
+            for face in self.all_faces
+        ]
+
+    def violation(self, values: Floats) -> float:
+        breaches = [outline.violation(values[0, table]) for outline, cells in self.faces for table in cells]
+        if self.domain:
+            fitted = self.design.mix(values)
+            breaches += [excess(self.domain.low, fitted), excess(fitted, self.domain.high)]
+        return max(breaches)
+
+    def tidied(self, values: Floats) -> Floats:
+        values = values.copy()
+        for outline, cells in self.faces:
+            for table in cells if outline.parts else ():
+                values[0, table] = outline.tidied(values[0, table])
+        return values
+
+    def furthest_out(self, values: Floats, rows: Flags) -> str:
+        """The term that sets these rows furthest apart from the others, for a message."""
+        terms = [
+            each.at(each.covariates).of(values[0, span])
+            for each, span in zip(self.summands, self.design.spans, strict=True)
+        ]
+        apart = np.array([np.abs(term - np.median(term)) * rows for term in terms])
+        term, row = np.unravel_index(apart.argmax(), apart.shape)
+        labels = [
+            f"{column.name!r} = {column.labels[column.codes[row]]!r}"
+            for column in self.summands[term].covariates.columns
+            if column.labels
+        ]
+        return f"term {self.summands[term].term.column!r}" + f" at {' and '.join(labels)}" * bool(labels)
+
+    def carrier(self, term: int) -> int:
+        """Of the terms with this one's ``by``, the one that has the groups' levels."""
+        by = self.summands[term].term.by
+        return term if by is None else [summand.term.by for summand in self.summands].index(by)
+
+    def pins(self, term: int) -> Ints:
+        """What must be held for the data alone to determine the term."""
+        return self.design.pins(term, 1 if self.carrier(term) == term else self.summands[term].shape[0])
+
+    @cached_property
+    def bends(self) -> Any:
+        """Sparse rows whose squares add up to the penalty."""
+        from scipy import sparse
+
+        blocks = [np.sqrt(each.lam) * each.bends if each.lam else each.bends[:0] for each in self.summands]
+        return sparse.csr_array(sparse.block_diag([sparse.csr_array((0, 1)), *blocks], format="csr"))
+
+    @cached_property
+    def rows(self) -> Rows:
+        from scipy import sparse
+
+        blocks, owners, height = list(self._own_rows()), [], 0
+        for matrix, _, _, parts in blocks:
+            owners += [(part, slice(height + own.start, height + own.stop)) for part, own in parts]
+            height += matrix.shape[0]
+        lower, upper = (np.concatenate([np.full(block[0].shape[0], block[end]) for block in blocks]) for end in (1, 2))
+        # The centre of a sum's form is 0, so nothing asks what the rows add up to.
+        return Rows(sparse.vstack([block[0] for block in blocks], format="csr"), lower, upper, np.zeros(height), owners)
+
+    def _own_rows(self) -> Iterator[tuple[Any, Any, Any, list[tuple[Part, slice]]]]:
+        from scipy import sparse
+
+        eye = sparse.eye_array(self.axis.size, format="csr")
+        for term, (summand, span) in enumerate(zip(self.summands, self.design.spans, strict=True)):
+            if not summand.is_anchored:
+                yield eye[self.design.pins(term) if summand.is_linked else self.pins(term)], 0.0, 0.0, []
+            if not (summand.forms[0].outline or summand.term.constraints):
+                yield eye[span.start + np.flatnonzero(self.design.totals[span] == 0)], 0.0, 0.0, []
+        for outline, cells in self.faces:
+            rows = outline.rows
+            yield from ((rows.matrix @ eye[table.ravel()], rows.lower, rows.upper, rows.owners) for table in cells)
+        if self.domain:
+            yield self.design.matrix, self.domain.low, self.domain.high, [(Part(None), slice(0, 0))]

@@ -1,0 +1,201 @@
+"""Constraints on splines. A spline has every shape that its control polygon has, so they are stated on that.
+
+Where a window ends, knots are added until the polygon touches the curve. That changes no curve; it cuts the polygon in
+two, so that the window constrains nothing beyond itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shapeqp._basis.bsplines import Band, BSplines, SplineCurves
+from shapeqp._cached import cached_property
+from shapeqp._canonical.gaps import nearly
+from shapeqp._canonical.structure import Structure, expanded, simplified
+from shapeqp._model.constraint import Constraint, Grid
+from shapeqp._model.data.arrays import Floats, Ints, strictly_rising
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.keys import join_keys
+from shapeqp._model.data.layout import Layout, check_cells
+from shapeqp._model.data.sample import Sample
+from shapeqp._model.parts import Block, Part, distinct, stencil
+
+# A window that ends within this share of a piece from a knot is taken to end there.
+_SNAP = 1e-11
+# A row that cancels to this share of its terms is mostly rounding, and the rows beside it say the same.
+_CANCELLED = 1e-7
+
+
+class Stated(NamedTuple):
+    """The constraints, before there are knots."""
+
+    grid: Structure  # all of them, as on the grid
+    ends: Structure  # those that hold at every x, on an axis of the points where windows end
+    points: Structure  # the others, which hold at grid points
+
+
+def state_for_splines(sample: Sample, layout: Layout, constraints: Iterable[Constraint]) -> Stated:
+    items, axis = list(expanded(sample, layout, constraints)), layout.axis
+    places = [axis.convert(x, f"an x of {source!r}").reshape(1) for item, _, source in items for x in item._places()]
+    inside = [x for x in places if axis.keys[0] < x[0] < axis.keys[-1]]
+    ends = axis.like(np.unique(join_keys([axis.keys[[0, -1]], *inside], "the x of the constraints")))
+    few = Layout(ends, layout.starts, shared=True)
+    on_grid: list[Part] = []
+    on_ends: list[Part] = []
+    at_points: list[Part] = []
+    for item, grid, source in items:
+        on_grid += (own := list(item._parts(grid, source)))
+        if (everywhere := item._everywhere()) is not None:
+            on_ends += everywhere._parts(Grid(sample, few, item), source)
+        at_points += own * (everywhere is not item)
+    whole, points = (simplified(Structure(sample.names, axis, tuple(parts))) for parts in (on_grid, at_points))
+    return Stated(whole, Structure(sample.names, ends, tuple(on_ends)), points)
+
+
+class Rows(NamedTuple):
+    """``lower ≤ matrix @ coefficients ≤ upper``, with each row's largest entry near 1."""
+
+    matrix: Any
+    lower: Floats
+    upper: Floats
+    sums: Floats  # of each row, but for rounding
+    owners: list[tuple[Part, slice]]
+
+
+class _Vertices(Axis):
+    """The control polygon's x, from 0 on."""
+
+    def __init__(self, basis: BSplines, grid: Axis) -> None:
+        super().__init__(basis.size, strictly_rising(np.append(0.0, basis.steps.cumsum())))
+        self.steps, self._grid = basis.steps, grid
+
+    def label(self, index: int) -> str:
+        grid = self._grid
+        position = min(grid.positions[0] + self.keys[index], grid.positions[-1])
+        return grid.like(grid.key_at(np.array([position]))).label(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Outline(Structure):
+    """Its parts are on the polygon of the ``finer`` basis. The values that it is handed are spline coefficients."""
+
+    basis: BSplines
+    finer: BSplines
+    stated: Stated
+
+    @classmethod
+    def on(cls, stated: Stated, basis: BSplines) -> Outline:
+        breaks, degree = basis.breaks, basis.degree
+        ends = stated.ends.axis.positions.clip(breaks[0], breaks[-1])
+        piece = np.minimum(breaks.searchsorted(ends, "right"), breaks.size - 1)
+        left, right = breaks[piece - 1], breaks[piece]
+        ends = np.where(
+            ends - left <= _SNAP * (right - left), left, np.where(right - ends <= _SNAP * (right - left), right, ends)
+        )
+        cuts = np.unique(ends)[1:-1]
+        finer = BSplines(np.sort(np.append(np.setdiff1d(breaks, cuts), cuts.repeat(degree))), degree)
+        polygon = stated.ends.moved(
+            _Vertices(finer, stated.grid.axis), np.maximum(finer.knots.searchsorted(ends) - 1, 0)
+        )
+        return cls(polygon.names, polygon.axis, simplified(polygon).parts, basis, finer, stated)
+
+    @property
+    def sources(self) -> tuple[Any, ...]:
+        return distinct(part.source for part in (*self.parts, *self.stated.points.parts))
+
+    @property
+    def on_grid(self) -> Structure:
+        return self.stated.grid
+
+    def home(self, part: Part) -> Structure:
+        return self.stated.points if part in self.stated.points.parts else self
+
+    def polygon(self, values: Floats) -> Floats:
+        if self.finer.size == self.basis.size:
+            return values
+        band = self.basis.refinement(self.finer)
+        return np.array([band.mix(own) for own in values])
+
+    def table(self, values: Floats) -> Floats:
+        check_cells(*self.on_grid.shape)
+        return SplineCurves(self.basis, values).at(self.on_grid.axis.positions)
+
+    def violation(self, values: Floats) -> float:
+        points = self.stated.points
+        return max(super().violation(values), points.violation(self.table(values)) if points.parts else 0.0)
+
+    def tidied(self, values: Floats) -> Floats:
+        if self.finer.size > self.basis.size:  # the finer polygon may have a shape that the coefficients lack
+            return values
+        return nearly(self, values)
+
+    @cached_property
+    def rows(self) -> Rows:
+        from scipy import sparse
+
+        count, size, points = len(self.names), self.basis.size, self.stated.points
+        stated = [(part, part.rows(self.shape)) for part in self.parts]
+        groups = (
+            ([pair for pair in stated if not pair[1].on_slopes], self._vertices),
+            ([pair for pair in stated if pair[1].on_slopes], self._slopes),
+            ([(part, part.rows(points.shape)) for part in points.parts], self._cells),
+        )
+        matrices, limits, owners, height = [sparse.csr_array((0, count * size))], [np.zeros((3, 0))], [], 0
+        for pairs, operator in (group for group in groups if group[0]):
+            matrices.append(_composed(sparse.vstack([block.matrix for _, block in pairs], format="csr"), operator))
+            for part, block in pairs:
+                owners.append((part, slice(height, height := height + block.matrix.shape[0])))
+                limits.append(_limits(block))
+        matrix, (lower, upper, sums) = sparse.vstack(matrices, format="csr"), np.hstack(limits)
+        factor = np.ldexp(2.0, -np.frexp(_largest(matrix))[1])
+        matrix.data *= factor.repeat(np.diff(matrix.indptr))
+        return Rows(matrix, lower * factor, upper * factor, sums * factor, owners)
+
+    def _vertices(self, cells: Ints) -> Any:
+        return self._sparse(self.basis.refinement(self.finer), *np.divmod(cells, self.axis.size))
+
+    def _slopes(self, cells: Ints) -> Any:
+        """From those of the coarser polygon, since a difference of close vertices would be all rounding."""
+        firsts, rows = self.basis.lower.refinement(self.finer.lower)
+        rows = np.pad(rows / self.basis.steps[firsts[:, None] + np.arange(rows.shape[1])], ((0, 0), (1, 1)))
+        return self._sparse(Band(firsts, -np.diff(rows)), *np.divmod(cells, self.axis.size))
+
+    def _cells(self, cells: Ints) -> Any:
+        curves, columns = np.divmod(cells, self.on_grid.axis.size)
+        return self._sparse(self.basis.at(self.on_grid.axis.positions[columns]), curves, np.arange(cells.size))
+
+    def _sparse(self, band: Band, curves: Ints, rows: Ints) -> Any:
+        firsts, width = curves * self.basis.size + band.firsts[rows], band.rows.shape[1]
+        return stencil([firsts + j for j in range(width)], list(band.rows[rows].T), len(self.names) * self.basis.size)
+
+
+def _composed(matrix: Any, operator: Callable[[Ints], Any]) -> Any:
+    """Rows on cells as rows on the coefficients. ``operator`` gives those of some cells."""
+    from scipy import sparse
+
+    cells, columns = np.unique(matrix.indices.astype(np.int64), return_inverse=True)
+    outer, inner = (
+        sparse.csr_array((matrix.data, columns, matrix.indptr), (matrix.shape[0], cells.size)),
+        operator(cells),
+    )
+    product = outer @ inner
+    kept = _largest(product) > _CANCELLED * _largest(abs(outer) @ abs(inner))
+    product.data *= kept.repeat(np.diff(product.indptr))
+    product.eliminate_zeros()
+    return product
+
+
+def _largest(matrix: Any) -> Floats:
+    largest, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    largest[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
+    return largest
+
+
+def _limits(block: Block) -> Floats:
+    limits = np.empty((3, block.matrix.shape[0]))
+    limits[0], limits[1], limits[2] = block.lower, block.upper, 0.0 if block.on_slopes else block.matrix.sum(axis=1)
+    return limits

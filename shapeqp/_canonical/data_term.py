@@ -1,0 +1,148 @@
+"""The loss as a function of the grid values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shapeqp._basis.bsplines import Design
+from shapeqp._cached import cached_property
+from shapeqp._canonical.additive.design import SumDesign
+from shapeqp._errors import DataError
+from shapeqp._model.data.arrays import Flags, Floats, group_means
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.layout import Layout
+from shapeqp._model.losses import Epigraph, Loss, Squared, epigraph_of
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """Consecutive curves that share a loss, and their observations."""
+
+    loss: Loss
+    curves: slice
+    observations: slice
+
+    @cached_property
+    def epigraph(self) -> Epigraph | None:
+        return epigraph_of(self.loss)
+
+    @property
+    def squared(self) -> bool:
+        return type(self.loss) is Squared or self.epigraph == Epigraph(square=1.0)
+
+    @property
+    def strictly_convex(self) -> bool:
+        return self.epigraph is None or self.epigraph.square > 0
+
+    @property
+    def polyhedral(self) -> bool:
+        return self.epigraph is not None and not self.epigraph.square and not any(self.epigraph.quadratic)
+
+
+@dataclass(frozen=True, eq=False)
+class Fidelity:
+    """Σ w·ρ(y − f). A missing observation has weight 0 and some harmless y."""
+
+    layout: Layout
+    terms: tuple[Term, ...]
+    y: Floats
+    w: Floats
+    lightest: float  # among the positive weights
+    all_positive: bool
+    design: Design | SumDesign | None = None  # if the values are coefficients
+
+    @classmethod
+    def of_targets(cls, axis: Axis, targets: Floats) -> Fidelity:
+        """Unweighted least squares, with one target for each cell."""
+        layout = Layout(axis, np.arange(len(targets) + 1) * axis.size, shared=True)
+        term = Term(Squared(), slice(0, len(targets)), slice(0, targets.size))
+        return cls(layout, (term,), targets.ravel(), np.ones(targets.size), 1.0, True)
+
+    def only(self, kept: Flags) -> Fidelity:
+        """The same with weight 0 for all but the ``kept`` observations."""
+        return replace(self, w=np.where(kept, self.w, 0.0), all_positive=False)
+
+    @cached_property
+    def least_squares(self) -> bool:
+        return all(term.squared for term in self.terms)
+
+    @property
+    def strictly_convex(self) -> bool:
+        """Whether the optimum is unique at the observations, as far as is known."""
+        return all(term.strictly_convex for term in self.terms)
+
+    @property
+    def custom_loss(self) -> str | None:
+        return next((type(term.loss).__name__ for term in self.terms if term.epigraph is None), None)
+
+    @property
+    def typical_weight(self) -> float:
+        weights = self.w if self.all_positive else self.w[self.w > 0]
+        return float(np.partition(weights, (weights.size - 1) // 2)[(weights.size - 1) // 2])
+
+    @cached_property
+    def cell_weights(self) -> Floats:
+        return self.layout.total(self.w)
+
+    @cached_property
+    def cell_means(self) -> Floats:
+        """The weighted mean of each cell's observations: all that least squares needs of tied x."""
+        layout = self.layout
+        if layout.one_to_one:
+            return layout.total(self.y)
+        means = group_means(self.y, self.w, self.cell_weights, layout.total, layout.gather)
+        return np.where(self.cell_weights > 0, means, self.y[0])
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether every cell has an observation."""
+        return (self.all_positive and self.layout.one_to_one) or bool(self.cell_weights.min() > 0)
+
+    def gather(self, values: Floats) -> Floats:
+        """The curves at every observation."""
+        return self.design.mix(values) if self.design else self.layout.gather(values)
+
+    def observed(self, values: Floats) -> Iterator[tuple[Term, Floats, Floats, Floats]]:
+        """For each term: y, w, and the grid values at its observations."""
+        fitted = self.gather(values)
+        for term in self.terms:
+            y, w, f = self.y[term.observations], self.w[term.observations], fitted[term.observations]
+            yield term, y, w, f
+
+    def value(self, values: Floats) -> float:
+        with np.errstate(all="ignore"):
+            return sum(
+                float(np.sum(w * self._counted(w, evaluate(term, "value", y, f))))
+                for term, y, w, f in self.observed(values)
+            )
+
+    def pull(self, values: Floats) -> Floats:
+        """Minus the derivative of the loss in each cell's value."""
+        with np.errstate(all="ignore"):
+            pulls = [
+                -w * self._counted(w, evaluate(term, "derivative", y, f)) for term, y, w, f in self.observed(values)
+            ]
+            pull = self.layout.total(pulls[0] if len(pulls) == 1 else np.concatenate(pulls))
+        if self.custom_loss is None:
+            return pull
+        if np.isnan(pull).any():
+            at = values.flat[int(np.isnan(pull).argmax())]
+            raise DataError(f"{self.custom_loss}.derivative is NaN at f = {at:g}; bound the curves to its domain")
+        return np.clip(pull, -1e290, 1e290)
+
+    def _counted(self, w: Floats, amounts: Floats) -> Floats:
+        return amounts if self.all_positive else np.where(w > 0, amounts, 0.0)
+
+
+def evaluate(term: Term, method: str, y: Floats, f: Floats) -> Floats:
+    """Call a method of the loss. A user's own gets copies, so it cannot change the data."""
+    if term.epigraph is not None:
+        return getattr(term.loss, method)(y, f)
+    with np.errstate(all="ignore"):
+        result = np.asarray(getattr(term.loss, method)(y.copy(), f.copy()), np.float64)
+    if result.shape != y.shape:
+        raise DataError(f"{type(term.loss).__name__}.{method} must return one number for each observation")
+    return result

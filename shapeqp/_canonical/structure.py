@@ -1,0 +1,181 @@
+"""All that the constraints say, on the grid."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from shapeqp._cached import cached_property
+from shapeqp._errors import DataError
+from shapeqp._model.constraint import BuiltIn, Constraint, Grid
+from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.layout import Layout, check_cells
+from shapeqp._model.data.sample import Sample
+from shapeqp._model.parts import Part, Stretch, Turn, distinct
+from shapeqp._model.shapes import Bound, Bounded, Curvature, Monotone, Peak
+from shapeqp._model.shapes.curvature import loose_join
+
+Kind = TypeVar("Kind")
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    names: tuple[Name, ...]
+    axis: Axis
+    parts: tuple[Part, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.names), self.axis.size
+
+    @property
+    def sources(self) -> tuple[Any, ...]:
+        """The constraints that the parts come from."""
+        return distinct(part.source for part in self.parts)
+
+    def of(self, kind: type[Kind]) -> list[Kind]:
+        return [part for part in self.parts if isinstance(part, kind)]
+
+    def beyond(self, *kinds: type) -> str | None:
+        """The first constraint that states anything but these kinds of part, by name."""
+        return next((type(part.source).__name__ for part in self.parts if not isinstance(part, kinds)), None)
+
+    def with_parts(self, parts: Iterable[Part]) -> Self:
+        return replace(self, parts=tuple(parts))
+
+    @property
+    def on_grid(self) -> Structure:
+        return self
+
+    def home(self, part: Part) -> Structure:
+        """The structure on whose axis a part is stated."""
+        return self
+
+    def polygon(self, values: Floats) -> Floats:
+        """The curves at the points of the axis."""
+        return values
+
+    def tidied(self, values: Floats) -> Floats:
+        """A solver's values, with their rounding errors moved to the feasible side where that is simple."""
+        return values if self.bounds is None else np.clip(values, *self.bounds)
+
+    @property
+    def joints(self) -> Ints:
+        """The grid points at which the grid or a window ends."""
+        ends = [end for part in self.parts if isinstance(part, Stretch) for end in (part.start, part.stop - 1)]
+        return np.unique([0, self.axis.size - 1, *ends])
+
+    def moved(self, axis: Axis, places: Ints) -> Structure:
+        """The windows on another axis, on which the joints have these ``places``. Parts without one are dropped."""
+        stretches = (part for part in self.parts if isinstance(part, Stretch) and part.start < part.stop)
+        parts = (
+            replace(part, start=int(places[part.start]), stop=int(places[part.stop - 1]) + 1) for part in stretches
+        )
+        return Structure(self.names, axis, tuple(parts))
+
+    def violation(self, values: Floats) -> float:
+        """The largest breach of any part, in the units of y."""
+        values = self.polygon(values)
+        return max((part.breach(self.axis, values) for part in self.parts), default=0.0)
+
+    @cached_property
+    def turns(self) -> list[Turn]:
+        return [part for part in self.parts if isinstance(part, Turn)]
+
+    @cached_property
+    def bent(self) -> list[int]:
+        """The curves whose slopes are compared."""
+        return sorted({part.curve for part in self.parts if isinstance(part, Stretch) and part.bends})
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats] | None:
+        """The tightest stated lower and upper bound of every cell."""
+        parts = self.of(Bound)
+        if not parts:
+            return None
+        lower, upper = np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
+        for part in parts:
+            cells = part.curve, part.window
+            np.maximum(lower[cells], part.lower, out=lower[cells])
+            np.minimum(upper[cells], part.upper, out=upper[cells])
+        return lower, upper
+
+    @cached_property
+    def directions(self) -> list[int | None]:
+        """For each curve, ±1 if it is monotone on the whole grid, 0 if nowhere, and None for anything else."""
+        stated: list[list[Monotone]] = [[] for _ in self.names]
+        for part in self.of(Monotone):
+            stated[part.curve].append(part)
+        return [_direction(parts, self.axis.size) for parts in stated]
+
+
+def _direction(parts: list[Monotone], size: int) -> int | None:
+    if not parts:
+        return 0
+    sign = parts[0].sign
+    whole = covers([(part.start, part.stop - 1) for part in parts], size - 1)
+    return sign if whole and all(part.sign == sign for part in parts) else None
+
+
+def covers(ranges: list[tuple[int, int]], size: int) -> bool:
+    """Whether half-open ranges together hold all of 0 to ``size - 1``."""
+    reached = 0
+    for start, stop in sorted(ranges):
+        if start <= reached:
+            reached = max(reached, stop)
+    return reached >= size
+
+
+def state_constraints(sample: Sample, layout: Layout, constraints: Iterable[Constraint]) -> Structure:
+    parts = [part for item, grid, source in expanded(sample, layout, constraints) for part in item._parts(grid, source)]
+    if Curvature in map(type, parts) and (warning := loose_join(parts, layout.axis)):
+        warnings.warn(warning, stacklevel=4)
+    return simplified(Structure(sample.names, layout.axis, tuple(parts)))
+
+
+def simplified(structure: Structure) -> Structure:
+    """Without the parts that say nothing."""
+    structure = structure.with_parts(part for part in structure.parts if not part.is_empty(structure.axis.size))
+    return _without_settled_peaks(structure) if Peak in map(type, structure.parts) else structure
+
+
+def expanded(
+    sample: Sample, layout: Layout, constraints: Iterable[Constraint]
+) -> Iterator[tuple[BuiltIn, Grid, Constraint]]:
+    """The built-in constraints that the user's come to, each with its grid and the one that it comes from."""
+
+    def expand(constraint: Constraint, source: Constraint, depth: int) -> Iterator[tuple[BuiltIn, Grid, Constraint]]:
+        grid = Grid(sample, layout, constraint)
+        stated = constraint.rows(grid)
+        for item in [stated] if isinstance(stated, Constraint) or not np.iterable(stated) else stated:
+            if item is constraint and isinstance(item, BuiltIn):
+                if isinstance(item, Bounded) and np.ndarray in (type(item.lower), type(item.upper)):
+                    check_cells(
+                        len(item.curves or sample.names), layout.axis.size, "give Bounded a number or a function"
+                    )
+                yield item, grid, source
+            elif not isinstance(item, Constraint):
+                raise DataError(
+                    f"{type(constraint).__name__}.rows must return Linear or other constraints, "
+                    f"not {type(item).__name__}"
+                )
+            elif depth > 20:
+                raise DataError(f"{type(source).__name__}.rows is defined in terms of itself")
+            else:
+                yield from expand(item, source, depth + 1)
+
+    return (found for constraint in constraints for found in expand(constraint, constraint, 0))
+
+
+def _without_settled_peaks(structure: Structure) -> Structure:
+    """A monotone or concave curve is unimodal already, and needs no search; nor does a curve need two."""
+    settled = {curve for curve, direction in enumerate(structure.directions) if direction}
+    whole = slice(0, structure.axis.size)
+    settled |= {part.curve for part in structure.of(Curvature) if part.sign < 0 and part.window == whole}
+    kept = {part.curve: part for part in structure.of(Peak) if part.curve not in settled}
+    return structure.with_parts([*(part for part in structure.parts if type(part) is not Peak), *kept.values()])

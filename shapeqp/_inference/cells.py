@@ -1,0 +1,75 @@
+"""The observations of a curve, summed at each distinct x."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shapeqp._cached import cached_property
+from shapeqp._canonical.data_term import Fidelity
+from shapeqp._model.data.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Those that hold an observation, along x. Squares are in the ``unit`` of y."""
+
+    columns: Ints
+    x: Floats
+    weight: Floats
+    mean: Floats
+    count: Floats
+    within: Floats  # the weighted squares about the mean
+    unit: float
+
+    @property
+    def size(self) -> int:
+        return self.columns.size
+
+    @cached_property
+    def _off_line(self) -> Floats:
+        """The square of each mean's distance from the line through its neighbours, as a variance at weight 1."""
+        x, mean, give = self.x, self.mean, 1 / self.weight
+        if self.size < 3:
+            return np.zeros(self.size)
+        after = (x[1:-1] - x[:-2]) / np.maximum(x[2:] - x[:-2], 1e-300)
+        before = 1 - after
+        miss = (before * (mean[1:-1] - mean[:-2]) + after * (mean[1:-1] - mean[2:])) / self.unit
+        return np.pad(miss**2 / (give[1:-1] + before**2 * give[:-2] + after**2 * give[2:]), 1)
+
+    @cached_property
+    def evidence(self) -> tuple[Floats, Floats, Floats]:
+        """What each cell tells of the noise, whatever the curve: squares, their number, and its worth in freedom.
+
+        Replicates tell it best. Distances from a line overlap, so that two are worth about one.
+        """
+        alone = self.count == 1
+        alone[[0, -1]] = False
+        terms = self.count - 1 + alone
+        return self.within + alone * self._off_line, terms, terms - 0.48 * alone
+
+    @cached_property
+    def own_variance(self) -> Floats:
+        """At weight 1, from the cell itself. It is rough, but large wherever there is an outlier."""
+        variance = np.where(self.count > 1, self.within / np.maximum(self.count - 1, 1), self._off_line)
+        for end, beside in ((0, 1), (-1, -2)) if self.size > 1 else ():
+            if self.count[end] == 1:
+                step = (self.mean[end] - self.mean[beside]) / self.unit
+                variance[end] = step**2 / (1 / self.weight[end] + 1 / self.weight[beside])
+        return variance
+
+
+def cells_of(fidelity: Fidelity, unit: float) -> list[Cells]:
+    layout, weights, means = fidelity.layout, fidelity.cell_weights, fidelity.cell_means
+    if layout.one_to_one:
+        counts, within = np.ones(layout.shape), np.zeros(layout.shape)
+    else:
+        counts = layout.total((fidelity.w > 0).astype(np.float64))
+        within = layout.total(fidelity.w * ((fidelity.y - layout.gather(means)) / unit) ** 2)
+    found, columns = [], np.arange(layout.axis.size)
+    for arrays in zip(weights, means, counts, within, strict=True):
+        seen = slice(None) if fidelity.complete else np.flatnonzero(arrays[0])
+        weight, mean, count, squares = (array[seen] for array in arrays)
+        found.append(Cells(columns[seen], layout.axis.positions[seen], weight, mean, count, squares, unit))
+    return found

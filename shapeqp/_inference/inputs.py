@@ -1,0 +1,135 @@
+"""What the error bars of a fit are made from."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from shapeqp._cached import cached_property
+from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.structure import Structure
+from shapeqp._inference.cells import Cells, cells_of
+from shapeqp._inference.noise import Noise, estimate_noise
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.layout import Layout
+from shapeqp._model.data.sample import Sample
+from shapeqp._model.links import Link
+from shapeqp._model.losses import Counts, Loss, Squared
+from shapeqp._model.shapes import Curvature, Monotone
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    sample: Sample
+    layout: Layout
+    structure: Structure
+    losses: Sequence[Loss]
+    link: Link
+    unit: float  # of y
+    levels: Floats  # the fit on the grid
+    spline: Callable[[Floats], Floats] | None = None  # and at any positions
+    penalised: bool = False
+    same: float = 0.0  # the most by which the levels of one block differ
+    sigma: float | None = None
+
+    @cached_property
+    def _heaviest(self) -> float:
+        """Counts need their weights as they are. For least squares only the ratios matter."""
+        return 1.0 if any(isinstance(loss, Counts) for loss in self.losses) else self.sample.weight_range[1]
+
+    @cached_property
+    def fidelity(self) -> Fidelity:
+        sample, (y, w) = self.sample, self.sample.filled()
+        w = w if self._heaviest == 1 else w / self._heaviest
+        return Fidelity(self.layout, (), y, w, sample.weight_range[0] / self._heaviest, sample.complete)
+
+    @cached_property
+    def cells(self) -> list[Cells]:
+        return cells_of(self.fidelity, self.unit)
+
+    @cached_property
+    def noise(self) -> dict[int, Noise]:
+        """For each curve under least squares or a loss of counts."""
+        plain = [curve for curve, loss in enumerate(self.losses) if isinstance(loss, Squared)]
+        if self.sigma is None:
+            found = dict(zip(plain, estimate_noise([self.cells[k] for k in plain]) if plain else (), strict=True))
+        else:
+            variance = np.float64(self.sigma / self.unit / np.sqrt(self._heaviest)) ** 2
+            found = {curve: Noise(np.full(self.cells[curve].size, variance), np.inf) for curve in plain}
+        for curve, loss in enumerate(self.losses):
+            if isinstance(loss, Counts):
+                mean = self.link.value(self.fitted(curve))
+                found[curve] = Noise(loss._variance(mean) / self.unit**2, np.inf)
+        return found
+
+    def variances(self) -> Floats:
+        """That of the noise at each observation."""
+        table = np.zeros(self.layout.shape)
+        for curve, noise in self.noise.items():
+            table[curve, self.cells[curve].columns] = noise.variance
+        return self.layout.gather(table)
+
+    def fitted(self, curve: int) -> Floats:
+        """The levels at a curve's cells."""
+        return self.levels[curve] if self.fidelity.complete else self.levels[curve, self.cells[curve].columns]
+
+    @cached_property
+    def signs(self) -> list[dict[type, set[int]]]:
+        """For each curve, the signs of the monotonicity and the curvature that it has on the whole grid."""
+        structure, size = self.structure, self.layout.axis.size
+        found: list[dict[type, set[int]]] = [{Monotone: set(), Curvature: set()} for _ in structure.names]
+        for part in structure.parts:
+            if isinstance(part, Monotone | Curvature) and part.window == slice(0, size):
+                found[part.curve][type(part)].add(part.sign)
+        for signs, direction in zip(found, structure.directions, strict=True):
+            signs[Monotone] |= {direction or 1} if direction or size == 1 else set()
+        return found
+
+    def warn_if_contradicted(self, stacklevel: int) -> None:
+        """One warning, for the first curve whose residuals are not those of independent noise of the size assumed."""
+        for curve, cells in enumerate(self.cells):
+            residuals = cells.mean - self.link.value(self.fitted(curve))
+            if not (self.penalised or any(self.signs[curve].values())):  # such a fit leaves no residuals to speak of
+                rough = (cells.mean - ndimage.uniform_filter1d(cells.mean, 15, mode="nearest"))[7:-7] / self.unit
+                complaint = _correlation(rough) if cells.size >= 200 else None
+            elif (noise := self.noise.get(curve)) is None:  # an outlier must not decide for a quantile
+                signs = np.sign(residuals)
+                complaint = _correlation(signs - signs.mean())
+            else:
+                residuals = residuals / self.unit * np.sqrt(cells.weight)
+                complaint = _correlation(residuals) or _excess(residuals, noise, cells)
+            if complaint:
+                warnings.warn(
+                    f"the residuals of curve {self.sample.names[curve]!r} {complaint}. Either the noise is not as "
+                    "assumed, and then error bars are too narrow and p-values too small, or the stated shape is wrong. "
+                    "Average dependent readings into independent ones first",
+                    stacklevel=stacklevel + 1,
+                )
+                return
+
+
+def _correlation(residuals: Floats) -> str | None:
+    """The products are weighed against their own squares, so that uneven noise raises no alarm."""
+    products = residuals[1:] * residuals[:-1]
+    total, squares = products.sum(), np.square(residuals).sum()
+    if total > 3.3 * np.sqrt(np.square(products).sum()) and total > 0.1 * squares > 1e-20 * residuals.size:
+        return f"have a lag-one correlation of {total / squares:.2f}"
+    return None
+
+
+def _excess(residuals: Floats, noise: Noise, cells: Cells) -> str | None:
+    found, expected = np.square(residuals).sum(), noise.variance.sum()
+    if noise.freedom == np.inf:
+        found, expected = found + cells.within.sum(), (noise.variance * cells.count).sum()
+        # A rare event is one term, however many cells saw none.
+        terms, freedom = min(cells.count.sum(), np.count_nonzero(cells.mean) + 1), 1e9
+    else:
+        terms, freedom = cells.size, max(cells.evidence[2].sum(), noise.freedom)
+    ratio = found / expected if found > 1e-20 * cells.size else 0.0
+    if ratio > 1.4 and special.fdtrc(terms, freedom, ratio) < 2e-4:
+        return f"vary {f'{ratio:.2g} times as much as' if ratio < 1e6 else 'far more than'} the noise should"
+    return None

@@ -1,0 +1,82 @@
+"""Error bars for a sum of terms, from a fit without inequalities that is smoothed too little to have much bias."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from shapeqp._blas import one_blas_thread
+from shapeqp._canonical.additive.design import SumDesign, row_lengths
+from shapeqp._canonical.form import Form
+from shapeqp._errors import DataError
+from shapeqp._inference.noise import exceeded
+from shapeqp._model.additive.covariates import Covariates
+from shapeqp._model.additive.records import Records
+from shapeqp._model.data.arrays import Floats
+from shapeqp._smoothing.eigenbasis import Directions
+from shapeqp._smoothing.pilot import FreeFit, smooth_stand_in
+from shapeqp._smoothing.squares import squares_near
+
+
+class SumErrors:
+    """On the link's scale. ``levels`` are those of the fit at its observations."""
+
+    @one_blas_thread
+    @np.errstate(all="ignore")
+    def __init__(self, form: Form, records: Records, levels: Floats) -> None:
+        self._form = form = smooth_stand_in(form, records)
+        self._model = model = form.as_sum
+        directions = Directions(model)
+        self._fit = fit = FreeFit(directions, squares_near(form, levels - form.offset, exact=True))
+        fit.undersmooth()
+        if not fit.is_known and fit.spare < 0.5:
+            raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
+        self._coefficients = form.unit * fit.coefficients
+        self._root = form.unit * np.sqrt(fit.variance) * (directions.matrix @ fit.whitener)
+        self._unseen = np.zeros(form.cells)
+        for summand, span in zip(model.summands, model.design.spans, strict=True):
+            if not summand.term.basis:
+                self._unseen[span] = model.design.totals[span] == 0
+
+    @property
+    def method(self) -> str:
+        if self._fit.is_known:
+            noise = "The counts must vary as their loss says"
+        elif self._form.counts:
+            noise = "The counts vary by an estimated multiple of what their loss says"
+        else:
+            noise = "The noise must be alike at weight 1"
+        return (
+            "From the covariance of the same terms without inequalities, smoothed less than is best, and widened to "
+            f"hold the fit. {noise}, the rows independent, and the terms smooth. Beyond the data they are taken to "
+            "level off or go straight on."
+        )
+
+    def limits(self, rows: Sequence[Covariates], level: float) -> Floats:
+        """The lower and the upper one of the mean, in the units of y."""
+        matrix = SumDesign(self._model.summands, rows, extended=True).matrix
+        return self._form.link.value(self._form.offset + self._limits(matrix, 0.0, level))
+
+    def term_limits(self, term: int, rows: Covariates, level: float) -> Floats:
+        """Those of one term less its mean over the data."""
+        model, w = self._model, self._form.fidelity.w
+        span, means = model.design.spans[term], np.zeros(self._form.cells)
+        means[span] = (model.design.matrix.T @ (w / w.sum()))[span]
+        own = model.summands[term].at(rows)
+        return self._limits(own._replace(columns=span.start + own.columns).matrix(means.size), means, level)
+
+    def slope_errors(self, term: int) -> Floats:
+        """For each line of a straight term."""
+        summand = self._model.summands[term]
+        own = self._root[self._model.design.spans[term]].reshape(*summand.shape, -1)
+        return np.linalg.norm(own[:, -1] - own[:, 0], axis=1) / summand.outlines[0].basis.span
+
+    @one_blas_thread
+    def _limits(self, matrix: Any, less: Any, level: float) -> Floats:
+        less = np.broadcast_to(less, matrix.shape[1])
+        errors = row_lengths(matrix, self._root, less @ self._root)
+        errors[matrix @ self._unseen > 0] = np.inf
+        quantile = exceeded((1 - level) / 2, np.inf if self._fit.is_known else self._fit.spare)
+        return matrix @ self._coefficients - less @ self._coefficients + quantile * np.array([-errors, errors])

@@ -1,0 +1,167 @@
+"""Lower and upper limits on the curves, and what the constraints make of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shapeqp._cached import cached_property
+from shapeqp._canonical.gaps import raised
+from shapeqp._canonical.structure import Structure
+from shapeqp._inference.inputs import Evidence
+from shapeqp._model.data.arrays import Floats, blend
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.keys import last_not_above
+from shapeqp._model.links import Link
+from shapeqp._model.shapes import Bound, Curvature, Monotone, Order
+from shapeqp._reductions.order.isotonic import fit_rows
+
+_FINE = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """Limits on the link's scale at some ``positions``, with one more column for all x beyond each end.
+
+    Between two positions they are interpolated, or with ``steps`` they are the wider of the two.
+    """
+
+    positions: Floats
+    lower: Floats
+    upper: Floats
+    steps: bool
+    link: Link
+
+    def at(self, places: Floats) -> tuple[Floats, Floats]:
+        """In the units of y."""
+        return self.link.value(-self._above(-self.lower, places)), self.link.value(self._above(self.upper, places))
+
+    def _above(self, limits: Floats, places: Floats) -> Floats:
+        positions, inner = self.positions, limits[:, 1:-1]
+        if places is positions:
+            return inner.copy()
+        left = last_not_above(positions, places)
+        right = np.minimum(left + (places > positions[left]), positions.size - 1)
+        found = np.maximum(start := inner[:, left], stop := inner[:, right])
+        if not self.steps:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                between = blend(start, stop, (places - positions[left]) / (positions[right] - positions[left]))
+            found = np.where(np.isfinite(between), between, found)
+        found = np.where(places < positions[0], limits[:, :1], np.where(places > positions[-1], limits[:, -1:], found))
+        return np.where(np.isnan(places), np.nan, found)
+
+    def span(self, curve: int, level: float) -> tuple[float, float]:
+        """The least and the greatest position at which the limits hold a level; infinite beyond the grid."""
+        lower, upper, x = self.lower[curve], self.upper[curve], np.concatenate(([-np.inf], self.positions, [np.inf]))
+        holding = np.flatnonzero(
+            (np.minimum(lower[:-1], lower[1:]) <= level) & (np.maximum(upper[:-1], upper[1:]) >= level)
+        )
+        if not holding.size:
+            return np.nan, np.nan
+
+        def end(outer: int, inner: int) -> float:
+            if lower[outer] <= level <= upper[outer]:
+                return float(x[outer])
+            limit = upper if level > upper[outer] else lower
+            if np.isinf(x[outer]) or np.isinf(x[inner]):
+                return float(x[inner] if np.isinf(x[outer]) else x[outer])
+            share = 0.0 if self.steps else (level - limit[outer]) / (limit[inner] - limit[outer])
+            return float(x[outer] + share * (x[inner] - x[outer]))
+
+        return end(holding[0], holding[0] + 1), end(holding[-1] + 1, holding[-1])
+
+
+class Draft:
+    """An envelope in the making: open at first, on the grid and on more positions unless it has ``steps``."""
+
+    def __init__(self, evidence: Evidence, steps: bool) -> None:
+        grid, self._evidence, self._steps = evidence.layout.axis.positions, evidence, steps
+        self.positions, self.places = grid, np.arange(1, grid.size + 1)  # the column of each grid point
+        if not steps and grid.size > 1:
+            parts = np.ceil(np.diff(grid) * (_FINE / (grid[-1] - grid[0]))).clip(min(8, -(-_FINE // grid.size)))
+            if parts.max() > 1:
+                self.places = np.append(0, parts.cumsum()).astype(np.int64) + 1
+                self.positions = np.interp(np.arange(1, self.places[-1] + 1), self.places, grid)
+        shape = len(evidence.levels), self.positions.size + 2
+        self.lower, self.upper = np.full(shape, -np.inf), np.full(shape, np.inf)
+        if self.positions is grid:
+            self.fit = evidence.levels
+        elif evidence.spline:
+            self.fit = evidence.spline(self.positions)
+        else:
+            self.fit = np.array([np.interp(self.positions, grid, levels) for levels in evidence.levels])
+
+    def smooth_over(self, curve: int, way: int) -> None:
+        """Make pointwise limits monotone: the nearest that are would cover too often, and the tightest too seldom."""
+        link = self._evidence.link  # its scale has no end for a limit to stop at, so this is done in y
+        for sign, side in (1, self.lower[curve]), (-1, self.upper[curve]):
+            values = link.value(side[1:-1])
+            known = np.flatnonzero(np.isfinite(values))[:: sign * way]
+            if known.size:
+                rising = sign * values[known]
+                nearest = fit_rows(rising, np.ones(known.size))
+                side[1 + known] = link.level(sign * (nearest + 0.3 * (np.maximum.accumulate(rising) - nearest)))
+
+    def meet_halfway(self) -> None:
+        """Order pointwise limits that were found curve by curve. The tightest of K would miss K times as often."""
+        orders = self._stretched.with_parts(self._stretched.of(Order))
+        self.lower, self.upper = (
+            raised(orders, side, 1) / 2 + raised(orders, side, -1) / 2 for side in (self.lower, self.upper)
+        )
+
+    def tighten(self) -> bool:
+        """Pass each limit on as far as bounds, monotonicity and order carry it. Return whether any then cross."""
+        whole = self._stretched
+        np.fmax(self.lower, -np.inf, out=self.lower)  # an overflow bounds nothing
+        np.fmin(self.upper, np.inf, out=self.upper)
+        for part in self._evidence.structure.of(Bound):
+            columns = part.curve, self.places[part.window]
+            self.lower[columns] = np.maximum(self.lower[columns], part.lower)
+            self.upper[columns] = np.minimum(self.upper[columns], part.upper)
+        for part in whole.of(Bound):
+            self.lower[part.curve, part.window].clip(part.lower, out=self.lower[part.curve, part.window])
+            self.upper[part.curve, part.window].clip(None, part.upper, out=self.upper[part.curve, part.window])
+        self.lower, self.upper = raised(whole, self.lower, 1), raised(whole, self.upper, -1)
+        return bool((self.lower > self.upper + 1e-9 * self._evidence.unit).any())
+
+    def finish(self) -> Envelope:
+        """The outer limit of a bent curve gets its bend too, and all limits hold the fit."""
+        for curve, signs in enumerate(self._evidence.signs):
+            for sign in signs[Curvature]:
+                outer = (self.upper if sign > 0 else self.lower)[curve, 1:-1]
+                if (known := np.flatnonzero(np.isfinite(outer))).size:
+                    corners, heights = hull(self.positions[known], sign * outer[known])
+                    between = slice(known[0], known[-1] + 1)
+                    outer[between] = sign * np.interp(self.positions[between], corners, heights)
+        if any(signs[Curvature] for signs in self._evidence.signs):
+            self.tighten()
+        fit = np.pad(self.fit, ((0, 0), (1, 1)), "edge")
+        lower, upper = np.minimum(self.lower, fit), np.maximum(self.upper, fit)
+        return Envelope(self.positions, lower, upper, self._steps, self._evidence.link)
+
+    @cached_property
+    def _stretched(self) -> Structure:
+        """The windows on these columns. What holds up to an end of the grid is taken to hold beyond it."""
+        structure = self._evidence.structure
+        size, places, parts = structure.axis.size, self.places, []
+        for part in structure.parts:
+            if isinstance(part, Monotone | Order | Bound):
+                start = 0 if part.start == 0 and part.stop > min(1, size - 1) else places[part.start]
+                stop = (
+                    places[-1] + 2 if part.stop == size and part.start < max(size - 1, 1) else places[part.stop - 1] + 1
+                )
+                parts.append(replace(part.constant() if isinstance(part, Bound) else part, start=start, stop=stop))
+        return Structure(structure.names, Axis(places[-1] + 2), tuple(parts))
+
+
+def hull(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The corners of the greatest convex function below some finite points, with x in order."""
+    firsts = np.flatnonzero(np.append(True, x[1:] > x[:-1]))
+    x, y = x[firsts], np.minimum.reduceat(y, firsts)
+    if x.size < 3:
+        return x, y
+    steps = np.diff(x) / (x[-1] - x[0])
+    slopes = fit_rows(np.diff(y) / (np.ptp(y) or 1.0) / steps, steps)
+    corners = np.concatenate(([True], slopes[1:] > slopes[:-1] + 1e-9, [True]))
+    return x[corners], y[corners]

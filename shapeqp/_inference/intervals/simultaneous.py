@@ -1,0 +1,82 @@
+"""The band of a monotone or bent curve, from limits on all its windows. It does not depend on the fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._inference.inputs import Evidence
+from shapeqp._inference.intervals.envelope import Draft, hull
+from shapeqp._inference.intervals.windows import limits_on, windows_on
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.shapes import Curvature, Monotone
+
+_MOST_CORNERS, _MOST_PLACES = 40, 300
+
+
+def draw_band(draft: Draft, evidence: Evidence, curve: int, tail: float) -> None:
+    cells, signs = evidence.cells[curve], evidence.signs[curve]
+    windows = windows_on(cells.size)
+    low, high = map(evidence.link.level, limits_on(windows, evidence, curve, tail))
+    (first, last), columns = windows.ends, draft.places[cells.columns]
+    # Somewhere in a window the curve is at least its lower limit. A rising one is so at the window's end.
+    for sign in signs[Monotone] or {0}:
+        used = slice(None) if sign else first == last
+        np.fmax.at(draft.lower[curve], columns[(last if sign > 0 else first)[used]], low[used])
+        np.fmin.at(draft.upper[curve], columns[(first if sign > 0 else last)[used]], high[used])
+    if not signs[Curvature] or curve not in evidence.noise:
+        return
+    ends = places = cells.x[first], cells.x[last]
+    if evidence.link.is_identity:  # a convex curve lies below its mean at the mean x, and a chord above
+        centres = cells.x[0] + windows.sums(cells.weight * (cells.x - cells.x[0])) / windows.sums(cells.weight)
+        places = (centres.clip(*ends),) * 2
+    x = draft.positions
+    for sign in signs[Curvature]:
+        inner, outer = (side[curve, 1:-1] for side in (draft.lower, draft.upper)[::sign])
+        floors, ceilings = (sign * limit for limit in (low, high)[::sign])
+        roof = np.fmin(_roof(x, places, ceilings), sign * outer)
+        rightwards = _rays(x, roof, ends, places, floors)
+        leftwards = _rays(-x[::-1], roof[::-1], (-ends[1], -ends[0]), (-places[1], -places[0]), floors)[::-1]
+        inner[:], outer[:] = sign * np.fmax(sign * inner, np.fmax(rightwards, leftwards)), sign * roof
+
+
+def _roof(x: Floats, places: tuple[Floats, Floats], ceilings: Floats) -> Floats:
+    """The most that a convex curve can be, if it is below each ceiling somewhere between its two places.
+
+    Left of its minimum it falls, so the later place is the worst case; right of it, the earlier one.
+    """
+    known = np.isfinite(ceilings)
+    if not known.any():
+        return np.full(x.size, np.inf)
+    sides = []
+    for way, own in (1, places[1][known]), (-1, places[0][known]):
+        order = (way * own).argsort()
+        corners, heights = hull(way * own[order], ceilings[known][order])
+        sides.append(np.interp(way * x, corners, np.minimum.accumulate(heights), left=np.inf))
+    return np.maximum(*sides)
+
+
+def _rays(
+    x: Floats, roof: Floats, ends: tuple[Floats, Floats], places: tuple[Floats, Floats], floors: Floats
+) -> Floats:
+    """Past a window, a convex curve stays above the line from any earlier point of the roof through its floor."""
+    known, used = np.isfinite(roof), np.isfinite(floors)
+    if not (known.any() and used.any()):
+        return np.full(x.size, -np.inf)
+    corners, heights = (each[:: 1 + each.size // _MOST_CORNERS] for each in hull(x[known], roof[known]))
+    starts, stops, early, late, floors = (each[used] for each in (*ends, *places, floors))
+    best, through = np.full(floors.size, -np.inf), late
+    for corner, height in zip(corners.tolist(), heights.tolist(), strict=True):
+        place = np.where(floors >= height, late, early)
+        slope = (floors - height) / (place - corner)
+        better = (corner <= starts) & (corner < place) & (slope > best)
+        best, through = np.where(better, slope, best), np.where(better, place, through)
+    # Each stretch of x takes the rays that are best at its two ends.
+    marks = np.unique(np.linspace(0, x.size - 1, _MOST_PLACES).round().astype(np.int64))
+    heights = np.where(
+        (stops <= x[marks, None]) & (best > -np.inf), floors + best * (x[marks, None] - through), -np.inf
+    )
+    chosen, stretch = heights.argmax(axis=1), marks.searchsorted(np.arange(x.size), "right") - 1
+    found = np.full(x.size, -np.inf)
+    for ray in chosen[stretch], chosen[np.minimum(stretch + 1, marks.size - 1)]:
+        found = np.fmax(found, np.where(stops[ray] <= x, floors[ray] + best[ray] * (x - through[ray]), -np.inf))
+    return found

@@ -1,0 +1,127 @@
+"""Error bars for smooth curves, from a spline without constraints that is smoothed too little to have much bias."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from shapeqp import _kernels as kernels
+from shapeqp._basis.bsplines import BSplines
+from shapeqp._canonical.knots import rich_breaks
+from shapeqp._inference.cells import Cells
+from shapeqp._inference.inputs import Evidence
+from shapeqp._inference.intervals.envelope import Draft
+from shapeqp._inference.noise import exceeded
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.losses import Counts
+from shapeqp._smoothing.criterion import best_lam
+
+# These were set by simulation, on other truths than those of ``benchmarks/coverage.py``.
+_LESS, _AT_THE_ENDS = 30.0, 16.0  # what divides the best lam, and what divides it again at the ends
+_LEAST_FREEDOM = 6.0
+_MOST_NOISE = 2.0  # times the variance that the spline's own likelihood finds
+_BIAS, _SKEW = 1.3, 0.3
+_CAUTION = 4.0  # a band fails at its worst x, so it spends less of its chance of error, and allows more for skew
+
+
+class _Estimate(NamedTuple):
+    """At each position: the spline, and how it moves with the force on each coefficient."""
+
+    values: Floats
+    moves: Floats
+
+
+def draw_tube(draft: Draft, evidence: Evidence, curve: int, tail: float) -> None:
+    draw_smooth(draft, evidence, curve, tail, simultaneous=True)
+
+
+def draw_smooth(draft: Draft, evidence: Evidence, curve: int, tail: float, simultaneous: bool = False) -> None:
+    """It works in the units of y, whatever the link: a true curve may well reach 0 or 1."""
+    cells, noise, loss = evidence.cells[curve], evidence.noise[curve], evidence.losses[curve]
+    variance = noise.variance
+    if simultaneous and noise.freedom < np.inf:  # the few outliers of heavy tails decide where a band fails
+        variance = np.where(cells.own_variance > 9 * variance, cells.own_variance, variance)
+    known = noise.freedom == np.inf or cells.count.sum() > 1.5 * cells.size
+    smoother = _Smoother(cells, evidence.layout.axis, variance, known)
+    if cells.size > 2:  # its own estimate may have less freedom than one that several curves share
+        smoother.cap_noise(_MOST_NOISE * max(float(exceeded(tail, cells.size - 2) / noise.quantile(tail)), 1.0) ** 2)
+    estimate, bias, hidden = smoother.undersmoothed()
+    errors = smoother.shaken @ estimate.moves
+    z = noise.quantile(_tube_tail(errors, tail / _CAUTION) if simultaneous else tail)
+    reach, values = z * np.sqrt(np.square(errors).sum(axis=0) + hidden), smoother.centre + cells.unit * estimate.values
+    lower = values - cells.unit * (reach - np.minimum(bias, 0.0))
+    upper = values + cells.unit * (reach + np.maximum(bias, 0.0))
+    if isinstance(loss, Counts):  # a count that is too low also seems to vary too little
+        high, per_trial = loss._identity.high, np.square(_dense(smoother.data[0]) @ estimate.moves).sum(axis=0)
+        skew = _SKEW * _CAUTION**simultaneous * z**2 * per_trial / cells.weight.mean()
+        skew *= 1 - 2 * np.clip(values / high, 0.0, 1.0)
+        lower = (lower.clip(0.0, high) + np.minimum(skew, 0.0)).clip(0.0)
+        upper = (upper.clip(0.0) + np.maximum(skew, 0.0)).clip(0.0, high)
+    for side, limits in (draft.lower, lower), (draft.upper, upper):
+        side[curve, 1:-1] = evidence.link.level(np.interp(draft.positions, smoother.mesh, limits))
+
+
+class _Smoother:
+    """Cubic splines on many knots for one curve, in the cells' unit, read on a fine ``mesh``.
+
+    ``shaken`` turns an estimate's moves into its errors, as multiples of independent ones of size 1.
+    """
+
+    def __init__(self, cells: Cells, axis: Axis, variance: Floats, known: bool) -> None:
+        self._basis = basis = BSplines(BSplines(rich_breaks(cells.x, axis), 1).mesh(2 if cells.size > 200 else 1), 3)
+        self.mesh, self.centre, self._cells = basis.mesh(6), float(np.median(cells.mean)), cells
+        self._on_mesh = basis.at(self.mesh)
+        rows, weight, variance = basis.at(cells.x), cells.weight / cells.weight.mean(), variance / cells.weight.mean()
+        self.data, left = rows.triangle(weight, (cells.mean - self.centre) / cells.unit, (1, basis.size))
+        self.shaken = _dense(rows.triangle(weight * variance, 0 * weight, (1, basis.size))[0][0])
+        self._variance = float(variance.mean())
+        stated = self._variance if known and self._variance > 1e-26 else None
+        self._best = best_lam(basis, self.data, left, cells.size, stated, sure=True)
+
+    def cap_noise(self, multiple: float) -> None:
+        """On few points, their distances from the line through their neighbours are mostly the bend of the curve."""
+        if self._variance > multiple * self._best.variance:
+            self.shaken *= np.sqrt(multiple * self._best.variance / self._variance)
+
+    def undersmoothed(self) -> tuple[_Estimate, Floats, Floats]:
+        """An estimate, the bias that shows, and the variance of what the penalty may have hidden."""
+        best, cells = self._best, self._cells
+        lam = min(best.lam / _LESS, best.lam_for(min(_LEAST_FREEDOM, 0.9 * cells.size)))
+        coarse, middle, fine = (self._estimate(each) for each in (lam * _LESS, lam, lam / _AT_THE_ENDS))
+        # At a kink, about as much bias is left as smoothing less has removed.
+        change = middle.values - coarse.values
+        chance = np.linalg.norm(self.shaken @ (middle.moves - coarse.moves), axis=0)
+        bias = _BIAS * np.sign(change) * np.maximum(np.abs(change) - chance, 0.0)
+        # Curves tend to be steepest at an end, where the noise hides the bias.
+        ranks = np.interp(self.mesh, cells.x, np.linspace(0, 1, cells.size))
+        share = np.maximum(1 - 2 * best.freedom_at(lam) * np.minimum(ranks, 1 - ranks), 0.0) ** 2
+        estimate = _Estimate(*(inside + share * (end - inside) for inside, end in zip(middle, fine, strict=True)))
+        # This takes curves to be as rough as the best lam says.
+        bends = _dense(np.pad(self._basis.bends, ((0, 2), (0, 1)))) @ estimate.moves
+        lams = lam * (1 - share + share / _AT_THE_ENDS)
+        return estimate, bias, min(self._variance, best.variance) * lams**2 / best.lam * np.square(bends).sum(axis=0)
+
+    def _estimate(self, lam: float) -> _Estimate:
+        basis, triangles = self._basis, np.empty_like(self.data)
+        solution, at = np.empty((1, 1, basis.size)), self._on_mesh
+        kernels.bands.penalise(self.data, basis.bends, np.array([lam]), triangles, solution, np.empty((1, 3)))
+        kernels.bands.whiten(triangles, root := np.eye(basis.size)[None].copy())
+        columns, rows = at.combinations(basis.size)
+        return _Estimate(at.mix(solution), root[0].T @ (root[0][:, columns] * rows).sum(axis=2))
+
+
+def _dense(triangle: Floats) -> Floats:
+    """Without its targets."""
+    size = len(triangle)
+    return np.sum([np.diag(triangle[: size - shift, shift], shift) for shift in range(triangle.shape[1] - 1)], axis=0)
+
+
+def _tube_tail(errors: Floats, tail: float) -> float:
+    """The pointwise tail that makes one for all x at once, by the length of the path of the standardised errors."""
+    directions = errors / np.maximum(np.linalg.norm(errors, axis=0), 1e-300)
+    length = np.nansum(np.linalg.norm(np.diff(directions), axis=0))
+    z = optimize.brentq(lambda z: special.ndtr(-z) + length / (2 * np.pi) * np.exp(-z * z / 2) - tail, 0.0, 40.0)
+    return float(special.ndtr(-z))

@@ -1,0 +1,97 @@
+"""Limits on the mean, or on a quantile, of many runs of cells at once."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from shapeqp._inference.inputs import Evidence
+from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.losses import Counts, Quantile
+
+_GROWTH, _SHIFTS, _MOST_GRAINS = 1.3, 6, 1500
+
+
+class Windows(NamedTuple):
+    """Window i holds the cells from ``edges[firsts[i]]`` up to ``edges[stops[i]]``."""
+
+    edges: Ints
+    firsts: Ints
+    stops: Ints
+    shares: Floats  # of the chance of an error; equal for each length
+
+    @property
+    def ends(self) -> tuple[Ints, Ints]:
+        """The first and the last cell of each."""
+        return self.edges[self.firsts], self.edges[self.stops] - 1
+
+    def sums(self, amounts: Floats) -> Floats:
+        """Differences of running sums would lose everything to the right of one huge amount."""
+        grains = np.append(np.add.reduceat(amounts, self.edges[:-1]), 0.0)
+        return np.add.reduceat(grains, np.column_stack((self.firsts, self.stops)).ravel())[::2]
+
+
+@lru_cache(8)
+def windows_on(size: int) -> Windows:
+    """Of many cells, runs shorter than a grain are tried only at the ends."""
+    grain, found = -(-size // _MOST_GRAINS), []
+    lengths = np.unique(np.append(_GROWTH ** np.arange(np.log(size) / np.log(_GROWTH)), size).round().astype(np.int64))
+    for length in np.unique(np.where(lengths > grain, lengths // grain * grain, lengths)).tolist():
+        shift = max(length // _SHIFTS // grain, 1) * grain if length >= grain else size
+        starts = np.append(np.arange(0, size - length, shift), size - length)
+        found.append(np.array([starts, starts + length, np.full(starts.size, starts.size)]))
+    firsts, stops, peers = np.hstack(found)
+    edges = np.union1d(firsts, stops)
+    firsts, stops = edges.searchsorted([firsts, stops])
+    return Windows(edges, firsts, stops, 1 / (peers * len(found)))
+
+
+def limits_on(windows: Windows, evidence: Evidence, curve: int, tail: float) -> tuple[Floats, Floats]:
+    """In the units of y. The chance that any lower limit is wrong is at most ``tail``, and so for the upper ones."""
+    cells, loss, tails = evidence.cells[curve], evidence.losses[curve], tail * windows.shares
+    if curve not in evidence.noise:
+        return _order_statistics(windows, evidence, curve, loss.tau if isinstance(loss, Quantile) else 0.5, tails)
+    weight, total = windows.sums(cells.weight), windows.sums(cells.weight * cells.mean)
+    if isinstance(loss, Counts):
+        return count_limits(np.minimum(total, weight * loss._identity.high), weight, tails, loss._identity.high)
+    noise = evidence.noise[curve]
+    variance = windows.sums(cells.weight * noise.variance)
+    if evidence.sigma is None:  # a window that holds an outlier knows it
+        variance = np.maximum(variance, windows.sums(cells.weight * cells.own_variance))
+    distinct, which = np.unique(tails, return_inverse=True)
+    reach = noise.quantile(distinct)[which] * np.sqrt(variance) * cells.unit
+    return (total - reach) / weight, (total + reach) / weight
+
+
+def count_limits(events: Floats, weight: Floats, tails: Any, high: float, shift: float = 0.0) -> tuple[Floats, Floats]:
+    """By Clopper and Pearson for proportions, and by Garwood for rates. A ``shift`` of ½ gives Jeffreys' limits."""
+    fewer, more = events + shift, events + 1 - shift
+    if high == np.inf:
+        lower, upper = special.gammaincinv(fewer, tails) / weight, special.gammainccinv(more, tails) / weight
+    else:
+        lower = special.betaincinv(fewer, weight + 1 - fewer, tails)
+        upper = np.where(events < weight, 1 - special.betaincinv(weight + 1 - more, more, tails), 1.0)
+    return np.where(events > 0, lower, 0.0), upper
+
+
+def _order_statistics(
+    windows: Windows, evidence: Evidence, curve: int, tau: float, tails: Floats
+) -> tuple[Floats, Floats]:
+    from scipy.stats import binom
+
+    layout, fidelity = evidence.layout, evidence.fidelity
+    seen = fidelity.w[layout.span(curve)] > 0
+    y = fidelity.y[layout.span(curve)][seen][layout.columns(curve)[seen].argsort()]
+    before = np.append(0, evidence.cells[curve].count.cumsum()).astype(np.int64)[windows.edges]
+    starts, stops = before[windows.firsts], before[windows.stops]
+    (sizes, tails), which = np.unique([stops - starts, tails], axis=1, return_inverse=True)
+    # Fewer than so many fall below the quantile, or above it, with at most that chance.
+    below, above = (binom.ppf(tails, sizes, share).astype(np.int64)[which.ravel()] for share in (tau, 1 - tau))
+    lower, upper = np.full(starts.size, -np.inf), np.full(starts.size, np.inf)
+    for i in np.flatnonzero(below + above).tolist():
+        ranked = np.sort(y[starts[i] : stops[i]])
+        lower[i], upper[i] = ranked[below[i] - 1] if below[i] else -np.inf, ranked[-above[i]] if above[i] else np.inf
+    return lower, upper

@@ -1,0 +1,60 @@
+"""How much the observations vary, along x. It comes from replicates and neighbours, never from the fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from shapeqp._errors import DataError
+from shapeqp._inference.cells import Cells
+from shapeqp._model.data.arrays import Floats
+
+_FEWEST = 12  # a curve with fewer squares than this shares one variance with the others
+_MOST_BINS = 200
+
+
+class Noise(NamedTuple):
+    """The ``variance`` at weight 1 in each cell, in the cells' unit, and the degrees of ``freedom`` of one of those."""
+
+    variance: Floats
+    freedom: float
+
+    def quantile(self, tail: Floats | float) -> Floats:
+        return exceeded(tail, self.freedom)
+
+
+def exceeded(tail: Floats | float, freedom: float) -> Floats:
+    """What a standardised error exceeds with this probability. The freedom is infinite if its variance is known."""
+    return -(special.ndtri(tail) if freedom == np.inf else special.stdtrit(freedom, tail))
+
+
+def estimate_noise(curves: Sequence[Cells]) -> list[Noise]:
+    totals = np.array([[part.sum() for part in cells.evidence] for cells in curves])
+    squares, terms, worth = totals.sum(axis=0)
+    if not terms:
+        raise DataError(
+            "the noise cannot be estimated without replicates or three distinct x; error bars then need sigma"
+        )
+    return [
+        _local(cells) if own >= _FEWEST else Noise(np.full(cells.size, squares / terms), max(worth, 1.0))
+        for cells, own in zip(curves, totals[:, 1], strict=True)
+    ]
+
+
+def _local(cells: Cells) -> Noise:
+    """Averages under a triangle, whose width grows more slowly than n."""
+    starts = np.arange(0, cells.size, -(-cells.size // _MOST_BINS))
+    squares, terms, worth = (np.add.reduceat(part, starts) for part in cells.evidence)
+    total, places = terms.sum(), terms.cumsum() - terms / 2
+    reach = max(1.6 * total**0.6, _FEWEST)
+    kernel = np.maximum(1 - np.abs(places - places[:, None]) / reach, 0.0)
+    counted = kernel @ terms
+    freedom = counted**2 / (kernel**2 @ (terms**2 / np.maximum(worth, 0.5)))
+    variance = np.where(kernel > 0, kernel * squares, 0.0).sum(axis=1) / counted
+    # Near an end there is less freedom. This makes up for the larger quantile that it would need.
+    variance *= (1 + 3 / freedom) / (1 + 3 / np.median(freedom))
+    middles = (starts + np.append(starts[1:], cells.size) - 1) / 2
+    return Noise(np.interp(np.arange(cells.size), middles, variance), float(np.median(freedom)))

@@ -1,0 +1,130 @@
+"""Testing terms of a sum, by flipping the signs of residuals. docs/mathematics.md gives the statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from shapeqp._canonical.additive.sum import Sum
+from shapeqp._canonical.additive.summand import Summand
+from shapeqp._canonical.form import Form
+from shapeqp._errors import DataError, UnsupportedError
+from shapeqp._inference.significance.curves import Significance
+from shapeqp._model.additive.records import Records
+from shapeqp._model.data.arrays import Floats, listing
+from shapeqp._smoothing.eigenbasis import Directions, cone_of, fingerprints, split_space
+from shapeqp._smoothing.pilot import FreeFit, smooth_stand_in
+from shapeqp._smoothing.squares import squares_near
+from shapeqp._solving.progress import counter
+
+_BENDS = 2.0  # how many effective ones each curve of a departure may have
+
+
+class SumTest:
+    """``null`` has the terms of ``problem`` with more constraints."""
+
+    def __init__(self, problem: Form, null: Form, records: Records) -> None:
+        self._problem, self._null = (smooth_stand_in(form, records, like=null) for form in (problem, null))
+        self._model, self._held = self._problem.as_sum, self._null.as_sum
+        for free, held in zip(self._model.summands, self._held.summands, strict=True):
+            _check_null(free, held)
+        self._rows, rows = _cone(self._model), _cone(self._held)
+        self._added = rows[~np.isin(fingerprints(rows), fingerprints(self._rows))]
+        if not self._added.shape[0]:
+            raise DataError("the null adds nothing to the model")
+
+    @np.errstate(all="ignore")
+    def run(self, levels: tuple[Floats, Floats], rise: float, draws: int, seed: int, progress: Any) -> Significance:
+        """``levels`` are those of the two fits at the observations."""
+        free, held = Directions(self._model), Directions(self._held)
+        if held.owner.size < free.owner.size:
+            squares = squares_near(self._null, levels[1] - self._null.offset, exact=True)
+            fit = FreeFit(held, squares)
+            fit.undersmooth()
+            to_scores, statistic = self._departure(free, fit)
+            what = "the fit under the null, and comparing the gain of a smooth departure from it"
+        else:
+            squares = squares_near(self._problem, levels[0] - self._null.offset, exact=True)
+            fit = FreeFit(free, squares)
+            fit.undersmooth([self._added[:, span].nnz > 0 for span in self._model.design.spans])
+            to_scores = free.matrix @ fit.whitener
+            statistic = _distance(self._added @ to_scores)
+            what = "a fit without inequalities, and comparing its distance from the null with that of noise alone"
+        matrix = self._model.design.matrix
+        pulls = squares.w * (squares.y - matrix @ fit.coefficients)
+        observed = statistic(matrix.T @ (pulls if fit.directions is held else squares.w * squares.y) @ to_scores)
+        pulls *= np.sqrt(pulls.size / fit.spare)  # a fit draws its residuals in
+        random, as_large = np.random.default_rng(seed), 1
+        with counter(progress, draws, "draws") as advance:
+            for _ in range(draws):
+                flipped = pulls * (2.0 * random.integers(0, 2, pulls.size, np.int8) - 1)
+                as_large += not statistic(matrix.T @ flipped @ to_scores) < observed * (1 - 1e-9) - 1e-20
+                advance()
+        method = (
+            f"From {draws:,} draws, by flipping the signs of the residuals of {what}. The rows must be independent, "
+            "and the terms smooth; the level is approximate."
+        )
+        return Significance(rise, as_large / (draws + 1), draws, method)
+
+    def _departure(self, free: Directions, fit: FreeFit) -> tuple[Floats, Callable[[Floats], float]]:
+        """For a null that takes directions away: what those would gain, less what the others can imitate of them."""
+        kept, gram = fit.directions.matrix.toarray(), fit.whole_gram
+        ways = free.matrix @ split_space(kept.T @ free.matrix)[0]
+        imitable = kept @ fit.whitener
+        own = ways - imitable @ (imitable.T @ (gram @ ways))
+        curvature = own.T @ gram @ own
+        for summand, span in zip(self._model.summands, self._model.design.spans, strict=True):
+            if summand.bends.shape[0] and np.abs(ways[span]).max() > 1e-6:
+                curvature += _smoothing(summand, ways[span], own.T @ gram @ own)
+        whitener = linalg.lapack.dtrtri(linalg.cholesky(_eased(curvature)))[0]
+        # Constraints that the null does not make tight may be slack at the truth.
+        tight = self._rows[np.abs(self._rows @ kept).max(axis=1) < 1e-9]
+        distance = _distance(tight @ ways @ whitener)
+        return own @ whitener, lambda scores: float(scores @ scores) - distance(scores)
+
+
+def _smoothing(summand: Summand, ways: Floats, curvature: Floats) -> Floats:
+    """A penalty that leaves a departure a few bends, whatever y is."""
+    rough = (bends := summand.bends @ ways).T @ bends
+    roots = linalg.svdvals(linalg.solve_triangular(linalg.cholesky(_eased(curvature)), bends.T, trans="T"))
+    return (
+        rough / roots[roots > 1e-9 * roots[0]][::-1][: round(_BENDS * summand.shape[0])][-1] ** 2
+        if roots[0] > 0
+        else rough
+    )
+
+
+def _eased(curvature: Floats) -> Floats:
+    return curvature + 1e-9 * curvature.diagonal().max() * np.eye(len(curvature))
+
+
+def _distance(rows: Floats) -> Callable[[Floats], float]:
+    """The squared distance from the cone in which no row is negative."""
+    sizes = np.linalg.norm(rows, axis=1)
+    if not (sizes > 0).any():
+        return lambda _: 0.0
+    rows = rows[kept := sizes > 1e-12 * sizes.max()] / sizes[kept, None]
+    return lambda point: float(np.sum((optimize.nnls(rows.T, -point, maxiter=100 * len(rows))[0] @ rows) ** 2))
+
+
+def _cone(model: Sum) -> Any:
+    blocks = [cone_of(summand.limits)[0] for summand in model.summands]
+    return sparse.csr_array(sparse.block_diag([sparse.csr_array((0, 1)), *blocks], format="csr"))
+
+
+def _check_null(free: Summand, held: Summand) -> None:
+    """Only limits that a flat term meets exactly have a least favourable case to draw from."""
+
+    def others(summand: Summand) -> tuple[int, int]:
+        limits = np.array([summand.limits.lower, summand.limits.upper])
+        turns = sum(len(outline.turns) for outline in summand.outlines)
+        return int(np.isfinite(limits).sum()) - cone_of(summand.limits)[0].shape[0], turns
+
+    if any(new > old for new, old in zip(others(held), others(free), strict=True)):
+        raise UnsupportedError(
+            f"there is no sound test of {listing(held.term.constraints[len(free.term.constraints) :])}; a null may say "
+            "that a term is Constant, Straight, Equal, Ordered without a gap, monotone, Convex or Concave"
+        )

@@ -1,0 +1,132 @@
+"""Testing a null hypothesis against a problem, by drawing data under it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shapeqp._errors import DataError, UnsupportedError
+from shapeqp._inference.inputs import Evidence
+from shapeqp._inference.significance import resample
+from shapeqp._inference.significance.nested import Contest
+from shapeqp._inference.significance.nulls import Claims, equalities_of
+from shapeqp._inference.significance.shape import shape_draws
+from shapeqp._inference.significance.strata import level_strata, straight_strata
+from shapeqp._model.losses import Counts, Squared
+from shapeqp._model.shapes import Order
+from shapeqp._solving.progress import counter
+
+
+@dataclass(frozen=True)
+class Significance:
+    """What ``Problem.test`` returns.
+
+    Attributes
+    ----------
+    statistic
+        The rise in the objective when the null is added.
+    pvalue
+        How often so much evidence against the null turns up if it is true. It is at least 1 / (``draws`` + 1).
+    method
+        How that was found, and what it assumes.
+    """
+
+    statistic: float
+    pvalue: float
+    draws: int
+    method: str
+
+    def __repr__(self) -> str:
+        return f"p = {self.pvalue:.3g}, for a rise of {self.statistic:.6g} in the objective\n{self.method}"
+
+
+class Side(NamedTuple):
+    """The fit with or without the null."""
+
+    evidence: Evidence
+    objective: float
+
+
+class _Trial(NamedTuple):
+    observed: float
+    draw: Callable[[np.random.Generator], float]
+    words: str
+    tie: float  # what rounding may set between two equal values
+
+
+def check_losses(losses: Any) -> None:
+    if not isinstance(losses[0], Squared | Counts) or len(set(losses)) > 1:
+        raise UnsupportedError("a test needs one loss for all curves: Squared(), Binomial() or Poisson()")
+
+
+def significance(
+    contest: Contest, claims: Claims, fit: Side, null: Side, draws: int, seed: int, progress: Any
+) -> Significance:
+    with np.errstate(all="ignore"):
+        fit.evidence.warn_if_contradicted(stacklevel=3)
+        rise, random = max(null.objective - fit.objective, 0.0), np.random.default_rng(seed)
+        if not (math.isfinite(rise) and (null.objective > 1e-290 or contest.problem.span > 1e-100)):
+            raise DataError("the objective is beyond floating point; rescale y or the weights")
+        trials, least = list(_trials(contest, claims, fit, null, rise)), 1.0
+        with counter(progress, draws * len(trials), "draws") as advance:
+            for trial in trials if rise > 1e-12 * null.objective else ():
+                as_large = 1
+                for _ in range(draws):
+                    as_large += not trial.draw(random) < trial.observed - trial.tie
+                    advance()
+                least = min(least, as_large / (draws + 1))
+    ways = ". And by ".join(trial.words for trial in trials)
+    joined = f" The least of the {len(trials)} p-values is multiplied by {len(trials)}." * (len(trials) > 1)
+    method = f"From {draws:,} draws, by {ways}. The observations must be independent.{joined}"
+    return Significance(rise, min(least * len(trials), 1.0), draws, method)
+
+
+def _trials(contest: Contest, claims: Claims, fit: Side, null: Side, rise: float) -> Iterator[_Trial]:
+    form, evidence = contest.problem, fit.evidence
+    counts, schemes = form.counts, []
+    if claims.level or claims.order:
+        parts = [*claims.order, *equalities_of(null.evidence.structure)]
+        strata, across_x = level_strata(evidence, parts)
+        enough = np.count_nonzero(form.fidelity.w) >= resample.FEW and all(isinstance(part, Order) for part in parts)
+        if across_x or (enough and not counts):
+            schemes.append(resample.permuted(form.fidelity, strata, across_x))
+        elif counts:
+            schemes.append(resample.dealt(form.fidelity, strata, counts))
+        else:
+            schemes.append(resample.turned(form.fidelity, strata, False, evidence))
+    if claims.straight and counts:
+        means = null.evidence.link.value(evidence.layout.gather(null.evidence.levels))
+        schemes.append(resample.sampled(form.fidelity, means, counts))
+    elif claims.straight:
+        schemes.append(resample.turned(form.fidelity, straight_strata(evidence, claims.straight), True, evidence))
+    # A draw keeps all that the fit of one kind of equality depends on.
+    kept = sum(map(bool, claims)) == 1 and not (claims.order or contest.spline or (counts and claims.straight))
+    for scheme in schemes:
+        draw = partial(_drawn_rise, contest, scheme, null if kept else None)
+        yield _Trial(rise, draw, scheme.words, 1e-9 * null.objective)
+    if claims.shape:
+        observed, drawn, words = shape_draws(null.evidence, claims.shape)
+        yield _Trial(observed, drawn, words, 1e-9 * observed)
+
+
+def _drawn_rise(contest: Contest, scheme: resample.Scheme, kept: Side | None, random: np.random.Generator) -> float:
+    data, counts = scheme.draw(random), contest.problem.counts
+    objective = kept.objective if kept else None
+    if kept and counts:  # the fit is the same, but a deviance counts from the data's own best
+        means = kept.evidence.link.value(kept.evidence.levels)
+        drawn, observed = (
+            np.sum(each.w * counts.value(each.y, each.layout.gather(means)), where=each.w > 0)
+            for each in (data, kept.evidence.fidelity)
+        )
+        objective = kept.objective + drawn - observed
+    try:
+        return contest.rise(data, objective)
+    except DataError:
+        if counts is None:
+            raise
+        return math.inf  # separated counts have no fit, and so must not speak against the null

@@ -1,0 +1,1 @@
+"""Spec files, and what they and the flags of the command state."""

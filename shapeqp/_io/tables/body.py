@@ -1,0 +1,265 @@
+"""Sorting the rows of a table into data and everything else, with a note for whatever is left out."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby
+
+from shapeqp._errors import DataError
+from shapeqp._io.names import listing
+from shapeqp._io.tables import endings
+from shapeqp._io.tables.cells import cell_at, data_places, is_datum, is_text, looks_like_value, wording
+from shapeqp._io.tables.dates import may_be_x
+from shapeqp._io.tables.header import Header
+from shapeqp._io.tables.heading import Heading, check_replicates, pattern, read_heading
+from shapeqp._io.tables.markers import note_markers
+from shapeqp._io.tables.numbers import is_missing
+from shapeqp._io.tables.places import Places
+from shapeqp._io.tables.table import Row, Run, Table, filled
+from shapeqp._io.tables.wanted import Wanted
+
+_TAIL_ROWS = 1000
+_TEXT = "skipped {}: text without data"
+_AGAIN = "skipped {}: the heading again; the rows below it are taken as more of the same table"
+_STATISTICS = "skipped {}: statistics of the rows above"
+# The key of the file's first column while it is kept, which no typed name can be.
+_FIRST = ""
+
+
+def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted, fill_down: bool) -> bool:
+    """Put the wanted columns of ``rows`` into ``table``. Return whether other rows lie among or after them."""
+    places = Places(table, header, wanted, fill_down)
+    heading, rows = read_heading(table, iter(rows), header, wanted, places)
+    check_replicates(table, header, heading, places)
+    table.columns, table.may_lack_x = {name: [] for name in places.by_name}, False
+    table.width, table.x_place = len(header.names), places.x
+    body = _Body(table, header, heading, places, wanted)
+    body.read(rows)
+    if not table.lines:
+        raise DataError(f"{table.source} has no data below its header on {table.place([header.line])}")
+    body.note_markers()
+    return body.interrupted
+
+
+class _Body:
+    """A row that cannot be data waits until what follows shows it to be a title, damage, or past the table's end."""
+
+    def __init__(self, table: Table, header: Header, heading: Heading, places: Places, wanted: Wanted) -> None:
+        self._table, self._header, self._wanted, self._places = table, header, wanted, places
+        self._sinks = [(table.columns[name], at) for name, at in places.by_name.items()]
+        # The first column is often a clock or a counter, which shows the rows that are out of turn.
+        first = next((at for at, name in enumerate(header.names) if name.strip()), 0)
+        if wanted.y and first not in places.used and first < max(places.used):
+            self._sinks.append((table.columns.setdefault(_FIRST, []), first))
+        self._x = next(iter(table.columns.values()))
+        self._titles, self._heading = heading.titles, list(map(wording, heading.rows))
+        self._tail: deque[list[str]] = deque(maxlen=_TAIL_ROWS)
+        self._waiting: list[Row] = []
+        self._remarks: dict[str, list[int]] = defaultdict(list)
+        self._parted = False  # whether an empty row or a remark lies between the data and the waiting rows
+        self._repeated: list[Row] = []  # the heading and its titles, if they have come again since the last data
+        self._apart = False  # whether a break lay before those
+        self._starts: list[int] = []  # the rows of the table that lie below those
+        self._damaged = 0  # the first line that was taken with text for its x
+        self.interrupted = False
+
+    def read(self, rows: Iterator[Row]) -> None:
+        table, width, x_place = self._table, len(self._header.names), self._places.x
+        lines, tail, sinks, calm = table.lines, self._tail, self._sinks, True
+        rows = chain.from_iterable(self._singly(rows))
+        for line, cells in rows:
+            # Nearly all rows are plain data, and take the short way.
+            if calm and len(cells) == width and cells[x_place][-1:].isdigit() and cells[x_place][0] in "0123456789-":
+                lines.append(line)
+                tail.append(cells)
+                for column, at in sinks:
+                    column.append(cells[at])
+            elif self._sort((line, cells)):
+                calm = self._is_calm()
+            else:
+                self._waiting.append((line, cells))
+                self._waiting += (row for row in rows if filled(row[1]))
+        self._finish()
+
+    def _is_calm(self) -> bool:
+        return not (self._waiting or self._parted or self._repeated)
+
+    def _singly(self, rows: Iterator[Row]) -> Iterator[Iterable[Row]]:
+        """Take a run of plain data whole, and hand on all else a row at a time."""
+        width = len(self._header.names)
+        for is_run, group in groupby(rows, lambda row: type(row[1]) is Run):
+            for line, run in group if is_run else ():
+                assert isinstance(run, Run)
+                if self._is_calm() and run.is_plain(self._places.x, width):
+                    self._table.lines += range(line, line + len(run) // (width + 1))
+                    self._tail += (cells for _, cells in Run(run[-_TAIL_ROWS * (width + 1) :]).rows(0, width))
+                    for column, at in self._sinks:
+                        column += run[at :: width + 1]
+                else:
+                    yield run.rows(line, width)
+            yield group
+
+    def _sort(self, row: Row) -> bool:
+        """Deal with one row. Return False if it belongs to another table."""
+        line, cells = row
+        words = wording(cells)
+        if words in self._heading[:1] or (self._repeated and words in self._heading):
+            self._skip_heading(row)
+        elif not words or self._places.is_remark(cells):
+            self._parted |= not self._waiting
+            if words and self._waiting:
+                self._waiting.append(row)
+            elif words:
+                self._remarks[_TEXT].append(line)
+        elif self._is_odd(cells):
+            self._waiting.append(row)
+        elif self._waiting and self._repeated and self._apart and len(self._heading) > 1:
+            # Below a break, the header has come again with other units.
+            self._waiting[:0] = self._repeated
+            self._remarks[_AGAIN] = [line for line in self._remarks[_AGAIN] if line < self._repeated[0][0]]
+            self._parted = True
+            return False
+        elif self._waiting and not self._repeated and self._starts_table(cells):
+            return False
+        else:
+            if self._repeated:
+                self._starts.append(len(self._table.lines))
+            self.interrupted |= bool(self._waiting or self._repeated or (self._parted and _TEXT in self._remarks))
+            self._take([*self._waiting, row])
+        return True
+
+    def _starts_table(self, cells: list[str]) -> bool:
+        """Where x is filled down, a row that leaves it empty is no header."""
+        x_place, odd = self._places.x, self._waiting
+        if x_place in self._places.filled_down:
+            odd = [row for row in odd if cell_at(row[1], x_place).strip()]
+        x = filled(self._x[-_TAIL_ROWS:]) or self._x
+        return endings.starts_table(odd, cells, self._header, x_place, x, self._parted)
+
+    def _is_statistic(self, cells: list[str]) -> bool:
+        """Whether a row that would be filled down is the mean or the SD of the replicates above it."""
+        is_filled_down = any(not cell_at(cells, at).strip() for at in self._places.filled_down)
+        return is_filled_down and endings.is_statistic(cells, self._places.used)
+
+    def _is_title(self, cells: list[str]) -> bool:
+        """Whether a row between data has only words, and is not one of them with words for its numbers."""
+        texts, numbers = filled(cells), [cell_at(cells, at) for at in self._places.measured]
+        if len(texts) < 2 or not all(map(is_text, texts)) or not numbers or any(map(may_be_x, numbers)):
+            return False
+        return not self._repeated and (len(cells) != len(self._header.names) or not filled(numbers))
+
+    def _is_odd(self, cells: list[str]) -> bool:
+        """Whether a row has the wrong length, or no x where one is due."""
+        if self._is_uneven(cells):
+            return True
+        x = cells[self._places.x]
+        if is_missing(x):
+            apart = self._parted or (self._repeated and len(self._heading) > 1)
+            return bool(self._waiting or (apart and not all(is_missing(cells[at]) for at in self._places.used)))
+        if not (self._waiting or self._parted):
+            return not may_be_x(x) and bool(self._x) and may_be_x(self._x[0])
+        # Past a break, "Mass 9.5 mg" is no row with a damaged y, nor is a label such as "0.2% yield" a damaged x.
+        is_setting = is_text(cells[0]) and len(data_places(cells)) < 2
+        if is_setting and self._tail and is_datum(self._tail[-1][0]):
+            return True
+        return not is_datum(x) and bool(self._x) and is_datum(self._x[0])
+
+    def _is_uneven(self, cells: list[str]) -> bool:
+        width = len(self._header.names)
+        # Between spaces, nothing shows which of the fields is the absent one.
+        whole = self._table.separator != " " and max(self._places.used) < len(cells) and not filled(cells[width:])
+        return len(cells) != width and not whole
+
+    def _take(self, rows: list[Row]) -> None:
+        """Take rows as data, so that any damage among them is reported."""
+        table, width = self._table, len(self._header.names)
+        for line, cells in rows:
+            if self._places.is_remark(cells) or (table.lines and len(rows[-1][1]) == width and self._is_title(cells)):
+                self._remarks[_TEXT].append(line)
+                continue
+            if self._is_statistic(cells):
+                self._remarks[_STATISTICS].append(line)
+                continue
+            if self._places.is_lone_label(cells):
+                cells = cells + [""] * (width - len(cells))
+            if self._is_uneven(cells):
+                raise self._uneven(line, cells)
+            if len(cells) != width:
+                self._remarks[f"{{}}: not the {width} fields of the header, but all those in use"].append(line)
+            table.may_lack_x |= is_missing(cells[self._places.x])
+            if self._places.measured and not self._damaged and is_text(cells[self._places.x]):
+                self._damaged = line
+            table.lines.append(line)
+            self._tail.append(cells)
+            for column, at in self._sinks:
+                column.append(cells[at])
+        self._waiting, self._parted, self._repeated = [], False, []
+
+    def _uneven(self, line: int, cells: list[str]) -> DataError:
+        table, width = self._table, len(self._header.names)
+        if len(cells) > width and table.separator == ",":
+            advice = "a value that holds a comma must be in quotes"
+        elif len(cells) > width:
+            advice = "every column needs a name"
+        else:
+            advice = "write NA for a missing value"
+            if table.separator == " " and not table.lines:
+                advice += "; if names have spaces, put two spaces between names, or give the columns by number"
+        what = "the header has" if any(self._header.names) else "other lines have"
+        return table.bad_line(line, f"{what} {width} fields but this line has {len(cells)}; {advice}")
+
+    def _skip_heading(self, row: Row) -> None:
+        """The header has come again, and perhaps titles before it. Numbers straight below the data are damage."""
+        again, titles = self._repeated, [] if self._repeated else self._titles
+        known = len(again)
+        openings = {title.split("\t")[0] for title in titles}
+        if not again:
+            if self._parted or not any(data_places(cells) or may_be_x(cells[0]) for _, cells in self._waiting):
+                again, self._waiting = self._waiting, []
+            self._apart = self._parted or bool(again)
+        for _ in titles:
+            cells = self._waiting[-1][1] if self._waiting else []
+            if cells and (pattern(cells).split("\t")[0] in openings or not any(map(looks_like_value, cells))):
+                again.insert(0, self._waiting.pop())
+        self._take(self._waiting)
+        for _ in titles:  # one that starts with a date may have passed for data
+            cells = self._tail[-1] if self._tail else []
+            if pattern(cells) in titles and len(self._places.used) > 1 and is_text(cells[self._places.used[1]]):
+                again.insert(0, (self._table.lines[-1], self._tail.pop()))
+                self._table.drop_last(1)
+        self._repeated = [*again, row]
+        self._remarks[_AGAIN] += [line for line, _ in self._repeated[known:]]
+
+    def _finish(self) -> None:
+        table, waiting = self._table, self._waiting
+        # Rows cut short end a run. But straight after the data, one that is too long is damaged, and so may be a
+        # single one of the right length.
+        first = waiting[0][1] if waiting and not self._parted else []
+        too_long = len(first) > len(self._header.names) and looks_like_value(first[self._places.x])
+        if not table.lines or too_long or (len(waiting) == 1 and first and not self._is_uneven(first)):
+            self._take(waiting)
+        table.notes += [remark.format(table.place(sorted(lines))) for remark, lines in self._remarks.items() if lines]
+        if self._waiting:
+            self.interrupted |= len(waiting) > 1
+            lines = [line for line, _ in waiting]
+            table.notes.append(f"left out {table.place(lines)}, after the data: {listing(filled(waiting[0][1]), 4)}")
+        if table.lines:
+            endings.drop_summary(table, self._tail, self._places.used)
+        table.damaged = self._damaged in table.lines if self._damaged else False
+
+    def note_markers(self) -> None:
+        table, tail = self._table, list(self._tail)
+        before = len(table.lines) - len(tail)
+
+        def cells_of(row: int) -> list[str]:
+            return tail[row - before] if row >= before else [column[row] for column, _ in self._sinks]
+
+        first = min(self._sinks, key=lambda sink: sink[1])[0]
+        table.columns.pop(_FIRST, None)
+        if self._wanted.y:
+            y = table.columns[self._wanted.y[0]]
+            clocks = [] if first is y else [first]
+            if self._wanted.has_x and self._x is not first:
+                clocks.append(self._x)
+            note_markers(table, [row for row in self._starts if row < len(y)], clocks, y, cells_of)

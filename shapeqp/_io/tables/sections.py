@@ -1,0 +1,243 @@
+"""The tables of a file that has several, one below another."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from shapeqp._errors import DataError
+from shapeqp._io.names import fold
+from shapeqp._io.tables.cells import (
+    cell_at,
+    data_places,
+    extent,
+    is_datum,
+    is_labelled,
+    is_remark,
+    is_text,
+    turns,
+    wording,
+)
+from shapeqp._io.tables.numbers import is_missing, is_number
+from shapeqp._io.tables.table import MOST_HEADING_ROWS, Row, Run, filled
+from shapeqp._io.tables.wanted import number_of
+
+_RECENT_ROWS = 20
+
+
+@dataclass
+class Section:
+    """The lines of one table."""
+
+    first: int
+    last: int
+    heading: range = range(0)  # its header and units, or those of the table above if it has none
+    width: int = 0
+
+    def rows(self, rows: Iterable[Row]) -> Iterator[Row]:
+        for row in rows:
+            if row[0] >= self.first or row[0] in self.heading:
+                yield row
+            if row[0] >= self.last:
+                return
+
+
+def no_section(source: str, count: int, number: int) -> DataError:
+    advice = f"{count:,} tables; give --section from 1 to {count}" if count > 1 else "1 table; leave out --section"
+    return DataError(f"{source} has no section {number}, but only {advice}")
+
+
+def find_sections(rows: Iterable[Row], wanted: Sequence[str], spaced: bool = False) -> list[Section]:
+    """A table begins below a header, or below a title where the rows change their form or x starts again.
+
+    Empty rows part tables only in a file that shows no others, since they also part the groups of one table.
+    ``spaced`` says that any sentence has been split into cells.
+    """
+    finder = _Finder(wanted, spaced)
+    finder.read(rows)
+    blocks: list[_Block] = []
+    for block in finder.blocks:
+        while blocks and blocks[-1].is_preamble_to(block):
+            blocks.pop()
+        blocks.append(block)
+    if all(block.only_spaced for block in blocks[1:]):
+        return [block.section for block in blocks]
+    sections: list[Section] = []
+    for block in blocks:
+        if block.only_spaced and sections:
+            sections[-1].last = block.section.last
+        else:
+            sections.append(block.section)
+    return sections
+
+
+@dataclass
+class _Block:
+    """Rows of values that belong together."""
+
+    section: Section
+    header: list[str]
+    first_value: int  # the place of the first column of values
+    labelled: bool  # whether its rows start with a word, as settings do
+    only_spaced: bool = False  # whether only an empty row parts it from the block above
+    recent: deque[list[str]] = field(default_factory=lambda: deque(maxlen=_RECENT_ROWS))
+
+    def add(self, line: int, cells: list[str]) -> None:
+        self.section.last = line
+        self.recent.append(cells)
+
+    def is_like_last(self, cells: list[str]) -> bool:
+        """A quick test, which nearly all rows pass."""
+        if len(cells) != len(last := self.recent[-1]):
+            return False
+        cell = cells[self.first_value]
+        is_date = len(cell) == len(last[self.first_value]) >= len("0:00:00") and cell[:1].isdigit()
+        return (is_date or _is_plain(cell)) and not (self.labelled and _is_plain(cells[0]))
+
+    def may_be_settings(self) -> bool:
+        """Settings have no header and a name each, where the labels of data come again."""
+        names = {filled(cells)[0] for cells in self.recent}
+        return self.labelled and not self.header and len(names) == len(self.recent)
+
+    def is_preamble_to(self, below: _Block) -> bool:
+        """Whether these are settings or a line of a title, and no table."""
+        if self.header or below.only_spaced:
+            return False
+        differs = bool(below.header) or below.section.width > self.section.width
+        return (differs or not below.labelled) if self.may_be_settings() else (differs and len(self.recent) == 1)
+
+
+class _Finder:
+    def __init__(self, wanted: Sequence[str], spaced: bool) -> None:
+        self.blocks: list[_Block] = []
+        self._x, self._spaced = wanted[0], spaced
+        self._names = {fold(name) for name in wanted if number_of(name) is None}
+        self._text: list[Row] = []  # the rows since the last values, but for empty ones
+        self._parted = False  # whether there were empty ones
+
+    def read(self, rows: Iterable[Row]) -> None:
+        block = None  # that of the row above
+        for line, cells in rows:
+            if type(cells) is Run:
+                self._read_run(line, cells)
+                block = None
+            elif block and block.is_like_last(cells):
+                block.add(line, cells)
+            elif not filled(cells):
+                self._parted, block = True, None
+            elif block := self._block_of(line, cells):
+                block.add(line, cells)
+                block.section.width = max(block.section.width, extent(cells))
+                block.first_value = min(block.first_value, data_places(cells)[0])
+                self._text, self._parted = [], False
+            else:
+                self._text.append((line, cells))
+
+    def _read_run(self, line: int, run: Run) -> None:
+        """Between its first and its last rows, a run of plain data can begin no table."""
+        width = run.index("\n")
+        count, ends = len(run) // (width + 1), _RECENT_ROWS * (width + 1)
+        place = min(self.blocks[-1].first_value if self.blocks else 0, width - 1)
+        if len(run) > 2 * ends and run.is_plain(place, width):
+            self.read(Run(run[:ends]).rows(line, width))
+            self.read(Run(run[-ends:]).rows(line + count - _RECENT_ROWS, width))
+        else:
+            self.read(run.rows(line, width))
+
+    def _block_of(self, line: int, cells: list[str]) -> _Block | None:
+        """The block that a row goes on with or opens, if it holds data."""
+        places, above = data_places(cells), self.blocks[-1] if self.blocks else None
+        if not places or self._is_header(cells) or is_remark(cells, places[0]):
+            return None
+        new = _Block(Section(line, line), [], places[0], is_labelled(cells))
+        if header := self._header_above(cells):
+            new.header = header[1]
+            new.section.heading, new.section.width = range(header[0], line), extent(new.header)
+        elif above is None or self._changes_form(above, cells):
+            if not _is_reading(cells):
+                return None
+        elif not self._goes_on(above, cells):
+            return None
+        elif (self._text or self._parted) and len(filled(cells)) > 1 and self._starts_again(above, cells):
+            new.section.heading, new.header = above.section.heading, above.header
+            new.section.width, new.only_spaced = above.section.width, not self._text
+        else:
+            return above
+        self.blocks.append(new)
+        return new
+
+    def _is_header(self, cells: list[str]) -> bool:
+        """Whether a row is a header for certain: it has the wanted names, or it is the last header again."""
+        words = wording([cells[0].removeprefix("# "), *cells[1:]])
+        again = bool(self.blocks) and wording(cells) == wording(self.blocks[-1].header)
+        return again or (bool(self._names) and self._names <= set(words))
+
+    def _header_above(self, cells: list[str]) -> Row | None:
+        """The last certain header, or else the top one of the nearest rows of names."""
+        near = self._text[-MOST_HEADING_ROWS:][::-1]
+        if (header := next((row for row in near if self._is_header(row[1])), None)) or not _is_reading(cells):
+            return header
+        for line, names in near:
+            if self._may_head(names[names[0] == "#" :], cells, is_nearest=header is None):
+                header = line, names
+            elif header or (data_places(names) and is_labelled(names) and not is_labelled(cells)):  # a setting
+                break
+        return header
+
+    def _may_head(self, names: list[str], cells: list[str], is_nearest: bool) -> bool:
+        texts = filled(names)
+        fits = len(names) == len(cells) if self._spaced else extent(names) >= extent(cells)
+        if not fits or len(set(texts)) < 2 or is_remark([texts[0].removeprefix("# "), *texts[1:]], 0):
+            return False
+        if not data_places(names):
+            return any(map(is_text, texts[1:]))
+        # Names may be numbers, as those of wells are. Such a row is told from damage by the break above it.
+        return is_nearest and is_labelled(names) and not is_labelled(cells) and (self._parted or len(self._text) > 1)
+
+    def _changes_form(self, above: _Block, cells: list[str]) -> bool:
+        """Whether these are the first readings below settings, or readings of another width below a break."""
+        if not _is_reading(cells) or (is_labelled(cells) and not above.may_be_settings()):
+            return False
+        if above.may_be_settings() and not is_labelled(cells):
+            return True
+        differs = extent(cells) > above.section.width or len(cells) != len(above.recent[-1])
+        return differs and bool(self._text or (self._parted and not above.header))
+
+    def _goes_on(self, above: _Block, cells: list[str]) -> bool:
+        """Whether a row is more of the block above, and not a summary, a setting or a part of a note."""
+        last, is_whole = above.recent[-1], len(data_places(cells)) > 1
+        if is_text(cell_at(cells, above.first_value)):
+            # A column of labels may hold numbers first, and then a word such as "control".
+            has_x = is_datum(cell_at(cells, self._x_place(above)))
+            return is_whole and has_x and not self._text and extent(cells) >= extent(last)
+        if is_whole or not (self._text or is_labelled(cells)):
+            return True
+        pairs = (pair for pair in zip(cells, last, strict=False) if not any(map(is_missing, pair)))
+        differs = any(is_number(other) and not is_number(own) for own, other in pairs)
+        return len(cells) >= len(last) and not (differs and (self._text or self._parted))
+
+    def _starts_again(self, above: _Block, cells: list[str]) -> bool:
+        """Whether the columns are named anew, one on each line, or x or the first column of values turns back."""
+        lines = [filled(row) for _, row in self._text]
+        if not above.header and sum(len(words) == 1 and " " not in words[0] for words in lines) >= extent(cells):
+            return True
+        return any(
+            turns(filled([cell_at(row, at) for row in above.recent]) or [""], cell_at(cells, at))
+            for at in (above.first_value, self._x_place(above))
+        )
+
+    def _x_place(self, block: _Block) -> int:
+        names, number = list(map(fold, block.header)), number_of(self._x)
+        if fold(self._x) in names:
+            return names.index(fold(self._x))
+        return block.first_value if number is None else number
+
+
+def _is_plain(cell: str) -> bool:
+    return cell.lstrip("-").replace(".", "", 1).replace(",", "", 1).isdigit()
+
+
+def _is_reading(cells: list[str]) -> bool:
+    """A reading has two values, where a setting has a name and one. Beside a value, NA counts as another."""
+    return len(data_places(cells)) + (not is_labelled(cells) and any(map(is_missing, filled(cells)))) > 1

@@ -1,0 +1,118 @@
+"""The observations of an additive model, as read from a frame and checked."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from shapeqp._cached import cached_property
+from shapeqp._errors import DataError
+from shapeqp._model.additive.covariates import Column, Covariates, lacking
+from shapeqp._model.additive.term import Term
+from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Name, counted
+from shapeqp._model.losses import Loss, counts_of
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """All rows of a frame. The fit is to the ``kept`` ones, which have a weight and lack nothing."""
+
+    y: Column
+    weights: Column | None
+    terms: tuple[Covariates, ...]
+    library: str = "pandas"
+
+    @property
+    def columns(self) -> list[Column]:
+        return [self.y, *filter(None, [self.weights]), *(column for term in self.terms for column in term.columns)]
+
+    @property
+    def w(self) -> Floats | None:
+        return None if self.weights is None else self.weights.values
+
+    @cached_property
+    def missing(self) -> Flags:
+        return np.logical_or.reduce([column.missing for column in self.columns])
+
+    @cached_property
+    def kept(self) -> Flags:
+        return ~self.missing if self.w is None else ~self.missing & (self.w > 0)
+
+    @property
+    def used(self) -> Records:
+        """The kept rows."""
+        return self if self.kept.all() else self._used
+
+    @cached_property
+    def _used(self) -> Records:
+        terms = tuple(term.changed(Column.take, self.kept) for term in self.terms)
+        return Records(self.y.take(self.kept), self.weights and self.weights.take(self.kept), terms, self.library)
+
+    def check(self, loss: Loss) -> None:
+        for column in self.columns:
+            values = column.values
+            if values.dtype == np.float64 and np.fmin.reduce(values) >= -LARGEST and np.fmax.reduce(values) <= LARGEST:
+                continue
+            if values.dtype.kind == "f":
+                _refuse(column, np.abs(values.astype(np.float64)) > LARGEST, f"finite and within ±{LARGEST:g}")
+        if self.weights is not None:
+            _refuse(self.weights, self.weights.values < 0, "a weight, and so not negative")
+        if not self.kept.any():
+            lacks = self._lacks()
+            raise DataError(
+                f"no row is left to fit: {f'values are missing in {lacks}' if lacks else 'every weight is zero'}"
+            )
+        if counts := counts_of(loss):
+            _refuse(self.y, counts._excludes(self.y.values) & self.kept, counts._demand)
+
+    def _lacks(self) -> str:
+        counts = {column.name: np.count_nonzero(column.missing) for column in self.columns}
+        return ", ".join(f"column {name!r} ({count:,})" for name, count in counts.items() if count)
+
+
+def _refuse(column: Column, bad: Flags, rule: str) -> None:
+    if bad.any():
+        row = int(bad.argmax())
+        raise DataError(
+            f"column {column.name!r} is {column.values[row]:g} in row {row} (counted from 0); it must be {rule}"
+        )
+
+
+def read_records(native: Any, y: Any, weights: Any, terms: Sequence[Term], loss: Loss) -> Records:
+    from shapeqp._model.data import frames
+
+    frame = frames.as_frame(native, "Additive")
+
+    def numbers(name: Any, role: str) -> Column:
+        return Column(name, frames.numbers_of(frames.column_of(frame, name, role)))
+
+    def covariate(name: Name, is_by: bool = False) -> Column:
+        series = frames.column_of(frame, name, "a term's column")
+        if name == y:
+            raise DataError(f"column {name!r} is y, and so cannot be in a term")
+        if not (is_by or frames.holds_labels(series)):
+            return Column.of_keys(name, *frames.keys_and_gaps_of(series))
+        labels, codes = frames.labels_of(series)
+        return Column(name, np.where(codes < 0, np.nan, codes), tuple(labels), frames.is_ordered(series))
+
+    records = Records(
+        numbers(y, "y"),
+        None if weights is None else numbers(weights, "weights"),
+        tuple(
+            Covariates(tuple(map(covariate, term._columns)), None if term.by is None else covariate(term.by, True))
+            for term in terms
+        ),
+        frames.library_of(frame),
+    )
+    records.check(loss)
+    if lost := int(records.missing.sum()):
+        message = f"left out {counted(lost, 'row')} of {len(frame):,}, for missing values in {records._lacks()}"
+        warnings.warn(message, stacklevel=3)
+    if records.kept.all():
+        return records
+    complete = ~lacking(records.terms)
+    return replace(records, terms=tuple(term.changed(Column.seen_in, records.kept, complete) for term in records.terms))

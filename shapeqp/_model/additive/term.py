@@ -1,0 +1,82 @@
+"""One term of an additive model."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from shapeqp._errors import DataError
+from shapeqp._model.constraint import Constraint, as_constraints
+from shapeqp._model.data.arrays import Name, listing, plain_name
+from shapeqp._model.spline import Spline
+from shapeqp._model.value import Frozen, Value, check_kind
+
+_SPLINE = Spline()
+
+
+class Term(Frozen, Value):
+    """What is known about the effect of one column in an ``Additive`` model.
+
+    Parameters
+    ----------
+    column
+        A column of numbers or dates gives a curve, and one of labels a value for each label. A tuple of columns gives
+        a joint surface, whose constraints name columns: ``Increasing("a")``.
+    constraints
+        A list of constraints, or one. Labels take ``Increasing`` and ``Decreasing`` if their categories are ordered;
+        ``Ordered`` and ``Equal`` can name them.
+    by
+        A column of labels. The term is then a curve for each label, which constraints name as usual.
+    basis
+        A ``Spline``, or None for a value at each distinct x.
+
+    Examples
+    --------
+    >>> from shapeqp import Chain
+    >>> Term("weeks", [Chain(275, 250, increasing=False)], by="celsius")
+    Term('weeks', [Chain(275, 250, increasing=False)], by='celsius')
+    """
+
+    column: Any
+    constraints: tuple[Constraint, ...]
+    by: Name | None
+    basis: Spline | None
+
+    def __init__(
+        self,
+        column: Any,
+        constraints: Constraint | Iterable[Constraint] = (),
+        *,
+        by: Name | None = None,
+        basis: Spline | None = _SPLINE,
+    ) -> None:
+        names = tuple(column) if isinstance(column, tuple | list) else (column,)
+        for name in (*names, by):
+            if not isinstance(name, Hashable) or isinstance(name, Constraint):
+                raise DataError(f"a Term takes the names of columns, not a {type(name).__name__}")
+        names = tuple(map(plain_name, names))
+        if not names or len({*names, by}) <= len(names):
+            raise DataError(
+                f"a Term needs one or more columns that differ from each other and from by: {listing(names)}"
+            )
+        if basis is not None:
+            check_kind(basis, Spline, "Spline()")
+        column = names if len(names) > 1 else names[0]
+        self._set(column=column, constraints=as_constraints(constraints), by=plain_name(by), basis=basis)
+
+    @property
+    def _columns(self) -> tuple[Name, ...]:
+        return self.column if isinstance(self.column, tuple) else (self.column,)
+
+    def _with(self, **changes: Any) -> Term:
+        return Term(**vars(self) | changes)
+
+    def _as_recorded(self, constraints: Iterable[Any]) -> Term:
+        """With constraints of which some are only described."""
+        vars(term := self._with(constraints=()))["constraints"] = tuple(constraints)
+        return term
+
+    def __repr__(self) -> str:
+        shown = [repr(self.column), *[f"[{listing(self.constraints)}]"] * bool(self.constraints)]
+        shown += [f"by={self.by!r}"] * (self.by is not None) + [f"basis={self.basis!r}"] * (self.basis != _SPLINE)
+        return f"Term({', '.join(shown)})"

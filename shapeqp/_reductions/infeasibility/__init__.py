@@ -1,0 +1,1 @@
+"""Whether the constraints can all hold."""

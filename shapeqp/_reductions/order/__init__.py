@@ -1,0 +1,1 @@
+"""Problems of monotonicity, order and bounds alone."""

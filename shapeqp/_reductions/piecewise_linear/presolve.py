@@ -1,0 +1,58 @@
+"""The limits that a solver has to state. Those that follow from others would leave its multipliers open."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shapeqp._model.data.arrays import Flags, Floats, Ints
+from shapeqp._reductions.order.problem import linked_groups
+from shapeqp._reductions.piecewise_linear.problem import CONCAVE, CONVEX, Limits
+
+
+class Essentials:
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        (least, most), bends = limits.slopes, limits.bends
+        convex, concave = bends[1:] & CONVEX > 0, bends[1:] & CONCAVE > 0
+        self.tie = 1e-10 * float(limits.x[-1] - limits.x[0])  # over a shorter step, rounding hides the slope
+        long = np.tile(np.append(np.diff(limits.x) >= self.tie, True), bends.size // limits.size)
+        self.slopes = (
+            _unimplied(least, convex & long[:-1], concave & long[1:]),
+            -_unimplied(-most, concave & long[:-1], convex & long[1:]),
+        )
+        rising, falling = least[:-1] >= 0, most[:-1] <= 0
+        bounds = limits.bounds
+        self.bounds = bounds and (_unimplied(bounds[0], rising, falling), -_unimplied(-bounds[1], falling, rising))
+
+        # The cells amid a stretch that has no bend, and the same limits on all its slopes. One row holds a piece there.
+        limited, plain = (self.slopes[0] > -np.inf) | (self.slopes[1] < np.inf), bends == 0
+        self.uniform = np.zeros(bends.size, np.bool_)
+        self.uniform[1:-1] = (limited & plain)[1:-1] & plain[:-2] & plain[2:]
+        self.uniform[1:] &= (least[1:] == least[:-1]) & (most[1:] == most[:-1])
+        self.steps = np.flatnonzero(limited & ~self.uniform)
+
+        # For each order, the one that makes it an equality, or else −1.
+        orders = list(zip(*limits.orders.tolist(), limits.gaps.tolist(), strict=True))
+        numbers = {order: number for number, order in enumerate(orders)}
+        reverses = ((high, low, start, stop, -gap) for low, high, start, stop, gap in orders)
+        self.opposites = np.array([numbers.get(reverse, -1) for reverse in reverses], np.int64)
+        self._groups = np.array([group[0] for group in linked_groups(bends.size // limits.size, limits.orders[:2].T)])
+
+    def turns(self, knots: Ints) -> list[Ints]:
+        """Good orders in which to eliminate the knots: along x through linked curves, and curve after curve."""
+        if not self.opposites.size:
+            return [np.arange(knots.size)]
+        curves, columns = np.divmod(knots, self.limits.size)
+        # A knot waits for the end of its piece, or else a long one would gather all the knots beside it.
+        ends = np.maximum(columns, np.roll(columns, -1) * (np.roll(curves, -1) == curves))
+        along_x = np.lexsort((columns, ends, self._groups[curves]))
+        return [along_x] if self.opposites.size < 5 else [along_x, np.arange(knots.size)]
+
+
+def _unimplied(floors: Floats, rising: Flags, falling: Flags) -> Floats:
+    """The floors, less those that follow from one beside them. The flags hold between each entry and the next."""
+    before, after, kept = floors[:-1], floors[1:], floors.copy()
+    passed_on = rising & (before >= after)
+    kept[1:][passed_on] = -np.inf
+    kept[:-1][falling & (after >= before) & ~passed_on] = -np.inf
+    return kept

@@ -1,0 +1,102 @@
+"""What the built-in shapes demand of each cell, step and bend, on the flattened grid and in standard units."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from shapeqp._canonical.scaling import power_of_two
+from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.parts import Stretch
+from shapeqp._model.shapes import Bound, Curvature, Monotone, Order, SlopeBound
+
+if TYPE_CHECKING:
+    from shapeqp._canonical.form import Form
+
+CONVEX, CONCAVE, STRAIGHT = 1, 2, 3
+# Beyond this ratio, the rounding of a heavy observation's pull hides that of a light one.
+_WIDEST_WEIGHTS = 1e6
+_NO_CELLS, _NO_FORCES = np.zeros(0, np.int64), np.zeros(0)
+
+
+def why_no_limits(form: Form) -> str | None:
+    """Why the problem is more than built-in losses under such limits and orders."""
+    if form.structure.turns or form.fidelity.custom_loss:
+        return form.why_no_program
+    if form.outline:
+        return "the curves are splines"
+    if other := form.structure.beyond(Monotone, Bound, Order, Curvature, SlopeBound):
+        return f"it cannot impose {other}"
+    if form.lam:
+        return "it cannot add Roughness"
+    # Under least squares, tied observations act as one.
+    if _too_wide(form.fidelity.w) and (not form.fidelity.least_squares or _too_wide(form.fidelity.cell_weights)):
+        return "weights more than 1e6 apart are beyond its precision"
+    return None
+
+
+def _too_wide(weights: Floats) -> bool:
+    return bool(weights.max() > _WIDEST_WEIGHTS * weights.min(where=weights > 0, initial=np.inf))
+
+
+class Loads(NamedTuple):
+    """The multipliers of all limits but the bends, each with its cell. A force is positive upwards."""
+
+    bounds: tuple[Ints, Floats] = _NO_CELLS, _NO_FORCES
+    slopes: tuple[Ints, Floats] = _NO_CELLS, _NO_FORCES  # moments: forces on the slope of a step
+    # The number of the order, the column, and the force that keeps its curves apart.
+    orders: tuple[Ints, Ints, Floats] = _NO_CELLS, _NO_CELLS, _NO_FORCES
+
+
+class Limits:
+    """Values are (f − centre) / ``scale``, and x is that of the axis's ruler. A step has the index of its left cell.
+
+    A force is minus the derivative of the objective over lightest weight · ``strength`` · scale², so that it takes
+    about 1 to move the lightest observation by 1. ``stiffness`` is what it takes for each cell.
+    """
+
+    def __init__(self, form: Form) -> None:
+        structure, self.size = form.structure, form.shape[1]
+        self.centre, self.scale, fidelity = form.centre, power_of_two(form.unit), form.fidelity
+        strengths = np.empty((form.shape[0], 1))
+        for term in fidelity.terms:
+            assert term.epigraph is not None
+            strengths[term.curves] = 2 * term.epigraph.strength(self.scale)
+        self.strength = float(strengths.min())
+        self.per_force = 1 / (self.strength * self.scale)  # for a loss's derivative, at the lightest weight
+        self.stiffness = (fidelity.cell_weights / fidelity.lightest * (strengths / self.strength)).ravel()
+        self.span = form.span / self.scale
+        self.x = structure.axis.ruler
+        orders = structure.of(Order)
+        self.orders = np.array([(o.curve, o.above, o.start, o.stop) for o in orders], np.int64).reshape(-1, 4).T
+        self.gaps = np.array([order.gap for order in orders]) / self.scale
+        self.bounds = structure.bounds and (self.standard(structure.bounds[0]), self.standard(structure.bounds[1]))
+        bends = np.zeros(form.shape, np.uint8)
+        for bend in structure.of(Curvature):
+            bends[bend.curve, bend.start + 1 : bend.stop - 1] |= CONVEX if bend.sign > 0 else CONCAVE
+        least, most = np.full(form.shape, -np.inf), np.full(form.shape, np.inf)
+        per_tick = structure.axis.span / float(self.x[-1] - self.x[0] or 1) / self.scale
+        ranges: list[tuple[Stretch, float, float]]
+        ranges = [(part, part.lower * per_tick, part.upper * per_tick) for part in structure.of(SlopeBound)]
+        ranges += [(part, *((0.0, np.inf) if part.sign > 0 else (-np.inf, 0.0))) for part in structure.of(Monotone)]
+        for part, lower, upper in ranges:
+            steps = part.curve, slice(part.start, part.stop - 1)
+            np.maximum(least[steps], lower, out=least[steps])
+            np.minimum(most[steps], upper, out=most[steps])
+        self.bends, self.slopes = bends.ravel(), (least.ravel(), most.ravel())
+
+    def standard(self, values: Floats) -> Floats:
+        return ((values - self.centre) / self.scale).ravel()
+
+    def to_user(self, values: Floats) -> Floats:
+        return (self.centre + self.scale * values).reshape(-1, self.size)
+
+    def cells_of(self, orders: Ints, columns: Ints) -> tuple[Ints, Ints]:
+        """The lower and the upper cell of these orders at these columns."""
+        return self.orders[0, orders] * self.size + columns, self.orders[1, orders] * self.size + columns
+
+    def forces_of(self, loads: Loads) -> tuple[Ints, Floats]:
+        """The cells that bounds and orders push, and how hard."""
+        (cells, pushes), (orders, columns, apart) = loads.bounds, loads.orders
+        return np.concatenate((cells, *self.cells_of(orders, columns))), np.concatenate((pushes, -apart, apart))

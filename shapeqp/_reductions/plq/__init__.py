@@ -1,0 +1,1 @@
+"""Problems on a basis, as piecewise linear-quadratic (PLQ) rows on its coefficients."""

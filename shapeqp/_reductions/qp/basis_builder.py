@@ -1,0 +1,83 @@
+"""The quadratic program of a problem on splines, or on a sum of terms."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from shapeqp._basis.rows import Combinations
+from shapeqp._canonical.additive.sum import Sum
+from shapeqp._canonical.control_polygon import Outline
+from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.structure import Structure
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.parts import Part, stencil
+from shapeqp._model.tolerances import EPS, ULPS
+from shapeqp._reductions.qp.builder import Builder
+from shapeqp._reductions.qp.program import Program
+
+
+class SplineBuilder(Builder):
+    """The loss is on the grid values, as ever. Rows tie those to the coefficients, which come next."""
+
+    def __init__(
+        self, outline: Outline | Sum, fidelity: Fidelity, centre: float, scale: float, weight: float = 0
+    ) -> None:
+        super().__init__(Structure(outline.names, fidelity.layout.axis, ()), fidelity, centre, scale, weight)
+        self._outline = outline
+        self._shape = outline.shape if isinstance(outline, Sum) else (len(outline.names), outline.basis.size)
+        self._coefficients = self._add_variables(math.prod(self._shape)).reshape(self._shape)
+
+    def build_with(self, bends: Combinations, lam: float) -> Program:
+        """The penalty is ``lam`` times the squares of the ``bends``."""
+        outline, (count, size) = self._outline, self.structure.shape
+        if isinstance(outline, Sum):
+            columns, rows = outline.design.combinations
+        else:
+            columns, rows = outline.basis.at(self.structure.axis.positions).combinations(outline.basis.size)
+        terms = [self._coefficients[:, column].ravel() for column in columns.T], np.tile(rows, (count, 1)).T
+        self._add_rows(stencil([np.arange(count * size), *terms[0]], [-1, *terms[1]], self.width), 0.0, 0.0)
+        softest = min([self._add_loss(term) for term in self.fidelity.terms])
+        first_bend = self.width
+        if len(bends.columns):
+            self._add_roughness(bends, lam / self.weight / self.strength)
+        return self._finished(softest, first_bend)
+
+    def constraints_alone(self) -> Program:
+        return self._finished(1.0, self.width)
+
+    def _finished(self, softest: float, first_bend: int) -> Program:
+        program = self._program(softest, self._add_parts(), first_bend)
+        return replace(program, shape=self._shape, first=int(self._coefficients[0, 0]))
+
+    def _add_roughness(self, rows: Combinations, lam: float) -> None:
+        """Each bend times √lam is a variable, whose square counts."""
+        bends = rows.coefficients * math.sqrt(lam)
+        largest = np.maximum(np.abs(bends).max(axis=1), 1.0)
+        helpers = self._add_variables(largest.size, 2.0, reach=largest)
+        terms = self._coefficients[0, 0] + rows.columns.T
+        matrix = stencil([helpers, *terms], [-1 / largest, *(bends.T / largest)], self.width)
+        matrix.sum_duplicates()
+        self._add_rows(matrix, 0.0, 0.0)
+
+    def _add_parts(self) -> tuple[tuple[Part, slice], ...]:
+        from scipy import sparse
+
+        rows, first = self._outline.rows, self.height
+        level, matrix = self.centre * rows.sums, rows.matrix
+        lower, upper = (rows.lower - level) / self.scale, (rows.upper - level) / self.scale
+        nearer = np.nan_to_num(np.minimum(np.abs(lower), np.abs(upper)), posinf=0.0)
+        # The entries are rounded, so rows that say the same are not quite parallel. Without this they would cut.
+        give = 16 * EPS * (abs(matrix).sum(axis=1) + nearer)
+        moved = matrix.data, matrix.indices + self._coefficients[0, 0], matrix.indptr
+        matrix = sparse.csr_array(moved, shape=(matrix.shape[0], self.width))
+        self._add_rows(matrix, lower - give, upper + give, ULPS * np.abs(level) / self.scale)
+        return tuple((part, slice(first + own.start, first + own.stop)) for part, own in rows.owners)
+
+
+def constraints_program(outline: Outline, centre: float, scale: float) -> Program:
+    """The constraints without the data, whatever their size."""
+    nothing = Fidelity.of_targets(Axis(1), np.zeros((len(outline.names), 1)))
+    return SplineBuilder(outline, nothing, centre, scale).constraints_alone()

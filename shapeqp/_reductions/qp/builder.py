@@ -1,0 +1,133 @@
+"""From the loss, the penalty and the parts' rows to a quadratic program."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from shapeqp._canonical.data_term import Fidelity, Term
+from shapeqp._canonical.scaling import power_of_two
+from shapeqp._canonical.structure import Structure
+from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.parts import Part, stencil
+from shapeqp._model.tolerances import ULPS
+from shapeqp._reductions.qp.program import Program, precise_product
+
+
+class Builder:
+    """Takes the values as (f − centre) / scale, and divides the objective by ``weight`` · scale².
+
+    Without a ``weight`` it takes one that brings the forces to order 1, as solvers need them.
+    """
+
+    def __init__(
+        self, structure: Structure, fidelity: Fidelity, centre: float, scale: float, weight: float = 0
+    ) -> None:
+        self.structure, self.fidelity, self.centre, self.scale = structure, fidelity, centre, scale
+        self.weight, self.strength = weight, 1.0
+        if not weight:
+            self.weight = power_of_two(fidelity.typical_weight)
+            self.strength = power_of_two(max(t.epigraph.strength(scale) for t in fidelity.terms if t.epigraph))
+        self.span = power_of_two(structure.axis.span)
+        self.variables: list[Floats] = []  # the curvature, linear cost and reach of each
+        self.blocks: list[tuple[Any, Floats]] = []  # a matrix, and the lower limit, upper limit and play of its rows
+        self.width, self.height, self.constant = 0, 0, 0.0
+        self.slopes = np.full(self._add_variables(math.prod(structure.shape)).size, -1)  # from each bent cell
+
+    def build(self, lam: float) -> Program:
+        softest = min([self._add_loss(term) for term in self.fidelity.terms])
+        bent = [self._add_slopes(k) for k in (range(self.structure.shape[0]) if lam else self.structure.bent)]
+        first_bend = self.width
+        for slopes in bent if lam else ():
+            self._add_penalty(slopes, lam / self.weight / self.strength)
+        owners = tuple((part, self._add_part(part)) for part in self.structure.parts)
+        return self._program(softest, owners, first_bend)
+
+    def _program(self, softest: float, owners: tuple[tuple[Part, slice], ...], first_bend: int) -> Program:
+        self._add_rows(sparse.csr_array((0, self.width)), 0.0, 0.0)
+        for matrix, _ in self.blocks:
+            matrix.resize((matrix.shape[0], self.width))
+        curvature, q, reach = np.hstack(self.variables)
+        lower, upper, play = np.hstack([limits for _, limits in self.blocks])
+        A = sparse.vstack([matrix for matrix, _ in self.blocks], format="csr")
+        frame = self.structure.shape, self.centre, self.scale
+        penalty = slice(first_bend, self.width), self.weight * self.strength * curvature[-1] / 2
+        return Program(curvature, q, self.constant, A, lower, upper, play, reach, softest, *frame, owners, *penalty)
+
+    def _add_variables(self, count: int, curvature: Any = 0.0, cost: Any = 0.0, reach: Any = 1.0) -> Ints:
+        self.variables.append(np.array([np.full(count, item) for item in (curvature, cost, reach)]))
+        self.width += count
+        return np.arange(self.width - count, self.width)
+
+    def _add_rows(self, matrix: Any, lower: Any, upper: Any, play: Any = 0.0) -> slice:
+        count = matrix.shape[0]
+        self.blocks.append((matrix, np.array([np.full(count, item) for item in (lower, upper, play)])))
+        self.height += count
+        return slice(self.height - count, self.height)
+
+    def _add_part(self, part: Part) -> slice:
+        matrix, lower, upper, on_slopes = part.rows(self.structure.shape)
+        level: Any = 0.0
+        if on_slopes and (slopes := self.slopes[matrix.indices]).min(initial=0) >= 0:
+            matrix = sparse.csr_array((matrix.data, slopes, matrix.indptr), (matrix.shape[0], self.width))
+            lower, upper = lower * self.span, upper * self.span
+        elif on_slopes:  # each on a single slope, so on the two values at its ends
+            cells, signs = matrix.indices, matrix.data
+            steps = self.structure.axis.steps[cells % self.structure.axis.size]
+            matrix, lower, upper = (
+                stencil([cells, cells + 1], [-signs, signs], self.width),
+                lower * steps,
+                upper * steps,
+            )
+        elif self.centre:
+            level = self.centre * precise_product(matrix, np.ones(matrix.shape[1], np.complex128))[0].real
+        play = ULPS * (np.abs(level) + np.minimum(np.abs(lower), np.abs(upper)))
+        limits = lower - level, upper - level, np.where(np.isfinite(play), play, 0.0)
+        return self._add_rows(matrix, *(limit / self.scale for limit in limits))
+
+    def _add_loss(self, term: Term) -> float:
+        """Return the stiffness of the term's lightest observation."""
+        fidelity, epigraph, scale = self.fidelity, term.epigraph, self.scale
+        assert epigraph is not None
+        kept = term.observations.start + np.flatnonzero(fidelity.w[term.observations] > 0)
+        cells, y = fidelity.layout.cells[kept], (fidelity.y[kept] - self.centre) / scale
+        w = fidelity.w[kept] / self.weight / self.strength
+        if epigraph.square:
+            np.add.at(self.variables[0][0], cells, 2 * epigraph.square * w)
+            np.add.at(self.variables[0][1], cells, -2 * epigraph.square * w * y)
+            self.constant += epigraph.square * float(w @ y**2)
+        costs = zip(epigraph.quadratic, epigraph.linear, strict=True)
+        helpers = [self._add_variables(kept.size, 2 * square * w, linear / scale * w) for square, linear in costs]
+        # A last helper with a linear cost is counted from its value at f = centre. An outlier then shows only as
+        # a far-off limit, and no variable has to hold its size.
+        origin = np.zeros(y.size)
+        if epigraph.linear and not epigraph.quadratic[-1]:
+            origin = np.max([on_residual * y for on_residual, *_ in epigraph.rows], axis=0)
+            self.constant += epigraph.linear[-1] / scale * float(w @ origin)
+        for on_residual, *on_helpers in epigraph.rows:
+            matrix = stencil([cells, *helpers], [-on_residual, *on_helpers], self.width)
+            self._add_rows(matrix, -np.inf, origin - on_residual * y)
+        return 2 * epigraph.strength(scale) * float(w.min())
+
+    def _add_slopes(self, curve: int) -> Ints:
+        """Give the curve's slopes variables of their own.
+
+        Differences of slopes written in the values divide by the steps, and near-equal x then ruin the
+        solve. Written as Δf = h·s, every coefficient is at most 1.
+        """
+        axis = self.structure.axis
+        steps, cells = axis.steps / self.span, curve * axis.size + np.arange(axis.size)
+        slopes = self.slopes[cells[:-1]] = self._add_variables(steps.size, reach=1 / steps)
+        self._add_rows(stencil([cells[:-1], cells[1:], slopes], [-1, 1, -steps], self.width), 0.0, 0.0)
+        return slopes
+
+    def _add_penalty(self, slopes: Ints, lam: float) -> None:
+        """Δs = √(mean step)·c makes the penalty lam·Σc². A large lam is moved into the rows."""
+        steps, lam = self.structure.axis.steps / self.span, lam / self.span / self.span / self.span
+        factor = np.sqrt((steps[:-1] + steps[1:]) / 2) / math.sqrt(max(lam, 1.0))
+        reach = 1 / (factor * np.minimum(steps[:-1], steps[1:]))
+        bends = self._add_variables(factor.size, 2 * min(lam, 1.0), reach=reach)
+        self._add_rows(stencil([slopes[:-1], slopes[1:], bends], [-1, 1, -factor], self.width), 0.0, 0.0)

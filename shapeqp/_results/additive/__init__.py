@@ -1,0 +1,1 @@
+"""Fits of additive models, and their terms."""

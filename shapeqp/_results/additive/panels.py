@@ -1,0 +1,93 @@
+"""What the picture of an additive fit shows of each term."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from shapeqp._errors import ShapeQPError
+from shapeqp._model.additive.covariates import Column, Covariates
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.data import sample_of, without_observations
+from shapeqp._model.data.keys import Keys
+from shapeqp._plot.curves import Scene
+from shapeqp._plot.panels import CurvePanel, LabelPanel, Panel, SurfacePanel
+from shapeqp._results.additive.effects import CurveEffect
+from shapeqp._results.curves.fit import Fit
+
+if TYPE_CHECKING:
+    from shapeqp._results.additive.fit import AdditiveFit
+
+
+def panels_of(fit: AdditiveFit) -> list[Panel]:
+    y, link = fit._records.y.name, fit._link
+    quantity = f"{y}" if link.is_identity else f"{link.name}({y})"
+    quantity = f"effect on {quantity}" if len(fit) > 1 else quantity
+    return [
+        _of_curves(fit, term, effect.curves, quantity)
+        if isinstance(effect, CurveEffect)
+        else _of_surface(fit, term, quantity)
+        for term, effect in enumerate(fit._effects)
+    ]
+
+
+def _of_curves(fit: AdditiveFit, term: int, curves: Fit, quantity: str) -> Panel:
+    """The dots are partial residuals. Those of counts would hide the curves, and are left out."""
+    records, axis = fit._records.used, curves._layout.axis
+    covariates, by = records.terms[term], fit.terms[term].by
+    if fit._link.is_identity and fit._link.low == -np.inf:
+        sample = sample_of(covariates.data(curves.fitted + fit.residuals[fit._records.kept], records.w))
+    else:
+        sample = sample_of(without_observations(curves.names, axis, "mapping", records.library))
+    if (labels := covariates.x[0].labels) is not None:
+        limits = _limits(fit, term, curves, axis.keys)
+        return LabelPanel(covariates.x[0].name, quantity, by, labels, curves.names, curves.values, limits)
+    positions = np.linspace(axis.positions[0], axis.positions[-1], 200)
+    limits = _limits(fit, term, curves, axis.key_at(positions))
+    shade = None if limits is None else (positions, limits[0], limits[1], "95% interval")
+    scene = Scene(sample, curves._layout, curves._structure, *curves._drawn(), shade)
+    return CurvePanel(covariates.x[0].name, quantity, by, scene)
+
+
+def _limits(fit: AdditiveFit, term: int, curves: Fit, x: Keys) -> Floats | None:
+    """``(2, K, m)``, or None for a fit that has no error bars."""
+    own, count = fit._records.used.terms[term], len(curves)
+    by = own.by and Column(own.by.name, np.arange(count, dtype=np.float64).repeat(x.size), own.by.labels)
+    rows = Covariates((Column(own.x[0].name, np.tile(x, count)),), by)
+    try:
+        limits = (
+            fit._link.level(fit._limits([rows], 0.95)[0])
+            if len(fit) == 1
+            else fit._errors.term_limits(term, rows, 0.95)
+        )
+    except ShapeQPError:
+        return None
+    levels = fit._term_at(term, rows, "clip")
+    return np.array([np.minimum(limits[0], levels), np.maximum(limits[1], levels)]).reshape(2, count, x.size)
+
+
+def _of_surface(fit: AdditiveFit, term: int, quantity: str) -> Panel:
+    """Over the first two columns, with any others at their medians."""
+    own, effect = fit._records.used.terms[term], fit._effects[term]
+    assert not isinstance(effect, CurveEffect)
+    across, up = (_raster(axis) for axis in effect.axes[:2])
+    middles = [np.sort(column.values)[column.values.size // 2] for column in own.x[2:]]
+    x = [
+        np.tile(across.keys, up.size),
+        up.keys.repeat(across.size),
+        *(np.full(across.size * up.size, each) for each in middles),
+    ]
+    rows = Covariates(tuple(Column(column.name, keys) for column, keys in zip(own.x, x, strict=True)), None)
+    held = ", ".join(
+        f"{column.name} = {column.labels[int(middle)] if column.labels else Axis(1, np.array([middle])).label(0)}"
+        for column, middle in zip(own.x[2:], middles, strict=True)
+    )
+    levels = fit._term_at(term, rows, "clip").reshape(up.size, across.size)
+    return SurfacePanel(own.x[:2], quantity, (across, up), levels, held and f"at {held}")
+
+
+def _raster(axis: Axis) -> Axis:
+    keys = np.unique(axis.key_at(np.linspace(axis.positions[0], axis.positions[-1], 120)))
+    return axis.like(keys)

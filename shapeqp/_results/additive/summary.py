@@ -1,0 +1,53 @@
+"""An additive fit as a table."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from shapeqp._canonical.additive.terms import is_straight
+from shapeqp._errors import ShapeQPError
+from shapeqp._model.data.arrays import counted, listing
+from shapeqp._results.additive.effects import CurveEffect
+from shapeqp._results.additive.terms import TermCurves
+
+if TYPE_CHECKING:
+    from shapeqp._results.additive.fit import AdditiveFit
+
+
+def summary_of(fit: AdditiveFit) -> str:
+    records, link = fit._records, fit._link if fit._to_link.is_identity else fit._to_link
+    left_out = int(np.count_nonzero(~records.kept))
+    table = [("term", "constraints", "basis", "effect"), *(_row(fit, term) for term in range(len(fit)))]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = [
+        f"Additive fit of {records.y.name!r} on {counted(records.kept.size - left_out, 'row')}"
+        + f" ({left_out:,} left out)" * bool(left_out),
+        *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table),
+        f"  constant     {fit.constant:.6g}"
+        + f"; it and the terms are on the {link.name} scale" * (not link.is_identity),
+        f"  loss         {fit._provenance.losses[0]!r}",
+    ]
+    return "\n".join(lines + fit._verdict())
+
+
+def _row(fit: AdditiveFit, number: int) -> tuple[str, str, str, str]:
+    term, effect, covariates = fit.terms[number], fit._effects[number], fit._records.used.terms[number]
+    name = ", ".join(map(str, term._columns)) + ("" if term.by is None else f" by {term.by}")
+    basis, levels = str(effect) + (f", lam {effect.lam:.3g}" if effect.lam else ""), fit[term.column].fitted
+    size = f"{levels.min():.4g} to {levels.max():.4g}"
+    if isinstance(effect, CurveEffect) and (labels := covariates.x[0].labels):
+        basis = counted(len(labels), "label")
+    elif isinstance(effect, CurveEffect) and is_straight(term):
+        basis, size = counted(len(effect.curves), "line"), _slopes(TermCurves(fit, number, effect.curves))
+    return name, listing(term.constraints, 3) or "none", basis, size
+
+
+def _slopes(lines: TermCurves) -> str:
+    if len(lines) > 1:
+        return f"slopes {lines.slope.min():.4g} to {lines.slope.max():.4g}"
+    try:
+        return f"slope {lines.slope[0]:.4g} ± {lines.standard_error[0]:.2g}"
+    except ShapeQPError:  # a fit without error bars can still be shown
+        return f"slope {lines.slope[0]:.4g}"

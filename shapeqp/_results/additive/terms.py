@@ -1,0 +1,168 @@
+"""What indexing an additive fit gives: one term, on the link's scale."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shapeqp._canonical.additive.terms import is_straight
+from shapeqp._errors import DataError, NotStraightError
+from shapeqp._model.additive.covariates import Covariates, terms_like
+from shapeqp._model.data.arrays import Floats, Name, as_array, counted, listing
+from shapeqp._model.data.containers import for_numpy, nulls_in, unmasked
+from shapeqp._model.data.keys import Keys
+from shapeqp._results.curves.curve import Curve
+from shapeqp._results.curves.fit import Fit
+
+if TYPE_CHECKING:
+    from shapeqp._results.additive.fit import AdditiveFit
+
+
+class _Term:
+    def __init__(self, model: AdditiveFit, term: int) -> None:
+        self._model, self._term = model, term
+
+
+class TermCurve(Curve):
+    """A term that is one curve, or one curve of a term with ``by``."""
+
+    def __init__(self, term: TermCurves, name: Name) -> None:
+        super().__init__(term._curves, name)
+        self._term = term
+
+    @property
+    def slope(self) -> float:
+        """Of a ``Straight`` term."""
+        return float(self._term.slope[self._index])
+
+    @property
+    def standard_error(self) -> float:
+        """Of the ``slope``."""
+        return float(self._term.standard_error[self._index])
+
+    @property
+    def residuals(self) -> Floats:
+        """Those of the whole model."""
+        model, rows = self._term._model, self._owner._sample.rows
+        residuals = model.residuals[model._records.kept]
+        return residuals if rows is None else residuals[rows[self._owner._layout.span(self._index)]]
+
+
+class _Curves(_Term):
+    def __init__(self, model: AdditiveFit, term: int, curves: Fit) -> None:
+        super().__init__(model, term)
+        self._curves, self._covariates = curves, model._records.terms[term]
+
+    @property
+    def fitted(self) -> Floats:
+        """The term at each row that was fitted."""
+        return self._curves.fitted
+
+
+class TermCurves(_Curves):
+    """A term with ``by``. Index it by label."""
+
+    @property
+    def names(self) -> tuple[Name, ...]:
+        """The labels of ``by``."""
+        return self._curves.names
+
+    @property
+    def x(self) -> Keys:
+        """The sorted distinct values of the column."""
+        return self._curves.x
+
+    @property
+    def values(self) -> Floats:
+        """The curves at ``x``, ``(K, n)``."""
+        return self._curves.values
+
+    def predict(self, x: Any, outside: str = "clip") -> dict[Name, Floats]:
+        """Each curve at ``x``."""
+        return self._curves.predict(x, outside=outside)
+
+    @property
+    def slope(self) -> Floats:
+        """For each line of a ``Straight`` term."""
+        self._need_lines()
+        return np.diff(self._curves._at(None, np.array([0, self.x.size - 1])))[:, 0] / self._curves._layout.axis.span
+
+    @property
+    def standard_error(self) -> Floats:
+        """Of each ``slope``."""
+        self._need_lines()
+        return self._model._errors.slope_errors(self._term)
+
+    def __getitem__(self, name: Name) -> TermCurve:
+        by = self._covariates.by
+        return TermCurve(self, name if by is None else self.names[by.number(name)])
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<Term {self._covariates.x[0].name!r}: {counted(len(self), 'curve')} ({listing(self.names)})>"
+
+    def _need_lines(self) -> None:
+        if not is_straight(term := self._model.terms[self._term]):
+            raise NotStraightError(f"term {term.column!r} is not Straight(), so it has no one slope; use derivative(x)")
+
+
+class TermLabels(_Curves):
+    """A term that has a value for each label ``x``; with ``by``, a row of them for each group. Index it by label."""
+
+    @property
+    def x(self) -> tuple[Name, ...]:
+        """The labels."""
+        return self._covariates.x[0].labels or ()
+
+    @property
+    def values(self) -> Floats:
+        """The value of each label."""
+        return self._curves.values[0 if self._covariates.by is None else slice(None)]
+
+    def predict(self, labels: Any) -> Any:
+        """The value of a label, or of each of several."""
+        given = np.asarray(unmasked(labels) if np.ma.isMaskedArray(labels) else for_numpy(labels), object)
+        present, numbers = ~nulls_in(given), np.zeros(given.shape, np.int64)
+        numbers[present] = [self._covariates.x[0].number(label) for label in given[present]]
+        return np.where(present, self.values[..., numbers], np.nan)[()]
+
+    __getitem__ = predict
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self.x)
+
+    def __repr__(self) -> str:
+        return f"<Term {self._covariates.x[0].name!r}: {counted(len(self.x), 'label')} ({listing(self.x)})>"
+
+
+class TermSurface(_Term):
+    """A term in several columns."""
+
+    @property
+    def fitted(self) -> Floats:
+        """The term at each row that was fitted."""
+        return self._at(self._model._records.used.terms[self._term], "clip")
+
+    def predict(self, *columns: Any, outside: str = "clip") -> Any:
+        """At the rows of a frame, or at an array for each column."""
+        own, shape = self._model._records.terms[self._term], None
+        if len(columns) == len(own.x):
+            arrays = np.broadcast_arrays(*(unmasked(as_array(column, "x")) for column in columns))
+            shape, columns = arrays[0].shape, ({x.name: array.ravel() for x, array in zip(own.x, arrays, strict=True)},)
+        if len(columns) != 1:
+            raise DataError(f"give a frame, or an array for each of {listing([x.name for x in own.x])}")
+        levels = self._at(terms_like([own], columns[0])[0], outside)
+        return levels if shape is None else levels.reshape(shape)[()]
+
+    def __repr__(self) -> str:
+        return f"<Term {self._model.terms[self._term].column!r}: {self._model._effects[self._term]}>"
+
+    def _at(self, rows: Covariates, outside: str) -> Floats:
+        return self._model._to_link.value(self._model._term_at(self._term, rows, outside))

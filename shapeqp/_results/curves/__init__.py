@@ -1,0 +1,1 @@
+"""Fits of curves in one x, and how they are read."""

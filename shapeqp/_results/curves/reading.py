@@ -1,0 +1,169 @@
+"""Reading solved curves, in whatever form they are held, on the grid and off it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shapeqp._backends.base import Solver
+from shapeqp._backends.registry import BUILT_IN
+from shapeqp._basis.bsplines import Design, SplineCurves
+from shapeqp._cached import cached_property
+from shapeqp._canonical.digest import Digest
+from shapeqp._errors import ConvergenceError, UnsupportedError
+from shapeqp._model.data.arrays import Floats, Ints, as_floats, check_choice
+from shapeqp._model.data.keys import Keys
+from shapeqp._model.data.layout import check_cells, why_no_table
+from shapeqp._model.links import Link
+from shapeqp._model.parts import excess
+from shapeqp._model.tolerances import TIGHT, ULPS
+from shapeqp._reductions.order.sparse_table import SparseTable
+from shapeqp._results.curves.base import Curves, rows_of
+from shapeqp._results.curves.centred import centred, why_not_centred
+from shapeqp._results.curves.extension import Extended
+from shapeqp._results.curves.traces import Lines, Polygons, Smooth, Steps, Trace
+from shapeqp._solving.pipeline import Provenance
+
+if TYPE_CHECKING:
+    from shapeqp._inference.inputs import Evidence
+
+
+class Solved(Curves):
+    """The private half of ``Fit``."""
+
+    _held: Floats | SparseTable | SplineCurves
+    _provenance: Provenance
+    _digest: Digest | None
+
+    @cached_property
+    def _values(self) -> Floats:  # type: ignore[override]
+        return self._link.value(self._levels)
+
+    @cached_property
+    def _levels(self) -> Floats:
+        """The curves on the link's scale, on which the constraints are stated.
+
+        A table that is built only now has not been before the certificate, so it is checked here.
+        """
+        if isinstance(self._held, SplineCurves):
+            check_cells(*self._layout.shape, "read the fit by fitted, predict or one curve's values")
+            return self._held.at(self._layout.axis.positions)
+        if not isinstance(self._held, SparseTable):
+            return self._held
+        table, allowed = self._held.whole(), self._provenance.certificate.tol * self._provenance.unit
+        kept = np.array_equal(self._layout.gather(table), self._held.fitted())
+        if not (kept and np.isfinite(table).all() and self._structure.violation(table) <= allowed):
+            raise ConvergenceError("the fit is certified, but the values between its observations break a constraint")
+        return table
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        if isinstance(self._held, SplineCurves):
+            return self._link.value(Design(self._held.basis, self._layout).band.mix(self._held.coefficients))
+        if isinstance(self._held, SparseTable):
+            return self._link.value(self._held.fitted())
+        return self._layout.gather(self._values)
+
+    @property
+    def _sparse(self) -> SparseTable | None:
+        """What stands for the table until that is built."""
+        return self._held if isinstance(self._held, SparseTable) and "_levels" not in vars(self) else None
+
+    def _at(self, curve: int | None, columns: Ints | slice) -> Floats:
+        return self._link.value(self._levels_at(curve, columns))
+
+    def _levels_at(self, curve: int | None, columns: Ints | slice) -> Floats:
+        if isinstance(self._held, SplineCurves):
+            return self._held.rows(rows_of(curve)).at(self._layout.axis.positions[columns])
+        # One whole curve takes as long as the table, which then serves the others too.
+        if self._sparse is None or (isinstance(columns, slice) and not why_no_table(*self._layout.shape)):
+            return self._levels[rows_of(curve), columns]
+        columns = np.arange(self._layout.axis.size)[columns] if isinstance(columns, slice) else columns
+        return self._sparse.columns(columns) if curve is None else self._sparse.curve(curve, columns)[None]
+
+    def _drawn(self) -> tuple[Floats, Link, tuple[Floats, Floats] | None]:
+        axis, smooth = self._layout.axis, isinstance(self._held, SplineCurves)
+        if self._link.is_identity and not smooth:
+            return self._levels, self._link, None
+        corners = self._trace(0, "linear").outline()[0]
+        positions = np.union1d(corners[:: 1 + corners.size // 5000], np.linspace(corners[0], corners[-1], 500))
+        return self._levels, self._link, (positions, self._read(None, axis.key_at(positions), "linear", "clip"))
+
+    @property
+    def _same(self) -> float:
+        """The most by which the levels of one block differ."""
+        return 0.0 if BUILT_IN.get(self._provenance.backend, Solver).exact_ties else TIGHT * self._provenance.unit
+
+    @property
+    def _why_not_centred(self) -> str | None:
+        if self._digest is not None:
+            return None if self._digest.centred else "this is none"
+        return "this one is smooth" if self._provenance.penalty else why_not_centred(self._structure)
+
+    @cached_property
+    def _centred(self) -> tuple[Floats, Floats]:
+        if reason := self._why_not_centred:
+            raise UnsupportedError(f'kind="centred" is for isotonic fits, and {reason}; leave kind out')
+        if self._digest is not None and self._digest.centred:
+            return self._digest.centred
+        levels, weights = self._levels, self._sample.weights
+        weights = np.ones(self._sample.y.size) if weights is None else weights / weights.max()
+        return centred(self._structure, levels, self._layout.total(weights), self._same)
+
+    def _evidence(self, sigma: float | None = None) -> Evidence:
+        from shapeqp._inference.inputs import Evidence
+
+        self._need_observations("observations to find error bars from")
+        how, spline = self._provenance, self._held.at if isinstance(self._held, SplineCurves) else None
+        return Evidence(
+            self._sample,
+            self._layout,
+            self._structure,
+            how.losses * (len(self) // len(how.losses)),
+            self._link,
+            how.unit,
+            self._levels,
+            spline,
+            penalised=bool(spline or (how.penalty and how.penalty.lam and self._layout.axis.size > 2)),
+            same=self._same,
+            sigma=sigma,
+        )
+
+    def _trace(self, curve: int | None, kind: str) -> Trace:
+        check_choice(kind, "kind", "linear", "step", "centred", "centered")
+        if kind.startswith("cent"):
+            return Polygons(self._layout.axis, self._centred[0], self._centred[1][rows_of(curve)])
+        if kind == "step" and self._digest is not None and not self._digest.steps:
+            self._need_observations("grid for the steps of a sloping curve")
+        if kind == "linear" and isinstance(self._held, SplineCurves):
+            return Smooth(self._layout.axis, self._held.rows(rows_of(curve)))
+        trace = Lines if kind == "linear" else Steps
+        return trace(self._layout.axis, partial(self._levels_at, curve), costly=self._sparse is not None)
+
+    def _read(self, curve: int | None, x: Any, kind: str, outside: str, slopes: bool = False) -> Floats:
+        trace = self._trace(curve, kind)
+        keys, blank = self._queries(x, outside, "extend")
+        if outside == "extend":
+            trace = Extended(trace.axis, trace, self._trace(None, kind), self._structure, rows_of(curve))
+        levels = trace.levels(queries := keys.ravel())
+        results = trace.slopes(queries) if slopes else self._link.value(levels)
+        if slopes:  # a level stretch has no slope, even at an infinite value
+            results = results * np.where(results == 0, 0.0, self._link.slope(levels))
+        results[:, blank.ravel()] = np.nan
+        if slopes and trace.axis.log:
+            results /= queries
+        return results.reshape(len(results), *keys.shape)
+
+    def _inverse(self, curve: int, y: Any, kind: str) -> Keys:
+        trace, levels = self._trace(curve, kind), np.asarray(self._link.level(as_floats(y, "y")))
+        own = trace.outline()[1]
+        direction = 1 if own[-1] >= own[0] else -1
+        allowed = self._provenance.certificate.tol * self._provenance.unit
+        if excess(np.maximum.accumulate(direction * own), direction * own) > allowed:
+            raise UnsupportedError(
+                f"curve {self.names[curve]!r} rises and falls, so it has no inverse; fit it as Increasing or Decreasing"
+            )
+        positions = trace.reach(levels.ravel(), direction, self._same + ULPS * float(np.abs(own).min()))
+        return self._layout.axis.key_at(positions).reshape(levels.shape)

@@ -1,0 +1,109 @@
+"""Choosing the weight of the roughness penalty."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from shapeqp._basis.bsplines import BSplines, Design
+from shapeqp._canonical.form import Form
+from shapeqp._canonical.knots import FEW_LEVELS
+from shapeqp._certificate.distance import Standing, excess
+from shapeqp._certificate.witness import Witness
+from shapeqp._errors import DataError, UnsupportedError
+from shapeqp._model.data.arrays import Ints
+from shapeqp._model.penalties import Roughness
+from shapeqp._model.tolerances import EXACT
+from shapeqp._smoothing.criterion import Trial
+from shapeqp._smoothing.squares import settled
+from shapeqp._solving.pipeline import optimum_of
+
+_MOST_VARIABLES = 100_000
+_DECADES = 1.5  # between the first candidates; two more rounds halve that around the best
+_RESIDUAL_FREEDOM = 1.5  # for each curve: about the least that a Spline's prior leaves to data without noise
+
+
+def choose_lam(form: Form, penalty: Roughness) -> float:
+    """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
+    if form.fidelity.custom_loss and not form.counts:
+        raise UnsupportedError(form.why_no_program)
+    if form.variables > _MOST_VARIABLES:
+        raise UnsupportedError(
+            f'Roughness("cv") solves about {15 * penalty.folds} QPs, so each is limited to '
+            f"{_MOST_VARIABLES:,} variables and these have {form.variables:,}; round x, or give lam"
+        )
+    folds = _draw_folds(form, penalty)
+    splits = [[form.fidelity.only(kept) for kept in (folds != k, folds == k)] for k in np.unique(folds[folds >= 0])]
+
+    @cache
+    def fits(power: float) -> list[Standing]:
+        solved = (optimum_of(replace(form, fidelity=kept, lam=10.0**power)) for kept, _ in splits)
+        return [Standing.of(form, Witness(witness.values)) for witness in solved]
+
+    def best_of(powers: Iterable[float]) -> float:
+        best, *others = powers
+        for power in others:
+            pairs = zip(splits, fits(power), fits(best), strict=True)
+            if sum(excess(replace(form, fidelity=held), fit, rival) for (_, held), fit, rival in pairs) < -EXACT:
+                best = power
+        return best
+
+    most, least = _range(form)
+    floor = min(_least_log_lam(form), most)
+    best = best_of(np.arange(most, least - _DECADES, -_DECADES).clip(floor).tolist())
+    for step in _DECADES / 2, _DECADES / 4:
+        best = best_of([min(best + step, most), best, max(best - step, floor)])
+    return 10.0**best
+
+
+@np.errstate(all="ignore")
+def _least_log_lam(form: Form) -> float:
+    """The least power of ten to try. On few points, chance often gives the least held-out loss to no smoothing."""
+    fidelity, axis = form.fidelity, form.structure.axis
+    each = np.count_nonzero(fidelity.w) / form.shape[0]
+    if each > FEW_LEVELS:
+        return -np.inf
+    # The roughness on the grid is that of broken lines with a knot at every x.
+    design = Design(BSplines(axis.positions, 1), fidelity.layout)
+    lines = replace(form, fidelity=replace(fidelity, design=design))
+    squares, trial = settled(lines, lambda squares: Trial(design, squares), lambda trial: trial.best.coefficients)
+    most_freedom = max(each - _RESIDUAL_FREEDOM, (each + 2) / 2)
+    if squares.variance or most_freedom >= trial.best.freedoms.max():
+        return -np.inf
+    return float(np.log10([trial.best.lam_for(most_freedom), squares.weight, axis.span]) @ [1, 1, 3])
+
+
+def _range(form: Form) -> tuple[float, float]:
+    """The powers of ten of a penalty that leaves a straight line, and of one that interpolates the closest points.
+
+    A spline bends over a width h once lam is about h³ times the weight there. A loss that grows more slowly than a
+    square counts as that much less weight.
+    """
+    fidelity, axis = form.as_solved.fidelity, form.structure.axis
+    residuals = np.array([0.01, -0.01, 1.0, -1.0]) * form.unit
+    growth = np.abs([term.loss.derivative(residuals, 0 * residuals) / residuals for term in fidelity.terms])
+    most = np.log10([10 * fidelity.w.sum() / form.shape[0], growth.max(), axis.span]) @ [1, 1, 3]
+    least = np.log10([1e-4 * fidelity.lightest, growth.min(), axis.steps.min()]) @ [1, 1, 3]
+    return float(most), float(least)
+
+
+def _draw_folds(form: Form, penalty: Roughness) -> Ints:
+    """Deal each curve's observations out in runs along x, so that row order does not matter. −1 is never held out.
+
+    A curve's first and last observation always stay in, so that held-out points are interpolated.
+    """
+    fidelity, layout, random = form.fidelity, form.fidelity.layout, np.random.default_rng(penalty.seed)
+    folds = np.full(fidelity.y.size, -1)
+    for curve in range(form.shape[0]):
+        span = layout.span(curve)
+        ranked = np.lexsort((fidelity.w[span], fidelity.y[span], layout.columns(curve)))
+        inner = span.start + ranked[fidelity.w[span][ranked] > 0][1:-1]
+        hand = np.arange(min(penalty.folds, max(inner.size, 1)))
+        hands = np.tile(hand, (inner.size // hand.size + 1, 1))
+        folds[inner] = random.permuted(hands, axis=1).ravel()[: inner.size]
+    if folds.max() < 0:
+        raise DataError('Roughness("cv") needs a curve with three or more observations')
+    return folds

@@ -1,0 +1,109 @@
+"""Choosing a spline's knots and ``lam`` from the data. docs/mathematics.md gives the rules.
+
+Both come from fits without the constraints, to least-squares data that stand in for the loss.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from shapeqp._basis.bsplines import BSplines, Design, SplineCurves
+from shapeqp._canonical.form import Form
+from shapeqp._canonical.knots import FEW_LEVELS, evenly_in, observed_positions, spread_over
+from shapeqp._errors import DataError
+from shapeqp._model.spline import Spline
+from shapeqp._smoothing.criterion import Trial
+from shapeqp._smoothing.squares import Squares, settled
+
+_RELIEF = 1.6
+_WORSE = 3.0  # the score that fewer knots may cost
+
+
+def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None) -> Form:
+    """The form with the knots and ``lam`` that suit its data, or else these ``squares``."""
+    if spline.knots is None or spline.lam == "auto":
+        with np.errstate(all="ignore"):
+            form = _chosen(form, spline, *(_pilot(form) if squares is None else (squares, Trial(form.design, squares))))
+    if not form.lam and (curve := _undetermined(form, form.design)) is not None:
+        raise DataError(
+            f"with lam=0 the observations of curve {form.structure.names[curve]!r} do not determine a spline of degree "
+            f"{spline.degree} on these knots; give a lam above 0, fewer knots or a lower degree"
+        )
+    return form
+
+
+def _chosen(form: Form, spline: Spline, squares: Squares, trial: Trial) -> Form:
+    assert form.outline is not None
+    stated = form.outline.stated
+    if spline.knots is None and spline.lam == 0:
+        return form.on_splines(stated, _without_penalty(form, squares, trial))
+    if spline.knots is None and _may_thin(
+        form, trial, None if spline.lam == "auto" else form.relative_lam / squares.weight
+    ):
+        trials = (Trial(design, squares) for design in _designs(trial, trial.design.basis.breaks.size - 2))
+        trial = next((fewer for fewer in trials if fewer.best.score <= trial.best.score + _WORSE), trial)
+        form = form.on_splines(stated, trial.design)
+    if spline.lam != "auto":
+        return form
+    lam = relieved(trial.best.lam, trial.best.freedom) * squares.weight * trial.design.basis.span**3
+    if not 0 < lam < np.inf:
+        raise DataError("the lam that suits these x and weights is beyond floating point; rescale them")
+    return replace(form, lam=float(lam))
+
+
+def relieved(lam: float, freedom: float) -> float:
+    """Constraints smooth too, so a curve that bends gets a smaller lam."""
+    return lam / _RELIEF ** float(np.clip((freedom - 2.5) / 3, 0, 1))
+
+
+def _pilot(form: Form) -> tuple[Squares, Trial]:
+    """On all the knots of the form."""
+    return settled(form, lambda squares: Trial(form.design, squares), lambda trial: trial.best.coefficients)
+
+
+def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
+    """Knots that suit the data alone may not suit a few levels, constraints at certain x, or a far smaller lam."""
+    assert form.outline is not None
+    stated = form.outline.stated
+    if stated.ends.axis.size > 2 or stated.points.parts or observed_positions(form.fidelity).size <= FEW_LEVELS:
+        return False
+    return lam is None or pilot.best.freedom_at(lam) <= 1.5 * pilot.best.freedom + 2
+
+
+def _designs(pilot: Trial, most: int) -> Iterator[Design]:
+    """With more and more pieces, from about as many as the pilot has freedom. Two thirds go where it climbs."""
+    basis, layout = pilot.design.basis, pilot.design.layout
+    places = basis.mesh(4)
+    climbs = np.abs(np.diff(SplineCurves(basis, pilot.best.coefficients).at(places))).sum(axis=0)
+    measure = np.append(0.0, np.cumsum(0.5 / climbs.size + climbs / max(climbs.sum(), 1e-9)))
+    pieces = round(0.7 * pilot.best.freedom + 4) * (4 - min(basis.degree, 3))
+    while pieces <= most:
+        yield Design(BSplines(evenly_in(measure, places, layout.axis, pieces), basis.degree), layout)
+        pieces += (pieces + 1) // 2
+
+
+def _without_penalty(form: Form, squares: Squares, pilot: Trial) -> Design:
+    """Then only the fewness of the knots smooths, and every curve's observations must determine all coefficients."""
+    basis, layout, x = pilot.design.basis, pilot.design.layout, observed_positions(form.fidelity)
+    most, found = min(max((x.size - basis.degree + 1) // 2, 1), basis.breaks.size - 1), None
+    for design in _designs(pilot, most):
+        if _undetermined(form, design) is not None:
+            break
+        if Trial(found := design, squares).best.score <= pilot.best.score + _WORSE:
+            break
+    pieces = min(most, round(0.7 * pilot.best.freedom + 4))
+    while found is None:
+        design = Design(BSplines(spread_over(x, layout.axis, pieces), basis.degree), layout)
+        found, pieces = design if pieces == 1 or _undetermined(form, design) is None else None, pieces - 1 - pieces // 4
+    return found
+
+
+def _undetermined(form: Form, design: Design) -> int | None:
+    """A curve whose observations leave some coefficient free."""
+    seen = (form.fidelity.w > 0).astype(np.float64)
+    diagonal = design.band.triangle(seen, seen, (form.shape[0], design.basis.size))[0][:, :, 0]
+    loose = (diagonal < 1e-9 * diagonal.max(axis=1, keepdims=True)).any(axis=1)
+    return int(loose.argmax()) if loose.any() else None

@@ -1,0 +1,77 @@
+"""The directions that a sum's equalities leave free, each with its roughness."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from shapeqp._canonical.additive.sum import Sum
+from shapeqp._canonical.control_polygon import Rows
+from shapeqp._clock import check_time
+from shapeqp._errors import UnsupportedError
+from shapeqp._model.data.arrays import Flags, Floats
+
+_MOST_COEFFICIENTS = 4000
+
+
+def cone_of(rows: Rows) -> tuple[Any, Flags]:
+    """The rows that hold for a flat term too, each as one that must not be negative; and which must even be 0."""
+    level = np.abs(rows.sums) < 1e-12
+    cone = sparse.vstack(
+        (rows.matrix[level & (rows.lower == 0)], -rows.matrix[level & (rows.upper == 0)]), format="csr"
+    )
+    return cone, np.isin(-fingerprints(cone), fingerprints(cone))
+
+
+def fingerprints(matrix: Any) -> Floats:
+    """Equal for equal rows, and opposite for opposite ones."""
+    return matrix @ np.random.default_rng(0).random(matrix.shape[1])
+
+
+class Directions:
+    """The ways in which the coefficients are free to move, as the columns of ``matrix``.
+
+    Each belongs to a term, its ``owner`` (−1 for the constant), and the penalty is Σ lam · ``roughness`` · amount².
+    """
+
+    def __init__(self, model: Sum) -> None:
+        if model.axis.size > _MOST_COEFFICIENTS:
+            largest = max(model.summands, key=lambda summand: summand.size)
+            raise UnsupportedError(
+                f"the terms have {model.axis.size:,} coefficients, above the limit of {_MOST_COEFFICIENTS:,}; term "
+                f"{largest.term.column!r} has {largest.size:,}, so give it fewer labels, groups or knots"
+            )
+        blocks, roughness = zip(*(self._of_term(model, term) for term in range(len(model.summands))), strict=True)
+        self.model, self.roughness = model, np.concatenate([[0.0], *roughness])
+        self.matrix = sparse.csc_array(sparse.block_diag([sparse.eye_array(1), *blocks]))
+        self.owner = np.repeat(np.arange(-1, len(blocks)), [1, *map(len, roughness)])
+
+    @staticmethod
+    def _of_term(model: Sum, term: int) -> tuple[Any, Floats]:
+        check_time()
+        summand, span = model.summands[term], model.design.spans[term]
+        free = model.design.totals[span] > 0 if summand.term.basis is None else np.ones(summand.size, np.bool_)
+        free[model.pins(term) - span.start] = False
+        ways, (cone, equal) = sparse.eye_array(summand.size, format="csc")[:, free], cone_of(summand.limits)
+        if equal.any():
+            ways = ways @ split_space((cone[equal] @ ways).toarray())[0]
+        if not (bends := summand.bends).shape[0] or not ways.shape[1]:
+            return ways, np.zeros(ways.shape[1])
+        # Rows of unlike sizes would blur which directions are straight.
+        rough, sizes = _dense(bends @ ways), abs(bends).sum(axis=1)
+        straight, bent = split_space(rough / sizes[:, None])
+        _, roots, turn = linalg.svd(rough @ bent, full_matrices=False) if bent.size else (None, np.zeros(0), np.eye(0))
+        return ways @ np.hstack((straight, bent @ turn.T)), np.append(np.zeros(straight.shape[1]), roots**2)
+
+
+def _dense(matrix: Any) -> Floats:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def split_space(rows: Floats) -> tuple[Floats, Floats]:
+    """Orthonormal columns for the directions that rows of order 1 do not see, and for the others."""
+    _, sizes, turn = linalg.svd(rows, full_matrices=len(rows) < rows.shape[1])
+    rank = np.count_nonzero(sizes > 1e-10)
+    return turn[rank:].T, turn[:rank].T

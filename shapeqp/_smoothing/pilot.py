@@ -1,0 +1,181 @@
+"""A sum of terms under its equalities alone, fitted to least-squares data. It guides smoothness and error bars."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import linalg
+
+from shapeqp._basis.bsplines import BSplines
+from shapeqp._canonical.additive.compile import summand_of, with_summands
+from shapeqp._canonical.additive.summand import Summand
+from shapeqp._canonical.additive.terms import LINE
+from shapeqp._canonical.form import Form
+from shapeqp._canonical.knots import FEW_LEVELS, observed_positions, rich_breaks, spread_over
+from shapeqp._clock import check_time
+from shapeqp._errors import ConfoundedError
+from shapeqp._model.additive.records import Records
+from shapeqp._model.data.arrays import Flags, Floats, listing, sums_by
+from shapeqp._model.spline import Spline
+from shapeqp._smoothing.criterion import NOISE_PRIOR, is_overdispersed
+from shapeqp._smoothing.eigenbasis import Directions
+from shapeqp._smoothing.squares import Squares
+
+_PIECES = 300  # that all curves share
+_LESS = 4.0  # what divides the best lam for error bars and tests
+
+
+def smooth_stand_in(form: Form, records: Records, own_knots: bool = False, like: Form | None = None) -> Form:
+    """With a spline for each shaped term that has a value at every x, and many knots unless it keeps its own.
+
+    ``like`` is a sum with more constraints, whose stand-in is to have the same bases.
+    """
+    model = (like or form).as_sum
+    most, summands = max(_PIECES // sum(each.shape[0] for each in model.summands), 8), []
+    for summand, other in zip(form.as_sum.summands, model.summands, strict=True):
+        term, column = summand.term, summand.covariates.x[0]
+        if term.basis is None and column.labels is None and other.term.constraints:
+            summand = summand_of(term._with(basis=Spline()), summand.covariates, records, form.weight_scale)
+        elif own_knots or term.basis in (None, LINE) or summand.is_surface:
+            summands.append(summand)
+            continue
+        x, axis = observed_positions(summand.forms[0].fidelity), summand.outlines[0].on_grid.axis
+        breaks = rich_breaks(x, axis)
+        breaks = spread_over(x, axis, most) if x.size > FEW_LEVELS and breaks.size > most else breaks
+        summands.append(summand.on([BSplines(breaks, summand.outlines[0].basis.degree)]))
+    same = all(new is old for new, old in zip(summands, form.as_sum.summands, strict=True))
+    return form if same else with_summands(form, summands)
+
+
+class FreeFit:
+    """In the units of the squares. Each term's ``lam`` is the given one, or else the best by restricted likelihood.
+
+    ``freedom`` counts the effective coefficients of each direction, and ``variance`` is that of the noise.
+    """
+
+    def __init__(self, directions: Directions, squares: Squares, given: Mapping[int, float] | None = None) -> None:
+        self.directions, self._squares, design, ways = directions, squares, directions.model.design, directions.matrix
+        self.whole_gram = design.gram(squares.w)
+        self._gram = ways.T @ (ways.T @ self.whole_gram).T
+        mean = np.average(squares.y, weights=squares.w)  # without it, the sum of squares would lose digits
+        self._pulls = ways.T @ (design.matrix.T @ (squares.w * (squares.y - mean)))
+        self._mean, self._total = mean, float(squares.w @ (squares.y - mean) ** 2)
+        self._known = squares.variance
+        self._few_bends, low, high = self._first_lams(given or {})
+        self.lams = self._few_bends
+        _check_apart(directions, self._gram, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
+        self._search(low, high)
+        # Counts that vary far more than their loss says get a fit so close that it hides that.
+        if (stated := self._known) and not squares.sure and (self._exceeds(stated) or 2 * self.spare < squares.y.size):
+            self._known = None
+            self._search(low, high)
+            if not self._exceeds(stated):
+                self._known = stated
+                self._search(low, high)
+
+    @property
+    def variance(self) -> float:
+        return self._known or self._estimate
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the loss tells the variance."""
+        return self._known is not None
+
+    @property
+    def coefficients(self) -> Floats:
+        coefficients = self.directions.matrix @ self._amounts
+        coefficients[0] += self._mean
+        return coefficients
+
+    def by_term(self, amounts: Floats) -> Floats:
+        return sums_by(self.directions.owner + 1, amounts, self.lams.size + 1)[1:]
+
+    def undersmooth(self, tested: Sequence[bool] | bool = False) -> None:
+        """Refit with too little smoothing to have much bias.
+
+        A ``tested`` term keeps at least a few bends. A smoothness that follows y would admit them just when noise has
+        made some.
+        """
+        best = self.lams
+        self._solve(np.where(tested, np.minimum(best, self._few_bends), best) / _LESS)
+        if self.spare < 1 and not self.is_known:  # too little is left to tell the noise from
+            self._solve(best)
+
+    def _solve(self, lams: Floats) -> None:
+        """Refit. ``whitener`` times its transpose is then the inverse of the curvature."""
+        check_time()
+        roughness, gram = self.directions.roughness, self._gram
+        self.lams, stiffness = lams, lams[self.directions.owner] * roughness
+        stiffness += 1e-12 * gram.diagonal().max() * (stiffness > 0)  # as much as rounding may have taken away
+        self.whitener = linalg.lapack.dtrtri(linalg.cholesky(gram + np.diag(stiffness), check_finite=False))[0]
+        self._amounts = self.whitener @ (self._pulls @ self.whitener)
+        self.freedom = 1 - stiffness * np.square(self.whitener).sum(axis=1)
+        self.spare = max(self._squares.y.size - self.freedom.sum(), 1e-3)
+        missed = self._total - self._amounts @ (self._pulls + stiffness * self._amounts)
+        self._estimate = max(missed, 1e-14 * self._total, 1e-100) / self.spare
+
+    def _exceeds(self, variance: float) -> bool:
+        return is_overdispersed(self._estimate, variance, self.spare)
+
+    def _first_lams(self, given: Mapping[int, float]) -> tuple[Floats, Floats, Floats]:
+        """For a few bends to a curve; and the range, from curves that bend freely to straight ones."""
+        directions, count = self.directions, self._squares.y.size
+        lams = np.zeros((3, len(directions.model.summands)))
+        for term, summand in enumerate(directions.model.summands):
+            own = np.sort(directions.roughness[(directions.owner == term) & (directions.roughness > 0)])
+            if term in given:
+                lams[:, term] = given[term]
+            elif own.size:
+                typical = own[min(2 * summand.shape[0], own.size - 1)] * summand.size
+                lams[:, term] = count / typical, 1e-6 * count / summand.size / own[-1], 1e5 * count / own[0]
+        return lams[0], lams[1], lams[2]
+
+    def _search(self, low: Floats, high: Floats) -> None:
+        """Fellner and Schall's update: each lam becomes the variance times the term's bends over their roughness."""
+        roughness, before = self.directions.roughness, np.full(low.size, np.inf)
+        self._solve(self._few_bends)
+        for _ in range(100):
+            bends = self.by_term(self.freedom * (roughness > 0))
+            if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3:
+                return
+            rough = self.by_term(roughness * self._amounts**2)
+            wanted = (self._known or self._with_prior(bends.sum(), float(self.lams @ rough))) * bends.clip(1e-9)
+            wanted /= rough.clip(1e-200)
+            before = bends
+            self._solve(wanted.clip(self.lams / 30, self.lams * 30).clip(low, high))
+
+    def _with_prior(self, bends: float, penalty: float) -> float:
+        """The variance by restricted likelihood, raised as a single curve's prior against interpolation asks."""
+        rows = self.spare + bends
+        return (self._estimate * self.spare + penalty) / rows * (1 + NOISE_PRIOR / rows)
+
+
+def _check_apart(directions: Directions, gram: Floats, unpenalised: Flags) -> None:
+    """Refuse terms that can trade an amount without a change in the fit or in the penalty."""
+    gram, owners = gram[np.ix_(unpenalised, unpenalised)], directions.owner[unpenalised]
+    sizes = np.sqrt(gram.diagonal().clip(1e-300))
+    root, pivots, rank, _ = linalg.lapack.dpstrf(gram / sizes / sizes[:, None], tol=1e-11)
+    if rank == len(gram):
+        return
+    trade = np.append(linalg.solve_triangular(root[:rank, :rank], root[:rank, rank]), 1.0)
+    guilty = np.unique(owners[pivots[: rank + 1] - 1][np.abs(trade) > 1e-5])
+    summands = [directions.model.summands[term] for term in guilty if term >= 0]
+    raise ConfoundedError(_why_not_apart(summands), summands[-1].term.column)
+
+
+def _why_not_apart(summands: Sequence[Summand]) -> str:
+    names = [summand.term.column for summand in summands]
+    if len(names) == 1:
+        return f"the data do not determine term {names[0]!r}; give it fewer knots, a lam above 0, or more rows"
+    for summand in summands:
+        if summand.term.by in names:
+            return (
+                f"the terms {summand.term.column!r} and {summand.term.by!r} cannot be told apart, since by= gives each "
+                f"group its own level already; leave out Term({summand.term.by!r})"
+            )
+    return (
+        f"the terms {listing(names)} cannot be told apart: in these rows, the labels or the straight part of one "
+        "follow from the others; leave one out"
+    )

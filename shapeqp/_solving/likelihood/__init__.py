@@ -1,0 +1,1 @@
+"""Losses that are no QP, by Newton's method."""

@@ -1,0 +1,77 @@
+"""Separation on a basis: a direction in which the deviance falls for ever, at no cost in roughness.
+
+It must keep the constraints, move no observation inside the domain, and move each one at an end of the domain towards
+that end or not at all. Whether there is one is a linear program.
+"""
+
+from __future__ import annotations
+
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from shapeqp._basis.bsplines import BSplines
+from shapeqp._canonical.form import Form
+from shapeqp._clock import seconds_for_library
+from shapeqp._interruptible import interruptible
+from shapeqp._model.data.arrays import Floats
+
+_FIRST_ROWS = 300
+_ROUNDING = 1e-11  # of a direction whose entries are at most 1
+_MOVED = 1e-6  # the least that it must move an observation
+
+
+def separating_direction(form: Form, levels: Floats) -> Floats | None:
+    """Coefficients, or None if none were found. ``levels``, of a rough fit, only tell which rows to try first."""
+    assert form.on_basis is not None
+    fidelity, ways, stated = form.fidelity, _unpenalised(form), form.on_basis.rows
+    seen = fidelity.w > 0
+    ends = np.sign(own := form.link.level(fidelity.y[seen])) * np.isinf(own)
+    design = form.as_sum.design.matrix if form.sum else form.design.band.combinations(form.shape[1]).matrix(form.cells)
+    moves, limits = design[seen] @ ways, stated.matrix @ ways
+    # None of these may be negative. The solution rests on few, so the program starts with few and adds broken ones.
+    rows = sparse.vstack(
+        (limits[np.isfinite(stated.lower)], -limits[np.isfinite(stated.upper)], moves[ends >= 0], -moves[ends <= 0]),
+        format="csr",
+    )
+    margins = np.abs(levels[seen] * ends)
+    margins = np.concatenate((margins[ends >= 0], margins[ends <= 0]))
+    kept, batch = np.arange(rows.shape[0]) < rows.shape[0] - margins.size, _FIRST_ROWS + 2 * ways.shape[1]
+    kept[np.count_nonzero(kept) + margins.argsort(kind="stable")[:batch]] = True
+    gains = moves.T @ ends
+    while (amounts := _best(gains, rows[kept])) is not None and gains @ amounts > _MOVED:
+        slack = rows @ amounts
+        if not (broken := np.flatnonzero(slack < -_ROUNDING)).size:
+            return ways @ amounts if np.abs(moves @ amounts).max() > _MOVED else None
+        if kept[broken].all():  # the solver's tolerance has let it through
+            break
+        broken = broken[~kept[broken]]
+        kept[broken[slack[broken].argsort(kind="stable")[:batch]]] = True
+    return None
+
+
+def _best(gains: Floats, rows: Any) -> Floats | None:
+    options = {"time_limit": seconds_for_library(), "primal_feasibility_tolerance": 1e-10}
+    solve = partial(linprog, -gains, -rows, np.zeros(rows.shape[0]), bounds=(-1, 1), method="highs-ds", options=options)
+    return interruptible(solve, rows.nnz).x
+
+
+def _unpenalised(form: Form) -> Any:
+    """Columns that span the coefficients without roughness."""
+    if form.outline:
+        blocks = [_lines(form.outline.basis) if form.lam else sparse.eye_array(form.shape[1])] * form.shape[0]
+    else:
+        blocks = [sparse.eye_array(1)]
+        for summand in form.as_sum.summands:
+            lines = [_lines(outline.basis) for outline in summand.outlines if summand.lam]
+            factors = lines if summand.is_surface else [sparse.eye_array(summand.shape[0]), *lines]
+            blocks.append(reduce(sparse.kron, factors) if lines else sparse.eye_array(summand.size))
+    return sparse.csc_array(sparse.block_diag(blocks))
+
+
+def _lines(basis: BSplines) -> Any:
+    """The coefficients of a constant, and of a line that rises by 1."""
+    return sparse.csr_array(np.column_stack((np.ones(basis.size), np.append(0.0, basis.steps.cumsum()) / basis.span)))

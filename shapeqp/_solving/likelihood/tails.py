@@ -1,0 +1,44 @@
+"""Tails of a curve on the grid whose observations are all at one end of the domain, such as a run of zeros.
+
+Their limit is an infinite level. On a convex or concave curve all of the tail must move for its first point to get
+there, which the damping of Newton's steps resists.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from shapeqp._canonical.form import Form
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.shapes import Curvature
+from shapeqp._model.tolerances import EXACT
+
+_FAR_ENOUGH = 32.0  # at this level the value is within 1e-13 of its end
+
+
+def to_their_limit(form: Form, values: Floats) -> Floats:
+    """What to add to feasible values so that each tail is as good as there, where the constraints allow it."""
+    fidelity, x, change = form.fidelity, form.structure.axis.positions, np.zeros(form.shape)
+    for curve in sorted({part.curve for part in form.structure.of(Curvature)}):
+        columns = np.flatnonzero(fidelity.cell_weights[curve])
+        for move in _moves(x, x[columns], form.link.level(fidelity.cell_means[curve, columns])):
+            (trial := change.copy())[curve] += move
+            if form.structure.violation(values + trial) <= EXACT:
+                change = trial
+    return change
+
+
+def _moves(x: Floats, seen: Floats, levels: Floats) -> Iterator[Floats]:
+    """A hinge for each tail, and a line if two opposite tails leave at most one observation between them."""
+    edges = []
+    for places, own in (seen, levels), (seen[::-1], levels[::-1]):
+        if np.isinf(own[0]) and (length := int(np.argmax(own != own[0]))):
+            last, foot = places[length - 1 : length + 1]
+            edges.append((last, length))
+            yield np.copysign(_FAR_ENOUGH, own[0]) * np.maximum((x - foot) / (last - foot), 0.0)
+    if len(edges) == 2 and levels[0] == -levels[-1] and (between := seen.size - edges[0][1] - edges[1][1]) <= 1:
+        (left, length), (right, _) = edges
+        root = seen[length] if between else (left + right) / 2
+        yield np.copysign(_FAR_ENOUGH, levels[-1]) * (x - root) / min(root - left, right - root)
