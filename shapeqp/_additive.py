@@ -13,7 +13,7 @@ import numpy as np
 from shapeqp._blas import one_blas_thread
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.compile import check_anchors, compile_sum, with_summands
-from shapeqp._canonical.additive.product_order import Cloud, compile_cloud
+from shapeqp._canonical.additive.product_order import OrderedPoints, compile_product_order
 from shapeqp._canonical.additive.summand import Summand
 from shapeqp._canonical.additive.terms import as_solved, blamed, check_terms, constraints_along
 from shapeqp._canonical.form import Form
@@ -80,7 +80,7 @@ class Additive(Solvable[AdditiveFit]):
         """One term of curves is a plain problem, and an isotonic surface is an order problem. All else is a sum."""
         self._records, self._terms, self._loss, used = records, terms, loss, records.used
         self._plain: Problem | None = None
-        self._cloud: Cloud | None = None
+        self._points: OrderedPoints | None = None
         first, covariates = terms[0], used.terms[0]
         for term in () if records.kept.all() else terms:
             if aligned := [
@@ -97,8 +97,8 @@ class Additive(Solvable[AdditiveFit]):
             return
         with blamed(first):
             if len(covariates.x) > 1:
-                self._cloud = Cloud.of(first, covariates)
-                self._stated = compile_cloud(self._cloud, first, used, loss)
+                self._points = OrderedPoints.of(first, covariates)
+                self._stated = compile_product_order(self._points, first, used, loss)
             else:
                 data, basis = covariates.data(used.y.values, used.w), first.basis and as_solved(first, covariates).basis
                 self._plain = Problem(data, constraints_along(first, covariates), loss, basis=basis)
@@ -197,8 +197,8 @@ class Additive(Solvable[AdditiveFit]):
         if self._plain is not None:
             plain = self._plain._as_fit(form, answer, verified)
             objective, effects = plain.objective, [CurveEffect(plain._under(IDENTITY))]
-        elif self._cloud is not None:
-            objective, effects = form.objective(answer.values), [IsotonicEffect(self._cloud, answer.values[0])]
+        elif self._points is not None:
+            objective, effects = form.objective(answer.values), [IsotonicEffect(self._points, answer.values[0])]
         else:
             objective = form.objective(answer.values, answer.witness.penalty(form))
             constant, tables = centred_terms(form, answer.values)
@@ -208,20 +208,20 @@ class Additive(Solvable[AdditiveFit]):
 
 
 def _effect(summand: Summand, table: Floats, objective: float, how: pipeline.Provenance, weight_scale: float) -> Effect:
-    outlines, lam = summand.outlines, summand.lam * summand.per_lam / weight_scale
+    polygons, lam = summand.polygons, summand.lam * summand.per_lam / weight_scale
     if summand.is_surface:
         return SmoothEffect(
-            tuple(each.on_grid.axis for each in outlines), tuple(each.basis for each in outlines), table, lam
+            tuple(each.on_grid.axis for each in polygons), tuple(each.basis for each in polygons), table, lam
         )
     how = replace(how, penalty=Roughness(lam) if summand.term.basis else None, history=())
-    layout = summand.forms[0].fidelity.layout
-    return CurveEffect(Fit(summand.data, layout, outlines[0].on_grid, summand.held(table), objective, how))
+    layout = summand.forms[0].data.layout
+    return CurveEffect(Fit(summand.data, layout, polygons[0].on_grid, summand.held(table), objective, how))
 
 
 def _as_smooth_as(null: Form, chosen: Form) -> Form:
     """With the knots and each ``lam`` of another form."""
     summands = [
-        replace(own.on([each.basis for each in other.outlines]), lam=other.lam) if own.term.basis else own
+        replace(own.on([each.basis for each in other.polygons]), lam=other.lam) if own.term.basis else own
         for own, other in zip(null.as_sum.summands, chosen.as_sum.summands, strict=True)
     ]
     return with_summands(null, summands, chosen.as_sum.design)

@@ -135,7 +135,7 @@ class Problem(Solvable[Fit]):
         (34.33, True)
         """
         from shapeqp._inference.significance.curves import Side, check_losses, significance
-        from shapeqp._inference.significance.nested import Contest
+        from shapeqp._inference.significance.nested import NestedModels
         from shapeqp._inference.significance.nulls import claims_of
 
         draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
@@ -147,10 +147,10 @@ class Problem(Solvable[Fit]):
         stated = Problem(self._data, [*self._constraints, *added], self._loss, self._penalty, self._basis)._stated
         claims = claims_of(self._stated.structure.on_grid, stated.structure.on_grid, added)
         with one_blas_thread:
-            contest = Contest(self._stated, stated, self._basis)
-            fits = [self._as_fit(form, pipeline.solve(form, None, pipeline.Settings())) for form in contest.forms()]
-            free, held = (Side(fit._evidence(), fit.objective) for fit in fits)
-            return significance(contest, claims, free, held, draws, seed, progress)
+            models = NestedModels(self._stated, stated, self._basis)
+            fits = [self._as_fit(form, pipeline.solve(form, None, pipeline.Settings())) for form in models.forms()]
+            free, held = (Side(fit._inputs(), fit.objective) for fit in fits)
+            return significance(models, claims, free, held, draws, seed, progress)
 
     def to_cvxpy(self) -> tuple[Any, dict[Name, Any]]:
         """A cvxpy problem in the user's units, and a mapping from curve name to its variable on the grid."""
@@ -185,14 +185,14 @@ class Problem(Solvable[Fit]):
         provenance = pipeline.Provenance.of(form, answer, verified, penalty, losses)
         # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
         objective: Any = form.objective
-        if form.fidelity.custom_loss or form.lam or form.outline:
+        if form.data.custom_loss or form.lam or form.polygon:
             objective = objective(answer.held, answer.witness.penalty(form))
         if form.deviance and form.structure.of(Bound) and not np.isfinite(objective := form.objective(answer.held)):
             refuse_impossible(form, answer.values)
-        held = SplineCurves(form.outline.basis, answer.values) if form.outline else answer.held
-        fit = Fit(self._data, form.fidelity.layout, form.structure.on_grid, held, objective, provenance, form.link)
-        if form.outline:  # the basis is at hand here, and costly to evaluate again
-            fit._fitted = form.link.value(form.fidelity.gather(answer.values))
+        held = SplineCurves(form.polygon.basis, answer.values) if form.polygon else answer.held
+        fit = Fit(self._data, form.data.layout, form.structure.on_grid, held, objective, provenance, form.link)
+        if form.polygon:  # the basis is at hand here, and costly to evaluate again
+            fit._fitted = form.link.value(form.data.gather(answer.values))
         return fit
 
     def _losses(self) -> list[Loss]:

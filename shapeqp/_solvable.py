@@ -100,11 +100,11 @@ class Solvable(Generic[Result]):
 
     @property
     def _shape(self) -> tuple[int, int]:
-        return self._stated.fidelity.layout.shape
+        return self._stated.data.layout.shape
 
     @property
     def _size(self) -> int:
-        return max(self._stated.cells, self._stated.fidelity.y.size)
+        return max(self._stated.cells, self._stated.data.y.size)
 
     @property
     def _form(self) -> Form:
@@ -121,5 +121,5 @@ class Solvable(Generic[Result]):
             )
         form = self._form
         if form.offset:
-            form = replace(form, fidelity=replace(form.fidelity, y=form.fidelity.y + form.offset))
+            form = replace(form, data=replace(form.data, y=form.data.y + form.offset))
         return form.program_in(0.0, 1.0, form.weight_scale)

@@ -8,7 +8,7 @@ INEXACT = {"dykstra": 1e-6, "osqp": 1e-6, "subgradient": 1e-3}
 
 
 def must_accept(backend, name, problem):
-    whole = name.startswith("chain-") and problem._form.fidelity.complete
+    whole = name.startswith("chain-") and problem._form.data.complete
     return {
         "auto": True,
         "qp": name != "shape-unimodal",

@@ -52,7 +52,7 @@ sq.fit([2, 1], [sq.Chain()])
 print(len(sq._kernels.pava.write_runs.compiled.stats.cache_hits))
 """
     assert [python("-c", script, env=environment).strip() for _ in range(2)] == ["0", "1"]
-    assert {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")} == {"pava.write_runs", "proofs.ladder_resists"}
+    assert {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")} == {"pava.write_runs", "proofs.chain_resists"}
 
 
 @pytest.fixture(scope="module", params=["wheel", "git URL"])

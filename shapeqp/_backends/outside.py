@@ -35,12 +35,12 @@ class Task:
     @cached_property
     def y(self) -> Floats:
         """``(K, n)``: the weighted mean of the observations in each cell."""
-        return self._form.standard(self._form.fidelity.cell_means)
+        return self._form.standard(self._form.data.cell_means)
 
     @cached_property
     def weights(self) -> Floats:
         """``(K, n)``: the total weight in each cell, 0 where nothing is observed."""
-        weights = self._form.fidelity.cell_weights
+        weights = self._form.data.cell_weights
         return weights / power_of_two(float(np.median(weights[weights > 0])))
 
     @property
@@ -52,13 +52,13 @@ class Task:
     @property
     def least_squares(self) -> bool:
         """Whether the objective is Σ weights · (y − f)²."""
-        return self._form.fidelity.least_squares and not self._form.lam
+        return self._form.data.least_squares and not self._form.lam
 
     @property
     def chain(self) -> tuple[int, ...] | None:
         """The rows, lowest first, if the constraints are one monotone chain without gaps, and ``bounds``."""
         order = self._form.order
-        if order is None or not order.is_ladder or len(order.chains) > 1 or order.noise:
+        if order is None or not order.is_chain or len(order.chains) > 1 or order.noise:
             return None
         return tuple(order.arrangement.rows)
 

@@ -15,13 +15,13 @@ from shapeqp._backends.piecewise_linear.knots import KnotSearch
 from shapeqp._backends.qp.osqp import Osqp
 from shapeqp._backends.qp.reference import Reference
 from shapeqp._backends.spline import SmallSpline
-from shapeqp._backends.turns import Unimodal
+from shapeqp._backends.turns import TurnSearch
 from shapeqp._canonical.form import Form
 from shapeqp._errors import DataError
 
 REFERENCE = Reference()
 # What "auto" tries, fastest first.
-AUTOMATIC = Pava(), Partition(), ActiveSet(), Unimodal(), Dykstra(), KnotSearch(), SmallSpline(), REFERENCE
+AUTOMATIC = Pava(), Partition(), ActiveSet(), TurnSearch(), Dykstra(), KnotSearch(), SmallSpline(), REFERENCE
 BUILT_IN = {solver.name: solver for solver in (*AUTOMATIC, Osqp(), Subgradient())}
 _RESERVED = {name: solver for name, solver in BUILT_IN.items() if solver.reserved}
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._basis.rows import Combinations, Springs
+from shapeqp._basis.rows import PlqRows, SparseRows
 from shapeqp._clock import seconds_left
 from shapeqp._errors import ConvergenceError
 from shapeqp._model.data.arrays import Floats, Ints
@@ -26,13 +26,13 @@ class Solution(NamedTuple):
     error: float
 
 
-def minimise(blocks: Sequence[Springs], start: Floats, orders: Sequence[Ints], room: float, force: float) -> Solution:
+def minimise(blocks: Sequence[PlqRows], start: Floats, orders: Sequence[Ints], room: float, force: float) -> Solution:
     """The optimum, from a ``start`` that may be off by about ``room``.
 
     The multipliers are about as large as ``force``, where a force of 1 moves the lightest observation by 1. Variables
     are eliminated in the cheapest of ``orders``.
     """
-    rows = Springs.join(blocks)
+    rows = PlqRows.join(blocks)
     rank, columns, firsts, entered, sizes = min(
         (_elimination(rows.columns, order) for order in orders), key=lambda plan: plan[-1] @ plan[-1]
     )
@@ -47,7 +47,7 @@ def minimise(blocks: Sequence[Springs], start: Floats, orders: Sequence[Ints], r
     point[rank] = start
 
     pace = np.repeat([block.pace for block in blocks], [len(block.columns) for block in blocks])[by_first]
-    beyond = Combinations(columns, coefficients).of(point) - limits
+    beyond = SparseRows(columns, coefficients).of(point) - limits
     owners, signs, slack, rooms, prices = _start(beyond, give, low, high, room, force * room * pace)
     problem = (columns, coefficients, limits, give), pattern, (owners, signs, slack, rooms, pace[owners]), point, prices
     batch = min(int(_BATCH / (rotations * (4 + sizes.mean()))) + 1, 2 * _PATIENCE)

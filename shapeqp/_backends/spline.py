@@ -29,17 +29,15 @@ class SmallSpline(Solver):
 
     def solve(self, form: Form, run: Run) -> Witness:
         with np.errstate(all="ignore"):
-            count, size = (springs := form.springs).shape
+            count, size = (plq := form.plq).shape
             orders = [np.arange(count * size), np.arange(count * size).reshape(count, size).T.ravel()][: min(count, 2)]
             # A robust loss does not follow its outliers, as least squares does.
-            start = springs.free_optimum() if form.fidelity.least_squares else np.zeros(count * size)
+            start = plq.free_optimum() if form.data.least_squares else np.zeros(count * size)
             room = max(1.0, float(np.abs(start).max()))
             point = np.zeros(start.size)
             for force in room, 1e4 * room:
-                point, prices, error = minimise(
-                    [*springs.blocks, springs.squared_losses(point)], start, orders, room, force
-                )
-                values = form.structure.tidied(form.centre + springs.scale * point.reshape(count, size))
+                point, prices, error = minimise([*plq.blocks, plq.squared_losses(point)], start, orders, room, force)
+                values = form.structure.tidied(form.centre + plq.scale * point.reshape(count, size))
                 witness = Coefficients(values, point, prices[:-1])
                 if (error <= run.tol / 1e4 and not form.sum) or run.spent or certify(form, values, run.tol, witness):
                     return witness

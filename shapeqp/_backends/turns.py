@@ -1,4 +1,4 @@
-"""The global optimum when a curve may turn anywhere, as for ``Unimodal`` with no mode."""
+"""The global optimum when a curve may turn anywhere, as for ``TurnSearch`` with no mode."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _MOST_PLACES = 1_000_000
 _MOST_SOLVES = 5000
 
 
-class Unimodal(Solver):
+class TurnSearch(Solver):
     name = "unimodal"
     takes_splines = True
 
@@ -38,8 +38,8 @@ class Unimodal(Solver):
             return "there is no free mode or inflection to search for"
         if separate_peaks(form) is not None:
             return None
-        if form.fidelity.custom_loss:
-            return f"it cannot search under {form.fidelity.custom_loss}, which is not a built-in loss"
+        if form.data.custom_loss:
+            return f"it cannot search under {form.data.custom_loss}, which is not a built-in loss"
         most = _MOST_NATIVE_CELLS if form.cells > _MOST_CELLS and _is_one_native_turn(form) else _MOST_CELLS
         if form.cells > most or len(turns) * np.log(form.shape[1]) > np.log(_MOST_PLACES):
             name, noun, option = type(turns[0].source).__name__, turns[0].noun, turns[0].option
@@ -53,13 +53,13 @@ class Unimodal(Solver):
         bounds = separate_peaks(form)
         if bounds is None:
             return _search(form, run)
-        curves = zip(form.fidelity.cell_means, form.fidelity.cell_weights, bounds, strict=True)
+        curves = zip(form.data.cell_means, form.data.cell_weights, bounds, strict=True)
         return Witness(np.array([_best_curve(form, y, w, limits) for y, w, limits in curves]))
 
 
 def _is_one_native_turn(form: Form) -> bool:
     turns = form.structure.turns
-    return len(turns) == 1 and form.fidelity.least_squares and not why_no_limits(with_turns_in(form, [turns[0].places]))
+    return len(turns) == 1 and form.data.least_squares and not why_no_limits(with_turns_in(form, [turns[0].places]))
 
 
 def _best_curve(form: Form, y: Floats, w: Floats, bounds: tuple[float, float]) -> Floats:
@@ -98,7 +98,7 @@ def _search(form: Form, run: Run) -> Search:
         assert node.witness is not None
         values = node.witness.values
         dips = [
-            turn.breach(form.structure.axis, form.structure.polygon(values)) * (first < last)
+            turn.breach(form.structure.axis, form.structure.vertices(values)) * (first < last)
             for turn, (first, last) in zip(turns, ranges, strict=True)
         ]
         if max(dips) <= NEGLIGIBLE * form.unit:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._basis.rows import Combinations
+from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._model.data.arrays import Floats, Ints, counted
 from shapeqp._model.data.layout import Layout
 
 
-class Band(NamedTuple):
+class BandRows(NamedTuple):
     """Row i has its entries in the columns from ``firsts[i]`` on. Any beyond the last column are 0."""
 
     firsts: Ints
@@ -25,10 +25,10 @@ class Band(NamedTuple):
         kernels.bands.mix(*self, np.ascontiguousarray(coefficients).ravel(), values := np.empty(self.firsts.size))
         return values
 
-    def combinations(self, size: int) -> Combinations:
+    def combinations(self, size: int) -> SparseRows:
         """For curves of ``size`` coefficients each."""
         last = (self.firsts // size + 1) * size - 1
-        return Combinations(np.minimum(self.firsts[:, None] + np.arange(self.rows.shape[1]), last[:, None]), self.rows)
+        return SparseRows(np.minimum(self.firsts[:, None] + np.arange(self.rows.shape[1]), last[:, None]), self.rows)
 
     def triangle(self, weights: Floats, targets: Floats, shape: tuple[int, int]) -> tuple[Floats, float]:
         """Weighted least squares as a row and a target for each coefficient, and the squares that are left over.
@@ -75,12 +75,12 @@ class BSplines:
             np.arange(parts * (self.breaks.size - 1) + 1) / parts, np.arange(self.breaks.size), self.breaks
         )
 
-    def at(self, positions: Floats, arguments: Floats | None = None) -> Band:
-        band = Band(np.empty(positions.size, np.int64), np.empty((positions.size, self.degree + 1)))
+    def at(self, positions: Floats, arguments: Floats | None = None) -> BandRows:
+        band = BandRows(np.empty(positions.size, np.int64), np.empty((positions.size, self.degree + 1)))
         kernels.bands.design(self.knots, positions, positions.reshape(-1, 1) if arguments is None else arguments, *band)
         return band
 
-    def within(self, positions: Floats, extended: bool = False) -> Combinations:
+    def within(self, positions: Floats, extended: bool = False) -> SparseRows:
         """The values at any positions, and arbitrary ones at NaN. Beyond an end they are level, or keep its slope."""
         first, last = self.breaks[[0, -1]]
         inside, arguments = np.fmax(np.minimum(positions, last), first), None
@@ -88,9 +88,9 @@ class BSplines:
             arguments = inside[:, None].repeat(self.degree, axis=1)
             arguments[:, 0] += self.degree * np.nan_to_num(positions - inside).clip(-1e9 * self.span, 1e9 * self.span)
         band = self.at(inside, arguments)
-        return Combinations(band.firsts[:, None] + np.arange(self.degree + 1), band.rows)
+        return SparseRows(band.firsts[:, None] + np.arange(self.degree + 1), band.rows)
 
-    def refinement(self, finer: BSplines) -> Band:
+    def refinement(self, finer: BSplines) -> BandRows:
         """The coefficients in a basis that has these knots and more."""
         starts = np.arange(finer.size)
         return self.at(finer.knots[starts], finer.knots[starts[:, None] + np.arange(1, max(self.degree, 1) + 1)])
@@ -110,10 +110,10 @@ class BSplines:
             0, :, : self.degree + 1
         ]
 
-    def as_rows(self, band: Floats, curves: int = 1) -> Combinations:
+    def as_rows(self, band: Floats, curves: int = 1) -> SparseRows:
         """The ``root`` or the ``bends`` of so many curves."""
         firsts = (np.arange(curves)[:, None] * self.size + np.arange(len(band))).ravel()
-        return Band(firsts, np.tile(band, (curves, 1))).combinations(self.size)
+        return BandRows(firsts, np.tile(band, (curves, 1))).combinations(self.size)
 
     @cached_property
     def bends(self) -> Floats:
@@ -148,14 +148,14 @@ class Design:
     layout: Layout
 
     @cached_property
-    def band(self) -> Band:
+    def band(self) -> BandRows:
         layout, count = self.layout, self.layout.shape[0]
         firsts, rows = self.basis.at(layout.axis.positions[layout.all_columns])
         if layout.shared and count > 1:
             firsts, rows = np.tile(firsts, count), np.tile(rows, (count, 1))
         for curve in range(1, count):
             firsts[layout.span(curve)] += curve * self.basis.size
-        return Band(firsts, rows)
+        return BandRows(firsts, rows)
 
     def mix(self, coefficients: Floats) -> Floats:
         return self.band.mix(coefficients)

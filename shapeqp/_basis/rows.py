@@ -14,14 +14,14 @@ from shapeqp._model.data.keys import Keys
 from shapeqp._model.parts import stencil
 
 
-class Combinations(NamedTuple):
+class SparseRows(NamedTuple):
     """Row i is Σ_t coefficients[i, t] · c[columns[i, t]]. A column may repeat."""
 
     columns: Ints
     coefficients: Floats
 
-    def minus(self, other: Combinations) -> Combinations:
-        return Combinations(
+    def minus(self, other: SparseRows) -> SparseRows:
+        return SparseRows(
             np.concatenate((self.columns, other.columns), axis=1),
             np.concatenate((self.coefficients, -other.coefficients), axis=1),
         )
@@ -29,11 +29,11 @@ class Combinations(NamedTuple):
     def of(self, coefficients: Floats) -> Floats:
         return np.einsum("ij,ij->i", self.coefficients, coefficients[self.columns])
 
-    def times(self, other: Combinations, size: int) -> Combinations:
+    def times(self, other: SparseRows, size: int) -> SparseRows:
         """Row by row, on a table of coefficients with ``size`` columns, of which ``other`` combines each row."""
         columns = self.columns[:, :, None] * size + other.columns[:, None]
         products = self.coefficients[:, :, None] * other.coefficients[:, None]
-        return Combinations(columns.reshape(len(columns), -1), products.reshape(len(columns), -1))
+        return SparseRows(columns.reshape(len(columns), -1), products.reshape(len(columns), -1))
 
     def matrix(self, size: int) -> Any:
         """As sparse rows on so many coefficients."""
@@ -42,7 +42,7 @@ class Combinations(NamedTuple):
         return matrix
 
     @classmethod
-    def of_matrix(cls, matrix: Any) -> Combinations:
+    def of_matrix(cls, matrix: Any) -> SparseRows:
         """Its short rows repeat a column with the coefficient 0."""
         sizes = np.diff(matrix.indptr)[:, None]
         places = np.arange(sizes.max(initial=1))
@@ -50,17 +50,17 @@ class Combinations(NamedTuple):
         columns, coefficients = np.append(matrix.indices, 0).astype(np.int64), np.append(matrix.data, 0.0)
         return cls(columns[entries], coefficients[entries] * (places < sizes))
 
-    def springs(self, limit: Any, give: Any, low: Any, high: Any, pace: float = 1.0) -> Springs:
+    def plq(self, limit: Any, give: Any, low: Any, high: Any, pace: float = 1.0) -> PlqRows:
         numbers = np.empty((4, len(self.columns)))
         numbers[0], numbers[1], numbers[2], numbers[3] = limit, give, low, high
-        return Springs(*self, numbers, pace)
+        return PlqRows(*self, numbers, pace)
 
-    def limited(self, limit: Any, sides: Any, pace: float = 1.0) -> Springs:
+    def limited(self, limit: Any, sides: Any, pace: float = 1.0) -> PlqRows:
         """At most the limit where ``sides`` is +1, at least that where it is −1, and equal to it where 0."""
-        return self.springs(limit, 0.0, np.where(sides > 0, 0.0, -np.inf), np.where(sides < 0, 0.0, np.inf), pace)
+        return self.plq(limit, 0.0, np.where(sides > 0, 0.0, -np.inf), np.where(sides < 0, 0.0, np.inf), pace)
 
 
-class Springs(NamedTuple):
+class PlqRows(NamedTuple):
     """Rows that each resist passing a limit by r, at a cost of the largest u·r − give·u²/2 with low ≤ u ≤ high.
 
     ``numbers`` holds limit, give, low and high, and the best u is the row's multiplier. A squared loss has give and no
@@ -73,7 +73,7 @@ class Springs(NamedTuple):
     pace: float = 1.0  # below 1, multipliers that the problem leaves open come out small beside the other blocks'
 
     @classmethod
-    def join(cls, blocks: Sequence[Springs]) -> Springs:
+    def join(cls, blocks: Sequence[PlqRows]) -> PlqRows:
         numbers = np.concatenate([block.numbers for block in blocks], axis=1)
         shape = numbers.shape[1], max((block.columns.shape[1] for block in blocks if len(block.columns)), default=1)
         columns, coefficients, start = np.empty(shape, np.int64), np.zeros(shape), 0
@@ -105,7 +105,7 @@ class Hats:
     def widths(self, pieces: Ints) -> Floats:
         return self.distance(self.knots[pieces], self.knots[pieces + 1])
 
-    def values(self, cells: Ints) -> Combinations:
+    def values(self, cells: Ints) -> SparseRows:
         pieces = self.pieces(cells)
         left = self.knots[pieces]
         inside = cells > left
@@ -113,14 +113,14 @@ class Hats:
             pieces, self.distance(left, cells) / np.where(inside, self.distance(left, self.knots[pieces + inside]), 1.0)
         )
 
-    def along(self, pieces: Ints, shares: Floats) -> Combinations:
+    def along(self, pieces: Ints, shares: Floats) -> SparseRows:
         """The values so far along the pieces."""
         return _combinations((pieces, pieces + (shares > 0)), (1 - shares, shares))
 
-    def rises(self, pieces: Ints) -> Combinations:
+    def rises(self, pieces: Ints) -> SparseRows:
         return _combinations((pieces, pieces + 1), (-1.0, 1.0))
 
-    def kinks(self, inner: Ints) -> Combinations:
+    def kinks(self, inner: Ints) -> SparseRows:
         """How far these knots, by number, lie below the chord of their neighbours."""
         before, after = self.widths(inner - 1), self.widths(inner)
         return _combinations((inner - 1, inner, inner + 1), (after / (before + after), -1.0, before / (before + after)))
@@ -129,9 +129,9 @@ class Hats:
         return kernels.knots.evaluate(self.x, self.knots, levels)
 
 
-def _combinations(columns: Sequence[Ints], coefficients: Sequence[Any]) -> Combinations:
+def _combinations(columns: Sequence[Ints], coefficients: Sequence[Any]) -> SparseRows:
     shape = columns[0].size, len(columns)
-    rows = Combinations(np.empty(shape, np.int64), np.empty(shape))
+    rows = SparseRows(np.empty(shape, np.int64), np.empty(shape))
     for term, (column, coefficient) in enumerate(zip(columns, coefficients, strict=True)):
         rows.columns[:, term], rows.coefficients[:, term] = column, coefficient
     return rows

@@ -11,7 +11,7 @@ import numpy as np
 
 from shapeqp._basis.bsplines import Design
 from shapeqp._canonical.control_polygon import Stated, state_for_splines
-from shapeqp._canonical.data_term import Fidelity, Term
+from shapeqp._canonical.data_term import DataTerm, LossGroup
 from shapeqp._canonical.domain import domain_bounds
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import first_basis
@@ -36,22 +36,22 @@ def compile_form(
         layout = layout.including(points)
     low, high = sample.y_range
     weight_scale = _weight_scale(sample)
-    fidelity = _fidelity(sample, layout, losses, weight_scale)
+    data = _data_term(sample, layout, losses, weight_scale)
     stated = spline and state_for_splines(sample, layout, constraints)
     structure = stated.grid if stated else state_constraints(sample, layout, constraints)
-    counts = shared_counts(sample, fidelity.terms)
-    for term in fidelity.terms:
-        if term.epigraph is None and counts is None:
-            structure = structure.with_parts([*structure.parts, *domain_bounds(fidelity, term)])
+    counts = shared_counts(sample, data.groups)
+    for group in data.groups:
+        if group.epigraph is None and counts is None:
+            structure = structure.with_parts([*structure.parts, *domain_bounds(data, group)])
     lam = lam * weight_scale if layout.axis.size > 2 or spline else 0.0
     span = high - low or abs(low) or 1.0
-    centre, unit = centre_and_unit(fidelity.y if fidelity.all_positive else fidelity.y[fidelity.w > 0], low, high)
-    form = Form(structure, fidelity, centre, span, unit, weight_scale, lam)
+    centre, unit = centre_and_unit(data.y if data.all_positive else data.y[data.w > 0], low, high)
+    form = Form(structure, data, centre, span, unit, weight_scale, lam)
     if any(map(counts_of, losses)):
         form = _counted(form, counts, plain=not (lam or spline) and ignores_link(structure))
     if spline and stated:
         return _on_splines(form, spline, stated)
-    if form.cells > MAX_CELLS and form.scatter is None:
+    if form.cells > MAX_CELLS and form.ragged is None:
         check_cells(*form.shape)
     _check_representable(form)
     return form
@@ -60,8 +60,8 @@ def compile_form(
 def _counted(form: Form, counts: Counts | None, plain: bool) -> Form:
     """``plain`` says that the link makes no difference."""
 
-    def under(loss: Loss) -> Fidelity:
-        return replace(form.fidelity, terms=(Term(loss, slice(0, form.shape[0]), slice(0, form.fidelity.y.size)),))
+    def under(loss: Loss) -> DataTerm:
+        return replace(form.data, groups=(LossGroup(loss, slice(0, form.shape[0]), slice(0, form.data.y.size)),))
 
     if counts is None and plain:
         return form
@@ -71,25 +71,25 @@ def _counted(form: Form, counts: Counts | None, plain: bool) -> Form:
         )
     if plain:
         structure = within_domain(form.structure, counts, always=False)
-        return replace(form, structure=structure, fidelity=under(Squared()), counts=counts, deviance=under(counts))
+        return replace(form, structure=structure, data=under(Squared()), counts=counts, deviance=under(counts))
     structure = (
         within_domain(form.structure, counts, always=True)
         if counts._link.is_identity
         else on_link(form.structure, counts)
     )
-    form = replace(form, structure=structure, fidelity=under(OnLink(counts, form.unit)), counts=counts)
+    form = replace(form, structure=structure, data=under(OnLink(counts, form.unit)), counts=counts)
     return form if counts._link.is_identity else replace(form, centre=0.0, unit=1.0)
 
 
 def _on_splines(form: Form, spline: Spline, stated: Stated) -> Form:
-    fidelity, layout, counts = form.fidelity, form.fidelity.layout, form.counts
-    if fidelity.custom_loss and counts is None:
+    data, layout, counts = form.data, form.data.layout, form.counts
+    if data.custom_loss and counts is None:
         raise UnsupportedError(
-            f"a Spline takes the built-in losses, and {fidelity.custom_loss} is none; fit it on the grid"
+            f"a Spline takes the built-in losses, and {data.custom_loss} is none; fit it on the grid"
         )
     for curve, name in enumerate(form.structure.names):
         columns = layout.columns(curve)
-        if np.ptp(columns if fidelity.all_positive else columns[fidelity.w[layout.span(curve)] > 0]) == 0:
+        if np.ptp(columns if data.all_positive else columns[data.w[layout.span(curve)] > 0]) == 0:
             raise DataError(f"a Spline needs observations at two or more x, but curve {name!r} has only one")
     if not 1e-60 < layout.axis.span < 1e60:
         raise DataError(
@@ -99,7 +99,7 @@ def _on_splines(form: Form, spline: Spline, stated: Stated) -> Form:
         stated = stated._replace(ends=within_domain(stated.ends, counts, always=True))
     elif counts is not None:
         stated = Stated(*(on_link(structure, counts) for structure in stated))
-    return form.on_splines(stated, Design(first_basis(spline, stated, fidelity), layout))
+    return form.on_splines(stated, Design(first_basis(spline, stated, data), layout))
 
 
 def _weight_scale(sample: Sample) -> float:
@@ -115,15 +115,15 @@ def _weight_scale(sample: Sample) -> float:
     return scale
 
 
-def _fidelity(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_scale: float) -> Fidelity:
+def _data_term(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_scale: float) -> DataTerm:
     y, w = sample.filled()
-    terms, first = [], 0
+    groups, first = [], 0
     for _, group in groupby(losses, id):
         last = first + len(list(group))
-        terms.append(Term(losses[first], slice(first, last), slice(layout.starts[first], layout.starts[last])))
+        groups.append(LossGroup(losses[first], slice(first, last), slice(layout.starts[first], layout.starts[last])))
         first = last
     w = w if weight_scale == 1 else w * weight_scale
-    return Fidelity(layout, tuple(terms), y, w, sample.weight_range[0] * weight_scale, sample.complete)
+    return DataTerm(layout, tuple(groups), y, w, sample.weight_range[0] * weight_scale, sample.complete)
 
 
 def _check_representable(form: Form) -> None:
@@ -137,7 +137,7 @@ def _check_representable(form: Form) -> None:
                 "slope between them; round x so that they tie"
             )
     if form.lam:
-        counts = np.count_nonzero(form.fidelity.cell_weights, axis=1)
+        counts = np.count_nonzero(form.data.cell_weights, axis=1)
         if counts.min() < 2:
             name = form.structure.names[int(counts.argmin())]
             raise DataError(f"Roughness needs observations at two or more x, but curve {name!r} has only one")

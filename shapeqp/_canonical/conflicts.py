@@ -82,7 +82,7 @@ def order_conflict(structure: Structure, arrangement: Arrangement, lower: Floats
     return conflict_error(structure, [_bound_at(structure, path[0], -1), *claims, _bound_at(structure, end, 1)])
 
 
-def ladder_conflict(structure: Structure, arrangement: Arrangement, floor: int, ceiling: int) -> InfeasibleError:
+def chain_conflict(structure: Structure, arrangement: Arrangement, floor: int, ceiling: int) -> InfeasibleError:
     """Follow a ladder from the cell of a floor along its curve, and then across the curves to a ceiling below it."""
     size = structure.axis.size
     (curve, first), (top, last) = divmod(floor, size), divmod(ceiling, size)

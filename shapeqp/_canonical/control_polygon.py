@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shapeqp._basis.bsplines import Band, BSplines, SplineCurves
+from shapeqp._basis.bsplines import BandRows, BSplines, SplineCurves
 from shapeqp._cached import cached_property
 from shapeqp._canonical.gaps import nearly
 from shapeqp._canonical.structure import Structure, expanded, simplified
@@ -56,7 +56,7 @@ def state_for_splines(sample: Sample, layout: Layout, constraints: Iterable[Cons
     return Stated(whole, Structure(sample.names, ends, tuple(on_ends)), points)
 
 
-class Rows(NamedTuple):
+class LinearRows(NamedTuple):
     """``lower ≤ matrix @ coefficients ≤ upper``, with each row's largest entry near 1."""
 
     matrix: Any
@@ -80,7 +80,7 @@ class _Vertices(Axis):
 
 
 @dataclass(frozen=True, eq=False)
-class Outline(Structure):
+class ControlPolygon(Structure):
     """Its parts are on the polygon of the ``finer`` basis. The values that it is handed are spline coefficients."""
 
     basis: BSplines
@@ -88,7 +88,7 @@ class Outline(Structure):
     stated: Stated
 
     @classmethod
-    def on(cls, stated: Stated, basis: BSplines) -> Outline:
+    def on(cls, stated: Stated, basis: BSplines) -> ControlPolygon:
         breaks, degree = basis.breaks, basis.degree
         ends = stated.ends.axis.positions.clip(breaks[0], breaks[-1])
         piece = np.minimum(breaks.searchsorted(ends, "right"), breaks.size - 1)
@@ -114,7 +114,7 @@ class Outline(Structure):
     def home(self, part: Part) -> Structure:
         return self.stated.points if part in self.stated.points.parts else self
 
-    def polygon(self, values: Floats) -> Floats:
+    def vertices(self, values: Floats) -> Floats:
         if self.finer.size == self.basis.size:
             return values
         band = self.basis.refinement(self.finer)
@@ -134,13 +134,13 @@ class Outline(Structure):
         return nearly(self, values)
 
     @cached_property
-    def rows(self) -> Rows:
+    def rows(self) -> LinearRows:
         from scipy import sparse
 
         count, size, points = len(self.names), self.basis.size, self.stated.points
         stated = [(part, part.rows(self.shape)) for part in self.parts]
         groups = (
-            ([pair for pair in stated if not pair[1].on_slopes], self._vertices),
+            ([pair for pair in stated if not pair[1].on_slopes], self._at_vertices),
             ([pair for pair in stated if pair[1].on_slopes], self._slopes),
             ([(part, part.rows(points.shape)) for part in points.parts], self._cells),
         )
@@ -153,22 +153,22 @@ class Outline(Structure):
         matrix, (lower, upper, sums) = sparse.vstack(matrices, format="csr"), np.hstack(limits)
         factor = np.ldexp(2.0, -np.frexp(_largest(matrix))[1])
         matrix.data *= factor.repeat(np.diff(matrix.indptr))
-        return Rows(matrix, lower * factor, upper * factor, sums * factor, owners)
+        return LinearRows(matrix, lower * factor, upper * factor, sums * factor, owners)
 
-    def _vertices(self, cells: Ints) -> Any:
+    def _at_vertices(self, cells: Ints) -> Any:
         return self._sparse(self.basis.refinement(self.finer), *np.divmod(cells, self.axis.size))
 
     def _slopes(self, cells: Ints) -> Any:
         """From those of the coarser polygon, since a difference of close vertices would be all rounding."""
         firsts, rows = self.basis.lower.refinement(self.finer.lower)
         rows = np.pad(rows / self.basis.steps[firsts[:, None] + np.arange(rows.shape[1])], ((0, 0), (1, 1)))
-        return self._sparse(Band(firsts, -np.diff(rows)), *np.divmod(cells, self.axis.size))
+        return self._sparse(BandRows(firsts, -np.diff(rows)), *np.divmod(cells, self.axis.size))
 
     def _cells(self, cells: Ints) -> Any:
         curves, columns = np.divmod(cells, self.on_grid.axis.size)
         return self._sparse(self.basis.at(self.on_grid.axis.positions[columns]), curves, np.arange(cells.size))
 
-    def _sparse(self, band: Band, curves: Ints, rows: Ints) -> Any:
+    def _sparse(self, band: BandRows, curves: Ints, rows: Ints) -> Any:
         firsts, width = curves * self.basis.size + band.firsts[rows], band.rows.shape[1]
         return stencil([firsts + j for j in range(width)], list(band.rows[rows].T), len(self.names) * self.basis.size)
 

@@ -18,7 +18,7 @@ from shapeqp._model.losses import Epigraph, Loss, Squared, epigraph_of
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class LossGroup:
     """Consecutive curves that share a loss, and their observations."""
 
     loss: Loss
@@ -43,11 +43,11 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
-class Fidelity:
+class DataTerm:
     """Σ w·ρ(y − f). A missing observation has weight 0 and some harmless y."""
 
     layout: Layout
-    terms: tuple[Term, ...]
+    groups: tuple[LossGroup, ...]
     y: Floats
     w: Floats
     lightest: float  # among the positive weights
@@ -55,28 +55,28 @@ class Fidelity:
     design: Design | SumDesign | None = None  # if the values are coefficients
 
     @classmethod
-    def of_targets(cls, axis: Axis, targets: Floats) -> Fidelity:
+    def of_targets(cls, axis: Axis, targets: Floats) -> DataTerm:
         """Unweighted least squares, with one target for each cell."""
         layout = Layout(axis, np.arange(len(targets) + 1) * axis.size, shared=True)
-        term = Term(Squared(), slice(0, len(targets)), slice(0, targets.size))
-        return cls(layout, (term,), targets.ravel(), np.ones(targets.size), 1.0, True)
+        group = LossGroup(Squared(), slice(0, len(targets)), slice(0, targets.size))
+        return cls(layout, (group,), targets.ravel(), np.ones(targets.size), 1.0, True)
 
-    def only(self, kept: Flags) -> Fidelity:
+    def only(self, kept: Flags) -> DataTerm:
         """The same with weight 0 for all but the ``kept`` observations."""
         return replace(self, w=np.where(kept, self.w, 0.0), all_positive=False)
 
     @cached_property
     def least_squares(self) -> bool:
-        return all(term.squared for term in self.terms)
+        return all(group.squared for group in self.groups)
 
     @property
     def strictly_convex(self) -> bool:
         """Whether the optimum is unique at the observations, as far as is known."""
-        return all(term.strictly_convex for term in self.terms)
+        return all(group.strictly_convex for group in self.groups)
 
     @property
     def custom_loss(self) -> str | None:
-        return next((type(term.loss).__name__ for term in self.terms if term.epigraph is None), None)
+        return next((type(group.loss).__name__ for group in self.groups if group.epigraph is None), None)
 
     @property
     def typical_weight(self) -> float:
@@ -105,25 +105,25 @@ class Fidelity:
         """The curves at every observation."""
         return self.design.mix(values) if self.design else self.layout.gather(values)
 
-    def observed(self, values: Floats) -> Iterator[tuple[Term, Floats, Floats, Floats]]:
-        """For each term: y, w, and the grid values at its observations."""
+    def observed(self, values: Floats) -> Iterator[tuple[LossGroup, Floats, Floats, Floats]]:
+        """For each group: y, w, and the grid values at its observations."""
         fitted = self.gather(values)
-        for term in self.terms:
-            y, w, f = self.y[term.observations], self.w[term.observations], fitted[term.observations]
-            yield term, y, w, f
+        for group in self.groups:
+            y, w, f = self.y[group.observations], self.w[group.observations], fitted[group.observations]
+            yield group, y, w, f
 
     def value(self, values: Floats) -> float:
         with np.errstate(all="ignore"):
             return sum(
-                float(np.sum(w * self._counted(w, evaluate(term, "value", y, f))))
-                for term, y, w, f in self.observed(values)
+                float(np.sum(w * self._counted(w, evaluate(group, "value", y, f))))
+                for group, y, w, f in self.observed(values)
             )
 
     def pull(self, values: Floats) -> Floats:
         """Minus the derivative of the loss in each cell's value."""
         with np.errstate(all="ignore"):
             pulls = [
-                -w * self._counted(w, evaluate(term, "derivative", y, f)) for term, y, w, f in self.observed(values)
+                -w * self._counted(w, evaluate(group, "derivative", y, f)) for group, y, w, f in self.observed(values)
             ]
             pull = self.layout.total(pulls[0] if len(pulls) == 1 else np.concatenate(pulls))
         if self.custom_loss is None:
@@ -137,12 +137,12 @@ class Fidelity:
         return amounts if self.all_positive else np.where(w > 0, amounts, 0.0)
 
 
-def evaluate(term: Term, method: str, y: Floats, f: Floats) -> Floats:
+def evaluate(group: LossGroup, method: str, y: Floats, f: Floats) -> Floats:
     """Call a method of the loss. A user's own gets copies, so it cannot change the data."""
-    if term.epigraph is not None:
-        return getattr(term.loss, method)(y, f)
+    if group.epigraph is not None:
+        return getattr(group.loss, method)(y, f)
     with np.errstate(all="ignore"):
-        result = np.asarray(getattr(term.loss, method)(y.copy(), f.copy()), np.float64)
+        result = np.asarray(getattr(group.loss, method)(y.copy(), f.copy()), np.float64)
     if result.shape != y.shape:
-        raise DataError(f"{type(term.loss).__name__}.{method} must return one number for each observation")
+        raise DataError(f"{type(group.loss).__name__}.{method} must return one number for each observation")
     return result

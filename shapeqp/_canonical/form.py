@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shapeqp._basis.bsplines import Design
-from shapeqp._basis.rows import Combinations
+from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.sum import Sum
-from shapeqp._canonical.control_polygon import Outline, Stated
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.control_polygon import ControlPolygon, Stated
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.likelihood import OnLink, matching_squares
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._canonical.structure import Structure
@@ -24,13 +24,13 @@ from shapeqp._model.losses import Counts
 from shapeqp._model.parts import Part
 from shapeqp._model.shapes import Bound
 from shapeqp._reductions.order.arrangement import Arrangement, find_arrangement
-from shapeqp._reductions.order.problem import OrderForm
-from shapeqp._reductions.order.ragged_chain import Scatter, corners_if_scattered
+from shapeqp._reductions.order.problem import OrderProblem
+from shapeqp._reductions.order.ragged_chain import RaggedChain, corners_if_ragged
 from shapeqp._reductions.order.sparse_table import SparseTable
-from shapeqp._reductions.piecewise_linear.problem import Limits
-from shapeqp._reductions.plq.banded import SplineSprings
-from shapeqp._reductions.plq.dense import SumSprings
-from shapeqp._reductions.plq.problem import BasisSprings
+from shapeqp._reductions.piecewise_linear.problem import ShapeLimits
+from shapeqp._reductions.plq.banded import BandedPlq
+from shapeqp._reductions.plq.dense import DensePlq
+from shapeqp._reductions.plq.problem import PlqProblem
 from shapeqp._reductions.qp.program import Program
 
 MAX_VARIABLES = 5_000_000
@@ -47,27 +47,27 @@ class Form:
     """
 
     structure: Structure
-    fidelity: Fidelity
+    data: DataTerm
     centre: float
     span: float
     unit: float
     weight_scale: float = 1.0
     lam: float = 0.0
     counts: Counts | None = None
-    deviance: Fidelity | None = None  # the loss of counts, where ``fidelity`` is least squares with the same optimum
+    deviance: DataTerm | None = None  # the loss of counts, where ``data`` is least squares with the same optimum
     offset: float = 0.0  # what a sum of terms has taken from y, since only one of its coefficients is a level
     matches: OnLink | None = None  # the loss that these squares are one of Newton's steps for
 
     @property
-    def outline(self) -> Outline | None:
+    def polygon(self) -> ControlPolygon | None:
         """The structure, if the values of this form are the coefficients of splines."""
-        return self.structure if isinstance(self.structure, Outline) else None
+        return self.structure if isinstance(self.structure, ControlPolygon) else None
 
     @property
     def design(self) -> Design:
         """Of a form on splines."""
-        assert isinstance(self.fidelity.design, Design)
-        return self.fidelity.design
+        assert isinstance(self.data.design, Design)
+        return self.data.design
 
     @property
     def sum(self) -> Sum | None:
@@ -81,35 +81,35 @@ class Form:
         return self.structure
 
     @property
-    def on_basis(self) -> Outline | Sum | None:
-        return self.outline or self.sum
+    def on_basis(self) -> ControlPolygon | Sum | None:
+        return self.polygon or self.sum
 
     @property
-    def bends(self) -> Combinations:
+    def bends(self) -> SparseRows:
         """On a basis, the penalty is ``relative_lam`` times the squares of these rows."""
         if self.sum:
-            return Combinations.of_matrix(self.sum.bends)
-        assert self.outline is not None
-        basis = self.outline.basis
+            return SparseRows.of_matrix(self.sum.bends)
+        assert self.polygon is not None
+        basis = self.polygon.basis
         return basis.as_rows(basis.bends if self.lam else basis.bends[:0], self.shape[0])
 
     def on_splines(self, stated: Stated, design: Design) -> Form:
-        return replace(self, structure=Outline.on(stated, design.basis), fidelity=replace(self.fidelity, design=design))
+        return replace(self, structure=ControlPolygon.on(stated, design.basis), data=replace(self.data, design=design))
 
     @property
     def relative_lam(self) -> float:
         """``lam`` for a range of x that is scaled to 1."""
-        span = 1.0 if self.sum else self.fidelity.layout.axis.span
+        span = 1.0 if self.sum else self.data.layout.axis.span
         return self.lam / span / span / span
 
     @cached_property
-    def springs(self) -> BasisSprings:
-        return SumSprings(self) if self.sum else SplineSprings(self)
+    def plq(self) -> PlqProblem:
+        return DensePlq(self) if self.sum else BandedPlq(self)
 
     @property
     def on_link(self) -> OnLink | None:
         """The loss, if the values of this form are levels on a link's scale."""
-        loss = self.fidelity.terms[0].loss
+        loss = self.data.groups[0].loss
         return loss if isinstance(loss, OnLink) else None
 
     @property
@@ -119,16 +119,16 @@ class Form:
 
     def near(self, levels: Floats, floor: float) -> Form:
         """The least-squares problem that matches one on a link's scale: see ``matching_squares``."""
-        squares = matching_squares(self.fidelity, levels, floor)
+        squares = matching_squares(self.data, levels, floor)
         span = max(float(np.ptp(squares.y)), self.unit)
-        return replace(self, fidelity=squares, span=span, counts=None, matches=self.on_link)
+        return replace(self, data=squares, span=span, counts=None, matches=self.on_link)
 
     @cached_property
     def as_solved(self) -> Form:
         """A problem of the kind that backends are handed for this one."""
         if self.on_link is None:
             return self
-        return self.near(self.on_link.start(self.fidelity), FIRST_FLOOR)
+        return self.near(self.on_link.start(self.data), FIRST_FLOOR)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -154,45 +154,38 @@ class Form:
         return "Roughness ties neighbouring values together" if self.lam else find_arrangement(self.structure)
 
     @cached_property
-    def order(self) -> OrderForm | None:
+    def order(self) -> OrderProblem | None:
         """This problem as one of order and bounds alone, if it is one."""
         found = self._arrangement
-        return None if isinstance(found, str) else OrderForm(self.structure, self.fidelity, found, self.centre)
+        return None if isinstance(found, str) else OrderProblem(self.structure, self.data, found, self.centre)
 
     @cached_property
-    def scatter(self) -> Scatter | None:
+    def ragged(self) -> RaggedChain | None:
         """This problem without its table, if it is a ladder whose curves have their own x."""
-        if self.fidelity.layout.shared or self.order is None or (corners := corners_if_scattered(self.order)) is None:
+        if self.data.layout.shared or self.order is None or (corners := corners_if_ragged(self.order)) is None:
             return None
-        return Scatter(self.order, corners)
+        return RaggedChain(self.order, corners)
 
     @cached_property
-    def limits(self) -> Limits:
+    def limits(self) -> ShapeLimits:
         """This problem as limits on values, slopes and bends, if ``why_no_limits`` has no objection."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return Limits(self)
+            return ShapeLimits(self)
 
     @property
     def why_no_order(self) -> str | None:
         return self._arrangement if isinstance(self._arrangement, str) else None
 
     @property
-    def why_no_ladder(self) -> str | None:
+    def why_no_chain(self) -> str | None:
         return self._arrangement if isinstance(self._arrangement, str) else self._arrangement.obstacle
 
     @property
     def variables(self) -> int:
         """An upper estimate of the size of the QP, made without building it."""
         bent = self.shape[0] * 2 if self.lam else len(self.structure.bent)
-        helpers = sum(
-            len(t.epigraph.linear) * self.fidelity.y[t.observations].size for t in self.fidelity.terms if t.epigraph
-        )
-        return (
-            self.cells
-            + bent * self.shape[1]
-            + helpers
-            + (math.prod(self.fidelity.layout.shape) if self.on_basis else 0)
-        )
+        helpers = sum(len(t.epigraph.linear) * self.data.y[t.observations].size for t in self.data.groups if t.epigraph)
+        return self.cells + bent * self.shape[1] + helpers + (math.prod(self.data.layout.shape) if self.on_basis else 0)
 
     @property
     def why_no_program(self) -> str | None:
@@ -200,8 +193,8 @@ class Form:
             return f"{type(turn.source).__name__} without {turn.option} is not convex, so it is no QP; give it one"
         if self.on_link:
             return f"{self.counts!r} is no QP, although backends solve it by a series of them"
-        if self.fidelity.custom_loss:
-            return f"{self.fidelity.custom_loss} is not a built-in loss, so it is no QP"
+        if self.data.custom_loss:
+            return f"{self.data.custom_loss} is not a built-in loss, so it is no QP"
         if self.variables > MAX_VARIABLES:
             return f"the QP would have {self.variables:,} variables, above the limit of {MAX_VARIABLES:,}"
         return None
@@ -220,13 +213,13 @@ class Form:
 
         with np.errstate(over="ignore", invalid="ignore"):
             if self.on_basis:
-                builder = SplineBuilder(self.on_basis, self.fidelity, centre, scale, weight)
+                builder = SplineBuilder(self.on_basis, self.data, centre, scale, weight)
                 return builder.build_with(self.bends, self.relative_lam)
-            return Builder(self.structure, self.fidelity, centre, scale, weight).build(self.lam)
+            return Builder(self.structure, self.data, centre, scale, weight).build(self.lam)
 
     def seen(self, values: Floats) -> Floats:
         """The curves at the observations that have weight, in the units of y."""
-        return self.link.value(self.fidelity.gather(values)[self.fidelity.w > 0])
+        return self.link.value(self.data.gather(values)[self.data.w > 0])
 
     def with_parts(self, parts: Iterable[Part]) -> Form:
         return replace(self, structure=self.structure.with_parts(parts))
@@ -240,10 +233,10 @@ class Form:
 
     def objective(self, values: Floats | SparseTable, penalty: float | None = None) -> float:
         """The loss plus the penalty, in the user's units. A solver knows the latter better than the values show it."""
-        fidelity = self.deviance or self.fidelity
+        data = self.deviance or self.data
         if isinstance(values, SparseTable):
-            assert self.scatter is not None
-            return replace(fidelity, layout=self.scatter.fidelity.layout).value(values.values) / self.weight_scale
+            assert self.ragged is not None
+            return replace(data, layout=self.ragged.data.layout).value(values.values) / self.weight_scale
         if penalty is None and self.lam and self.on_basis:
             levelled = values if self.sum else values - values[:, :1]
             penalty = self.relative_lam * float(np.sum(self.bends.of(levelled.ravel()) ** 2))
@@ -251,4 +244,4 @@ class Form:
             steps = self.structure.axis.steps
             bends = np.diff(np.diff(values, axis=1) / steps, axis=1)
             penalty = self.lam * float(np.sum(bends**2 / ((steps[:-1] + steps[1:]) / 2)))
-        return (fidelity.value(values) + (penalty or 0.0)) / self.weight_scale
+        return (data.value(values) + (penalty or 0.0)) / self.weight_scale

@@ -6,7 +6,7 @@ import numpy as np
 
 from shapeqp._basis.bsplines import BSplines
 from shapeqp._canonical.control_polygon import Stated
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
@@ -17,12 +17,12 @@ FEW_LEVELS = 25
 _CLOSEST = 1e-9
 
 
-def first_basis(spline: Spline, stated: Stated, fidelity: Fidelity) -> BSplines:
+def first_basis(spline: Spline, stated: Stated, data: DataTerm) -> BSplines:
     """On the user's knots; or else on as many as any data at these x could need, of which fewer may be chosen."""
     axis = stated.grid.axis
     if np.ndim(spline.knots):
         return BSplines(_given(spline.knots, axis), spline.degree)
-    x = observed_positions(fidelity)
+    x = observed_positions(data)
     if spline.knots is not None:
         return BSplines(spread_over(x, axis, spline.knots + 1), spline.degree)
     breaks = rich_breaks(x, axis)
@@ -42,12 +42,12 @@ def rich_breaks(x: Floats, axis: Axis) -> Floats:
     return _apart(BSplines(levels, 1).mesh(3 if x.size < FEW_LEVELS / 2 else 2))
 
 
-def observed_positions(fidelity: Fidelity) -> Floats:
-    layout = fidelity.layout
-    if fidelity.all_positive and layout.ranks is None:
+def observed_positions(data: DataTerm) -> Floats:
+    layout = data.layout
+    if data.all_positive and layout.ranks is None:
         return layout.axis.positions
     seen = np.zeros(layout.axis.size, np.bool_)
-    seen[layout.cells[fidelity.w > 0] % layout.axis.size] = True
+    seen[layout.cells[data.w > 0] % layout.axis.size] = True
     return layout.axis.positions[seen]
 
 

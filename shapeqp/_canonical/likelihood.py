@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from shapeqp._canonical.data_term import Fidelity, Term
+from shapeqp._canonical.data_term import DataTerm, LossGroup
 from shapeqp._canonical.structure import Structure
 from shapeqp._errors import DataError, InfeasibleError, UnsupportedError
 from shapeqp._model.data.arrays import Floats
@@ -58,10 +58,10 @@ class OnLink(Loss):
             return np.maximum(2 * true, np.abs(self.derivative(y, f)) / (_FURTHEST * self.unit))
         return np.maximum(2 * self.link.slope(f), np.abs(self.derivative(y, f)) / _FURTHEST)
 
-    def start(self, fidelity: Fidelity) -> Floats:
+    def start(self, data: DataTerm) -> Floats:
         """A level near each observation, at which its loss is finite."""
-        mean = float(np.average(fidelity.y, weights=fidelity.w))
-        return self.link.level((fidelity.y + (mean if self.link.low < mean < self.link.high else 0.5)) / 2)
+        mean = float(np.average(data.y, weights=data.w))
+        return self.link.level((data.y + (mean if self.link.low < mean < self.link.high else 0.5)) / 2)
 
     def relative(self, changes: Floats, levels: Floats) -> Floats:
         """Changes of the values at these levels, as fractions of the unit or of a larger value."""
@@ -73,32 +73,32 @@ class OnLink(Loss):
         return float(self.relative(moves * self.link.slope(steepest), levels).max())
 
 
-def matching_squares(fidelity: Fidelity, levels: Floats, floor: float) -> Fidelity:
+def matching_squares(data: DataTerm, levels: Floats, floor: float) -> DataTerm:
     """Least squares with the slope that the loss has at these levels, one for each observation.
 
     It has the same curvature too, but that no weight is below ``floor`` times the largest.
     """
-    loss, seen = fidelity.terms[0].loss, fidelity.w > 0
+    loss, seen = data.groups[0].loss, data.w > 0
     assert isinstance(loss, OnLink)
     levels = np.where(seen, levels, levels[seen.argmax()])
-    y = np.where(seen, fidelity.y, fidelity.y[seen.argmax()])
-    weights = fidelity.w * loss.curvature(y, levels) / 2
-    lightest = max(floor * float(weights.max()), 1e-250 * fidelity.lightest)
-    targets = levels - fidelity.w * loss.derivative(y, levels) / (2 * np.maximum(weights, lightest))
+    y = np.where(seen, data.y, data.y[seen.argmax()])
+    weights = data.w * loss.curvature(y, levels) / 2
+    lightest = max(floor * float(weights.max()), 1e-250 * data.lightest)
+    targets = levels - data.w * loss.derivative(y, levels) / (2 * np.maximum(weights, lightest))
     weights = np.maximum(weights, lightest) * seen
-    term = replace(fidelity.terms[0], loss=Squared())
-    return replace(fidelity, terms=(term,), y=targets, w=weights, lightest=float(weights[seen].min()))
+    group = replace(data.groups[0], loss=Squared())
+    return replace(data, groups=(group,), y=targets, w=weights, lightest=float(weights[seen].min()))
 
 
-def shared_counts(sample: Sample, terms: Sequence[Term]) -> Counts | None:
+def shared_counts(sample: Sample, groups: Sequence[LossGroup]) -> Counts | None:
     """The loss of counts, if all curves have the same. A y outside the domain of one is refused."""
-    found = [counts_of(term.loss) for term in terms]
-    for term, counts in zip(terms, found, strict=True):
+    found = [counts_of(group.loss) for group in groups]
+    for group, counts in zip(groups, found, strict=True):
         if counts is None or not counts._excludes(np.array(sample.y_range)).any():
             continue
-        bad = counts._excludes(sample.y[term.observations])
-        if (bad := bad if sample.weights is None else bad & (sample.weights[term.observations] > 0)).any():
-            at = term.observations.start + int(bad.argmax())
+        bad = counts._excludes(sample.y[group.observations])
+        if (bad := bad if sample.weights is None else bad & (sample.weights[group.observations] > 0)).any():
+            at = group.observations.start + int(bad.argmax())
             raise DataError(
                 f"y is {sample.y[at]:g} {sample.place(at)}; for {type(counts).__name__} it must be {counts._demand}"
             )

@@ -56,7 +56,7 @@ class Structure:
         """The structure on whose axis a part is stated."""
         return self
 
-    def polygon(self, values: Floats) -> Floats:
+    def vertices(self, values: Floats) -> Floats:
         """The curves at the points of the axis."""
         return values
 
@@ -80,7 +80,7 @@ class Structure:
 
     def violation(self, values: Floats) -> float:
         """The largest breach of any part, in the units of y."""
-        values = self.polygon(values)
+        values = self.vertices(values)
         return max((part.breach(self.axis, values) for part in self.parts), default=0.0)
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Witness
-from shapeqp._model.data.arrays import Floats, Twofold
+from shapeqp._model.data.arrays import DoubleDouble, Floats
 from shapeqp._model.losses import Loss
 from shapeqp._model.tolerances import MOST_DOUBT, TIE, ULPS, allowance
 
@@ -17,26 +17,26 @@ from shapeqp._model.tolerances import MOST_DOUBT, TIE, ULPS, allowance
 def distance(form: Form, values: Floats, other: Floats) -> float:
     """The largest difference beyond rounding, in the form's unit, at the cells that the objective sees."""
     if form.on_link:
-        changes, levels = form.seen(values) - form.seen(other), form.fidelity.gather(other)[form.fidelity.w > 0]
+        changes, levels = form.seen(values) - form.seen(other), form.data.gather(other)[form.data.w > 0]
         return float(form.on_link.relative(changes, levels).max())
     if form.on_basis:
-        apart, rounding = (form.fidelity.gather(each) for each in (values - other, allowance(other, form.centre)))
-        return float((np.abs(apart) - rounding).max(where=form.fidelity.w > 0, initial=0.0)) / form.unit
+        apart, rounding = (form.data.gather(each) for each in (values - other, allowance(other, form.centre)))
+        return float((np.abs(apart) - rounding).max(where=form.data.w > 0, initial=0.0)) / form.unit
     apart = np.abs(values - other) - allowance(other, form.centre) - (form.order.noise if form.order else 0.0)
-    if not (form.lam or form.fidelity.complete):
-        apart = apart[form.fidelity.cell_weights > 0]
+    if not (form.lam or form.data.complete):
+        apart = apart[form.data.cell_weights > 0]
     return float(apart.max(initial=0.0)) / form.unit
 
 
 def is_unique(form: Form) -> bool:
-    return form.fidelity.strictly_convex and not form.structure.turns
+    return form.data.strictly_convex and not form.structure.turns
 
 
 class Standing(NamedTuple):
     """What it takes to compare the objectives of two fits."""
 
-    offsets: Twofold
-    bending: Twofold
+    offsets: DoubleDouble
+    bending: DoubleDouble
     price: float
 
     @classmethod
@@ -45,7 +45,7 @@ class Standing(NamedTuple):
         return cls(witness.offsets(form), *bending or (np.zeros(0, np.complex128), 0.0))
 
 
-def _change(new: Twofold, old: Twofold) -> Floats:
+def _change(new: DoubleDouble, old: DoubleDouble) -> Floats:
     change = (new - old).real + (new - old).imag
     return np.where(np.abs(change) > allowance(old.real, 0.0), change, 0.0)
 
@@ -58,29 +58,24 @@ def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False)
     robust loss, where ``other`` may follow an outlier, or move heavy points, at no cost and so drown a gain elsewhere.
     With ``at_most``, rounding of that kind counts against ``fit`` once it is large.
     """
-    fidelity, unit, gather = form.fidelity, form.unit, form.fidelity.gather
+    data, unit, gather = form.data, form.unit, form.data.gather
     bends = (
-        fit.price
-        / fidelity.lightest
-        * (_change(fit.bending, other.bending) / unit)
-        * (fit.bending + other.bending).real
+        fit.price / data.lightest * (_change(fit.bending, other.bending) / unit) * (fit.bending + other.bending).real
     )
     if form.counts:  # one missed by a unit costs about that unit
-        fidelity, seen, size = form.deviance or fidelity, fidelity.w > 0, form.on_link.unit if form.on_link else unit
+        data, seen, size = form.deviance or data, data.w > 0, form.on_link.unit if form.on_link else unit
         levels = (form.centre + gather(each.offsets.real)[seen] for each in (fit, other))
         levels = levels if form.on_link else (form.link.value(f) for f in levels)
-        new, old = (
-            fidelity.w[seen] / fidelity.lightest * fidelity.terms[0].loss.value(fidelity.y[seen], f) for f in levels
-        )
+        new, old = (data.w[seen] / data.lightest * data.groups[0].loss.value(data.y[seen], f) for f in levels)
         return _beyond_rounding(np.concatenate((new - old, bends * unit))) / size
     moves = gather(_change(fit.offsets, other.offsets))
-    residuals = fidelity.y - form.centre - gather(other.offsets.real) - gather(other.offsets.imag)
+    residuals = data.y - form.centre - gather(other.offsets.real) - gather(other.offsets.imag)
     rises, costs = [], []
-    for term in fidelity.terms:
-        r, move, w = (array[term.observations] for array in (residuals, moves, fidelity.w))
-        rises.append(w / fidelity.lightest * (move / unit) * _mean_slope(term.loss, r, move))
-        costs.append(float(_mean_slope(term.loss, np.zeros(1), np.array([unit]))[0]))
-    robust = (rise for rise, term in zip(rises, fidelity.terms, strict=True) if at_most and not term.strictly_convex)
+    for group in data.groups:
+        r, move, w = (array[group.observations] for array in (residuals, moves, data.w))
+        rises.append(w / data.lightest * (move / unit) * _mean_slope(group.loss, r, move))
+        costs.append(float(_mean_slope(group.loss, np.zeros(1), np.array([unit]))[0]))
+    robust = (rise for rise, group in zip(rises, data.groups, strict=True) if at_most and not group.strictly_convex)
     doubt, terms = TIE * sum(float(np.abs(rise).sum()) for rise in robust), np.concatenate([*rises, bends])
     if MOST_DOUBT * min(costs) < doubt < math.inf:
         return (float(terms.sum()) + doubt) / min(costs)

@@ -16,9 +16,9 @@ from shapeqp._certificate.likelihood import mismatch
 from shapeqp._certificate.lines import lines_bounds
 from shapeqp._certificate.order import order_bounds
 from shapeqp._certificate.peaks import peak_bounds
-from shapeqp._certificate.plq import springs_bounds
-from shapeqp._certificate.ragged_chain import measures_at_points, scatter_bounds
-from shapeqp._certificate.witness import Coefficients, Knots, Matched, Multipliers, Scattered, Search, Witness
+from shapeqp._certificate.plq import plq_bounds
+from shapeqp._certificate.ragged_chain import measures_at_points, ragged_bounds
+from shapeqp._certificate.witness import AtPoints, Coefficients, Knots, Matched, PrimalDual, Search, Witness
 from shapeqp._model.data.arrays import Floats
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
 from shapeqp._reductions.order.sparse_table import SparseTable
@@ -57,14 +57,14 @@ class Certificate:
 
 def certify(form: Form, values: Floats | SparseTable, tol: float, witness: Witness | None = None) -> Certificate:
     if isinstance(values, SparseTable):
-        assert isinstance(witness, Scattered)
+        assert isinstance(witness, AtPoints)
         breach, gap = measures_at_points(form, values.values, witness.canonical, tol)
         return Certificate(bool(breach <= tol and gap <= tol), breach, gap, tol)
     if not (values.min() > -_OVERFLOW and values.max() < _OVERFLOW):
         return Certificate(False, math.inf, math.inf, tol)
     with np.errstate(over="ignore", invalid="ignore"):
         breach = form.structure.violation(values) / form.unit
-        if form.fidelity.custom_loss and not math.isfinite(form.fidelity.value(values)):
+        if form.data.custom_loss and not math.isfinite(form.data.value(values)):
             return Certificate(False, breach, math.inf, tol)  # outside a loss's domain, its derivative means nothing
         gap, witness = math.inf, witness or Witness(values)
         prove = next((proof for applies, proof in _PROOFS if applies(form, witness)), None)
@@ -109,15 +109,15 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
 # The proof for each kind of problem. It yields values, each with a bound on its distance from an optimum, cheapest
 # first. Those that name a kind of witness cannot do without its numbers.
 _PROOFS: list[tuple[Callable[[Form, Witness], Any], Callable[[Form, Any, float], Iterator[tuple[float, Floats]]]]] = [
-    (lambda form, witness: isinstance(witness, Scattered) and form.scatter, scatter_bounds),
+    (lambda form, witness: isinstance(witness, AtPoints) and form.ragged, ragged_bounds),
     (lambda form, witness: isinstance(witness, Matched) and form.on_link, _matched_bounds),
     (
         lambda form, witness: isinstance(witness, Coefficients) and form.on_basis and not form.structure.turns,
-        springs_bounds,
+        plq_bounds,
     ),
     (lambda form, _: form.order, order_bounds),
     (lambda form, _: separate_peaks(form), peak_bounds),
     (lambda form, witness: isinstance(witness, Search) and form.structure.turns, _search_bounds),
     (lambda form, witness: isinstance(witness, Knots) and not why_no_limits(form), lines_bounds),
-    (lambda form, witness: isinstance(witness, Multipliers) and not form.why_no_program, kkt_bounds),
+    (lambda form, witness: isinstance(witness, PrimalDual) and not form.why_no_program, kkt_bounds),
 ]

@@ -8,20 +8,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from shapeqp._canonical.form import Form
-from shapeqp._certificate.witness import Multipliers
-from shapeqp._model.data.arrays import Floats, Twofold
-from shapeqp._model.shapes import Rows
-from shapeqp._model.tolerances import EPS, LEVERAGE, TWOFOLD, ULPS
+from shapeqp._certificate.witness import PrimalDual
+from shapeqp._model.data.arrays import DoubleDouble, Floats
+from shapeqp._model.shapes import LinearPart
+from shapeqp._model.tolerances import DOUBLE_DOUBLE, EPS, LEVERAGE, ULPS
 from shapeqp._reductions.qp.program import Program, Residuals
 
 
-def kkt_bounds(form: Form, witness: Multipliers, tol: float) -> Iterator[tuple[float, Floats]]:
+def kkt_bounds(form: Form, witness: PrimalDual, tol: float) -> Iterator[tuple[float, Floats]]:
     program, point = form.program, witness.point
     if point.shape == program.kkt.shape[:1]:
         yield kkt_error(program, point) * program.scale / form.unit, program.values(point)
 
 
-def kkt_error(program: Program, point: Twofold) -> float:
+def kkt_error(program: Program, point: DoubleDouble) -> float:
     """How far the point may be from an optimum, from the three ways in which it can miss the conditions.
 
     A feasible point whose forces balance is within Σ multiplier · slack of the least objective, and so within the
@@ -30,15 +30,17 @@ def kkt_error(program: Program, point: Twofold) -> float:
     point, n = point.copy(), program.q.size
     point[n:] *= np.isfinite(np.where(point.real[n:] > 0, program.upper, program.lower))
     residuals, multipliers = program.residuals(point), point.real[n:]
-    rounding = TWOFOLD * residuals.row_terms + program.play
+    rounding = DOUBLE_DOUBLE * residuals.row_terms + program.play
     breaches = np.maximum(np.maximum(residuals.above, residuals.below) - rounding, 0.0)
     breach = breaches.sum()
-    if any(isinstance(part, Rows) for part, _ in program.owners):  # a user's rows can be nearly parallel twice over
+    if any(
+        isinstance(part, LinearPart) for part, _ in program.owners
+    ):  # a user's rows can be nearly parallel twice over
         breach += breaches.max(initial=0.0) * LEVERAGE**0.25
     held = np.flatnonzero(multipliers)
     slack = -np.where(multipliers > 0, residuals.above, residuals.below)[held] - rounding[held]
     duality_gap = np.abs(multipliers[held]) @ np.maximum(slack, 0.0)
-    force = np.maximum(np.abs(residuals.force) - TWOFOLD * residuals.force_terms, 0.0)
+    force = np.maximum(np.abs(residuals.force) - DOUBLE_DOUBLE * residuals.force_terms, 0.0)
     unbalanced = (force / program.stiffness).sum() + _blur(program, point.real, residuals)
     return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + unbalanced)
 

@@ -8,11 +8,11 @@ from shapeqp._model.data.arrays import Floats
 
 def mismatch(form: Form, squares: Form, values: Floats) -> float:
     """The most that an observation must change for its loss to have the slope of its square at these values."""
-    loss, fidelity, seen = form.on_link, form.fidelity, form.fidelity.w > 0
+    loss, data, seen = form.on_link, form.data, form.data.w > 0
     assert loss is not None
-    y, levels = fidelity.y[seen], fidelity.gather(values)[seen]
-    stiffness = 2 * squares.fidelity.w[seen] / fidelity.w[seen]
-    missed = stiffness * (levels - squares.fidelity.y[seen]) - loss.derivative(y, levels)
+    y, levels = data.y[seen], data.gather(values)[seen]
+    stiffness = 2 * squares.data.w[seen] / data.w[seen]
+    missed = stiffness * (levels - squares.data.y[seen]) - loss.derivative(y, levels)
     # Under the identity a change of y does nothing at the end of the domain, so there the target takes the change.
     changes = missed / stiffness if loss.link.is_identity else missed / 2
     return float(loss.relative(changes, levels).max())

@@ -18,7 +18,7 @@ from shapeqp._certificate.witness import Knots
 from shapeqp._model.data.arrays import Flags, Floats, Ints, sums_by
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT, ULPS
-from shapeqp._reductions.piecewise_linear.problem import Limits
+from shapeqp._reductions.piecewise_linear.problem import ShapeLimits
 
 
 def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float, Floats]]:
@@ -47,19 +47,19 @@ def _left_over(form: Form, knots: Ints, loads: tuple[Floats, ...], excused: Floa
     """The largest mean force that the lines could still follow."""
     limits = form.limits
     force = kernels.hat_proofs.unbalanced(limits.x, knots, limits.bends, loads, excused, EPS)
-    if form.structure.bent and not form.fidelity.complete:
+    if form.structure.bent and not form.data.complete:
         is_knot = np.zeros(form.cells, np.bool_)
         is_knot[knots] = True
         for way in -1, 1:
             force = max(force, kernels.hat_proofs.unbalanced_outwards(limits.x, is_knot, limits.bends, loads, EPS, way))
-    if form.fidelity.strictly_convex or force <= NEGLIGIBLE:
+    if form.data.strictly_convex or force <= NEGLIGIBLE:
         return force
     # Where a loss is linear, a force as slight as a near tie's share of x can move a fit to the next observation.
     shortest = float(np.diff(limits.x).min(initial=limits.x[-1] - limits.x[0]) / (limits.x[-1] - limits.x[0] or 1))
     return force + 1e4 * max(force - max(NEGLIGIBLE, shortest / 1000), 0.0)
 
 
-def _well_formed(limits: Limits, witness: Knots) -> bool:
+def _well_formed(limits: ShapeLimits, witness: Knots) -> bool:
     """Whether the knots rise and hold the ends of each curve, and the orders only push, within their windows."""
     knots, (orders, columns, apart), cells = witness.knots, witness.loads.orders, limits.bends.size
     ends = np.count_nonzero(knots % limits.size == 0), np.count_nonzero((knots + 1) % limits.size == 0)
@@ -73,19 +73,19 @@ def _well_formed(limits: Limits, witness: Knots) -> bool:
 
 def _pulls(form: Form, witness: Knots, f: Floats, rounding: Floats, radius: float) -> tuple[Floats, Floats]:
     """The data's forces, and the rounding in them. At a kink of the loss the witness chooses, within ``radius``."""
-    limits, fidelity = form.limits, form.fidelity
-    if fidelity.least_squares:
+    limits, data = form.limits, form.data
+    if data.least_squares:
         stiffness = limits.stiffness
-        return stiffness * (limits.standard(fidelity.cell_means) - f), stiffness * rounding
-    centred = replace(fidelity, y=fidelity.y - form.centre)
+        return stiffness * (limits.standard(data.cell_means) - f), stiffness * rounding
+    centred = replace(data, y=data.y - form.centre)
     least, most = (
-        centred.pull((limits.scale * (f + move)).reshape(form.shape)).ravel() / fidelity.lightest * limits.per_force
+        centred.pull((limits.scale * (f + move)).reshape(form.shape)).ravel() / data.lightest * limits.per_force
         for move in (rounding + radius, -rounding - radius)
     )
     return np.clip(0.0 if witness.pulls is None else witness.pulls, least, most), np.zeros(f.size)
 
 
-def _missed_limits(limits: Limits, witness: Knots, f: Floats, rounding: Floats) -> float:
+def _missed_limits(limits: ShapeLimits, witness: Knots, f: Floats, rounding: Floats) -> float:
     """The most by which the lines break a bound or an order, or stay clear of one that pushes them."""
     worst = [0.0]
     if limits.bounds is not None:
@@ -102,7 +102,7 @@ def _missed_limits(limits: Limits, witness: Knots, f: Floats, rounding: Floats) 
     return float(np.max(worst))
 
 
-def _leverage(limits: Limits, f: Floats, doubt: Floats) -> float:
+def _leverage(limits: ShapeLimits, f: Floats, doubt: Floats) -> float:
     """How far the ``doubt`` in the values could move a bent line that is pinched along a short stretch.
 
     A floor at one x and a ceiling at the next limit the slope between them, and a bend carries that limit far away.
@@ -138,7 +138,7 @@ def _pinch(x: Keys, floors: Flags, ceilings: Flags, doubt: Floats) -> float:
     return float(worst)
 
 
-def _is_cyclic(limits: Limits) -> bool:
+def _is_cyclic(limits: ShapeLimits) -> bool:
     curves: TopologicalSorter[int] = TopologicalSorter()
     for low, high in limits.orders[:2].T.tolist():
         curves.add(high, low)

@@ -20,7 +20,7 @@ from shapeqp._model.shapes import Edges, Monotone
 from shapeqp._model.tolerances import NEGLIGIBLE, SLACK, ULPS, allowance
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
 from shapeqp._reductions.order.pooling import pool_along, snap
-from shapeqp._reductions.order.problem import OrderForm
+from shapeqp._reductions.order.problem import OrderProblem
 
 # Up to this many linked curves, trying all their subsets at each x is linear in n and beats a maximum flow.
 _MOST_ENUMERATED = 10
@@ -48,7 +48,7 @@ def order_bounds(form: Form, witness: Witness, tol: float) -> Iterator[tuple[flo
     if not exact and conflict_in(form) is None:
         pooled = pool_along(order, canonical)
         yield radius(pooled), order.arrangement.outward(pooled)
-        if not form.fidelity.strictly_convex:  # pooling finds the smallest optimum, which may be another
+        if not form.data.strictly_convex:  # pooling finds the smallest optimum, which may be another
             snapped = snap(order, order.repair(canonical), tol * form.unit / 100)
             yield radius(snapped), order.arrangement.outward(snapped)
 
@@ -65,12 +65,12 @@ def smallest_radius(holds: Callable[[float], bool], tol: float) -> float:
     return radii[low] if low < len(radii) else np.inf
 
 
-def confines(order: OrderForm, f: Floats, radius: float) -> bool:
+def confines(order: OrderProblem, f: Floats, radius: float) -> bool:
     """Whether the canonical values ``f`` are feasible, and an optimum is proven to lie within ``radius``."""
     radius += order.noise
-    if order.is_ladder and order.stated_bounds is None and order.fidelity.least_squares:
+    if order.is_chain and order.stated_bounds is None and order.data.least_squares:
         work = f[1:].size  # the proof for one curve waits on memory, so a second thread gains nothing
-        return all(side_by_side(lambda way: _ladder_resists(order, f, None, way, radius), (1, -1), work))
+        return all(side_by_side(lambda way: _chain_resists(order, f, None, way, radius), (1, -1), work))
     reach = radius + allowance(f, order.centre) + 1e-300
     bounds = order.stated_bounds
     if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():
@@ -78,18 +78,18 @@ def confines(order: OrderForm, f: Floats, radius: float) -> bool:
 
     def resists(direction: int) -> bool:
         moved = f + direction * reach
-        pull = order.w * (order.y - moved) if order.fidelity.least_squares else order.pull(moved)
+        pull = order.w * (order.y - moved) if order.data.least_squares else order.pull(moved)
         gains = direction * pull - SLACK * np.abs(pull)
         if bounds is not None:
             gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf
-        return (_ladder_resists if order.is_ladder else _graph_resists)(order, f, gains, direction, radius)
+        return (_chain_resists if order.is_chain else _graph_resists)(order, f, gains, direction, radius)
 
-    threaded = order.sweeps and not order.fidelity.custom_loss
+    threaded = order.sweeps and not order.data.custom_loss
     return all(side_by_side(resists, (1, -1), 2 * f.size) if threaded else map(resists, (1, -1)))
 
 
-def _ladder_resists(order: OrderForm, f: Floats, gains: Floats | None, direction: int, radius: float) -> bool:
-    return kernels.proofs.ladder_resists(
+def _chain_resists(order: OrderProblem, f: Floats, gains: Floats | None, direction: int, radius: float) -> bool:
+    return kernels.proofs.chain_resists(
         f.ravel(),
         order.y.ravel(),
         order.w.ravel(),
@@ -103,7 +103,7 @@ def _ladder_resists(order: OrderForm, f: Floats, gains: Floats | None, direction
     )
 
 
-def _graph_resists(order: OrderForm, f: Floats, gains: Floats, direction: int, radius: float) -> bool:
+def _graph_resists(order: OrderProblem, f: Floats, gains: Floats, direction: int, radius: float) -> bool:
     if order.sweeps:
         ordered = direction < 0 or np.array_equal(kernels.plane_proofs.highest_beneath(*order.sweeps[1], f[0]), f[0])
         sweep = order.sweeps[direction]

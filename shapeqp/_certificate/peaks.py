@@ -17,9 +17,9 @@ from shapeqp._reductions.turns import separate_peaks, with_turns_in
 
 def peak_bounds(form: Form, witness: Witness, tol: float) -> Iterator[tuple[float, Floats]]:
     """Each flank is optimal, and no other peak gives a smaller loss."""
-    values, fidelity = witness.values, form.fidelity
+    values, data = witness.values, form.data
     tops = values.argmax(axis=1).tolist()
-    curves = zip(tops, fidelity.cell_means, fidelity.cell_weights, separate_peaks(form) or (), strict=True)
+    curves = zip(tops, data.cell_means, data.cell_weights, separate_peaks(form) or (), strict=True)
     gain = np.max([_gain_of_other_peaks(form, top, y, w / w.max(), limits) for top, y, w, limits in curves])
     flanks = with_turns_in(form, [(tops[turn.curve] - 1, tops[turn.curve]) for turn in form.structure.turns])
     for error, optimum in order_bounds(flanks, Witness(values), tol):

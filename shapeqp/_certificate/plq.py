@@ -10,56 +10,56 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shapeqp._basis.rows import Combinations, Springs
+from shapeqp._basis.rows import PlqRows, SparseRows
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Coefficients
 from shapeqp._model.data.arrays import Floats, sums_by
 from shapeqp._model.tolerances import EPS, SLACK
 
 
-def springs_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tuple[float, Floats]]:
-    springs, point = form.springs, witness.point
+def plq_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tuple[float, Floats]]:
+    plq, point = form.plq, witness.point
     if [point.size, *map(len, witness.prices)] != [
-        np.prod(springs.shape),
-        *(len(block.columns) for block in springs.blocks),
+        np.prod(plq.shape),
+        *(len(block.columns) for block in plq.blocks),
     ]:
         return
-    pairs = list(zip(springs.blocks, witness.prices, strict=True))
+    pairs = list(zip(plq.blocks, witness.prices, strict=True))
     misses = [_misses(block, prices, point) for block, prices in pairs]
     # Kinks add up twice along a curve; observations do not add up.
-    missed = springs.shape[1] * (misses[0].sum() + misses[1].sum()) + sum(each.max(initial=0.0) for each in misses[2:])
+    missed = plq.shape[1] * (misses[0].sum() + misses[1].sum()) + sum(each.max(initial=0.0) for each in misses[2:])
 
     forces, terms = np.array([_forces(block, prices, point.size) for block, prices in pairs]).transpose(1, 0, 2)
-    force, pulls = forces.sum(axis=0), springs.stiffness * (form.fidelity.gather(point) - springs.targets)
-    for term in form.fidelity.terms:
-        pulls[term.observations] *= term.squared
-    force += springs.spread(pulls)
+    force, pulls = forces.sum(axis=0), plq.stiffness * (form.data.gather(point) - plq.targets)
+    for group in form.data.groups:
+        pulls[group.observations] *= group.squared
+    force += plq.spread(pulls)
     # The rows of the roughness are independent, so its multipliers cannot be huge in order to hide a force. Others can.
     force = np.sign(force) * np.maximum(np.abs(force) - 16 * EPS * terms[0], 0.0)
-    left = springs.whitened(np.column_stack((force, EPS * terms[1:].sum(axis=0))).reshape(*springs.shape, 2))
+    left = plq.whitened(np.column_stack((force, EPS * terms[1:].sum(axis=0))).reshape(*plq.shape, 2))
     size = float(np.sqrt(np.sum(left**2, axis=(0, 1))).sum())
 
-    values, seen = form.centre + springs.scale * point.reshape(springs.shape), springs.stiffness > 0
-    softest = springs.stiffness.min(where=seen, initial=np.inf)
-    yield (missed + size / np.sqrt(softest)) * springs.scale / form.unit, values
+    values, seen = form.centre + plq.scale * point.reshape(plq.shape), plq.stiffness > 0
+    softest = plq.stiffness.min(where=seen, initial=np.inf)
+    yield (missed + size / np.sqrt(softest)) * plq.scale / form.unit, values
     # A light observation is held by its neighbours too.
-    moves = springs.scale * (missed + size * np.fmin(springs.leverages()[seen], springs.stiffness[seen] ** -0.5))
+    moves = plq.scale * (missed + size * np.fmin(plq.leverages()[seen], plq.stiffness[seen] ** -0.5))
     yield float(moves.max()) / form.unit, values
     if form.matches and not form.matches.link.is_identity:
         # A fit of counts is judged by its means. Near 0 or 1 the data barely hold a level, but nor does it move them.
-        yield form.matches.largest_change(form.fidelity.gather(values)[seen], moves), values
+        yield form.matches.largest_change(form.data.gather(values)[seen], moves), values
 
 
-def _misses(block: Springs, prices: Floats, point: Floats) -> Floats:
+def _misses(block: PlqRows, prices: Floats, point: Floats) -> Floats:
     """How far each limit would have to move, beyond rounding, for the row to have this multiplier."""
     limit, give, low, high = block.numbers
-    rest = Combinations(block.columns, block.coefficients).of(point) - limit - give * prices
+    rest = SparseRows(block.columns, block.coefficients).of(point) - limit - give * prices
     rest = np.maximum(np.where(prices == high, 0.0, rest), np.where(prices == low, 0.0, -rest))
-    sizes = Combinations(block.columns, np.abs(block.coefficients)).of(np.abs(point) + 1)
+    sizes = SparseRows(block.columns, np.abs(block.coefficients)).of(np.abs(point) + 1)
     return np.where((prices >= low) & (prices <= high), np.maximum(rest - SLACK / 8 * sizes, 0.0), np.inf)
 
 
-def _forces(block: Springs, prices: Floats, size: int) -> tuple[Floats, Floats]:
+def _forces(block: PlqRows, prices: Floats, size: int) -> tuple[Floats, Floats]:
     """On each coefficient: the sum of the rows' forces, and of their sizes."""
     forces, columns = (block.coefficients * prices[:, None]).ravel(), block.columns.ravel()
     return sums_by(columns, forces, size), sums_by(columns, np.abs(forces), size)

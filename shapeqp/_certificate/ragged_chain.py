@@ -13,55 +13,55 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.order import smallest_radius
-from shapeqp._certificate.witness import Scattered
+from shapeqp._certificate.witness import AtPoints
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.parts import excess
 from shapeqp._model.tolerances import SLACK, allowance
-from shapeqp._reductions.order.ragged_chain import Scatter
+from shapeqp._reductions.order.ragged_chain import RaggedChain
 
 
 def measures_at_points(form: Form, values: Floats, canonical: Floats, tol: float) -> tuple[float, float]:
     """The violation and the gap of the user's ``values``, with the ``canonical`` ones as their witness."""
-    scatter = form.scatter
-    assert scatter is not None
+    ragged = form.ragged
+    assert ragged is not None
     if not (np.isfinite(values).all() and np.isfinite(canonical).all()):
         return math.inf, math.inf
     with np.errstate(over="ignore", invalid="ignore"):
-        level, (lower, upper) = values - scatter.offsets, scatter.points.bounds or (-np.inf, np.inf)
-        highest = kernels.plane_proofs.highest_beneath(*scatter.points.rising, level)
-        breach = max(excess(highest - scatter.noise, level), excess(lower, values), excess(values, upper)) / form.unit
-        if form.fidelity.custom_loss and not math.isfinite(scatter.fidelity.value(values)):
+        level, (lower, upper) = values - ragged.offsets, ragged.points.bounds or (-np.inf, np.inf)
+        highest = kernels.plane_proofs.highest_beneath(*ragged.points.rising, level)
+        breach = max(excess(highest - ragged.noise, level), excess(lower, values), excess(values, upper)) / form.unit
+        if form.data.custom_loss and not math.isfinite(ragged.data.value(values)):
             return breach, math.inf
         if values is not canonical:
-            highest = kernels.plane_proofs.highest_beneath(*scatter.points.rising, canonical)
+            highest = kernels.plane_proofs.highest_beneath(*ragged.points.rising, canonical)
         if not np.array_equal(highest, canonical):
             return breach, math.inf
-        gap = smallest_radius(lambda radius: _confines(scatter, canonical, radius * form.unit), tol)
+        gap = smallest_radius(lambda radius: _confines(ragged, canonical, radius * form.unit), tol)
         if values is not canonical:
-            optimum = canonical + scatter.offsets
-            apart = np.abs(values - optimum) - allowance(optimum, form.centre) - scatter.noise
-            gap += float(apart[scatter.w > 0].max(initial=0.0)) / form.unit
+            optimum = canonical + ragged.offsets
+            apart = np.abs(values - optimum) - allowance(optimum, form.centre) - ragged.noise
+            gap += float(apart[ragged.w > 0].max(initial=0.0)) / form.unit
     return breach, gap
 
 
-def scatter_bounds(form: Form, witness: Scattered, tol: float) -> Iterator[tuple[float, Floats]]:
+def ragged_bounds(form: Form, witness: AtPoints, tol: float) -> Iterator[tuple[float, Floats]]:
     """For judging a table: the witness at the cells of its points, which is all that a distance looks at."""
-    scatter = form.scatter
-    assert scatter is not None
+    ragged = form.ragged
+    assert ragged is not None
     optimum, canonical = np.zeros(form.shape), witness.canonical
-    optimum.ravel()[form.fidelity.layout.cells] = (canonical + scatter.offsets)[scatter.points.of_observations]
-    yield measures_at_points(form, canonical + scatter.offsets, canonical, tol)[1], optimum
+    optimum.ravel()[form.data.layout.cells] = (canonical + ragged.offsets)[ragged.points.of_observations]
+    yield measures_at_points(form, canonical + ragged.offsets, canonical, tol)[1], optimum
 
 
-def _confines(scatter: Scatter, f: Floats, radius: float) -> bool:
+def _confines(ragged: RaggedChain, f: Floats, radius: float) -> bool:
     """Whether the ordered values ``f`` keep their bounds, and an optimum is proven to lie within ``radius``."""
-    reach = radius + scatter.noise + allowance(f, scatter.centre) + 1e-300
-    bounds = scatter.stated_bounds
+    reach = radius + ragged.noise + allowance(f, ragged.centre) + 1e-300
+    bounds = ragged.stated_bounds
     if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():
         return False
-    for direction, order in (1, scatter.points.rising), (-1, scatter.points.falling):
+    for direction, order in (1, ragged.points.rising), (-1, ragged.points.falling):
         moved = f + direction * reach
-        pull = scatter.w * (scatter.y - moved) if scatter.fidelity.least_squares else scatter.pull(moved)
+        pull = ragged.w * (ragged.y - moved) if ragged.data.least_squares else ragged.pull(moved)
         gains = direction * pull - SLACK * np.abs(pull)
         if bounds is not None:
             gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf

@@ -9,10 +9,10 @@ import numpy as np
 from shapeqp._basis.rows import Hats
 from shapeqp._cached import cached_property
 from shapeqp._canonical.form import Form
-from shapeqp._model.data.arrays import Floats, Ints, Twofold
-from shapeqp._reductions.order.problem import OrderForm
+from shapeqp._model.data.arrays import DoubleDouble, Floats, Ints
+from shapeqp._reductions.order.problem import OrderProblem
 from shapeqp._reductions.order.sparse_table import SparseTable
-from shapeqp._reductions.piecewise_linear.problem import Loads
+from shapeqp._reductions.piecewise_linear.problem import Multipliers
 from shapeqp._reductions.turns import with_turns_in
 
 
@@ -22,7 +22,7 @@ class Witness:
 
     values: Floats
 
-    def bending(self, form: Form) -> tuple[Twofold, float] | None:
+    def bending(self, form: Form) -> tuple[DoubleDouble, float] | None:
         """The roughness term as amounts and a price for their squares, if its values do not show it as well."""
         return None
 
@@ -30,7 +30,7 @@ class Witness:
         bending = self.bending(form) if form.lam else None
         return bending and bending[1] * float(np.sum(bending[0].real ** 2))
 
-    def offsets(self, form: Form) -> Twofold:
+    def offsets(self, form: Form) -> DoubleDouble:
         """The values less the centre."""
         return np.asarray(self.values - form.centre, np.complex128)
 
@@ -42,12 +42,12 @@ class Canonical(Witness):
     canonical: Floats
 
     @classmethod
-    def of(cls, order: OrderForm, canonical: Floats) -> Canonical:
+    def of(cls, order: OrderProblem, canonical: Floats) -> Canonical:
         return cls(order.to_user(canonical), canonical)
 
 
-class Scattered(Witness):
-    """The solution at the points of the form's ``scatter``. Its table is built only if ``values`` is read."""
+class AtPoints(Witness):
+    """The solution at the points of the form's ``ragged``. Its table is built only if ``values`` is read."""
 
     def __init__(self, sparse: SparseTable, canonical: Floats) -> None:
         self.sparse, self.canonical = sparse, canonical
@@ -63,10 +63,10 @@ class Knots(Witness):
 
     knots: Ints
     levels: Floats
-    loads: Loads
+    loads: Multipliers
     pulls: Floats | None = None  # the data's force on each cell, unless the loss is squared
 
-    def offsets(self, form: Form) -> Twofold:
+    def offsets(self, form: Form) -> DoubleDouble:
         values = form.limits.scale * Hats(form.limits.x, self.knots).evaluate(self.levels)
         return np.asarray(values.reshape(form.shape), np.complex128)
 
@@ -78,24 +78,24 @@ class Coefficients(Witness):
     point: Floats
     prices: list[Floats]
 
-    def bending(self, form: Form) -> tuple[Twofold, float]:
-        springs = form.springs
-        return springs.scale * self.prices[0] * np.sqrt(springs.blocks[0].numbers[1] / 2) + 0j, springs.weight
+    def bending(self, form: Form) -> tuple[DoubleDouble, float]:
+        plq = form.plq
+        return plq.scale * self.prices[0] * np.sqrt(plq.blocks[0].numbers[1] / 2) + 0j, plq.weight
 
-    def offsets(self, form: Form) -> Twofold:
-        return np.asarray(form.springs.scale * self.point.reshape(form.springs.shape), np.complex128)
+    def offsets(self, form: Form) -> DoubleDouble:
+        return np.asarray(form.plq.scale * self.point.reshape(form.plq.shape), np.complex128)
 
 
 @dataclass(frozen=True, eq=False)
-class Multipliers(Witness):
+class PrimalDual(Witness):
     """A primal and dual point of the form's program."""
 
-    point: Twofold
+    point: DoubleDouble
 
-    def bending(self, form: Form) -> tuple[Twofold, float]:
+    def bending(self, form: Form) -> tuple[DoubleDouble, float]:
         return form.program.bending(self.point), form.program.price
 
-    def offsets(self, form: Form) -> Twofold:
+    def offsets(self, form: Form) -> DoubleDouble:
         return form.program.offsets(self.point)
 
 
@@ -107,7 +107,7 @@ class Matched(Witness):
     levels: Floats
     floor: float
 
-    def bending(self, form: Form) -> tuple[Twofold, float] | None:
+    def bending(self, form: Form) -> tuple[DoubleDouble, float] | None:
         return self.inner.bending(form.near(self.levels, self.floor))
 
 
@@ -132,5 +132,5 @@ class Search(Witness):
     ranges: list[tuple[int, int]]  # of the relaxation that ``best`` is the optimum of
     root: Branch
 
-    def bending(self, form: Form) -> tuple[Twofold, float] | None:
+    def bending(self, form: Form) -> tuple[DoubleDouble, float] | None:
         return self.best.bending(with_turns_in(form, self.ranges))

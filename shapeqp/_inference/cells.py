@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shapeqp._cached import cached_property
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._model.data.arrays import Floats, Ints
 
 
@@ -39,7 +39,7 @@ class Cells:
         return np.pad(miss**2 / (give[1:-1] + before**2 * give[:-2] + after**2 * give[2:]), 1)
 
     @cached_property
-    def evidence(self) -> tuple[Floats, Floats, Floats]:
+    def noise_sums(self) -> tuple[Floats, Floats, Floats]:
         """What each cell tells of the noise, whatever the curve: squares, their number, and its worth in freedom.
 
         Replicates tell it best. Distances from a line overlap, so that two are worth about one.
@@ -60,16 +60,16 @@ class Cells:
         return variance
 
 
-def cells_of(fidelity: Fidelity, unit: float) -> list[Cells]:
-    layout, weights, means = fidelity.layout, fidelity.cell_weights, fidelity.cell_means
+def cells_of(data: DataTerm, unit: float) -> list[Cells]:
+    layout, weights, means = data.layout, data.cell_weights, data.cell_means
     if layout.one_to_one:
         counts, within = np.ones(layout.shape), np.zeros(layout.shape)
     else:
-        counts = layout.total((fidelity.w > 0).astype(np.float64))
-        within = layout.total(fidelity.w * ((fidelity.y - layout.gather(means)) / unit) ** 2)
+        counts = layout.total((data.w > 0).astype(np.float64))
+        within = layout.total(data.w * ((data.y - layout.gather(means)) / unit) ** 2)
     found, columns = [], np.arange(layout.axis.size)
     for arrays in zip(weights, means, counts, within, strict=True):
-        seen = slice(None) if fidelity.complete else np.flatnonzero(arrays[0])
+        seen = slice(None) if data.complete else np.flatnonzero(arrays[0])
         weight, mean, count, squares = (array[seen] for array in arrays)
         found.append(Cells(columns[seen], layout.axis.positions[seen], weight, mean, count, squares, unit))
     return found

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from shapeqp._cached import cached_property
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.structure import Structure
 from shapeqp._inference.cells import Cells, cells_of
 from shapeqp._inference.noise import Noise, estimate_noise
@@ -23,7 +23,7 @@ from shapeqp._model.shapes import Curvature, Monotone
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Inputs:
     sample: Sample
     layout: Layout
     structure: Structure
@@ -42,14 +42,14 @@ class Evidence:
         return 1.0 if any(isinstance(loss, Counts) for loss in self.losses) else self.sample.weight_range[1]
 
     @cached_property
-    def fidelity(self) -> Fidelity:
+    def data(self) -> DataTerm:
         sample, (y, w) = self.sample, self.sample.filled()
         w = w if self._heaviest == 1 else w / self._heaviest
-        return Fidelity(self.layout, (), y, w, sample.weight_range[0] / self._heaviest, sample.complete)
+        return DataTerm(self.layout, (), y, w, sample.weight_range[0] / self._heaviest, sample.complete)
 
     @cached_property
     def cells(self) -> list[Cells]:
-        return cells_of(self.fidelity, self.unit)
+        return cells_of(self.data, self.unit)
 
     @cached_property
     def noise(self) -> dict[int, Noise]:
@@ -75,7 +75,7 @@ class Evidence:
 
     def fitted(self, curve: int) -> Floats:
         """The levels at a curve's cells."""
-        return self.levels[curve] if self.fidelity.complete else self.levels[curve, self.cells[curve].columns]
+        return self.levels[curve] if self.data.complete else self.levels[curve, self.cells[curve].columns]
 
     @cached_property
     def signs(self) -> list[dict[type, set[int]]]:
@@ -123,13 +123,13 @@ def _correlation(residuals: Floats) -> str | None:
 
 def _excess(residuals: Floats, noise: Noise, cells: Cells) -> str | None:
     found, expected = np.square(residuals).sum(), noise.variance.sum()
-    if noise.freedom == np.inf:
+    if noise.dof == np.inf:
         found, expected = found + cells.within.sum(), (noise.variance * cells.count).sum()
         # A rare event is one term, however many cells saw none.
-        terms, freedom = min(cells.count.sum(), np.count_nonzero(cells.mean) + 1), 1e9
+        terms, dof = min(cells.count.sum(), np.count_nonzero(cells.mean) + 1), 1e9
     else:
-        terms, freedom = cells.size, max(cells.evidence[2].sum(), noise.freedom)
+        terms, dof = cells.size, max(cells.noise_sums[2].sum(), noise.dof)
     ratio = found / expected if found > 1e-20 * cells.size else 0.0
-    if ratio > 1.4 and special.fdtrc(terms, freedom, ratio) < 2e-4:
+    if ratio > 1.4 and special.fdtrc(terms, dof, ratio) < 2e-4:
         return f"vary {f'{ratio:.2g} times as much as' if ratio < 1e6 else 'far more than'} the noise should"
     return None

@@ -17,22 +17,22 @@ _MOST_BINS = 200
 
 
 class Noise(NamedTuple):
-    """The ``variance`` at weight 1 in each cell, in the cells' unit, and the degrees of ``freedom`` of one of those."""
+    """The ``variance`` at weight 1 in each cell, in the cells' unit, and the degrees of ``dof`` of one of those."""
 
     variance: Floats
-    freedom: float
+    dof: float
 
     def quantile(self, tail: Floats | float) -> Floats:
-        return exceeded(tail, self.freedom)
+        return exceeded(tail, self.dof)
 
 
-def exceeded(tail: Floats | float, freedom: float) -> Floats:
+def exceeded(tail: Floats | float, dof: float) -> Floats:
     """What a standardised error exceeds with this probability. The freedom is infinite if its variance is known."""
-    return -(special.ndtri(tail) if freedom == np.inf else special.stdtrit(freedom, tail))
+    return -(special.ndtri(tail) if dof == np.inf else special.stdtrit(dof, tail))
 
 
 def estimate_noise(curves: Sequence[Cells]) -> list[Noise]:
-    totals = np.array([[part.sum() for part in cells.evidence] for cells in curves])
+    totals = np.array([[part.sum() for part in cells.noise_sums] for cells in curves])
     squares, terms, worth = totals.sum(axis=0)
     if not terms:
         raise DataError(
@@ -47,14 +47,14 @@ def estimate_noise(curves: Sequence[Cells]) -> list[Noise]:
 def _local(cells: Cells) -> Noise:
     """Averages under a triangle, whose width grows more slowly than n."""
     starts = np.arange(0, cells.size, -(-cells.size // _MOST_BINS))
-    squares, terms, worth = (np.add.reduceat(part, starts) for part in cells.evidence)
+    squares, terms, worth = (np.add.reduceat(part, starts) for part in cells.noise_sums)
     total, places = terms.sum(), terms.cumsum() - terms / 2
     reach = max(1.6 * total**0.6, _FEWEST)
     kernel = np.maximum(1 - np.abs(places - places[:, None]) / reach, 0.0)
     counted = kernel @ terms
-    freedom = counted**2 / (kernel**2 @ (terms**2 / np.maximum(worth, 0.5)))
+    dof = counted**2 / (kernel**2 @ (terms**2 / np.maximum(worth, 0.5)))
     variance = np.where(kernel > 0, kernel * squares, 0.0).sum(axis=1) / counted
     # Near an end there is less freedom. This makes up for the larger quantile that it would need.
-    variance *= (1 + 3 / freedom) / (1 + 3 / np.median(freedom))
+    variance *= (1 + 3 / dof) / (1 + 3 / np.median(dof))
     middles = (starts + np.append(starts[1:], cells.size) - 1) / 2
-    return Noise(np.interp(np.arange(cells.size), middles, variance), float(np.median(freedom)))
+    return Noise(np.interp(np.arange(cells.size), middles, variance), float(np.median(dof)))

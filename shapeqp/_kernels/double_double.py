@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from shapeqp._kernels.jit import kernel, step
-from shapeqp._kernels.types import Floats, Ints, Twofold
+from shapeqp._kernels.types import DoubleDouble, Floats, Ints
 
 
 @kernel
-def product(starts: Ints, columns: Ints, entries: Floats, vector: Twofold) -> tuple[Twofold, Floats]:
+def product(starts: Ints, columns: Ints, entries: Floats, vector: DoubleDouble) -> tuple[DoubleDouble, Floats]:
     """A matrix in compressed rows times a vector, and the sum of the terms' sizes in each row."""
     sums, sizes = np.zeros(starts.size - 1, np.complex128), np.zeros(starts.size - 1)
     for row in range(sums.size):
@@ -26,7 +26,7 @@ def product(starts: Ints, columns: Ints, entries: Floats, vector: Twofold) -> tu
 
 
 @kernel
-def moved(vector: Twofold, length: float, change: Twofold) -> Twofold:
+def moved(vector: DoubleDouble, length: float, change: DoubleDouble) -> DoubleDouble:
     out = np.empty_like(vector)
     for i in range(out.size):
         out[i] = _add_times(vector[i], length + 0j, change[i])
@@ -74,7 +74,7 @@ def factorise(matrix: Any, diagonal: Floats, worth: Floats, factors: Any, step_o
 
 
 @step
-def _pivot(work: Twofold, fresh: Ints, worth: Floats, places: Ints, values: Twofold) -> None:
+def _pivot(work: DoubleDouble, fresh: Ints, worth: Floats, places: Ints, values: DoubleDouble) -> None:
     """Take the fresh row whose entry is largest, weighed by its worth, and store the column of L."""
     best, largest = 0, 0.0
     for at in range(fresh.size):
@@ -89,7 +89,7 @@ def _pivot(work: Twofold, fresh: Ints, worth: Floats, places: Ints, values: Twof
 
 
 @kernel
-def solve(factors: Any, right: Floats) -> Twofold:
+def solve(factors: Any, right: Floats) -> DoubleDouble:
     marks, places, values, order = factors
     work, by_step, out = right + 0j, np.empty(order.size, np.complex128), np.empty(order.size, np.complex128)
     for k in range(order.size):

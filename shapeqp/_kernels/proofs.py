@@ -11,7 +11,7 @@ _STRIDE = 16
 
 
 @kernel
-def ladder_resists(
+def chain_resists(
     f: Floats,
     y: Floats,
     w: Floats,

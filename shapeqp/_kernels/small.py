@@ -1,4 +1,4 @@
-"""Mehrotra's interior-point method for rows that are ``Springs``, with Givens rotations for its linear algebra.
+"""Mehrotra's interior-point method for rows that are ``PlqRows``, with Givens rotations for its linear algebra.
 
 Each finite end of a multiplier's range is a *side*. It has a ``room``, the multiplier's distance from that end, and a
 ``slack``, which is what the row may miss its limit by once the room is gone. Their products are driven to 0.

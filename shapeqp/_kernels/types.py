@@ -7,5 +7,5 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
-Twofold: TypeAlias = NDArray[np.complex128]  # see twofold.py
+DoubleDouble: TypeAlias = NDArray[np.complex128]  # see twofold.py
 Flags: TypeAlias = NDArray[np.bool_]

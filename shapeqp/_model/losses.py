@@ -64,7 +64,7 @@ class BuiltInLoss(Frozen, Loss):
     def _epigraph(self) -> Epigraph:
         raise NotImplementedError
 
-    def _springs(self) -> list[tuple[float, float, float]]:
+    def _pieces(self) -> list[tuple[float, float, float]]:
         """The derivative in f, as a sum of (f − y) / give clipped to (low, high): each term's give, low and high."""
         raise NotImplementedError
 
@@ -98,7 +98,7 @@ class Squared(BuiltInLoss):
     def _epigraph(self) -> Epigraph:
         return _SQUARED
 
-    def _springs(self) -> list[tuple[float, float, float]]:
+    def _pieces(self) -> list[tuple[float, float, float]]:
         return [(0.5, -np.inf, np.inf)]
 
 
@@ -117,7 +117,7 @@ class Absolute(BuiltInLoss):
     def _epigraph(self) -> Epigraph:
         return Epigraph(quadratic=(0.0,), linear=(1.0,), rows=((1.0, -1.0), (-1.0, -1.0)))
 
-    def _springs(self) -> list[tuple[float, float, float]]:
+    def _pieces(self) -> list[tuple[float, float, float]]:
         return [(0.0, -1.0, 1.0)]
 
 
@@ -138,7 +138,7 @@ class Quantile(BuiltInLoss):
     def _epigraph(self) -> Epigraph:
         return Epigraph(quadratic=(0.0,), linear=(1.0,), rows=((self.tau, -1.0), (self.tau - 1, -1.0)))
 
-    def _springs(self) -> list[tuple[float, float, float]]:
+    def _pieces(self) -> list[tuple[float, float, float]]:
         return [(0.0, -self.tau, 1 - self.tau)]
 
 
@@ -162,7 +162,7 @@ class Expectile(BuiltInLoss):
             return Epigraph(square=0.5)
         return Epigraph(min(self.tau, 1 - self.tau), (abs(extra),), (0.0,), ((np.sign(extra), -1.0),))
 
-    def _springs(self) -> list[tuple[float, float, float]]:
+    def _pieces(self) -> list[tuple[float, float, float]]:
         return [(0.5 / self.tau, -np.inf, 0.0), (0.5 / (1 - self.tau), 0.0, np.inf)]
 
 
@@ -187,7 +187,7 @@ class Huber(BuiltInLoss):
         rows = (1.0, -1.0, -1.0), (-1.0, 1.0, -1.0)
         return Epigraph(quadratic=(1.0, 0.0), linear=(0.0, 2 * self.delta), rows=rows)
 
-    def _springs(self) -> list[tuple[float, float, float]]:
+    def _pieces(self) -> list[tuple[float, float, float]]:
         return [(0.5, -2 * self.delta, 2 * self.delta)]
 
 

@@ -12,7 +12,7 @@ EPS = 2.0**-52
 ULPS = 4 * EPS  # a value that a few operations have rounded
 SLACK = 256 * EPS  # a term of a long sum
 TIE = SLACK / 16  # what a solver may take for a tie, well within what the proof excuses
-TWOFOLD = 16 * EPS**2  # a term of a sum that is kept in two floats
+DOUBLE_DOUBLE = 16 * EPS**2  # a term of a sum that is kept in two floats
 
 # Fractions of the unit.
 EXACT = 1e-9  # the default tolerance

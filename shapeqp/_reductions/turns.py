@@ -38,7 +38,7 @@ def why_not_convex(form: Form) -> str | None:
     whole = covers([(part.start, part.stop - 2) for part in bends], form.shape[1] - 2)
     if not whole or len({part.sign for part in bends}) > 1 or structure.directions[0] is None:
         return "the shape is not the same on the whole grid"
-    if form.lam or not form.fidelity.least_squares:
+    if form.lam or not form.data.least_squares:
         return "it minimises plain least squares only"
     return None
 
@@ -46,9 +46,9 @@ def why_not_convex(form: Form) -> str | None:
 def convex_form(form: Form) -> ConvexForm:
     sign, direction = form.structure.of(Curvature)[0].sign, form.structure.directions[0] or 0
     mirror = -1 if sign * direction < 0 else 1
-    weights = form.fidelity.cell_weights[0]
+    weights = form.data.cell_weights[0]
     columns = np.flatnonzero(weights)[::mirror]
-    y = sign * form.limits.standard(form.fidelity.cell_means[0, columns])
+    y = sign * form.limits.standard(form.data.cell_means[0, columns])
     x, w = form.structure.axis.ruler[columns], weights[columns]
     if mirror < 0:
         x = -x if x.dtype.kind == "f" else x[0] - x
@@ -58,7 +58,7 @@ def convex_form(form: Form) -> ConvexForm:
 def separate_peaks(form: Form) -> list[tuple[float, float]] | None:
     """Each curve's bounds, if all are unimodal least-squares curves with nothing else but constant bounds."""
     structure = form.structure
-    if form.lam or form.counts or form.on_basis or not form.fidelity.least_squares or structure.beyond(Peak, Bound):
+    if form.lam or form.counts or form.on_basis or not form.data.least_squares or structure.beyond(Peak, Bound):
         return None
     if len(structure.of(Peak)) < form.shape[0]:
         return None
@@ -79,7 +79,7 @@ def with_turns_in(form: Form, ranges: Sequence[tuple[int, int]]) -> Form:
 
 def places_in(form: Form, values: Floats) -> list[tuple[int, int]]:
     """Where the values turn, as ranges of one place."""
-    places = (turn.place(form.structure.axis, form.structure.polygon(values)) for turn in form.structure.turns)
+    places = (turn.place(form.structure.axis, form.structure.vertices(values)) for turn in form.structure.turns)
     return [(place, place) for place in places]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp._basis.bsplines import SplineCurves
-from shapeqp._canonical.additive.product_order import Cloud
+from shapeqp._canonical.additive.product_order import OrderedPoints
 from shapeqp._canonical.additive.terms import check_terms
 from shapeqp._errors import UnsupportedError
 from shapeqp._io.atomic import replacing
@@ -105,8 +105,8 @@ def _read_effect(
         penalty = node["lam"].optional(lambda lam: Roughness(lam.number()))
         return CurveEffect(Fit(data[0], *curves, objective, replace(how, penalty=penalty, history=())))
     if term.basis is None:
-        cloud = Cloud.of(term, covariates)
-        return IsotonicEffect(cloud, reader.read_values(node.only("values")["values"], 1, len(cloud.ranks))[0])
+        points = OrderedPoints.of(term, covariates)
+        return IsotonicEffect(points, reader.read_values(node.only("values")["values"], 1, len(points.ranks))[0])
     axes = tuple(sample_of(each).layout.axis for each in data)
     if len(axes) != 2:
         node.refuse("is a smooth surface, which has two columns")

@@ -19,30 +19,30 @@ _LIKELIHOOD = 0.65
 NOISE_PRIOR, _FEW_LEFT = 3.0, 3.0
 
 
-def is_overdispersed(estimate: float, variance: float, freedom: float) -> bool:
+def is_overdispersed(estimate: float, variance: float, dof: float) -> bool:
     """Whether an estimate with these degrees of freedom exceeds the variance by three standard errors."""
-    return bool(estimate > variance * (1 + 3 * np.sqrt(2 / freedom)))
+    return bool(estimate > variance * (1 + 3 * np.sqrt(2 / dof)))
 
 
 class _Path:
-    """The fits for falling powers of ten of lam, with their effective degrees of ``freedom``."""
+    """The fits for falling powers of ten of lam, with their effective degrees of ``dof``."""
 
-    def __init__(self, basis: BSplines, data: Floats, left: float, count: int, powers: Floats) -> None:
-        curves, sums = len(data), np.empty((powers.size, 3))
+    def __init__(self, basis: BSplines, triangles: Floats, left: float, count: int, powers: Floats) -> None:
+        curves, sums = len(triangles), np.empty((powers.size, 3))
         self.powers, self.solutions = powers, np.empty((powers.size, curves, basis.size))
-        kernels.bands.penalise(data, basis.bends, 10**powers, np.empty_like(data), self.solutions, sums)
+        kernels.bands.penalise(triangles, basis.bends, 10**powers, np.empty_like(triangles), self.solutions, sums)
         self._least, self._missed, self._count, self._lines = left + sums[:, 0], left + sums[:, 1], count, 2 * curves
         self._volume = sums[:, 2] - curves * (basis.size - 2) * np.log(10) * powers
         # The determinant grows with lam by as many directions as the penalty has taken over.
-        self.freedom = self._lines - np.gradient(self._volume, np.log(10) * powers)
+        self.dof = self._lines - np.gradient(self._volume, np.log(10) * powers)
 
     def scores(self, variance: float | None) -> Floats:
         """On the scale of twice a log-likelihood; less is better."""
         if variance:
-            restricted, validated = self._least / variance, self._missed / variance + 2 * self.freedom
+            restricted, validated = self._least / variance, self._missed / variance + 2 * self.dof
             prior = np.zeros(self.powers.size)
         else:
-            residual = np.where(self._count - self.freedom > 1e-3, self._count - self.freedom, np.nan)  # or rounding
+            residual = np.where(self._count - self.dof > 1e-3, self._count - self.dof, np.nan)  # or rounding
             restricted = (self._count - self._lines) * np.log(self._least)
             validated = self._count * np.log(self._missed * (self._count / residual) ** 2)
             prior = NOISE_PRIOR * np.log1p(_FEW_LEFT / residual)
@@ -56,51 +56,51 @@ class _Path:
     def exceeds(self, variance: float) -> bool:
         """Whether the residuals of the best fit vary clearly more than that."""
         best = self.scores(None).argmin()
-        spare = max(self._count - self.freedom[best], 1e-6)
+        spare = max(self._count - self.dof[best], 1e-6)
         return is_overdispersed(self._missed[best] / spare, variance, spare)
 
 
 class Choice(NamedTuple):
     """The best ``lam``, in the units of the squares and for a range of x that is scaled to 1.
 
-    Its ``score`` is less that of straight lines, and so compares with those of other bases. ``freedom`` is for a curve.
+    Its ``score`` is less that of straight lines, and so compares with those of other bases. ``dof`` is for a curve.
     """
 
     lam: float
     score: float
-    freedom: float
+    dof: float
     coefficients: Floats
     powers: Floats  # falling powers of ten of lam, and the freedom at each
-    freedoms: Floats
+    dofs: Floats
     variance: float  # of the noise: over ``lam``, it is that of the curves' roughness
 
-    def freedom_at(self, lam: float) -> float:
-        return float(np.interp(-np.log10(lam), -self.powers, self.freedoms))
+    def dof_at(self, lam: float) -> float:
+        return float(np.interp(-np.log10(lam), -self.powers, self.dofs))
 
-    def lam_for(self, freedom: float) -> float:
-        return float(10 ** np.interp(freedom, np.maximum.accumulate(self.freedoms), self.powers))
+    def lam_for(self, dof: float) -> float:
+        return float(10 ** np.interp(dof, np.maximum.accumulate(self.dofs), self.powers))
 
 
-def best_lam(basis: BSplines, data: Floats, left: float, count: int, variance: float | None, sure: bool) -> Choice:
+def best_lam(basis: BSplines, triangles: Floats, left: float, count: int, variance: float | None, sure: bool) -> Choice:
     """For the triangles of so many observations. A ``variance`` that is not ``sure`` is dropped if they vary more."""
-    curves, left = len(data), left + 1e-26 * count  # what rounding leaves of data without noise
+    curves, left = len(triangles), left + 1e-26 * count  # what rounding leaves of data without noise
     # From straight lines to curves that bend freely within the shortest piece.
     finest = 3 * np.log10(np.diff(basis.breaks).min() / basis.span)
-    coarse = _Path(basis, data, left, count, np.arange(np.log10(count / curves) + 2, finest - 5, -0.5))
+    coarse = _Path(basis, triangles, left, count, np.arange(np.log10(count / curves) + 2, finest - 5, -0.5))
     if variance and not sure and coarse.exceeds(variance):
         variance = None
     first = coarse.scores(variance)
-    fine = _Path(basis, data, left, count, coarse.powers[first.argmin()] - np.arange(-6, 7) / 10)
+    fine = _Path(basis, triangles, left, count, coarse.powers[first.argmin()] - np.arange(-6, 7) / 10)
     best = 1 + int((second := fine.scores(variance))[1:-1].argmin())
-    lam, score, freedom = float(10 ** fine.powers[best]), float(second[best] - first[0]), float(fine.freedom[best])
-    path = coarse.powers, coarse.freedom / curves
-    return Choice(lam, score, freedom / curves, fine.solutions[best], *path, variance or fine.variance(best))
+    lam, score, dof = float(10 ** fine.powers[best]), float(second[best] - first[0]), float(fine.dof[best])
+    path = coarse.powers, coarse.dof / curves
+    return Choice(lam, score, dof / curves, fine.solutions[best], *path, variance or fine.variance(best))
 
 
 class Trial:
     """A basis at the observations, with the ``best`` choice for it."""
 
     def __init__(self, design: Design, squares: Squares) -> None:
-        data, left = design.band.triangle(squares.w, squares.y, (design.layout.shape[0], design.basis.size))
+        triangles, left = design.band.triangle(squares.w, squares.y, (design.layout.shape[0], design.basis.size))
         count = int(np.count_nonzero(squares.w))
-        self.design, self.best = design, best_lam(design.basis, data, left, count, squares.variance, squares.sure)
+        self.design, self.best = design, best_lam(design.basis, triangles, left, count, squares.variance, squares.sure)

@@ -23,12 +23,12 @@ from shapeqp._solving.pipeline import optimum_of
 
 _MOST_VARIABLES = 100_000
 _DECADES = 1.5  # between the first candidates; two more rounds halve that around the best
-_RESIDUAL_FREEDOM = 1.5  # for each curve: about the least that a Spline's prior leaves to data without noise
+_RESIDUAL_DOF = 1.5  # for each curve: about the least that a Spline's prior leaves to data without noise
 
 
 def choose_lam(form: Form, penalty: Roughness) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
-    if form.fidelity.custom_loss and not form.counts:
+    if form.data.custom_loss and not form.counts:
         raise UnsupportedError(form.why_no_program)
     if form.variables > _MOST_VARIABLES:
         raise UnsupportedError(
@@ -36,18 +36,18 @@ def choose_lam(form: Form, penalty: Roughness) -> float:
             f"{_MOST_VARIABLES:,} variables and these have {form.variables:,}; round x, or give lam"
         )
     folds = _draw_folds(form, penalty)
-    splits = [[form.fidelity.only(kept) for kept in (folds != k, folds == k)] for k in np.unique(folds[folds >= 0])]
+    splits = [[form.data.only(kept) for kept in (folds != k, folds == k)] for k in np.unique(folds[folds >= 0])]
 
     @cache
     def fits(power: float) -> list[Standing]:
-        solved = (optimum_of(replace(form, fidelity=kept, lam=10.0**power)) for kept, _ in splits)
+        solved = (optimum_of(replace(form, data=kept, lam=10.0**power)) for kept, _ in splits)
         return [Standing.of(form, Witness(witness.values)) for witness in solved]
 
     def best_of(powers: Iterable[float]) -> float:
         best, *others = powers
         for power in others:
             pairs = zip(splits, fits(power), fits(best), strict=True)
-            if sum(excess(replace(form, fidelity=held), fit, rival) for (_, held), fit, rival in pairs) < -EXACT:
+            if sum(excess(replace(form, data=held), fit, rival) for (_, held), fit, rival in pairs) < -EXACT:
                 best = power
         return best
 
@@ -62,18 +62,18 @@ def choose_lam(form: Form, penalty: Roughness) -> float:
 @np.errstate(all="ignore")
 def _least_log_lam(form: Form) -> float:
     """The least power of ten to try. On few points, chance often gives the least held-out loss to no smoothing."""
-    fidelity, axis = form.fidelity, form.structure.axis
-    each = np.count_nonzero(fidelity.w) / form.shape[0]
+    data, axis = form.data, form.structure.axis
+    each = np.count_nonzero(data.w) / form.shape[0]
     if each > FEW_LEVELS:
         return -np.inf
     # The roughness on the grid is that of broken lines with a knot at every x.
-    design = Design(BSplines(axis.positions, 1), fidelity.layout)
-    lines = replace(form, fidelity=replace(fidelity, design=design))
+    design = Design(BSplines(axis.positions, 1), data.layout)
+    lines = replace(form, data=replace(data, design=design))
     squares, trial = settled(lines, lambda squares: Trial(design, squares), lambda trial: trial.best.coefficients)
-    most_freedom = max(each - _RESIDUAL_FREEDOM, (each + 2) / 2)
-    if squares.variance or most_freedom >= trial.best.freedoms.max():
+    most_dof = max(each - _RESIDUAL_DOF, (each + 2) / 2)
+    if squares.variance or most_dof >= trial.best.dofs.max():
         return -np.inf
-    return float(np.log10([trial.best.lam_for(most_freedom), squares.weight, axis.span]) @ [1, 1, 3])
+    return float(np.log10([trial.best.lam_for(most_dof), squares.weight, axis.span]) @ [1, 1, 3])
 
 
 def _range(form: Form) -> tuple[float, float]:
@@ -82,11 +82,11 @@ def _range(form: Form) -> tuple[float, float]:
     A spline bends over a width h once lam is about h³ times the weight there. A loss that grows more slowly than a
     square counts as that much less weight.
     """
-    fidelity, axis = form.as_solved.fidelity, form.structure.axis
+    data, axis = form.as_solved.data, form.structure.axis
     residuals = np.array([0.01, -0.01, 1.0, -1.0]) * form.unit
-    growth = np.abs([term.loss.derivative(residuals, 0 * residuals) / residuals for term in fidelity.terms])
-    most = np.log10([10 * fidelity.w.sum() / form.shape[0], growth.max(), axis.span]) @ [1, 1, 3]
-    least = np.log10([1e-4 * fidelity.lightest, growth.min(), axis.steps.min()]) @ [1, 1, 3]
+    growth = np.abs([group.loss.derivative(residuals, 0 * residuals) / residuals for group in data.groups])
+    most = np.log10([10 * data.w.sum() / form.shape[0], growth.max(), axis.span]) @ [1, 1, 3]
+    least = np.log10([1e-4 * data.lightest, growth.min(), axis.steps.min()]) @ [1, 1, 3]
     return float(most), float(least)
 
 
@@ -95,12 +95,12 @@ def _draw_folds(form: Form, penalty: Roughness) -> Ints:
 
     A curve's first and last observation always stay in, so that held-out points are interpolated.
     """
-    fidelity, layout, random = form.fidelity, form.fidelity.layout, np.random.default_rng(penalty.seed)
-    folds = np.full(fidelity.y.size, -1)
+    data, layout, random = form.data, form.data.layout, np.random.default_rng(penalty.seed)
+    folds = np.full(data.y.size, -1)
     for curve in range(form.shape[0]):
         span = layout.span(curve)
-        ranked = np.lexsort((fidelity.w[span], fidelity.y[span], layout.columns(curve)))
-        inner = span.start + ranked[fidelity.w[span][ranked] > 0][1:-1]
+        ranked = np.lexsort((data.w[span], data.y[span], layout.columns(curve)))
+        inner = span.start + ranked[data.w[span][ranked] > 0][1:-1]
         hand = np.arange(min(penalty.folds, max(inner.size, 1)))
         hands = np.tile(hand, (inner.size // hand.size + 1, 1))
         folds[inner] = random.permuted(hands, axis=1).ravel()[: inner.size]

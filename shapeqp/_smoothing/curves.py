@@ -36,8 +36,8 @@ def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None
 
 
 def _chosen(form: Form, spline: Spline, squares: Squares, trial: Trial) -> Form:
-    assert form.outline is not None
-    stated = form.outline.stated
+    assert form.polygon is not None
+    stated = form.polygon.stated
     if spline.knots is None and spline.lam == 0:
         return form.on_splines(stated, _without_penalty(form, squares, trial))
     if spline.knots is None and _may_thin(
@@ -48,15 +48,15 @@ def _chosen(form: Form, spline: Spline, squares: Squares, trial: Trial) -> Form:
         form = form.on_splines(stated, trial.design)
     if spline.lam != "auto":
         return form
-    lam = relieved(trial.best.lam, trial.best.freedom) * squares.weight * trial.design.basis.span**3
+    lam = relieved(trial.best.lam, trial.best.dof) * squares.weight * trial.design.basis.span**3
     if not 0 < lam < np.inf:
         raise DataError("the lam that suits these x and weights is beyond floating point; rescale them")
     return replace(form, lam=float(lam))
 
 
-def relieved(lam: float, freedom: float) -> float:
+def relieved(lam: float, dof: float) -> float:
     """Constraints smooth too, so a curve that bends gets a smaller lam."""
-    return lam / _RELIEF ** float(np.clip((freedom - 2.5) / 3, 0, 1))
+    return lam / _RELIEF ** float(np.clip((dof - 2.5) / 3, 0, 1))
 
 
 def _pilot(form: Form) -> tuple[Squares, Trial]:
@@ -66,11 +66,11 @@ def _pilot(form: Form) -> tuple[Squares, Trial]:
 
 def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
     """Knots that suit the data alone may not suit a few levels, constraints at certain x, or a far smaller lam."""
-    assert form.outline is not None
-    stated = form.outline.stated
-    if stated.ends.axis.size > 2 or stated.points.parts or observed_positions(form.fidelity).size <= FEW_LEVELS:
+    assert form.polygon is not None
+    stated = form.polygon.stated
+    if stated.ends.axis.size > 2 or stated.points.parts or observed_positions(form.data).size <= FEW_LEVELS:
         return False
-    return lam is None or pilot.best.freedom_at(lam) <= 1.5 * pilot.best.freedom + 2
+    return lam is None or pilot.best.dof_at(lam) <= 1.5 * pilot.best.dof + 2
 
 
 def _designs(pilot: Trial, most: int) -> Iterator[Design]:
@@ -79,7 +79,7 @@ def _designs(pilot: Trial, most: int) -> Iterator[Design]:
     places = basis.mesh(4)
     climbs = np.abs(np.diff(SplineCurves(basis, pilot.best.coefficients).at(places))).sum(axis=0)
     measure = np.append(0.0, np.cumsum(0.5 / climbs.size + climbs / max(climbs.sum(), 1e-9)))
-    pieces = round(0.7 * pilot.best.freedom + 4) * (4 - min(basis.degree, 3))
+    pieces = round(0.7 * pilot.best.dof + 4) * (4 - min(basis.degree, 3))
     while pieces <= most:
         yield Design(BSplines(evenly_in(measure, places, layout.axis, pieces), basis.degree), layout)
         pieces += (pieces + 1) // 2
@@ -87,14 +87,14 @@ def _designs(pilot: Trial, most: int) -> Iterator[Design]:
 
 def _without_penalty(form: Form, squares: Squares, pilot: Trial) -> Design:
     """Then only the fewness of the knots smooths, and every curve's observations must determine all coefficients."""
-    basis, layout, x = pilot.design.basis, pilot.design.layout, observed_positions(form.fidelity)
+    basis, layout, x = pilot.design.basis, pilot.design.layout, observed_positions(form.data)
     most, found = min(max((x.size - basis.degree + 1) // 2, 1), basis.breaks.size - 1), None
     for design in _designs(pilot, most):
         if _undetermined(form, design) is not None:
             break
         if Trial(found := design, squares).best.score <= pilot.best.score + _WORSE:
             break
-    pieces = min(most, round(0.7 * pilot.best.freedom + 4))
+    pieces = min(most, round(0.7 * pilot.best.dof + 4))
     while found is None:
         design = Design(BSplines(spread_over(x, layout.axis, pieces), basis.degree), layout)
         found, pieces = design if pieces == 1 or _undetermined(form, design) is None else None, pieces - 1 - pieces // 4
@@ -103,7 +103,7 @@ def _without_penalty(form: Form, squares: Squares, pilot: Trial) -> Design:
 
 def _undetermined(form: Form, design: Design) -> int | None:
     """A curve whose observations leave some coefficient free."""
-    seen = (form.fidelity.w > 0).astype(np.float64)
+    seen = (form.data.w > 0).astype(np.float64)
     diagonal = design.band.triangle(seen, seen, (form.shape[0], design.basis.size))[0][:, :, 0]
     loose = (diagonal < 1e-9 * diagonal.max(axis=1, keepdims=True)).any(axis=1)
     return int(loose.argmax()) if loose.any() else None

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from shapeqp._canonical.additive.sum import Sum
-from shapeqp._canonical.control_polygon import Rows
+from shapeqp._canonical.control_polygon import LinearRows
 from shapeqp._clock import check_time
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.arrays import Flags, Floats
@@ -16,7 +16,7 @@ from shapeqp._model.data.arrays import Flags, Floats
 _MOST_COEFFICIENTS = 4000
 
 
-def cone_of(rows: Rows) -> tuple[Any, Flags]:
+def cone_of(rows: LinearRows) -> tuple[Any, Flags]:
     """The rows that hold for a flat term too, each as one that must not be negative; and which must even be 0."""
     level = np.abs(rows.sums) < 1e-12
     cone = sparse.vstack(
@@ -30,7 +30,7 @@ def fingerprints(matrix: Any) -> Floats:
     return matrix @ np.random.default_rng(0).random(matrix.shape[1])
 
 
-class Directions:
+class Eigenbasis:
     """The ways in which the coefficients are free to move, as the columns of ``matrix``.
 
     Each belongs to a term, its ``owner`` (−1 for the constant), and the penalty is Σ lam · ``roughness`` · amount².

@@ -19,14 +19,14 @@ from shapeqp._model.additive.records import Records
 from shapeqp._model.data.arrays import Flags, Floats, listing, sums_by
 from shapeqp._model.spline import Spline
 from shapeqp._smoothing.criterion import NOISE_PRIOR, is_overdispersed
-from shapeqp._smoothing.eigenbasis import Directions
+from shapeqp._smoothing.eigenbasis import Eigenbasis
 from shapeqp._smoothing.squares import Squares
 
 _PIECES = 300  # that all curves share
 _LESS = 4.0  # what divides the best lam for error bars and tests
 
 
-def smooth_stand_in(form: Form, records: Records, own_knots: bool = False, like: Form | None = None) -> Form:
+def pilot_form(form: Form, records: Records, own_knots: bool = False, like: Form | None = None) -> Form:
     """With a spline for each shaped term that has a value at every x, and many knots unless it keeps its own.
 
     ``like`` is a sum with more constraints, whose stand-in is to have the same bases.
@@ -40,21 +40,21 @@ def smooth_stand_in(form: Form, records: Records, own_knots: bool = False, like:
         elif own_knots or term.basis in (None, LINE) or summand.is_surface:
             summands.append(summand)
             continue
-        x, axis = observed_positions(summand.forms[0].fidelity), summand.outlines[0].on_grid.axis
+        x, axis = observed_positions(summand.forms[0].data), summand.polygons[0].on_grid.axis
         breaks = rich_breaks(x, axis)
         breaks = spread_over(x, axis, most) if x.size > FEW_LEVELS and breaks.size > most else breaks
-        summands.append(summand.on([BSplines(breaks, summand.outlines[0].basis.degree)]))
+        summands.append(summand.on([BSplines(breaks, summand.polygons[0].basis.degree)]))
     same = all(new is old for new, old in zip(summands, form.as_sum.summands, strict=True))
     return form if same else with_summands(form, summands)
 
 
-class FreeFit:
+class PilotFit:
     """In the units of the squares. Each term's ``lam`` is the given one, or else the best by restricted likelihood.
 
-    ``freedom`` counts the effective coefficients of each direction, and ``variance`` is that of the noise.
+    ``dof`` counts the effective coefficients of each direction, and ``variance`` is that of the noise.
     """
 
-    def __init__(self, directions: Directions, squares: Squares, given: Mapping[int, float] | None = None) -> None:
+    def __init__(self, directions: Eigenbasis, squares: Squares, given: Mapping[int, float] | None = None) -> None:
         self.directions, self._squares, design, ways = directions, squares, directions.model.design, directions.matrix
         self.whole_gram = design.gram(squares.w)
         self._gram = ways.T @ (ways.T @ self.whole_gram).T
@@ -111,8 +111,8 @@ class FreeFit:
         stiffness += 1e-12 * gram.diagonal().max() * (stiffness > 0)  # as much as rounding may have taken away
         self.whitener = linalg.lapack.dtrtri(linalg.cholesky(gram + np.diag(stiffness), check_finite=False))[0]
         self._amounts = self.whitener @ (self._pulls @ self.whitener)
-        self.freedom = 1 - stiffness * np.square(self.whitener).sum(axis=1)
-        self.spare = max(self._squares.y.size - self.freedom.sum(), 1e-3)
+        self.dof = 1 - stiffness * np.square(self.whitener).sum(axis=1)
+        self.spare = max(self._squares.y.size - self.dof.sum(), 1e-3)
         missed = self._total - self._amounts @ (self._pulls + stiffness * self._amounts)
         self._estimate = max(missed, 1e-14 * self._total, 1e-100) / self.spare
 
@@ -137,7 +137,7 @@ class FreeFit:
         roughness, before = self.directions.roughness, np.full(low.size, np.inf)
         self._solve(self._few_bends)
         for _ in range(100):
-            bends = self.by_term(self.freedom * (roughness > 0))
+            bends = self.by_term(self.dof * (roughness > 0))
             if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3:
                 return
             rough = self.by_term(roughness * self._amounts**2)
@@ -152,7 +152,7 @@ class FreeFit:
         return (self._estimate * self.spare + penalty) / rows * (1 + NOISE_PRIOR / rows)
 
 
-def _check_apart(directions: Directions, gram: Floats, unpenalised: Flags) -> None:
+def _check_apart(directions: Eigenbasis, gram: Floats, unpenalised: Flags) -> None:
     """Refuse terms that can trade an amount without a change in the fit or in the penalty."""
     gram, owners = gram[np.ix_(unpenalised, unpenalised)], directions.owner[unpenalised]
     sizes = np.sqrt(gram.diagonal().clip(1e-300))

@@ -39,8 +39,8 @@ class _Curve(NamedTuple):
 def warn_of_spacing(form: Form, values: Floats) -> None:
     """Once, for the first curve that is affected."""
     for curve in _of_terms(form, values) if form.sum else _of_splines(form, values):
-        layout, w = curve.layout, form.fidelity.w[curve.rows]
-        if layout.shared and form.fidelity.all_positive and layout.ranks is None:
+        layout, w = curve.layout, form.data.w[curve.rows]
+        if layout.shared and form.data.all_positive and layout.ranks is None:
             seen = np.arange(layout.axis.size)
         else:
             seen = np.flatnonzero(np.bincount(layout.columns(curve.number), w))
@@ -52,7 +52,7 @@ def warn_of_spacing(form: Form, values: Floats) -> None:
 
 
 def _of_splines(form: Form, values: Floats) -> Iterator[_Curve]:
-    layout = form.fidelity.layout
+    layout = form.data.layout
     for number, name in enumerate(form.structure.names):
         spline = SplineCurves(form.design.basis, values[[number]])
         yield _Curve(f"curve {name!r}", layout, number, spline, layout.span(number))
@@ -60,15 +60,15 @@ def _of_splines(form: Form, values: Floats) -> Iterator[_Curve]:
 
 def _of_terms(form: Form, values: Floats) -> Iterator[_Curve]:
     model = form.as_sum
-    means = model.design.totals * values[0] / form.fidelity.y.size
+    means = model.design.totals * values[0] / form.data.y.size
     for summand, span in zip(model.summands, model.design.spans, strict=True):
         if summand.is_surface or summand.term.basis in (None, LINE):
             continue
-        layout, by = summand.forms[0].fidelity.layout, summand.covariates.by
+        layout, by = summand.forms[0].data.layout, summand.covariates.by
         order = None if by is None else by.codes.argsort(kind="stable")
         table = values[0, span].reshape(summand.shape) + form.offset + means.sum() - means[span].sum()
         for number in range(summand.shape[0]):
-            spline = SplineCurves(summand.outlines[0].basis, table[[number]])
+            spline = SplineCurves(summand.polygons[0].basis, table[[number]])
             rows = slice(None) if order is None else order[layout.span(number)]
             yield _Curve(f"term {summand.term.column!r}", layout, number, spline, rows)
 
@@ -113,16 +113,16 @@ def _trend_pvalue(form: Form, values: Floats, curve: _Curve, columns: Ints) -> f
     """By the F test of a polynomial in the rank of x, on the loss's slopes at these grid points. 1 if it is slight."""
     from scipy import special
 
-    fidelity, own = form.fidelity, curve.layout.columns(curve.number)
-    inside = (own >= columns[0]) & (own <= columns[-1]) & (fidelity.w[curve.rows] > 0)
-    rows = np.arange(fidelity.y.size)[curve.rows][inside]
-    y, w, levels = fidelity.y[rows], fidelity.w[rows] / fidelity.w[rows].max(), fidelity.gather(values)[rows]
-    loss = next(term.loss for term in fidelity.terms if rows[0] < term.observations.stop)
+    data, own = form.data, curve.layout.columns(curve.number)
+    inside = (own >= columns[0]) & (own <= columns[-1]) & (data.w[curve.rows] > 0)
+    rows = np.arange(data.y.size)[curve.rows][inside]
+    y, w, levels = data.y[rows], data.w[rows] / data.w[rows].max(), data.gather(values)[rows]
+    loss = next(term.loss for term in data.groups if rows[0] < term.observations.stop)
     residuals = np.column_stack((loss.derivative(y, levels), y - form.link.value(levels)))
     residuals = (residuals - np.average(residuals, 0, w)) / (form.on_link or form).unit
     degree = min((columns.size - 1) // 2, 3)
     powers = np.polynomial.legendre.legvander(2 * columns.searchsorted(own[inside]) / (columns.size - 1) - 1, degree)
     trends = powers @ np.linalg.lstsq(powers * np.sqrt(w)[:, None], residuals * np.sqrt(w)[:, None])[0]
-    freedom = rows.size - degree - 1
-    ratio = (w @ trends[:, 0] ** 2 / degree) / (w @ (residuals - trends)[:, 0] ** 2 / freedom)
-    return float(special.fdtrc(degree, freedom, ratio)) if np.abs(trends[:, 1]).max() > _LEAST_TREND else 1.0
+    dof = rows.size - degree - 1
+    ratio = (w @ trends[:, 0] ** 2 / degree) / (w @ (residuals - trends)[:, 0] ** 2 / dof)
+    return float(special.fdtrc(degree, dof, ratio)) if np.abs(trends[:, 1]).max() > _LEAST_TREND else 1.0

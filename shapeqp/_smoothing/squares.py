@@ -33,13 +33,13 @@ def settled(
     form: Form, fit: Callable[[Squares], Result], values_of: Callable[[Result], Floats]
 ) -> tuple[Squares, Result]:
     """Squares that match the loss near the ``fit`` that they lead to, and that fit."""
-    fidelity = form.fidelity
-    if fidelity.least_squares:
-        return (squares := standard(form, fidelity.y, fidelity.w)), fit(squares)
-    median = np.full(fidelity.y.size, np.median(fidelity.y[fidelity.w > 0]))
-    levels = form.on_link.start(fidelity) if form.on_link else median
+    data = form.data
+    if data.least_squares:
+        return (squares := standard(form, data.y, data.w)), fit(squares)
+    median = np.full(data.y.size, np.median(data.y[data.w > 0]))
+    levels = form.on_link.start(data) if form.on_link else median
     for _ in range(_ROUNDS):
-        fitted = fidelity.gather(values_of(result := fit(squares := squares_near(form, levels))))
+        fitted = data.gather(values_of(result := fit(squares := squares_near(form, levels))))
         step, noise = fitted - (levels - form.centre) / form.unit, squares.w @ (squares.y - fitted) ** 2 / fitted.size
         if squares.w @ step**2 < 0.1 * form.shape[0] * noise:
             break
@@ -50,8 +50,8 @@ def settled(
 
 def squares_near(form: Form, levels: Floats, exact: bool = False) -> Squares:
     """``levels`` has one for each observation. With ``exact`` the squares have the very slope of the loss there."""
-    if form.fidelity.least_squares:
-        return standard(form, form.fidelity.y, form.fidelity.w)
+    if form.data.least_squares:
+        return standard(form, form.data.y, form.data.w)
     return _of_counts(form, levels) if form.on_link else _of_residuals(form, levels, exact)
 
 
@@ -61,15 +61,15 @@ def standard(form: Form, y: Floats, w: Floats, variance: float | None = None) ->
 
 
 def _of_counts(form: Form, levels: Floats) -> Squares:
-    fidelity, loss = form.fidelity, form.on_link
+    data, loss = form.data, form.on_link
     assert loss is not None
     if loss.link.is_identity:
         margin = 0.02 * form.unit
-        y, w = fidelity.y, fidelity.w / loss.counts._variance(np.clip(levels, margin, loss.link.high - margin))
+        y, w = data.y, data.w / loss.counts._variance(np.clip(levels, margin, loss.link.high - margin))
     else:
-        squares = matching_squares(fidelity, levels, 1e-12)
+        squares = matching_squares(data, levels, 1e-12)
         y, w = squares.y, squares.w
-    seen, weights = fidelity.y[fidelity.w > 0], fidelity.w[fidelity.w > 0]
+    seen, weights = data.y[data.w > 0], data.w[data.w > 0]
     binary = isinstance(loss.counts, Binomial) and bool(np.isin(seen, (0, 1)).all())
     if binary and not _are_whole(weights / form.weight_scale):  # then they are no trials, and their scale means nothing
         return standard(form, y, w, float(np.average(weights, weights=weights / weights.max())))._replace(sure=True)
@@ -83,18 +83,18 @@ def _are_whole(counts: Floats) -> bool:
 
 def _of_residuals(form: Form, levels: Floats, exact: bool) -> Squares:
     """Each target is a Newton step away, with the loss's curvature averaged over the spread of the residuals."""
-    fidelity = form.fidelity
+    data = form.data
     y, w = np.empty(levels.size), np.empty(levels.size)
-    for term in fidelity.terms:
-        own, at, weights = (array[term.observations] for array in (fidelity.y, levels, fidelity.w))
+    for group in data.groups:
+        own, at, weights = (array[group.observations] for array in (data.y, levels, data.w))
         misses = np.abs(own - at)[weights > 0]
         reach, blur = float(np.median(misses)) or float(misses.mean()), 0.5
         if exact and (off := misses[misses > EXACT * form.unit]).size:  # a quantile's fit passes through some points
             reach, blur = float(np.quantile(off, min(0.5, off.size ** (-1 / 3)))), 1e-6
         reach = max(reach, 1e-12 * form.unit) * (1 + 1e-9)
-        above, below = term.loss.derivative(own, at + reach), term.loss.derivative(own, at - reach)
+        above, below = group.loss.derivative(own, at + reach), group.loss.derivative(own, at - reach)
         counted = (weights > 0) & (np.abs(own - at) > EXACT * form.unit) if blur < 0.5 else weights > 0
         curvature = float(np.mean((above - below)[counted])) / (2 * reach)
-        slope = (term.loss.derivative(own, at + blur * reach) + term.loss.derivative(own, at - blur * reach)) / 2
-        y[term.observations], w[term.observations] = at - slope / curvature, weights * curvature / 2
+        slope = (group.loss.derivative(own, at + blur * reach) + group.loss.derivative(own, at - blur * reach)) / 2
+        y[group.observations], w[group.observations] = at - slope / curvature, weights * curvature / 2
     return standard(form, y, w)

@@ -14,8 +14,8 @@ from shapeqp._canonical.additive.terms import blamed
 from shapeqp._canonical.form import Form
 from shapeqp._model.additive.records import Records
 from shapeqp._smoothing.curves import choose_smoothness, relieved
-from shapeqp._smoothing.eigenbasis import Directions
-from shapeqp._smoothing.pilot import FreeFit, smooth_stand_in
+from shapeqp._smoothing.eigenbasis import Eigenbasis
+from shapeqp._smoothing.pilot import PilotFit, pilot_form
 from shapeqp._smoothing.squares import Squares, settled
 
 
@@ -29,13 +29,11 @@ def choose_for_terms(form: Form, records: Records) -> Form:
     given = {
         term: each.lam for term, each in enumerate(model.summands) if each.term.basis and each.term.basis.lam != "auto"
     }
-    squares, fit = _free_fit(smooth_stand_in(form, records, own_knots=True), given)
+    squares, fit = _pilot_fit(pilot_form(form, records, own_knots=True), given)
     summands = list(model.summands)
-    for term, (summand, lam, freedom) in enumerate(
-        zip(model.summands, fit.lams, fit.by_term(fit.freedom), strict=True)
-    ):
+    for term, (summand, lam, dof) in enumerate(zip(model.summands, fit.lams, fit.by_term(fit.dof), strict=True)):
         if summand.term.basis and term not in given:
-            lam = relieved(lam, (1 + freedom) / summand.shape[0]) if summand.term.constraints else lam
+            lam = relieved(lam, (1 + dof) / summand.shape[0]) if summand.term.constraints else lam
             # Equalities may leave nothing to penalise. Then any lam will do.
             summands[term] = replace(summand, lam=float(lam or 1e-3) * squares.weight)
     return with_summands(form, summands, model.design)
@@ -45,18 +43,18 @@ def _needs_knots(summand: Summand) -> bool:
     return summand.term.basis is not None and summand.term.basis.knots is None and not summand.is_surface
 
 
-def _free_fit(form: Form, given: dict[int, float]) -> tuple[Squares, FreeFit]:
-    directions = Directions(form.as_sum)
+def _pilot_fit(form: Form, given: dict[int, float]) -> tuple[Squares, PilotFit]:
+    directions = Eigenbasis(form.as_sum)
 
-    def fit(squares: Squares) -> FreeFit:
-        return FreeFit(directions, squares, {term: lam / squares.weight for term, lam in given.items()})
+    def fit(squares: Squares) -> PilotFit:
+        return PilotFit(directions, squares, {term: lam / squares.weight for term, lam in given.items()})
 
     return settled(form, fit, lambda found: found.coefficients)
 
 
 def _with_knots(form: Form, records: Records) -> list[Summand]:
     """Each term gets the knots that a curve on its own would, for the data less the other terms."""
-    squares, fit = _free_fit(pilot := smooth_stand_in(form, records), {})
+    squares, fit = _pilot_fit(pilot := pilot_form(form, records), {})
     design, summands = pilot.as_sum.design, list(form.as_sum.summands)
     residuals = squares.y - design.mix(fit.coefficients)
     for term, (summand, span) in enumerate(zip(form.as_sum.summands, design.spans, strict=True)):
@@ -71,10 +69,10 @@ def _with_knots(form: Form, records: Records) -> list[Summand]:
 
 def _on_own_knots(summand: Summand, squares: Squares) -> Summand:
     (form,), by, spline = summand.forms, summand.covariates.by, summand.term.basis
-    assert spline is not None and form.outline is not None
+    assert spline is not None and form.polygon is not None
     rows = slice(None) if by is None else by.codes.argsort(kind="stable")
     # A design of its own, since that keeps the basis at every row.
-    form = form.on_splines(form.outline.stated, Design(form.design.basis, form.design.layout))
+    form = form.on_splines(form.polygon.stated, Design(form.design.basis, form.design.layout))
     squares = squares._replace(y=squares.y[rows], w=squares.w[rows])
     with blamed(summand.term):
         chosen = choose_smoothness(replace(form, lam=summand.lam * summand.per_lam), spline, squares)

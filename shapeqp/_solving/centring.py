@@ -20,7 +20,7 @@ def centred_terms(form: Form, values: Floats) -> tuple[float, list[Floats]]:
     """The constant, and each term's table of coefficients."""
     model = form.sum
     assert model is not None
-    shares = model.design.matrix.T @ (form.fidelity.w / form.fidelity.w.sum())
+    shares = model.design.matrix.T @ (form.data.w / form.data.w.sum())
     masses, tables = (
         [
             row[span].reshape(summand.shape).copy()
@@ -36,7 +36,7 @@ def centred_terms(form: Form, values: Floats) -> tuple[float, list[Floats]]:
     constant = form.offset + float(values[0, 0])
     for term, (summand, table, mass) in enumerate(zip(model.summands, tables, masses, strict=True)):
         shift = _allowed(summand, table, -float((table * mass).sum()))
-        table = summand.outlines[0].tidied(table + shift) if summand.is_anchored else table + shift
+        table = summand.polygons[0].tidied(table + shift) if summand.is_anchored else table + shift
         tables[term], constant = _filled(summand, table), constant - shift
     return constant, tables
 
@@ -56,7 +56,7 @@ def _allowed(summand: Summand, table: Floats, shift: float) -> float:
 def _filled(summand: Summand, table: Floats) -> Floats:
     """Where a curve with a value for each x has no observation, the rule for any such curve holds."""
     form = summand.forms[0]
-    if form.outline or form.fidelity.complete:
+    if form.polygon or form.data.complete:
         return table
     try:
         return fill(replace(form, centre=0.0), table, Witness(table), optimum_of)

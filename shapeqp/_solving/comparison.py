@@ -126,13 +126,13 @@ def disagreement(form: Form, answer: Answer, reference: Answer) -> float:
     apart = distance(form, answer.values, reference.values)
     if is_unique(form) or not apart:
         return apart
-    fidelity, best = form.fidelity, reference.values
+    data, best = form.data, reference.values
     objectives = [form.objective(each.values, each.witness.penalty(form)) for each in (answer, reference)]
     if form.on_basis:  # the loss sees the values on the grid
-        best = form.outline.table(best) if form.outline else fidelity.gather(best)[None]
-        fidelity = replace(fidelity, design=None)
+        best = form.polygon.table(best) if form.polygon else data.gather(best)[None]
+        data = replace(data, design=None)
     reach = allowance(best, form.centre) + EXACT * form.unit
-    pull = np.maximum(np.abs(fidelity.pull(best + reach)), np.abs(fidelity.pull(best - reach))) / form.weight_scale
+    pull = np.maximum(np.abs(data.pull(best + reach)), np.abs(data.pull(best - reach))) / form.weight_scale
     beyond = abs(objectives[0] - objectives[1]) - SLACK * abs(objectives[1]) - float(np.sum(pull * reach))
     return min(apart, beyond / (float(pull.sum()) * form.unit or 1.0))
 
@@ -182,12 +182,7 @@ def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exc
         except Exception as error:
             result = error
         seconds = time.perf_counter() - started
-        if (
-            attempt
-            or solver.outside
-            or max(form.cells, form.fidelity.y.size) > 20_000
-            or not isinstance(result, Answer)
-        ):
+        if attempt or solver.outside or max(form.cells, form.data.y.size) > 20_000 or not isinstance(result, Answer):
             break
         settings = replace(settings, progress=None)
     return result, seconds

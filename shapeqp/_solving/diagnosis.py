@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 from shapeqp._canonical.form import Form
 from shapeqp._model.parts import distinct
-from shapeqp._model.shapes import Linear, Rows
+from shapeqp._model.shapes import Linear, LinearPart
 
 
 def awkward_data(form: Form) -> Iterator[str]:
     """Each way in which the problem is extreme, and its remedy."""
-    for source in distinct(rows.source for rows in form.structure.of(Rows)):
+    for source in distinct(rows.source for rows in form.structure.of(LinearPart)):
         name = "Linear" if type(source) is Linear else f"Linear in {type(source).__name__}"
         yield f"the rows of {name} may be nearly parallel or nearly in conflict; restate them, or use a built-in shape"
-    if (ratio := float(form.fidelity.w.max()) / form.fidelity.lightest) > 1e8:
+    if (ratio := float(form.data.w.max()) / form.data.lightest) > 1e8:
         yield f"the largest weight is {ratio:.1e} times the smallest; narrow that range, or pin points with Through"
     if form.unit < 1e-4 * form.span:
         yield f"some values of y span {form.span:.1e} and dwarf the differences among the others; mend or remove them"

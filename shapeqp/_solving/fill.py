@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.gaps import settle
 from shapeqp._certificate.witness import Knots, Search, Witness
@@ -23,7 +23,7 @@ from shapeqp._solving.fill_lines import GOOD_FILL, nearest_lines
 
 
 def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], Witness]) -> Floats:
-    seen = form.fidelity.cell_weights > 0
+    seen = form.data.cell_weights > 0
     with np.errstate(all="ignore"):
         lines = nearest_lines(form, witness, seen) if isinstance(witness, Knots) else None
     if lines is not None:
@@ -52,5 +52,5 @@ def _nearest(form: Form, values: Floats, seen: Flags, solve: Callable[[Form], Wi
     elif not order.noise and np.array_equal(order.repair(canonical := order.arrangement.inward(target)), canonical):
         return target
     span = max(form.span, float(np.ptp(target)))
-    nearest = Form(form.structure, Fidelity.of_targets(axis, target), form.centre, span, form.unit)
+    nearest = Form(form.structure, DataTerm.of_targets(axis, target), form.centre, span, form.unit)
     return solve(nearest.confined(values, np.where(seen, play, np.inf))).values

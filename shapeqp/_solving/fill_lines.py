@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._backends.small import minimise
-from shapeqp._basis.rows import Combinations, Hats, Springs
+from shapeqp._basis.rows import Hats, PlqRows, SparseRows
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Knots
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.tolerances import EPS, EXACT, NEGLIGIBLE, SLACK, TIGHT
-from shapeqp._reductions.piecewise_linear.presolve import Essentials
-from shapeqp._reductions.piecewise_linear.problem import Limits
-from shapeqp._reductions.piecewise_linear.rows import Statement
+from shapeqp._reductions.piecewise_linear.presolve import Presolve
+from shapeqp._reductions.piecewise_linear.problem import ShapeLimits
+from shapeqp._reductions.piecewise_linear.rows import ConstraintRows
 
 GOOD_FILL = EXACT / 10
 
@@ -29,14 +29,14 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
     knots = np.unique(np.concatenate((witness.knots, free, (free - 1).clip(0), (free + 1).clip(0, values.size - 1))))
     numbers = np.full(knots.size, -1)
     numbers[knots.searchsorted(free)] = np.arange(free.size)
-    essentials = Essentials(limits)
-    rows = Springs.join(Statement(essentials, Hats(limits.x, knots), knots[:0]).blocks)
-    turns = essentials.turns(free)
-    each = Combinations(np.arange(free.size)[:, None], np.ones((free.size, 1)))
+    presolve = Presolve(limits)
+    rows = PlqRows.join(ConstraintRows(presolve, Hats(limits.x, knots), knots[:0]).blocks)
+    turns = presolve.turns(free)
+    each = SparseRows(np.arange(free.size)[:, None], np.ones((free.size, 1)))
     # Where nothing holds it, a solver may leave a value far away. Its way back rounds, which a second pass mends.
     for _attempt in range(2):
         apart = wanted[free] - values[free]
-        blocks = [_on_changes(rows, numbers, values[knots]), each.springs(apart, 1, -np.inf, np.inf)]
+        blocks = [_on_changes(rows, numbers, values[knots]), each.plq(apart, 1, -np.inf, np.inf)]
         room = max(float(np.abs(apart).max()), TIGHT)
         changes, _, error = minimise(blocks, np.zeros(free.size), turns, room, room)
         if not error <= GOOD_FILL:  # its forces may be far larger
@@ -47,7 +47,7 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
     return None
 
 
-def _free_cells(limits: Limits, knots: Ints, seen: Flags) -> Ints:
+def _free_cells(limits: ShapeLimits, knots: Ints, seen: Flags) -> Ints:
     """A gap between observations is held straight if it and the gaps beside it have one kind of bend and no knot."""
     gaps = seen.cumsum() + 2
     marks = np.concatenate((knots, np.flatnonzero((limits.bends == 0) | (limits.bends != np.roll(limits.bends, 1)))))
@@ -56,10 +56,10 @@ def _free_cells(limits: Limits, knots: Ints, seen: Flags) -> Ints:
     return np.flatnonzero(loose[gaps] & ~seen)
 
 
-def _on_changes(rows: Springs, numbers: Ints, levels: Floats) -> Springs:
+def _on_changes(rows: PlqRows, numbers: Ints, levels: Floats) -> PlqRows:
     """The rows on changes of the numbered levels. What these break by rounding alone counts as met."""
     columns, (limits, give, low, high) = numbers[rows.columns], rows.numbers
-    spare = limits - Combinations(rows.columns, rows.coefficients).of(levels)
+    spare = limits - SparseRows(rows.columns, rows.coefficients).of(levels)
     met = np.clip(spare, np.where(high > 0, 0.0, -np.inf), np.where(low < 0, 0.0, np.inf))
     rounding = TIGHT + SLACK * np.abs(levels)[rows.columns].max(axis=1)
     spare = np.where(np.abs(spare) <= rounding, met, spare)
@@ -68,4 +68,4 @@ def _on_changes(rows: Springs, numbers: Ints, levels: Floats) -> Springs:
         rows.coefficients * (columns >= 0),
         np.where(columns < 0, columns.max(axis=1)[:, None], columns),
     )
-    return Springs(columns[kept], coefficients[kept], np.array([spare, give, low, high])[:, kept])
+    return PlqRows(columns[kept], coefficients[kept], np.array([spare, give, low, high])[:, kept])

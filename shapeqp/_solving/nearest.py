@@ -38,7 +38,7 @@ def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float
     for wider in _unsmoothed(form, records):
         with suppress(ShapeQPError):
             values = (_minimax_fit if wider.sum and not wider.structure.turns else _least_squares_fit)(wider, levels)
-            nearest = link.value(form.offset + wider.fidelity.gather(values))
+            nearest = link.value(form.offset + wider.data.gather(values))
             breach = wider.structure.violation(values) / form.unit
             least = min(least, max(distance_between(form, means, nearest), breach))
         if least <= tol:
@@ -49,9 +49,9 @@ def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float
 def _least_squares_fit(form: Form, levels: Floats) -> Floats:
     """A mean next to 1 has lost its level to rounding, and must not decide."""
     w = np.where(form.link.is_identity | (form.link.high - form.link.value(levels) > 1e-6), 1.0, 1e-6)
-    term, span = replace(form.fidelity.terms[0], loss=Squared()), max(float(np.ptp(levels)), form.unit)
-    squares = replace(form.fidelity, terms=(term,), y=levels, w=w, lightest=float(w.min()))
-    return optimum_of(replace(form, fidelity=squares, span=span, counts=None, deviance=None)).values
+    term, span = replace(form.data.groups[0], loss=Squared()), max(float(np.ptp(levels)), form.unit)
+    squares = replace(form.data, groups=(term,), y=levels, w=w, lightest=float(w.min()))
+    return optimum_of(replace(form, data=squares, span=span, counts=None, deviance=None)).values
 
 
 def _minimax_fit(form: Form, levels: Floats) -> Floats:
@@ -75,7 +75,7 @@ def _minimax_fit(form: Form, levels: Floats) -> Floats:
 def _unsmoothed(form: Form, records: Records) -> Iterator[Form]:
     """The same constraints without a penalty: on the knots of a sum, and then with a value at each x."""
     if not form.sum:
-        yield replace(form, lam=0.0, structure=form.structure.on_grid, fidelity=replace(form.fidelity, design=None))
+        yield replace(form, lam=0.0, structure=form.structure.on_grid, data=replace(form.data, design=None))
         return
     summands = [replace(summand, lam=0.0) for summand in form.sum.summands]
     yield with_summands(form, summands, form.sum.design)

@@ -17,7 +17,7 @@ from shapeqp._backends.run import Run, Step
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.distance import is_unique
 from shapeqp._certificate.judge import Certificate, certify
-from shapeqp._certificate.witness import Multipliers, Scattered, Search, Witness
+from shapeqp._certificate.witness import AtPoints, PrimalDual, Search, Witness
 from shapeqp._clock import seconds_left, time_limit, within
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.data.arrays import Floats, as_count, as_positive
@@ -181,7 +181,7 @@ def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]
 
 def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
     """Judge values in the units of y on the grid, whatever the values of the form are."""
-    if not (form.on_link or form.outline):
+    if not (form.on_link or form.polygon):
         return check(form, values, tol)[0]
     if not np.isfinite(values).all():
         return Certificate(False, math.inf, math.inf, tol)
@@ -192,7 +192,7 @@ def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
         best = solve(form, None, Settings())
     except InfeasibleError:
         return Certificate(False, breach, math.inf, tol)
-    own = form.outline.table(best.values) if form.outline else best.values
+    own = form.polygon.table(best.values) if form.polygon else best.values
     if form.on_link:
         apart = form.on_link.relative(values - form.link.value(own), own)
     else:
@@ -200,7 +200,7 @@ def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
     # Values near a feasible curve break nothing by more than that, although they may have lost its levels to rounding.
     breach, gap = (
         min(breach, float(apart.max())),
-        best.certificate.gap + float(apart[form.fidelity.cell_weights > 0].max()),
+        best.certificate.gap + float(apart[form.data.cell_weights > 0].max()),
     )
     return Certificate(breach <= tol and gap <= tol, breach, gap, tol)
 
@@ -209,9 +209,9 @@ def _optimum_near(form: Form, values: Floats, tol: float, found: Witness) -> Wit
     """Where there are many optima: the best fit within the tolerance of the values, as a claim to be one of them."""
     ranges = places_in(form, values)
     convex = with_turns_in(form, ranges)
-    radius = np.where(form.fidelity.cell_weights > 0, 0.9 * tol * form.unit + ULPS / 2 * np.abs(values), np.inf)
-    near = optimum_of(convex if convex.fidelity.strictly_convex else convex.confined(values, radius))
-    if isinstance(near, Multipliers):  # the rows that confined it come last, and must not have been needed
+    radius = np.where(form.data.cell_weights > 0, 0.9 * tol * form.unit + ULPS / 2 * np.abs(values), np.inf)
+    near = optimum_of(convex if convex.data.strictly_convex else convex.confined(values, radius))
+    if isinstance(near, PrimalDual):  # the rows that confined it come last, and must not have been needed
         near = replace(near, point=near.point[: convex.program.kkt.shape[0]])
     return Search(near.values, near, ranges, found.root) if isinstance(found, Search) else near
 
@@ -225,7 +225,7 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
     with reporter(settings.progress, solver.name) as report:
         run = Run(form, solver.name, tol, optimum_of, settings.max_iter, settings.time_limit, report, settings.options)
         witness = solver.solve(form, run)
-        values = witness.sparse if isinstance(witness, Scattered) else witness.values
+        values = witness.sparse if isinstance(witness, AtPoints) else witness.values
         if solver.outside:
             certificate, witness = check(form, witness.values, tol)
         else:
@@ -243,7 +243,7 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
 
 def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
     """The answer with its unobserved cells set by the common rule. Failing at that must not lose the fit."""
-    if isinstance(answer.held, SparseTable) or form.lam or form.on_basis or form.fidelity.complete:
+    if isinstance(answer.held, SparseTable) or form.lam or form.on_basis or form.data.complete:
         return answer
     values, order = answer.values, form.order
     if order is not None and outside:  # the slightest breach would leave nothing to fill with

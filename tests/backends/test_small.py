@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from shapeqp._backends.small import minimise
-from shapeqp._basis.rows import Combinations
+from shapeqp._basis.rows import SparseRows
 from tests.support import oracle
 
 SIZE = 12
 
 
 def random_rows(rng, count, width):
-    rows = Combinations(rng.integers(0, SIZE, (count, width)), rng.normal(size=(count, width)))
+    rows = SparseRows(rng.integers(0, SIZE, (count, width)), rng.normal(size=(count, width)))
     matrix = np.zeros((count, SIZE))
     np.add.at(matrix, (np.arange(count)[:, None], rows.columns), rows.coefficients)
     return rows, matrix
@@ -36,7 +36,7 @@ def test_every_kind_of_spring_costs_what_it_says(seed):
     ][seed % 4]
     constraints = [cp.multiply(sides, A @ c - b) <= 0, cp.multiply(sides == 0, A @ c - b) == 0]
     least = oracle.minimum(cp.Problem(cp.Minimize(cost), constraints))
-    c.value, (pulls, prices), error = solve(data.springs(y, *numbers), limits.limited(b, sides))
+    c.value, (pulls, prices), error = solve(data.plq(y, *numbers), limits.limited(b, sides))
     assert error < 1e-12 and cost.value == pytest.approx(least, abs=1e-6)
     assert max(np.max(constraint.violation()) for constraint in constraints) < 1e-12
     np.testing.assert_allclose(X.T @ pulls + A.T @ prices, 0, atol=1e-11)
@@ -44,7 +44,7 @@ def test_every_kind_of_spring_costs_what_it_says(seed):
 
 
 def test_repeated_rows_and_free_variables_do_no_harm():
-    first = Combinations(np.zeros((5, 1), np.int64), np.ones((5, 1)))
-    point, _, error = solve(first.springs(3.0, 1.0, -np.inf, np.inf), first.limited(0.1 * 3, 1), first.limited(0.3, 0))
+    first = SparseRows(np.zeros((5, 1), np.int64), np.ones((5, 1)))
+    point, _, error = solve(first.plq(3.0, 1.0, -np.inf, np.inf), first.limited(0.1 * 3, 1), first.limited(0.3, 0))
     assert error < 1e-12
     np.testing.assert_allclose(point, 0.3 * np.eye(SIZE)[0], rtol=0, atol=1e-14)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import shapeqp as sq
-from shapeqp._certificate.order import _graph_resists, _ladder_resists
+from shapeqp._certificate.order import _chain_resists, _graph_resists
 
 
 def disturbed(rng, curves):
@@ -36,7 +36,7 @@ def test_striding_changes_no_verdict(curves, rng):
         order, radius = sq.Problem(sq.Data(y), [sq.Chain()])._form.order, 1e-5
         for way in 1, -1:
             expected = _graph_resists(order, f, way * (y - f) - radius, way, radius)
-            assert _ladder_resists(order, f, None, way, radius) == expected
+            assert _chain_resists(order, f, None, way, radius) == expected
             verdicts[expected] += 1
     assert min(verdicts[True], verdicts[False]) > 50
 
@@ -45,4 +45,4 @@ def test_striding_changes_no_verdict(curves, rng):
 def test_curves_that_cross_only_deep_in_a_level_set_are_refused(way):
     f = np.array([np.zeros(64), np.repeat([-1.0, 1.0], 32)])
     f = f if way > 0 else -f[::-1, ::-1]
-    assert not _ladder_resists(sq.Problem(sq.Data(f), [sq.Chain()])._form.order, f, None, way, 1.0)
+    assert not _chain_resists(sq.Problem(sq.Data(f), [sq.Chain()])._form.order, f, None, way, 1.0)

@@ -9,7 +9,7 @@ import shapeqp as sq
 from shapeqp import _kernels as kernels
 from shapeqp._certificate.judge import certify
 from shapeqp._certificate.witness import Knots
-from shapeqp._reductions.piecewise_linear.problem import Loads
+from shapeqp._reductions.piecewise_linear.problem import Multipliers
 from shapeqp._solving.pipeline import optimum_of
 from tests.certificate.test_broken_kernels import broken_copy
 
@@ -88,7 +88,7 @@ def test_huge_multipliers_that_cancel_hide_nothing():
     shape = [sq.Concave(), sq.Through(x=X[5], y=0.5)]
     witness = optimum_of(sq.Problem(PROBLEMS["chain"].data, shape)._form)
     cells, forces = witness.loads.bounds
-    huge = Loads(bounds=(np.tile(cells, 3), np.concatenate((0 * forces + 1e30, forces, 0 * forces - 1e30))))
+    huge = Multipliers(bounds=(np.tile(cells, 3), np.concatenate((0 * forces + 1e30, forces, 0 * forces - 1e30))))
     assert passes(shape, witness) and not passes(shape, replace(witness, loads=huge))
 
 

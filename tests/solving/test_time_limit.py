@@ -16,7 +16,7 @@ from shapeqp import _clock, _interruptible
 from shapeqp._backends.piecewise_linear import lines
 from shapeqp._backends.qp import interior, reference
 from shapeqp._reductions.infeasibility import farkas
-from shapeqp._smoothing.pilot import FreeFit
+from shapeqp._smoothing.pilot import PilotFit
 
 X = np.linspace(0, 1, 30)
 Y = np.sin(9 * X) + np.random.default_rng(0).normal(0, 0.3, X.size)
@@ -131,14 +131,14 @@ def test_a_library_gives_the_same_fit_on_another_thread(monkeypatch):
 
 
 def test_a_smoothness_that_is_half_chosen_is_neither_used_nor_kept(clock, monkeypatch):
-    def slow(*arguments, honest=FreeFit._solve):
+    def slow(*arguments, honest=PilotFit._solve):
         clock.now += 1
         honest(*arguments)
 
     def model():
         return sq.Additive({"a": X, "b": np.cos(40 * X), "y": Y}, y="y", terms=[sq.Term("a"), sq.Term("b")])
 
-    monkeypatch.setattr(FreeFit, "_solve", slow)
+    monkeypatch.setattr(PilotFit, "_solve", slow)
     with pytest.raises(sq.ConvergenceError, match=r"time limit of 1\.5 s"):
         (hurried := model()).solve(time_limit=1.5)
     assert np.array_equal(hurried.solve().fitted, model().solve().fitted)

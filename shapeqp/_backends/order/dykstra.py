@@ -15,7 +15,7 @@ from shapeqp._certificate.witness import Canonical, Witness
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.shapes import Edges, Monotone, Order
 from shapeqp._reductions.order.pooling import pool_along
-from shapeqp._reductions.order.problem import OrderForm
+from shapeqp._reductions.order.problem import OrderProblem
 
 
 class Dykstra(Solver):
@@ -29,9 +29,9 @@ class Dykstra(Solver):
             return form.why_no_order
         if form.structure.of(Edges):
             return "it has no projection for PartialOrder"
-        if not form.fidelity.least_squares:
+        if not form.data.least_squares:
             return "projections minimise least squares only"
-        if form.scatter or not form.fidelity.complete:
+        if form.ragged or not form.data.complete:
             return "it needs every curve observed at every grid point, since weight 0 leaves no norm to project in"
         return None
 
@@ -57,7 +57,7 @@ class Dykstra(Solver):
 class _Paths:
     """Disjoint paths of cells that must increase: a set whose projection is one PAVA along each path."""
 
-    def __init__(self, order: OrderForm, paths: list[Ints], bounded: bool) -> None:
+    def __init__(self, order: OrderProblem, paths: list[Ints], bounded: bool) -> None:
         self.cells = np.concatenate([path.ravel() for path in paths])
         self._starts = np.cumsum(np.concatenate([[0], *(np.full(len(path), path.shape[1]) for path in paths)]))
         self._w = order.w.ravel()[self.cells]
@@ -69,7 +69,7 @@ class _Paths:
         return kernels.pava.fit_runs(values, self._w, self._bounds[0], self._bounds[1], self._starts, 0.0)
 
 
-def _path_bundles(order: OrderForm) -> list[Ints]:
+def _path_bundles(order: OrderProblem) -> list[Ints]:
     """Arrays of cells with one path in each row: along each monotone stretch, and up each chain of curves."""
     size = order.structure.axis.size
     bundles = []
@@ -86,7 +86,7 @@ def _path_bundles(order: OrderForm) -> list[Ints]:
     return bundles
 
 
-def _sets(order: OrderForm) -> list[_Paths]:
+def _sets(order: OrderProblem) -> list[_Paths]:
     """Pack the paths into few sets. The first covers every cell, and also holds the bounds."""
     packed: list[list[Ints]] = [[]]
     taken = [np.zeros(order.w.size, np.bool_)]
@@ -104,7 +104,7 @@ def _sets(order: OrderForm) -> list[_Paths]:
 class _Sweeps:
     """Each set but the first keeps a correction: what its last projection took away from the values."""
 
-    def __init__(self, order: OrderForm) -> None:
+    def __init__(self, order: OrderProblem) -> None:
         self._first, *self.others = _sets(order)
         self._y, self._w = order.y.ravel() - order.centre, order.w.ravel()
         self._corrections = [np.zeros(paths.cells.size) for paths in self.others]

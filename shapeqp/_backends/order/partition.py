@@ -9,12 +9,12 @@ from shapeqp._backends.base import Solver
 from shapeqp._backends.order.cuts import Cuts
 from shapeqp._backends.run import Run
 from shapeqp._canonical.form import Form
-from shapeqp._certificate.witness import Canonical, Scattered, Witness
+from shapeqp._certificate.witness import AtPoints, Canonical, Witness
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.shapes import Edges
 from shapeqp._reductions.order.isotonic import Halving, check_custom_fit, fit_by_bisection, fit_least_squares, fit_plane
-from shapeqp._reductions.order.problem import OrderForm
-from shapeqp._reductions.order.ragged_chain import Scatter
+from shapeqp._reductions.order.problem import OrderProblem
+from shapeqp._reductions.order.ragged_chain import RaggedChain
 from shapeqp._reductions.order.sparse_table import SparseTable
 
 
@@ -24,14 +24,14 @@ class Partition(Solver):
     needs_table = False
 
     def declines(self, form: Form) -> str | None:
-        return form.why_no_order if form.structure.of(Edges) else form.why_no_ladder
+        return form.why_no_order if form.structure.of(Edges) else form.why_no_chain
 
     def solve(self, form: Form, run: Run) -> Witness:
-        if form.scatter is not None:
-            return _solve_scattered(form.scatter)
+        if form.ragged is not None:
+            return _solve_ragged(form.ragged)
         order = form.order
         assert order is not None
-        fit = _least_squares(order, run) if form.fidelity.least_squares else None
+        fit = _least_squares(order, run) if form.data.least_squares else None
         if fit is None:
             fit = fit_by_bisection(order, order.pull, _halving(order, run), order.bounds, form.shape)
             check_custom_fit(order, fit)
@@ -46,12 +46,12 @@ class Pava(Partition):
     def declines(self, form: Form) -> str | None:
         if form.shape[0] > 1:
             return f"it fits one curve, and there are {form.shape[0]}"
-        return form.why_no_ladder
+        return form.why_no_chain
 
 
-def _least_squares(order: OrderForm, run: Run) -> Floats | None:
+def _least_squares(order: OrderProblem, run: Run) -> Floats | None:
     """By cuts at the regions' means, where there is such a method."""
-    if order.is_ladder:
+    if order.is_chain:
         return fit_least_squares(order)
     if order.sweeps:
         return fit_plane(order)
@@ -62,8 +62,8 @@ def _least_squares(order: OrderForm, run: Run) -> Floats | None:
     return None
 
 
-def _halving(order: OrderForm, run: Run) -> Halving:
-    if order.is_ladder:
+def _halving(order: OrderProblem, run: Run) -> Halving:
+    if order.is_chain:
         return partial(kernels.bisection.halve, order.arrangement.linked)
     if order.sweeps:
         sweep, heights = order.sweeps[1][0].copy(), order.sweeps[1][1]
@@ -71,12 +71,12 @@ def _halving(order: OrderForm, run: Run) -> Halving:
     return Cuts(order.graph, run).halve
 
 
-def _solve_scattered(scatter: Scatter) -> Scattered:
-    if scatter.fidelity.least_squares:
-        fit = scatter.least_squares()
+def _solve_ragged(ragged: RaggedChain) -> AtPoints:
+    if ragged.data.least_squares:
+        fit = ragged.least_squares()
     else:
-        sweep, heights = scatter.points.rising
+        sweep, heights = ragged.points.rising
         halve = partial(kernels.plane.halve, sweep.copy(), heights)
-        fit = fit_by_bisection(scatter, scatter.pull, halve, scatter.bounds, scatter.w.shape)
-        check_custom_fit(scatter, fit)
-    return Scattered(SparseTable(scatter.points, scatter.to_user(fit)), fit)
+        fit = fit_by_bisection(ragged, ragged.pull, halve, ragged.bounds, ragged.w.shape)
+        check_custom_fit(ragged, fit)
+    return AtPoints(SparseTable(ragged.points, ragged.to_user(fit)), fit)

@@ -15,7 +15,7 @@ from shapeqp._model.data.arrays import Floats
 from shapeqp._reductions.order.isotonic import fit_rows
 from shapeqp._reductions.order.pairs import last_value
 from shapeqp._reductions.order.pooling import pool_along
-from shapeqp._reductions.order.problem import OrderForm
+from shapeqp._reductions.order.problem import OrderProblem
 
 # Steps have a root-mean-square length of this fraction of the range of y at first, and then shrink like k^−0.7.
 _FIRST_LENGTH = 0.02
@@ -30,15 +30,15 @@ class Subgradient(Solver):
     def declines(self, form: Form) -> str | None:
         if form.shape[0] != 2:
             return f"it fits two curves, not {form.shape[0]}"
-        if form.order is None or not form.order.is_ladder:
-            return form.why_no_ladder
+        if form.order is None or not form.order.is_chain:
+            return form.why_no_chain
         if not form.order.arrangement.linked[1]:
             return "the two curves are not ordered"
-        if any(term.polyhedral for term in form.fidelity.terms):
+        if any(group.polyhedral for group in form.data.groups):
             return "it needs a differentiable loss"
-        if not any(term.squared for term in form.fidelity.terms):
+        if not any(group.squared for group in form.data.groups):
             return "one of the two curves must have the squared loss"
-        if form.scatter or not form.fidelity.complete:
+        if form.ragged or not form.data.complete:
             return "it needs both curves observed at every grid point"
         return None
 
@@ -61,17 +61,15 @@ class _Descent:
     Steps and projections use the weighted norm, so that neither units nor weights change the iterates.
     """
 
-    def __init__(self, order: OrderForm) -> None:
+    def __init__(self, order: OrderProblem) -> None:
         self._order = order
         lowest = order.arrangement.rows[0]
-        self._sign = (
-            1 if any(t.squared and t.curves.start <= lowest < t.curves.stop for t in order.fidelity.terms) else -1
-        )
+        self._sign = 1 if any(t.squared and t.curves.start <= lowest < t.curves.stop for t in order.data.groups) else -1
         self._y, self._w = self._turn(order.y), self._sign * self._turn(order.w)
         self._centre = self._sign * order.centre
         lower, upper = order.bounds or (np.full(order.y.shape, -np.inf), np.full(order.y.shape, np.inf))
         self._lower, self._upper = (self._turn(bound) for bound in (lower, upper)[:: self._sign])
-        if order.fidelity.least_squares and order.bounds is None:
+        if order.data.least_squares and order.bounds is None:
             self._lower[1, -1] = self._upper[1, :] = last_value(self._y, self._w)
         self._b = self._project(self._y[1])
         self._weight = float(self._w[1].sum())
@@ -91,7 +89,7 @@ class _Descent:
     def step(self, iteration: int) -> None:
         b = self._b
         a = self._below(b)
-        if self._order.fidelity.least_squares:
+        if self._order.data.least_squares:
             own = 2 * self._w[1] * (b - self._y[1])
         else:
             own = -self._turn(self._order.pull(self._turn(np.array([a, b]))))[1]

@@ -12,7 +12,7 @@ from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Knots, Witness
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.tolerances import NEGLIGIBLE
-from shapeqp._reductions.piecewise_linear.problem import Loads, why_no_limits
+from shapeqp._reductions.piecewise_linear.problem import Multipliers, why_no_limits
 from shapeqp._reductions.turns import ConvexForm, convex_form, why_not_convex
 
 
@@ -35,13 +35,13 @@ class ActiveSet(Solver):
 
 def _as_witness(form: Form, convex: ConvexForm, knots: Ints, values: Floats) -> Knots:
     """The spline on the whole grid. Beyond the data it is level, unless it is already climbing outwards."""
-    limits, columns, loads = form.limits, convex.columns, Loads()
+    limits, columns, loads = form.limits, convex.columns, Multipliers()
     if knots[0]:  # monotonicity holds the flat start up, by a moment on its first step
         flat = slice(knots[0] + 1)
         pull = limits.stiffness[columns[flat]] * (convex.y[flat] - values[flat])
         moment = convex.sign * max(float(pull @ (convex.x[knots[0]] - convex.x[flat])), 0.0)
         step, moment = (columns[0], moment) if columns[0] < columns[1] else (columns[0] - 1, -moment)
-        loads = Loads(slopes=(np.array([step]), np.array([moment])))
+        loads = Multipliers(slopes=(np.array([step]), np.array([moment])))
     cells, firsts = np.unique(columns[knots := np.append(0, knots)], return_index=True)
     hats, levels, climbs = Hats(limits.x, cells), values[knots[firsts]], np.zeros(2)
     if cells.size > 1:

@@ -12,8 +12,8 @@ from typing import cast
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._basis.rows import Hats, Springs
-from shapeqp._canonical.data_term import Term
+from shapeqp._basis.rows import Hats, PlqRows
+from shapeqp._canonical.data_term import LossGroup
 from shapeqp._canonical.form import Form
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.losses import BuiltInLoss
@@ -32,7 +32,7 @@ class Condensed:
         self._alone, self._groups = np.full(count, count <= _FEW), np.empty(count, np.int64)
         self._strays = self._setbacks = 0
 
-    def blocks(self, hats: Hats, levels: Floats, values: Floats) -> list[Springs]:
+    def blocks(self, hats: Hats, levels: Floats, values: Floats) -> list[PlqRows]:
         """The means and the slopes, with the observations grouped about the present ``values``."""
         starts = np.append(self._observations[0].searchsorted(hats.knots), self._groups.size)
         placed = hats.x, hats.knots, starts, values, self._observations
@@ -49,8 +49,8 @@ class Condensed:
         rises, tilt = hats.rises(pieces[tilted]), (product - residual * shift)[tilted] / inertia[tilted]
         low, high = self._range
         return [
-            means.springs(means.of(levels) + residual / weights, self._give / weights, low * weights, high * weights),
-            rises.springs(rises.of(levels) + tilt, self._give / inertia[tilted], -np.inf, np.inf),
+            means.plq(means.of(levels) + residual / weights, self._give / weights, low * weights, high * weights),
+            rises.plq(rises.of(levels) + tilt, self._give / inertia[tilted], -np.inf, np.inf),
         ]
 
     def add_pulls(self, values: Floats, prices: Floats, force: Floats) -> int:
@@ -74,18 +74,18 @@ class Condensed:
         return _NEAR * float(np.partition(sizes, sizes.size // 2)[sizes.size // 2])
 
 
-def condensed(form: Form, term: Term) -> list[Condensed]:
-    fidelity, limits = form.fidelity, form.limits
-    if term.squared:  # tied observations act as their mean
-        start, w = term.curves.start * limits.size, fidelity.cell_weights[term.curves].ravel()
+def condensed(form: Form, group: LossGroup) -> list[Condensed]:
+    data, limits = form.data, form.limits
+    if group.squared:  # tied observations act as their mean
+        start, w = group.curves.start * limits.size, data.cell_weights[group.curves].ravel()
         kept = np.flatnonzero(w)
-        cells, y, w = start + kept, fidelity.cell_means[term.curves].ravel()[kept], w[kept]
+        cells, y, w = start + kept, data.cell_means[group.curves].ravel()[kept], w[kept]
     else:
-        kept = term.observations.start + np.flatnonzero(fidelity.w[term.observations])
-        kept = kept[fidelity.layout.cells[kept].argsort()]
-        cells, y, w = fidelity.layout.cells[kept], fidelity.y[kept], fidelity.w[kept]
-    observations = cells, limits.standard(y), w / fidelity.lightest
+        kept = group.observations.start + np.flatnonzero(data.w[group.observations])
+        kept = kept[data.layout.cells[kept].argsort()]
+        cells, y, w = data.layout.cells[kept], data.y[kept], data.w[kept]
+    observations = cells, limits.standard(y), w / data.lightest
     return [
         Condensed(observations, give * limits.strength, low * limits.per_force, high * limits.per_force)
-        for give, low, high in cast(BuiltInLoss, term.loss)._springs()
+        for give, low, high in cast(BuiltInLoss, group.loss)._pieces()
     ]

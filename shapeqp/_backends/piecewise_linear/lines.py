@@ -8,7 +8,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._backends.piecewise_linear.condensed import condensed
 from shapeqp._backends.piecewise_linear.placement import broken_bounds, crowd, with_touching, without_twins
 from shapeqp._backends.small import Solution, minimise
-from shapeqp._basis.rows import Hats, Springs
+from shapeqp._basis.rows import Hats, PlqRows
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.gaps import settle
 from shapeqp._certificate.witness import Knots
@@ -16,8 +16,8 @@ from shapeqp._clock import seconds_left
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.shapes import Bound
 from shapeqp._model.tolerances import EPS, EXACT, NEGLIGIBLE, TIGHT
-from shapeqp._reductions.piecewise_linear.presolve import Essentials
-from shapeqp._reductions.piecewise_linear.rows import Statement
+from shapeqp._reductions.piecewise_linear.presolve import Presolve
+from shapeqp._reductions.piecewise_linear.rows import ConstraintRows
 
 _FIRST_KNOTS = 12
 _MANY = 200  # new knots in a round
@@ -27,19 +27,19 @@ _NEAR, _FAR = 1e-4, 0.3  # the least and the most that a round is expected to mo
 
 class Lines:
     def __init__(self, form: Form) -> None:
-        self._form, self._limits, self._essentials = form, form.limits, Essentials(form.limits)
-        self._losses = [spring for term in form.fidelity.terms for spring in condensed(form, term)]
+        self._form, self._limits, self._presolve = form, form.limits, Presolve(form.limits)
+        self._losses = [spring for group in form.data.groups for spring in condensed(form, group)]
         self._stiffness = float(self._limits.stiffness.sum())
         self._room, self._force, self._error, self._slight = _FAR, 0.0, 0.0, 0
-        some = form.fidelity.y[:: form.fidelity.y.size // 64 + 1]
+        some = form.data.y[:: form.data.y.size // 64 + 1]
         self._values = np.full(form.cells, np.median(self._limits.standard(some)))
         self._knots = self._next = self._first_knots()
         self._pulls = np.empty(form.cells)
         self._dropped = np.zeros(form.cells, np.bool_)
         self._varying = any(np.ndim(part.lower) or np.ndim(part.upper) for part in form.structure.of(Bound))
         self._posts = self._knots[:0]
-        if self._essentials.bounds is not None and not self._varying:
-            lower, upper = self._essentials.bounds
+        if self._presolve.bounds is not None and not self._varying:
+            lower, upper = self._presolve.bounds
             changes = np.flatnonzero((lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1]))
             self._posts = np.concatenate((changes, changes + 1))
 
@@ -57,20 +57,20 @@ class Lines:
         """Solve on the next knots, and choose those after. Return False if nothing is left to change."""
         self._knots = knots = self._next
         hats, start = Hats(self._limits.x, knots), self._values[knots]
-        statement = Statement(self._essentials, hats, self._posts)
+        stated_rows = ConstraintRows(self._presolve, hats, self._posts)
         losses = [block for loss in self._losses for block in loss.blocks(hats, start, self._values)]
-        self._levels, prices, self._error = self._solve(statement.blocks + losses, start := self._reined(start))
-        moves, stated = np.abs(self._levels - start), len(statement.blocks)
+        self._levels, prices, self._error = self._solve(stated_rows.blocks + losses, start := self._reined(start))
+        moves, stated = np.abs(self._levels - start), len(stated_rows.blocks)
         self._room = min(max(float(moves.mean()), _NEAR), _FAR)
         self._force = float(np.abs(np.concatenate([[0.0], *prices[:stated]])).mean())
-        self._values, self._loads = hats.evaluate(self._levels), statement.loads(prices)
+        self._values, self._loads = hats.evaluate(self._levels), stated_rows.loads(prices)
         self._hinges = np.ones(knots.size, np.bool_)
-        self._hinges[statement.bent] = prices[0] == 0
+        self._hinges[stated_rows.bent] = prices[0] == 0
         self._pulls[:] = 0.0
         means = zip(self._losses, prices[stated::2], strict=True)
         strays = sum(loss.add_pulls(self._values, own, self._pulls) for loss, own in means)
         self._next, posted = self._next_knots(hats, moves), self._posts.size
-        if self._varying and (bounds := self._essentials.bounds) is not None:
+        if self._varying and (bounds := self._presolve.bounds) is not None:
             self._posts = np.concatenate((self._posts, broken_bounds(bounds, hats, self._values, self._posts)))
         changed = not np.array_equal(self._next, knots) or self._posts.size > posted or strays
         return bool(changed and np.isfinite(self._error))
@@ -79,23 +79,23 @@ class Lines:
         form, hats, levels = self._form, Hats(self._limits.x, self._knots[self._hinges]), self._levels[self._hinges]
         levels[np.abs(levels) < EPS] = 0.0  # a level of 0 should read so
         values = settle(form.structure, list(range(form.shape[0])), self._limits.to_user(hats.evaluate(levels)))
-        return Knots(values, hats.knots, levels, self._loads, None if form.fidelity.least_squares else self._pulls)
+        return Knots(values, hats.knots, levels, self._loads, None if form.data.least_squares else self._pulls)
 
     def _first_knots(self) -> Ints:
-        limits, uniform = self._limits, self._essentials.uniform.reshape(self._form.shape)
+        limits, uniform = self._limits, self._presolve.uniform.reshape(self._form.shape)
         first = (limits.bends == 0).reshape(uniform.shape) & ~uniform
         first[:, np.linspace(0, limits.size - 1, _FIRST_KNOTS).astype(np.int64)] = True
-        if self._form.fidelity.least_squares and limits.size > _FIRST_KNOTS:
+        if self._form.data.least_squares and limits.size > _FIRST_KNOTS:
             for curve in np.flatnonzero(uniform[:, 1:-1].all(axis=1)).tolist():
                 self._start_between_slopes(curve, first[curve])
-        return without_twins(self._essentials, np.flatnonzero(first))
+        return without_twins(self._presolve, np.flatnonzero(first))
 
     def _start_between_slopes(self, curve: int, knots: Flags) -> None:
         """A slope with two limits goes to and fro between them hundreds of times, which would take many rounds."""
-        limits, fidelity, base = self._limits, self._form.fidelity, curve * self._limits.size
-        least, most, seen = limits.slopes[0][base], limits.slopes[1][base], np.flatnonzero(fidelity.cell_weights[curve])
+        limits, data, base = self._limits, self._form.data, curve * self._limits.size
+        least, most, seen = limits.slopes[0][base], limits.slopes[1][base], np.flatnonzero(data.cell_weights[curve])
         if np.isfinite(most - least):
-            y, w = limits.standard(fidelity.cell_means[curve, seen]), limits.stiffness[base + seen]
+            y, w = limits.standard(data.cell_means[curve, seen]), limits.stiffness[base + seen]
             fit, changes = kernels.slopes.fit_between(limits.x[seen], y, w, least, most, _MOST_MOVES * seen.size)
             if fit.size:
                 knots[1:-1], knots[seen[changes]], self._values[base + seen] = False, True, fit
@@ -103,13 +103,13 @@ class Lines:
 
     def _reined(self, levels: Floats) -> Floats:
         """Levels that nothing holds drift off a little in each solve, so they must not start where they ended."""
-        if self._form.fidelity.complete or np.abs(levels).max() <= 4 * max(self._limits.span, 1.0):
+        if self._form.data.complete or np.abs(levels).max() <= 4 * max(self._limits.span, 1.0):
             return levels
         reach = 4 * max(self._limits.span, 1.0, float(np.abs(self._values[self._limits.stiffness > 0]).max()))
         return levels.clip(-reach, reach)
 
-    def _solve(self, blocks: list[Springs], start: Floats) -> Solution:
-        turns, force = self._essentials.turns(self._knots), self._room * self._stiffness / start.size
+    def _solve(self, blocks: list[PlqRows], start: Floats) -> Solution:
+        turns, force = self._presolve.turns(self._knots), self._room * self._stiffness / start.size
         warm = minimise(blocks, start, turns, self._room, force if self._strained else max(force, self._force))
         if warm.error <= EXACT or seconds_left() <= 0:
             return warm
@@ -118,19 +118,19 @@ class Lines:
         return warm if warm.error < afresh.error else afresh
 
     def _next_knots(self, hats: Hats, moves: Floats) -> Ints:
-        essentials, knots = self._essentials, hats.knots
+        presolve, knots = self._presolve, hats.knots
         moments = np.zeros(self._values.size)  # its pages stay untouched where there are none
         np.add.at(moments, *self._loads.slopes)
         held = np.sign(moments[knots])
         if not (new := self._gainful_knots(moments)).size:
             return knots
         if new.size > max(knots.size / 3, _MANY) and 8 * (knots.size + new.size) > self._values.size:
-            return without_twins(essentials, new, knots, crowd(self._limits, hats, self._levels))
+            return without_twins(presolve, new, knots, crowd(self._limits, hats, self._levels))
         # Where the lines stand still, a knot without a kink serves to find the multipliers.
-        idle = (~self._hinges & (moves > TIGHT)) | (essentials.uniform[knots] & (held * np.roll(held, 1) > 0))
+        idle = (~self._hinges & (moves > TIGHT)) | (presolve.uniform[knots] & (held * np.roll(held, 1) > 0))
         idle &= ~self._dropped[knots]  # a knot that returns is there to stay, so the search cannot cycle
         shared = with_touching(self._limits, self._values, np.concatenate((knots[~idle], new)))
-        chosen = without_twins(essentials, new, knots[~idle], shared)
+        chosen = without_twins(presolve, new, knots[~idle], shared)
         self._dropped[np.setdiff1d(knots[idle], chosen, True)] = True
         return chosen
 
@@ -142,7 +142,7 @@ class Lines:
         np.add.at(force, cells, pushes)
         loaded = force, moments, limits.stiffness, NEGLIGIBLE / 10
         new, gain = kernels.knots.best_knots(limits.x, knots, self._hinges, limits.bends, *loaded)
-        long = np.flatnonzero((np.diff(knots) > 1) & self._essentials.uniform[knots[:-1] + 1])
+        long = np.flatnonzero((np.diff(knots) > 1) & self._presolve.uniform[knots[:-1] + 1])
         if long.size:
             more, other = kernels.knots.best_breaks(limits.x, (knots[long], knots[long + 1]), limits.slopes, *loaded)
             new, gain, steps = np.concatenate((new, more)), max(gain, other), np.flatnonzero(moments)

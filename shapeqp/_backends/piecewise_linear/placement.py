@@ -7,11 +7,11 @@ import numpy as np
 from shapeqp._basis.rows import Hats
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT, ULPS
-from shapeqp._reductions.piecewise_linear.presolve import Essentials
-from shapeqp._reductions.piecewise_linear.problem import STRAIGHT, Limits
+from shapeqp._reductions.piecewise_linear.presolve import Presolve
+from shapeqp._reductions.piecewise_linear.problem import STRAIGHT, ShapeLimits
 
 
-def crowd(limits: Limits, hats: Hats, levels: Floats) -> Ints:
+def crowd(limits: ShapeLimits, hats: Hats, levels: Floats) -> Ints:
     """Data with little noise want every point as a knot. Halving the pieces would take many rounds at full size.
 
     Many knots along one bent line would spoil its precision, so such pieces are left to the search.
@@ -34,7 +34,7 @@ def broken_bounds(bounds: tuple[Floats, Floats], hats: Hats, values: Floats, pos
     return cells[np.unique(hats.pieces(cells), return_index=True)[1]]
 
 
-def with_touching(limits: Limits, values: Floats, knots: Ints) -> Ints:
+def with_touching(limits: ShapeLimits, values: Floats, knots: Ints) -> Ints:
     """Curves that touch can bend only together, so they get each other's knots there."""
     low, high, start, stop = limits.orders[:, :, None]
     knots = fresh = np.unique(knots)
@@ -48,15 +48,15 @@ def with_touching(limits: Limits, values: Floats, knots: Ints) -> Ints:
     return knots
 
 
-def without_twins(essentials: Essentials, *candidates: Ints) -> Ints:
+def without_twins(presolve: Presolve, *candidates: Ints) -> Ints:
     """The knots, sorted, less those that cannot bend and all but the first listed of any that nearly tie.
 
     The slope between two such knots would be all rounding, and one of them nearly always does for both.
     """
-    limits = essentials.limits
+    limits = presolve.limits
     knots, ranks = np.unique(np.concatenate(candidates), return_index=True)
     bends, steps = limits.bends[knots], np.diff(limits.x[knots % limits.size])
-    twins = (bends[1:] == bends[:-1]) & (bends[1:] > 0) & (steps < essentials.tie)
+    twins = (bends[1:] == bends[:-1]) & (bends[1:] > 0) & (steps < presolve.tie)
     if twins.any():
         firsts = np.flatnonzero(np.append(True, ~twins))
         kept = np.isin(ranks, np.minimum.reduceat(ranks, firsts))

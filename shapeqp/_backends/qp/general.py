@@ -77,5 +77,5 @@ def eased(program: Program, zoom: float) -> Program:
 
 def size_of_fit(form: Form) -> float:
     """About how large the values are in the program's units. Only a squared loss follows its outliers."""
-    squared = any(term.epigraph and term.epigraph.square for term in form.fidelity.terms)
+    squared = any(group.epigraph and group.epigraph.square for group in form.data.groups)
     return power_of_two(max(0.5, form.program.demand, squared * form.span / form.program.scale / 2))

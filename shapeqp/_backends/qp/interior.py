@@ -17,8 +17,8 @@ from shapeqp._backends.run import Run
 from shapeqp._certificate.kkt import kkt_error
 from shapeqp._clock import OutOfTime, check_time
 from shapeqp._interruptible import interruptible
-from shapeqp._model.data.arrays import Floats, Ints, Twofold, sums_by
-from shapeqp._model.tolerances import EPS, NEGLIGIBLE, TIGHT, TWOFOLD
+from shapeqp._model.data.arrays import DoubleDouble, Floats, Ints, sums_by
+from shapeqp._model.tolerances import DOUBLE_DOUBLE, EPS, NEGLIGIBLE, TIGHT
 from shapeqp._reductions.qp.program import Program
 
 _MOST_STEPS = 300
@@ -26,9 +26,9 @@ _PATIENCE = 15  # steps in which mu must halve
 _BATCH = 10_000_000  # operations between two readings of the clock
 
 
-def descend(run: Run, program: Program, point: Twofold, room: float, force: float) -> bool:
+def descend(run: Run, program: Program, point: DoubleDouble, room: float, force: float) -> bool:
     """Whether steps from ``point`` reach a certified answer. It may be off by ``room``, its prices by ``force``."""
-    best, least, record, smallest = point, np.inf, [np.inf] * _PATIENCE, TWOFOLD**2 * program.softest
+    best, least, record, smallest = point, np.inf, [np.inf] * _PATIENCE, DOUBLE_DOUBLE**2 * program.softest
     with suppress(OutOfTime):
         path = _Path(program, point, room, force)
         for _ in range(_MOST_STEPS):
@@ -70,7 +70,7 @@ def factorise(matrix: tuple[Ints, Ints, Floats], diagonal: Floats, order: Ints, 
 
 
 class _Path:
-    def __init__(self, program: Program, point: Twofold, room: float, force: float) -> None:
+    def __init__(self, program: Program, point: DoubleDouble, room: float, force: float) -> None:
         self._program, self._n, self._equal = program, program.q.size, program.lower == program.upper
         self._sides = [np.flatnonzero(~self._equal & (np.abs(end) < 1e200)) for end in (program.upper, program.lower)]
         self._rows, self._signs = np.concatenate(self._sides), np.repeat([1.0, -1.0], [len(s) for s in self._sides])
@@ -96,7 +96,7 @@ class _Path:
         # Like barriers far outside the present point, these hold flat directions and redundant rows.
         primal = 1e-6 * self.mu / (z + program.reach + room) ** 2
         give = give + 1e-6 * self.mu / (multipliers + program.softest + force) ** 2
-        give += TWOFOLD / 8 * (row_terms + 1) / (multipliers + program.softest)
+        give += DOUBLE_DOUBLE / 8 * (row_terms + 1) / (multipliers + program.softest)
         # A pivot counts relative to the terms of its equation, and less in a long one, which fills in all it meets.
         in_rows = row_terms + 1 + room + give * np.maximum(multipliers, self._by_row(self._price))
         sizes = np.append(force_terms + program.softest / program.reach + force, in_rows)
@@ -111,7 +111,7 @@ class _Path:
         give = np.where(self._equal, 0.0, 1 / np.maximum(self._by_row(price / slack), 1e-280))
         factors = self._factorise(give, force_terms, row_terms)
 
-        def direction(products: Any, share: float) -> tuple[Twofold, Floats, Floats, float]:
+        def direction(products: Any, share: float) -> tuple[DoubleDouble, Floats, Floats, float]:
             """Newton's step to these products and without this share of the residuals, and how far it can go."""
             wanted = self._by_row(signs * (products + price * share * miss) / slack)
             right = give * (self.point.real[n:] - wanted) - share * level

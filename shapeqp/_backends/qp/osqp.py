@@ -31,7 +31,7 @@ class Osqp(General):
         import osqp
 
         # A change must travel the length of a block, which takes a stiff rho; OSQP's own rule picks a soft one.
-        plain = run.form.order is not None and run.form.fidelity.least_squares
+        plain = run.form.order is not None and run.form.data.least_squares
         tuning = {"scaling": 0, "adaptive_rho": False, "rho": 2.5 * math.sqrt(max(program.shape))} if plain else {}
         solver, size = osqp.OSQP(), size_of_fit(run.form)
         # This keeps the interpreter lock, so no other thread could stop waiting for it.

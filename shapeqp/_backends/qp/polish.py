@@ -11,31 +11,31 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._backends.run import Run
-from shapeqp._certificate.witness import Multipliers
+from shapeqp._certificate.witness import PrimalDual
 from shapeqp._clock import OutOfTime, seconds_left
 from shapeqp._interruptible import interruptible
-from shapeqp._model.data.arrays import Floats, Ints, Twofold
-from shapeqp._model.tolerances import LEVERAGE, NEGLIGIBLE, TWOFOLD
+from shapeqp._model.data.arrays import DoubleDouble, Floats, Ints
+from shapeqp._model.tolerances import DOUBLE_DOUBLE, LEVERAGE, NEGLIGIBLE
 from shapeqp._reductions.qp.program import Program
 
 # Rows that tie two long terms together fill the factors ten times as much under the usual pivoting.
 _TANGLED = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6}
 
 
-def as_witness(run: Run, point: Twofold) -> Multipliers:
+def as_witness(run: Run, point: DoubleDouble) -> PrimalDual:
     """A solver's point, with its rounding errors moved to the feasible side of orders and bounds."""
     values, order = run.form.program.values(point), run.form.order
     if order is None:
-        return Multipliers(run.form.structure.tidied(values), point)
-    return Multipliers(order.to_user(order.repair(order.arrangement.inward(values))), point)
+        return PrimalDual(run.form.structure.tidied(values), point)
+    return PrimalDual(order.to_user(order.repair(order.arrangement.inward(values))), point)
 
 
 def significant(residual: Floats, terms: Floats) -> Floats:
     """Without what is only rounding, which at a huge value would spill over the small ones."""
-    return np.where(np.abs(residual) > TWOFOLD / 4 * terms, residual, 0.0)
+    return np.where(np.abs(residual) > DOUBLE_DOUBLE / 4 * terms, residual, 0.0)
 
 
-def polish(run: Run, point: Twofold, rounds: int) -> bool:
+def polish(run: Run, point: DoubleDouble, rounds: int) -> bool:
     """Solve with the rows that look active as equalities, and exchange the wrong ones, which is quick where it works.
 
     Return whether that gives a certified answer. ``side`` is +1 for rows held at their upper limit, −1 at the lower.
@@ -63,7 +63,7 @@ def polish(run: Run, point: Twofold, rounds: int) -> bool:
     return bool(run.certificate)
 
 
-def _solve_on(program: Program, side: Ints, point: Twofold, options: Mapping[str, Any]) -> Twofold:
+def _solve_on(program: Program, side: Ints, point: DoubleDouble, options: Mapping[str, Any]) -> DoubleDouble:
     """Minimise with the active rows as equalities.
 
     Redundant rows and flat directions make the KKT matrix singular, so a regularised one is factorised and
@@ -87,7 +87,7 @@ def _solve_on(program: Program, side: Ints, point: Twofold, options: Mapping[str
         force, force_terms, above, below, row_terms = program.residuals(point)
         force, miss = significant(force, force_terms), significant(np.where(side > 0, above, -below), row_terms)
         size = max(np.abs(force / stiffness).max(), np.abs(miss[side != 0]).max(initial=0.0))
-        if not size > TWOFOLD or (size > 0.5 * last and refinement > 2):
+        if not size > DOUBLE_DOUBLE or (size > 0.5 * last and refinement > 2):
             break
         change[kept], last = -solve(np.append(force, miss)[kept]), size
         point = kernels.double_double.moved(point, 1.0, change)

@@ -14,7 +14,7 @@ from shapeqp._backends.qp.polish import polish
 from shapeqp._backends.run import Run
 from shapeqp._clock import seconds_for_library
 from shapeqp._interruptible import interruptible
-from shapeqp._model.data.arrays import Twofold
+from shapeqp._model.data.arrays import DoubleDouble
 from shapeqp._reductions.qp.export import CvxpyModel
 from shapeqp._reductions.qp.program import Program
 
@@ -43,7 +43,7 @@ class Reference(General):
                 return
 
 
-def _solve(program: Program, run: Run) -> Twofold | None:
+def _solve(program: Program, run: Run) -> DoubleDouble | None:
     """The point that Clarabel leaves, of whatever quality.
 
     This takes the steps of ``Problem.solve`` one by one, since that warns about inexact points, or drops them.

@@ -32,15 +32,15 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
         raise DataError(f"a sum of terms needs three or more rows, but has {counted(y.values.size, 'sample')}")
     # A penalty keeps counts on their link's scale.
     form = compile_form(sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], 1.0)
-    if form.fidelity.custom_loss and not form.counts:
-        raise UnsupportedError(f"a sum of terms takes the built-in losses, and {form.fidelity.custom_loss} is none")
+    if form.data.custom_loss and not form.counts:
+        raise UnsupportedError(f"a sum of terms takes the built-in losses, and {form.data.custom_loss} is none")
     summands = [
         summand_of(term, covariates, records, form.weight_scale)
         for term, covariates in zip(terms, records.terms, strict=True)
     ]
     _check_groups(summands)
     offset = 0.0 if form.counts else form.centre
-    form = replace(form, fidelity=replace(form.fidelity, y=form.fidelity.y - offset), centre=0.0, offset=offset)
+    form = replace(form, data=replace(form.data, y=form.data.y - offset), centre=0.0, offset=offset)
     return with_summands(form, summands)
 
 
@@ -49,7 +49,7 @@ def with_summands(form: Form, summands: Sequence[Summand], design: SumDesign | N
     domain = form.link if form.counts and form.link.is_identity else None
     structure = Sum.of_terms(form.structure.names[0], summands, design, domain)
     lam = float(any(summand.lam for summand in summands))
-    return replace(form, structure=structure, fidelity=replace(form.fidelity, design=structure.design), lam=lam)
+    return replace(form, structure=structure, data=replace(form.data, design=structure.design), lam=lam)
 
 
 def summand_of(term: Term, covariates: Covariates, records: Records, weight_scale: float) -> Summand:
@@ -74,8 +74,8 @@ def summand_of(term: Term, covariates: Covariates, records: Records, weight_scal
 
 
 def _check_shapes(summand: Summand) -> None:
-    for outline in summand.outlines if summand.is_surface else ():
-        for part in (*outline.turns, *outline.stated.points.parts, *outline.of(Bound)):
+    for polygon in summand.polygons if summand.is_surface else ():
+        for part in (*polygon.turns, *polygon.stated.points.parts, *polygon.of(Bound)):
             raise UnsupportedError(
                 f"a smooth surface cannot take {type(part.source).__name__} like this; along a column it can be "
                 "monotone, convex, concave or straight, limited in slope, or peaked at a given mode"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._basis.rows import Combinations
+from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.summand import Summand
 from shapeqp._model.additive.covariates import Column, Covariates
@@ -28,9 +28,9 @@ class SumDesign:
         self._summands, self._rows, self._extended = summands, rows, extended
 
     @cached_property
-    def combinations(self) -> Combinations:
+    def combinations(self) -> SparseRows:
         count = self._rows[0].x[0].values.size
-        width = 1 + sum(math.prod(outline.basis.degree + 1 for outline in each.outlines) for each in self._summands)
+        width = 1 + sum(math.prod(polygon.basis.degree + 1 for polygon in each.polygons) for each in self._summands)
         columns, entries = (
             np.empty((count, width), np.int32 if count * width < 2**31 else np.int64),
             np.empty((count, width)),
@@ -42,7 +42,7 @@ class SumDesign:
                 own = summand.at(covariates.changed(Column.take, block), self._extended)
                 places = slice(place, place := place + own.columns.shape[1])
                 columns[block, places], entries[block, places] = span.start + own.columns, own.coefficients
-        return Combinations(columns, entries)
+        return SparseRows(columns, entries)
 
     @cached_property
     def matrix(self) -> Any:

@@ -27,7 +27,7 @@ from shapeqp._model.shapes import Bounded, Decreasing, Increasing
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class OrderedPoints:
     """The distinct points in dictionary order, by their ``ranks`` on each axis. A rank counts the way the fit rises."""
 
     axes: tuple[Axis, ...]
@@ -36,7 +36,7 @@ class Cloud:
     layout: Layout  # from the observations to the points
 
     @classmethod
-    def of(cls, term: Term, covariates: Covariates) -> Cloud:
+    def of(cls, term: Term, covariates: Covariates) -> OrderedPoints:
         signs, size = _directions(term, covariates), covariates.x[0].values.size
 
         def sorted_out(keys: Keys) -> Layout:
@@ -102,12 +102,12 @@ def _is_plain_bound(constraint: object) -> bool:
     return type(constraint) is Bounded and constraint.between is None and constraint._everywhere() is constraint
 
 
-def compile_cloud(cloud: Cloud, term: Term, records: Records, loss: Loss) -> Form:
+def compile_product_order(points: OrderedPoints, term: Term, records: Records, loss: Loss) -> Form:
     stated = [each for each in term.constraints if isinstance(each, Bounded)]
     lower = max((each.lower for each in stated if each.lower is not None), default=-np.inf)
     upper = min((each.upper for each in stated if each.upper is not None), default=np.inf)
     if lower > upper:
         raise InfeasibleError(f"the fit must be ≥ {lower:g} and ≤ {upper:g} (Bounded)", tuple(stated))
-    sample = replace(sample_of(Data({term.column: records.y.values}, weights=records.w)), layout=cloud.layout)
+    sample = replace(sample_of(Data({term.column: records.y.values}, weights=records.w)), layout=points.layout)
     bounds = [Bounded(lower=lower, upper=upper)] * bool(stated)
-    return compile_form(sample, [ProductOrder(cloud.ranks), *bounds], [loss], 0.0)
+    return compile_form(sample, [ProductOrder(points.ranks), *bounds], [loss], 0.0)

@@ -14,7 +14,7 @@ import numpy as np
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.design import SumDesign
 from shapeqp._canonical.additive.summand import Summand
-from shapeqp._canonical.control_polygon import Outline, Rows
+from shapeqp._canonical.control_polygon import ControlPolygon, LinearRows
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.arrays import Flags, Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
@@ -22,26 +22,26 @@ from shapeqp._model.links import Link
 from shapeqp._model.parts import Part, Turn, excess
 
 
-class Face(NamedTuple):
+class Margin(NamedTuple):
     """An outline, and the tables of the sum's coefficients that must meet it."""
 
-    outline: Outline
+    polygon: ControlPolygon
     cells: Ints
 
 
 @dataclass(slots=True, eq=False)
 class Placed(Part):
-    face: Face
+    margin: Margin
     part: Part
 
     def is_empty(self, size: int) -> bool:
-        return self.part.is_empty(self.face.outline.axis.size)
+        return self.part.is_empty(self.margin.polygon.axis.size)
 
 
 class PlacedTurn(Turn):
-    def __init__(self, face: Face, part: Turn) -> None:
+    def __init__(self, margin: Margin, part: Turn) -> None:
         self.source, self.curve, self.start, self.stop = part.source, part.curve, part.start, part.stop
-        self.face, self.part = face, part
+        self.margin, self.part = margin, part
         vars(self).update(noun=part.noun, option=part.option)
 
     @property
@@ -49,7 +49,7 @@ class PlacedTurn(Turn):
         return self.part.places
 
     def between(self, first: int, last: int) -> list[Any]:
-        return [Placed(self.source, self.face, part) for part in self.part.between(first, last)]
+        return [Placed(self.source, self.margin, part) for part in self.part.between(first, last)]
 
     def place(self, axis: Axis, values: Floats) -> int:
         return self.part.place(*self._own(values))
@@ -58,7 +58,7 @@ class PlacedTurn(Turn):
         return self.part.breach(*self._own(values))
 
     def _own(self, values: Floats) -> tuple[Axis, Floats]:
-        return self.face.outline.axis, self.face.outline.polygon(values[0, self.face.cells[0]])
+        return self.margin.polygon.axis, self.margin.polygon.vertices(values[0, self.margin.cells[0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,35 +67,35 @@ class Sum(Structure):
 
     summands: tuple[Summand, ...]
     design: SumDesign
-    all_faces: tuple[Face, ...]
+    all_margins: tuple[Margin, ...]
     domain: Link | None
 
     @classmethod
     def of_terms(cls, y: Name, summands: Sequence[Summand], design: SumDesign | None, domain: Link | None) -> Sum:
         design = design or SumDesign(summands, [summand.covariates for summand in summands])
-        faces = tuple(
-            Face(outline, span.start + cells)
+        margins = tuple(
+            Margin(polygon, span.start + cells)
             for summand, span in zip(summands, design.spans, strict=True)
-            for outline, cells in zip(summand.outlines, summand.cells, strict=True)
+            for polygon, cells in zip(summand.polygons, summand.cells, strict=True)
         )
         parts = (
-            PlacedTurn(face, part) if isinstance(part, Turn) else Placed(part.source, face, part)
-            for face in faces
-            for part in face.outline.parts
+            PlacedTurn(margin, part) if isinstance(part, Turn) else Placed(part.source, margin, part)
+            for margin in margins
+            for part in margin.polygon.parts
         )
-        return cls((y,), Axis(design.size), tuple(parts), tuple(summands), design, faces, domain)
+        return cls((y,), Axis(design.size), tuple(parts), tuple(summands), design, margins, domain)
 
     @cached_property
-    def faces(self) -> list[Face]:
+    def margins(self) -> list[Margin]:
         """With the parts that this sum has, which a search over turns changes."""
         placed = [part for part in self.parts if isinstance(part, Placed | PlacedTurn)]
         return [
-            face._replace(outline=face.outline.with_parts(each.part for each in placed if each.face is face))
-            for face in self.all_faces
+            margin._replace(polygon=margin.polygon.with_parts(each.part for each in placed if each.margin is margin))
+            for margin in self.all_margins
         ]
 
     def violation(self, values: Floats) -> float:
-        breaches = [outline.violation(values[0, table]) for outline, cells in self.faces for table in cells]
+        breaches = [polygon.violation(values[0, table]) for polygon, cells in self.margins for table in cells]
         if self.domain:
             fitted = self.design.mix(values)
             breaches += [excess(self.domain.low, fitted), excess(fitted, self.domain.high)]
@@ -103,9 +103,9 @@ class Sum(Structure):
 
     def tidied(self, values: Floats) -> Floats:
         values = values.copy()
-        for outline, cells in self.faces:
-            for table in cells if outline.parts else ():
-                values[0, table] = outline.tidied(values[0, table])
+        for polygon, cells in self.margins:
+            for table in cells if polygon.parts else ():
+                values[0, table] = polygon.tidied(values[0, table])
         return values
 
     def furthest_out(self, values: Floats, rows: Flags) -> str:
@@ -141,7 +141,7 @@ class Sum(Structure):
         return sparse.csr_array(sparse.block_diag([sparse.csr_array((0, 1)), *blocks], format="csr"))
 
     @cached_property
-    def rows(self) -> Rows:
+    def rows(self) -> LinearRows:
         from scipy import sparse
 
         blocks, owners, height = list(self._own_rows()), [], 0
@@ -150,7 +150,9 @@ class Sum(Structure):
             height += matrix.shape[0]
         lower, upper = (np.concatenate([np.full(block[0].shape[0], block[end]) for block in blocks]) for end in (1, 2))
         # The centre of a sum's form is 0, so nothing asks what the rows add up to.
-        return Rows(sparse.vstack([block[0] for block in blocks], format="csr"), lower, upper, np.zeros(height), owners)
+        return LinearRows(
+            sparse.vstack([block[0] for block in blocks], format="csr"), lower, upper, np.zeros(height), owners
+        )
 
     def _own_rows(self) -> Iterator[tuple[Any, Any, Any, list[tuple[Part, slice]]]]:
         from scipy import sparse
@@ -159,10 +161,10 @@ class Sum(Structure):
         for term, (summand, span) in enumerate(zip(self.summands, self.design.spans, strict=True)):
             if not summand.is_anchored:
                 yield eye[self.design.pins(term) if summand.is_linked else self.pins(term)], 0.0, 0.0, []
-            if not (summand.forms[0].outline or summand.term.constraints):
+            if not (summand.forms[0].polygon or summand.term.constraints):
                 yield eye[span.start + np.flatnonzero(self.design.totals[span] == 0)], 0.0, 0.0, []
-        for outline, cells in self.faces:
-            rows = outline.rows
+        for polygon, cells in self.margins:
+            rows = polygon.rows
             yield from ((rows.matrix @ eye[table.ravel()], rows.lower, rows.upper, rows.owners) for table in cells)
         if self.domain:
             yield self.design.matrix, self.domain.low, self.domain.high, [(Part(None), slice(0, 0))]

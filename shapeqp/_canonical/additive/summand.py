@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shapeqp._basis.bsplines import BSplines, Design, SplineCurves
-from shapeqp._basis.rows import Combinations
+from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
-from shapeqp._canonical.control_polygon import Outline, Rows, Stated
+from shapeqp._canonical.control_polygon import ControlPolygon, LinearRows, Stated
 from shapeqp._model.additive.covariates import Covariates
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import Floats, Ints
@@ -36,8 +36,8 @@ class Summand:
     lam: float = 0.0
 
     @cached_property
-    def outlines(self) -> list[Outline]:
-        return [form.outline or _on_grid(form) for form in self.forms]
+    def polygons(self) -> list[ControlPolygon]:
+        return [form.polygon or _on_grid(form) for form in self.forms]
 
     @property
     def is_surface(self) -> bool:
@@ -45,7 +45,7 @@ class Summand:
 
     @cached_property
     def shape(self) -> tuple[int, int]:
-        first, last = self.outlines[0], self.outlines[-1]
+        first, last = self.polygons[0], self.polygons[-1]
         return first.basis.size if self.is_surface else len(first.names), last.basis.size
 
     @property
@@ -62,17 +62,17 @@ class Summand:
         return [table.T[:, None], table[:, None]] if self.is_surface else [table[None]]
 
     @cached_property
-    def limits(self) -> Rows:
+    def limits(self) -> LinearRows:
         """The constraints on its coefficients, but for free turns."""
         from scipy import sparse
 
         eye, found = sparse.eye_array(self.size, format="csr"), []
-        for outline, cells in zip(self.outlines, self.cells, strict=True):
-            rows = outline.with_parts(part for part in outline.parts if not isinstance(part, Turn)).rows
+        for polygon, cells in zip(self.polygons, self.cells, strict=True):
+            rows = polygon.with_parts(part for part in polygon.parts if not isinstance(part, Turn)).rows
             found += [rows._replace(matrix=rows.matrix @ eye[table.ravel()]) for table in cells]
         matrices, lower, upper, sums, _ = zip(*found, strict=True)
         matrix = sparse.vstack(matrices, format="csr").sorted_indices()
-        return Rows(matrix, np.concatenate(lower), np.concatenate(upper), np.concatenate(sums), [])
+        return LinearRows(matrix, np.concatenate(lower), np.concatenate(upper), np.concatenate(sums), [])
 
     @property
     def is_anchored(self) -> bool:
@@ -89,20 +89,20 @@ class Summand:
 
     def on(self, bases: list[BSplines]) -> Summand:
         """The same splines on other knots."""
-        pairs = zip(self.forms, self.outlines, bases, strict=True)
-        forms = (form.on_splines(outline.stated, Design(basis, form.fidelity.layout)) for form, outline, basis in pairs)
+        pairs = zip(self.forms, self.polygons, bases, strict=True)
+        forms = (form.on_splines(polygon.stated, Design(basis, form.data.layout)) for form, polygon, basis in pairs)
         return replace(self, forms=tuple(forms))
 
-    def at(self, covariates: Covariates, extended: bool = False) -> Combinations:
+    def at(self, covariates: Covariates, extended: bool = False) -> SparseRows:
         """The term at some rows: see ``BSplines.within``."""
         factors = [
-            outline.basis.within(outline.on_grid.axis.position_of(column.values), extended)
-            for outline, column in zip(self.outlines, covariates.x, strict=True)
+            polygon.basis.within(polygon.on_grid.axis.position_of(column.values), extended)
+            for polygon, column in zip(self.polygons, covariates.x, strict=True)
         ]
         if self.is_surface:
             return factors[0].times(factors[1], self.shape[1])
         columns, rows = factors[0]
-        return Combinations(
+        return SparseRows(
             columns if covariates.by is None else columns + covariates.by.codes[:, None] * self.shape[1], rows
         )
 
@@ -111,9 +111,9 @@ class Summand:
         """Sparse rows whose squares add up to ∫ f″², or for a surface to ∫∫ f_aa² + f_bb²."""
         from scipy import sparse
 
-        if self.forms[0].outline is None:
+        if self.forms[0].polygon is None:
             return sparse.csr_array((0, self.size))
-        bases = [outline.basis for outline in self.outlines]
+        bases = [polygon.basis for polygon in self.polygons]
         if not self.is_surface:
             return bases[0].as_rows(bases[0].bends, self.shape[0]).matrix(self.size)
         own = [basis.as_rows(basis.bends).matrix(basis.size) for basis in bases]
@@ -124,14 +124,14 @@ class Summand:
     @property
     def per_lam(self) -> float:
         """The user's ``lam`` over this one, weights aside. That of a surface is for ranges of 1 too."""
-        return 1.0 if self.is_surface else self.outlines[0].basis.span ** 3
+        return 1.0 if self.is_surface else self.polygons[0].basis.span ** 3
 
     def held(self, coefficients: Floats) -> Floats | SplineCurves:
         """What a ``Fit`` holds of these curves."""
-        return SplineCurves(self.outlines[0].basis, coefficients) if self.forms[0].outline else coefficients
+        return SplineCurves(self.polygons[0].basis, coefficients) if self.forms[0].polygon else coefficients
 
 
-def _on_grid(form: Form) -> Outline:
+def _on_grid(form: Form) -> ControlPolygon:
     """A value for each x is a broken line with a knot at every one."""
     grid, basis = form.structure, BSplines(form.structure.axis.positions, 1)
-    return Outline(grid.names, grid.axis, grid.parts, basis, basis, Stated(grid, *[grid.with_parts(())] * 2))
+    return ControlPolygon(grid.names, grid.axis, grid.parts, basis, basis, Stated(grid, *[grid.with_parts(())] * 2))

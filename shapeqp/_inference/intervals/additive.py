@@ -15,8 +15,8 @@ from shapeqp._inference.noise import exceeded
 from shapeqp._model.additive.covariates import Covariates
 from shapeqp._model.additive.records import Records
 from shapeqp._model.data.arrays import Floats
-from shapeqp._smoothing.eigenbasis import Directions
-from shapeqp._smoothing.pilot import FreeFit, smooth_stand_in
+from shapeqp._smoothing.eigenbasis import Eigenbasis
+from shapeqp._smoothing.pilot import PilotFit, pilot_form
 from shapeqp._smoothing.squares import squares_near
 
 
@@ -26,10 +26,10 @@ class SumErrors:
     @one_blas_thread
     @np.errstate(all="ignore")
     def __init__(self, form: Form, records: Records, levels: Floats) -> None:
-        self._form = form = smooth_stand_in(form, records)
+        self._form = form = pilot_form(form, records)
         self._model = model = form.as_sum
-        directions = Directions(model)
-        self._fit = fit = FreeFit(directions, squares_near(form, levels - form.offset, exact=True))
+        directions = Eigenbasis(model)
+        self._fit = fit = PilotFit(directions, squares_near(form, levels - form.offset, exact=True))
         fit.undersmooth()
         if not fit.is_known and fit.spare < 0.5:
             raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
@@ -61,7 +61,7 @@ class SumErrors:
 
     def term_limits(self, term: int, rows: Covariates, level: float) -> Floats:
         """Those of one term less its mean over the data."""
-        model, w = self._model, self._form.fidelity.w
+        model, w = self._model, self._form.data.w
         span, means = model.design.spans[term], np.zeros(self._form.cells)
         means[span] = (model.design.matrix.T @ (w / w.sum()))[span]
         own = model.summands[term].at(rows)
@@ -71,7 +71,7 @@ class SumErrors:
         """For each line of a straight term."""
         summand = self._model.summands[term]
         own = self._root[self._model.design.spans[term]].reshape(*summand.shape, -1)
-        return np.linalg.norm(own[:, -1] - own[:, 0], axis=1) / summand.outlines[0].basis.span
+        return np.linalg.norm(own[:, -1] - own[:, 0], axis=1) / summand.polygons[0].basis.span
 
     @one_blas_thread
     def _limits(self, matrix: Any, less: Any, level: float) -> Floats:

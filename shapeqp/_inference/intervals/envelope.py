@@ -9,7 +9,7 @@ import numpy as np
 from shapeqp._cached import cached_property
 from shapeqp._canonical.gaps import raised
 from shapeqp._canonical.structure import Structure
-from shapeqp._inference.inputs import Evidence
+from shapeqp._inference.inputs import Inputs
 from shapeqp._model.data.arrays import Floats, blend
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import last_not_above
@@ -72,29 +72,29 @@ class Envelope:
         return end(holding[0], holding[0] + 1), end(holding[-1] + 1, holding[-1])
 
 
-class Draft:
+class CurveLimits:
     """An envelope in the making: open at first, on the grid and on more positions unless it has ``steps``."""
 
-    def __init__(self, evidence: Evidence, steps: bool) -> None:
-        grid, self._evidence, self._steps = evidence.layout.axis.positions, evidence, steps
+    def __init__(self, inputs: Inputs, steps: bool) -> None:
+        grid, self._inputs, self._steps = inputs.layout.axis.positions, inputs, steps
         self.positions, self.places = grid, np.arange(1, grid.size + 1)  # the column of each grid point
         if not steps and grid.size > 1:
             parts = np.ceil(np.diff(grid) * (_FINE / (grid[-1] - grid[0]))).clip(min(8, -(-_FINE // grid.size)))
             if parts.max() > 1:
                 self.places = np.append(0, parts.cumsum()).astype(np.int64) + 1
                 self.positions = np.interp(np.arange(1, self.places[-1] + 1), self.places, grid)
-        shape = len(evidence.levels), self.positions.size + 2
+        shape = len(inputs.levels), self.positions.size + 2
         self.lower, self.upper = np.full(shape, -np.inf), np.full(shape, np.inf)
         if self.positions is grid:
-            self.fit = evidence.levels
-        elif evidence.spline:
-            self.fit = evidence.spline(self.positions)
+            self.fit = inputs.levels
+        elif inputs.spline:
+            self.fit = inputs.spline(self.positions)
         else:
-            self.fit = np.array([np.interp(self.positions, grid, levels) for levels in evidence.levels])
+            self.fit = np.array([np.interp(self.positions, grid, levels) for levels in inputs.levels])
 
     def smooth_over(self, curve: int, way: int) -> None:
         """Make pointwise limits monotone: the nearest that are would cover too often, and the tightest too seldom."""
-        link = self._evidence.link  # its scale has no end for a limit to stop at, so this is done in y
+        link = self._inputs.link  # its scale has no end for a limit to stop at, so this is done in y
         for sign, side in (1, self.lower[curve]), (-1, self.upper[curve]):
             values = link.value(side[1:-1])
             known = np.flatnonzero(np.isfinite(values))[:: sign * way]
@@ -115,7 +115,7 @@ class Draft:
         whole = self._stretched
         np.fmax(self.lower, -np.inf, out=self.lower)  # an overflow bounds nothing
         np.fmin(self.upper, np.inf, out=self.upper)
-        for part in self._evidence.structure.of(Bound):
+        for part in self._inputs.structure.of(Bound):
             columns = part.curve, self.places[part.window]
             self.lower[columns] = np.maximum(self.lower[columns], part.lower)
             self.upper[columns] = np.minimum(self.upper[columns], part.upper)
@@ -123,27 +123,27 @@ class Draft:
             self.lower[part.curve, part.window].clip(part.lower, out=self.lower[part.curve, part.window])
             self.upper[part.curve, part.window].clip(None, part.upper, out=self.upper[part.curve, part.window])
         self.lower, self.upper = raised(whole, self.lower, 1), raised(whole, self.upper, -1)
-        return bool((self.lower > self.upper + 1e-9 * self._evidence.unit).any())
+        return bool((self.lower > self.upper + 1e-9 * self._inputs.unit).any())
 
     def finish(self) -> Envelope:
         """The outer limit of a bent curve gets its bend too, and all limits hold the fit."""
-        for curve, signs in enumerate(self._evidence.signs):
+        for curve, signs in enumerate(self._inputs.signs):
             for sign in signs[Curvature]:
                 outer = (self.upper if sign > 0 else self.lower)[curve, 1:-1]
                 if (known := np.flatnonzero(np.isfinite(outer))).size:
                     corners, heights = hull(self.positions[known], sign * outer[known])
                     between = slice(known[0], known[-1] + 1)
                     outer[between] = sign * np.interp(self.positions[between], corners, heights)
-        if any(signs[Curvature] for signs in self._evidence.signs):
+        if any(signs[Curvature] for signs in self._inputs.signs):
             self.tighten()
         fit = np.pad(self.fit, ((0, 0), (1, 1)), "edge")
         lower, upper = np.minimum(self.lower, fit), np.maximum(self.upper, fit)
-        return Envelope(self.positions, lower, upper, self._steps, self._evidence.link)
+        return Envelope(self.positions, lower, upper, self._steps, self._inputs.link)
 
     @cached_property
     def _stretched(self) -> Structure:
         """The windows on these columns. What holds up to an end of the grid is taken to hold beyond it."""
-        structure = self._evidence.structure
+        structure = self._inputs.structure
         size, places, parts = structure.axis.size, self.places, []
         for part in structure.parts:
             if isinstance(part, Monotone | Order | Bound):

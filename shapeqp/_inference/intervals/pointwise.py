@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from shapeqp._inference.inputs import Evidence
-from shapeqp._inference.intervals.envelope import Draft
+from shapeqp._inference.inputs import Inputs
+from shapeqp._inference.intervals.envelope import CurveLimits
 from shapeqp._inference.intervals.windows import count_limits
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.losses import Counts
@@ -21,12 +21,12 @@ _OUTER = 1.12  # the outer limit of a bent curve is widened, since making it ben
 _INNER_END = 0.35
 
 
-def draw_blocks(draft: Draft, evidence: Evidence, curve: int, tail: float) -> None:
-    cells, noise, loss = evidence.cells[curve], evidence.noise[curve], evidence.losses[curve]
-    fit, signs = evidence.fitted(curve), evidence.signs[curve][Monotone]
-    starts = np.flatnonzero(np.append(True, np.abs(np.diff(fit)) > (evidence.same if len(signs) == 1 else np.inf)))
+def draw_blocks(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
+    cells, noise, loss = inputs.cells[curve], inputs.noise[curve], inputs.losses[curve]
+    fit, signs = inputs.fitted(curve), inputs.signs[curve][Monotone]
+    starts = np.flatnonzero(np.append(True, np.abs(np.diff(fit)) > (inputs.same if len(signs) == 1 else np.inf)))
     sizes, weight = np.diff(starts, append=cells.size), np.add.reduceat(cells.weight, starts)
-    mean, way = evidence.link.value(fit[starts]), max(signs)
+    mean, way = inputs.link.value(fit[starts]), max(signs)
     down = up = np.full(starts.size, noise.quantile(tail))
     if free := len(signs) == 1 and cells.size > 1:
         # Nothing beyond an end holds the fit back, so it strays outwards there.
@@ -45,8 +45,8 @@ def draw_blocks(draft: Draft, evidence: Evidence, curve: int, tail: float) -> No
         zeros, ones = np.flatnonzero(means == 0)[::way], np.flatnonzero((means == 1) & binomial)[::-way]
         high[zeros] = np.maximum(high[zeros], _within_run(cells.weight[zeros], tail, binomial))
         low[ones] = np.minimum(low[ones], 1 - _within_run(cells.weight[ones], tail, binomial))
-    for side, limit in (draft.lower, low), (draft.upper, high):
-        side[curve, draft.places[cells.columns]] = evidence.link.level(limit)
+    for side, limit in (out.lower, low), (out.upper, high):
+        side[curve, out.places[cells.columns]] = inputs.link.level(limit)
 
 
 def _within_run(weights: Floats, tail: float, binomial: bool) -> Floats:
@@ -63,18 +63,18 @@ def _monotone(limits: Floats, weights: Floats, way: int) -> Floats:
     return way * fit_rows(way * limits, weights) if np.isfinite(limits).all() else limits
 
 
-def draw_pieces(draft: Draft, evidence: Evidence, curve: int, tail: float) -> None:
-    cells, noise, signs = evidence.cells[curve], evidence.noise[curve], evidence.signs[curve][Curvature]
-    fit, x = evidence.fitted(curve), (cells.x - cells.x[0]) / (cells.x[-1] - cells.x[0] or 1.0)
-    centre, weight, variance = _linearised(evidence, curve)
-    knots = _kinks(x, fit, np.inf if len(signs) > 1 else evidence.unit if evidence.link.is_identity else 1.0)
+def draw_pieces(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
+    cells, noise, signs = inputs.cells[curve], inputs.noise[curve], inputs.signs[curve][Curvature]
+    fit, x = inputs.fitted(curve), (cells.x - cells.x[0]) / (cells.x[-1] - cells.x[0] or 1.0)
+    centre, weight, variance = _linearised(inputs, curve)
+    knots = _kinks(x, fit, np.inf if len(signs) > 1 else inputs.unit if inputs.link.is_identity else 1.0)
     level, slope = _variances(x, weight, variance, knots)
     spread = level + slope if len(signs) > 1 else _LEVEL * level + _SLOPE * slope
-    reach = noise.quantile(tail) * np.sqrt(spread) * (cells.unit if evidence.link.is_identity else 1.0)
-    columns = draft.places[cells.columns]
+    reach = noise.quantile(tail) * np.sqrt(spread) * (cells.unit if inputs.link.is_identity else 1.0)
+    columns = out.places[cells.columns]
     inside = slice(columns[0], columns[-1] + 1)
-    places = draft.positions[columns[0] - 1 : columns[-1]]
-    for sign, side in (-1, draft.lower), (1, draft.upper):
+    places = out.positions[columns[0] - 1 : columns[-1]]
+    for sign, side in (-1, out.lower), (1, out.upper):
         own, sag = reach * (_OUTER if signs == {sign} else 1.0), 0.0 * places
         if signs == {-sign}:  # a convex fit strays upwards at its ends
             for end, knot in (knots[:2], knots[:-3:-1]) if knots.size > 1 else ():
@@ -83,14 +83,14 @@ def draw_pieces(draft: Draft, evidence: Evidence, curve: int, tail: float) -> No
         side[curve, inside] = np.interp(places, cells.x, centre + sign * own) + sign * sag
 
 
-def _linearised(evidence: Evidence, curve: int) -> tuple[Floats, Floats, Floats]:
+def _linearised(inputs: Inputs, curve: int) -> tuple[Floats, Floats, Floats]:
     """Least squares on the link's scale near a curve's fit: that fit, the weights, and the variances at weight 1.
 
     Counts are kept off the ends of their domain, where they would seem not to vary.
     """
-    cells, loss, link, fit = evidence.cells[curve], evidence.losses[curve], evidence.link, evidence.fitted(curve)
+    cells, loss, link, fit = inputs.cells[curve], inputs.losses[curve], inputs.link, inputs.fitted(curve)
     if not isinstance(loss, Counts):
-        return fit, cells.weight, evidence.noise[curve].variance
+        return fit, cells.weight, inputs.noise[curve].variance
     high, total = loss._identity.high, cells.weight.sum()
     margin = min(2 / total**0.8 if link.is_identity else 0.5 / total, high / 4)
     mean = np.clip(link.value(fit), margin, high - margin)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._inference.inputs import Evidence
-from shapeqp._inference.intervals.envelope import Draft, hull
+from shapeqp._inference.inputs import Inputs
+from shapeqp._inference.intervals.envelope import CurveLimits, hull
 from shapeqp._inference.intervals.windows import limits_on, windows_on
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.shapes import Curvature, Monotone
@@ -13,25 +13,25 @@ from shapeqp._model.shapes import Curvature, Monotone
 _MOST_CORNERS, _MOST_PLACES = 40, 300
 
 
-def draw_band(draft: Draft, evidence: Evidence, curve: int, tail: float) -> None:
-    cells, signs = evidence.cells[curve], evidence.signs[curve]
+def draw_band(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
+    cells, signs = inputs.cells[curve], inputs.signs[curve]
     windows = windows_on(cells.size)
-    low, high = map(evidence.link.level, limits_on(windows, evidence, curve, tail))
-    (first, last), columns = windows.ends, draft.places[cells.columns]
+    low, high = map(inputs.link.level, limits_on(windows, inputs, curve, tail))
+    (first, last), columns = windows.ends, out.places[cells.columns]
     # Somewhere in a window the curve is at least its lower limit. A rising one is so at the window's end.
     for sign in signs[Monotone] or {0}:
         used = slice(None) if sign else first == last
-        np.fmax.at(draft.lower[curve], columns[(last if sign > 0 else first)[used]], low[used])
-        np.fmin.at(draft.upper[curve], columns[(first if sign > 0 else last)[used]], high[used])
-    if not signs[Curvature] or curve not in evidence.noise:
+        np.fmax.at(out.lower[curve], columns[(last if sign > 0 else first)[used]], low[used])
+        np.fmin.at(out.upper[curve], columns[(first if sign > 0 else last)[used]], high[used])
+    if not signs[Curvature] or curve not in inputs.noise:
         return
     ends = places = cells.x[first], cells.x[last]
-    if evidence.link.is_identity:  # a convex curve lies below its mean at the mean x, and a chord above
+    if inputs.link.is_identity:  # a convex curve lies below its mean at the mean x, and a chord above
         centres = cells.x[0] + windows.sums(cells.weight * (cells.x - cells.x[0])) / windows.sums(cells.weight)
         places = (centres.clip(*ends),) * 2
-    x = draft.positions
+    x = out.positions
     for sign in signs[Curvature]:
-        inner, outer = (side[curve, 1:-1] for side in (draft.lower, draft.upper)[::sign])
+        inner, outer = (side[curve, 1:-1] for side in (out.lower, out.upper)[::sign])
         floors, ceilings = (sign * limit for limit in (low, high)[::sign])
         roof = np.fmin(_roof(x, places, ceilings), sign * outer)
         rightwards = _rays(x, roof, ends, places, floors)

@@ -11,8 +11,8 @@ from shapeqp import _kernels as kernels
 from shapeqp._basis.bsplines import BSplines
 from shapeqp._canonical.knots import rich_breaks
 from shapeqp._inference.cells import Cells
-from shapeqp._inference.inputs import Evidence
-from shapeqp._inference.intervals.envelope import Draft
+from shapeqp._inference.inputs import Inputs
+from shapeqp._inference.intervals.envelope import CurveLimits
 from shapeqp._inference.noise import exceeded
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
@@ -21,7 +21,7 @@ from shapeqp._smoothing.criterion import best_lam
 
 # These were set by simulation, on other truths than those of ``benchmarks/coverage.py``.
 _LESS, _AT_THE_ENDS = 30.0, 16.0  # what divides the best lam, and what divides it again at the ends
-_LEAST_FREEDOM = 6.0
+_LEAST_DOF = 6.0
 _MOST_NOISE = 2.0  # times the variance that the spline's own likelihood finds
 _BIAS, _SKEW = 1.3, 0.3
 _CAUTION = 4.0  # a band fails at its worst x, so it spends less of its chance of error, and allows more for skew
@@ -34,18 +34,18 @@ class _Estimate(NamedTuple):
     moves: Floats
 
 
-def draw_tube(draft: Draft, evidence: Evidence, curve: int, tail: float) -> None:
-    draw_smooth(draft, evidence, curve, tail, simultaneous=True)
+def draw_tube(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
+    draw_smooth(out, inputs, curve, tail, simultaneous=True)
 
 
-def draw_smooth(draft: Draft, evidence: Evidence, curve: int, tail: float, simultaneous: bool = False) -> None:
+def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simultaneous: bool = False) -> None:
     """It works in the units of y, whatever the link: a true curve may well reach 0 or 1."""
-    cells, noise, loss = evidence.cells[curve], evidence.noise[curve], evidence.losses[curve]
+    cells, noise, loss = inputs.cells[curve], inputs.noise[curve], inputs.losses[curve]
     variance = noise.variance
-    if simultaneous and noise.freedom < np.inf:  # the few outliers of heavy tails decide where a band fails
+    if simultaneous and noise.dof < np.inf:  # the few outliers of heavy tails decide where a band fails
         variance = np.where(cells.own_variance > 9 * variance, cells.own_variance, variance)
-    known = noise.freedom == np.inf or cells.count.sum() > 1.5 * cells.size
-    smoother = _Smoother(cells, evidence.layout.axis, variance, known)
+    known = noise.dof == np.inf or cells.count.sum() > 1.5 * cells.size
+    smoother = _Smoother(cells, inputs.layout.axis, variance, known)
     if cells.size > 2:  # its own estimate may have less freedom than one that several curves share
         smoother.cap_noise(_MOST_NOISE * max(float(exceeded(tail, cells.size - 2) / noise.quantile(tail)), 1.0) ** 2)
     estimate, bias, hidden = smoother.undersmoothed()
@@ -60,8 +60,8 @@ def draw_smooth(draft: Draft, evidence: Evidence, curve: int, tail: float, simul
         skew *= 1 - 2 * np.clip(values / high, 0.0, 1.0)
         lower = (lower.clip(0.0, high) + np.minimum(skew, 0.0)).clip(0.0)
         upper = (upper.clip(0.0) + np.maximum(skew, 0.0)).clip(0.0, high)
-    for side, limits in (draft.lower, lower), (draft.upper, upper):
-        side[curve, 1:-1] = evidence.link.level(np.interp(draft.positions, smoother.mesh, limits))
+    for side, limits in (out.lower, lower), (out.upper, upper):
+        side[curve, 1:-1] = inputs.link.level(np.interp(out.positions, smoother.mesh, limits))
 
 
 class _Smoother:
@@ -89,7 +89,7 @@ class _Smoother:
     def undersmoothed(self) -> tuple[_Estimate, Floats, Floats]:
         """An estimate, the bias that shows, and the variance of what the penalty may have hidden."""
         best, cells = self._best, self._cells
-        lam = min(best.lam / _LESS, best.lam_for(min(_LEAST_FREEDOM, 0.9 * cells.size)))
+        lam = min(best.lam / _LESS, best.lam_for(min(_LEAST_DOF, 0.9 * cells.size)))
         coarse, middle, fine = (self._estimate(each) for each in (lam * _LESS, lam, lam / _AT_THE_ENDS))
         # At a kink, about as much bias is left as smoothing less has removed.
         change = middle.values - coarse.values
@@ -97,7 +97,7 @@ class _Smoother:
         bias = _BIAS * np.sign(change) * np.maximum(np.abs(change) - chance, 0.0)
         # Curves tend to be steepest at an end, where the noise hides the bias.
         ranks = np.interp(self.mesh, cells.x, np.linspace(0, 1, cells.size))
-        share = np.maximum(1 - 2 * best.freedom_at(lam) * np.minimum(ranks, 1 - ranks), 0.0) ** 2
+        share = np.maximum(1 - 2 * best.dof_at(lam) * np.minimum(ranks, 1 - ranks), 0.0) ** 2
         estimate = _Estimate(*(inside + share * (end - inside) for inside, end in zip(middle, fine, strict=True)))
         # This takes curves to be as rough as the best lam says.
         bends = _dense(np.pad(self._basis.bends, ((0, 2), (0, 1)))) @ estimate.moves

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from shapeqp._inference.inputs import Evidence
+from shapeqp._inference.inputs import Inputs
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.losses import Counts, Quantile
 
@@ -49,17 +49,17 @@ def windows_on(size: int) -> Windows:
     return Windows(edges, firsts, stops, 1 / (peers * len(found)))
 
 
-def limits_on(windows: Windows, evidence: Evidence, curve: int, tail: float) -> tuple[Floats, Floats]:
+def limits_on(windows: Windows, inputs: Inputs, curve: int, tail: float) -> tuple[Floats, Floats]:
     """In the units of y. The chance that any lower limit is wrong is at most ``tail``, and so for the upper ones."""
-    cells, loss, tails = evidence.cells[curve], evidence.losses[curve], tail * windows.shares
-    if curve not in evidence.noise:
-        return _order_statistics(windows, evidence, curve, loss.tau if isinstance(loss, Quantile) else 0.5, tails)
+    cells, loss, tails = inputs.cells[curve], inputs.losses[curve], tail * windows.shares
+    if curve not in inputs.noise:
+        return _order_statistics(windows, inputs, curve, loss.tau if isinstance(loss, Quantile) else 0.5, tails)
     weight, total = windows.sums(cells.weight), windows.sums(cells.weight * cells.mean)
     if isinstance(loss, Counts):
         return count_limits(np.minimum(total, weight * loss._identity.high), weight, tails, loss._identity.high)
-    noise = evidence.noise[curve]
+    noise = inputs.noise[curve]
     variance = windows.sums(cells.weight * noise.variance)
-    if evidence.sigma is None:  # a window that holds an outlier knows it
+    if inputs.sigma is None:  # a window that holds an outlier knows it
         variance = np.maximum(variance, windows.sums(cells.weight * cells.own_variance))
     distinct, which = np.unique(tails, return_inverse=True)
     reach = noise.quantile(distinct)[which] * np.sqrt(variance) * cells.unit
@@ -77,15 +77,13 @@ def count_limits(events: Floats, weight: Floats, tails: Any, high: float, shift:
     return np.where(events > 0, lower, 0.0), upper
 
 
-def _order_statistics(
-    windows: Windows, evidence: Evidence, curve: int, tau: float, tails: Floats
-) -> tuple[Floats, Floats]:
+def _order_statistics(windows: Windows, inputs: Inputs, curve: int, tau: float, tails: Floats) -> tuple[Floats, Floats]:
     from scipy.stats import binom
 
-    layout, fidelity = evidence.layout, evidence.fidelity
-    seen = fidelity.w[layout.span(curve)] > 0
-    y = fidelity.y[layout.span(curve)][seen][layout.columns(curve)[seen].argsort()]
-    before = np.append(0, evidence.cells[curve].count.cumsum()).astype(np.int64)[windows.edges]
+    layout, data = inputs.layout, inputs.data
+    seen = data.w[layout.span(curve)] > 0
+    y = data.y[layout.span(curve)][seen][layout.columns(curve)[seen].argsort()]
+    before = np.append(0, inputs.cells[curve].count.cumsum()).astype(np.int64)[windows.edges]
     starts, stops = before[windows.firsts], before[windows.stops]
     (sizes, tails), which = np.unique([stops - starts, tails], axis=1, return_inverse=True)
     # Fewer than so many fall below the quantile, or above it, with at most that chance.

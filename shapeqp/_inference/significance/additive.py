@@ -15,8 +15,8 @@ from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._inference.significance.curves import Significance
 from shapeqp._model.additive.records import Records
 from shapeqp._model.data.arrays import Floats, listing
-from shapeqp._smoothing.eigenbasis import Directions, cone_of, fingerprints, split_space
-from shapeqp._smoothing.pilot import FreeFit, smooth_stand_in
+from shapeqp._smoothing.eigenbasis import Eigenbasis, cone_of, fingerprints, split_space
+from shapeqp._smoothing.pilot import PilotFit, pilot_form
 from shapeqp._smoothing.squares import squares_near
 from shapeqp._solving.progress import counter
 
@@ -27,7 +27,7 @@ class SumTest:
     """``null`` has the terms of ``problem`` with more constraints."""
 
     def __init__(self, problem: Form, null: Form, records: Records) -> None:
-        self._problem, self._null = (smooth_stand_in(form, records, like=null) for form in (problem, null))
+        self._problem, self._null = (pilot_form(form, records, like=null) for form in (problem, null))
         self._model, self._held = self._problem.as_sum, self._null.as_sum
         for free, held in zip(self._model.summands, self._held.summands, strict=True):
             _check_null(free, held)
@@ -39,16 +39,16 @@ class SumTest:
     @np.errstate(all="ignore")
     def run(self, levels: tuple[Floats, Floats], rise: float, draws: int, seed: int, progress: Any) -> Significance:
         """``levels`` are those of the two fits at the observations."""
-        free, held = Directions(self._model), Directions(self._held)
+        free, held = Eigenbasis(self._model), Eigenbasis(self._held)
         if held.owner.size < free.owner.size:
             squares = squares_near(self._null, levels[1] - self._null.offset, exact=True)
-            fit = FreeFit(held, squares)
+            fit = PilotFit(held, squares)
             fit.undersmooth()
             to_scores, statistic = self._departure(free, fit)
             what = "the fit under the null, and comparing the gain of a smooth departure from it"
         else:
             squares = squares_near(self._problem, levels[0] - self._null.offset, exact=True)
-            fit = FreeFit(free, squares)
+            fit = PilotFit(free, squares)
             fit.undersmooth([self._added[:, span].nnz > 0 for span in self._model.design.spans])
             to_scores = free.matrix @ fit.whitener
             statistic = _distance(self._added @ to_scores)
@@ -69,7 +69,7 @@ class SumTest:
         )
         return Significance(rise, as_large / (draws + 1), draws, method)
 
-    def _departure(self, free: Directions, fit: FreeFit) -> tuple[Floats, Callable[[Floats], float]]:
+    def _departure(self, free: Eigenbasis, fit: PilotFit) -> tuple[Floats, Callable[[Floats], float]]:
         """For a null that takes directions away: what those would gain, less what the others can imitate of them."""
         kept, gram = fit.directions.matrix.toarray(), fit.whole_gram
         ways = free.matrix @ split_space(kept.T @ free.matrix)[0]
@@ -120,7 +120,7 @@ def _check_null(free: Summand, held: Summand) -> None:
 
     def others(summand: Summand) -> tuple[int, int]:
         limits = np.array([summand.limits.lower, summand.limits.upper])
-        turns = sum(len(outline.turns) for outline in summand.outlines)
+        turns = sum(len(polygon.turns) for polygon in summand.polygons)
         return int(np.isfinite(limits).sum()) - cone_of(summand.limits)[0].shape[0], turns
 
     if any(new > old for new, old in zip(others(held), others(free), strict=True)):

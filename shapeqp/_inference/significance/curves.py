@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shapeqp._errors import DataError, UnsupportedError
-from shapeqp._inference.inputs import Evidence
+from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.significance import resample
-from shapeqp._inference.significance.nested import Contest
+from shapeqp._inference.significance.nested import NestedModels
 from shapeqp._inference.significance.nulls import Claims, equalities_of
 from shapeqp._inference.significance.shape import shape_draws
 from shapeqp._inference.significance.strata import level_strata, straight_strata
@@ -48,7 +48,7 @@ class Significance:
 class Side(NamedTuple):
     """The fit with or without the null."""
 
-    evidence: Evidence
+    inputs: Inputs
     objective: float
 
 
@@ -65,14 +65,14 @@ def check_losses(losses: Any) -> None:
 
 
 def significance(
-    contest: Contest, claims: Claims, fit: Side, null: Side, draws: int, seed: int, progress: Any
+    models: NestedModels, claims: Claims, fit: Side, null: Side, draws: int, seed: int, progress: Any
 ) -> Significance:
     with np.errstate(all="ignore"):
-        fit.evidence.warn_if_contradicted(stacklevel=3)
+        fit.inputs.warn_if_contradicted(stacklevel=3)
         rise, random = max(null.objective - fit.objective, 0.0), np.random.default_rng(seed)
-        if not (math.isfinite(rise) and (null.objective > 1e-290 or contest.problem.span > 1e-100)):
+        if not (math.isfinite(rise) and (null.objective > 1e-290 or models.problem.span > 1e-100)):
             raise DataError("the objective is beyond floating point; rescale y or the weights")
-        trials, least = list(_trials(contest, claims, fit, null, rise)), 1.0
+        trials, least = list(_trials(models, claims, fit, null, rise)), 1.0
         with counter(progress, draws * len(trials), "draws") as advance:
             for trial in trials if rise > 1e-12 * null.objective else ():
                 as_large = 1
@@ -86,46 +86,46 @@ def significance(
     return Significance(rise, min(least * len(trials), 1.0), draws, method)
 
 
-def _trials(contest: Contest, claims: Claims, fit: Side, null: Side, rise: float) -> Iterator[_Trial]:
-    form, evidence = contest.problem, fit.evidence
+def _trials(models: NestedModels, claims: Claims, fit: Side, null: Side, rise: float) -> Iterator[_Trial]:
+    form, inputs = models.problem, fit.inputs
     counts, schemes = form.counts, []
     if claims.level or claims.order:
-        parts = [*claims.order, *equalities_of(null.evidence.structure)]
-        strata, across_x = level_strata(evidence, parts)
-        enough = np.count_nonzero(form.fidelity.w) >= resample.FEW and all(isinstance(part, Order) for part in parts)
+        parts = [*claims.order, *equalities_of(null.inputs.structure)]
+        strata, across_x = level_strata(inputs, parts)
+        enough = np.count_nonzero(form.data.w) >= resample.FEW and all(isinstance(part, Order) for part in parts)
         if across_x or (enough and not counts):
-            schemes.append(resample.permuted(form.fidelity, strata, across_x))
+            schemes.append(resample.permuted(form.data, strata, across_x))
         elif counts:
-            schemes.append(resample.dealt(form.fidelity, strata, counts))
+            schemes.append(resample.dealt(form.data, strata, counts))
         else:
-            schemes.append(resample.turned(form.fidelity, strata, False, evidence))
+            schemes.append(resample.turned(form.data, strata, False, inputs))
     if claims.straight and counts:
-        means = null.evidence.link.value(evidence.layout.gather(null.evidence.levels))
-        schemes.append(resample.sampled(form.fidelity, means, counts))
+        means = null.inputs.link.value(inputs.layout.gather(null.inputs.levels))
+        schemes.append(resample.sampled(form.data, means, counts))
     elif claims.straight:
-        schemes.append(resample.turned(form.fidelity, straight_strata(evidence, claims.straight), True, evidence))
+        schemes.append(resample.turned(form.data, straight_strata(inputs, claims.straight), True, inputs))
     # A draw keeps all that the fit of one kind of equality depends on.
-    kept = sum(map(bool, claims)) == 1 and not (claims.order or contest.spline or (counts and claims.straight))
+    kept = sum(map(bool, claims)) == 1 and not (claims.order or models.spline or (counts and claims.straight))
     for scheme in schemes:
-        draw = partial(_drawn_rise, contest, scheme, null if kept else None)
+        draw = partial(_drawn_rise, models, scheme, null if kept else None)
         yield _Trial(rise, draw, scheme.words, 1e-9 * null.objective)
     if claims.shape:
-        observed, drawn, words = shape_draws(null.evidence, claims.shape)
+        observed, drawn, words = shape_draws(null.inputs, claims.shape)
         yield _Trial(observed, drawn, words, 1e-9 * observed)
 
 
-def _drawn_rise(contest: Contest, scheme: resample.Scheme, kept: Side | None, random: np.random.Generator) -> float:
-    data, counts = scheme.draw(random), contest.problem.counts
+def _drawn_rise(models: NestedModels, scheme: resample.Scheme, kept: Side | None, random: np.random.Generator) -> float:
+    drawn_data, counts = scheme.draw(random), models.problem.counts
     objective = kept.objective if kept else None
     if kept and counts:  # the fit is the same, but a deviance counts from the data's own best
-        means = kept.evidence.link.value(kept.evidence.levels)
+        means = kept.inputs.link.value(kept.inputs.levels)
         drawn, observed = (
             np.sum(each.w * counts.value(each.y, each.layout.gather(means)), where=each.w > 0)
-            for each in (data, kept.evidence.fidelity)
+            for each in (drawn_data, kept.inputs.data)
         )
         objective = kept.objective + drawn - observed
     try:
-        return contest.rise(data, objective)
+        return models.rise(drawn_data, objective)
     except DataError:
         if counts is None:
             raise

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from shapeqp._basis.bsplines import Design
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._model.spline import Spline
 from shapeqp._smoothing.curves import choose_smoothness
@@ -13,39 +13,39 @@ from shapeqp._solving.pipeline import optimum_of
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class NestedModels:
     """Both forms are as stated, before a spline's knots and ``lam`` are chosen."""
 
     problem: Form
     null: Form
     spline: Spline | None
 
-    def forms(self, data: Fidelity | None = None) -> tuple[Form, Form]:
+    def forms(self, drawn_data: DataTerm | None = None) -> tuple[Form, Form]:
         """The null gets the problem's smoothness, which is chosen anew so that a draw has the freedom of the data."""
-        problem, null = (form if data is None else _with(form, data) for form in (self.problem, self.null))
+        problem, null = (form if drawn_data is None else _with(form, drawn_data) for form in (self.problem, self.null))
         if self.spline is None:
             return problem, null
         problem = choose_smoothness(problem, self.spline)
-        assert null.outline is not None
-        return problem, replace(null.on_splines(null.outline.stated, problem.design), lam=problem.lam)
+        assert null.polygon is not None
+        return problem, replace(null.on_splines(null.polygon.stated, problem.design), lam=problem.lam)
 
-    def rise(self, data: Fidelity, null_objective: float | None = None) -> float:
+    def rise(self, drawn_data: DataTerm, null_objective: float | None = None) -> float:
         """``null_objective`` is given if drawing cannot change it."""
-        problem, null = self.forms(data)
+        problem, null = self.forms(drawn_data)
         return (least(null) if null_objective is None else null_objective) - least(problem)
 
 
 def least(form: Form) -> float:
-    if not (form.structure.parts or form.lam or form.outline or form.on_link):
-        return form.objective(form.fidelity.cell_means)
+    if not (form.structure.parts or form.lam or form.polygon or form.on_link):
+        return form.objective(form.data.cell_means)
     witness = optimum_of(form)
     return form.objective(witness.values, witness.penalty(form))
 
 
-def _with(form: Form, data: Fidelity) -> Form:
-    design = form.fidelity.design
-    if isinstance(design, Design) and data.layout is not design.layout:
-        design = Design(design.basis, data.layout)
-    changes = {"y": data.y, "w": data.w, "layout": data.layout, "design": design}
+def _with(form: Form, drawn_data: DataTerm) -> Form:
+    design = form.data.design
+    if isinstance(design, Design) and drawn_data.layout is not design.layout:
+        design = Design(design.basis, drawn_data.layout)
+    changes = {"y": drawn_data.y, "w": drawn_data.w, "layout": drawn_data.layout, "design": design}
     deviance = form.deviance and replace(form.deviance, **changes)  # type: ignore[arg-type]
-    return replace(form, fidelity=replace(form.fidelity, **changes), deviance=deviance)  # type: ignore[arg-type]
+    return replace(form, data=replace(form.data, **changes), deviance=deviance)  # type: ignore[arg-type]

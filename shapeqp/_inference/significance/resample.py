@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._errors import DataError
-from shapeqp._inference.inputs import Evidence
+from shapeqp._inference.inputs import Inputs
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.losses import Counts
@@ -20,7 +20,7 @@ _FEW_IN_A_STRATUM = 12
 
 
 class Scheme(NamedTuple):
-    draw: Callable[[np.random.Generator], Fidelity]
+    draw: Callable[[np.random.Generator], DataTerm]
     words: str
 
 
@@ -35,20 +35,20 @@ def _members(strata: Ints) -> tuple[Ints, Ints]:
     return members, np.unique(strata[members], return_inverse=True)[1]
 
 
-def _with(fidelity: Fidelity, members: Ints, values: Floats) -> Fidelity:
-    y = fidelity.y.copy()
+def _with(data: DataTerm, members: Ints, values: Floats) -> DataTerm:
+    y = data.y.copy()
     y[members] = values
-    return replace(fidelity, y=y)
+    return replace(data, y=y)
 
 
-def permuted(fidelity: Fidelity, strata: Ints, across_x: bool) -> Scheme:
+def permuted(data: DataTerm, strata: Ints, across_x: bool) -> Scheme:
     """Observations change curves within their stratum, and take their weight and their x along."""
-    (members, own), layout = _members(strata), fidelity.layout
+    (members, own), layout = _members(strata), data.layout
 
-    def draw(random: np.random.Generator) -> Fidelity:
+    def draw(random: np.random.Generator) -> DataTerm:
         source = np.arange(strata.size)
         source[members] = members[(own + random.random(own.size)).argsort()]
-        drawn = replace(fidelity, y=fidelity.y[source], w=fidelity.w[source])
+        drawn = replace(data, y=data.y[source], w=data.w[source])
         if not across_x:
             return drawn
         order = (columns := layout.cells[source] % layout.axis.size).argsort()
@@ -77,43 +77,43 @@ def _lengths(vector: Floats, groups: Ints) -> Floats:
     return np.maximum(np.sqrt(np.bincount(groups, vector**2)), 1e-300)[groups]
 
 
-def turned(fidelity: Fidelity, strata: Ints, sloping: bool, evidence: Evidence) -> Scheme:
+def turned(data: DataTerm, strata: Ints, sloping: bool, inputs: Inputs) -> Scheme:
     """Each stratum keeps its mean, or its line, and its sum of squares. The residuals get another direction."""
-    (members, own), layout, unit = _members(strata), fidelity.layout, evidence.unit
-    root, firsts = np.sqrt(fidelity.w[members] / fidelity.w.max()), own.searchsorted(own)
-    x, y = layout.axis.positions[layout.cells[members] % layout.axis.size], fidelity.y[members]
+    (members, own), layout, unit = _members(strata), data.layout, inputs.unit
+    root, firsts = np.sqrt(data.w[members] / data.w.max()), own.searchsorted(own)
+    x, y = layout.axis.positions[layout.cells[members] % layout.axis.size], data.y[members]
     along = (x - x[firsts]) / (layout.axis.span or 1.0) if sloping else None
     trends = _Trends(own, root, along)
     sizes = residuals = trends.removed_from(root * (y - y[firsts]) / unit)
-    gaussian = (np.bincount(own)[own] < _FEW_IN_A_STRATUM) | (np.count_nonzero(fidelity.w) < FEW)
+    gaussian = (np.bincount(own)[own] < _FEW_IN_A_STRATUM) | (np.count_nonzero(data.w) < FEW)
     if not gaussian.all():  # where the noise is small, residuals of plain least squares are mostly the trend's error
-        variance = evidence.variances()[members]
+        variance = inputs.variances()[members]
         quiet = 1 / np.sqrt(variance / (variance.mean() or 1.0) + 0.01)
         sizes = _Trends(own, root * quiet, along).removed_from(residuals * quiet) / quiet
     groups = np.where(gaussian, 0, own + 1)  # small strata share one variance
     length = _lengths(residuals, groups)
 
-    def draw(random: np.random.Generator) -> Fidelity:
+    def draw(random: np.random.Generator) -> DataTerm:
         noise = sizes * signs(random, own.size)
         noise[gaussian] = random.standard_normal(np.count_nonzero(gaussian))
         noise = trends.removed_from(noise)
         change = noise / _lengths(noise, groups) * length - residuals
-        return _with(fidelity, members, fidelity.y[members] + unit * change / root)
+        return _with(data, members, data.y[members] + unit * change / root)
 
     if gaussian.all():
         return Scheme(draw, "simulation. It assumes Gaussian noise of one variance at weight 1, and is then exact")
     return Scheme(draw, "giving the residuals random signs. It assumes roughly symmetric noise, of any spread")
 
 
-def dealt(fidelity: Fidelity, strata: Ints, counts: Counts) -> Scheme:
+def dealt(data: DataTerm, strata: Ints, counts: Counts) -> Scheme:
     """The events of each stratum are dealt out again, by halving it until single observations are left."""
     members, own = _members(strata)
-    weight, events = fidelity.w[members], whole_events(fidelity, counts)[members]
+    weight, events = data.w[members], whole_events(data, counts)[members]
     before = np.append(0.0, weight.cumsum())
     starts = np.flatnonzero(np.diff(own, prepend=-1))
     whole = starts, np.append(starts[1:], own.size), np.add.reduceat(events, starts)
 
-    def draw(random: np.random.Generator) -> Fidelity:
+    def draw(random: np.random.Generator) -> DataTerm:
         (first, stop, total), found = whole, np.empty(own.size)
         while first.size:
             single = stop - first == 1
@@ -126,17 +126,17 @@ def dealt(fidelity: Fidelity, strata: Ints, counts: Counts) -> Scheme:
             else:
                 part = random.binomial(total, left / (left + right))
             first, stop, total = np.append(first, middle), np.append(middle, stop), np.append(part, total - part)
-        return _with(fidelity, members, np.minimum(found / weight, counts._identity.high))
+        return _with(data, members, np.minimum(found / weight, counts._identity.high))
 
     return Scheme(draw, f"dealing the events out again. It assumes {type(counts).__name__} counts, and is then exact")
 
 
-def sampled(fidelity: Fidelity, means: Floats, counts: Counts) -> Scheme:
-    whole_events(fidelity, counts)
-    members = np.flatnonzero(fidelity.w)
+def sampled(data: DataTerm, means: Floats, counts: Counts) -> Scheme:
+    whole_events(data, counts)
+    members = np.flatnonzero(data.w)
 
-    def draw(random: np.random.Generator) -> Fidelity:
-        return _with(fidelity, members, sample_counts(random, means[members], fidelity.w[members], counts))
+    def draw(random: np.random.Generator) -> DataTerm:
+        return _with(data, members, sample_counts(random, means[members], data.w[members], counts))
 
     return Scheme(draw, f"simulation from the null's fit. It assumes {type(counts).__name__} counts")
 
@@ -147,18 +147,18 @@ def sample_counts(random: np.random.Generator, means: Floats, weights: Floats, c
     return random.poisson(means * weights) / weights
 
 
-def whole_events(fidelity: Fidelity, counts: Counts) -> Ints:
+def whole_events(data: DataTerm, counts: Counts) -> Ints:
     """Proportions may have been rounded to a few digits."""
-    events, binomial = fidelity.y * fidelity.w, counts._identity.high == 1
-    odd = (np.abs(events - events.round()) > 0.01 + 0.005 * fidelity.w) | (np.abs(events - events.round()) > 0.3)
+    events, binomial = data.y * data.w, counts._identity.high == 1
+    odd = (np.abs(events - events.round()) > 0.01 + 0.005 * data.w) | (np.abs(events - events.round()) > 0.3)
     if binomial:
-        odd |= np.abs(fidelity.w - fidelity.w.round()) > 1e-9 * fidelity.w
+        odd |= np.abs(data.w - data.w.round()) > 1e-9 * data.w
     if odd.any():
-        y, w = fidelity.y[odd][0], fidelity.w[odd][0]
+        y, w = data.y[odd][0], data.w[odd][0]
         raise DataError(
             f"a test of counts needs whole numbers, but y = {y:g} with weight {w:g} makes {y * w:g} events; give the "
             f"{'trials' if binomial else 'exposure'} as weights"
         )
-    if binomial and fidelity.w.sum() >= 1e9:
+    if binomial and data.w.sum() >= 1e9:
         raise DataError("a test takes fewer than 1e9 trials; for so many, use least squares with weights")
     return events.round().astype(np.int64)

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.scaling import centre_and_unit
 from shapeqp._canonical.structure import Structure
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._inference.cells import Cells, cells_of
-from shapeqp._inference.inputs import Evidence
+from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.significance.resample import FEW, sample_counts, signs, whole_events
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
@@ -43,47 +43,47 @@ class _Claim:
         if isinstance(self.part, Monotone):
             return self.part.sign * fit_rows(self.part.sign * means, self.weights, centre=self.part.sign * means[0])
         axis = Axis(self._x.size, self._x)
-        fidelity = replace(Fidelity.of_targets(axis, means[None]), w=self.weights, lightest=self.weights.min())
+        data = replace(DataTerm.of_targets(axis, means[None]), w=self.weights, lightest=self.weights.min())
         structure = Structure((0,), axis, (replace(self.part, curve=0, start=0, stop=means.size),))
         centre, unit = centre_and_unit(means, means.min(), means.max())
-        return optimum_of(Form(structure, fidelity, centre, float(np.ptp(means)) or unit, unit)).values[0]
+        return optimum_of(Form(structure, data, centre, float(np.ptp(means)) or unit, unit)).values[0]
 
     def rise(self, means: Floats, unit: float) -> float:
         return float(self.weights @ ((means - self.fit(means)) / unit) ** 2)
 
 
-def shape_draws(evidence: Evidence, parts: Sequence[Monotone | Curvature]) -> tuple[float, Draw, str]:
-    """The observed value of a pivot, a way to draw it, and the method in words. ``evidence`` has the null's fit."""
-    claims = [claim for part in parts if (claim := _Claim(part, evidence.cells[part.curve])).weights.size > 1]
-    if isinstance(loss := evidence.losses[0], Counts):
-        return _for_counts(evidence, claims, loss)
-    fidelity = evidence.fidelity
-    curves, seen = sorted({part.curve for part in parts}), fidelity.w > 0
-    if not sum(evidence.cells[curve].evidence[1].sum() for curve in curves):
+def shape_draws(inputs: Inputs, parts: Sequence[Monotone | Curvature]) -> tuple[float, Draw, str]:
+    """The observed value of a pivot, a way to draw it, and the method in words. ``inputs`` has the null's fit."""
+    claims = [claim for part in parts if (claim := _Claim(part, inputs.cells[part.curve])).weights.size > 1]
+    if isinstance(loss := inputs.losses[0], Counts):
+        return _for_counts(inputs, claims, loss)
+    data = inputs.data
+    curves, seen = sorted({part.curve for part in parts}), data.w > 0
+    if not sum(inputs.cells[curve].noise_sums[1].sum() for curve in curves):
         raise DataError("the noise cannot be estimated without replicates or three distinct x")
 
     def pivot(cells: Sequence[Cells]) -> float:
         rise = sum(claim.rise(claim.means(cells[claim.part.curve]), cells[0].unit) for claim in claims)
-        return rise / max(sum(cells[curve].evidence[0].sum() for curve in curves), 1e-300)
+        return rise / max(sum(cells[curve].noise_sums[0].sum() for curve in curves), 1e-300)
 
     gaussian = np.count_nonzero(seen) < FEW
-    residuals = (fidelity.y - fidelity.gather(evidence.levels)) / evidence.unit * seen
-    spread = seen / np.sqrt(np.where(seen, fidelity.w, 1.0))
+    residuals = (data.y - data.gather(inputs.levels)) / inputs.unit * seen
+    spread = seen / np.sqrt(np.where(seen, data.w, 1.0))
 
     def draw(random: np.random.Generator) -> float:
         noise = spread * random.standard_normal(seen.size) if gaussian else residuals * signs(random, seen.size)
-        return pivot(cells_of(replace(fidelity, y=noise), 1.0))
+        return pivot(cells_of(replace(data, y=noise), 1.0))
 
     assumed = "Gaussian noise of one variance at weight 1" if gaussian else "roughly symmetric noise, of any spread"
-    return pivot(evidence.cells), draw, f"simulating its least favourable case. It assumes {assumed}"
+    return pivot(inputs.cells), draw, f"simulating its least favourable case. It assumes {assumed}"
 
 
-def _for_counts(evidence: Evidence, claims: Sequence[_Claim], loss: Counts) -> tuple[float, Draw, str]:
+def _for_counts(inputs: Inputs, claims: Sequence[_Claim], loss: Counts) -> tuple[float, Draw, str]:
     """The deviance residuals are drawn at the null's fit, and then fitted as if the curve were level."""
     if any(isinstance(claim.part, Curvature) for claim in claims):
         raise UnsupportedError("there is no sound test of Convex or Concave for counts; test Straight within either")
-    whole_events(evidence.fidelity, loss)
-    means = [claim.means(evidence.cells[claim.part.curve]) for claim in claims]
+    whole_events(inputs.data, loss)
+    means = [claim.means(inputs.cells[claim.part.curve]) for claim in claims]
     fits = [claim.fit(own).clip(0.0, loss._identity.high) for claim, own in zip(claims, means, strict=True)]
 
     def draw(random: np.random.Generator) -> float:

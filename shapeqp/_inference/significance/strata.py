@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
-from shapeqp._inference.inputs import Evidence
+from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.significance.nulls import Shape
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.losses import Counts
@@ -18,19 +18,19 @@ from shapeqp._model.tolerances import TIGHT
 _CLEARLY = 4.0  # standard errors
 
 
-def level_strata(evidence: Evidence, parts: Sequence[Monotone | Order]) -> tuple[Ints, bool]:
+def level_strata(inputs: Inputs, parts: Sequence[Monotone | Order]) -> tuple[Ints, bool]:
     """For each observation; and whether neighbours along x had to be joined, for want of shared x.
 
     An order makes two curves alike at its least favourable, where they are equal, unless they are clearly apart.
     """
-    layout, seen = evidence.layout, evidence.fidelity.w > 0
+    layout, seen = inputs.layout, inputs.data.w > 0
     count, size = layout.shape
     reverse = {(part.above, part.curve) for part in parts if isinstance(part, Order)}
     edges = []
     for part in parts:
         edges.append(np.array(part.edges(size)))
         if isinstance(part, Order) and (part.curve, part.above) not in reverse:
-            edges[-1] = edges[-1][:, ~_apart(evidence, part)[part.window]]
+            edges[-1] = edges[-1][:, ~_apart(inputs, part)[part.window]]
     tails, heads = np.hstack(edges)
     strata = _components(tails, heads, count * size)
     curves, linked = layout.cells // size, np.zeros(count * size, np.bool_)
@@ -48,12 +48,12 @@ def level_strata(evidence: Evidence, parts: Sequence[Monotone | Order]) -> tuple
     return np.where(asked, (run * count + lowest).ravel()[layout.cells], -1), True
 
 
-def straight_strata(evidence: Evidence, parts: Sequence[Shape]) -> Ints:
-    strata = np.full(evidence.layout.shape, -1)
+def straight_strata(inputs: Inputs, parts: Sequence[Shape]) -> Ints:
+    strata = np.full(inputs.layout.shape, -1)
     for number, part in enumerate(parts):
         own = strata[part.curve, part.window]
         own[own < 0] = number
-    return np.where(evidence.fidelity.w > 0, strata.ravel()[evidence.layout.cells], -1)
+    return np.where(inputs.data.w > 0, strata.ravel()[inputs.layout.cells], -1)
 
 
 def _components(tails: Ints, heads: Ints, size: int) -> Ints:
@@ -61,19 +61,19 @@ def _components(tails: Ints, heads: Ints, size: int) -> Ints:
     return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
 
-def _apart(evidence: Evidence, part: Order) -> Flags:
+def _apart(inputs: Inputs, part: Order) -> Flags:
     """The grid points around which the upper curve is clearly higher. To mix the two there would only add noise."""
-    (low, high), weights, variances = np.swapaxes([_locally(evidence, k) for k in (part.curve, part.above)], 0, 1)
-    if isinstance(loss := evidence.losses[0], Counts):  # as if they were equal: a run of zeros seems not to vary
+    (low, high), weights, variances = np.swapaxes([_locally(inputs, k) for k in (part.curve, part.above)], 0, 1)
+    if isinstance(loss := inputs.losses[0], Counts):  # as if they were equal: a run of zeros seems not to vary
         common = (low * weights[0] + high * weights[1]) / weights.sum(axis=0)
-        variances = loss._variance(common) / evidence.unit**2
-    return (high - low) / evidence.unit > _CLEARLY * np.sqrt((np.abs(variances) / weights).sum(axis=0)) + TIGHT
+        variances = loss._variance(common) / inputs.unit**2
+    return (high - low) / inputs.unit > _CLEARLY * np.sqrt((np.abs(variances) / weights).sum(axis=0)) + TIGHT
 
 
-def _locally(evidence: Evidence, curve: int) -> list[Floats]:
+def _locally(inputs: Inputs, curve: int) -> list[Floats]:
     """Around each grid point: the mean, its weight, and the variance at weight 1."""
-    cells, grid, observed = evidence.cells[curve], evidence.layout.axis.positions, evidence.cells[curve].count.sum()
+    cells, grid, observed = inputs.cells[curve], inputs.layout.axis.positions, inputs.cells[curve].count.sum()
     width = int(max(12, observed / 10) * cells.size / observed) | 1
-    amounts = np.array([np.ones(cells.size), cells.mean, evidence.noise[curve].variance]) * cells.weight
+    amounts = np.array([np.ones(cells.size), cells.mean, inputs.noise[curve].variance]) * cells.weight
     weight, total, variance = ndimage.uniform_filter1d(amounts, width, mode="constant") * width
     return [np.interp(grid, cells.x, each) for each in (total / weight, weight, variance / weight)]

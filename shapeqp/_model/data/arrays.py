@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
+from shapeqp._kernels.types import DoubleDouble as DoubleDouble
 from shapeqp._kernels.types import Flags as Flags
 from shapeqp._kernels.types import Floats as Floats
 from shapeqp._kernels.types import Ints as Ints
-from shapeqp._kernels.types import Twofold as Twofold
 from shapeqp._model.data.containers import as_objects, for_numpy, is_null
 
 Name: TypeAlias = Hashable

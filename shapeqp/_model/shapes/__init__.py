@@ -4,7 +4,7 @@ from shapeqp._model.constraint import BuiltIn
 from shapeqp._model.parts import Part
 from shapeqp._model.shapes.bounds import Bound, Bounded, Through
 from shapeqp._model.shapes.curvature import Concave, Convex, Curvature, Straight
-from shapeqp._model.shapes.linear import Linear, Rows
+from shapeqp._model.shapes.linear import Linear, LinearPart
 from shapeqp._model.shapes.monotone import Constant, Decreasing, Increasing, Monotone
 from shapeqp._model.shapes.order import Chain, Equal, Order, Ordered
 from shapeqp._model.shapes.partial_order import Edges, PartialOrder
@@ -22,6 +22,6 @@ SHAPES: dict[type[Part], tuple[type[BuiltIn], ...]] = {
     Peak: (Unimodal,),
     Inflection: (SShaped,),
     Edges: (PartialOrder,),
-    Rows: (Linear,),
+    LinearPart: (Linear,),
 }
 CONSTRAINTS = tuple(kind for kinds in SHAPES.values() for kind in kinds)

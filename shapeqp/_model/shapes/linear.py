@@ -18,7 +18,7 @@ from shapeqp._model.tolerances import ULPS
 
 
 @dataclass(slots=True, eq=False)
-class Rows(Part):
+class LinearPart(Part):
     matrix: Any  # sparse, over the flattened (K, n) grid
     lower: Floats
     upper: Floats
@@ -118,7 +118,7 @@ class Linear(BuiltIn):
         height = pieces[0].shape[0]
         lower = np.full(height, -np.inf if self.lower is None else self.lower)
         upper = np.full(height, np.inf if self.upper is None else self.upper)
-        yield Rows(source, sum(pieces[1:], pieces[0]), lower, upper)
+        yield LinearPart(source, sum(pieces[1:], pieces[0]), lower, upper)
 
 
 def _matrix(value: Any, name: Name) -> Any:

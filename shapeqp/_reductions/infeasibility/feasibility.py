@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from shapeqp._canonical.control_polygon import Outline
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.control_polygon import ControlPolygon
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._canonical.structure import Structure, simplified
@@ -19,18 +19,18 @@ from shapeqp._model.parts import Turn
 def conflict_in(form: Form) -> InfeasibleError | None:
     """A verified conflict, if one is found."""
     if form.sum:  # no constraint joins two terms
-        faces = (replace(form, structure=face.outline) for face in form.sum.faces)
-        return next(filter(None, map(conflict_in, faces)), None)
-    if form.outline:
-        return _conflict_on_splines(form, form.outline)
+        margins = (replace(form, structure=margin.polygon) for margin in form.sum.margins)
+        return next(filter(None, map(conflict_in, margins)), None)
+    if form.polygon:
+        return _conflict_on_splines(form, form.polygon)
     if form.order is None:
-        form = _bare(form, form.structure, form.fidelity.cell_means)
+        form = _bare(form, form.structure, form.data.cell_means)
     if form.order is None:
         from shapeqp._reductions.infeasibility.farkas import find_conflict
 
         return find_conflict(form.structure, form.program)
     try:
-        (form.scatter or form.order).bounds  # noqa: B018
+        (form.ragged or form.order).bounds  # noqa: B018
     except InfeasibleError as conflict:
         return conflict
     return None
@@ -38,20 +38,20 @@ def conflict_in(form: Form) -> InfeasibleError | None:
 
 def _bare(form: Form, structure: Structure, targets: Floats) -> Form:
     """Neither the loss nor the penalty has a say in a conflict."""
-    fidelity = Fidelity.of_targets(structure.axis, targets)
-    return replace(form, structure=structure, fidelity=fidelity, lam=0.0, counts=None, deviance=None)
+    data = DataTerm.of_targets(structure.axis, targets)
+    return replace(form, structure=structure, data=data, lam=0.0, counts=None, deviance=None)
 
 
-def _conflict_on_splines(form: Form, outline: Outline) -> InfeasibleError | None:
+def _conflict_on_splines(form: Form, polygon: ControlPolygon) -> InfeasibleError | None:
     """One at the ends of the windows comes first: no knots would mend it, and no basis has rounded its rows."""
     from shapeqp._reductions.infeasibility.farkas import find_conflict
     from shapeqp._reductions.qp.basis_builder import constraints_program
 
-    ends = outline.stated.ends
+    ends = polygon.stated.ends
     ends = simplified(ends.with_parts(part for part in ends.parts if not isinstance(part, Turn)))
     if conflict := conflict_in(_bare(form, ends, np.full(ends.shape, form.centre))):
         return conflict
-    conflict = find_conflict(outline, constraints_program(outline, form.centre, power_of_two(form.unit)))
+    conflict = find_conflict(polygon, constraints_program(polygon, form.centre, power_of_two(form.unit)))
     return conflict and InfeasibleError(
         f"{conflict}, or give Spline other knots", conflict.constraints, conflict.curves
     )

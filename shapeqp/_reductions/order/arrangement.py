@@ -86,11 +86,11 @@ def find_arrangement(structure: Structure) -> Arrangement | str:
     other = structure.beyond(Monotone, Bound, Order, Edges)
     if other:
         return f"{other} is not a monotonicity, bound or order constraint"
-    ladder = _as_ladder(structure)
-    return ladder if isinstance(ladder, Arrangement) else _as_graph(structure, ladder)
+    chained = _as_chains(structure)
+    return chained if isinstance(chained, Arrangement) else _as_graph(structure, chained)
 
 
-def _as_ladder(structure: Structure) -> Arrangement | str:
+def _as_chains(structure: Structure) -> Arrangement | str:
     (count, size), names, directions = structure.shape, structure.names, structure.directions
     if structure.of(Edges):
         return "PartialOrder states an order that is not a chain"
@@ -103,7 +103,7 @@ def _as_ladder(structure: Structure) -> Arrangement | str:
     if len(rows) < count:
         return "the order of the curves is cyclic"
     place = {curve: (number, rank) for number, chain in enumerate(chains) for rank, curve in enumerate(chain)}
-    ladder = Arrangement(
+    chained = Arrangement(
         offsets=[chains[place[curve][0]][curve] for curve in range(count)],
         rows=rows,
         flipped=[directions[curve] == -1 for curve in rows],
@@ -113,10 +113,10 @@ def _as_ladder(structure: Structure) -> Arrangement | str:
         low, high = place[part.curve], place[part.above]
         if directions[part.curve] != directions[part.above]:
             return f"curves {names[part.curve]!r} and {names[part.above]!r} are ordered but run in opposite directions"
-        if low[0] != high[0] or low > high or ladder.spare(part) < 0:
+        if low[0] != high[0] or low > high or chained.spare(part) < 0:
             pair = f"curves {names[part.curve]!r} and {names[part.above]!r}"
             return f"the order of {pair} is not part of one chain that holds on the whole grid"
-    return ladder
+    return chained
 
 
 def _gaps_held_everywhere(orders: list[Order], size: int) -> dict[tuple[int, int], float]:

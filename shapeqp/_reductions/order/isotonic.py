@@ -12,7 +12,7 @@ from shapeqp._cores import WORTH_A_THREAD, side_by_side
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats, Ints, float_ranks, ranked_floats
 from shapeqp._model.tolerances import TIE
-from shapeqp._reductions.order.problem import OrderForm
+from shapeqp._reductions.order.problem import OrderProblem
 
 Bounds = tuple[Floats, Floats] | None
 Halving = Callable[[Floats, Ints, Ints, Ints], None]  # a round of bisection, from gain, low, middle and high
@@ -37,7 +37,7 @@ def fit_rows(y: Floats, w: Floats, bounds: Bounds = None, centre: float = 0.0) -
     return fit
 
 
-def fit_least_squares(order: OrderForm) -> Floats:
+def fit_least_squares(order: OrderProblem) -> Floats:
     """The least-squares fit of a ladder: each curve on its own, and then again where the curves of a chain cross."""
     n = order.y.shape[1]
     if _crosses_throughout(order):
@@ -52,7 +52,7 @@ def fit_least_squares(order: OrderForm) -> Floats:
     return fit
 
 
-def _crosses_throughout(order: OrderForm) -> bool:
+def _crosses_throughout(order: OrderProblem) -> bool:
     """Whether a few pairs of a long chain show that nearly all of its separate fits would be thrown away."""
     curves = len(order.y)
     if curves < 64 or len(order.chains) > 1 or order.bounds is not None:
@@ -68,7 +68,7 @@ def _crossings(fit: Floats) -> Floats:
     return _merged(ranges, most=1 + fit.shape[1] // 16) if len(fit) > 2 and len(ranges) else ranges
 
 
-def _uncross(order: OrderForm, chain: slice, fit: Floats, regions: Stack) -> None:
+def _uncross(order: OrderProblem, chain: slice, fit: Floats, regions: Stack) -> None:
     bounds = order.bounds and (order.bounds[0][chain], order.bounds[1][chain])
     y, w, out = (array[chain].ravel() for array in (order.y, order.w, fit))
     solve = partial(kernels.partition.uncross, y, w, *flat_bounds(bounds), fit.shape[1], order.centre, out, _EFFORT)
@@ -95,7 +95,7 @@ def _merged(ranges: Floats, most: int) -> Floats:
     return np.column_stack((lows[np.append(0, breaks + 1)], highs[np.append(breaks, -1)]))
 
 
-def fit_plane(order: OrderForm) -> Floats:
+def fit_plane(order: OrderProblem) -> Floats:
     """The least-squares fit under the product order of two covariates."""
     assert order.sweeps is not None
     (sweep, heights), y, w, fit = order.sweeps[1], order.y[0], order.w[0], np.empty(order.y.shape)
@@ -117,19 +117,19 @@ def fit_plane(order: OrderForm) -> Floats:
 
 
 def fit_by_bisection(
-    order: OrderForm, pull: Callable[[Floats], Floats], halve: Halving, bounds: Bounds, shape: tuple[int, int]
+    order: OrderProblem, pull: Callable[[Floats], Floats], halve: Halving, bounds: Bounds, shape: tuple[int, int]
 ) -> Floats:
     """The smallest optimum of a ladder, for the loss of ``order`` seen through ``pull``.
 
     All cells start with one range of candidate values, and each round halves every range. A piecewise linear
     loss has an optimum among the data and the bounds; for other losses every float is a candidate.
     """
-    fidelity = order.fidelity
-    offsets = np.repeat(order.arrangement.offsets, np.diff(fidelity.layout.starts))
-    points = (fidelity.y - offsets)[fidelity.w > 0]
+    data = order.data
+    offsets = np.repeat(order.arrangement.offsets, np.diff(data.layout.starts))
+    points = (data.y - offsets)[data.w > 0]
     if bounds is not None:
         points = np.concatenate([points, *(bound[np.isfinite(bound)] for bound in bounds)])
-    polyhedral = all(term.polyhedral for term in fidelity.terms)
+    polyhedral = all(group.polyhedral for group in data.groups)
     level: Callable[[Ints], Floats]
     if polyhedral:
         candidates = np.unique(points)
@@ -142,7 +142,7 @@ def fit_by_bisection(
         threshold = level(middle)
         # Between two candidates a piecewise linear loss has no kink for rounding to land on.
         gain = pull(0.5 * (threshold + level(middle + 1)) if polyhedral else threshold)
-        if not fidelity.strictly_convex:
+        if not data.strictly_convex:
             gain -= TIE * np.abs(gain)  # rounding must not decide between equally good fits
         if bounds is not None:
             gain = np.where(bounds[0] > threshold, np.inf, np.where(bounds[1] <= threshold, -np.inf, gain))
@@ -150,10 +150,10 @@ def fit_by_bisection(
     return level(low) + 0.0
 
 
-def _bracket(order: OrderForm, low: float, high: float) -> Floats:
+def _bracket(order: OrderProblem, low: float, high: float) -> Floats:
     """A range that holds an optimum. A user's loss need not be least at f = y, so its range may have to grow."""
     ends = np.array([low, high])
-    if order.fidelity.custom_loss is None:
+    if order.data.custom_loss is None:
         return ends
     for side, sign in enumerate((-1, 1)):
         limit = sign * np.inf if order.bounds is None else order.bounds[side]
@@ -166,12 +166,12 @@ def _bracket(order: OrderForm, low: float, high: float) -> Floats:
     return ends
 
 
-def check_custom_fit(order: OrderForm, fit: Floats) -> None:
+def check_custom_fit(order: OrderProblem, fit: Floats) -> None:
     """Refuse a fit under a user's loss that ran off to the far end of the search, or out of the loss's domain."""
-    name = order.fidelity.custom_loss
+    name = order.data.custom_loss
     if name is None:
         return
     if ((np.abs(fit) > _FAR / 100 * max(1.0, float(np.abs(order.y).max()))) & (order.w > 0)).any():
         raise DataError(f"{name} keeps falling as the fit goes to infinity; add Bounded")
-    if not np.isfinite(order.fidelity.value(order.to_user(fit))):
+    if not np.isfinite(order.data.value(order.to_user(fit))):
         raise DataError(f"{name}.value is NaN or infinite at the fit; bound the curves to where it is finite")

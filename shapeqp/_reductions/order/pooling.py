@@ -10,10 +10,10 @@ from shapeqp import _kernels as kernels
 from shapeqp._model.data.arrays import Floats, group_means, sums_by
 from shapeqp._model.tolerances import ULPS
 from shapeqp._reductions.order.isotonic import fit_by_bisection, fit_rows
-from shapeqp._reductions.order.problem import OrderForm
+from shapeqp._reductions.order.problem import OrderProblem
 
 
-def snap(order: OrderForm, canonical: Floats, within: float) -> Floats:
+def snap(order: OrderProblem, canonical: Floats, within: float) -> Floats:
     """Give one value to each run of values that lie ``within`` of their neighbours, or within rounding."""
     levels, ranks = np.unique(canonical.ravel(), return_inverse=True)
     apart = np.diff(levels) > within + order.noise + ULPS * np.abs(levels[1:])
@@ -21,7 +21,7 @@ def snap(order: OrderForm, canonical: Floats, within: float) -> Floats:
     return levels[firsts][ranks].reshape(canonical.shape)
 
 
-def pool_along(order: OrderForm, canonical: Floats) -> Floats:
+def pool_along(order: OrderProblem, canonical: Floats) -> Floats:
     """The best feasible fit that ranks the cells as ``canonical`` does, with ties allowed.
 
     That is one isotonic regression along the ranks. It is the optimum itself once the values are close
@@ -39,7 +39,7 @@ def pool_along(order: OrderForm, canonical: Floats) -> Floats:
         np.maximum.at(lower, ranks.ravel(), order.bounds[0].ravel())
         np.minimum.at(upper, ranks.ravel(), order.bounds[1].ravel())
         bounds = np.maximum.accumulate(lower)[None], np.minimum.accumulate(upper[::-1])[None, ::-1].copy()
-    if order.fidelity.least_squares:
+    if order.data.least_squares:
         weights = total(order.w)
         means = group_means(order.y, order.w, weights, total, lambda row: row[0, ranks])
         return fit_rows(means, weights, bounds, order.centre)[0, ranks]

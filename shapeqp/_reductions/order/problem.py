@@ -10,7 +10,7 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._canonical.conflicts import order_conflict
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.gaps import settle
 from shapeqp._canonical.structure import Structure
 from shapeqp._errors import InfeasibleError
@@ -22,32 +22,32 @@ from shapeqp._model.tolerances import ULPS
 from shapeqp._reductions.order.arrangement import Arrangement
 
 
-class OrderForm:
+class OrderProblem:
     """All arrays here are ``(K, n)`` in the arrangement's canonical variables."""
 
-    def __init__(self, structure: Structure, fidelity: Fidelity, arrangement: Arrangement, centre: float) -> None:
+    def __init__(self, structure: Structure, data: DataTerm, arrangement: Arrangement, centre: float) -> None:
         self.structure = structure
-        self.fidelity = fidelity
+        self.data = data
         self.arrangement = arrangement
         self.centre = centre
-        self.is_ladder = arrangement.obstacle is None
+        self.is_chain = arrangement.obstacle is None
         # What removing the offsets may cost in rounding.
         self.noise = 2 * ULPS * max(map(abs, arrangement.offsets))
 
     @cached_property
     def y(self) -> Floats:
-        return self.arrangement.inward(self.fidelity.cell_means)
+        return self.arrangement.inward(self.data.cell_means)
 
     @cached_property
     def w(self) -> Floats:
-        return self.arrangement.arrange(self.fidelity.cell_weights)
+        return self.arrangement.arrange(self.data.cell_weights)
 
     def pull(self, canonical: Floats) -> Floats:
         """Minus the derivative of the loss."""
         values = self.arrangement.outward(canonical)
         if self.structure.bounds is not None:  # a loss need not be defined beyond them
             values = np.clip(values, *self.structure.bounds)
-        return self.arrangement.arrange(self.fidelity.pull(values))
+        return self.arrangement.arrange(self.data.pull(values))
 
     @property
     def chains(self) -> list[slice]:
@@ -56,7 +56,7 @@ class OrderForm:
     @cached_property
     def parts(self) -> list[Monotone | Order | Edges]:
         """The order among the canonical cells."""
-        if not self.is_ladder:
+        if not self.is_chain:
             return [*self.structure.of(Monotone), *self.structure.of(Order), *self.structure.of(Edges)]
         count, size = self.structure.shape
         rising = [Monotone(None, row, 0, size, 1) for row in range(count)]
@@ -86,7 +86,7 @@ class OrderForm:
         """The least ordered values at or above ``values``."""
         if self.sweeps:
             return kernels.plane.lift(*self.sweeps[1], values[0])[None]
-        if not self.is_ladder:
+        if not self.is_chain:
             return self.graph.lift(values)
         lifted = np.maximum.accumulate(values, axis=1)
         for row in np.flatnonzero(self.arrangement.linked):
@@ -97,7 +97,7 @@ class OrderForm:
         """The greatest ordered values at or below ``values``."""
         if self.sweeps:
             return -kernels.plane.lift(*self.sweeps[-1], -values[0])[None]
-        if not self.is_ladder:
+        if not self.is_chain:
             return -self.graph.reversed.lift(-values)
         sunk = np.empty_like(values)
         np.minimum.accumulate(values[:, ::-1], axis=1, out=sunk[:, ::-1])

@@ -8,30 +8,30 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
-from shapeqp._canonical.conflicts import ladder_conflict
+from shapeqp._canonical.conflicts import chain_conflict
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Floats, sums_by
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.layout import MAX_CELLS, Layout
 from shapeqp._model.shapes import Order
 from shapeqp._reductions.order.points import Corners, Points, corners_of
-from shapeqp._reductions.order.problem import OrderForm
+from shapeqp._reductions.order.problem import OrderProblem
 
 # Where more of the cells than this would be points, the table itself is quicker.
 _FULLEST = 0.75
 
 
-def corners_if_scattered(order: OrderForm) -> list[Corners] | None:
+def corners_if_ragged(order: OrderProblem) -> list[Corners] | None:
     """The corners of the bounds, if the problem is a ladder that is best solved without its table."""
-    layout, arrangement = order.fidelity.layout, order.arrangement
-    room = min(_FULLEST * layout.shape[0] * layout.shape[1], MAX_CELLS) - order.fidelity.y.size
-    if layout.shared or room < 0 or not order.is_ladder:
+    layout, arrangement = order.data.layout, order.arrangement
+    room = min(_FULLEST * layout.shape[0] * layout.shape[1], MAX_CELLS) - order.data.y.size
+    if layout.shared or room < 0 or not order.is_chain:
         return None
     for part in order.structure.of(Order) if order.noise else ():
         if arrangement.row_of[part.above] > arrangement.row_of[part.curve] + 1 and not arrangement.spare(part):
             return None  # the gaps between neighbours imply this one only up to rounding
     # A user's loss may be undefined beyond a curve's bounds, so ``pull`` must know them all.
-    corners = list(corners_of(order.structure, arrangement, for_each_curve=bool(order.fidelity.custom_loss)))
+    corners = list(corners_of(order.structure, arrangement, for_each_curve=bool(order.data.custom_loss)))
     return corners if sum(each.columns.size for each in corners) <= room else None
 
 
@@ -46,23 +46,23 @@ class _AtPoints(Layout):
         return sums_by(self.all_columns, amounts, self.axis.size)
 
 
-class Scatter(OrderForm):
-    """All arrays here have one entry for each of the ``points``, and so have those that ``fidelity`` takes."""
+class RaggedChain(OrderProblem):
+    """All arrays here have one entry for each of the ``points``, and so have those that ``data`` takes."""
 
-    def __init__(self, order: OrderForm, corners: list[Corners]) -> None:
-        fidelity, arrangement = order.fidelity, order.arrangement
-        self.points = points = Points.of(order.structure, arrangement, fidelity.layout, fidelity.w, corners)
-        layout = _AtPoints(Axis(points.columns.size), fidelity.layout.starts, False, ranks=points.of_observations)
-        super().__init__(order.structure, replace(fidelity, layout=layout), arrangement, order.centre)
+    def __init__(self, order: OrderProblem, corners: list[Corners]) -> None:
+        data, arrangement = order.data, order.arrangement
+        self.points = points = Points.of(order.structure, arrangement, data.layout, data.w, corners)
+        layout = _AtPoints(Axis(points.columns.size), data.layout.starts, False, ranks=points.of_observations)
+        super().__init__(order.structure, replace(data, layout=layout), arrangement, order.centre)
         self.offsets = points.spread(np.array(arrangement.offsets)[arrangement.rows]) if self.noise else 0.0
 
     @cached_property
     def y(self) -> Floats:
-        return self.fidelity.cell_means - self.offsets
+        return self.data.cell_means - self.offsets
 
     @cached_property
     def w(self) -> Floats:
-        return self.fidelity.cell_weights
+        return self.data.cell_weights
 
     @cached_property
     def stated_bounds(self) -> tuple[Floats, Floats] | None:
@@ -77,7 +77,7 @@ class Scatter(OrderForm):
 
     def pull(self, canonical: Floats) -> Floats:
         values = canonical + self.offsets
-        return self.fidelity.pull(values if self._own_bounds is None else np.clip(values, *self._own_bounds))
+        return self.data.pull(values if self._own_bounds is None else np.clip(values, *self._own_bounds))
 
     def lift(self, values: Floats) -> Floats:
         return kernels.plane.lift(*self.points.rising, values)
@@ -99,7 +99,7 @@ class Scatter(OrderForm):
         end = int(np.argmax(floors - upper))
         earlier = sweep[: int(np.argmax(sweep == end)) + 1]
         nearest = earlier[(heights[earlier] <= heights[end]) & (lower[earlier] == floors[end])].max()
-        return ladder_conflict(self.structure, self.arrangement, *map(self.points.user_cell, (nearest, end)))
+        return chain_conflict(self.structure, self.arrangement, *map(self.points.user_cell, (nearest, end)))
 
     def least_squares(self) -> Floats:
         """Each curve on its own, and then again all points whose values lie in a range where curves cross."""

@@ -6,11 +6,11 @@ import numpy as np
 
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._reductions.order.problem import linked_groups
-from shapeqp._reductions.piecewise_linear.problem import CONCAVE, CONVEX, Limits
+from shapeqp._reductions.piecewise_linear.problem import CONCAVE, CONVEX, ShapeLimits
 
 
-class Essentials:
-    def __init__(self, limits: Limits) -> None:
+class Presolve:
+    def __init__(self, limits: ShapeLimits) -> None:
         self.limits = limits
         (least, most), bends = limits.slopes, limits.bends
         convex, concave = bends[1:] & CONVEX > 0, bends[1:] & CONCAVE > 0

@@ -22,16 +22,16 @@ _NO_CELLS, _NO_FORCES = np.zeros(0, np.int64), np.zeros(0)
 
 def why_no_limits(form: Form) -> str | None:
     """Why the problem is more than built-in losses under such limits and orders."""
-    if form.structure.turns or form.fidelity.custom_loss:
+    if form.structure.turns or form.data.custom_loss:
         return form.why_no_program
-    if form.outline:
+    if form.polygon:
         return "the curves are splines"
     if other := form.structure.beyond(Monotone, Bound, Order, Curvature, SlopeBound):
         return f"it cannot impose {other}"
     if form.lam:
         return "it cannot add Roughness"
     # Under least squares, tied observations act as one.
-    if _too_wide(form.fidelity.w) and (not form.fidelity.least_squares or _too_wide(form.fidelity.cell_weights)):
+    if _too_wide(form.data.w) and (not form.data.least_squares or _too_wide(form.data.cell_weights)):
         return "weights more than 1e6 apart are beyond its precision"
     return None
 
@@ -40,7 +40,7 @@ def _too_wide(weights: Floats) -> bool:
     return bool(weights.max() > _WIDEST_WEIGHTS * weights.min(where=weights > 0, initial=np.inf))
 
 
-class Loads(NamedTuple):
+class Multipliers(NamedTuple):
     """The multipliers of all limits but the bends, each with its cell. A force is positive upwards."""
 
     bounds: tuple[Ints, Floats] = _NO_CELLS, _NO_FORCES
@@ -49,7 +49,7 @@ class Loads(NamedTuple):
     orders: tuple[Ints, Ints, Floats] = _NO_CELLS, _NO_CELLS, _NO_FORCES
 
 
-class Limits:
+class ShapeLimits:
     """Values are (f − centre) / ``scale``, and x is that of the axis's ruler. A step has the index of its left cell.
 
     A force is minus the derivative of the objective over lightest weight · ``strength`` · scale², so that it takes
@@ -58,14 +58,14 @@ class Limits:
 
     def __init__(self, form: Form) -> None:
         structure, self.size = form.structure, form.shape[1]
-        self.centre, self.scale, fidelity = form.centre, power_of_two(form.unit), form.fidelity
+        self.centre, self.scale, data = form.centre, power_of_two(form.unit), form.data
         strengths = np.empty((form.shape[0], 1))
-        for term in fidelity.terms:
-            assert term.epigraph is not None
-            strengths[term.curves] = 2 * term.epigraph.strength(self.scale)
+        for group in data.groups:
+            assert group.epigraph is not None
+            strengths[group.curves] = 2 * group.epigraph.strength(self.scale)
         self.strength = float(strengths.min())
         self.per_force = 1 / (self.strength * self.scale)  # for a loss's derivative, at the lightest weight
-        self.stiffness = (fidelity.cell_weights / fidelity.lightest * (strengths / self.strength)).ravel()
+        self.stiffness = (data.cell_weights / data.lightest * (strengths / self.strength)).ravel()
         self.span = form.span / self.scale
         self.x = structure.axis.ruler
         orders = structure.of(Order)
@@ -96,7 +96,7 @@ class Limits:
         """The lower and the upper cell of these orders at these columns."""
         return self.orders[0, orders] * self.size + columns, self.orders[1, orders] * self.size + columns
 
-    def forces_of(self, loads: Loads) -> tuple[Ints, Floats]:
+    def forces_of(self, loads: Multipliers) -> tuple[Ints, Floats]:
         """The cells that bounds and orders push, and how hard."""
         (cells, pushes), (orders, columns, apart) = loads.bounds, loads.orders
         return np.concatenate((cells, *self.cells_of(orders, columns))), np.concatenate((pushes, -apart, apart))

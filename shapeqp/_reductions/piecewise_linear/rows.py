@@ -7,8 +7,8 @@ import numpy as np
 from shapeqp._basis.rows import Hats, finite_limits
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.tolerances import EPS
-from shapeqp._reductions.piecewise_linear.presolve import Essentials
-from shapeqp._reductions.piecewise_linear.problem import Loads
+from shapeqp._reductions.piecewise_linear.presolve import Presolve
+from shapeqp._reductions.piecewise_linear.problem import Multipliers
 
 _SIDE_OF_BEND = np.array([0, -1, 1, 0])
 # Along a stretch of contact, bounds and orders should leave the load to the bends, or every point there wants a knot.
@@ -16,54 +16,54 @@ _PACE = 0.1
 _MEET = EPS / 16
 
 
-class Statement:
+class ConstraintRows:
     """Lines bend only at their knots, and keep an order if they do at the knots of both and the ends of its window.
 
     Bounds are stated at the knots and the ``posts``. For constant ones, the ends of their windows are posts enough.
     """
 
-    def __init__(self, essentials: Essentials, hats: Hats, posts: Ints) -> None:
-        self._essentials, limits, knots = essentials, essentials.limits, hats.knots
+    def __init__(self, presolve: Presolve, hats: Hats, posts: Ints) -> None:
+        self._presolve, limits, knots = presolve, presolve.limits, hats.knots
         bends = limits.bends[knots]
         self.bent = np.flatnonzero(bends)
         self.blocks = [hats.kinks(self.bent).limited(0.0, _SIDE_OF_BEND[bends[self.bent]])]
 
-        steps = np.concatenate((essentials.steps, knots[essentials.uniform[knots]]))
+        steps = np.concatenate((presolve.steps, knots[presolve.uniform[knots]]))
         pieces = hats.pieces(steps)
         widths = hats.widths(pieces)
-        at, rises, sides = finite_limits(*(limit[steps] * widths for limit in essentials.slopes), near=_MEET)
+        at, rises, sides = finite_limits(*(limit[steps] * widths for limit in presolve.slopes), near=_MEET)
         self._steps, self._widths = steps[at], widths[at]
         self.blocks.append(hats.rises(pieces[at]).limited(rises, sides))
 
         self._cells = self._orders = self._columns = knots[:0]
-        if essentials.bounds is not None:
+        if presolve.bounds is not None:
             cells = np.union1d(knots, posts)
-            at, levels, sides = finite_limits(*(bound[cells] for bound in essentials.bounds), near=_MEET)
+            at, levels, sides = finite_limits(*(bound[cells] for bound in presolve.bounds), near=_MEET)
             self._cells = cells[at]
             self.blocks.append(hats.values(self._cells).limited(levels, sides, _PACE))
         if limits.gaps.size:
-            self._orders, self._columns = _meeting_points(essentials, knots)
+            self._orders, self._columns = _meeting_points(presolve, knots)
             low, high = map(hats.values, limits.cells_of(self._orders, self._columns))
-            sides = np.where(essentials.opposites[self._orders] < 0, 1, 0)
+            sides = np.where(presolve.opposites[self._orders] < 0, 1, 0)
             self.blocks.append(low.minus(high).limited(-limits.gaps[self._orders], sides, _PACE))
 
-    def loads(self, prices: list[Floats]) -> Loads:
+    def loads(self, prices: list[Floats]) -> Multipliers:
         """From the multipliers of the blocks."""
         on_steps = prices[1] * self._widths
         on_cells = prices[2] if self._cells.size else np.zeros(0)
         on_orders = prices[len(self.blocks) - 1] if self._orders.size else np.zeros(0)
-        orders = np.where(on_orders < 0, self._essentials.opposites[self._orders], self._orders)
-        return Loads(
+        orders = np.where(on_orders < 0, self._presolve.opposites[self._orders], self._orders)
+        return Multipliers(
             (self._cells[on_cells != 0], -on_cells[on_cells != 0]),
             (self._steps[on_steps != 0], -on_steps[on_steps != 0]),
             (orders[on_orders != 0], self._columns[on_orders != 0], np.abs(on_orders[on_orders != 0])),
         )
 
 
-def _meeting_points(essentials: Essentials, knots: Ints) -> tuple[Ints, Ints]:
+def _meeting_points(presolve: Presolve, knots: Ints) -> tuple[Ints, Ints]:
     """For each order, or pair that is an equality, its window's ends and the knots of its two curves between them."""
-    size, orders = essentials.limits.size, essentials.limits.orders
-    numbers = np.flatnonzero((essentials.opposites < 0) | (orders[0] < orders[1]))
+    size, orders = presolve.limits.size, presolve.limits.orders
+    numbers = np.flatnonzero((presolve.opposites < 0) | (orders[0] < orders[1]))
     low, high, start, stop = orders[:, numbers]
     bases = np.concatenate((low, high)) * size
     first, last = (knots.searchsorted(bases + np.concatenate((end, end))) for end in (start, stop))

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._basis.bsplines import Band
-from shapeqp._basis.rows import Combinations, Springs
+from shapeqp._basis.bsplines import BandRows
+from shapeqp._basis.rows import PlqRows, SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._model.data.arrays import Floats, Ints
-from shapeqp._reductions.plq.problem import BasisSprings, elastic
+from shapeqp._reductions.plq.problem import PlqProblem, elastic
 
 if TYPE_CHECKING:
     from shapeqp._canonical.form import Form
 
 
-class SplineSprings(BasisSprings):
+class BandedPlq(PlqProblem):
     def __init__(self, form: Form) -> None:
         design = form.design
         self._band, self._bends = design.band, design.basis.bends
@@ -34,18 +34,20 @@ class SplineSprings(BasisSprings):
         kernels.bands.penalise(self._squares, self._bends, np.array([self.lam]), triangles, solutions, np.empty((1, 3)))
         return triangles, solutions[0]
 
-    def observed(self, kept: Ints) -> Combinations:
-        return Band(self._band.firsts[kept], self._band.rows[kept]).combinations(self.shape[1])
+    def observed(self, kept: Ints) -> SparseRows:
+        return BandRows(self._band.firsts[kept], self._band.rows[kept]).combinations(self.shape[1])
 
     def spread(self, pulls: Floats) -> Floats:
         kernels.bands.spread(*self._band, pulls, forces := np.zeros(self.shape[0] * self.shape[1]))
         return forces
 
-    def squared_losses(self, near: Floats) -> Springs:
+    def squared_losses(self, near: Floats) -> PlqRows:
         curves = np.arange(self.shape[0])
-        curves = np.concatenate([curves[:0], *(curves[term.curves] for term in self._fidelity.terms if term.squared)])
+        curves = np.concatenate(
+            [curves[:0], *(curves[group.curves] for group in self._data_term.groups if group.squared)]
+        )
         rows = self._squares[curves].reshape(-1, self._squares.shape[2])
-        band = Band((curves[:, None] * self.shape[1] + np.arange(self.shape[1])).ravel(), rows[:, :-1])
+        band = BandRows((curves[:, None] * self.shape[1] + np.arange(self.shape[1])).ravel(), rows[:, :-1])
         return elastic(band.combinations(self.shape[1]), rows[:, -1], 1.0)
 
     def free_optimum(self) -> Floats:

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shapeqp._basis.rows import Combinations, Springs
+from shapeqp._basis.rows import PlqRows, SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.design import row_lengths
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.tolerances import EPS
-from shapeqp._reductions.plq.problem import BasisSprings, elastic
+from shapeqp._reductions.plq.problem import PlqProblem, elastic
 
 if TYPE_CHECKING:
     from shapeqp._canonical.form import Form
 
 
-class SumSprings(BasisSprings):
+class DensePlq(PlqProblem):
     def __init__(self, form: Form) -> None:
         self._design = form.as_sum.design
         super().__init__(form, form.shape)
@@ -49,8 +49,8 @@ class SumSprings(BasisSprings):
         """Of the curvature, with its targets. No optimum lies across an equality, so those count as stiff too."""
         size, (roughness, limits) = self.shape[1], self.blocks[:2]
         equal = np.isinf(limits.numbers[2:]).all(axis=0)
-        bends = Combinations(*roughness[:2]).matrix(size).toarray() / np.sqrt(roughness.numbers[1])[:, None]
-        held = Combinations(limits.columns[equal], limits.coefficients[equal]).matrix(size).toarray()
+        bends = SparseRows(*roughness[:2]).matrix(size).toarray() / np.sqrt(roughness.numbers[1])[:, None]
+        held = SparseRows(limits.columns[equal], limits.coefficients[equal]).matrix(size).toarray()
         rows = np.vstack(
             (
                 np.pad(bends, ((0, 0), (0, 1))),
@@ -61,16 +61,16 @@ class SumSprings(BasisSprings):
         rows = rows[np.argsort(-np.abs(rows[:, :-1]).max(axis=1))]  # or reflections would drown the light ones
         return np.asarray(np.linalg.qr(np.pad(rows, ((0, max(size - len(rows), 0)), (0, 0))), "r"))[:size]
 
-    def observed(self, kept: Ints) -> Combinations:
+    def observed(self, kept: Ints) -> SparseRows:
         columns, entries = self._design.combinations
-        return Combinations(columns[kept].astype(np.int64), entries[kept])
+        return SparseRows(columns[kept].astype(np.int64), entries[kept])
 
     def spread(self, pulls: Floats) -> Floats:
         return self._design.matrix.T @ pulls
 
-    def squared_losses(self, near: Floats) -> Springs:
-        rows = self._squares(near) if self._fidelity.least_squares else np.zeros((0, near.size + 1))
-        return elastic(Combinations(np.tile(np.arange(self.shape[1]), (len(rows), 1)), rows[:, :-1]), rows[:, -1], 1.0)
+    def squared_losses(self, near: Floats) -> PlqRows:
+        rows = self._squares(near) if self._data_term.least_squares else np.zeros((0, near.size + 1))
+        return elastic(SparseRows(np.tile(np.arange(self.shape[1]), (len(rows), 1)), rows[:, :-1]), rows[:, -1], 1.0)
 
     def free_optimum(self) -> Floats:
         from scipy.linalg import solve_triangular

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from shapeqp._basis.rows import Combinations
+from shapeqp._basis.rows import SparseRows
 from shapeqp._canonical.additive.sum import Sum
-from shapeqp._canonical.control_polygon import Outline
-from shapeqp._canonical.data_term import Fidelity
+from shapeqp._canonical.control_polygon import ControlPolygon
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.parts import Part, stencil
@@ -23,23 +23,23 @@ class SplineBuilder(Builder):
     """The loss is on the grid values, as ever. Rows tie those to the coefficients, which come next."""
 
     def __init__(
-        self, outline: Outline | Sum, fidelity: Fidelity, centre: float, scale: float, weight: float = 0
+        self, polygon: ControlPolygon | Sum, data: DataTerm, centre: float, scale: float, weight: float = 0
     ) -> None:
-        super().__init__(Structure(outline.names, fidelity.layout.axis, ()), fidelity, centre, scale, weight)
-        self._outline = outline
-        self._shape = outline.shape if isinstance(outline, Sum) else (len(outline.names), outline.basis.size)
+        super().__init__(Structure(polygon.names, data.layout.axis, ()), data, centre, scale, weight)
+        self._polygon = polygon
+        self._shape = polygon.shape if isinstance(polygon, Sum) else (len(polygon.names), polygon.basis.size)
         self._coefficients = self._add_variables(math.prod(self._shape)).reshape(self._shape)
 
-    def build_with(self, bends: Combinations, lam: float) -> Program:
+    def build_with(self, bends: SparseRows, lam: float) -> Program:
         """The penalty is ``lam`` times the squares of the ``bends``."""
-        outline, (count, size) = self._outline, self.structure.shape
-        if isinstance(outline, Sum):
-            columns, rows = outline.design.combinations
+        polygon, (count, size) = self._polygon, self.structure.shape
+        if isinstance(polygon, Sum):
+            columns, rows = polygon.design.combinations
         else:
-            columns, rows = outline.basis.at(self.structure.axis.positions).combinations(outline.basis.size)
+            columns, rows = polygon.basis.at(self.structure.axis.positions).combinations(polygon.basis.size)
         terms = [self._coefficients[:, column].ravel() for column in columns.T], np.tile(rows, (count, 1)).T
         self._add_rows(stencil([np.arange(count * size), *terms[0]], [-1, *terms[1]], self.width), 0.0, 0.0)
-        softest = min([self._add_loss(term) for term in self.fidelity.terms])
+        softest = min([self._add_loss(group) for group in self.data.groups])
         first_bend = self.width
         if len(bends.columns):
             self._add_roughness(bends, lam / self.weight / self.strength)
@@ -52,7 +52,7 @@ class SplineBuilder(Builder):
         program = self._program(softest, self._add_parts(), first_bend)
         return replace(program, shape=self._shape, first=int(self._coefficients[0, 0]))
 
-    def _add_roughness(self, rows: Combinations, lam: float) -> None:
+    def _add_roughness(self, rows: SparseRows, lam: float) -> None:
         """Each bend times √lam is a variable, whose square counts."""
         bends = rows.coefficients * math.sqrt(lam)
         largest = np.maximum(np.abs(bends).max(axis=1), 1.0)
@@ -65,7 +65,7 @@ class SplineBuilder(Builder):
     def _add_parts(self) -> tuple[tuple[Part, slice], ...]:
         from scipy import sparse
 
-        rows, first = self._outline.rows, self.height
+        rows, first = self._polygon.rows, self.height
         level, matrix = self.centre * rows.sums, rows.matrix
         lower, upper = (rows.lower - level) / self.scale, (rows.upper - level) / self.scale
         nearer = np.nan_to_num(np.minimum(np.abs(lower), np.abs(upper)), posinf=0.0)
@@ -77,7 +77,7 @@ class SplineBuilder(Builder):
         return tuple((part, slice(first + own.start, first + own.stop)) for part, own in rows.owners)
 
 
-def constraints_program(outline: Outline, centre: float, scale: float) -> Program:
+def constraints_program(polygon: ControlPolygon, centre: float, scale: float) -> Program:
     """The constraints without the data, whatever their size."""
-    nothing = Fidelity.of_targets(Axis(1), np.zeros((len(outline.names), 1)))
-    return SplineBuilder(outline, nothing, centre, scale).constraints_alone()
+    nothing = DataTerm.of_targets(Axis(1), np.zeros((len(polygon.names), 1)))
+    return SplineBuilder(polygon, nothing, centre, scale).constraints_alone()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from shapeqp._canonical.data_term import Fidelity, Term
+from shapeqp._canonical.data_term import DataTerm, LossGroup
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.arrays import Floats, Ints
@@ -23,14 +23,12 @@ class Builder:
     Without a ``weight`` it takes one that brings the forces to order 1, as solvers need them.
     """
 
-    def __init__(
-        self, structure: Structure, fidelity: Fidelity, centre: float, scale: float, weight: float = 0
-    ) -> None:
-        self.structure, self.fidelity, self.centre, self.scale = structure, fidelity, centre, scale
+    def __init__(self, structure: Structure, data: DataTerm, centre: float, scale: float, weight: float = 0) -> None:
+        self.structure, self.data, self.centre, self.scale = structure, data, centre, scale
         self.weight, self.strength = weight, 1.0
         if not weight:
-            self.weight = power_of_two(fidelity.typical_weight)
-            self.strength = power_of_two(max(t.epigraph.strength(scale) for t in fidelity.terms if t.epigraph))
+            self.weight = power_of_two(data.typical_weight)
+            self.strength = power_of_two(max(t.epigraph.strength(scale) for t in data.groups if t.epigraph))
         self.span = power_of_two(structure.axis.span)
         self.variables: list[Floats] = []  # the curvature, linear cost and reach of each
         self.blocks: list[tuple[Any, Floats]] = []  # a matrix, and the lower limit, upper limit and play of its rows
@@ -38,7 +36,7 @@ class Builder:
         self.slopes = np.full(self._add_variables(math.prod(structure.shape)).size, -1)  # from each bent cell
 
     def build(self, lam: float) -> Program:
-        softest = min([self._add_loss(term) for term in self.fidelity.terms])
+        softest = min([self._add_loss(group) for group in self.data.groups])
         bent = [self._add_slopes(k) for k in (range(self.structure.shape[0]) if lam else self.structure.bent)]
         first_bend = self.width
         for slopes in bent if lam else ():
@@ -88,13 +86,13 @@ class Builder:
         limits = lower - level, upper - level, np.where(np.isfinite(play), play, 0.0)
         return self._add_rows(matrix, *(limit / self.scale for limit in limits))
 
-    def _add_loss(self, term: Term) -> float:
+    def _add_loss(self, group: LossGroup) -> float:
         """Return the stiffness of the term's lightest observation."""
-        fidelity, epigraph, scale = self.fidelity, term.epigraph, self.scale
+        data, epigraph, scale = self.data, group.epigraph, self.scale
         assert epigraph is not None
-        kept = term.observations.start + np.flatnonzero(fidelity.w[term.observations] > 0)
-        cells, y = fidelity.layout.cells[kept], (fidelity.y[kept] - self.centre) / scale
-        w = fidelity.w[kept] / self.weight / self.strength
+        kept = group.observations.start + np.flatnonzero(data.w[group.observations] > 0)
+        cells, y = data.layout.cells[kept], (data.y[kept] - self.centre) / scale
+        w = data.w[kept] / self.weight / self.strength
         if epigraph.square:
             np.add.at(self.variables[0][0], cells, 2 * epigraph.square * w)
             np.add.at(self.variables[0][1], cells, -2 * epigraph.square * w * y)

@@ -9,9 +9,9 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
-from shapeqp._model.data.arrays import Floats, Twofold
+from shapeqp._model.data.arrays import DoubleDouble, Floats
 from shapeqp._model.parts import Part
-from shapeqp._model.tolerances import TWOFOLD
+from shapeqp._model.tolerances import DOUBLE_DOUBLE
 
 
 class Residuals(NamedTuple):
@@ -75,25 +75,25 @@ class Program:
         matrix.setdiag(np.append(self.curvature, np.zeros(self.lower.size)))
         return matrix
 
-    def residuals(self, point: Twofold) -> Residuals:
+    def residuals(self, point: DoubleDouble) -> Residuals:
         (sums, terms), n = precise_product(self.kkt, point), self.q.size
         high, low = sums.real, sums.imag
         above, below = high[n:] - self.upper + low[n:], self.lower - high[n:] - low[n:]
         return Residuals(high[:n] + self.q + low[:n], terms[:n] + np.abs(self.q), above, below, terms[n:])
 
-    def offsets(self, point: Twofold) -> Twofold:
+    def offsets(self, point: DoubleDouble) -> DoubleDouble:
         """The values less the centre."""
         return self.scale * point[self.first : self.first + self.shape[0] * self.shape[1]].reshape(self.shape)
 
-    def values(self, point: Twofold) -> Floats:
+    def values(self, point: DoubleDouble) -> Floats:
         offsets = self.offsets(point).real
-        return self.centre + np.where(np.abs(offsets) < TWOFOLD * self.scale, 0.0, offsets)
+        return self.centre + np.where(np.abs(offsets) < DOUBLE_DOUBLE * self.scale, 0.0, offsets)
 
-    def bending(self, point: Twofold) -> Twofold:
+    def bending(self, point: DoubleDouble) -> DoubleDouble:
         """The penalty is ``price`` times their sum of squares. Taken from rounded values, they could be all noise."""
         return self.scale * point[self.bends]
 
 
-def precise_product(matrix: Any, vector: Twofold) -> tuple[Twofold, Floats]:
+def precise_product(matrix: Any, vector: DoubleDouble) -> tuple[DoubleDouble, Floats]:
     starts, columns = (np.asarray(indices, np.int64) for indices in (matrix.indptr, matrix.indices))
     return kernels.double_double.product(starts, columns, matrix.data, vector)

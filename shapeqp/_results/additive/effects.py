@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shapeqp._basis.bsplines import BSplines, SplineCurves
-from shapeqp._canonical.additive.product_order import Cloud
+from shapeqp._canonical.additive.product_order import OrderedPoints
 from shapeqp._errors import DataError
 from shapeqp._model.additive.covariates import Covariates
 from shapeqp._model.data.arrays import Floats, rows_by_code
@@ -78,16 +78,16 @@ class SmoothEffect(_Surface):
 
 @dataclass(frozen=True, eq=False)
 class IsotonicEffect(_Surface):
-    cloud: Cloud
+    points: OrderedPoints
     values: Floats  # at its points
     lam = None
 
     @property
     def axes(self) -> tuple[Axis, ...]:  # type: ignore[override]
-        return self.cloud.axes
+        return self.points.axes
 
     def _inside(self, rows: Covariates) -> Floats:
-        return self.cloud.read(self.values, [column.values for column in rows.x])
+        return self.points.read(self.values, [column.values for column in rows.x])
 
     def __str__(self) -> str:
         return f"{np.unique(self.values).size:,} levels on {self.values.size:,} points"

@@ -169,7 +169,7 @@ class AdditiveFit(Certified):
     def _levels(self) -> Floats:
         """At the rows that were fitted."""
         if isinstance(effect := self._effects[0], IsotonicEffect):
-            return effect.cloud.layout.gather(effect.values[None])
+            return effect.points.layout.gather(effect.values[None])
         return self._levels_at(list(self._records.used.terms), "clip")
 
     @cached_property

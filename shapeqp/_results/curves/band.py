@@ -110,8 +110,8 @@ def error_bars(fit: Solved, kind: str, x: Any, level: float, sigma: float | None
     from shapeqp._inference.intervals import methods
 
     level = as_level(level)
-    evidence = fit._evidence(None if sigma is None else as_positive(sigma, "sigma"))
+    inputs = fit._inputs(None if sigma is None else as_positive(sigma, "sigma"))
     keys = None if x is None else fit._queries(x, "clip")[0]
     with one_blas_thread:
-        envelope, method = getattr(methods, kind)(evidence, level)
+        envelope, method = getattr(methods, kind)(inputs, level)
     return Band(fit._sample, fit._layout.axis, envelope, keys, level, method, kind)

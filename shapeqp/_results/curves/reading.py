@@ -27,7 +27,7 @@ from shapeqp._results.curves.traces import Lines, Polygons, Smooth, Steps, Trace
 from shapeqp._solving.pipeline import Provenance
 
 if TYPE_CHECKING:
-    from shapeqp._inference.inputs import Evidence
+    from shapeqp._inference.inputs import Inputs
 
 
 class Solved(Curves):
@@ -87,7 +87,7 @@ class Solved(Curves):
         axis, smooth = self._layout.axis, isinstance(self._held, SplineCurves)
         if self._link.is_identity and not smooth:
             return self._levels, self._link, None
-        corners = self._trace(0, "linear").outline()[0]
+        corners = self._trace(0, "linear").corner_points()[0]
         positions = np.union1d(corners[:: 1 + corners.size // 5000], np.linspace(corners[0], corners[-1], 500))
         return self._levels, self._link, (positions, self._read(None, axis.key_at(positions), "linear", "clip"))
 
@@ -112,12 +112,12 @@ class Solved(Curves):
         weights = np.ones(self._sample.y.size) if weights is None else weights / weights.max()
         return centred(self._structure, levels, self._layout.total(weights), self._same)
 
-    def _evidence(self, sigma: float | None = None) -> Evidence:
-        from shapeqp._inference.inputs import Evidence
+    def _inputs(self, sigma: float | None = None) -> Inputs:
+        from shapeqp._inference.inputs import Inputs
 
         self._need_observations("observations to find error bars from")
         how, spline = self._provenance, self._held.at if isinstance(self._held, SplineCurves) else None
-        return Evidence(
+        return Inputs(
             self._sample,
             self._layout,
             self._structure,
@@ -158,7 +158,7 @@ class Solved(Curves):
 
     def _inverse(self, curve: int, y: Any, kind: str) -> Keys:
         trace, levels = self._trace(curve, kind), np.asarray(self._link.level(as_floats(y, "y")))
-        own = trace.outline()[1]
+        own = trace.corner_points()[1]
         direction = 1 if own[-1] >= own[0] else -1
         allowed = self._provenance.certificate.tol * self._provenance.unit
         if excess(np.maximum.accumulate(direction * own), direction * own) > allowed:

@@ -27,7 +27,7 @@ class Trace:
         """At a kink, the slope to the right; at the last grid point, that to the left."""
         raise NotImplementedError
 
-    def outline(self) -> tuple[Floats, Floats]:
+    def corner_points(self) -> tuple[Floats, Floats]:
         """Positions that show the whole shape of the first curve, and its levels there."""
         raise NotImplementedError
 
@@ -38,7 +38,7 @@ class Trace:
 
     def reach(self, levels: Floats, direction: int, slack: float) -> Floats:
         """The first position at which a monotone curve comes within ``slack`` of each level, or NaN."""
-        positions, own = self.outline()
+        positions, own = self.corner_points()
         highest = np.maximum.accumulate(direction * own)
         after = highest.searchsorted(direction * levels - slack)
         reached = (after < own.size) & (direction * levels >= highest[0] - slack)
@@ -70,7 +70,7 @@ class Lines(Trace):
         rises = levels[:, columns.searchsorted(right)] - levels[:, columns.searchsorted(left)]
         return rises / np.where((x >= grid[0]) & (x <= grid[-1]) & (widths > 0), widths, np.inf)
 
-    def outline(self) -> tuple[Floats, Floats]:
+    def corner_points(self) -> tuple[Floats, Floats]:
         return self.axis.positions, self.fetch(slice(None))[0]
 
 
@@ -101,7 +101,7 @@ class Polygons(Trace):
     def slopes(self, x: Keys) -> Floats:
         return self._lines.slopes(self.axis.position_of(x))
 
-    def outline(self) -> tuple[Floats, Floats]:
+    def corner_points(self) -> tuple[Floats, Floats]:
         return self.corners, self.heights[0]
 
 
@@ -116,7 +116,7 @@ class Smooth(Trace):
         inside = (x >= self.axis.keys[0]) & (x <= self.axis.keys[-1])
         return np.where(inside, self.curves.derivative.at(self.axis.position_of(x)), 0.0)
 
-    def outline(self) -> tuple[Floats, Floats]:
+    def corner_points(self) -> tuple[Floats, Floats]:
         positions = self.curves.basis.mesh(32)
         return positions, self.curves.at(positions)[0]
 

@@ -28,14 +28,14 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
 
     A floor under the weights damps the steps. It falls when it holds them back, and rises when they overshoot.
     """
-    loss, fidelity = form.on_link, form.fidelity
+    loss, data = form.on_link, form.data
     assert loss is not None
-    levels, floor, errors = loss.start(fidelity), FIRST_FLOOR, [math.inf]
+    levels, floor, errors = loss.start(data), FIRST_FLOOR, [math.inf]
     leaps, examined = 0 if loss.link.is_identity or _smooth_at(form).any() else _MOST_LEAPS, loss.link.is_identity
     for run.iterations in range(1, _MOST_STEPS + 1):
         inner = solve(squares := form.near(levels, floor), None)
-        witness, fitted = Matched(inner.values, inner, levels, floor), fidelity.gather(inner.values)
-        step, error = np.where(fidelity.w > 0, fitted - levels, 0.0), mismatch(form, squares, inner.values)
+        witness, fitted = Matched(inner.values, inner, levels, floor), data.gather(inner.values)
+        step, error = np.where(data.w > 0, fitted - levels, 0.0), mismatch(form, squares, inner.values)
         if error <= run.tol / 1e4 or errors[-1] / 4 < error <= run.tol / 10 or run.spent:
             break
         length = _length(form, squares, levels, step)
@@ -70,11 +70,11 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
 def _examined(form: Form, values: Floats, levels: Floats) -> Floats:
     """Refuse separation on a basis. On the grid, where a curve may jump, take its tails to their limit at once."""
     if not form.on_basis:
-        return levels if _smooth_at(form).any() else levels + form.fidelity.gather(to_their_limit(form, values))
+        return levels if _smooth_at(form).any() else levels + form.data.gather(to_their_limit(form, values))
     from shapeqp._solving.likelihood.separation import separating_direction
 
     if (direction := separating_direction(form, levels)) is not None:
-        moves = np.abs(form.fidelity.gather(direction)) * (form.fidelity.w > 0)
+        moves = np.abs(form.data.gather(direction)) * (form.data.w > 0)
         _refuse_separation(form, direction.reshape(form.shape), moves > 1e-9 * moves.max())
     return levels
 
@@ -82,14 +82,14 @@ def _examined(form: Form, values: Floats, levels: Floats) -> Floats:
 def _runs_off(form: Form, levels: Floats, step: Floats) -> bool:
     """Whether an observation at an end of the domain has a level that is near it, and moving on."""
     far = np.flatnonzero(np.abs(levels) > 6)
-    at_end = form.link.level(form.fidelity.y[far]) == np.copysign(np.inf, levels[far])
+    at_end = form.link.level(form.data.y[far]) == np.copysign(np.inf, levels[far])
     return bool((at_end & (step[far] * levels[far] > 0)).any())
 
 
 def _further(form: Form, levels: Floats, step: Floats) -> float:
     """How many more such steps lower the loss, within a factor of 2."""
-    fidelity, loss, seen = form.fidelity, form.fidelity.terms[0].loss, form.fidelity.w > 0
-    y, w, levels, step = (array[seen] for array in (fidelity.y, fidelity.w, levels, step))
+    data, loss, seen = form.data, form.data.groups[0].loss, form.data.w > 0
+    y, w, levels, step = (array[seen] for array in (data.y, data.w, levels, step))
     more, rounding = 0.5, SLACK * (w @ np.abs(step))
     with np.errstate(over="ignore", invalid="ignore"):
         while w @ (loss.derivative(y, levels + 2 * more * step) * step) < -rounding:
@@ -99,13 +99,13 @@ def _further(form: Form, levels: Floats, step: Floats) -> float:
 
 def _length(form: Form, squares: Form, levels: Floats, step: Floats) -> float:
     """How far the step can go before the loss, by rising above its squares, gives back half of what they gain."""
-    fidelity, loss = form.fidelity, form.fidelity.terms[0].loss
-    seen = fidelity.w > 0
-    y, w, levels, step = (array[seen] for array in (fidelity.y, fidelity.w, levels, step))
+    data, loss = form.data, form.data.groups[0].loss
+    seen = data.w > 0
+    y, w, levels, step = (array[seen] for array in (data.y, data.w, levels, step))
     before, slope, bend = (
         loss.value(y, levels),
         w @ (loss.derivative(y, levels) * step),
-        squares.fidelity.w[seen] @ step**2,
+        squares.data.w[seen] @ step**2,
     )
     rounding, length = SLACK * (w @ (before + (1 + y) * (1 + np.abs(levels)))), 1.0
     with np.errstate(over="ignore", invalid="ignore"):
@@ -119,17 +119,13 @@ def _length(form: Form, squares: Form, levels: Floats, step: Floats) -> float:
 
 def refuse_impossible(form: Form, values: Floats) -> None:
     """Raise if constraints hold a curve at an end of the domain, where its observations cannot have happened."""
-    fidelity, link = form.fidelity, form.link
+    data, link = form.data, form.link
     if link.is_identity:
-        fitted, near = fidelity.gather(values), SLACK * form.unit
+        fitted, near = data.gather(values), SLACK * form.unit
         for end in link.low, link.high:
-            if (
-                bad := (np.abs(fitted - end) <= near) & (np.abs(fidelity.y - end) > 1e4 * near) & (fidelity.w > 0)
-            ).any():
+            if (bad := (np.abs(fitted - end) <= near) & (np.abs(data.y - end) > 1e4 * near) & (data.w > 0)).any():
                 name, where = _place(form, bad)
-                message = (
-                    f"the constraints hold curve {name!r} at {end:g} at {where}, where y is {fidelity.y[bad][0]:g}"
-                )
+                message = f"the constraints hold curve {name!r} at {end:g} at {where}, where y is {data.y[bad][0]:g}"
                 raise InfeasibleError(
                     f"{message}, so the deviance is infinite; relax them", form.structure.sources, (name,)
                 )
@@ -138,18 +134,18 @@ def refuse_impossible(form: Form, values: Floats) -> None:
 def _smooth_at(form: Form) -> Flags:
     """The observations at which the limit under separation, a jump, would not be the kind of curve asked for."""
     if form.lam or form.on_basis:
-        return np.ones(form.fidelity.y.size, np.bool_)
+        return np.ones(form.data.y.size, np.bool_)
     bends = {(part.curve, part.start, part.stop, part.sign) for part in form.structure.of(Curvature)}
     straight = np.zeros(form.shape, np.bool_)
     for curve, start, stop, sign in bends:
         straight[curve, start:stop] |= (curve, start, stop, -sign) in bends
-    return straight.ravel()[form.fidelity.layout.cells]
+    return straight.ravel()[form.data.layout.cells]
 
 
 def _refuse_separation(form: Form, values: Floats, running: Flags) -> None:
     """The levels of the ``running`` observations are on their way to infinity."""
     if running.any() and form.sum:
-        ends = " or ".join(f"{end:g}" for end in np.unique(form.fidelity.y[running]))
+        ends = " or ".join(f"{end:g}" for end in np.unique(form.data.y[running]))
         raise SeparationError(
             f"separation: the data push the fit to exactly {ends} in "
             f"{counted(int(running.sum()), 'row')}, most of all through {form.sum.furthest_out(values, running)}, "
@@ -158,13 +154,13 @@ def _refuse_separation(form: Form, values: Floats, running: Flags) -> None:
     if running.any():
         name, where = _place(form, running)
         raise SeparationError(
-            f"separation: the data push curve {name!r} to exactly {form.fidelity.y[running][0]:g} at {where}, which is "
+            f"separation: the data push curve {name!r} to exactly {form.data.y[running][0]:g} at {where}, which is "
             f"infinite on the {form.link.name} scale; keep it off that value with Bounded, or fit a monotone curve "
             "on the grid"
         )
 
 
 def _place(form: Form, flags: Flags) -> tuple[object, str]:
-    layout = form.fidelity.layout
+    layout = form.data.layout
     curve, column = divmod(int(layout.cells[flags.argmax()]), layout.axis.size)
     return form.structure.names[curve], layout.axis.label_range(column, column)

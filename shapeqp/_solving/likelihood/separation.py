@@ -27,9 +27,9 @@ _MOVED = 1e-6  # the least that it must move an observation
 def separating_direction(form: Form, levels: Floats) -> Floats | None:
     """Coefficients, or None if none were found. ``levels``, of a rough fit, only tell which rows to try first."""
     assert form.on_basis is not None
-    fidelity, ways, stated = form.fidelity, _unpenalised(form), form.on_basis.rows
-    seen = fidelity.w > 0
-    ends = np.sign(own := form.link.level(fidelity.y[seen])) * np.isinf(own)
+    data, ways, stated = form.data, _unpenalised(form), form.on_basis.rows
+    seen = data.w > 0
+    ends = np.sign(own := form.link.level(data.y[seen])) * np.isinf(own)
     design = form.as_sum.design.matrix if form.sum else form.design.band.combinations(form.shape[1]).matrix(form.cells)
     moves, limits = design[seen] @ ways, stated.matrix @ ways
     # None of these may be negative. The solution rests on few, so the program starts with few and adds broken ones.
@@ -61,12 +61,12 @@ def _best(gains: Floats, rows: Any) -> Floats | None:
 
 def _unpenalised(form: Form) -> Any:
     """Columns that span the coefficients without roughness."""
-    if form.outline:
-        blocks = [_lines(form.outline.basis) if form.lam else sparse.eye_array(form.shape[1])] * form.shape[0]
+    if form.polygon:
+        blocks = [_lines(form.polygon.basis) if form.lam else sparse.eye_array(form.shape[1])] * form.shape[0]
     else:
         blocks = [sparse.eye_array(1)]
         for summand in form.as_sum.summands:
-            lines = [_lines(outline.basis) for outline in summand.outlines if summand.lam]
+            lines = [_lines(polygon.basis) for polygon in summand.polygons if summand.lam]
             factors = lines if summand.is_surface else [sparse.eye_array(summand.shape[0]), *lines]
             blocks.append(reduce(sparse.kron, factors) if lines else sparse.eye_array(summand.size))
     return sparse.csc_array(sparse.block_diag(blocks))

@@ -20,10 +20,10 @@ _FAR_ENOUGH = 32.0  # at this level the value is within 1e-13 of its end
 
 def to_their_limit(form: Form, values: Floats) -> Floats:
     """What to add to feasible values so that each tail is as good as there, where the constraints allow it."""
-    fidelity, x, change = form.fidelity, form.structure.axis.positions, np.zeros(form.shape)
+    data, x, change = form.data, form.structure.axis.positions, np.zeros(form.shape)
     for curve in sorted({part.curve for part in form.structure.of(Curvature)}):
-        columns = np.flatnonzero(fidelity.cell_weights[curve])
-        for move in _moves(x, x[columns], form.link.level(fidelity.cell_means[curve, columns])):
+        columns = np.flatnonzero(data.cell_weights[curve])
+        for move in _moves(x, x[columns], form.link.level(data.cell_means[curve, columns])):
             (trial := change.copy())[curve] += move
             if form.structure.violation(values + trial) <= EXACT:
                 change = trial

@@ -19,7 +19,7 @@ def outcome(spec, monkeypatch, with_table):
     with monkeypatch.context() as patch:
         patch.setattr(ragged_chain, "_FULLEST", 0 if with_table else np.inf)
         problem = spec.problem()
-        assert (problem._stated.scatter is None) == with_table
+        assert (problem._stated.ragged is None) == with_table
         return long_run.outcome(problem, "partition")
 
 
