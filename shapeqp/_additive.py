@@ -18,6 +18,7 @@ from shapeqp._canonical.additive.summand import Summand
 from shapeqp._canonical.additive.terms import as_solved, blamed, check_terms, constraints_along
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import Certificate
+from shapeqp._certificate.objective import objective_of
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.additive.records import Records, read_records
 from shapeqp._model.additive.term import Term
@@ -198,9 +199,9 @@ class Additive(Solvable[AdditiveFit]):
             plain = self._plain._as_fit(form, answer, verified)
             objective, effects = plain.objective, [CurveEffect(plain._under(IDENTITY))]
         elif self._points is not None:
-            objective, effects = form.objective(answer.values), [IsotonicEffect(self._points, answer.values[0])]
+            objective, effects = objective_of(form, answer.values), [IsotonicEffect(self._points, answer.values[0])]
         else:
-            objective = form.objective(answer.values, answer.witness.penalty(form))
+            objective = objective_of(form, answer.values, answer.witness)
             constant, tables = centred_terms(form, answer.values)
             pairs = zip(form.as_sum.summands, tables, strict=True)
             effects = [_effect(summand, table, objective, how, form.weight_scale) for summand, table in pairs]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from shapeqp._cached import cached_property
 from shapeqp._canonical.compile import compile_form
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import Certificate
+from shapeqp._certificate.objective import objective_of
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.constraint import Constraint, as_constraints
 from shapeqp._model.data.arrays import Floats, Name, as_count, as_floats, as_positive, listing
 from shapeqp._model.data.data import Data, sample_of
-from shapeqp._model.data.layout import check_cells
+from shapeqp._model.data.layout import MAX_CELLS, check_cells
 from shapeqp._model.data.sample import for_each_curve
 from shapeqp._model.losses import Loss, Squared, as_known
 from shapeqp._model.penalties import Roughness
@@ -27,6 +29,7 @@ from shapeqp._model.shapes import Bound
 from shapeqp._model.spline import Spline
 from shapeqp._model.tolerances import EXACT
 from shapeqp._model.value import check_kind
+from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 from shapeqp._reductions.qp.export import CvxpyModel
 from shapeqp._results.curves.fit import Fit
 from shapeqp._smoothing.cross_validation import choose_lam
@@ -88,6 +91,8 @@ class Problem(Solvable[Fit]):
         self._stated = compile_form(
             sample_of(data), self._constraints, self._losses(), 1.0 if isinstance(lam, str) else lam, basis
         )
+        if self._stated.cells > MAX_CELLS and basis is None and RAGGED_CHAIN.declines(self._stated):
+            check_cells(*self._shape)
 
     @property
     def data(self) -> Data:
@@ -184,10 +189,10 @@ class Problem(Solvable[Fit]):
         losses = tuple(map(as_known, self._losses() if isinstance(self._loss, dict) else [self._loss]))
         provenance = pipeline.Provenance.of(form, answer, verified, penalty, losses)
         # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
-        objective: Any = form.objective
+        objective: Any = partial(objective_of, form)
         if form.data.custom_loss or form.lam or form.polygon:
-            objective = objective(answer.held, answer.witness.penalty(form))
-        if form.deviance and form.structure.of(Bound) and not np.isfinite(objective := form.objective(answer.held)):
+            objective = objective(answer.held, answer.witness)
+        if form.deviance and form.structure.of(Bound) and not np.isfinite(objective := objective_of(form, answer.held)):
             refuse_impossible(form, answer.values)
         held = SplineCurves(form.polygon.basis, answer.values) if form.polygon else answer.held
         fit = Fit(self._data, form.data.layout, form.structure.on_grid, held, objective, provenance, form.link)

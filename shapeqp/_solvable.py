@@ -14,8 +14,10 @@ from shapeqp._canonical.form import Form
 from shapeqp._clock import within
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.layout import check_cells
+from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.qp.export import QP, as_qp
 from shapeqp._reductions.qp.program import Program
+from shapeqp._reductions.qp.reduction import program_in
 from shapeqp._smoothing.spacing import warn_of_spacing
 from shapeqp._solving import choice, comparison, pipeline
 
@@ -62,7 +64,7 @@ class Solvable(Generic[Result]):
         solver = None if backend == "auto" else find_solver(backend)
         if verify:
             choice.require_capable(REFERENCE, self._stated)
-        with nullcontext() if self._size < _TOO_SHORT_FOR_THREADS and self._stated.order else one_blas_thread:
+        with nullcontext() if self._size < _TOO_SHORT_FOR_THREADS and ORDER.find(self._stated) else one_blas_thread:
             with within(settings.time_limit):
                 form = self._form
                 answer = pipeline.solve(form, solver, settings)
@@ -122,4 +124,4 @@ class Solvable(Generic[Result]):
         form = self._form
         if form.offset:
             form = replace(form, data=replace(form.data, y=form.data.y + form.offset))
-        return form.program_in(0.0, 1.0, form.weight_scale)
+        return program_in(form, 0.0, 1.0, form.weight_scale)

@@ -20,6 +20,7 @@ from shapeqp._model.losses import Absolute, Squared
 from shapeqp._model.shapes import Bounded, Chain, Increasing
 from shapeqp._problem import Problem
 from shapeqp._reductions.order import pairs as _pairs
+from shapeqp._reductions.order.problem import ORDER as _ORDER
 
 __all__ = ["characterisation", "first_value", "last_value", "operator_p", "pava", "psi"]
 
@@ -47,8 +48,7 @@ def pava(
     if functional in ("mean", "median"):
         loss = Squared() if functional == "mean" else Absolute()
         return Problem(Data(values, weights=w), [Increasing(), *bounds], loss).solve().fitted
-    order = Problem(Data(values), [Increasing(), *bounds])._form.order
-    assert order is not None
+    order = _ORDER.of(Problem(Data(values), [Increasing(), *bounds])._form)
     floor, ceiling = (bound[0] for bound in order.bounds or np.full((2, 1, values.size), [[[-np.inf]], [[np.inf]]]))
     if functional == "min":
         return np.maximum(np.minimum.accumulate(np.clip(values, floor, ceiling)[::-1])[::-1], floor)

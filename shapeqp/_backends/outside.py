@@ -14,7 +14,9 @@ from shapeqp._canonical.scaling import power_of_two
 from shapeqp._certificate.witness import Witness
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError
 from shapeqp._model.data.arrays import Floats, as_floats, as_positive, read_only
+from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.qp.export import QP, as_qp
+from shapeqp._reductions.qp.reduction import PROGRAM, program_in
 
 
 class Task:
@@ -57,7 +59,7 @@ class Task:
     @property
     def chain(self) -> tuple[int, ...] | None:
         """The rows, lowest first, if the constraints are one monotone chain without gaps, and ``bounds``."""
-        order = self._form.order
+        order = ORDER.find(self._form)
         if order is None or not order.is_chain or len(order.chains) > 1 or order.noise:
             return None
         return tuple(order.arrangement.rows)
@@ -70,11 +72,11 @@ class Task:
     @property
     def is_qp(self) -> bool:
         """Whether ``to_qp`` is available."""
-        return self._form.why_no_program is None
+        return PROGRAM.declines(self._form) is None
 
     def to_qp(self) -> QP:
         """The whole problem as a QP, on the same scale as ``y``."""
-        return as_qp(self._form.program_in(self._form.centre, self._form.scale))
+        return as_qp(program_in(self._form, self._form.centre, self._form.scale))
 
 
 class Backend:

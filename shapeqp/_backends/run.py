@@ -10,6 +10,7 @@ from typing import Any
 
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import Certificate, certify
+from shapeqp._certificate.objective import objective_of
 from shapeqp._certificate.witness import Witness
 from shapeqp._clock import seconds_left, time_limit
 from shapeqp._errors import ConvergenceError
@@ -55,7 +56,7 @@ class Run:
         return time.perf_counter() - self._started
 
     def step(self, values: Floats | SparseTable, witness: Witness, certificate: Certificate) -> Step:
-        objective = self.form.objective(values, witness.penalty(self.form) if certificate else None)
+        objective = objective_of(self.form, values, witness if certificate else None)
         return Step(self.iterations, self.seconds, objective, certificate.violation, certificate.gap)
 
     def check(self, witness: Witness) -> Certificate:

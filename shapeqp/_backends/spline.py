@@ -11,6 +11,7 @@ from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import certify
 from shapeqp._certificate.witness import Coefficients, Witness
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
+from shapeqp._reductions.plq.reduction import PLQ
 
 _MOST_DENSE = 1000
 
@@ -21,15 +22,13 @@ class SmallSpline(Solver):
     takes_splines = needs_splines = True
 
     def declines(self, form: Form) -> str | None:
-        if form.on_basis is None:
-            return "the curves are no splines"
         if form.sum and form.cells > _MOST_DENSE:
             return f"the terms have {form.cells:,} coefficients, and it takes up to {_MOST_DENSE:,}"
-        return form.why_no_program if form.structure.turns else None
+        return PLQ.declines(form)
 
     def solve(self, form: Form, run: Run) -> Witness:
         with np.errstate(all="ignore"):
-            count, size = (plq := form.plq).shape
+            count, size = (plq := PLQ.of(form)).shape
             orders = [np.arange(count * size), np.arange(count * size).reshape(count, size).T.ravel()][: min(count, 2)]
             # A robust loss does not follow its outliers, as least squares does.
             start = plq.free_optimum() if form.data.least_squares else np.zeros(count * size)

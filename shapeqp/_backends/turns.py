@@ -20,7 +20,7 @@ from shapeqp._model.data.arrays import Floats
 from shapeqp._model.parts import Turn, distinct
 from shapeqp._model.tolerances import NEGLIGIBLE
 from shapeqp._reductions.order.isotonic import fit_rows
-from shapeqp._reductions.piecewise_linear.problem import why_no_limits
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
 from shapeqp._reductions.turns import halves, separate_peaks, with_turns_in
 
 _MOST_CELLS, _MOST_NATIVE_CELLS = 5000, 100_000
@@ -59,7 +59,11 @@ class TurnSearch(Solver):
 
 def _is_one_native_turn(form: Form) -> bool:
     turns = form.structure.turns
-    return len(turns) == 1 and form.data.least_squares and not why_no_limits(with_turns_in(form, [turns[0].places]))
+    return (
+        len(turns) == 1
+        and form.data.least_squares
+        and not PIECEWISE_LINEAR.declines(with_turns_in(form, [turns[0].places]))
+    )
 
 
 def _best_curve(form: Form, y: Floats, w: Floats, bounds: tuple[float, float]) -> Floats:

@@ -20,7 +20,7 @@ from shapeqp._canonical.scaling import centre_and_unit
 from shapeqp._canonical.structure import state_constraints
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.data.layout import MAX_CELLS, Layout, check_cells
+from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample
 from shapeqp._model.losses import Counts, Loss, Squared, counts_of
 from shapeqp._model.shapes import Through
@@ -51,7 +51,7 @@ def compile_form(
         form = _counted(form, counts, plain=not (lam or spline) and ignores_link(structure))
     if spline and stated:
         return _on_splines(form, spline, stated)
-    if form.cells > MAX_CELLS and form.ragged is None:
+    if form.lam:
         check_cells(*form.shape)
     _check_representable(form)
     return form

@@ -2,39 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from shapeqp._basis.bsplines import Design
 from shapeqp._basis.rows import SparseRows
-from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.control_polygon import ControlPolygon, Stated
 from shapeqp._canonical.data_term import DataTerm
-from shapeqp._canonical.likelihood import OnLink, matching_squares
+from shapeqp._canonical.likelihood import OnLink
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._canonical.structure import Structure
-from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.links import IDENTITY, Link
 from shapeqp._model.losses import Counts
 from shapeqp._model.parts import Part
 from shapeqp._model.shapes import Bound
-from shapeqp._reductions.order.arrangement import Arrangement, find_arrangement
-from shapeqp._reductions.order.problem import OrderProblem
-from shapeqp._reductions.order.ragged_chain import RaggedChain, corners_if_ragged
-from shapeqp._reductions.order.sparse_table import SparseTable
-from shapeqp._reductions.piecewise_linear.problem import ShapeLimits
-from shapeqp._reductions.plq.banded import BandedPlq
-from shapeqp._reductions.plq.dense import DensePlq
-from shapeqp._reductions.plq.problem import PlqProblem
-from shapeqp._reductions.qp.program import Program
-
-MAX_VARIABLES = 5_000_000
-FIRST_FLOOR = 2e-6  # weights that are no further apart suit every backend
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +41,7 @@ class Form:
     deviance: DataTerm | None = None  # the loss of counts, where ``data`` is least squares with the same optimum
     offset: float = 0.0  # what a sum of terms has taken from y, since only one of its coefficients is a level
     matches: OnLink | None = None  # the loss that these squares are one of Newton's steps for
+    reduced: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # what reductions made of it
 
     @property
     def polygon(self) -> ControlPolygon | None:
@@ -102,10 +87,6 @@ class Form:
         span = 1.0 if self.sum else self.data.layout.axis.span
         return self.lam / span / span / span
 
-    @cached_property
-    def plq(self) -> PlqProblem:
-        return DensePlq(self) if self.sum else BandedPlq(self)
-
     @property
     def on_link(self) -> OnLink | None:
         """The loss, if the values of this form are levels on a link's scale."""
@@ -116,19 +97,6 @@ class Form:
     def link(self) -> Link:
         """From the values of this form to the user's."""
         return IDENTITY if self.counts is None else self.counts._link if self.on_link else self.counts._identity
-
-    def near(self, levels: Floats, floor: float) -> Form:
-        """The least-squares problem that matches one on a link's scale: see ``matching_squares``."""
-        squares = matching_squares(self.data, levels, floor)
-        span = max(float(np.ptp(squares.y)), self.unit)
-        return replace(self, data=squares, span=span, counts=None, matches=self.on_link)
-
-    @cached_property
-    def as_solved(self) -> Form:
-        """A problem of the kind that backends are handed for this one."""
-        if self.on_link is None:
-            return self
-        return self.near(self.on_link.start(self.data), FIRST_FLOOR)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -147,76 +115,6 @@ class Form:
         """Values on a scale where y is of order 1."""
         return (values - self.centre) / self.scale
 
-    @cached_property
-    def _arrangement(self) -> Arrangement | str:
-        if self.on_link or self.on_basis:
-            return "it is stated on a link's scale, or on splines"
-        return "Roughness ties neighbouring values together" if self.lam else find_arrangement(self.structure)
-
-    @cached_property
-    def order(self) -> OrderProblem | None:
-        """This problem as one of order and bounds alone, if it is one."""
-        found = self._arrangement
-        return None if isinstance(found, str) else OrderProblem(self.structure, self.data, found, self.centre)
-
-    @cached_property
-    def ragged(self) -> RaggedChain | None:
-        """This problem without its table, if it is a ladder whose curves have their own x."""
-        if self.data.layout.shared or self.order is None or (corners := corners_if_ragged(self.order)) is None:
-            return None
-        return RaggedChain(self.order, corners)
-
-    @cached_property
-    def limits(self) -> ShapeLimits:
-        """This problem as limits on values, slopes and bends, if ``why_no_limits`` has no objection."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return ShapeLimits(self)
-
-    @property
-    def why_no_order(self) -> str | None:
-        return self._arrangement if isinstance(self._arrangement, str) else None
-
-    @property
-    def why_no_chain(self) -> str | None:
-        return self._arrangement if isinstance(self._arrangement, str) else self._arrangement.obstacle
-
-    @property
-    def variables(self) -> int:
-        """An upper estimate of the size of the QP, made without building it."""
-        bent = self.shape[0] * 2 if self.lam else len(self.structure.bent)
-        helpers = sum(len(t.epigraph.linear) * self.data.y[t.observations].size for t in self.data.groups if t.epigraph)
-        return self.cells + bent * self.shape[1] + helpers + (math.prod(self.data.layout.shape) if self.on_basis else 0)
-
-    @property
-    def why_no_program(self) -> str | None:
-        for turn in self.structure.turns:
-            return f"{type(turn.source).__name__} without {turn.option} is not convex, so it is no QP; give it one"
-        if self.on_link:
-            return f"{self.counts!r} is no QP, although backends solve it by a series of them"
-        if self.data.custom_loss:
-            return f"{self.data.custom_loss} is not a built-in loss, so it is no QP"
-        if self.variables > MAX_VARIABLES:
-            return f"the QP would have {self.variables:,} variables, above the limit of {MAX_VARIABLES:,}"
-        return None
-
-    @cached_property
-    def program(self) -> Program:
-        """The QP that the general backends solve and the certificate judges by."""
-        return self.program_in(self.centre, power_of_two(self.unit))
-
-    def program_in(self, centre: float, scale: float, weight: float = 0) -> Program:
-        """The QP in other units: see ``Builder``."""
-        if self.why_no_program:
-            raise UnsupportedError(self.why_no_program)
-        from shapeqp._reductions.qp.basis_builder import SplineBuilder
-        from shapeqp._reductions.qp.builder import Builder
-
-        with np.errstate(over="ignore", invalid="ignore"):
-            if self.on_basis:
-                builder = SplineBuilder(self.on_basis, self.data, centre, scale, weight)
-                return builder.build_with(self.bends, self.relative_lam)
-            return Builder(self.structure, self.data, centre, scale, weight).build(self.lam)
-
     def seen(self, values: Floats) -> Floats:
         """The curves at the observations that have weight, in the units of y."""
         return self.link.value(self.data.gather(values)[self.data.w > 0])
@@ -230,18 +128,3 @@ class Form:
         return self.with_parts(
             [*self.structure.parts, *(Bound(None, k, 0, self.shape[1], *ends) for k, ends in limits)]
         )
-
-    def objective(self, values: Floats | SparseTable, penalty: float | None = None) -> float:
-        """The loss plus the penalty, in the user's units. A solver knows the latter better than the values show it."""
-        data = self.deviance or self.data
-        if isinstance(values, SparseTable):
-            assert self.ragged is not None
-            return replace(data, layout=self.ragged.data.layout).value(values.values) / self.weight_scale
-        if penalty is None and self.lam and self.on_basis:
-            levelled = values if self.sum else values - values[:, :1]
-            penalty = self.relative_lam * float(np.sum(self.bends.of(levelled.ravel()) ** 2))
-        elif penalty is None and self.lam:
-            steps = self.structure.axis.steps
-            bends = np.diff(np.diff(values, axis=1) / steps, axis=1)
-            penalty = self.lam * float(np.sum(bends**2 / ((steps[:-1] + steps[1:]) / 2)))
-        return (data.value(values) + (penalty or 0.0)) / self.weight_scale

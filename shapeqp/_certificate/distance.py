@@ -12,6 +12,7 @@ from shapeqp._certificate.witness import Witness
 from shapeqp._model.data.arrays import DoubleDouble, Floats
 from shapeqp._model.losses import Loss
 from shapeqp._model.tolerances import MOST_DOUBT, TIE, ULPS, allowance
+from shapeqp._reductions.order.problem import ORDER
 
 
 def distance(form: Form, values: Floats, other: Floats) -> float:
@@ -22,7 +23,8 @@ def distance(form: Form, values: Floats, other: Floats) -> float:
     if form.on_basis:
         apart, rounding = (form.data.gather(each) for each in (values - other, allowance(other, form.centre)))
         return float((np.abs(apart) - rounding).max(where=form.data.w > 0, initial=0.0)) / form.unit
-    apart = np.abs(values - other) - allowance(other, form.centre) - (form.order.noise if form.order else 0.0)
+    order = ORDER.find(form)
+    apart = np.abs(values - other) - allowance(other, form.centre) - (order.noise if order else 0.0)
     if not (form.lam or form.data.complete):
         apart = apart[form.data.cell_weights > 0]
     return float(apart.max(initial=0.0)) / form.unit

@@ -21,9 +21,14 @@ from shapeqp._certificate.ragged_chain import measures_at_points, ragged_bounds
 from shapeqp._certificate.witness import AtPoints, Coefficients, Knots, Matched, PrimalDual, Search, Witness
 from shapeqp._model.data.arrays import Floats
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
+from shapeqp._reductions.order.problem import ORDER
+from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 from shapeqp._reductions.order.sparse_table import SparseTable
-from shapeqp._reductions.piecewise_linear.problem import why_no_limits
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
+from shapeqp._reductions.plq.reduction import PLQ
+from shapeqp._reductions.qp.reduction import PROGRAM
 from shapeqp._reductions.turns import halves, separate_peaks, with_turns_in
+from shapeqp._reductions.working import working_form
 
 _OVERFLOW = 1e305
 
@@ -78,7 +83,7 @@ def certify(form: Form, values: Floats | SparseTable, tol: float, witness: Witne
 
 
 def _matched_bounds(form: Form, witness: Matched, tol: float) -> Iterator[tuple[float, Floats]]:
-    squares, values = form.near(witness.levels, witness.floor), witness.inner.values
+    squares, values = working_form(form, witness.levels, witness.floor), witness.inner.values
     verdict = certify(squares, values, tol, witness.inner)
     yield max(verdict.violation, verdict.gap) + mismatch(form, squares, values), values
 
@@ -109,15 +114,12 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
 # The proof for each kind of problem. It yields values, each with a bound on its distance from an optimum, cheapest
 # first. Those that name a kind of witness cannot do without its numbers.
 _PROOFS: list[tuple[Callable[[Form, Witness], Any], Callable[[Form, Any, float], Iterator[tuple[float, Floats]]]]] = [
-    (lambda form, witness: isinstance(witness, AtPoints) and form.ragged, ragged_bounds),
+    (lambda form, witness: isinstance(witness, AtPoints) and RAGGED_CHAIN.find(form), ragged_bounds),
     (lambda form, witness: isinstance(witness, Matched) and form.on_link, _matched_bounds),
-    (
-        lambda form, witness: isinstance(witness, Coefficients) and form.on_basis and not form.structure.turns,
-        plq_bounds,
-    ),
-    (lambda form, _: form.order, order_bounds),
+    (lambda form, witness: isinstance(witness, Coefficients) and not PLQ.declines(form), plq_bounds),
+    (lambda form, _: ORDER.find(form), order_bounds),
     (lambda form, _: separate_peaks(form), peak_bounds),
     (lambda form, witness: isinstance(witness, Search) and form.structure.turns, _search_bounds),
-    (lambda form, witness: isinstance(witness, Knots) and not why_no_limits(form), lines_bounds),
-    (lambda form, witness: isinstance(witness, PrimalDual) and not form.why_no_program, kkt_bounds),
+    (lambda form, witness: isinstance(witness, Knots) and not PIECEWISE_LINEAR.declines(form), lines_bounds),
+    (lambda form, witness: isinstance(witness, PrimalDual) and not PROGRAM.declines(form), kkt_bounds),
 ]

@@ -13,10 +13,11 @@ from shapeqp._model.data.arrays import DoubleDouble, Floats
 from shapeqp._model.shapes import LinearPart
 from shapeqp._model.tolerances import DOUBLE_DOUBLE, EPS, LEVERAGE, ULPS
 from shapeqp._reductions.qp.program import Program, Residuals
+from shapeqp._reductions.qp.reduction import PROGRAM
 
 
 def kkt_bounds(form: Form, witness: PrimalDual, tol: float) -> Iterator[tuple[float, Floats]]:
-    program, point = form.program, witness.point
+    program, point = PROGRAM.of(form), witness.point
     if point.shape == program.kkt.shape[:1]:
         yield kkt_error(program, point) * program.scale / form.unit, program.values(point)
 

@@ -18,11 +18,11 @@ from shapeqp._certificate.witness import Knots
 from shapeqp._model.data.arrays import Flags, Floats, Ints, sums_by
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT, ULPS
-from shapeqp._reductions.piecewise_linear.problem import ShapeLimits
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR, ShapeLimits
 
 
 def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float, Floats]]:
-    limits, knots, levels = form.limits, witness.knots, witness.levels
+    limits, knots, levels = PIECEWISE_LINEAR.of(form), witness.knots, witness.levels
     if not _well_formed(limits, witness):
         return
     f, sizes, cancelled = kernels.hat_proofs.trace(limits.x, knots, levels)
@@ -45,7 +45,7 @@ def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float
 
 def _left_over(form: Form, knots: Ints, loads: tuple[Floats, ...], excused: Floats) -> float:
     """The largest mean force that the lines could still follow."""
-    limits = form.limits
+    limits = PIECEWISE_LINEAR.of(form)
     force = kernels.hat_proofs.unbalanced(limits.x, knots, limits.bends, loads, excused, EPS)
     if form.structure.bent and not form.data.complete:
         is_knot = np.zeros(form.cells, np.bool_)
@@ -73,7 +73,7 @@ def _well_formed(limits: ShapeLimits, witness: Knots) -> bool:
 
 def _pulls(form: Form, witness: Knots, f: Floats, rounding: Floats, radius: float) -> tuple[Floats, Floats]:
     """The data's forces, and the rounding in them. At a kink of the loss the witness chooses, within ``radius``."""
-    limits, data = form.limits, form.data
+    limits, data = PIECEWISE_LINEAR.of(form), form.data
     if data.least_squares:
         stiffness = limits.stiffness
         return stiffness * (limits.standard(data.cell_means) - f), stiffness * rounding

@@ -20,15 +20,14 @@ from shapeqp._model.shapes import Edges, Monotone
 from shapeqp._model.tolerances import NEGLIGIBLE, SLACK, ULPS, allowance
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
 from shapeqp._reductions.order.pooling import pool_along, snap
-from shapeqp._reductions.order.problem import OrderProblem
+from shapeqp._reductions.order.problem import ORDER, OrderProblem
 
 # Up to this many linked curves, trying all their subsets at each x is linear in n and beats a maximum flow.
 _MOST_ENUMERATED = 10
 
 
 def order_bounds(form: Form, witness: Witness, tol: float) -> Iterator[tuple[float, Floats]]:
-    order, exact = form.order, isinstance(witness, Canonical)
-    assert order is not None
+    order, exact = ORDER.of(form), isinstance(witness, Canonical)
 
     def radius(f: Floats) -> float:
         return smallest_radius(lambda radius: confines(order, f, radius * form.unit), tol)

@@ -15,10 +15,11 @@ from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Coefficients
 from shapeqp._model.data.arrays import Floats, sums_by
 from shapeqp._model.tolerances import EPS, SLACK
+from shapeqp._reductions.plq.reduction import PLQ
 
 
 def plq_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tuple[float, Floats]]:
-    plq, point = form.plq, witness.point
+    plq, point = PLQ.of(form), witness.point
     if [point.size, *map(len, witness.prices)] != [
         np.prod(plq.shape),
         *(len(block.columns) for block in plq.blocks),

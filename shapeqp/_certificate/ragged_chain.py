@@ -17,13 +17,12 @@ from shapeqp._certificate.witness import AtPoints
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.parts import excess
 from shapeqp._model.tolerances import SLACK, allowance
-from shapeqp._reductions.order.ragged_chain import RaggedChain
+from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN, RaggedChain
 
 
 def measures_at_points(form: Form, values: Floats, canonical: Floats, tol: float) -> tuple[float, float]:
     """The violation and the gap of the user's ``values``, with the ``canonical`` ones as their witness."""
-    ragged = form.ragged
-    assert ragged is not None
+    ragged = RAGGED_CHAIN.of(form)
     if not (np.isfinite(values).all() and np.isfinite(canonical).all()):
         return math.inf, math.inf
     with np.errstate(over="ignore", invalid="ignore"):
@@ -46,8 +45,7 @@ def measures_at_points(form: Form, values: Floats, canonical: Floats, tol: float
 
 def ragged_bounds(form: Form, witness: AtPoints, tol: float) -> Iterator[tuple[float, Floats]]:
     """For judging a table: the witness at the cells of its points, which is all that a distance looks at."""
-    ragged = form.ragged
-    assert ragged is not None
+    ragged = RAGGED_CHAIN.of(form)
     optimum, canonical = np.zeros(form.shape), witness.canonical
     optimum.ravel()[form.data.layout.cells] = (canonical + ragged.offsets)[ragged.points.of_observations]
     yield measures_at_points(form, canonical + ragged.offsets, canonical, tol)[1], optimum

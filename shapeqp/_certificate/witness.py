@@ -12,8 +12,11 @@ from shapeqp._canonical.form import Form
 from shapeqp._model.data.arrays import DoubleDouble, Floats, Ints
 from shapeqp._reductions.order.problem import OrderProblem
 from shapeqp._reductions.order.sparse_table import SparseTable
-from shapeqp._reductions.piecewise_linear.problem import Multipliers
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR, Multipliers
+from shapeqp._reductions.plq.reduction import PLQ
+from shapeqp._reductions.qp.reduction import PROGRAM
 from shapeqp._reductions.turns import with_turns_in
+from shapeqp._reductions.working import working_form
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,7 @@ class Knots(Witness):
     pulls: Floats | None = None  # the data's force on each cell, unless the loss is squared
 
     def offsets(self, form: Form) -> DoubleDouble:
-        values = form.limits.scale * Hats(form.limits.x, self.knots).evaluate(self.levels)
+        values = PIECEWISE_LINEAR.of(form).scale * Hats(PIECEWISE_LINEAR.of(form).x, self.knots).evaluate(self.levels)
         return np.asarray(values.reshape(form.shape), np.complex128)
 
 
@@ -79,11 +82,11 @@ class Coefficients(Witness):
     prices: list[Floats]
 
     def bending(self, form: Form) -> tuple[DoubleDouble, float]:
-        plq = form.plq
+        plq = PLQ.of(form)
         return plq.scale * self.prices[0] * np.sqrt(plq.blocks[0].numbers[1] / 2) + 0j, plq.weight
 
     def offsets(self, form: Form) -> DoubleDouble:
-        return np.asarray(form.plq.scale * self.point.reshape(form.plq.shape), np.complex128)
+        return np.asarray(PLQ.of(form).scale * self.point.reshape(PLQ.of(form).shape), np.complex128)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +96,10 @@ class PrimalDual(Witness):
     point: DoubleDouble
 
     def bending(self, form: Form) -> tuple[DoubleDouble, float]:
-        return form.program.bending(self.point), form.program.price
+        return PROGRAM.of(form).bending(self.point), PROGRAM.of(form).price
 
     def offsets(self, form: Form) -> DoubleDouble:
-        return form.program.offsets(self.point)
+        return PROGRAM.of(form).offsets(self.point)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +111,7 @@ class Matched(Witness):
     floor: float
 
     def bending(self, form: Form) -> tuple[DoubleDouble, float] | None:
-        return self.inner.bending(form.near(self.levels, self.floor))
+        return self.inner.bending(working_form(form, self.levels, self.floor))
 
 
 @dataclass(eq=False)

@@ -17,6 +17,8 @@ from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.data.arrays import Ints
 from shapeqp._model.penalties import Roughness
 from shapeqp._model.tolerances import EXACT
+from shapeqp._reductions.qp.reduction import PROGRAM, count_variables
+from shapeqp._reductions.working import as_handed
 from shapeqp._smoothing.criterion import Trial
 from shapeqp._smoothing.squares import settled
 from shapeqp._solving.pipeline import optimum_of
@@ -29,11 +31,11 @@ _RESIDUAL_DOF = 1.5  # for each curve: about the least that a Spline's prior lea
 def choose_lam(form: Form, penalty: Roughness) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
     if form.data.custom_loss and not form.counts:
-        raise UnsupportedError(form.why_no_program)
-    if form.variables > _MOST_VARIABLES:
+        raise UnsupportedError(PROGRAM.declines(form))
+    if count_variables(form) > _MOST_VARIABLES:
         raise UnsupportedError(
             f'Roughness("cv") solves about {15 * penalty.folds} QPs, so each is limited to '
-            f"{_MOST_VARIABLES:,} variables and these have {form.variables:,}; round x, or give lam"
+            f"{_MOST_VARIABLES:,} variables and these have {count_variables(form):,}; round x, or give lam"
         )
     folds = _draw_folds(form, penalty)
     splits = [[form.data.only(kept) for kept in (folds != k, folds == k)] for k in np.unique(folds[folds >= 0])]
@@ -82,7 +84,7 @@ def _range(form: Form) -> tuple[float, float]:
     A spline bends over a width h once lam is about h³ times the weight there. A loss that grows more slowly than a
     square counts as that much less weight.
     """
-    data, axis = form.as_solved.data, form.structure.axis
+    data, axis = as_handed(form).data, form.structure.axis
     residuals = np.array([0.01, -0.01, 1.0, -1.0]) * form.unit
     growth = np.abs([group.loss.derivative(residuals, 0 * residuals) / residuals for group in data.groups])
     most = np.log10([10 * data.w.sum() / form.shape[0], growth.max(), axis.span]) @ [1, 1, 3]

@@ -9,6 +9,7 @@ from shapeqp._backends.registry import AUTOMATIC, REFERENCE, solvers
 from shapeqp._canonical.form import Form
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.layout import why_no_table
+from shapeqp._reductions.working import as_handed
 
 
 class Explanation(str):
@@ -21,14 +22,14 @@ class Explanation(str):
 
 def automatic(form: Form) -> Iterator[Solver]:
     """The backends that ``auto`` tries, in order."""
-    form = form.as_solved
+    form = as_handed(form)
     for solver in AUTOMATIC:
         if runs_unasked(solver, form) and not (solver.loses_to_reference(form) and runs_unasked(REFERENCE, form)):
             yield solver
 
 
 def runs_unasked(solver: Solver, form: Form) -> bool:
-    return not (_declines(solver, form) or solver.why_not_unasked(form.as_solved))
+    return not (_declines(solver, form) or solver.why_not_unasked(as_handed(form)))
 
 
 def _declines(solver: Solver, form: Form) -> str | None:
@@ -36,7 +37,7 @@ def _declines(solver: Solver, form: Form) -> str | None:
         return "it works on the grid, and " + ("this is a sum of terms" if form.sum else "the curves are splines")
     if solver.needs_table and (reason := why_no_table(*form.shape)):
         return f"it needs the whole table, and {reason}"
-    return solver.declines(form.as_solved)
+    return solver.declines(as_handed(form))
 
 
 def reason_to_decline(solver: Solver, form: Form) -> str | None:
@@ -55,7 +56,7 @@ def explain(form: Form) -> Explanation:
     for name, solver in solvers().items():
         if solver is not picked:
             reason = reason_to_decline(solver, form)
-            able = solver.why_not_unasked(form.as_solved) or "could solve it too"
+            able = solver.why_not_unasked(as_handed(form)) or "could solve it too"
             reasons[name] = f"declines: {reason}" if reason else able
     headline = f"auto picks {picked.name}" if picked else "no backend solves this problem automatically"
     explanation = Explanation("\n".join([headline, *(f"  {name:<12} {reason}" for name, reason in reasons.items())]))

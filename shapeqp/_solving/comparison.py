@@ -16,10 +16,12 @@ from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Step
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.distance import distance, is_unique
+from shapeqp._certificate.objective import objective_of
 from shapeqp._clock import within
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
 from shapeqp._kernels.jit import stop_interpreting
 from shapeqp._model.tolerances import EXACT, SLACK, allowance
+from shapeqp._reductions.working import as_handed
 from shapeqp._solving.choice import explain, reason_to_decline
 from shapeqp._solving.pipeline import AUTOMATIC_SECONDS, Answer, Settings, solve
 
@@ -127,7 +129,7 @@ def disagreement(form: Form, answer: Answer, reference: Answer) -> float:
     if is_unique(form) or not apart:
         return apart
     data, best = form.data, reference.values
-    objectives = [form.objective(each.values, each.witness.penalty(form)) for each in (answer, reference)]
+    objectives = [objective_of(form, each.values, each.witness) for each in (answer, reference)]
     if form.on_basis:  # the loss sees the values on the grid
         best = form.polygon.table(best) if form.polygon else data.gather(best)[None]
         data = replace(data, design=None)
@@ -152,7 +154,7 @@ def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) 
     declined, results = {}, {}
     for solver in {solver.name: solver for solver in (REFERENCE, *solvers)}.values():
         reason = reason_to_decline(solver, form)
-        reason = reason or (None if named and solver in solvers else solver.why_not_unasked(form.as_solved))
+        reason = reason or (None if named and solver in solvers else solver.why_not_unasked(as_handed(form)))
         if reason:
             declined[solver.name] = reason
         else:
@@ -211,6 +213,6 @@ def _row(form: Form, name: str, result: Answer | Exception, seconds: float, refe
         if reference is None
         else float(np.abs(form.seen(values) - form.seen(reference.values)).max()) / form.span
     )
-    objective = form.objective(values, result.witness.penalty(form) if isinstance(result, Answer) else None)
+    objective = objective_of(form, values, result.witness if isinstance(result, Answer) else None)
     measures = objective, apart, certificate.violation, certificate.gap
     return ComparisonRow(name, verdict, seconds, iterations, *measures, message, history)

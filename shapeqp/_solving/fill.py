@@ -18,6 +18,7 @@ from shapeqp._canonical.gaps import settle
 from shapeqp._certificate.witness import Knots, Search, Witness
 from shapeqp._model.data.arrays import Flags, Floats
 from shapeqp._model.tolerances import EPS
+from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.turns import places_in, with_turns_in
 from shapeqp._solving.fill_lines import GOOD_FILL, nearest_lines
 
@@ -33,7 +34,7 @@ def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], W
     solved = with_turns_in(form, witness.ranges) if isinstance(witness, Search) else form
     if form.structure.turns:
         form = with_turns_in(form, places_in(form, values))
-    if form.order is not None:
+    if ORDER.find(form) is not None:
         return np.where(seen, values, _nearest(form, values, seen, solve, 0.0))
     # Rounded values are slightly infeasible, and holding them fixed would leave no solution. So they get the play of
     # their rounding, which is least before the centre is added back.
@@ -44,7 +45,7 @@ def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], W
 
 
 def _nearest(form: Form, values: Floats, seen: Flags, solve: Callable[[Form], Witness], play: Any) -> Floats:
-    axis, order = form.structure.axis, form.order
+    axis, order = form.structure.axis, ORDER.find(form)
     target = np.array([axis.interpolate(f, np.flatnonzero(known)) for f, known in zip(values, seen, strict=True)])
     if order is None:
         if form.structure.violation(target) == 0:

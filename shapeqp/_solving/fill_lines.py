@@ -11,7 +11,7 @@ from shapeqp._certificate.witness import Knots
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.tolerances import EPS, EXACT, NEGLIGIBLE, SLACK, TIGHT
 from shapeqp._reductions.piecewise_linear.presolve import Presolve
-from shapeqp._reductions.piecewise_linear.problem import ShapeLimits
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR, ShapeLimits
 from shapeqp._reductions.piecewise_linear.rows import ConstraintRows
 
 GOOD_FILL = EXACT / 10
@@ -19,7 +19,7 @@ GOOD_FILL = EXACT / 10
 
 def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
     """All values, or None if the small solver falls short."""
-    limits, axis = form.limits, form.structure.axis
+    limits, axis = PIECEWISE_LINEAR.of(form), form.structure.axis
     values = Hats(limits.x, witness.knots).evaluate(witness.levels)
     curves = zip(values.reshape(seen.shape), seen, strict=True)
     wanted = np.concatenate([axis.interpolate(f, np.flatnonzero(known)) for f, known in curves])

@@ -26,7 +26,9 @@ from shapeqp._model.losses import Loss
 from shapeqp._model.penalties import Roughness
 from shapeqp._model.tolerances import EXACT, ULPS, allowance
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
+from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.order.sparse_table import SparseTable, as_table
+from shapeqp._reductions.qp.reduction import PROGRAM
 from shapeqp._reductions.turns import places_in, with_turns_in
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
 from shapeqp._solving.diagnosis import awkward_data
@@ -168,7 +170,7 @@ def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]
     except InfeasibleError:
         return certificate, witness
     except ShapeQPError:
-        if form.order is None and certificate.violation <= tol:  # then "not ok" would be no verdict at all
+        if ORDER.find(form) is None and certificate.violation <= tol:  # then "not ok" would be no verdict at all
             raise
         return certificate, witness
     certificate = certify(form, values, tol, witness)
@@ -212,7 +214,7 @@ def _optimum_near(form: Form, values: Floats, tol: float, found: Witness) -> Wit
     radius = np.where(form.data.cell_weights > 0, 0.9 * tol * form.unit + ULPS / 2 * np.abs(values), np.inf)
     near = optimum_of(convex if convex.data.strictly_convex else convex.confined(values, radius))
     if isinstance(near, PrimalDual):  # the rows that confined it come last, and must not have been needed
-        near = replace(near, point=near.point[: convex.program.kkt.shape[0]])
+        near = replace(near, point=near.point[: PROGRAM.of(convex).kkt.shape[0]])
     return Search(near.values, near, ranges, found.root) if isinstance(found, Search) else near
 
 
@@ -245,7 +247,7 @@ def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
     """The answer with its unobserved cells set by the common rule. Failing at that must not lose the fit."""
     if isinstance(answer.held, SparseTable) or form.lam or form.on_basis or form.data.complete:
         return answer
-    values, order = answer.values, form.order
+    values, order = answer.values, ORDER.find(form)
     if order is not None and outside:  # the slightest breach would leave nothing to fill with
         values = order.to_user(order.repair(order.arrangement.inward(values)))
     with suppress(ShapeQPError):

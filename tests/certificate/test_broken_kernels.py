@@ -10,6 +10,7 @@ import pytest
 import shapeqp as sq
 from shapeqp import _kernels as kernels
 from shapeqp._backends.qp import interior, osqp, polish
+from shapeqp._reductions.qp.reduction import PROGRAM
 
 CHAIN, BOUNDED = [sq.Chain()], [sq.Chain(), sq.Bounded(upper=lambda x: 0.2 + x * x)]
 OPPOSED = [sq.Increasing(0), sq.Decreasing(1), sq.Ordered(), sq.Bounded(0, lower=lambda x: 0.5 - x)]
@@ -132,7 +133,7 @@ def test_a_broken_general_solve_is_caught(backend, spoil, monkeypatch):
     uses = [(2, [sq.Concave(), sq.Ordered()], sq.Squared(), backend)]
 
     def spoiled(run, point):
-        return honest(run, np.append(*spoil(*np.split(point, [run.form.program.q.size]))))
+        return honest(run, np.append(*spoil(*np.split(point, [PROGRAM.of(run.form).q.size]))))
 
     def sabotage():
         for module in polish, interior, osqp:

@@ -7,6 +7,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp._certificate.order import _chain_resists, _graph_resists
+from shapeqp._reductions.order.problem import ORDER
 
 
 def disturbed(rng, curves):
@@ -33,7 +34,7 @@ def test_striding_changes_no_verdict(curves, rng):
     verdicts = Counter()
     for _ in range(200):
         y, f = disturbed(rng, curves)
-        order, radius = sq.Problem(sq.Data(y), [sq.Chain()])._form.order, 1e-5
+        order, radius = ORDER.of(sq.Problem(sq.Data(y), [sq.Chain()])._form), 1e-5
         for way in 1, -1:
             expected = _graph_resists(order, f, way * (y - f) - radius, way, radius)
             assert _chain_resists(order, f, None, way, radius) == expected
@@ -45,4 +46,4 @@ def test_striding_changes_no_verdict(curves, rng):
 def test_curves_that_cross_only_deep_in_a_level_set_are_refused(way):
     f = np.array([np.zeros(64), np.repeat([-1.0, 1.0], 32)])
     f = f if way > 0 else -f[::-1, ::-1]
-    assert not _chain_resists(sq.Problem(sq.Data(f), [sq.Chain()])._form.order, f, None, way, 1.0)
+    assert not _chain_resists(ORDER.of(sq.Problem(sq.Data(f), [sq.Chain()])._form), f, None, way, 1.0)

@@ -15,7 +15,8 @@ from shapeqp._certificate.witness import Canonical, Witness
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.shapes import Edges, Monotone, Order
 from shapeqp._reductions.order.pooling import pool_along
-from shapeqp._reductions.order.problem import OrderProblem
+from shapeqp._reductions.order.problem import ORDER, OrderProblem
+from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 
 
 class Dykstra(Solver):
@@ -25,13 +26,13 @@ class Dykstra(Solver):
     gives_way, patience = True, 3000
 
     def declines(self, form: Form) -> str | None:
-        if form.order is None:
-            return form.why_no_order
+        if reason := ORDER.declines(form):
+            return reason
         if form.structure.of(Edges):
             return "it has no projection for PartialOrder"
         if not form.data.least_squares:
             return "projections minimise least squares only"
-        if form.ragged or not form.data.complete:
+        if RAGGED_CHAIN.find(form) or not form.data.complete:
             return "it needs every curve observed at every grid point, since weight 0 leaves no norm to project in"
         return None
 
@@ -41,8 +42,7 @@ class Dykstra(Solver):
         return max(orders.values(), default=0) > 12
 
     def solve(self, form: Form, run: Run) -> Witness:
-        order = form.order
-        assert order is not None
+        order = ORDER.of(form)
         sweeps = _Sweeps(order)
         sweep = sweeps.accelerated if run.options.get("accelerate", True) else sweeps.plain
         for batch in run.batches(first=8 if sweeps.others else 1, default_limit=100_000):

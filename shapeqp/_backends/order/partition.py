@@ -13,8 +13,8 @@ from shapeqp._certificate.witness import AtPoints, Canonical, Witness
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.shapes import Edges
 from shapeqp._reductions.order.isotonic import Halving, check_custom_fit, fit_by_bisection, fit_least_squares, fit_plane
-from shapeqp._reductions.order.problem import OrderProblem
-from shapeqp._reductions.order.ragged_chain import RaggedChain
+from shapeqp._reductions.order.problem import ORDER, OrderProblem, why_no_chain
+from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN, RaggedChain
 from shapeqp._reductions.order.sparse_table import SparseTable
 
 
@@ -24,13 +24,12 @@ class Partition(Solver):
     needs_table = False
 
     def declines(self, form: Form) -> str | None:
-        return form.why_no_order if form.structure.of(Edges) else form.why_no_chain
+        return ORDER.declines(form) if form.structure.of(Edges) else why_no_chain(form)
 
     def solve(self, form: Form, run: Run) -> Witness:
-        if form.ragged is not None:
-            return _solve_ragged(form.ragged)
-        order = form.order
-        assert order is not None
+        if ragged := RAGGED_CHAIN.find(form):
+            return _solve_ragged(ragged)
+        order = ORDER.of(form)
         fit = _least_squares(order, run) if form.data.least_squares else None
         if fit is None:
             fit = fit_by_bisection(order, order.pull, _halving(order, run), order.bounds, form.shape)
@@ -46,7 +45,7 @@ class Pava(Partition):
     def declines(self, form: Form) -> str | None:
         if form.shape[0] > 1:
             return f"it fits one curve, and there are {form.shape[0]}"
-        return form.why_no_chain
+        return why_no_chain(form)
 
 
 def _least_squares(order: OrderProblem, run: Run) -> Floats | None:

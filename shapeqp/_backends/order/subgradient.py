@@ -15,7 +15,8 @@ from shapeqp._model.data.arrays import Floats
 from shapeqp._reductions.order.isotonic import fit_rows
 from shapeqp._reductions.order.pairs import last_value
 from shapeqp._reductions.order.pooling import pool_along
-from shapeqp._reductions.order.problem import OrderProblem
+from shapeqp._reductions.order.problem import ORDER, OrderProblem, why_no_chain
+from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 
 # Steps have a root-mean-square length of this fraction of the range of y at first, and then shrink like k^−0.7.
 _FIRST_LENGTH = 0.02
@@ -30,21 +31,20 @@ class Subgradient(Solver):
     def declines(self, form: Form) -> str | None:
         if form.shape[0] != 2:
             return f"it fits two curves, not {form.shape[0]}"
-        if form.order is None or not form.order.is_chain:
-            return form.why_no_chain
-        if not form.order.arrangement.linked[1]:
+        if reason := why_no_chain(form):
+            return reason
+        if not ORDER.of(form).arrangement.linked[1]:
             return "the two curves are not ordered"
         if any(group.polyhedral for group in form.data.groups):
             return "it needs a differentiable loss"
         if not any(group.squared for group in form.data.groups):
             return "one of the two curves must have the squared loss"
-        if form.ragged or not form.data.complete:
+        if RAGGED_CHAIN.find(form) or not form.data.complete:
             return "it needs both curves observed at every grid point"
         return None
 
     def solve(self, form: Form, run: Run) -> Witness:
-        order = form.order
-        assert order is not None
+        order = ORDER.of(form)
         descent = _Descent(order)
         for batch in run.batches(first=10, default_limit=200_000):
             for iteration in batch:

@@ -12,8 +12,8 @@ from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Knots, Witness
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.tolerances import NEGLIGIBLE
-from shapeqp._reductions.piecewise_linear.problem import Multipliers, why_no_limits
-from shapeqp._reductions.turns import ConvexForm, convex_form, why_not_convex
+from shapeqp._reductions.piecewise_linear.convex import ConvexForm, convex_form, why_not_one_convex_curve
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR, Multipliers
 
 
 class ActiveSet(Solver):
@@ -21,7 +21,7 @@ class ActiveSet(Solver):
     gives_way = True
 
     def declines(self, form: Form) -> str | None:
-        return why_not_convex(form) or why_no_limits(form)
+        return why_not_one_convex_curve(form) or PIECEWISE_LINEAR.declines(form)
 
     def solve(self, form: Form, run: Run) -> Witness:
         convex = convex_form(form)
@@ -35,7 +35,7 @@ class ActiveSet(Solver):
 
 def _as_witness(form: Form, convex: ConvexForm, knots: Ints, values: Floats) -> Knots:
     """The spline on the whole grid. Beyond the data it is level, unless it is already climbing outwards."""
-    limits, columns, loads = form.limits, convex.columns, Multipliers()
+    limits, columns, loads = PIECEWISE_LINEAR.of(form), convex.columns, Multipliers()
     if knots[0]:  # monotonicity holds the flat start up, by a moment on its first step
         flat = slice(knots[0] + 1)
         pull = limits.stiffness[columns[flat]] * (convex.y[flat] - values[flat])

@@ -17,6 +17,7 @@ from shapeqp._canonical.data_term import LossGroup
 from shapeqp._canonical.form import Form
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.losses import BuiltInLoss
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
 
 _NEAR = 1.5  # in typical residuals over the root of a piece's observations
 _FEW = 200  # observations, which are not worth grouping
@@ -75,7 +76,7 @@ class Condensed:
 
 
 def condensed(form: Form, group: LossGroup) -> list[Condensed]:
-    data, limits = form.data, form.limits
+    data, limits = form.data, PIECEWISE_LINEAR.of(form)
     if group.squared:  # tied observations act as their mean
         start, w = group.curves.start * limits.size, data.cell_weights[group.curves].ravel()
         kept = np.flatnonzero(w)

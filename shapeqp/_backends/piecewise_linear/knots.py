@@ -13,8 +13,9 @@ from shapeqp._clock import seconds_left
 from shapeqp._model.shapes import Bound, Order
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
 from shapeqp._reductions.order.pooling import pool_along
-from shapeqp._reductions.order.problem import linked_groups
-from shapeqp._reductions.piecewise_linear.problem import why_no_limits
+from shapeqp._reductions.order.problem import ORDER, linked_groups
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
+from shapeqp._reductions.qp.reduction import PROGRAM
 
 _MOST_ROUNDS = 200
 _MOST_LINKED = 12  # its work grows with their square
@@ -25,7 +26,7 @@ class KnotSearch(Solver):
     gives_way, reserved = True, False
 
     def declines(self, form: Form) -> str | None:
-        return why_no_limits(form)
+        return PIECEWISE_LINEAR.declines(form)
 
     def why_not_unasked(self, form: Form) -> str | None:
         if form.structure.bent:
@@ -44,7 +45,7 @@ class KnotSearch(Solver):
         return sum(int(np.count_nonzero(width <= 1e-6 * form.unit)) for width in widths if np.ndim(width)) > 3
 
     def solve(self, form: Form, run: Run) -> Witness:
-        order = form.order
+        order = ORDER.find(form)
         if order is not None and (conflict := conflict_in(form)) is not None:
             raise conflict
         with np.errstate(all="ignore"):
@@ -54,7 +55,7 @@ class KnotSearch(Solver):
             if order is not None and np.isfinite(witness.values).all():
                 witness = Canonical.of(order, pool_along(order, order.arrangement.inward(witness.values)))
         # Elsewhere a conflict is slow to prove, so it is sought only where the small solver points to one.
-        if lines.stuck and not (run.spent or form.why_no_program) and (conflict := conflict_in(form)) is not None:
+        if lines.stuck and not (run.spent or PROGRAM.declines(form)) and (conflict := conflict_in(form)) is not None:
             raise conflict
         if finished and seconds_left() > 0:
             return witness

@@ -17,6 +17,7 @@ from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.shapes import Bound
 from shapeqp._model.tolerances import EPS, EXACT, NEGLIGIBLE, TIGHT
 from shapeqp._reductions.piecewise_linear.presolve import Presolve
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
 from shapeqp._reductions.piecewise_linear.rows import ConstraintRows
 
 _FIRST_KNOTS = 12
@@ -27,7 +28,7 @@ _NEAR, _FAR = 1e-4, 0.3  # the least and the most that a round is expected to mo
 
 class Lines:
     def __init__(self, form: Form) -> None:
-        self._form, self._limits, self._presolve = form, form.limits, Presolve(form.limits)
+        self._form, self._limits, self._presolve = form, PIECEWISE_LINEAR.of(form), Presolve(PIECEWISE_LINEAR.of(form))
         self._losses = [spring for group in form.data.groups for spring in condensed(form, group)]
         self._stiffness = float(self._limits.stiffness.sum())
         self._room, self._force, self._error, self._slight = _FAR, 0.0, 0.0, 0

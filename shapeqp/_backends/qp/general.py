@@ -19,7 +19,9 @@ from shapeqp._certificate.witness import Witness
 from shapeqp._clock import OutOfTime, seconds_left
 from shapeqp._model.tolerances import LEVERAGE
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
+from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.qp.program import Program
+from shapeqp._reductions.qp.reduction import PROGRAM, count_variables
 
 # Above this a solve can take many minutes.
 _MOST_UNASKED = 500_000
@@ -29,13 +31,13 @@ class General(Solver):
     takes_splines = True
 
     def declines(self, form: Form) -> str | None:
-        return form.why_no_program
+        return PROGRAM.declines(form)
 
     def why_not_unasked(self, form: Form) -> str | None:
-        if form.variables <= _MOST_UNASKED:
+        if count_variables(form) <= _MOST_UNASKED:
             return None
         return (
-            f"a QP of {form.variables:,} variables can take very long, and above {_MOST_UNASKED:,} it runs "
+            f"a QP of {count_variables(form):,} variables can take very long, and above {_MOST_UNASKED:,} it runs "
             f"only on request: pass backend={self.name!r}"
         )
 
@@ -45,11 +47,11 @@ class General(Solver):
             if (conflict := conflict_in(form)) is not None:
                 raise conflict
 
-        program = form.program
+        program = PROGRAM.of(form)
         # Elsewhere the search for a conflict costs a solve of its own, so it waits until the solver is in trouble,
         # unless outliers are so large that their rounding could hide one.
         swamped = form.span > LEVERAGE * form.unit
-        if form.order is not None or swamped or (program.lower > program.upper).any():
+        if ORDER.find(form) is not None or swamped or (program.lower > program.upper).any():
             check_feasible()
         import_module("scipy.sparse.linalg")  # now, so that the limit reaches its BLAS
         with np.errstate(all="ignore"), one_blas_thread, suppress(OutOfTime):
@@ -78,4 +80,4 @@ def eased(program: Program, zoom: float) -> Program:
 def size_of_fit(form: Form) -> float:
     """About how large the values are in the program's units. Only a squared loss follows its outliers."""
     squared = any(group.epigraph and group.epigraph.square for group in form.data.groups)
-    return power_of_two(max(0.5, form.program.demand, squared * form.span / form.program.scale / 2))
+    return power_of_two(max(0.5, PROGRAM.of(form).demand, squared * form.span / PROGRAM.of(form).scale / 2))

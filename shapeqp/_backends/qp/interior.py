@@ -20,6 +20,7 @@ from shapeqp._interruptible import interruptible
 from shapeqp._model.data.arrays import DoubleDouble, Floats, Ints, sums_by
 from shapeqp._model.tolerances import DOUBLE_DOUBLE, EPS, NEGLIGIBLE, TIGHT
 from shapeqp._reductions.qp.program import Program
+from shapeqp._reductions.qp.reduction import PROGRAM
 
 _MOST_STEPS = 300
 _PATIENCE = 15  # steps in which mu must halve
@@ -37,7 +38,7 @@ def descend(run: Run, program: Program, point: DoubleDouble, room: float, force:
             record.append(path.mu)
             path.step()
             run.iterations += 1
-            error, before = kkt_error(run.form.program, path.point), least
+            error, before = kkt_error(PROGRAM.of(run.form), path.point), least
             if error < least:
                 best, least = path.point, error
             if before < TIGHT and not error < before / 2:

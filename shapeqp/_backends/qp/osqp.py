@@ -14,6 +14,7 @@ from shapeqp._backends.qp.interior import descend
 from shapeqp._backends.qp.polish import as_witness, polish
 from shapeqp._backends.run import Run
 from shapeqp._clock import seconds_for_library
+from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.qp.export import as_qp
 from shapeqp._reductions.qp.program import Program
 
@@ -31,7 +32,7 @@ class Osqp(General):
         import osqp
 
         # A change must travel the length of a block, which takes a stiff rho; OSQP's own rule picks a soft one.
-        plain = run.form.order is not None and run.form.data.least_squares
+        plain = ORDER.find(run.form) is not None and run.form.data.least_squares
         tuning = {"scaling": 0, "adaptive_rho": False, "rho": 2.5 * math.sqrt(max(program.shape))} if plain else {}
         solver, size = osqp.OSQP(), size_of_fit(run.form)
         # This keeps the interpreter lock, so no other thread could stop waiting for it.

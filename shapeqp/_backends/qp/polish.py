@@ -16,7 +16,9 @@ from shapeqp._clock import OutOfTime, seconds_left
 from shapeqp._interruptible import interruptible
 from shapeqp._model.data.arrays import DoubleDouble, Floats, Ints
 from shapeqp._model.tolerances import DOUBLE_DOUBLE, LEVERAGE, NEGLIGIBLE
+from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.qp.program import Program
+from shapeqp._reductions.qp.reduction import PROGRAM
 
 # Rows that tie two long terms together fill the factors ten times as much under the usual pivoting.
 _TANGLED = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6}
@@ -24,7 +26,7 @@ _TANGLED = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6}
 
 def as_witness(run: Run, point: DoubleDouble) -> PrimalDual:
     """A solver's point, with its rounding errors moved to the feasible side of orders and bounds."""
-    values, order = run.form.program.values(point), run.form.order
+    values, order = PROGRAM.of(run.form).values(point), ORDER.find(run.form)
     if order is None:
         return PrimalDual(run.form.structure.tidied(values), point)
     return PrimalDual(order.to_user(order.repair(order.arrangement.inward(values))), point)
@@ -40,7 +42,7 @@ def polish(run: Run, point: DoubleDouble, rounds: int) -> bool:
 
     Return whether that gives a certified answer. ``side`` is +1 for rows held at their upper limit, −1 at the lower.
     """
-    program = run.form.program
+    program = PROGRAM.of(run.form)
     n, equal, before = program.q.size, program.lower == program.upper, math.inf
     _, _, above, below, _ = program.residuals(point)
     side = np.where(equal | (point.real[n:] > -above), 1, np.where(-point.real[n:] > -below, -1, 0))

@@ -20,6 +20,7 @@ from shapeqp._model.additive.records import Records
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import counted
 from shapeqp._model.data.data import Data, sample_of
+from shapeqp._model.data.layout import check_cells
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.shapes import Bound
 from shapeqp._model.spline import Spline
@@ -64,6 +65,8 @@ def summand_of(term: Term, covariates: Covariates, records: Records, weight_scal
                 raise ConfoundedError(message, term.column)
             if len(covariates.x) > 1 and basis is not None and basis.knots is None:
                 basis = Spline(min(max(round(sample.y.size**0.25) - 1, 3), 8, levels - 2), basis.degree)
+            if basis is None:
+                check_cells(*sample.layout.shape)
             constraints = constraints_along(term, covariates, along)
             forms.append(compile_form(sample, constraints, [Squared()] * len(sample.names), 0.0, basis))
         summand = Summand(term, covariates, tuple(forms), data)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from shapeqp._basis.bsplines import Design
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
+from shapeqp._certificate.objective import objective_of
 from shapeqp._model.spline import Spline
 from shapeqp._smoothing.curves import choose_smoothness
 from shapeqp._solving.pipeline import optimum_of
@@ -37,9 +38,9 @@ class NestedModels:
 
 def least(form: Form) -> float:
     if not (form.structure.parts or form.lam or form.polygon or form.on_link):
-        return form.objective(form.data.cell_means)
+        return objective_of(form, form.data.cell_means)
     witness = optimum_of(form)
-    return form.objective(witness.values, witness.penalty(form))
+    return objective_of(form, witness.values, witness)
 
 
 def _with(form: Form, drawn_data: DataTerm) -> Form:

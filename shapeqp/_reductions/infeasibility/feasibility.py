@@ -14,6 +14,9 @@ from shapeqp._canonical.structure import Structure, simplified
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.parts import Turn
+from shapeqp._reductions.order.problem import ORDER
+from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
+from shapeqp._reductions.qp.reduction import PROGRAM
 
 
 def conflict_in(form: Form) -> InfeasibleError | None:
@@ -23,14 +26,14 @@ def conflict_in(form: Form) -> InfeasibleError | None:
         return next(filter(None, map(conflict_in, margins)), None)
     if form.polygon:
         return _conflict_on_splines(form, form.polygon)
-    if form.order is None:
+    if ORDER.find(form) is None:
         form = _bare(form, form.structure, form.data.cell_means)
-    if form.order is None:
+    if ORDER.find(form) is None:
         from shapeqp._reductions.infeasibility.farkas import find_conflict
 
-        return find_conflict(form.structure, form.program)
+        return find_conflict(form.structure, PROGRAM.of(form))
     try:
-        (form.ragged or form.order).bounds  # noqa: B018
+        (RAGGED_CHAIN.find(form) or ORDER.of(form)).bounds  # noqa: B018
     except InfeasibleError as conflict:
         return conflict
     return None

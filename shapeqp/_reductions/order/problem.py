@@ -11,6 +11,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._canonical.conflicts import order_conflict
 from shapeqp._canonical.data_term import DataTerm
+from shapeqp._canonical.form import Form
 from shapeqp._canonical.gaps import settle
 from shapeqp._canonical.structure import Structure
 from shapeqp._errors import InfeasibleError
@@ -19,7 +20,8 @@ from shapeqp._model.dominance import Dominance
 from shapeqp._model.graph import Graph
 from shapeqp._model.shapes import Edges, Monotone, Order
 from shapeqp._model.tolerances import ULPS
-from shapeqp._reductions.order.arrangement import Arrangement
+from shapeqp._reductions.base import Reduction
+from shapeqp._reductions.order.arrangement import Arrangement, find_arrangement
 
 
 class OrderProblem:
@@ -149,3 +151,18 @@ def linked_groups(count: int, pairs: Iterable[Any]) -> list[list[int]]:
             for curve in small:
                 members[curve] = large
     return members
+
+
+def _as_order(form: Form) -> OrderProblem | str:
+    if form.on_link or form.on_basis:
+        return "it is stated on a link's scale, or on splines"
+    found = "Roughness ties neighbouring values together" if form.lam else find_arrangement(form.structure)
+    return found if isinstance(found, str) else OrderProblem(form.structure, form.data, found, form.centre)
+
+
+ORDER = Reduction(_as_order)
+
+
+def why_no_chain(form: Form) -> str | None:
+    order = ORDER.find(form)
+    return ORDER.declines(form) if order is None else order.arrangement.obstacle

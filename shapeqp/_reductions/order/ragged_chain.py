@@ -9,23 +9,25 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._canonical.conflicts import chain_conflict
+from shapeqp._canonical.form import Form
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Floats, sums_by
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.layout import MAX_CELLS, Layout
 from shapeqp._model.shapes import Order
+from shapeqp._reductions.base import Reduction
 from shapeqp._reductions.order.points import Corners, Points, corners_of
-from shapeqp._reductions.order.problem import OrderProblem
+from shapeqp._reductions.order.problem import ORDER, OrderProblem
 
 # Where more of the cells than this would be points, the table itself is quicker.
 _FULLEST = 0.75
 
 
-def corners_if_ragged(order: OrderProblem) -> list[Corners] | None:
+def _corners_if_ragged(order: OrderProblem) -> list[Corners] | None:
     """The corners of the bounds, if the problem is a ladder that is best solved without its table."""
     layout, arrangement = order.data.layout, order.arrangement
     room = min(_FULLEST * layout.shape[0] * layout.shape[1], MAX_CELLS) - order.data.y.size
-    if layout.shared or room < 0 or not order.is_chain:
+    if room < 0 or not order.is_chain:
         return None
     for part in order.structure.of(Order) if order.noise else ():
         if arrangement.row_of[part.above] > arrangement.row_of[part.curve] + 1 and not arrangement.spare(part):
@@ -119,3 +121,13 @@ class RaggedChain(OrderProblem):
         kernels.plane.least_squares(again, heights, self.y, self.w, lower, upper, lows[0], highs[-1], self.centre, fit)
         # Rounding must not carry a value out of its range, and so past one that was left alone.
         return np.clip(fit, *(np.repeat(np.where(loose, ends[own], levels), sizes) for ends in (lows, highs)))
+
+
+def _as_ragged_chain(form: Form) -> RaggedChain | str:
+    order = None if form.data.layout.shared else ORDER.find(form)
+    if order is None or (corners := _corners_if_ragged(order)) is None:
+        return "it is no chain of curves that have their own x"
+    return RaggedChain(order, corners)
+
+
+RAGGED_CHAIN = Reduction(_as_ragged_chain)

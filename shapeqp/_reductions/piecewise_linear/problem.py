@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from shapeqp._canonical.form import Form
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.parts import Stretch
 from shapeqp._model.shapes import Bound, Curvature, Monotone, Order, SlopeBound
-
-if TYPE_CHECKING:
-    from shapeqp._canonical.form import Form
+from shapeqp._reductions.base import Reduction
+from shapeqp._reductions.qp.reduction import PROGRAM
 
 CONVEX, CONCAVE, STRAIGHT = 1, 2, 3
 # Beyond this ratio, the rounding of a heavy observation's pull hides that of a light one.
@@ -20,10 +20,10 @@ _WIDEST_WEIGHTS = 1e6
 _NO_CELLS, _NO_FORCES = np.zeros(0, np.int64), np.zeros(0)
 
 
-def why_no_limits(form: Form) -> str | None:
+def _why_not(form: Form) -> str | None:
     """Why the problem is more than built-in losses under such limits and orders."""
     if form.structure.turns or form.data.custom_loss:
-        return form.why_no_program
+        return PROGRAM.declines(form)
     if form.polygon:
         return "the curves are splines"
     if other := form.structure.beyond(Monotone, Bound, Order, Curvature, SlopeBound):
@@ -56,6 +56,7 @@ class ShapeLimits:
     about 1 to move the lightest observation by 1. ``stiffness`` is what it takes for each cell.
     """
 
+    @np.errstate(over="ignore", invalid="ignore")
     def __init__(self, form: Form) -> None:
         structure, self.size = form.structure, form.shape[1]
         self.centre, self.scale, data = form.centre, power_of_two(form.unit), form.data
@@ -100,3 +101,6 @@ class ShapeLimits:
         """The cells that bounds and orders push, and how hard."""
         (cells, pushes), (orders, columns, apart) = loads.bounds, loads.orders
         return np.concatenate((cells, *self.cells_of(orders, columns))), np.concatenate((pushes, -apart, apart))
+
+
+PIECEWISE_LINEAR = Reduction(ShapeLimits, _why_not)

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._basis.bsplines import BandRows
 from shapeqp._basis.rows import PlqRows, SparseRows
 from shapeqp._cached import cached_property
+from shapeqp._canonical.form import Form
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._reductions.plq.problem import PlqProblem, elastic
-
-if TYPE_CHECKING:
-    from shapeqp._canonical.form import Form
 
 
 class BandedPlq(PlqProblem):

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from shapeqp._basis.rows import PlqRows, SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.design import row_lengths
+from shapeqp._canonical.form import Form
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.tolerances import EPS
 from shapeqp._reductions.plq.problem import PlqProblem, elastic
-
-if TYPE_CHECKING:
-    from shapeqp._canonical.form import Form
 
 
 class DensePlq(PlqProblem):

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from shapeqp._basis.rows import PlqRows, SparseRows, finite_limits
 from shapeqp._canonical.control_polygon import LinearRows
+from shapeqp._canonical.form import Form
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.losses import BuiltInLoss
-
-if TYPE_CHECKING:
-    from shapeqp._canonical.form import Form
 
 
 class PlqProblem:

@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from shapeqp._backends.run import Run
-from shapeqp._canonical.form import FIRST_FLOOR, Form
+from shapeqp._canonical.form import Form
 from shapeqp._certificate.likelihood import mismatch
 from shapeqp._certificate.witness import Matched, Witness
 from shapeqp._errors import InfeasibleError, SeparationError
 from shapeqp._model.data.arrays import Flags, Floats, counted
 from shapeqp._model.shapes import Curvature
 from shapeqp._model.tolerances import EPS, SLACK
+from shapeqp._reductions.working import FIRST_FLOOR, working_form
 from shapeqp._solving.likelihood.tails import to_their_limit
 
 _USUAL_STEPS, _MOST_STEPS = 10, 150
@@ -33,7 +34,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
     levels, floor, errors = loss.start(data), FIRST_FLOOR, [math.inf]
     leaps, examined = 0 if loss.link.is_identity or _smooth_at(form).any() else _MOST_LEAPS, loss.link.is_identity
     for run.iterations in range(1, _MOST_STEPS + 1):
-        inner = solve(squares := form.near(levels, floor), None)
+        inner = solve(squares := working_form(form, levels, floor), None)
         witness, fitted = Matched(inner.values, inner, levels, floor), data.gather(inner.values)
         step, error = np.where(data.w > 0, fitted - levels, 0.0), mismatch(form, squares, inner.values)
         if error <= run.tol / 1e4 or errors[-1] / 4 < error <= run.tol / 10 or run.spent:

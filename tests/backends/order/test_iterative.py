@@ -12,6 +12,7 @@ from shapeqp._backends.run import Run
 from shapeqp._certificate.judge import certify
 from shapeqp._certificate.witness import Witness
 from shapeqp._model.data.data import sample_of
+from shapeqp._reductions.order.problem import ORDER
 from tests.support.losses import Lp, Poisson
 
 ITERATIVE = ["dykstra", "subgradient", "osqp"]
@@ -91,13 +92,13 @@ def test_momentum_saves_sweeps(rng):
 def test_dykstras_own_iterates_converge_without_pooling(sweep, rng):
     constraints = [sq.Increasing(0, 1), sq.Decreasing(2), sq.Ordered(0, 1), sq.Ordered(0, 2), sq.Bounded(upper=0.4)]
     problem = sq.Problem(sq.Data(rng.normal(size=(3, 12)), weights=rng.uniform(0.5, 2, (3, 12))), constraints)
-    sweeps = _Sweeps(problem._form.order)
+    sweeps = _Sweeps(ORDER.find(problem._form))
     iterates = [getattr(sweeps, sweep)() for _ in range(2000)]
     np.testing.assert_allclose(iterates[-1], problem.solve("qp").values.ravel(), rtol=0, atol=1e-9)
 
 
 def test_the_subgradient_iterates_converge_without_pooling_and_keep_the_last_value(noisy_pair):
-    descent, optimum = _Descent(noisy_pair._form.order), noisy_pair.solve().values
+    descent, optimum = _Descent(ORDER.find(noisy_pair._form)), noisy_pair.solve().values
     for iteration in range(4000):
         descent.step(iteration)
         if iteration == 2000:

@@ -3,6 +3,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp._reductions.order import isotonic
+from shapeqp._reductions.order.problem import ORDER
 
 
 def long_chain(rng, apart):
@@ -11,7 +12,7 @@ def long_chain(rng, apart):
 
 @pytest.mark.parametrize(("apart", "expected"), [(-0.1, True), (0.001, True), (5.0, False)])
 def test_separate_fits_are_skipped_only_if_they_would_cross_throughout(apart, expected, rng):
-    order = sq.Problem(sq.Data(long_chain(rng, apart)), [sq.Chain()])._form.order
+    order = ORDER.of(sq.Problem(sq.Data(long_chain(rng, apart)), [sq.Chain()])._form)
     assert isotonic._crosses_throughout(order) == expected
 
 

@@ -10,6 +10,7 @@ import pytest
 import shapeqp as sq
 from shapeqp import _kernels as kernels
 from shapeqp._reductions.order import ragged_chain
+from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 from tests import long_run
 from tests.certificate.test_broken_kernels import broken_copy
 from tests.support import own_x, verdicts
@@ -19,7 +20,7 @@ def outcome(spec, monkeypatch, with_table):
     with monkeypatch.context() as patch:
         patch.setattr(ragged_chain, "_FULLEST", 0 if with_table else np.inf)
         problem = spec.problem()
-        assert (problem._stated.ragged is None) == with_table
+        assert (RAGGED_CHAIN.find(problem._stated) is None) == with_table
         return long_run.outcome(problem, "partition")
 
 

@@ -1,0 +1,52 @@
+"""The quadratic program of a form, which the general backends solve and the certificate judges by."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from shapeqp._canonical.form import Form
+from shapeqp._canonical.scaling import power_of_two
+from shapeqp._errors import UnsupportedError
+from shapeqp._reductions.base import Reduction
+from shapeqp._reductions.qp.program import Program
+from shapeqp._reductions.turns import why_not_convex
+
+MAX_VARIABLES = 5_000_000
+
+
+def count_variables(form: Form) -> int:
+    """An upper estimate of the size of the QP, made without building it."""
+    data, (count, size) = form.data, form.shape
+    slopes = (2 * count if form.lam else len(form.structure.bent)) * size
+    helpers = sum(len(each.epigraph.linear) * data.y[each.observations].size for each in data.groups if each.epigraph)
+    return form.cells + slopes + helpers + (math.prod(data.layout.shape) if form.on_basis else 0)
+
+
+def _why_not(form: Form) -> str | None:
+    if reason := why_not_convex(form):
+        return reason
+    if form.on_link:
+        return f"{form.counts!r} is no QP, although backends solve it by a series of them"
+    if form.data.custom_loss:
+        return f"{form.data.custom_loss} is not a built-in loss, so it is no QP"
+    if (variables := count_variables(form)) > MAX_VARIABLES:
+        return f"the QP would have {variables:,} variables, above the limit of {MAX_VARIABLES:,}"
+    return None
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def program_in(form: Form, centre: float, scale: float, weight: float = 0) -> Program:
+    """The QP in any units: see ``Builder``."""
+    if reason := _why_not(form):
+        raise UnsupportedError(reason)
+    from shapeqp._reductions.qp.basis_builder import SplineBuilder
+    from shapeqp._reductions.qp.builder import Builder
+
+    if form.on_basis:
+        return SplineBuilder(form.on_basis, form.data, centre, scale, weight).build_with(form.bends, form.relative_lam)
+    return Builder(form.structure, form.data, centre, scale, weight).build(form.lam)
+
+
+PROGRAM = Reduction(lambda form: program_in(form, form.centre, power_of_two(form.unit)), _why_not)
