@@ -11,7 +11,8 @@ from shapeqp._io.tables.read_data import read_data
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data.data import Data
-from shapeqp._model.losses import Absolute, Binomial, Expectile, Huber, Loss, Poisson, Quantile, Squared
+from shapeqp._model.families.counts import Binomial, Poisson
+from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
 from shapeqp._model.penalties import Roughness
 from shapeqp._model.shapes.bounds import Bounded, Through
 from shapeqp._model.shapes.curvature import Concave, Convex, Straight

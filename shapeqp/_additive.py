@@ -24,8 +24,9 @@ from shapeqp._model.additive.records import Records, read_records
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import as_constraints
 from shapeqp._model.data.arrays import Floats, as_count, as_floats, as_positive, listing
+from shapeqp._model.families import as_known
 from shapeqp._model.links import IDENTITY
-from shapeqp._model.losses import Loss, Squared, as_known
+from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalties import Roughness
 from shapeqp._model.shapes import Linear
 from shapeqp._model.tolerances import EXACT

@@ -23,7 +23,8 @@ from shapeqp._model.data.arrays import Floats, Name, as_count, as_floats, as_pos
 from shapeqp._model.data.data import Data, sample_of
 from shapeqp._model.data.layout import MAX_CELLS, check_cells
 from shapeqp._model.data.sample import for_each_curve
-from shapeqp._model.losses import Loss, Squared, as_known
+from shapeqp._model.families import as_known
+from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalties import Roughness
 from shapeqp._model.shapes import Bound
 from shapeqp._model.spline import Spline
@@ -192,12 +193,16 @@ class Problem(Solvable[Fit]):
         objective: Any = partial(objective_of, form)
         if form.data.custom_loss or form.lam or form.polygon:
             objective = objective(answer.held, answer.witness)
-        if form.deviance and form.structure.of(Bound) and not np.isfinite(objective := objective_of(form, answer.held)):
+        if (
+            form.data.groups[0].reported
+            and form.structure.of(Bound)
+            and not np.isfinite(objective := objective_of(form, answer.held))
+        ):
             refuse_impossible(form, answer.values)
         held = SplineCurves(form.polygon.basis, answer.values) if form.polygon else answer.held
         fit = Fit(self._data, form.data.layout, form.structure.on_grid, held, objective, provenance, form.link)
         if form.polygon:  # the basis is at hand here, and costly to evaluate again
-            fit._fitted = form.link.value(form.data.gather(answer.values))
+            fit._fitted = form.link.mean(form.data.gather(answer.values))
         return fit
 
     def _losses(self) -> list[Loss]:

@@ -117,11 +117,11 @@ class Solvable(Generic[Result]):
 
     @one_blas_thread
     def _program(self) -> Program:
-        if self._stated.deviance:
+        if self._stated.data.groups[0].reported:
             raise UnsupportedError(
-                f"{self._stated.counts!r} is no QP; under these constraints Squared() has the same fit"
+                f"{self._stated.family!r} is no QP; under these constraints Squared() has the same fit"
             )
         form = self._form
-        if form.offset:
-            form = replace(form, data=replace(form.data, y=form.data.y + form.offset))
+        if form.shift:
+            form = replace(form, data=replace(form.data, y=form.data.y + form.shift))
         return program_in(form, 0.0, 1.0, form.weight_scale)

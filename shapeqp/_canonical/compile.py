@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -12,17 +11,16 @@ import numpy as np
 from shapeqp._basis.bsplines import Design
 from shapeqp._canonical.control_polygon import Stated, state_for_splines
 from shapeqp._canonical.data_term import DataTerm, LossGroup
-from shapeqp._canonical.domain import domain_bounds
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import first_basis
-from shapeqp._canonical.likelihood import OnLink, ignores_link, on_link, shared_counts, within_domain
+from shapeqp._canonical.likelihood import bounds_on_link, with_smooth_losses, within_domains
 from shapeqp._canonical.scaling import centre_and_unit
 from shapeqp._canonical.structure import state_constraints
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample
-from shapeqp._model.losses import Counts, Loss, Squared, counts_of
+from shapeqp._model.losses import Loss
 from shapeqp._model.shapes import Through
 from shapeqp._model.spline import Spline
 
@@ -39,16 +37,12 @@ def compile_form(
     data = _data_term(sample, layout, losses, weight_scale)
     stated = spline and state_for_splines(sample, layout, constraints)
     structure = stated.grid if stated else state_constraints(sample, layout, constraints)
-    counts = shared_counts(sample, data.groups)
-    for group in data.groups:
-        if group.epigraph is None and counts is None:
-            structure = structure.with_parts([*structure.parts, *domain_bounds(data, group)])
     lam = lam * weight_scale if layout.axis.size > 2 or spline else 0.0
     span = high - low or abs(low) or 1.0
     centre, unit = centre_and_unit(data.y if data.all_positive else data.y[data.w > 0], low, high)
     form = Form(structure, data, centre, span, unit, weight_scale, lam)
-    if any(map(counts_of, losses)):
-        form = _counted(form, counts, plain=not (lam or spline) and ignores_link(structure))
+    if not all(group.epigraph for group in data.groups):
+        form = with_smooth_losses(form, sample, needs_link=bool(lam or spline))
     if spline and stated:
         return _on_splines(form, spline, stated)
     if form.lam:
@@ -57,33 +51,9 @@ def compile_form(
     return form
 
 
-def _counted(form: Form, counts: Counts | None, plain: bool) -> Form:
-    """``plain`` says that the link makes no difference."""
-
-    def under(loss: Loss) -> DataTerm:
-        return replace(form.data, groups=(LossGroup(loss, slice(0, form.shape[0]), slice(0, form.data.y.size)),))
-
-    if counts is None and plain:
-        return form
-    if counts is None:
-        raise UnsupportedError(
-            "curves with different losses of counts can only be monotone, ordered and bounded; fit them apart"
-        )
-    if plain:
-        structure = within_domain(form.structure, counts, always=False)
-        return replace(form, structure=structure, data=under(Squared()), counts=counts, deviance=under(counts))
-    structure = (
-        within_domain(form.structure, counts, always=True)
-        if counts._link.is_identity
-        else on_link(form.structure, counts)
-    )
-    form = replace(form, structure=structure, data=under(OnLink(counts, form.unit)), counts=counts)
-    return form if counts._link.is_identity else replace(form, centre=0.0, unit=1.0)
-
-
 def _on_splines(form: Form, spline: Spline, stated: Stated) -> Form:
-    data, layout, counts = form.data, form.data.layout, form.counts
-    if data.custom_loss and counts is None:
+    data, layout = form.data, form.data.layout
+    if data.custom_loss and form.family is None:
         raise UnsupportedError(
             f"a Spline takes the built-in losses, and {data.custom_loss} is none; fit it on the grid"
         )
@@ -95,10 +65,8 @@ def _on_splines(form: Form, spline: Spline, stated: Stated) -> Form:
         raise DataError(
             f"x spans {layout.axis.span:.1e}, so the roughness of a Spline is beyond floating point; rescale x"
         )
-    if counts is not None and counts._link.is_identity:
-        stated = stated._replace(ends=within_domain(stated.ends, counts, always=True))
-    elif counts is not None:
-        stated = Stated(*(on_link(structure, counts) for structure in stated))
+    grid, ends, points = (bounds_on_link(structure, form) for structure in stated)
+    stated = Stated(grid, within_domains(ends, data), points)
     return form.on_splines(stated, Design(first_basis(spline, stated, data), layout))
 
 

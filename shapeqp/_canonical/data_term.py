@@ -10,8 +10,9 @@ import numpy as np
 from shapeqp._basis.bsplines import Design
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.design import SumDesign
+from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._errors import DataError
-from shapeqp._model.data.arrays import Flags, Floats, group_means
+from shapeqp._model.data.arrays import Flags, Floats, Ints, group_means
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.losses import Epigraph, Loss, Squared, epigraph_of
@@ -19,11 +20,15 @@ from shapeqp._model.losses import Epigraph, Loss, Squared, epigraph_of
 
 @dataclass(frozen=True, eq=False)
 class LossGroup:
-    """Consecutive curves that share a loss, and their observations."""
+    """Consecutive curves that share a loss, and their observations.
+
+    The objective is that of the ``reported`` loss, if there is one. It has the same optimum.
+    """
 
     loss: Loss
     curves: slice
     observations: slice
+    reported: SmoothLoss | None = None
 
     @cached_property
     def epigraph(self) -> Epigraph | None:
@@ -53,6 +58,7 @@ class DataTerm:
     lightest: float  # among the positive weights
     all_positive: bool
     design: Design | SumDesign | None = None  # if the values are coefficients
+    offset: Floats | None = None  # a known part of the linear predictor, which only a smooth loss can have
 
     @classmethod
     def of_targets(cls, axis: Axis, targets: Floats) -> DataTerm:
@@ -76,7 +82,17 @@ class DataTerm:
 
     @property
     def custom_loss(self) -> str | None:
-        return next((type(group.loss).__name__ for group in self.groups if group.epigraph is None), None)
+        """The name of the first loss that is no QP."""
+        return type(self.smooth[0][0].stated).__name__ if self.smooth else None
+
+    @cached_property
+    def smooth(self) -> list[tuple[SmoothLoss, Ints | slice]]:
+        """Each loss that is no QP, and those of its observations that have weight."""
+        return [(group.loss, self.seen_in(group)) for group in self.groups if isinstance(group.loss, SmoothLoss)]
+
+    def seen_in(self, group: LossGroup) -> Ints | slice:
+        own = group.observations
+        return own if self.all_positive else own.start + np.flatnonzero(self.w[own])
 
     @property
     def typical_weight(self) -> float:
@@ -105,9 +121,13 @@ class DataTerm:
         """The curves at every observation."""
         return self.design.mix(values) if self.design else self.layout.gather(values)
 
+    def predictor(self, values: Floats) -> Floats:
+        """The same, plus the offset."""
+        return self.gather(values) if self.offset is None else self.gather(values) + self.offset
+
     def observed(self, values: Floats) -> Iterator[tuple[LossGroup, Floats, Floats, Floats]]:
         """For each group: y, w, and the grid values at its observations."""
-        fitted = self.gather(values)
+        fitted = self.predictor(values)
         for group in self.groups:
             y, w, f = self.y[group.observations], self.w[group.observations], fitted[group.observations]
             yield group, y, w, f
@@ -115,16 +135,14 @@ class DataTerm:
     def value(self, values: Floats) -> float:
         with np.errstate(all="ignore"):
             return sum(
-                float(np.sum(w * self._counted(w, evaluate(group, "value", y, f))))
+                float(np.sum(w * self._counted(w, (group.reported or group.loss).value(y, f))))
                 for group, y, w, f in self.observed(values)
             )
 
     def pull(self, values: Floats) -> Floats:
         """Minus the derivative of the loss in each cell's value."""
         with np.errstate(all="ignore"):
-            pulls = [
-                -w * self._counted(w, evaluate(group, "derivative", y, f)) for group, y, w, f in self.observed(values)
-            ]
+            pulls = [-w * self._counted(w, group.loss.derivative(y, f)) for group, y, w, f in self.observed(values)]
             pull = self.layout.total(pulls[0] if len(pulls) == 1 else np.concatenate(pulls))
         if self.custom_loss is None:
             return pull
@@ -135,14 +153,3 @@ class DataTerm:
 
     def _counted(self, w: Floats, amounts: Floats) -> Floats:
         return amounts if self.all_positive else np.where(w > 0, amounts, 0.0)
-
-
-def evaluate(group: LossGroup, method: str, y: Floats, f: Floats) -> Floats:
-    """Call a method of the loss. A user's own gets copies, so it cannot change the data."""
-    if group.epigraph is not None:
-        return getattr(group.loss, method)(y, f)
-    with np.errstate(all="ignore"):
-        result = np.asarray(getattr(group.loss, method)(y.copy(), f.copy()), np.float64)
-    if result.shape != y.shape:
-        raise DataError(f"{type(group.loss).__name__}.{method} must return one number for each observation")
-    return result

@@ -11,12 +11,12 @@ from shapeqp._basis.rows import SparseRows
 from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.control_polygon import ControlPolygon, Stated
 from shapeqp._canonical.data_term import DataTerm
-from shapeqp._canonical.likelihood import OnLink
 from shapeqp._canonical.scaling import power_of_two
+from shapeqp._canonical.smooth_loss import Likelihood
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.families.base import Family
 from shapeqp._model.links import IDENTITY, Link
-from shapeqp._model.losses import Counts
 from shapeqp._model.parts import Part
 from shapeqp._model.shapes import Bound
 
@@ -37,10 +37,9 @@ class Form:
     unit: float
     weight_scale: float = 1.0
     lam: float = 0.0
-    counts: Counts | None = None
-    deviance: DataTerm | None = None  # the loss of counts, where ``data`` is least squares with the same optimum
-    offset: float = 0.0  # what a sum of terms has taken from y, since only one of its coefficients is a level
-    matches: OnLink | None = None  # the loss that these squares are one of Newton's steps for
+    family: Family | None = None  # that all curves have
+    shift: float = 0.0  # what a sum of terms has taken from y, since only one of its coefficients is a constant
+    working_for: DataTerm | None = None  # the data term that these squares are one of Newton's steps for
     reduced: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # what reductions made of it
 
     @property
@@ -88,15 +87,22 @@ class Form:
         return self.lam / span / span / span
 
     @property
-    def on_link(self) -> OnLink | None:
-        """The loss, if the values of this form are levels on a link's scale."""
+    def likelihood(self) -> Likelihood | None:
+        """The loss, if it is the family's and the values of this form are its linear predictor."""
         loss = self.data.groups[0].loss
-        return loss if isinstance(loss, OnLink) else None
+        return loss if isinstance(loss, Likelihood) else None
+
+    @property
+    def y_unit(self) -> float:
+        """The range of y without its outliers. ``unit`` is on the scale of the values."""
+        return (self.likelihood or self).unit
 
     @property
     def link(self) -> Link:
         """From the values of this form to the user's."""
-        return IDENTITY if self.counts is None else self.counts._link if self.on_link else self.counts._identity
+        group = self.data.groups[0]
+        loss = group.reported or group.loss
+        return loss.link if isinstance(loss, Likelihood) else IDENTITY
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -117,7 +123,7 @@ class Form:
 
     def seen(self, values: Floats) -> Floats:
         """The curves at the observations that have weight, in the units of y."""
-        return self.link.value(self.data.gather(values)[self.data.w > 0])
+        return self.link.mean(self.data.predictor(values)[self.data.w > 0])
 
     def with_parts(self, parts: Iterable[Part]) -> Form:
         return replace(self, structure=self.structure.with_parts(parts))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shapeqp._canonical.form import Form
+from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._certificate.witness import Witness
 from shapeqp._model.data.arrays import DoubleDouble, Floats
 from shapeqp._model.losses import Loss
@@ -17,9 +18,9 @@ from shapeqp._reductions.order.problem import ORDER
 
 def distance(form: Form, values: Floats, other: Floats) -> float:
     """The largest difference beyond rounding, in the form's unit, at the cells that the objective sees."""
-    if form.on_link:
-        changes, levels = form.seen(values) - form.seen(other), form.data.gather(other)[form.data.w > 0]
-        return float(form.on_link.relative(changes, levels).max())
+    if form.likelihood:
+        changes, levels = form.seen(values) - form.seen(other), form.data.predictor(other)[form.data.w > 0]
+        return float(form.likelihood.relative(changes, levels).max())
     if form.on_basis:
         apart, rounding = (form.data.gather(each) for each in (values - other, allowance(other, form.centre)))
         return float((np.abs(apart) - rounding).max(where=form.data.w > 0, initial=0.0)) / form.unit
@@ -64,12 +65,8 @@ def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False)
     bends = (
         fit.price / data.lightest * (_change(fit.bending, other.bending) / unit) * (fit.bending + other.bending).real
     )
-    if form.counts:  # one missed by a unit costs about that unit
-        data, seen, size = form.deviance or data, data.w > 0, form.on_link.unit if form.on_link else unit
-        levels = (form.centre + gather(each.offsets.real)[seen] for each in (fit, other))
-        levels = levels if form.on_link else (form.link.value(f) for f in levels)
-        new, old = (data.w[seen] / data.lightest * data.groups[0].loss.value(data.y[seen], f) for f in levels)
-        return _beyond_rounding(np.concatenate((new - old, bends * unit))) / size
+    if data.smooth or data.groups[0].reported:
+        return _excess_by_values(form, fit, other, bends * unit)
     moves = gather(_change(fit.offsets, other.offsets))
     residuals = data.y - form.centre - gather(other.offsets.real) - gather(other.offsets.imag)
     rises, costs = [], []
@@ -82,6 +79,19 @@ def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False)
     if MOST_DOUBT * min(costs) < doubt < math.inf:
         return (float(terms.sum()) + doubt) / min(costs)
     return _beyond_rounding(terms) / min(costs)
+
+
+def _excess_by_values(form: Form, fit: Standing, other: Standing, penalties: Floats) -> float:
+    """For losses that are no function of the residual."""
+    data, rises, costs = form.data, [penalties], []
+    new, old = (data.predictor(form.centre + each.offsets.real) for each in (fit, other))
+    for group in data.groups:
+        loss, rows = group.reported or group.loss, data.seen_in(group)
+        y, w = data.y[rows], data.w[rows] / data.lightest
+        rises.append(w * loss.value(y, new[rows]) - w * loss.value(y, old[rows]))
+        if isinstance(loss, SmoothLoss) and y.size:
+            costs.append(loss.unit_cost(y, w, old[rows]))
+    return _beyond_rounding(np.concatenate(rises)) / min(costs, default=1.0)
 
 
 def _beyond_rounding(terms: Floats) -> float:

@@ -28,7 +28,6 @@ from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
 from shapeqp._reductions.plq.reduction import PLQ
 from shapeqp._reductions.qp.reduction import PROGRAM
 from shapeqp._reductions.turns import halves, separate_peaks, with_turns_in
-from shapeqp._reductions.working import working_form
 
 _OVERFLOW = 1e305
 
@@ -83,7 +82,7 @@ def certify(form: Form, values: Floats | SparseTable, tol: float, witness: Witne
 
 
 def _matched_bounds(form: Form, witness: Matched, tol: float) -> Iterator[tuple[float, Floats]]:
-    squares, values = working_form(form, witness.levels, witness.floor), witness.inner.values
+    squares, values = witness.step.problem(form), witness.inner.values
     verdict = certify(squares, values, tol, witness.inner)
     yield max(verdict.violation, verdict.gap) + mismatch(form, squares, values), values
 
@@ -115,7 +114,7 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
 # first. Those that name a kind of witness cannot do without its numbers.
 _PROOFS: list[tuple[Callable[[Form, Witness], Any], Callable[[Form, Any, float], Iterator[tuple[float, Floats]]]]] = [
     (lambda form, witness: isinstance(witness, AtPoints) and RAGGED_CHAIN.find(form), ragged_bounds),
-    (lambda form, witness: isinstance(witness, Matched) and form.on_link, _matched_bounds),
+    (lambda form, witness: isinstance(witness, Matched) and form.data.smooth, _matched_bounds),
     (lambda form, witness: isinstance(witness, Coefficients) and not PLQ.declines(form), plq_bounds),
     (lambda form, _: ORDER.find(form), order_bounds),
     (lambda form, _: separate_peaks(form), peak_bounds),

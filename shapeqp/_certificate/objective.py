@@ -15,7 +15,7 @@ from shapeqp._reductions.order.sparse_table import SparseTable
 
 def objective_of(form: Form, values: Floats | SparseTable, witness: Witness | None = None) -> float:
     """The loss plus the penalty, in the user's units. A ``witness`` knows the latter better than the values show it."""
-    data, penalty = form.deviance or form.data, witness and witness.penalty(form)
+    data, penalty = form.data, witness and witness.penalty(form)
     if isinstance(values, SparseTable):
         return replace(data, layout=RAGGED_CHAIN.of(form).data.layout).value(values.values) / form.weight_scale
     if penalty is None and form.lam and form.on_basis:

@@ -12,6 +12,7 @@ import numpy as np
 
 from shapeqp._basis.rows import PlqRows, SparseRows
 from shapeqp._canonical.form import Form
+from shapeqp._canonical.smooth_loss import LinkedLikelihood
 from shapeqp._certificate.witness import Coefficients
 from shapeqp._model.data.arrays import Floats, sums_by
 from shapeqp._model.tolerances import EPS, SLACK
@@ -46,9 +47,9 @@ def plq_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tuple[
     # A light observation is held by its neighbours too.
     moves = plq.scale * (missed + size * np.fmin(plq.leverages()[seen], plq.stiffness[seen] ** -0.5))
     yield float(moves.max()) / form.unit, values
-    if form.matches and not form.matches.link.is_identity:
-        # A fit of counts is judged by its means. Near 0 or 1 the data barely hold a level, but nor does it move them.
-        yield form.matches.largest_change(form.data.gather(values)[seen], moves), values
+    # A family's fit is judged by its means. Near 0 or 1 the data barely hold η, but nor does it move them.
+    if form.working_for and isinstance(loss := form.working_for.groups[0].loss, LinkedLikelihood):
+        yield loss.largest_change(form.working_for.predictor(values)[seen], moves), values
 
 
 def _misses(block: PlqRows, prices: Floats, point: Floats) -> Floats:

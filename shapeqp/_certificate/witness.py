@@ -16,7 +16,7 @@ from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR, Multi
 from shapeqp._reductions.plq.reduction import PLQ
 from shapeqp._reductions.qp.reduction import PROGRAM
 from shapeqp._reductions.turns import with_turns_in
-from shapeqp._reductions.working import working_form
+from shapeqp._reductions.working import NewtonStep
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +104,13 @@ class PrimalDual(Witness):
 
 @dataclass(frozen=True, eq=False)
 class Matched(Witness):
-    """The optimum of the least-squares problem that matches one on a link's scale at these ``levels``."""
+    """The optimum of one step of Newton's method."""
 
     inner: Witness
-    levels: Floats
-    floor: float
+    step: NewtonStep
 
     def bending(self, form: Form) -> tuple[DoubleDouble, float] | None:
-        return self.inner.bending(working_form(form, self.levels, self.floor))
+        return self.inner.bending(self.step.problem(form))
 
 
 @dataclass(eq=False)

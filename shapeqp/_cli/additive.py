@@ -17,7 +17,7 @@ from shapeqp._cli.terminal import say
 from shapeqp._io.spec.statements import Spec
 from shapeqp._io.tables.records import TableFrame
 from shapeqp._io.tables.results import CurveRows, Results
-from shapeqp._model.losses import counts_of
+from shapeqp._model.families.base import family_of
 
 _FOR_CURVES = "x", "log_x", "curve", "by", "inverse", "smooth", "band", "sigma", "at", "derivative", "kind"
 
@@ -43,9 +43,9 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
         table.refuse(name, np.array([table.columns[name].dtype.kind != "f"]), "is not a number")
     if weights is not None:
         table.refuse(weights, table.columns[weights] < 0, "is negative, and cannot be a weight")
-    if counts := counts_of(loss):
+    if family := family_of(loss):
         counted = True if weights is None else table.columns[weights] > 0
-        table.refuse(y, counts._excludes(table.columns[y]) & counted, f"must be {counts._demand}")
+        table.refuse(y, family._excludes(table.columns[y]) & counted, f"must be {family._demand}")
     terms = [term.build(table.labels) for term in spec.terms]
     return Model(sq.Additive(table.columns, y=y, terms=terms, loss=loss, weights=weights), table)
 

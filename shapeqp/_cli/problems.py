@@ -20,7 +20,7 @@ from shapeqp._io.tables.observations import Columns, Observations
 from shapeqp._io.tables.wanted import ReadOptions
 from shapeqp._model.data.data import sample_of
 from shapeqp._model.data.layout import check_cells
-from shapeqp._model.losses import LOSSES
+from shapeqp._model.families import LOSSES
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,9 @@ from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, 
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import Floats, Ints, Name
 from shapeqp._model.data.frames import holds_labels, is_ordered, keys_of, labels_of, missing_in
-from shapeqp._model.losses import Binomial, Loss, Squared, counts_of
+from shapeqp._model.families.base import family_of
+from shapeqp._model.families.counts import Binomial
+from shapeqp._model.losses import Loss, Squared
 from shapeqp._results.additive.fit import AdditiveFit
 
 _MOST_REPEATS = 2_000_000
@@ -146,7 +148,7 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
         y = checked_y(self, y, y_numeric=True)
         loss = Squared() if self.loss is None else self.loss
         # Beside a proportion or a rate, weights are its trials or its exposure. Repeated, it would seem not to vary.
-        self.result_ = self._solve(X, y, sample_weight, loss, repeatable=counts_of(loss) is None or _are_counts(y))
+        self.result_ = self._solve(X, y, sample_weight, loss, repeatable=family_of(loss) is None or _are_counts(y))
         return self
 
     def predict(self, X: Any) -> Floats:

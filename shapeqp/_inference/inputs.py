@@ -17,8 +17,9 @@ from shapeqp._inference.noise import Noise, estimate_noise
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.data.sample import Sample
+from shapeqp._model.families.base import Family
 from shapeqp._model.links import Link
-from shapeqp._model.losses import Counts, Loss, Squared
+from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.shapes import Curvature, Monotone
 
 
@@ -39,7 +40,7 @@ class Inputs:
     @cached_property
     def _heaviest(self) -> float:
         """Counts need their weights as they are. For least squares only the ratios matter."""
-        return 1.0 if any(isinstance(loss, Counts) for loss in self.losses) else self.sample.weight_range[1]
+        return 1.0 if any(isinstance(loss, Family) for loss in self.losses) else self.sample.weight_range[1]
 
     @cached_property
     def data(self) -> DataTerm:
@@ -61,8 +62,8 @@ class Inputs:
             variance = np.float64(self.sigma / self.unit / np.sqrt(self._heaviest)) ** 2
             found = {curve: Noise(np.full(self.cells[curve].size, variance), np.inf) for curve in plain}
         for curve, loss in enumerate(self.losses):
-            if isinstance(loss, Counts):
-                mean = self.link.value(self.fitted(curve))
+            if isinstance(loss, Family):
+                mean = self.link.mean(self.fitted(curve))
                 found[curve] = Noise(loss._variance(mean) / self.unit**2, np.inf)
         return found
 
@@ -92,7 +93,7 @@ class Inputs:
     def warn_if_contradicted(self, stacklevel: int) -> None:
         """One warning, for the first curve whose residuals are not those of independent noise of the size assumed."""
         for curve, cells in enumerate(self.cells):
-            residuals = cells.mean - self.link.value(self.fitted(curve))
+            residuals = cells.mean - self.link.mean(self.fitted(curve))
             if not (self.penalised or any(self.signs[curve].values())):  # such a fit leaves no residuals to speak of
                 rough = (cells.mean - ndimage.uniform_filter1d(cells.mean, 15, mode="nearest"))[7:-7] / self.unit
                 complaint = _correlation(rough) if cells.size >= 200 else None

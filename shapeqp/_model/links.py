@@ -1,4 +1,4 @@
-"""Links: the scales on which curves are fitted. A *level* is a value on such a scale."""
+"""Link functions, from the mean to the linear predictor η, on which curves are fitted."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from shapeqp._model.data.arrays import Floats
 
 @dataclass(frozen=True)
 class Link:
-    """The identity, for values from ``low`` to ``high``."""
+    """The identity, for means from ``low`` to ``high``."""
 
     name: str
     low: float = -np.inf
@@ -22,41 +22,49 @@ class Link:
     def is_identity(self) -> bool:
         return type(self) is Link
 
-    def level(self, values: Any) -> Floats:
-        return values
+    def predictor(self, means: Any) -> Floats:
+        return means
 
-    def value(self, levels: Floats) -> Floats:
-        return levels if self.low == -np.inf else np.clip(levels, self.low, self.high)
+    def mean(self, eta: Floats) -> Floats:
+        return eta if self.low == -np.inf and self.high == np.inf else np.clip(eta, self.low, self.high)
 
-    def slope(self, levels: Floats) -> Floats:
-        """The derivative of ``value``."""
-        return ((levels >= self.low) & (levels <= self.high)).astype(np.float64)
+    def slope(self, eta: Floats) -> Floats:
+        """The derivative of ``mean``."""
+        return ((eta >= self.low) & (eta <= self.high)).astype(np.float64)
+
+    def canonical(self, eta: Floats) -> Floats:
+        """The logit of a mean from 0 to 1, and the logarithm of one without an upper limit."""
+        return eta
+
+    def canonical_slopes(self, eta: Floats) -> tuple[Any, Any]:
+        """The first and the second derivative of ``canonical``."""
+        return 1.0, 0.0
 
 
 class _Log(Link):
     @np.errstate(divide="ignore", invalid="ignore")
-    def level(self, values: Any) -> Floats:
-        return np.log(values)
+    def predictor(self, means: Any) -> Floats:
+        return np.log(means)
 
     @np.errstate(over="ignore")
-    def value(self, levels: Floats) -> Floats:
-        return np.exp(levels)
+    def mean(self, eta: Floats) -> Floats:
+        return np.exp(eta)
 
-    def slope(self, levels: Floats) -> Floats:
-        return self.value(levels)
+    def slope(self, eta: Floats) -> Floats:
+        return self.mean(eta)
 
 
 class _Logit(Link):
     @np.errstate(divide="ignore", invalid="ignore")
-    def level(self, values: Any) -> Floats:
-        return np.log(values) - np.log1p(-values)
+    def predictor(self, means: Any) -> Floats:
+        return np.log(means) - np.log1p(-means)
 
     @np.errstate(over="ignore")
-    def value(self, levels: Floats) -> Floats:
-        return 1 / (1 + np.exp(-levels))
+    def mean(self, eta: Floats) -> Floats:
+        return 1 / (1 + np.exp(-eta))
 
-    def slope(self, levels: Floats) -> Floats:
-        odds = np.exp(-np.abs(levels))
+    def slope(self, eta: Floats) -> Floats:
+        odds = np.exp(-np.abs(eta))
         return odds / (1 + odds) ** 2
 
 
@@ -66,15 +74,15 @@ class Reversed(Link):
 
     link: Link
 
-    def level(self, values: Any) -> Floats:
-        return self.link.value(values)
+    def predictor(self, means: Any) -> Floats:
+        return self.link.mean(means)
 
-    def value(self, levels: Floats) -> Floats:
-        return self.link.level(np.clip(levels, self.link.low, self.link.high))
+    def mean(self, eta: Floats) -> Floats:
+        return self.link.predictor(np.clip(eta, self.link.low, self.link.high))
 
     @np.errstate(divide="ignore")
-    def slope(self, levels: Floats) -> Floats:
-        return 1 / self.link.slope(self.value(levels))
+    def slope(self, eta: Floats) -> Floats:
+        return 1 / self.link.slope(self.mean(eta))
 
 
 IDENTITY, PROPORTION, RATE = Link("identity"), Link("proportion", 0.0, 1.0), Link("rate", 0.0)

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._model.data.arrays import Flags, Floats, as_number, as_positive, check_choice
-from shapeqp._model.links import LOG, LOGIT, PROPORTION, RATE, Link
+from shapeqp._model.data.arrays import Floats, as_number, as_positive
 from shapeqp._model.value import Frozen, Value
 
 
@@ -191,98 +189,4 @@ class Huber(BuiltInLoss):
         return [(0.5, -2 * self.delta, 2 * self.delta)]
 
 
-class Counts(Frozen, Loss):
-    """The deviance of counts. ``value`` and ``derivative`` take f in the units of y, whatever the link."""
-
-    _canonical: ClassVar[Link]
-    _identity: ClassVar[Link]
-    _demand: ClassVar[str]  # what y must be
-    link: str
-
-    def __init__(self, link: str) -> None:
-        check_choice(link, f"link of {type(self).__name__}", self._canonical.name, "identity")
-        self._set(link=link)
-
-    @property
-    def _link(self) -> Link:
-        return self._identity if self.link == "identity" else self._canonical
-
-    def _variance(self, means: Floats) -> Floats:
-        """Of y at weight 1."""
-        return means * (1 - means / self._identity.high)
-
-    def _excludes(self, y: Floats) -> Flags:
-        return (y < self._identity.low) | (y > self._identity.high)
-
-    def _outcomes(self, y: Floats, f: Floats) -> list[tuple[Floats, Floats, int]]:
-        """For each thing that is counted: its share, its expected share, and the derivative of that in f."""
-        raise NotImplementedError
-
-    def _cumulant(self, levels: Floats) -> Floats:
-        """The function of the canonical link's level whose derivative is the mean."""
-        raise NotImplementedError
-
-    @np.errstate(all="ignore")
-    def value(self, y: Floats, f: Floats) -> Floats:
-        terms = (
-            np.where(a > 0, a * np.log(a / b), 0.0) - a + np.where(b < 0, np.nan, b) for a, b, _ in self._outcomes(y, f)
-        )
-        return 2 * np.maximum(sum(terms), 0.0)
-
-    @np.errstate(all="ignore")
-    def derivative(self, y: Floats, f: Floats) -> Floats:
-        return 2 * np.sum([sign * np.where(a > 0, (b - a) / b, 1.0) for a, b, sign in self._outcomes(y, f)], axis=0)
-
-
-class Binomial(Counts):
-    """The binomial deviance. y is a proportion, or 0 and 1, and the weights are the numbers of trials.
-
-    Values, predictions, ``Bounded`` and ``Through`` are probabilities. Curvature, slopes, gaps, ``Linear`` rows and
-    roughness apply on the scale of the ``link``: ``"logit"`` or ``"identity"``.
-    """
-
-    _canonical, _identity = LOGIT, PROPORTION
-    _demand = "a proportion from 0 to 1; divide successes by trials, and give the trials as weights"
-
-    def __init__(self, link: str = "logit") -> None:
-        super().__init__(link)
-
-    def _outcomes(self, y: Floats, f: Floats) -> list[tuple[Floats, Floats, int]]:
-        return [(y, f, 1), (1 - y, 1 - f, -1)]
-
-    def _cumulant(self, levels: Floats) -> Floats:
-        return np.maximum(levels, 0.0) + np.log1p(np.exp(-np.abs(levels)))
-
-
-class Poisson(Counts):
-    """The Poisson deviance. y is a count, or a rate whose exposure is the weight.
-
-    Values, predictions, ``Bounded`` and ``Through`` are in the units of y. Curvature, slopes, gaps, ``Linear`` rows and
-    roughness apply on the scale of the ``link``: ``"log"`` or ``"identity"``.
-    """
-
-    _canonical, _identity = LOG, RATE
-    _demand = "a count or a rate, and so not negative"
-
-    def __init__(self, link: str = "log") -> None:
-        super().__init__(link)
-
-    def _outcomes(self, y: Floats, f: Floats) -> list[tuple[Floats, Floats, int]]:
-        return [(y, f, 1)]
-
-    def _cumulant(self, levels: Floats) -> Floats:
-        return LOG.value(levels)
-
-
-def counts_of(loss: Loss) -> Counts | None:
-    """The loss, if it is one of counts and no subclass changes its function."""
-    same = type(loss).value is Counts.value and type(loss).derivative is Counts.derivative
-    return loss if isinstance(loss, Counts) and same else None
-
-
-LOSSES = Squared, Absolute, Quantile, Expectile, Huber, Binomial, Poisson
-
-
-def as_known(loss: Loss) -> Loss:
-    """A built-in loss itself, and for any other a plain ``Loss``, which holds no code."""
-    return loss if type(loss) in LOSSES else Loss()
+RESIDUAL_LOSSES = Squared, Absolute, Quantile, Expectile, Huber

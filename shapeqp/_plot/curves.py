@@ -35,7 +35,7 @@ class Scene(NamedTuple):
 
     @property
     def values(self) -> Floats:
-        return self.link.value(self.levels)
+        return self.link.mean(self.levels)
 
 
 def plot_curves(scene: Scene, ax: Any = None) -> Any:
@@ -146,7 +146,7 @@ def _distinct_bounds(scene: Scene) -> Iterator[tuple[Bound, Floats, list[int]]]:
             found.setdefault(key, (part, limit, set()))[2].add(part.curve)
     for part, limit, owners in found.values():
         limit = np.broadcast_to(limit, part.stop - part.start)
-        yield part, np.where(np.isfinite(limit), scene.link.value(limit), np.nan), sorted(owners)
+        yield part, np.where(np.isfinite(limit), scene.link.mean(limit), np.nan), sorted(owners)
 
 
 def _draw_touches(ax: Any, scene: Scene, x: Floats) -> Iterator[Any]:
@@ -162,7 +162,7 @@ def _draw_touches(ax: Any, scene: Scene, x: Floats) -> Iterator[Any]:
         ]
         if cells:
             across = np.concatenate([x[columns] for _, columns in cells])
-            up = scene.link.value(np.concatenate([scene.levels[curve, columns] for curve, columns in cells]))
+            up = scene.link.mean(np.concatenate([scene.levels[curve, columns] for curve, columns in cells]))
             style = {**_DOTS, "markersize": size, "rasterized": across.size > FEW, "zorder": 2.5, "gid": "touch"}
             if gapped:
                 style |= {"marker": "|", "markersize": 2 * size, "markeredgewidth": 1}

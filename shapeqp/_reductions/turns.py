@@ -15,7 +15,7 @@ from shapeqp._model.shapes import Bound, Peak
 def separate_peaks(form: Form) -> list[tuple[float, float]] | None:
     """Each curve's bounds, if all are unimodal least-squares curves with nothing else but constant bounds."""
     structure = form.structure
-    if form.lam or form.counts or form.on_basis or not form.data.least_squares or structure.beyond(Peak, Bound):
+    if form.lam or form.family or form.on_basis or not form.data.least_squares or structure.beyond(Peak, Bound):
         return None
     if len(structure.of(Peak)) < form.shape[0]:
         return None

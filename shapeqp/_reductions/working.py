@@ -1,31 +1,79 @@
-"""A loss that is no QP, as the least-squares problems of Newton's method."""
+"""The one linearisation of a loss: least squares on a working response, with the loss's slope at a linear predictor.
+
+Newton's method solves a series of such problems, and the pilot fits that choose the smoothness use them too.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
-from shapeqp._canonical.likelihood import matching_squares
+from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.losses import Loss, Squared
 from shapeqp._reductions.base import Reduction
 
 FIRST_FLOOR = 2e-6  # weights that are no further apart suit every backend
+# The slope and the curvature of a loss, from y, w and η; or None to leave the loss as it is.
+Quadratic = Callable[[Loss, Floats, Floats, Floats], tuple[Floats, Any] | None]
 
 
-def working_form(form: Form, levels: Floats, floor: float) -> Form:
-    """The least-squares problem that matches one on a link's scale: see ``matching_squares``."""
-    squares = matching_squares(form.data, levels, floor)
-    span = max(float(np.ptp(squares.y)), form.unit)
-    return replace(form, data=squares, span=span, counts=None, matches=form.on_link)
+def working_response(data: DataTerm, eta: Floats, quadratic: Quadratic, floor: float) -> DataTerm:
+    """No weight is below ``floor`` times the largest, which changes the curvature but not the slope."""
+    found, groups = [], list(data.groups)
+    for number, group in enumerate(data.groups):
+        rows = data.seen_in(group)
+        if local := quadratic(group.loss, data.y[rows], data.w[rows], eta[rows]):
+            found.append((rows, data.w[rows] * local[0], data.w[rows] * local[1] / 2))
+            groups[number] = replace(group, loss=Squared())
+    lightest = max(floor * max(float(weights.max()) for *_, weights in found), 1e-250 * data.lightest)
+    y, w, seen = data.y.copy(), data.w.copy(), data.w > 0
+    for rows, slopes, weights in found:
+        w[rows] = np.maximum(weights, lightest)
+        y[rows] = eta[rows] - slopes / (2 * w[rows]) - (0.0 if data.offset is None else data.offset[rows])
+    y[~seen] = y[seen.argmax()]
+    return replace(data, groups=tuple(groups), y=y, w=w, lightest=float(w[seen].min()), offset=None)
 
 
-def _first_step(form: Form) -> Form | str:
-    return working_form(form, form.on_link.start(form.data), FIRST_FLOOR) if form.on_link else "it needs no steps"
+def first_predictor(data: DataTerm) -> Floats:
+    """Where to linearise first."""
+    eta = np.zeros(data.y.size)
+    if len(data.smooth) < len(data.groups):
+        eta += np.median(data.y[data.w > 0])
+    for loss, rows in data.smooth:
+        eta[rows] = loss.start(data.y[rows], data.w[rows])
+    return eta
 
 
-FIRST_STEP = Reduction(_first_step)
+class NewtonStep(NamedTuple):
+    """Where a step linearises the smooth losses: see ``working_response`` and ``SmoothLoss.quadratic``."""
+
+    eta: Floats
+    floor: float
+    reach: float
+
+    @classmethod
+    def first(cls, form: Form) -> NewtonStep:
+        return cls(first_predictor(form.data), FIRST_FLOOR, form.unit / 2)
+
+    def problem(self, form: Form) -> Form:
+        def quadratic(loss: Loss, y: Floats, w: Floats, eta: Floats) -> tuple[Floats, Floats] | None:
+            return loss.quadratic(y, eta, self.reach) if isinstance(loss, SmoothLoss) else None
+
+        data = working_response(form.data, self.eta, quadratic, self.floor)
+        return replace(form, data=data, span=max(float(np.ptp(data.y)), form.unit), family=None, working_for=form.data)
+
+
+def _why_no_steps(form: Form) -> str | None:
+    return None if form.likelihood else "its loss needs none"
+
+
+FIRST_STEP = Reduction(lambda form: NewtonStep.first(form).problem(form), _why_no_steps)
 
 
 def as_handed(form: Form) -> Form:

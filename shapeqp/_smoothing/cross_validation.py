@@ -30,7 +30,7 @@ _RESIDUAL_DOF = 1.5  # for each curve: about the least that a Spline's prior lea
 
 def choose_lam(form: Form, penalty: Roughness) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
-    if form.data.custom_loss and not form.counts:
+    if form.data.custom_loss and not form.family:
         raise UnsupportedError(PROGRAM.declines(form))
     if count_variables(form) > _MOST_VARIABLES:
         raise UnsupportedError(

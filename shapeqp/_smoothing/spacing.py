@@ -66,7 +66,7 @@ def _of_terms(form: Form, values: Floats) -> Iterator[_Curve]:
             continue
         layout, by = summand.forms[0].data.layout, summand.covariates.by
         order = None if by is None else by.codes.argsort(kind="stable")
-        table = values[0, span].reshape(summand.shape) + form.offset + means.sum() - means[span].sum()
+        table = values[0, span].reshape(summand.shape) + form.shift + means.sum() - means[span].sum()
         for number in range(summand.shape[0]):
             spline = SplineCurves(summand.polygons[0].basis, table[[number]])
             rows = slice(None) if order is None else order[layout.span(number)]
@@ -77,7 +77,7 @@ def _swing(form: Form, curve: _Curve, seen: Ints) -> str | None:
     axis = curve.layout.axis
     x, mesh = axis.positions[seen], curve.spline.basis.mesh(8)
     after = x.searchsorted(mesh := mesh.clip(x[0], x[-1])).clip(1)
-    between, *ends = form.link.value(curve.spline.at(np.concatenate((mesh, x[after - 1], x[after])))).reshape(3, -1)
+    between, *ends = form.link.mean(curve.spline.at(np.concatenate((mesh, x[after - 1], x[after])))).reshape(3, -1)
     beyond = np.maximum(between - np.max(ends), np.min(ends) - between)
     if not beyond[worst := beyond.argmax()] > _SWING * form.span:
         return None
@@ -116,10 +116,10 @@ def _trend_pvalue(form: Form, values: Floats, curve: _Curve, columns: Ints) -> f
     data, own = form.data, curve.layout.columns(curve.number)
     inside = (own >= columns[0]) & (own <= columns[-1]) & (data.w[curve.rows] > 0)
     rows = np.arange(data.y.size)[curve.rows][inside]
-    y, w, levels = data.y[rows], data.w[rows] / data.w[rows].max(), data.gather(values)[rows]
+    y, w, levels = data.y[rows], data.w[rows] / data.w[rows].max(), data.predictor(values)[rows]
     loss = next(term.loss for term in data.groups if rows[0] < term.observations.stop)
-    residuals = np.column_stack((loss.derivative(y, levels), y - form.link.value(levels)))
-    residuals = (residuals - np.average(residuals, 0, w)) / (form.on_link or form).unit
+    residuals = np.column_stack((loss.derivative(y, levels), y - form.link.mean(levels)))
+    residuals = (residuals - np.average(residuals, 0, w)) / form.y_unit
     degree = min((columns.size - 1) // 2, 3)
     powers = np.polynomial.legendre.legvander(2 * columns.searchsorted(own[inside]) / (columns.size - 1) - 1, degree)
     trends = powers @ np.linalg.lstsq(powers * np.sqrt(w)[:, None], residuals * np.sqrt(w)[:, None])[0]

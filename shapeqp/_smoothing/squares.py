@@ -1,18 +1,20 @@
-"""Least-squares data that stand in for a loss while a spline's smoothness is chosen."""
+"""The least-squares data of a pilot fit: the observations, or the working response of any other loss."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
-from shapeqp._canonical.likelihood import matching_squares
 from shapeqp._clock import check_time
 from shapeqp._model.data.arrays import Floats
-from shapeqp._model.losses import Binomial
+from shapeqp._model.losses import Loss
 from shapeqp._model.tolerances import EXACT
+from shapeqp._reductions.working import first_predictor, working_response
 
 Result = TypeVar("Result")
 
@@ -35,66 +37,43 @@ def settled(
     """Squares that match the loss near the ``fit`` that they lead to, and that fit."""
     data = form.data
     if data.least_squares:
-        return (squares := standard(form, data.y, data.w)), fit(squares)
-    median = np.full(data.y.size, np.median(data.y[data.w > 0]))
-    levels = form.on_link.start(data) if form.on_link else median
+        return (squares := _standard(form, data)), fit(squares)
+    eta = first_predictor(data)
     for _ in range(_ROUNDS):
-        fitted = data.gather(values_of(result := fit(squares := squares_near(form, levels))))
-        step, noise = fitted - (levels - form.centre) / form.unit, squares.w @ (squares.y - fitted) ** 2 / fitted.size
-        if squares.w @ step**2 < 0.1 * form.shape[0] * noise:
+        fitted = data.gather(values := values_of(result := fit(squares := squares_near(form, eta))))
+        step = (data.predictor(form.centre + form.unit * values) - eta) / form.unit
+        if squares.w @ step**2 < 0.1 * form.shape[0] * (squares.w @ (squares.y - fitted) ** 2) / fitted.size:
             break
         check_time()
-        levels = levels + form.unit * (step if form.link.is_identity else np.clip(step, -2, 2))
+        eta = eta + form.unit * (step if form.link.is_identity else np.clip(step, -2, 2))
     return squares, result
 
 
-def squares_near(form: Form, levels: Floats, exact: bool = False) -> Squares:
-    """``levels`` has one for each observation. With ``exact`` the squares have the very slope of the loss there."""
-    if form.data.least_squares:
-        return standard(form, form.data.y, form.data.w)
-    return _of_counts(form, levels) if form.on_link else _of_residuals(form, levels, exact)
+def squares_near(form: Form, eta: Floats, exact: bool = False) -> Squares:
+    """``eta`` has an entry for each observation. With ``exact`` the squares have the very slope of the loss there."""
+    data, likelihood = form.data, form.likelihood
+    if data.least_squares:
+        return _standard(form, data)
+    if likelihood is None:
+        return _standard(form, working_response(data, eta, partial(_averaged, form.unit, exact), 0.0))
+    working, seen = working_response(data, eta, lambda _, y, w, at: likelihood.fisher(y, at), 1e-12), data.w > 0
+    dispersion, sure = likelihood.stated._dispersion(data.y[seen], data.w[seen] / form.weight_scale)
+    return _standard(form, working, dispersion and dispersion * form.weight_scale)._replace(sure=sure)
 
 
-def standard(form: Form, y: Floats, w: Floats, variance: float | None = None) -> Squares:
-    weight = float(w.mean())
-    return Squares((y - form.centre) / form.unit, w / weight, weight, variance and variance / weight / form.unit**2)
+def _standard(form: Form, data: DataTerm, variance: float | None = None) -> Squares:
+    weight = float(data.w.mean())
+    y = (data.y - form.centre) / form.unit
+    return Squares(y, data.w / weight, weight, variance and variance / weight / form.unit**2)
 
 
-def _of_counts(form: Form, levels: Floats) -> Squares:
-    data, loss = form.data, form.on_link
-    assert loss is not None
-    if loss.link.is_identity:
-        margin = 0.02 * form.unit
-        y, w = data.y, data.w / loss.counts._variance(np.clip(levels, margin, loss.link.high - margin))
-    else:
-        squares = matching_squares(data, levels, 1e-12)
-        y, w = squares.y, squares.w
-    seen, weights = data.y[data.w > 0], data.w[data.w > 0]
-    binary = isinstance(loss.counts, Binomial) and bool(np.isin(seen, (0, 1)).all())
-    if binary and not _are_whole(weights / form.weight_scale):  # then they are no trials, and their scale means nothing
-        return standard(form, y, w, float(np.average(weights, weights=weights / weights.max())))._replace(sure=True)
-    variance = form.weight_scale if _are_whole(seen * weights / form.weight_scale) else None
-    return standard(form, y, w, variance)._replace(sure=binary and weights.max() <= form.weight_scale)
-
-
-def _are_whole(counts: Floats) -> bool:
-    return bool(np.abs(counts - counts.round()).max() < 1e-6 and counts.max() >= 0.5)
-
-
-def _of_residuals(form: Form, levels: Floats, exact: bool) -> Squares:
-    """Each target is a Newton step away, with the loss's curvature averaged over the spread of the residuals."""
-    data = form.data
-    y, w = np.empty(levels.size), np.empty(levels.size)
-    for group in data.groups:
-        own, at, weights = (array[group.observations] for array in (data.y, levels, data.w))
-        misses = np.abs(own - at)[weights > 0]
-        reach, blur = float(np.median(misses)) or float(misses.mean()), 0.5
-        if exact and (off := misses[misses > EXACT * form.unit]).size:  # a quantile's fit passes through some points
-            reach, blur = float(np.quantile(off, min(0.5, off.size ** (-1 / 3)))), 1e-6
-        reach = max(reach, 1e-12 * form.unit) * (1 + 1e-9)
-        above, below = group.loss.derivative(own, at + reach), group.loss.derivative(own, at - reach)
-        counted = (weights > 0) & (np.abs(own - at) > EXACT * form.unit) if blur < 0.5 else weights > 0
-        curvature = float(np.mean((above - below)[counted])) / (2 * reach)
-        slope = (group.loss.derivative(own, at + blur * reach) + group.loss.derivative(own, at - blur * reach)) / 2
-        y[group.observations], w[group.observations] = at - slope / curvature, weights * curvature / 2
-    return standard(form, y, w)
+def _averaged(unit: float, exact: bool, loss: Loss, y: Floats, w: Floats, eta: Floats) -> tuple[Floats, float]:
+    """The slope of a loss, and its curvature averaged over the spread of the residuals."""
+    misses = np.abs(y - eta)
+    reach, blur, counted = float(np.median(misses)) or float(misses.mean()), 0.5, misses >= 0
+    if exact and (off := misses > EXACT * unit).any():  # a quantile's fit passes through some points
+        reach, blur, counted = float(np.quantile(misses[off], min(0.5, off.sum() ** (-1 / 3)))), 1e-6, off
+    reach = max(reach, 1e-12 * unit) * (1 + 1e-9)
+    above, below = loss.derivative(y, eta + reach), loss.derivative(y, eta - reach)
+    slope = (loss.derivative(y, eta + blur * reach) + loss.derivative(y, eta - blur * reach)) / 2
+    return slope, float(np.mean((above - below)[counted])) / (2 * reach)

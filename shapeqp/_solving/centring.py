@@ -33,7 +33,7 @@ def centred_terms(form: Form, values: Floats) -> tuple[float, list[Floats]]:
             means = (table * mass).sum(axis=1, keepdims=True) / mass.sum(axis=1, keepdims=True)
             table -= means
             tables[carrier] += means
-    constant = form.offset + float(values[0, 0])
+    constant = form.shift + float(values[0, 0])
     for term, (summand, table, mass) in enumerate(zip(model.summands, tables, masses, strict=True)):
         shift = _allowed(summand, table, -float((table * mass).sum()))
         table = summand.polygons[0].tidied(table + shift) if summand.is_anchored else table + shift

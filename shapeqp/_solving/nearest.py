@@ -26,19 +26,19 @@ _MOST_VALUES = 2_000  # of all terms together, which take up to about a second
 
 def distance_between(form: Form, means: Floats, others: Floats) -> float:
     """The largest, beyond rounding, as a fraction of the range of y without its outliers."""
-    apart = np.abs(means - others) - allowance(others, form.offset or form.centre)
-    return float(apart.max(initial=0.0)) / (form.on_link or form).unit
+    apart = np.abs(means - others) - allowance(others, form.shift or form.centre)
+    return float(apart.max(initial=0.0)) / form.y_unit
 
 
 def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float) -> float:
     """From the nearest feasible means that are found, or infinite."""
     rows = slice(None) if form.sum or (by := records.terms[0].by) is None else by.codes.argsort(kind="stable")
     means, link, least = means[rows], form.link, math.inf
-    levels = link.level(means if link.is_identity else np.clip(means, 1e-300, link.high * (1 - EPS))) - form.offset
+    eta = link.predictor(means if link.is_identity else np.clip(means, 1e-300, link.high * (1 - EPS))) - form.shift
     for wider in _unsmoothed(form, records):
         with suppress(ShapeQPError):
-            values = (_minimax_fit if wider.sum and not wider.structure.turns else _least_squares_fit)(wider, levels)
-            nearest = link.value(form.offset + wider.data.gather(values))
+            values = (_minimax_fit if wider.sum and not wider.structure.turns else _least_squares_fit)(wider, eta)
+            nearest = link.mean(form.shift + wider.data.gather(values))
             breach = wider.structure.violation(values) / form.unit
             least = min(least, max(distance_between(form, means, nearest), breach))
         if least <= tol:
@@ -46,22 +46,22 @@ def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float
     return least
 
 
-def _least_squares_fit(form: Form, levels: Floats) -> Floats:
+def _least_squares_fit(form: Form, eta: Floats) -> Floats:
     """A mean next to 1 has lost its level to rounding, and must not decide."""
-    w = np.where(form.link.is_identity | (form.link.high - form.link.value(levels) > 1e-6), 1.0, 1e-6)
-    term, span = replace(form.data.groups[0], loss=Squared()), max(float(np.ptp(levels)), form.unit)
-    squares = replace(form.data, groups=(term,), y=levels, w=w, lightest=float(w.min()))
-    return optimum_of(replace(form, data=squares, span=span, counts=None, deviance=None)).values
+    w = np.where(form.link.is_identity | (form.link.high - form.link.mean(eta) > 1e-6), 1.0, 1e-6)
+    group, span = replace(form.data.groups[0], loss=Squared(), reported=None), max(float(np.ptp(eta)), form.unit)
+    squares = replace(form.data, groups=(group,), y=eta, w=w, lightest=float(w.min()))
+    return optimum_of(replace(form, data=squares, span=span, family=None)).values
 
 
-def _minimax_fit(form: Form, levels: Floats) -> Floats:
+def _minimax_fit(form: Form, eta: Floats) -> Floats:
     """A linear program. Several unsmoothed terms can meet the same levels in many ways, which slows least squares."""
     from scipy import sparse
     from scipy.optimize import linprog
 
     design, stated, unit = form.as_sum.design.matrix, form.as_sum.rows, form.unit
-    slopes = np.ones(levels.size) if form.link.is_identity else np.minimum(form.link.slope(levels), 1.0)
-    misses, targets, most = sparse.diags_array(slopes) @ design, slopes * levels, -np.ones((levels.size, 1))
+    slopes = np.ones(eta.size) if form.link.is_identity else np.minimum(form.link.slope(eta), 1.0)
+    misses, targets, most = sparse.diags_array(slopes) @ design, slopes * eta, -np.ones((eta.size, 1))
     lower, upper = np.isfinite(stated.lower), np.isfinite(stated.upper)
     rows = sparse.bmat([[misses, most], [-misses, most], [-stated.matrix[lower], None], [stated.matrix[upper], None]])
     limits = np.concatenate((targets, -targets, -stated.lower[lower], stated.upper[upper])) / unit

@@ -30,6 +30,7 @@ from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.order.sparse_table import SparseTable, as_table
 from shapeqp._reductions.qp.reduction import PROGRAM
 from shapeqp._reductions.turns import places_in, with_turns_in
+from shapeqp._reductions.working import FIRST_STEP
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
@@ -100,8 +101,8 @@ class Provenance:
 
 def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:
     """A certified answer from ``solver``, or from the automatic choice if it is None."""
-    if form.on_link and not form.structure.turns:
-        return _solve_on_link(form, solver, settings, filled)
+    if not (FIRST_STEP.declines(form) or form.structure.turns):
+        return _solve_by_newton(form, solver, settings, filled)
     try:
         if solver is None:
             return _solve_automatically(form, settings, filled)
@@ -129,7 +130,7 @@ def _solve_automatically(form: Form, settings: Settings, filled: bool) -> Answer
     raise failure or UnsupportedError(str(explain(form)))
 
 
-def _solve_on_link(form: Form, solver: Solver | None, settings: Settings, filled: bool) -> Answer:
+def _solve_by_newton(form: Form, solver: Solver | None, settings: Settings, filled: bool) -> Answer:
     steps: list[tuple[Form, Answer]] = []
 
     def step(squares: Form, own: float | None) -> Witness:
@@ -183,20 +184,20 @@ def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]
 
 def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
     """Judge values in the units of y on the grid, whatever the values of the form are."""
-    if not (form.on_link or form.polygon):
+    if not (form.likelihood or form.polygon):
         return check(form, values, tol)[0]
     if not np.isfinite(values).all():
         return Certificate(False, math.inf, math.inf, tol)
     with np.errstate(all="ignore"):
-        levels = form.link.level(values)
+        levels = form.link.predictor(values)
         breach = form.structure.on_grid.violation(levels) / form.unit if np.isfinite(levels).all() else math.inf
     try:
         best = solve(form, None, Settings())
     except InfeasibleError:
         return Certificate(False, breach, math.inf, tol)
     own = form.polygon.table(best.values) if form.polygon else best.values
-    if form.on_link:
-        apart = form.on_link.relative(values - form.link.value(own), own)
+    if form.likelihood:
+        apart = form.likelihood.relative(values - form.link.mean(own), own)
     else:
         apart = np.maximum(np.abs(values - own) - allowance(own, form.centre), 0.0) / form.unit
     # Values near a feasible curve break nothing by more than that, although they may have lost its levels to rounding.

@@ -33,21 +33,21 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
         raise DataError(f"a sum of terms needs three or more rows, but has {counted(y.values.size, 'sample')}")
     # A penalty keeps counts on their link's scale.
     form = compile_form(sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], 1.0)
-    if form.data.custom_loss and not form.counts:
+    if form.data.custom_loss and not form.family:
         raise UnsupportedError(f"a sum of terms takes the built-in losses, and {form.data.custom_loss} is none")
     summands = [
         summand_of(term, covariates, records, form.weight_scale)
         for term, covariates in zip(terms, records.terms, strict=True)
     ]
     _check_groups(summands)
-    offset = 0.0 if form.counts else form.centre
-    form = replace(form, data=replace(form.data, y=form.data.y - offset), centre=0.0, offset=offset)
+    shift = 0.0 if form.data.smooth else form.centre
+    form = replace(form, data=replace(form.data, y=form.data.y - shift), centre=0.0, shift=shift)
     return with_summands(form, summands)
 
 
 def with_summands(form: Form, summands: Sequence[Summand], design: SumDesign | None = None) -> Form:
     """``design`` is given if it is known to be theirs."""
-    domain = form.link if form.counts and form.link.is_identity else None
+    domain = next((loss.link for loss, _ in form.data.smooth if loss.has_domain), None)
     structure = Sum.of_terms(form.structure.names[0], summands, design, domain)
     lam = float(any(summand.lam for summand in summands))
     return replace(form, structure=structure, data=replace(form.data, design=structure.design), lam=lam)

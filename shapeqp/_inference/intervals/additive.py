@@ -29,7 +29,7 @@ class SumErrors:
         self._form = form = pilot_form(form, records)
         self._model = model = form.as_sum
         directions = Eigenbasis(model)
-        self._fit = fit = PilotFit(directions, squares_near(form, levels - form.offset, exact=True))
+        self._fit = fit = PilotFit(directions, squares_near(form, levels - form.shift, exact=True))
         fit.undersmooth()
         if not fit.is_known and fit.spare < 0.5:
             raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
@@ -44,7 +44,7 @@ class SumErrors:
     def method(self) -> str:
         if self._fit.is_known:
             noise = "The counts must vary as their loss says"
-        elif self._form.counts:
+        elif self._form.family:
             noise = "The counts vary by an estimated multiple of what their loss says"
         else:
             noise = "The noise must be alike at weight 1"
@@ -57,7 +57,7 @@ class SumErrors:
     def limits(self, rows: Sequence[Covariates], level: float) -> Floats:
         """The lower and the upper one of the mean, in the units of y."""
         matrix = SumDesign(self._model.summands, rows, extended=True).matrix
-        return self._form.link.value(self._form.offset + self._limits(matrix, 0.0, level))
+        return self._form.link.mean(self._form.shift + self._limits(matrix, 0.0, level))
 
     def term_limits(self, term: int, rows: Covariates, level: float) -> Floats:
         """Those of one term less its mean over the data."""

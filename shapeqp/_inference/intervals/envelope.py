@@ -35,7 +35,7 @@ class Envelope:
 
     def at(self, places: Floats) -> tuple[Floats, Floats]:
         """In the units of y."""
-        return self.link.value(-self._above(-self.lower, places)), self.link.value(self._above(self.upper, places))
+        return self.link.mean(-self._above(-self.lower, places)), self.link.mean(self._above(self.upper, places))
 
     def _above(self, limits: Floats, places: Floats) -> Floats:
         positions, inner = self.positions, limits[:, 1:-1]
@@ -96,12 +96,12 @@ class CurveLimits:
         """Make pointwise limits monotone: the nearest that are would cover too often, and the tightest too seldom."""
         link = self._inputs.link  # its scale has no end for a limit to stop at, so this is done in y
         for sign, side in (1, self.lower[curve]), (-1, self.upper[curve]):
-            values = link.value(side[1:-1])
+            values = link.mean(side[1:-1])
             known = np.flatnonzero(np.isfinite(values))[:: sign * way]
             if known.size:
                 rising = sign * values[known]
                 nearest = fit_rows(rising, np.ones(known.size))
-                side[1 + known] = link.level(sign * (nearest + 0.3 * (np.maximum.accumulate(rising) - nearest)))
+                side[1 + known] = link.predictor(sign * (nearest + 0.3 * (np.maximum.accumulate(rising) - nearest)))
 
     def meet_halfway(self) -> None:
         """Order pointwise limits that were found curve by curve. The tightest of K would miss K times as often."""

@@ -14,7 +14,8 @@ from shapeqp._inference.intervals.envelope import CurveLimits, Envelope
 from shapeqp._inference.intervals.pointwise import draw_blocks, draw_pieces
 from shapeqp._inference.intervals.simultaneous import draw_band
 from shapeqp._inference.intervals.smooth import draw_smooth, draw_tube
-from shapeqp._model.losses import Absolute, Counts, Loss, Quantile, Squared
+from shapeqp._model.families.base import Family
+from shapeqp._model.losses import Absolute, Loss, Quantile, Squared
 from shapeqp._model.shapes import Bound, Curvature, Monotone, Order
 
 Method = Callable[
@@ -32,7 +33,7 @@ _SOURCES: dict[Method, str] = {
 
 @np.errstate(all="ignore")
 def interval(inputs: Inputs, level: float) -> tuple[Envelope, str]:
-    _check_losses(inputs, "an interval", Squared | Counts)
+    _check_losses(inputs, "an interval", Squared | Family)
     if not inputs.penalised:
         if other := inputs.structure.beyond(Monotone, Curvature, Order, Bound):
             _refuse("an interval", f"under {other} on the grid")
@@ -59,7 +60,7 @@ def _pointwise_method(signs: dict[type, set[int]], penalised: bool) -> Method:
 
 @np.errstate(all="ignore")
 def band(inputs: Inputs, level: float) -> tuple[Envelope, str]:
-    _check_losses(inputs, "a band", Squared | Counts | Quantile | Absolute)
+    _check_losses(inputs, "a band", Squared | Family | Quantile | Absolute)
     tail, shaped = (1 - level) / (2 * len(inputs.signs)), [any(signs.values()) for signs in inputs.signs]
     if not inputs.penalised:
         _require_shapes(inputs, "a band")
@@ -112,8 +113,8 @@ def _refuse(what: str, case: str) -> NoReturn:
 
 def _described(what: str, inputs: Inputs, methods: Sequence[Method]) -> str:
     def noise(loss: Loss) -> str:
-        if isinstance(loss, Counts):
-            return f"{type(loss).__name__} counts whose weights are their trials or exposure"
+        if isinstance(loss, Family):
+            return loss._assumption
         if not isinstance(loss, Squared):
             return "of any distribution"
         if inputs.sigma is None:

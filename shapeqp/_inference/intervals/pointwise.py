@@ -7,9 +7,8 @@ from scipy import special
 
 from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.intervals.envelope import CurveLimits
-from shapeqp._inference.intervals.windows import count_limits
 from shapeqp._model.data.arrays import Floats, Ints
-from shapeqp._model.losses import Counts
+from shapeqp._model.families.base import Family
 from shapeqp._model.shapes import Curvature, Monotone
 from shapeqp._model.tolerances import TIGHT, ULPS
 from shapeqp._reductions.order.isotonic import fit_rows
@@ -26,36 +25,33 @@ def draw_blocks(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> No
     fit, signs = inputs.fitted(curve), inputs.signs[curve][Monotone]
     starts = np.flatnonzero(np.append(True, np.abs(np.diff(fit)) > (inputs.same if len(signs) == 1 else np.inf)))
     sizes, weight = np.diff(starts, append=cells.size), np.add.reduceat(cells.weight, starts)
-    mean, way = inputs.link.value(fit[starts]), max(signs)
+    mean, way = inputs.link.mean(fit[starts]), max(signs)
     down = up = np.full(starts.size, noise.quantile(tail))
     if free := len(signs) == 1 and cells.size > 1:
         # Nothing beyond an end holds the fit back, so it strays outwards there.
         up, down = (up * (1 + _AT_AN_END * (weight / weight[::step].cumsum()[::step]) ** 2) for step in (way, -way))
-    if isinstance(loss, Counts):
-        lower, upper = (
-            count_limits(mean * weight, weight, special.ndtr(-z), loss._identity.high, 0.5) for z in (down, up)
-        )
+    if isinstance(loss, Family):
+        lower, upper = (loss._limits(mean * weight, weight, special.ndtr(-z), 0.5) for z in (down, up))
         limits = lower[0], upper[1]
     else:
         error = np.sqrt(np.add.reduceat(cells.weight * noise.variance, starts)) / weight * cells.unit
         limits = mean - down * error, mean + up * error
     low, high = (_monotone(limit, sizes.astype(np.float64), way).repeat(sizes) for limit in limits)
-    if isinstance(loss, Counts) and free:
-        binomial, means = loss._identity.high == 1, mean.repeat(sizes)
-        zeros, ones = np.flatnonzero(means == 0)[::way], np.flatnonzero((means == 1) & binomial)[::-way]
-        high[zeros] = np.maximum(high[zeros], _within_run(cells.weight[zeros], tail, binomial))
-        low[ones] = np.minimum(low[ones], 1 - _within_run(cells.weight[ones], tail, binomial))
+    if isinstance(loss, Family) and free:
+        means = mean.repeat(sizes)
+        zeros, ones = np.flatnonzero(means == 0)[::way], np.flatnonzero(means == loss._range.high)[::-way]
+        high[zeros] = np.maximum(high[zeros], loss._limits(np.zeros(zeros.size), _ahead(cells.weight[zeros]), tail)[1])
+        low[ones] = np.minimum(low[ones], loss._limits(ahead := _ahead(cells.weight[ones]), ahead, tail)[0])
     for side, limit in (out.lower, low), (out.upper, high):
-        side[curve, out.places[cells.columns]] = inputs.link.level(limit)
+        side[curve, out.places[cells.columns]] = inputs.link.predictor(limit)
 
 
-def _within_run(weights: Floats, tail: float, binomial: bool) -> Floats:
-    """The upper limits in a run of zeros. No noise ends it early, so a curve may well have risen before its end.
+def _ahead(weights: Floats) -> Floats:
+    """The weight that limits a curve in a run of zeros. No noise ends the run early, so it may well have risen within.
 
     Only the zeros ahead speak against that, and they count twice, since the curve is higher there.
     """
-    rate = -np.log(tail) / (2 * weights[::-1].cumsum()[::-1] - weights)
-    return -np.expm1(-rate) if binomial else rate
+    return 2 * weights[::-1].cumsum()[::-1] - weights
 
 
 def _monotone(limits: Floats, weights: Floats, way: int) -> Floats:
@@ -89,15 +85,16 @@ def _linearised(inputs: Inputs, curve: int) -> tuple[Floats, Floats, Floats]:
     Counts are kept off the ends of their domain, where they would seem not to vary.
     """
     cells, loss, link, fit = inputs.cells[curve], inputs.losses[curve], inputs.link, inputs.fitted(curve)
-    if not isinstance(loss, Counts):
+    if not isinstance(loss, Family):
         return fit, cells.weight, inputs.noise[curve].variance
-    high, total = loss._identity.high, cells.weight.sum()
+    high, total = loss._range.high, cells.weight.sum()
     margin = min(2 / total**0.8 if link.is_identity else 0.5 / total, high / 4)
-    mean = np.clip(link.value(fit), margin, high - margin)
+    mean = np.clip(link.mean(fit), margin, high - margin)
     variance = loss._variance(mean)
     if link.is_identity:
         return fit, cells.weight, variance / cells.unit**2
-    return link.level(mean), cells.weight * variance, np.ones(cells.size)
+    eta = link.predictor(mean)
+    return eta, cells.weight * link.slope(eta) ** 2 / variance, np.ones(cells.size)
 
 
 def _kinks(x: Floats, fit: Floats, unit: float) -> Ints:

@@ -16,7 +16,7 @@ _MOST_CORNERS, _MOST_PLACES = 40, 300
 def draw_band(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
     cells, signs = inputs.cells[curve], inputs.signs[curve]
     windows = windows_on(cells.size)
-    low, high = map(inputs.link.level, limits_on(windows, inputs, curve, tail))
+    low, high = map(inputs.link.predictor, limits_on(windows, inputs, curve, tail))
     (first, last), columns = windows.ends, out.places[cells.columns]
     # Somewhere in a window the curve is at least its lower limit. A rising one is so at the window's end.
     for sign in signs[Monotone] or {0}:

@@ -16,7 +16,7 @@ from shapeqp._inference.intervals.envelope import CurveLimits
 from shapeqp._inference.noise import exceeded
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.losses import Counts
+from shapeqp._model.families.base import Family
 from shapeqp._smoothing.criterion import best_lam
 
 # These were set by simulation, on other truths than those of ``benchmarks/coverage.py``.
@@ -54,14 +54,14 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
     reach, values = z * np.sqrt(np.square(errors).sum(axis=0) + hidden), smoother.centre + cells.unit * estimate.values
     lower = values - cells.unit * (reach - np.minimum(bias, 0.0))
     upper = values + cells.unit * (reach + np.maximum(bias, 0.0))
-    if isinstance(loss, Counts):  # a count that is too low also seems to vary too little
-        high, per_trial = loss._identity.high, np.square(_dense(smoother.data[0]) @ estimate.moves).sum(axis=0)
+    if isinstance(loss, Family):  # a count that is too low also seems to vary too little
+        high, per_trial = loss._range.high, np.square(_dense(smoother.data[0]) @ estimate.moves).sum(axis=0)
         skew = _SKEW * _CAUTION**simultaneous * z**2 * per_trial / cells.weight.mean()
         skew *= 1 - 2 * np.clip(values / high, 0.0, 1.0)
         lower = (lower.clip(0.0, high) + np.minimum(skew, 0.0)).clip(0.0)
         upper = (upper.clip(0.0) + np.maximum(skew, 0.0)).clip(0.0, high)
     for side, limits in (out.lower, lower), (out.upper, upper):
-        side[curve, 1:-1] = inputs.link.level(np.interp(out.positions, smoother.mesh, limits))
+        side[curve, 1:-1] = inputs.link.predictor(np.interp(out.positions, smoother.mesh, limits))
 
 
 class _Smoother:

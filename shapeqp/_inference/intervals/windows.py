@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from shapeqp._inference.inputs import Inputs
 from shapeqp._model.data.arrays import Floats, Ints
-from shapeqp._model.losses import Counts, Quantile
+from shapeqp._model.families.base import Family
+from shapeqp._model.losses import Quantile
 
 _GROWTH, _SHIFTS, _MOST_GRAINS = 1.3, 6, 1500
 
@@ -55,8 +55,8 @@ def limits_on(windows: Windows, inputs: Inputs, curve: int, tail: float) -> tupl
     if curve not in inputs.noise:
         return _order_statistics(windows, inputs, curve, loss.tau if isinstance(loss, Quantile) else 0.5, tails)
     weight, total = windows.sums(cells.weight), windows.sums(cells.weight * cells.mean)
-    if isinstance(loss, Counts):
-        return count_limits(np.minimum(total, weight * loss._identity.high), weight, tails, loss._identity.high)
+    if isinstance(loss, Family):
+        return loss._limits(np.minimum(total, weight * loss._range.high), weight, tails)
     noise = inputs.noise[curve]
     variance = windows.sums(cells.weight * noise.variance)
     if inputs.sigma is None:  # a window that holds an outlier knows it
@@ -64,17 +64,6 @@ def limits_on(windows: Windows, inputs: Inputs, curve: int, tail: float) -> tupl
     distinct, which = np.unique(tails, return_inverse=True)
     reach = noise.quantile(distinct)[which] * np.sqrt(variance) * cells.unit
     return (total - reach) / weight, (total + reach) / weight
-
-
-def count_limits(events: Floats, weight: Floats, tails: Any, high: float, shift: float = 0.0) -> tuple[Floats, Floats]:
-    """By Clopper and Pearson for proportions, and by Garwood for rates. A ``shift`` of ½ gives Jeffreys' limits."""
-    fewer, more = events + shift, events + 1 - shift
-    if high == np.inf:
-        lower, upper = special.gammaincinv(fewer, tails) / weight, special.gammainccinv(more, tails) / weight
-    else:
-        lower = special.betaincinv(fewer, weight + 1 - fewer, tails)
-        upper = np.where(events < weight, 1 - special.betaincinv(weight + 1 - more, more, tails), 1.0)
-    return np.where(events > 0, lower, 0.0), upper
 
 
 def _order_statistics(windows: Windows, inputs: Inputs, curve: int, tau: float, tails: Floats) -> tuple[Floats, Floats]:

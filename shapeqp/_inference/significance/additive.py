@@ -41,13 +41,13 @@ class SumTest:
         """``levels`` are those of the two fits at the observations."""
         free, held = Eigenbasis(self._model), Eigenbasis(self._held)
         if held.owner.size < free.owner.size:
-            squares = squares_near(self._null, levels[1] - self._null.offset, exact=True)
+            squares = squares_near(self._null, levels[1] - self._null.shift, exact=True)
             fit = PilotFit(held, squares)
             fit.undersmooth()
             to_scores, statistic = self._departure(free, fit)
             what = "the fit under the null, and comparing the gain of a smooth departure from it"
         else:
-            squares = squares_near(self._problem, levels[0] - self._null.offset, exact=True)
+            squares = squares_near(self._problem, levels[0] - self._null.shift, exact=True)
             fit = PilotFit(free, squares)
             fit.undersmooth([self._added[:, span].nnz > 0 for span in self._model.design.spans])
             to_scores = free.matrix @ fit.whitener

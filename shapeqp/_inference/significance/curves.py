@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from shapeqp._inference.significance.nested import NestedModels
 from shapeqp._inference.significance.nulls import Claims, equalities_of
 from shapeqp._inference.significance.shape import shape_draws
 from shapeqp._inference.significance.strata import level_strata, straight_strata
-from shapeqp._model.losses import Counts, Squared
+from shapeqp._model.families.counts import Counts
+from shapeqp._model.losses import Squared
 from shapeqp._model.shapes import Order
 from shapeqp._solving.progress import counter
 
@@ -88,7 +89,7 @@ def significance(
 
 def _trials(models: NestedModels, claims: Claims, fit: Side, null: Side, rise: float) -> Iterator[_Trial]:
     form, inputs = models.problem, fit.inputs
-    counts, schemes = form.counts, []
+    counts, schemes = cast(Counts | None, form.family), []
     if claims.level or claims.order:
         parts = [*claims.order, *equalities_of(null.inputs.structure)]
         strata, across_x = level_strata(inputs, parts)
@@ -100,7 +101,7 @@ def _trials(models: NestedModels, claims: Claims, fit: Side, null: Side, rise: f
         else:
             schemes.append(resample.turned(form.data, strata, False, inputs))
     if claims.straight and counts:
-        means = null.inputs.link.value(inputs.layout.gather(null.inputs.levels))
+        means = null.inputs.link.mean(inputs.layout.gather(null.inputs.levels))
         schemes.append(resample.sampled(form.data, means, counts))
     elif claims.straight:
         schemes.append(resample.turned(form.data, straight_strata(inputs, claims.straight), True, inputs))
@@ -115,10 +116,10 @@ def _trials(models: NestedModels, claims: Claims, fit: Side, null: Side, rise: f
 
 
 def _drawn_rise(models: NestedModels, scheme: resample.Scheme, kept: Side | None, random: np.random.Generator) -> float:
-    drawn_data, counts = scheme.draw(random), models.problem.counts
+    drawn_data, counts = scheme.draw(random), models.problem.family
     objective = kept.objective if kept else None
     if kept and counts:  # the fit is the same, but a deviance counts from the data's own best
-        means = kept.inputs.link.value(kept.inputs.levels)
+        means = kept.inputs.link.mean(kept.inputs.levels)
         drawn, observed = (
             np.sum(each.w * counts.value(each.y, each.layout.gather(means)), where=each.w > 0)
             for each in (drawn_data, kept.inputs.data)

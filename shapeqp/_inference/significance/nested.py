@@ -37,7 +37,7 @@ class NestedModels:
 
 
 def least(form: Form) -> float:
-    if not (form.structure.parts or form.lam or form.polygon or form.on_link):
+    if not (form.structure.parts or form.lam or form.polygon or form.likelihood):
         return objective_of(form, form.data.cell_means)
     witness = optimum_of(form)
     return objective_of(form, witness.values, witness)
@@ -47,6 +47,6 @@ def _with(form: Form, drawn_data: DataTerm) -> Form:
     design = form.data.design
     if isinstance(design, Design) and drawn_data.layout is not design.layout:
         design = Design(design.basis, drawn_data.layout)
-    changes = {"y": drawn_data.y, "w": drawn_data.w, "layout": drawn_data.layout, "design": design}
-    deviance = form.deviance and replace(form.deviance, **changes)  # type: ignore[arg-type]
-    return replace(form, data=replace(form.data, **changes), deviance=deviance)  # type: ignore[arg-type]
+    return replace(
+        form, data=replace(form.data, y=drawn_data.y, w=drawn_data.w, layout=drawn_data.layout, design=design)
+    )

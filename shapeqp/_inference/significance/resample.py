@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from shapeqp._canonical.data_term import DataTerm
-from shapeqp._errors import DataError
 from shapeqp._inference.inputs import Inputs
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.data.layout import Layout
-from shapeqp._model.losses import Counts
+from shapeqp._model.families.counts import Counts
 
 FEW = 30  # observations, from which the shape of the noise cannot be learnt
 _FEW_IN_A_STRATUM = 12
@@ -108,7 +107,7 @@ def turned(data: DataTerm, strata: Ints, sloping: bool, inputs: Inputs) -> Schem
 def dealt(data: DataTerm, strata: Ints, counts: Counts) -> Scheme:
     """The events of each stratum are dealt out again, by halving it until single observations are left."""
     members, own = _members(strata)
-    weight, events = data.w[members], whole_events(data, counts)[members]
+    weight, events = data.w[members], counts._events(data.y, data.w)[members]
     before = np.append(0.0, weight.cumsum())
     starts = np.flatnonzero(np.diff(own, prepend=-1))
     whole = starts, np.append(starts[1:], own.size), np.add.reduceat(events, starts)
@@ -121,44 +120,18 @@ def dealt(data: DataTerm, strata: Ints, counts: Counts) -> Scheme:
             first, stop, total = first[~single], stop[~single], total[~single]
             middle = (first + stop) // 2
             left, right = before[middle] - before[first], before[stop] - before[middle]
-            if counts._identity.high == 1:
-                part = random.hypergeometric(left.round().astype(np.int64), right.round().astype(np.int64), total)
-            else:
-                part = random.binomial(total, left / (left + right))
+            part = counts._split(random, total, left, right)
             first, stop, total = np.append(first, middle), np.append(middle, stop), np.append(part, total - part)
-        return _with(data, members, np.minimum(found / weight, counts._identity.high))
+        return _with(data, members, np.minimum(found / weight, counts._range.high))
 
     return Scheme(draw, f"dealing the events out again. It assumes {type(counts).__name__} counts, and is then exact")
 
 
 def sampled(data: DataTerm, means: Floats, counts: Counts) -> Scheme:
-    whole_events(data, counts)
+    counts._events(data.y, data.w)
     members = np.flatnonzero(data.w)
 
     def draw(random: np.random.Generator) -> DataTerm:
-        return _with(data, members, sample_counts(random, means[members], data.w[members], counts))
+        return _with(data, members, counts._sample(random, means[members], data.w[members]))
 
     return Scheme(draw, f"simulation from the null's fit. It assumes {type(counts).__name__} counts")
-
-
-def sample_counts(random: np.random.Generator, means: Floats, weights: Floats, counts: Counts) -> Floats:
-    if counts._identity.high == 1:
-        return random.binomial(trials := weights.round().astype(np.int64), means) / trials
-    return random.poisson(means * weights) / weights
-
-
-def whole_events(data: DataTerm, counts: Counts) -> Ints:
-    """Proportions may have been rounded to a few digits."""
-    events, binomial = data.y * data.w, counts._identity.high == 1
-    odd = (np.abs(events - events.round()) > 0.01 + 0.005 * data.w) | (np.abs(events - events.round()) > 0.3)
-    if binomial:
-        odd |= np.abs(data.w - data.w.round()) > 1e-9 * data.w
-    if odd.any():
-        y, w = data.y[odd][0], data.w[odd][0]
-        raise DataError(
-            f"a test of counts needs whole numbers, but y = {y:g} with weight {w:g} makes {y * w:g} events; give the "
-            f"{'trials' if binomial else 'exposure'} as weights"
-        )
-    if binomial and data.w.sum() >= 1e9:
-        raise DataError("a test takes fewer than 1e9 trials; for so many, use least squares with weights")
-    return events.round().astype(np.int64)

@@ -14,10 +14,10 @@ from shapeqp._canonical.structure import Structure
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._inference.cells import Cells, cells_of
 from shapeqp._inference.inputs import Inputs
-from shapeqp._inference.significance.resample import FEW, sample_counts, signs, whole_events
+from shapeqp._inference.significance.resample import FEW, signs
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.losses import Counts
+from shapeqp._model.families.counts import Counts
 from shapeqp._model.shapes import Curvature, Monotone
 from shapeqp._reductions.order.isotonic import fit_rows
 from shapeqp._solving.pipeline import optimum_of
@@ -82,14 +82,14 @@ def _for_counts(inputs: Inputs, claims: Sequence[_Claim], loss: Counts) -> tuple
     """The deviance residuals are drawn at the null's fit, and then fitted as if the curve were level."""
     if any(isinstance(claim.part, Curvature) for claim in claims):
         raise UnsupportedError("there is no sound test of Convex or Concave for counts; test Straight within either")
-    whole_events(inputs.data, loss)
+    loss._events(inputs.data.y, inputs.data.w)
     means = [claim.means(inputs.cells[claim.part.curve]) for claim in claims]
-    fits = [claim.fit(own).clip(0.0, loss._identity.high) for claim, own in zip(claims, means, strict=True)]
+    fits = [claim.fit(own).clip(0.0, loss._range.high) for claim, own in zip(claims, means, strict=True)]
 
     def draw(random: np.random.Generator) -> float:
         rise = 0.0
         for claim, fit in zip(claims, fits, strict=True):
-            drawn = sample_counts(random, fit, claim.weights, loss)
+            drawn = loss._sample(random, fit, claim.weights)
             rise += claim.rise(np.sign(drawn - fit) * np.sqrt(loss.value(drawn, fit)), 1.0)
         return rise
 

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.significance.nulls import Shape
 from shapeqp._model.data.arrays import Flags, Floats, Ints
-from shapeqp._model.losses import Counts
+from shapeqp._model.families.base import Family
 from shapeqp._model.shapes import Monotone, Order
 from shapeqp._model.tolerances import TIGHT
 
@@ -64,7 +64,7 @@ def _components(tails: Ints, heads: Ints, size: int) -> Ints:
 def _apart(inputs: Inputs, part: Order) -> Flags:
     """The grid points around which the upper curve is clearly higher. To mix the two there would only add noise."""
     (low, high), weights, variances = np.swapaxes([_locally(inputs, k) for k in (part.curve, part.above)], 0, 1)
-    if isinstance(loss := inputs.losses[0], Counts):  # as if they were equal: a run of zeros seems not to vary
+    if isinstance(loss := inputs.losses[0], Family):  # as if they were equal: a run of zeros seems not to vary
         common = (low * weights[0] + high * weights[1]) / weights.sum(axis=0)
         variances = loss._variance(common) / inputs.unit**2
     return (high - low) / inputs.unit > _CLEARLY * np.sqrt((np.abs(variances) / weights).sum(axis=0)) + TIGHT

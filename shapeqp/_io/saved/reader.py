@@ -28,8 +28,9 @@ from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.data import Data, presented, sample_of, without_observations
 from shapeqp._model.data.keys import Keys, check_keys, check_positive
 from shapeqp._model.data.layout import Layout
+from shapeqp._model.families import LOSSES
 from shapeqp._model.links import LINKS, Link
-from shapeqp._model.losses import LOSSES, Loss, Squared
+from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalties import Roughness
 from shapeqp._model.spline import MAX_DEGREE
 from shapeqp._model.tolerances import ULPS

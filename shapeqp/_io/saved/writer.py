@@ -20,8 +20,9 @@ from shapeqp._io.source import as_path
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.data.sample import Sample
+from shapeqp._model.families import LOSSES
 from shapeqp._model.links import Link
-from shapeqp._model.losses import LOSSES, Loss, Squared
+from shapeqp._model.losses import Loss, Squared
 from shapeqp._solving.pipeline import Provenance
 
 

@@ -14,7 +14,7 @@ from shapeqp._io.encoding import find_encoding
 from shapeqp._io.names import alternatives, fold, match_name, shown
 from shapeqp._io.source import read_bytes, source_name
 from shapeqp._io.spec.statements import FromColumn, Spec, Statement, TermStatement
-from shapeqp._model.losses import LOSSES
+from shapeqp._model.families import LOSSES
 from shapeqp._model.penalties import Roughness
 from shapeqp._model.shapes import CONSTRAINTS, Bounded, Linear
 from shapeqp._model.spline import Spline

@@ -24,7 +24,8 @@ from shapeqp._model.data.arrays import LARGEST, Floats
 from shapeqp._model.data.data import Data
 from shapeqp._model.data.durations import nanoseconds
 from shapeqp._model.data.keys import NO_LOGARITHM, is_log, is_time
-from shapeqp._model.losses import Loss, counts_of
+from shapeqp._model.families.base import family_of
+from shapeqp._model.losses import Loss
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _DATE_WORD = re.compile(r"date|datum|day|time")
@@ -135,10 +136,10 @@ class Observations:
         """Name the line of a y that its loss cannot take."""
         columns = self._columns
         for at, (name, rows) in enumerate(curves.items()):
-            if counts := counts_of(losses[name]):
+            if family := family_of(losses[name]):
                 y = self.values(column := columns.y[at % len(columns.y)], rows)
                 counted = self.values(columns.weights[at % len(columns.weights)], rows) > 0 if columns.weights else True
-                self._refuse(column, rows, counts._excludes(y) & counted, f"must be {counts._demand}")
+                self._refuse(column, rows, family._excludes(y) & counted, f"must be {family._demand}")
 
     def _refuse(self, column: str, rows: Rows, bad: NDArray[np.bool_], fault: str) -> None:
         if bad.any():

@@ -14,7 +14,8 @@ from shapeqp._errors import DataError
 from shapeqp._model.additive.covariates import Column, Covariates, lacking
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Name, counted
-from shapeqp._model.losses import Loss, counts_of
+from shapeqp._model.families.base import family_of
+from shapeqp._model.losses import Loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +67,8 @@ class Records:
             raise DataError(
                 f"no row is left to fit: {f'values are missing in {lacks}' if lacks else 'every weight is zero'}"
             )
-        if counts := counts_of(loss):
-            _refuse(self.y, counts._excludes(self.y.values) & self.kept, counts._demand)
+        if family := family_of(loss):
+            _refuse(self.y, family._excludes(self.y.values) & self.kept, family._demand)
 
     def _lacks(self) -> str:
         counts = {column.name: np.count_nonzero(column.missing) for column in self.columns}

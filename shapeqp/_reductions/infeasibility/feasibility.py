@@ -42,7 +42,7 @@ def conflict_in(form: Form) -> InfeasibleError | None:
 def _bare(form: Form, structure: Structure, targets: Floats) -> Form:
     """Neither the loss nor the penalty has a say in a conflict."""
     data = DataTerm.of_targets(structure.axis, targets)
-    return replace(form, structure=structure, data=data, lam=0.0, counts=None, deviance=None)
+    return replace(form, structure=structure, data=data, lam=0.0, family=None)
 
 
 def _conflict_on_splines(form: Form, polygon: ControlPolygon) -> InfeasibleError | None:

@@ -154,7 +154,7 @@ def linked_groups(count: int, pairs: Iterable[Any]) -> list[list[int]]:
 
 
 def _as_order(form: Form) -> OrderProblem | str:
-    if form.on_link or form.on_basis:
+    if form.likelihood or form.on_basis:
         return "it is stated on a link's scale, or on splines"
     found = "Roughness ties neighbouring values together" if form.lam else find_arrangement(form.structure)
     return found if isinstance(found, str) else OrderProblem(form.structure, form.data, found, form.centre)

@@ -27,8 +27,8 @@ def count_variables(form: Form) -> int:
 def _why_not(form: Form) -> str | None:
     if reason := why_not_convex(form):
         return reason
-    if form.on_link:
-        return f"{form.counts!r} is no QP, although backends solve it by a series of them"
+    if form.likelihood:
+        return f"{form.family!r} is no QP, although backends solve it by a series of them"
     if form.data.custom_loss:
         return f"{form.data.custom_loss} is not a built-in loss, so it is no QP"
     if (variables := count_variables(form)) > MAX_VARIABLES:

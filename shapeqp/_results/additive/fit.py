@@ -18,8 +18,8 @@ from shapeqp._model.additive.records import Records
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.arrays import Flags, Floats, as_level, check_choice, counted, listing
+from shapeqp._model.families.base import family_of
 from shapeqp._model.links import IDENTITY, Link, Reversed
-from shapeqp._model.losses import counts_of
 from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect
 from shapeqp._results.additive.terms import TermCurves, TermLabels, TermSurface
 from shapeqp._results.curves.fit import Certified, portable
@@ -83,10 +83,10 @@ class AdditiveFit(Certified):
     def fitted(self) -> Floats:
         """The mean at each row of the frame; NaN at those that lack a value."""
         records, fitted = self._records, np.full(self._records.kept.size, np.nan)
-        fitted[records.kept] = self._link.value(self._levels)
+        fitted[records.kept] = self._link.mean(self._levels)
         if (weightless := ~records.kept & ~records.missing).any():
             rows = [term.changed(Column.take, weightless) for term in records.terms]
-            fitted[weightless] = self._link.value(self._levels_at(rows, "clip"))
+            fitted[weightless] = self._link.mean(self._levels_at(rows, "clip"))
         return fitted
 
     @property
@@ -121,7 +121,7 @@ class AdditiveFit(Certified):
         for ``Curve.predict``.
         """
         rows, complete = self._read(frame)
-        return _spread(self._link.value(self._levels_at(rows, outside)), complete)
+        return _spread(self._link.mean(self._levels_at(rows, outside)), complete)
 
     def interval(self, frame: Any = None, level: float = 0.95) -> Limits:
         """A confidence interval for the mean at each row of a frame, by default of the one that was fitted."""
@@ -129,7 +129,7 @@ class AdditiveFit(Certified):
         rows, complete = _complete(self._records.terms) if frame is None else self._read(frame)
         if not complete.any():  # the method is still to be named
             rows = [term.changed(Column.take, slice(1)) for term in self._records.used.terms]
-        mean = self._link.value(self._levels_at(rows, "clip"))
+        mean = self._link.mean(self._levels_at(rows, "clip"))
         (lower, upper), method = self._limits(rows, level)
         lower, upper = _spread(np.minimum(lower, mean), complete), _spread(np.maximum(upper, mean), complete)
         return Limits(lower, upper, level, method, self._records.library)
@@ -160,10 +160,10 @@ class AdditiveFit(Certified):
     @property
     def _to_link(self) -> Link:
         """From the terms as held to the link's scale. A single term that is only ordered was fitted without it."""
-        counts = counts_of(self._provenance.losses[0])
-        if counts is None or counts._link == self._link:
+        family = family_of(self._provenance.losses[0])
+        if family is None or family._link == self._link:
             return IDENTITY
-        return Reversed(counts._link.name, link=counts._link)
+        return Reversed(family._link.name, link=family._link)
 
     @cached_property
     def _levels(self) -> Floats:
@@ -185,7 +185,7 @@ class AdditiveFit(Certified):
         records = self._records.used
         terms = [as_solved(term, covariates) for term, covariates in zip(known, records.terms, strict=True)]
         form = compile_sum(records, terms, self._provenance.losses[0])
-        if not np.isfinite(levels := self._to_link.value(self._levels)).all():
+        if not np.isfinite(levels := self._to_link.mean(self._levels)).all():
             raise UnsupportedError(f"the fit is infinite on the {form.link.name} scale, and so has no error bars")
         return SumErrors(form, records, levels)
 

@@ -58,7 +58,7 @@ def _limits(fit: AdditiveFit, term: int, curves: Fit, x: Keys) -> Floats | None:
     rows = Covariates((Column(own.x[0].name, np.tile(x, count)),), by)
     try:
         limits = (
-            fit._link.level(fit._limits([rows], 0.95)[0])
+            fit._link.predictor(fit._limits([rows], 0.95)[0])
             if len(fit) == 1
             else fit._errors.term_limits(term, rows, 0.95)
         )

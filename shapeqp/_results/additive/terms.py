@@ -165,4 +165,4 @@ class TermSurface(_Term):
         return f"<Term {self._model.terms[self._term].column!r}: {self._model._effects[self._term]}>"
 
     def _at(self, rows: Covariates, outside: str) -> Floats:
-        return self._model._to_link.value(self._model._term_at(self._term, rows, outside))
+        return self._model._to_link.mean(self._model._term_at(self._term, rows, outside))

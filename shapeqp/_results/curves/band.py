@@ -90,7 +90,7 @@ class CurveBand:
         are NaN for a value that the curve can have nowhere.
         """
         envelope, y = self._owner._envelope, as_floats(y, "y")
-        levels = np.where((y >= envelope.link.low) & (y <= envelope.link.high), envelope.link.level(y), np.nan)
+        levels = np.where((y >= envelope.link.low) & (y <= envelope.link.high), envelope.link.predictor(y), np.nan)
         ends = np.array([envelope.span(self._index, level) for level in levels.ravel().tolist()]).reshape(-1, 2)
         first, last = (self._keys(end).reshape(y.shape)[()] for end in ends.T)
         return first, last

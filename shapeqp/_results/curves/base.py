@@ -103,7 +103,7 @@ class Curves:
 
     def _drawn(self) -> tuple[Floats, Link, tuple[Floats, Floats] | None]:
         """The levels on the grid, their link, and the curves at finer positions if lines between those will not do."""
-        return self._link.level(self._values), self._link, None
+        return self._link.predictor(self._values), self._link, None
 
     def _need_observations(self, what: str) -> None:
         if not self._sample.y.size:

@@ -39,7 +39,7 @@ class Solved(Curves):
 
     @cached_property
     def _values(self) -> Floats:  # type: ignore[override]
-        return self._link.value(self._levels)
+        return self._link.mean(self._levels)
 
     @cached_property
     def _levels(self) -> Floats:
@@ -61,9 +61,9 @@ class Solved(Curves):
     @cached_property
     def _fitted(self) -> Floats:
         if isinstance(self._held, SplineCurves):
-            return self._link.value(Design(self._held.basis, self._layout).band.mix(self._held.coefficients))
+            return self._link.mean(Design(self._held.basis, self._layout).band.mix(self._held.coefficients))
         if isinstance(self._held, SparseTable):
-            return self._link.value(self._held.fitted())
+            return self._link.mean(self._held.fitted())
         return self._layout.gather(self._values)
 
     @property
@@ -72,7 +72,7 @@ class Solved(Curves):
         return self._held if isinstance(self._held, SparseTable) and "_levels" not in vars(self) else None
 
     def _at(self, curve: int | None, columns: Ints | slice) -> Floats:
-        return self._link.value(self._levels_at(curve, columns))
+        return self._link.mean(self._levels_at(curve, columns))
 
     def _levels_at(self, curve: int | None, columns: Ints | slice) -> Floats:
         if isinstance(self._held, SplineCurves):
@@ -148,7 +148,7 @@ class Solved(Curves):
         if outside == "extend":
             trace = Extended(trace.axis, trace, self._trace(None, kind), self._structure, rows_of(curve))
         levels = trace.levels(queries := keys.ravel())
-        results = trace.slopes(queries) if slopes else self._link.value(levels)
+        results = trace.slopes(queries) if slopes else self._link.mean(levels)
         if slopes:  # a level stretch has no slope, even at an infinite value
             results = results * np.where(results == 0, 0.0, self._link.slope(levels))
         results[:, blank.ravel()] = np.nan
@@ -157,7 +157,7 @@ class Solved(Curves):
         return results.reshape(len(results), *keys.shape)
 
     def _inverse(self, curve: int, y: Any, kind: str) -> Keys:
-        trace, levels = self._trace(curve, kind), np.asarray(self._link.level(as_floats(y, "y")))
+        trace, levels = self._trace(curve, kind), np.asarray(self._link.predictor(as_floats(y, "y")))
         own = trace.corner_points()[1]
         direction = 1 if own[-1] >= own[0] else -1
         allowed = self._provenance.certificate.tol * self._provenance.unit

@@ -1,4 +1,4 @@
-"""Counts on a link's scale, by Newton's method. Each step is a weighted least-squares problem for any backend."""
+"""Smooth losses, by Newton's method. Each step is a weighted least-squares problem for any backend."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from shapeqp._backends.run import Run
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.likelihood import mismatch
 from shapeqp._certificate.witness import Matched, Witness
@@ -16,7 +17,7 @@ from shapeqp._errors import InfeasibleError, SeparationError
 from shapeqp._model.data.arrays import Flags, Floats, counted
 from shapeqp._model.shapes import Curvature
 from shapeqp._model.tolerances import EPS, SLACK
-from shapeqp._reductions.working import FIRST_FLOOR, working_form
+from shapeqp._reductions.working import FIRST_FLOOR, NewtonStep
 from shapeqp._solving.likelihood.tails import to_their_limit
 
 _USUAL_STEPS, _MOST_STEPS = 10, 150
@@ -29,92 +30,86 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
 
     A floor under the weights damps the steps. It falls when it holds them back, and rises when they overshoot.
     """
-    loss, data = form.on_link, form.data
-    assert loss is not None
-    levels, floor, errors = loss.start(data), FIRST_FLOOR, [math.inf]
-    leaps, examined = 0 if loss.link.is_identity or _smooth_at(form).any() else _MOST_LEAPS, loss.link.is_identity
+    data, link, on_basis = form.data, form.link, bool(form.on_basis)
+    (eta, floor, reach), errors = NewtonStep.first(form), [math.inf]
+    leaps, examined = 0 if link.is_identity or _smooth_at(form).any() else _MOST_LEAPS, link.is_identity
     for run.iterations in range(1, _MOST_STEPS + 1):
-        inner = solve(squares := working_form(form, levels, floor), None)
-        witness, fitted = Matched(inner.values, inner, levels, floor), data.gather(inner.values)
-        step, error = np.where(data.w > 0, fitted - levels, 0.0), mismatch(form, squares, inner.values)
+        inner = solve(working := (step := NewtonStep(eta, floor, reach)).problem(form), None)
+        witness, error = Matched(inner.values, inner, step), mismatch(form, working, inner.values)
+        move = np.where(data.w > 0, data.predictor(inner.values) - eta, 0.0)
         if error <= run.tol / 1e4 or errors[-1] / 4 < error <= run.tol / 10 or run.spent:
             break
-        length = _length(form, squares, levels, step)
-        levels = levels + length * step
-        running = _runs_off(form, levels, step)
+        length = _length(data, working.data, eta, move)
+        eta, reach = eta + length * move, length * float(np.abs(move).mean())
+        running = _runs_off(form, eta, move)
         if not examined and (running or run.iterations == _USUAL_STEPS):
-            levels, examined = _examined(form, inner.values, levels), True
-        elif length < 1 and form.on_basis:
+            eta, examined = _examined(form, inner.values, eta), True
+        elif length < 1 and on_basis:
             floor = min(100 * floor, FIRST_FLOOR)
         elif length == 1 and errors[-1] / 2 < error < 1e-3:
             if leaps and running:
-                levels, leaps = levels + _further(form, levels, step) * step, leaps - 1
+                eta, leaps = eta + _further(data, eta, move) * move, leaps - 1
                 error = 1.0  # it rises after a leap, which is no sign of slow progress
             else:
-                floor = max(floor / 1e4, EPS) if form.on_basis else EPS
+                floor = max(floor / 1e4, EPS) if on_basis else EPS
         errors.append(error)
-        if error == math.inf and np.abs(step).max() < 1e-6 * form.unit:  # closing in on a fit of infinite deviance
+        if error == math.inf and np.abs(move).max() < 1e-6 * form.unit:  # closing in on a fit of infinite deviance
             break
     refuse_impossible(form, witness.values)
-    if error <= run.tol and not loss.link.is_identity and (moving := (np.abs(step) > 0.1) & _smooth_at(form)).any():
-        if not form.on_basis:  # levels that still run on when the values have settled are on their way to infinity
+    moving = (np.abs(link.canonical(eta + move) - link.canonical(eta)) > 0.1) & _smooth_at(form)
+    if error <= run.tol and not link.is_identity and moving.any():
+        if not on_basis:  # an η that still runs on when the means have settled is on its way to infinity
             _refuse_separation(form, witness.values, moving)
         if not examined:
-            _examined(form, witness.values, levels)
+            _examined(form, witness.values, eta)
     if not run.check(witness) and error < run.tol and not run.spent:
-        inner = solve(squares, run.tol - error)
+        inner = solve(working, run.tol - error)
         run.check(witness := replace(witness, values=inner.values, inner=inner))
     run.outcome()
     return witness
 
 
-def _examined(form: Form, values: Floats, levels: Floats) -> Floats:
+def _examined(form: Form, values: Floats, eta: Floats) -> Floats:
     """Refuse separation on a basis. On the grid, where a curve may jump, take its tails to their limit at once."""
     if not form.on_basis:
-        return levels if _smooth_at(form).any() else levels + form.data.gather(to_their_limit(form, values))
+        return eta if _smooth_at(form).any() else eta + form.data.gather(to_their_limit(form, values))
     from shapeqp._solving.likelihood.separation import separating_direction
 
-    if (direction := separating_direction(form, levels)) is not None:
+    if (direction := separating_direction(form, eta)) is not None:
         moves = np.abs(form.data.gather(direction)) * (form.data.w > 0)
         _refuse_separation(form, direction.reshape(form.shape), moves > 1e-9 * moves.max())
-    return levels
+    return eta
 
 
-def _runs_off(form: Form, levels: Floats, step: Floats) -> bool:
-    """Whether an observation at an end of the domain has a level that is near it, and moving on."""
-    far = np.flatnonzero(np.abs(levels) > 6)
-    at_end = form.link.level(form.data.y[far]) == np.copysign(np.inf, levels[far])
-    return bool((at_end & (step[far] * levels[far] > 0)).any())
+def _runs_off(form: Form, eta: Floats, move: Floats) -> bool:
+    """Whether an observation at an end of the range has a mean that is near it, and moving on."""
+    far = np.flatnonzero(np.abs(form.link.canonical(eta)) > 6)
+    at_end = form.link.predictor(form.data.y[far]) == np.copysign(np.inf, eta[far])
+    return bool((at_end & (move[far] * eta[far] > 0)).any())
 
 
-def _further(form: Form, levels: Floats, step: Floats) -> float:
-    """How many more such steps lower the loss, within a factor of 2."""
-    data, loss, seen = form.data, form.data.groups[0].loss, form.data.w > 0
-    y, w, levels, step = (array[seen] for array in (data.y, data.w, levels, step))
-    more, rounding = 0.5, SLACK * (w @ np.abs(step))
-    with np.errstate(over="ignore", invalid="ignore"):
-        while w @ (loss.derivative(y, levels + 2 * more * step) * step) < -rounding:
-            more *= 2
+@np.errstate(over="ignore", invalid="ignore")
+def _further(data: DataTerm, eta: Floats, move: Floats) -> float:
+    """How many more such moves lower the loss, within a factor of 2."""
+    ((loss, rows),) = data.smooth
+    y, w, eta, move = (array[rows] for array in (data.y, data.w, eta, move))
+    more, rounding = 0.5, SLACK * (w @ np.abs(move))
+    while w @ (loss.derivative(y, eta + 2 * more * move) * move) < -rounding:
+        more *= 2
     return more
 
 
-def _length(form: Form, squares: Form, levels: Floats, step: Floats) -> float:
-    """How far the step can go before the loss, by rising above its squares, gives back half of what they gain."""
-    data, loss = form.data, form.data.groups[0].loss
-    seen = data.w > 0
-    y, w, levels, step = (array[seen] for array in (data.y, data.w, levels, step))
-    before, slope, bend = (
-        loss.value(y, levels),
-        w @ (loss.derivative(y, levels) * step),
-        squares.data.w[seen] @ step**2,
-    )
-    rounding, length = SLACK * (w @ (before + (1 + y) * (1 + np.abs(levels)))), 1.0
-    with np.errstate(over="ignore", invalid="ignore"):
-        while length > 1e-12:
-            above = w @ (loss.value(y, levels + length * step) - before) - length * slope - length**2 * bend
-            if above <= length * (1 - length / 2) * bend + rounding:
-                break
-            length /= 2
+@np.errstate(over="ignore", invalid="ignore")
+def _length(data: DataTerm, working: DataTerm, eta: Floats, move: Floats) -> float:
+    """How far the move can go before the loss, by rising above its squares, gives back half of what they gain."""
+    groups = [(loss, data.y[rows], data.w[rows], eta[rows], move[rows]) for loss, rows in data.smooth]
+    slope = sum(w @ (loss.derivative(y, at) * own) for loss, y, w, at, own in groups)
+    squares, length = sum(working.w[rows] @ move[rows] ** 2 for _, rows in data.smooth), 1.0
+    while length > 1e-12:
+        rise = sum(w @ loss.rise(y, at, length * own) for loss, y, w, at, own in groups)
+        if rise - length * slope - length**2 * squares <= length * (1 - length / 2) * squares:
+            break
+        length /= 2
     return length
 
 
@@ -122,7 +117,7 @@ def refuse_impossible(form: Form, values: Floats) -> None:
     """Raise if constraints hold a curve at an end of the domain, where its observations cannot have happened."""
     data, link = form.data, form.link
     if link.is_identity:
-        fitted, near = data.gather(values), SLACK * form.unit
+        fitted, near = data.predictor(values), SLACK * form.unit
         for end in link.low, link.high:
             if (bad := (np.abs(fitted - end) <= near) & (np.abs(data.y - end) > 1e4 * near) & (data.w > 0)).any():
                 name, where = _place(form, bad)
@@ -144,7 +139,7 @@ def _smooth_at(form: Form) -> Flags:
 
 
 def _refuse_separation(form: Form, values: Floats, running: Flags) -> None:
-    """The levels of the ``running`` observations are on their way to infinity."""
+    """The η of the ``running`` observations is on its way to infinity."""
     if running.any() and form.sum:
         ends = " or ".join(f"{end:g}" for end in np.unique(form.data.y[running]))
         raise SeparationError(

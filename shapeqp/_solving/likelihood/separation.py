@@ -24,12 +24,12 @@ _ROUNDING = 1e-11  # of a direction whose entries are at most 1
 _MOVED = 1e-6  # the least that it must move an observation
 
 
-def separating_direction(form: Form, levels: Floats) -> Floats | None:
-    """Coefficients, or None if none were found. ``levels``, of a rough fit, only tell which rows to try first."""
+def separating_direction(form: Form, eta: Floats) -> Floats | None:
+    """Coefficients, or None if none were found. ``eta``, of a rough fit, only tell which rows to try first."""
     assert form.on_basis is not None
     data, ways, stated = form.data, _unpenalised(form), form.on_basis.rows
     seen = data.w > 0
-    ends = np.sign(own := form.link.level(data.y[seen])) * np.isinf(own)
+    ends = np.sign(own := form.link.predictor(data.y[seen])) * np.isinf(own)
     design = form.as_sum.design.matrix if form.sum else form.design.band.combinations(form.shape[1]).matrix(form.cells)
     moves, limits = design[seen] @ ways, stated.matrix @ ways
     # None of these may be negative. The solution rests on few, so the program starts with few and adds broken ones.
@@ -37,7 +37,7 @@ def separating_direction(form: Form, levels: Floats) -> Floats | None:
         (limits[np.isfinite(stated.lower)], -limits[np.isfinite(stated.upper)], moves[ends >= 0], -moves[ends <= 0]),
         format="csr",
     )
-    margins = np.abs(levels[seen] * ends)
+    margins = np.abs(eta[seen] * ends)
     margins = np.concatenate((margins[ends >= 0], margins[ends <= 0]))
     kept, batch = np.arange(rows.shape[0]) < rows.shape[0] - margins.size, _FIRST_ROWS + 2 * ways.shape[1]
     kept[np.count_nonzero(kept) + margins.argsort(kind="stable")[:batch]] = True

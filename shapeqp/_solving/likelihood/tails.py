@@ -23,22 +23,22 @@ def to_their_limit(form: Form, values: Floats) -> Floats:
     data, x, change = form.data, form.structure.axis.positions, np.zeros(form.shape)
     for curve in sorted({part.curve for part in form.structure.of(Curvature)}):
         columns = np.flatnonzero(data.cell_weights[curve])
-        for move in _moves(x, x[columns], form.link.level(data.cell_means[curve, columns])):
+        for move in _moves(x, x[columns], form.link.predictor(data.cell_means[curve, columns])):
             (trial := change.copy())[curve] += move
             if form.structure.violation(values + trial) <= EXACT:
                 change = trial
     return change
 
 
-def _moves(x: Floats, seen: Floats, levels: Floats) -> Iterator[Floats]:
+def _moves(x: Floats, seen: Floats, eta: Floats) -> Iterator[Floats]:
     """A hinge for each tail, and a line if two opposite tails leave at most one observation between them."""
     edges = []
-    for places, own in (seen, levels), (seen[::-1], levels[::-1]):
+    for places, own in (seen, eta), (seen[::-1], eta[::-1]):
         if np.isinf(own[0]) and (length := int(np.argmax(own != own[0]))):
             last, foot = places[length - 1 : length + 1]
             edges.append((last, length))
             yield np.copysign(_FAR_ENOUGH, own[0]) * np.maximum((x - foot) / (last - foot), 0.0)
-    if len(edges) == 2 and levels[0] == -levels[-1] and (between := seen.size - edges[0][1] - edges[1][1]) <= 1:
+    if len(edges) == 2 and eta[0] == -eta[-1] and (between := seen.size - edges[0][1] - edges[1][1]) <= 1:
         (left, length), (right, _) = edges
         root = seen[length] if between else (left + right) / 2
-        yield np.copysign(_FAR_ENOUGH, levels[-1]) * (x - root) / min(root - left, right - root)
+        yield np.copysign(_FAR_ENOUGH, eta[-1]) * (x - root) / min(root - left, right - root)
