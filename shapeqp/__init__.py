@@ -1,7 +1,7 @@
 """Shape-constrained regression with fast exact solvers and a certificate for every fit."""
 
 from shapeqp import _startup as _startup
-from shapeqp._additive import Additive
+from shapeqp._additive.model import Additive
 from shapeqp._backends.outside import Backend, Task
 from shapeqp._backends.registry import available_backends, register_backend
 from shapeqp._batch.many import fit_many

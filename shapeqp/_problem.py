@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from shapeqp._backends.outside import Backend
-from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._blas import one_blas_thread
 from shapeqp._cached import cached_property
 from shapeqp._canonical.compile import compile_form
@@ -25,7 +23,7 @@ from shapeqp._model.data.layout import MAX_CELLS, check_cells
 from shapeqp._model.data.sample import for_each_curve
 from shapeqp._model.families import as_known
 from shapeqp._model.losses import Loss, Squared
-from shapeqp._model.penalties import Roughness
+from shapeqp._model.penalties import NO_PENALTY, Penalty
 from shapeqp._model.shapes import Bound
 from shapeqp._model.spline import Spline
 from shapeqp._model.tolerances import EXACT
@@ -74,12 +72,12 @@ class Problem(Solvable[Fit]):
         data: Data,
         constraints: Constraint | Iterable[Constraint] = (),
         loss: Loss | Mapping[Any, Loss] = _SQUARED,
-        penalty: Roughness | None = None,
+        penalty: Penalty | None = None,
         basis: Spline | None = None,
     ) -> None:
         if not isinstance(data, Data):
             raise DataError(f"data must be a Data, not {type(data).__name__}; wrap it as Data(y, x=...)")
-        if not (penalty is None or isinstance(penalty, Roughness)):
+        if not (penalty is None or isinstance(penalty, Penalty)):
             raise DataError(f"penalty must be a Roughness or None, not {penalty!r:.60}")
         if basis is not None:
             check_kind(basis, Spline, "Spline()")
@@ -88,10 +86,7 @@ class Problem(Solvable[Fit]):
         self._data, self._penalty, self._basis = data, penalty, basis
         self._constraints = as_constraints(constraints)
         self._loss = dict(loss) if isinstance(loss, Mapping) else loss
-        lam = smooth.lam if (smooth := basis or penalty) else 0.0
-        self._stated = compile_form(
-            sample_of(data), self._constraints, self._losses(), 1.0 if isinstance(lam, str) else lam, basis
-        )
+        self._stated = compile_form(sample_of(data), self._constraints, self._losses(), penalty, basis)
         if self._stated.cells > MAX_CELLS and basis is None and RAGGED_CHAIN.declines(self._stated):
             check_cells(*self._shape)
 
@@ -111,7 +106,7 @@ class Problem(Solvable[Fit]):
         return dict(self._loss) if isinstance(self._loss, dict) else self._loss
 
     @property
-    def penalty(self) -> Roughness | None:
+    def penalty(self) -> Penalty | None:
         """As stated."""
         return self._penalty
 
@@ -179,19 +174,19 @@ class Problem(Solvable[Fit]):
     def _form(self) -> Form:
         if self._basis is not None:
             return choose_smoothness(self._stated, self._basis)
-        if self._penalty is None or self._penalty.lam != "cv" or not self._stated.lam:
+        if self._penalty is None or self._penalty.lam != "cv" or not self._stated.penalty:
             return self._stated
-        return replace(self._stated, lam=choose_lam(self._stated, self._penalty))
+        return self._stated.with_lams(choose_lam(self._stated, self._penalty))
 
     def _as_fit(self, form: Form, answer: pipeline.Answer, verified: bool = False) -> Fit:
         penalty = self._penalty
         if self._basis or (penalty is not None and penalty.lam == "cv"):
-            penalty = Roughness(form.lam / form.weight_scale)
+            penalty = (penalty or NO_PENALTY)._with(form.lams[0] / form.weight_scale)
         losses = tuple(map(as_known, self._losses() if isinstance(self._loss, dict) else [self._loss]))
         provenance = pipeline.Provenance.of(form, answer, verified, penalty, losses)
         # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
         objective: Any = partial(objective_of, form)
-        if form.data.custom_loss or form.lam or form.polygon:
+        if form.data.custom_loss or form.penalty or self._basis:
             objective = objective(answer.held, answer.witness)
         if (
             form.data.groups[0].reported
@@ -199,9 +194,9 @@ class Problem(Solvable[Fit]):
             and not np.isfinite(objective := objective_of(form, answer.held))
         ):
             refuse_impossible(form, answer.values)
-        held = SplineCurves(form.polygon.basis, answer.values) if form.polygon else answer.held
+        held = form.structure.held(answer.held)
         fit = Fit(self._data, form.data.layout, form.structure.on_grid, held, objective, provenance, form.link)
-        if form.polygon:  # the basis is at hand here, and costly to evaluate again
+        if self._basis:  # the basis is at hand here, and costly to evaluate again
             fit._fitted = form.link.mean(form.data.gather(answer.values))
         return fit
 
@@ -237,7 +232,7 @@ def fit(
     weights: Any = None,
     x_scale: str = "linear",
     loss: Loss | Mapping[Any, Loss] = _SQUARED,
-    penalty: Roughness | None = None,
+    penalty: Penalty | None = None,
     basis: Spline | None = None,
     backend: str | Backend = "auto",
     **settings: Any,

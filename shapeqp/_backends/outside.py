@@ -54,7 +54,7 @@ class Task:
     @property
     def least_squares(self) -> bool:
         """Whether the objective is Σ weights · (y − f)²."""
-        return self._form.data.least_squares and not self._form.lam
+        return self._form.data.least_squares and not self._form.penalty
 
     @property
     def chain(self) -> tuple[int, ...] | None:

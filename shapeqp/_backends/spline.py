@@ -7,11 +7,12 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._backends.small import minimise
+from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import certify
 from shapeqp._certificate.witness import Coefficients, Witness
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
-from shapeqp._reductions.plq.reduction import PLQ
+from shapeqp._reductions.plq import PLQ
 
 _MOST_DENSE = 1000
 
@@ -22,23 +23,23 @@ class SmallSpline(Solver):
     takes_splines = needs_splines = True
 
     def declines(self, form: Form) -> str | None:
-        if form.sum and form.cells > _MOST_DENSE:
+        if isinstance(form.structure, Sum) and form.cells > _MOST_DENSE:
             return f"the terms have {form.cells:,} coefficients, and it takes up to {_MOST_DENSE:,}"
         return PLQ.declines(form)
 
     def solve(self, form: Form, run: Run) -> Witness:
         with np.errstate(all="ignore"):
-            count, size = (plq := PLQ.of(form)).shape
-            orders = [np.arange(count * size), np.arange(count * size).reshape(count, size).T.ravel()][: min(count, 2)]
+            plq, orders = PLQ.of(form), form.design.elimination_orders
             # A robust loss does not follow its outliers, as least squares does.
-            start = plq.free_optimum() if form.data.least_squares else np.zeros(count * size)
+            start = plq.unconstrained.coefficients if form.data.least_squares else np.zeros(form.design.size)
             room = max(1.0, float(np.abs(start).max()))
             point = np.zeros(start.size)
             for force in room, 1e4 * room:
                 point, prices, error = minimise([*plq.blocks, plq.squared_losses(point)], start, orders, room, force)
-                values = form.structure.tidied(form.centre + plq.scale * point.reshape(count, size))
+                values = form.structure.tidied(plq.to_user(point))
                 witness = Coefficients(values, point, prices[:-1])
-                if (error <= run.tol / 1e4 and not form.sum) or run.spent or certify(form, values, run.tol, witness):
+                converged = error <= run.tol / 1e4 and form.design.exact_rows
+                if converged or run.spent or certify(form, values, run.tol, witness):
                     return witness
         if (conflict := conflict_in(form)) is not None:
             raise conflict

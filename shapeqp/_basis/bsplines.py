@@ -11,7 +11,6 @@ from shapeqp import _kernels as kernels
 from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._model.data.arrays import Floats, Ints, counted
-from shapeqp._model.data.layout import Layout
 
 
 class BandRows(NamedTuple):
@@ -25,10 +24,15 @@ class BandRows(NamedTuple):
         kernels.bands.mix(*self, np.ascontiguousarray(coefficients).ravel(), values := np.empty(self.firsts.size))
         return values
 
-    def combinations(self, size: int) -> SparseRows:
+    def sparse_rows(self, size: int) -> SparseRows:
         """For curves of ``size`` coefficients each."""
         last = (self.firsts // size + 1) * size - 1
         return SparseRows(np.minimum(self.firsts[:, None] + np.arange(self.rows.shape[1]), last[:, None]), self.rows)
+
+    def repeated(self, curves: int, size: int) -> SparseRows:
+        """For each of so many curves in turn."""
+        firsts = (np.arange(curves)[:, None] * size + self.firsts).ravel()
+        return BandRows(firsts, np.tile(self.rows, (curves, 1))).sparse_rows(size)
 
     def triangle(self, weights: Floats, targets: Floats, shape: tuple[int, int]) -> tuple[Floats, float]:
         """Weighted least squares as a row and a target for each coefficient, and the squares that are left over.
@@ -111,12 +115,11 @@ class BSplines:
         ]
 
     def as_rows(self, band: Floats, curves: int = 1) -> SparseRows:
-        """The ``root`` or the ``bends`` of so many curves."""
-        firsts = (np.arange(curves)[:, None] * self.size + np.arange(len(band))).ravel()
-        return BandRows(firsts, np.tile(band, (curves, 1))).combinations(self.size)
+        """The ``root`` or the ``roughness_root`` of so many curves."""
+        return BandRows(np.arange(len(band)), band).repeated(curves, self.size)
 
     @cached_property
-    def bends(self) -> Floats:
+    def roughness_root(self) -> Floats:
         """Row i starts in column i. Their squares add up to ∫ f″² over a range of x that is scaled to 1.
 
         There are two fewer than coefficients, so that rounding cannot make a line rough. Broken lines get the sum that
@@ -128,37 +131,16 @@ class BSplines:
             return kinks / np.sqrt((steps[:-1] + steps[1:]) / 2)[:, None]
         kinks /= (self.lower.steps / self.span)[:, None]  # now the coefficients of f″
         root = self.unit.lower.lower.root
-        bends, kinks = np.zeros((count, self.degree + 1)), np.pad(kinks, ((0, self.degree), (0, 0)))
+        roughness_root, kinks = np.zeros((count, self.degree + 1)), np.pad(kinks, ((0, self.degree), (0, 0)))
         for shift in range(self.degree - 1):
-            bends[:, shift : shift + 3] += root[:, shift, None] * kinks[shift : shift + count]
-        return bends
+            roughness_root[:, shift : shift + 3] += root[:, shift, None] * kinks[shift : shift + count]
+        return roughness_root
 
     def __str__(self) -> str:
         return f"splines of degree {self.degree} with {counted(self.breaks.size - 2, 'inner knot')}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return BSplines, (self.breaks, self.degree)
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """The splines of all curves at their observations."""
-
-    basis: BSplines
-    layout: Layout
-
-    @cached_property
-    def band(self) -> BandRows:
-        layout, count = self.layout, self.layout.shape[0]
-        firsts, rows = self.basis.at(layout.axis.positions[layout.all_columns])
-        if layout.shared and count > 1:
-            firsts, rows = np.tile(firsts, count), np.tile(rows, (count, 1))
-        for curve in range(1, count):
-            firsts[layout.span(curve)] += curve * self.basis.size
-        return BandRows(firsts, rows)
-
-    def mix(self, coefficients: Floats) -> Floats:
-        return self.band.mix(coefficients)
 
 
 class SplineCurves(NamedTuple):

@@ -1,17 +1,14 @@
-"""Curves as a basis times coefficients, and the one way in which losses and constraints are stated on them."""
+"""Rows with a few entries each, and the one way in which losses and constraints are stated on coefficients."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from shapeqp import _kernels as kernels
 from shapeqp._model.data.arrays import Floats, Ints
-from shapeqp._model.data.keys import Keys
-from shapeqp._model.parts import stencil
+from shapeqp._model.rows import stencil
 
 
 class SparseRows(NamedTuple):
@@ -25,6 +22,13 @@ class SparseRows(NamedTuple):
             np.concatenate((self.columns, other.columns), axis=1),
             np.concatenate((self.coefficients, -other.coefficients), axis=1),
         )
+
+    def take(self, rows: Any) -> SparseRows:
+        return SparseRows(self.columns[rows], self.coefficients[rows])
+
+    def shifted(self, by: Any) -> SparseRows:
+        """On columns that are so much further on."""
+        return SparseRows(self.columns + by, self.coefficients)
 
     def of(self, coefficients: Floats) -> Floats:
         return np.einsum("ij,ij->i", self.coefficients, coefficients[self.columns])
@@ -72,6 +76,10 @@ class PlqRows(NamedTuple):
     numbers: Floats
     pace: float = 1.0  # below 1, multipliers that the problem leaves open come out small beside the other blocks'
 
+    @property
+    def rows(self) -> SparseRows:
+        return SparseRows(self.columns, self.coefficients)
+
     @classmethod
     def join(cls, blocks: Sequence[PlqRows]) -> PlqRows:
         numbers = np.concatenate([block.numbers for block in blocks], axis=1)
@@ -83,58 +91,6 @@ class PlqRows(NamedTuple):
                 columns[rows] = block.columns[:, :1]
                 columns[rows, :width], coefficients[rows, :width] = block.columns, block.coefficients
         return cls(columns, coefficients, numbers)
-
-
-@dataclass(frozen=True, eq=False)
-class Hats:
-    """Broken lines, whose coefficients are their levels at the knots.
-
-    ``knots`` are sorted cells of the flattened grid, and hold the first and the last of each curve. *Piece* p runs from
-    knot p up to the next; that of a curve's last knot is just its cell. With every cell a knot, this is the grid.
-    """
-
-    x: Keys
-    knots: Ints
-
-    def pieces(self, cells: Ints) -> Ints:
-        return self.knots.searchsorted(cells, "right") - 1
-
-    def distance(self, start: Ints, stop: Ints) -> Floats:
-        return np.asarray(self.x[stop % self.x.size] - self.x[start % self.x.size], np.float64)
-
-    def widths(self, pieces: Ints) -> Floats:
-        return self.distance(self.knots[pieces], self.knots[pieces + 1])
-
-    def values(self, cells: Ints) -> SparseRows:
-        pieces = self.pieces(cells)
-        left = self.knots[pieces]
-        inside = cells > left
-        return self.along(
-            pieces, self.distance(left, cells) / np.where(inside, self.distance(left, self.knots[pieces + inside]), 1.0)
-        )
-
-    def along(self, pieces: Ints, shares: Floats) -> SparseRows:
-        """The values so far along the pieces."""
-        return _combinations((pieces, pieces + (shares > 0)), (1 - shares, shares))
-
-    def rises(self, pieces: Ints) -> SparseRows:
-        return _combinations((pieces, pieces + 1), (-1.0, 1.0))
-
-    def kinks(self, inner: Ints) -> SparseRows:
-        """How far these knots, by number, lie below the chord of their neighbours."""
-        before, after = self.widths(inner - 1), self.widths(inner)
-        return _combinations((inner - 1, inner, inner + 1), (after / (before + after), -1.0, before / (before + after)))
-
-    def evaluate(self, levels: Floats) -> Floats:
-        return kernels.knots.evaluate(self.x, self.knots, levels)
-
-
-def _combinations(columns: Sequence[Ints], coefficients: Sequence[Any]) -> SparseRows:
-    shape = columns[0].size, len(columns)
-    rows = SparseRows(np.empty(shape, np.int64), np.empty(shape))
-    for term, (column, coefficient) in enumerate(zip(columns, coefficients, strict=True)):
-        rows.columns[:, term], rows.coefficients[:, term] = column, coefficient
-    return rows
 
 
 def finite_limits(lower: Floats, upper: Floats, *, near: float = 0.0) -> tuple[Ints, Floats, Ints]:

@@ -4,30 +4,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
-from shapeqp._basis.bsplines import Design
-from shapeqp._canonical.control_polygon import Stated, state_for_splines
+from shapeqp._canonical.control_polygon import state_for_splines
 from shapeqp._canonical.data_term import DataTerm, LossGroup
 from shapeqp._canonical.form import Form
-from shapeqp._canonical.knots import first_basis
-from shapeqp._canonical.likelihood import bounds_on_link, with_smooth_losses, within_domains
+from shapeqp._canonical.likelihood import with_smooth_losses
 from shapeqp._canonical.scaling import centre_and_unit
+from shapeqp._canonical.splines import on_splines
 from shapeqp._canonical.structure import state_constraints
-from shapeqp._errors import DataError, UnsupportedError
+from shapeqp._errors import DataError
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample
 from shapeqp._model.losses import Loss
+from shapeqp._model.penalties import NO_PENALTY, Penalty
 from shapeqp._model.shapes import Through
 from shapeqp._model.spline import Spline
 
 
 def compile_form(
-    sample: Sample, constraints: Sequence[Constraint], losses: Sequence[Loss], lam: float, spline: Spline | None = None
+    sample: Sample,
+    constraints: Sequence[Constraint],
+    losses: Sequence[Loss],
+    penalty: Penalty | None = None,
+    spline: Spline | None = None,
+    needs_link: bool = False,
 ) -> Form:
+    """Knots and a ``lam`` that are yet to be chosen are provisional. ``needs_link`` keeps a family on its link."""
     layout = sample.layout
     points = [constraint._point(layout.axis) for constraint in constraints if isinstance(constraint, Through)]
     if points:
@@ -37,37 +44,23 @@ def compile_form(
     data = _data_term(sample, layout, losses, weight_scale)
     stated = spline and state_for_splines(sample, layout, constraints)
     structure = stated.grid if stated else state_constraints(sample, layout, constraints)
-    lam = lam * weight_scale if layout.axis.size > 2 or spline else 0.0
     span = high - low or abs(low) or 1.0
     centre, unit = centre_and_unit(data.y if data.all_positive else data.y[data.w > 0], low, high)
-    form = Form(structure, data, centre, span, unit, weight_scale, lam)
+    form = Form(structure, data, centre, span, unit, weight_scale)
+    if spline or (penalty and layout.axis.size > penalty._derivative):
+        form = replace(form, penalties=(provisional(spline or penalty, weight_scale),))
     if not all(group.epigraph for group in data.groups):
-        form = with_smooth_losses(form, sample, needs_link=bool(lam or spline))
+        form = with_smooth_losses(form, sample, needs_link or bool(form.penalty or spline))
     if spline and stated:
-        return _on_splines(form, spline, stated)
-    if form.lam:
-        check_cells(*form.shape)
+        return on_splines(form, spline, stated)
     _check_representable(form)
     return form
 
 
-def _on_splines(form: Form, spline: Spline, stated: Stated) -> Form:
-    data, layout = form.data, form.data.layout
-    if data.custom_loss and form.family is None:
-        raise UnsupportedError(
-            f"a Spline takes the built-in losses, and {data.custom_loss} is none; fit it on the grid"
-        )
-    for curve, name in enumerate(form.structure.names):
-        columns = layout.columns(curve)
-        if np.ptp(columns if data.all_positive else columns[data.w[layout.span(curve)] > 0]) == 0:
-            raise DataError(f"a Spline needs observations at two or more x, but curve {name!r} has only one")
-    if not 1e-60 < layout.axis.span < 1e60:
-        raise DataError(
-            f"x spans {layout.axis.span:.1e}, so the roughness of a Spline is beyond floating point; rescale x"
-        )
-    grid, ends, points = (bounds_on_link(structure, form) for structure in stated)
-    stated = Stated(grid, within_domains(ends, data), points)
-    return form.on_splines(stated, Design(first_basis(spline, stated, data), layout))
+def provisional(stated: Spline | Penalty | None, weight_scale: float) -> Penalty:
+    """The penalty for the form's weights. A ``lam`` that is yet to be chosen is 1."""
+    lam = 0.0 if stated is None else 1.0 if isinstance(stated.lam, str) else stated.lam
+    return (stated if isinstance(stated, Penalty) else NO_PENALTY)._with(lam * weight_scale)
 
 
 def _weight_scale(sample: Sample) -> float:
@@ -95,8 +88,8 @@ def _data_term(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_sc
 
 
 def _check_representable(form: Form) -> None:
-    axis = form.structure.axis
-    if (form.lam or form.structure.bent) and axis.size > 1:
+    axis, penalty = form.structure.axis, form.penalty
+    if (penalty or form.structure.bent) and axis.size > 1:
         steps = axis.steps
         at = int(steps.argmin())
         if steps[at] <= 1e-100 * axis.span:
@@ -104,8 +97,9 @@ def _check_representable(form: Form) -> None:
                 f"x = {axis.keys[at]} and x = {axis.keys[at + 1]} are too close, for the range of x, to take a "
                 "slope between them; round x so that they tie"
             )
-    if form.lam:
+    if penalty:
+        check_cells(*form.shape)
         counts = np.count_nonzero(form.data.cell_weights, axis=1)
-        if counts.min() < 2:
-            name = form.structure.names[int(counts.argmin())]
-            raise DataError(f"Roughness needs observations at two or more x, but curve {name!r} has only one")
+        if counts.min() < penalty._derivative:
+            name, kind = form.structure.names[int(counts.argmin())], type(penalty).__name__
+            raise DataError(f"{kind} needs observations at two or more x, but curve {name!r} has only one")

@@ -22,7 +22,8 @@ from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import join_keys
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample
-from shapeqp._model.parts import Block, Part, distinct, stencil
+from shapeqp._model.parts import Part, distinct
+from shapeqp._model.rows import LinearRows, largest_entries, stencil
 
 # A window that ends within this share of a piece from a knot is taken to end there.
 _SNAP = 1e-11
@@ -54,16 +55,6 @@ def state_for_splines(sample: Sample, layout: Layout, constraints: Iterable[Cons
         at_points += own * (everywhere is not item)
     whole, points = (simplified(Structure(sample.names, axis, tuple(parts))) for parts in (on_grid, at_points))
     return Stated(whole, Structure(sample.names, ends, tuple(on_ends)), points)
-
-
-class LinearRows(NamedTuple):
-    """``lower ≤ matrix @ coefficients ≤ upper``, with each row's largest entry near 1."""
-
-    matrix: Any
-    lower: Floats
-    upper: Floats
-    sums: Floats  # of each row, but for rounding
-    owners: list[tuple[Part, slice]]
 
 
 class _Vertices(Axis):
@@ -120,6 +111,9 @@ class ControlPolygon(Structure):
         band = self.basis.refinement(self.finer)
         return np.array([band.mix(own) for own in values])
 
+    def held(self, values: Floats) -> SplineCurves:
+        return SplineCurves(self.basis, values)
+
     def table(self, values: Floats) -> Floats:
         check_cells(*self.on_grid.shape)
         return SplineCurves(self.basis, values).at(self.on_grid.axis.positions)
@@ -135,25 +129,16 @@ class ControlPolygon(Structure):
 
     @cached_property
     def rows(self) -> LinearRows:
-        from scipy import sparse
-
-        count, size, points = len(self.names), self.basis.size, self.stated.points
-        stated = [(part, part.rows(self.shape)) for part in self.parts]
-        groups = (
-            ([pair for pair in stated if not pair[1].on_slopes], self._at_vertices),
-            ([pair for pair in stated if pair[1].on_slopes], self._slopes),
-            ([(part, part.rows(points.shape)) for part in points.parts], self._cells),
-        )
-        matrices, limits, owners, height = [sparse.csr_array((0, count * size))], [np.zeros((3, 0))], [], 0
-        for pairs, operator in (group for group in groups if group[0]):
-            matrices.append(_composed(sparse.vstack([block.matrix for _, block in pairs], format="csr"), operator))
-            for part, block in pairs:
-                owners.append((part, slice(height, height := height + block.matrix.shape[0])))
-                limits.append(_limits(block))
-        matrix, (lower, upper, sums) = sparse.vstack(matrices, format="csr"), np.hstack(limits)
-        factor = np.ldexp(2.0, -np.frexp(_largest(matrix))[1])
-        matrix.data *= factor.repeat(np.diff(matrix.indptr))
-        return LinearRows(matrix, lower * factor, upper * factor, sums * factor, owners)
+        stated, points, blocks = [part.rows(self.shape).owned_by(part) for part in self.parts], self.stated.points, []
+        for own, operator in (
+            ([rows for rows in stated if not rows.on_slopes], self._at_vertices),
+            ([rows for rows in stated if rows.on_slopes], self._slopes),
+            ([part.rows(points.shape).owned_by(part) for part in points.parts], self._cells),
+        ):
+            if own:
+                rows = LinearRows.stack(own, 0)
+                blocks.append(rows._replace(matrix=_composed(rows.matrix, operator)))
+        return LinearRows.stack(blocks, len(self.names) * self.basis.size).normalised()
 
     def _at_vertices(self, cells: Ints) -> Any:
         return self._sparse(self.basis.refinement(self.finer), *np.divmod(cells, self.axis.size))
@@ -183,19 +168,7 @@ def _composed(matrix: Any, operator: Callable[[Ints], Any]) -> Any:
         operator(cells),
     )
     product = outer @ inner
-    kept = _largest(product) > _CANCELLED * _largest(abs(outer) @ abs(inner))
+    kept = largest_entries(product) > _CANCELLED * largest_entries(abs(outer) @ abs(inner))
     product.data *= kept.repeat(np.diff(product.indptr))
     product.eliminate_zeros()
     return product
-
-
-def _largest(matrix: Any) -> Floats:
-    largest, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
-    largest[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
-    return largest
-
-
-def _limits(block: Block) -> Floats:
-    limits = np.empty((3, block.matrix.shape[0]))
-    limits[0], limits[1], limits[2] = block.lower, block.upper, 0.0 if block.on_slopes else block.matrix.sum(axis=1)
-    return limits

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shapeqp._basis.bsplines import Design
+from shapeqp._basis.design import Design
 from shapeqp._cached import cached_property
-from shapeqp._canonical.additive.design import SumDesign
 from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Flags, Floats, Ints, group_means
@@ -57,7 +56,7 @@ class DataTerm:
     w: Floats
     lightest: float  # among the positive weights
     all_positive: bool
-    design: Design | SumDesign | None = None  # if the values are coefficients
+    design: Design | None = None  # if the values are coefficients
     offset: Floats | None = None  # a known part of the linear predictor, which only a smooth loss can have
 
     @classmethod

@@ -6,10 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from shapeqp._basis.bsplines import Design
-from shapeqp._basis.rows import SparseRows
-from shapeqp._canonical.additive.sum import Sum
-from shapeqp._canonical.control_polygon import ControlPolygon, Stated
+from shapeqp._basis.design import Design
+from shapeqp._cached import cached_property
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._canonical.smooth_loss import Likelihood
@@ -18,6 +16,7 @@ from shapeqp._model.data.arrays import Floats
 from shapeqp._model.families.base import Family
 from shapeqp._model.links import IDENTITY, Link
 from shapeqp._model.parts import Part
+from shapeqp._model.penalties import NO_PENALTY, Penalty
 from shapeqp._model.shapes import Bound
 
 
@@ -26,7 +25,7 @@ class Form:
     """Values stay in the user's units, which costs no precision; tolerances are fractions of ``unit``.
 
     ``span`` is the range of y, and ``unit`` that of y without its outliers. ``centre`` is the point of
-    the latter nearest to 0. The weights and ``lam`` are the user's times
+    the latter nearest to 0. The weights and each ``lam`` are the user's times
     ``weight_scale``, a power of two that keeps sums from overflowing.
     """
 
@@ -36,55 +35,34 @@ class Form:
     span: float
     unit: float
     weight_scale: float = 1.0
-    lam: float = 0.0
+    penalties: tuple[Penalty, ...] = (NO_PENALTY,)  # one for each term
     family: Family | None = None  # that all curves have
     shift: float = 0.0  # what a sum of terms has taken from y, since only one of its coefficients is a constant
     working_for: DataTerm | None = None  # the data term that these squares are one of Newton's steps for
     reduced: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # what reductions made of it
 
     @property
-    def polygon(self) -> ControlPolygon | None:
-        """The structure, if the values of this form are the coefficients of splines."""
-        return self.structure if isinstance(self.structure, ControlPolygon) else None
-
-    @property
     def design(self) -> Design:
-        """Of a form on splines."""
-        assert isinstance(self.data.design, Design)
+        """Of a form that is ``on_basis``."""
+        assert self.data.design is not None
         return self.data.design
 
     @property
-    def sum(self) -> Sum | None:
-        """The structure, if the values of this form are the coefficients of an additive model."""
-        return self.structure if isinstance(self.structure, Sum) else None
+    def on_basis(self) -> bool:
+        """Whether its values are coefficients, and not those on the grid."""
+        return self.data.design is not None
 
     @property
-    def as_sum(self) -> Sum:
-        """Of a form that is known to be one."""
-        assert isinstance(self.structure, Sum)
-        return self.structure
+    def lams(self) -> list[float]:
+        return [float(penalty.lam) for penalty in self.penalties]
 
-    @property
-    def on_basis(self) -> ControlPolygon | Sum | None:
-        return self.polygon or self.sum
+    @cached_property
+    def penalty(self) -> Penalty | None:
+        """The first that has any weight. Those of a sum all have the same power."""
+        return next((penalty for penalty in self.penalties if penalty.lam), None)
 
-    @property
-    def bends(self) -> SparseRows:
-        """On a basis, the penalty is ``relative_lam`` times the squares of these rows."""
-        if self.sum:
-            return SparseRows.of_matrix(self.sum.bends)
-        assert self.polygon is not None
-        basis = self.polygon.basis
-        return basis.as_rows(basis.bends if self.lam else basis.bends[:0], self.shape[0])
-
-    def on_splines(self, stated: Stated, design: Design) -> Form:
-        return replace(self, structure=ControlPolygon.on(stated, design.basis), data=replace(self.data, design=design))
-
-    @property
-    def relative_lam(self) -> float:
-        """``lam`` for a range of x that is scaled to 1."""
-        span = 1.0 if self.sum else self.data.layout.axis.span
-        return self.lam / span / span / span
+    def with_lams(self, *lams: float) -> Form:
+        return replace(self, penalties=tuple(each._with(lam) for each, lam in zip(self.penalties, lams, strict=True)))
 
     @property
     def likelihood(self) -> Likelihood | None:

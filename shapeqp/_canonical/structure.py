@@ -17,6 +17,7 @@ from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample
 from shapeqp._model.parts import Part, Stretch, Turn, distinct
+from shapeqp._model.rows import LinearRows
 from shapeqp._model.shapes import Bound, Bounded, Curvature, Monotone, Peak
 from shapeqp._model.shapes.curvature import loose_join
 
@@ -59,6 +60,19 @@ class Structure:
     def vertices(self, values: Floats) -> Floats:
         """The curves at the points of the axis."""
         return values
+
+    def table(self, values: Floats) -> Floats:
+        """The curves on the grid of the observations."""
+        return values
+
+    def held(self, values: Any) -> Any:
+        """What a ``Fit`` holds of the curves."""
+        return values
+
+    @cached_property
+    def rows(self) -> LinearRows:
+        """All constraints on the coefficients of a basis. On the grid each backend reads the parts themselves."""
+        raise NotImplementedError
 
     def tidied(self, values: Floats) -> Floats:
         """A solver's values, with their rounding errors moved to the feasible side where that is simple."""

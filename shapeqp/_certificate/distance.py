@@ -26,7 +26,7 @@ def distance(form: Form, values: Floats, other: Floats) -> float:
         return float((np.abs(apart) - rounding).max(where=form.data.w > 0, initial=0.0)) / form.unit
     order = ORDER.find(form)
     apart = np.abs(values - other) - allowance(other, form.centre) - (order.noise if order else 0.0)
-    if not (form.lam or form.data.complete):
+    if not (form.penalty or form.data.complete):
         apart = apart[form.data.cell_weights > 0]
     return float(apart.max(initial=0.0)) / form.unit
 
@@ -44,7 +44,7 @@ class Standing(NamedTuple):
 
     @classmethod
     def of(cls, form: Form, witness: Witness) -> Standing:
-        bending = witness.bending(form) if form.lam else None
+        bending = witness.bending(form) if form.penalty else None
         return cls(witness.offsets(form), *bending or (np.zeros(0, np.complex128), 0.0))
 
 

@@ -25,7 +25,7 @@ from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 from shapeqp._reductions.order.sparse_table import SparseTable
 from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
-from shapeqp._reductions.plq.reduction import PLQ
+from shapeqp._reductions.plq import PLQ
 from shapeqp._reductions.qp.reduction import PROGRAM
 from shapeqp._reductions.turns import halves, separate_peaks, with_turns_in
 

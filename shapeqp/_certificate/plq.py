@@ -16,7 +16,7 @@ from shapeqp._canonical.smooth_loss import LinkedLikelihood
 from shapeqp._certificate.witness import Coefficients
 from shapeqp._model.data.arrays import Floats, sums_by
 from shapeqp._model.tolerances import EPS, SLACK
-from shapeqp._reductions.plq.reduction import PLQ
+from shapeqp._reductions.plq import PLQ
 
 
 def plq_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tuple[float, Floats]]:
@@ -32,20 +32,22 @@ def plq_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tuple[
     missed = plq.shape[1] * (misses[0].sum() + misses[1].sum()) + sum(each.max(initial=0.0) for each in misses[2:])
 
     forces, terms = np.array([_forces(block, prices, point.size) for block, prices in pairs]).transpose(1, 0, 2)
-    force, pulls = forces.sum(axis=0), plq.stiffness * (form.data.gather(point) - plq.targets)
+    force, pulls = forces.sum(axis=0), plq.weights * (form.data.gather(point) - plq.targets)
     for group in form.data.groups:
         pulls[group.observations] *= group.squared
-    force += plq.spread(pulls)
+    force += form.design.spread(pulls)
     # The rows of the roughness are independent, so its multipliers cannot be huge in order to hide a force. Others can.
     force = np.sign(force) * np.maximum(np.abs(force) - 16 * EPS * terms[0], 0.0)
-    left = plq.whitened(np.column_stack((force, EPS * terms[1:].sum(axis=0))).reshape(*plq.shape, 2))
-    size = float(np.sqrt(np.sum(left**2, axis=(0, 1))).sum())
+    left = plq.unconstrained.whitened(np.column_stack((force, EPS * terms[1:].sum(axis=0))))
+    size = float(np.sqrt(np.sum(left**2, axis=0)).sum())
 
-    values, seen = form.centre + plq.scale * point.reshape(plq.shape), plq.stiffness > 0
-    softest = plq.stiffness.min(where=seen, initial=np.inf)
+    values, seen = plq.to_user(point), plq.weights > 0
+    softest = plq.weights.min(where=seen, initial=np.inf)
     yield (missed + size / np.sqrt(softest)) * plq.scale / form.unit, values
     # A light observation is held by its neighbours too.
-    moves = plq.scale * (missed + size * np.fmin(plq.leverages()[seen], plq.stiffness[seen] ** -0.5))
+    moves = plq.scale * (
+        missed + size * np.fmin(plq.unconstrained.leverages(form.design.matrix)[seen], plq.weights[seen] ** -0.5)
+    )
     yield float(moves.max()) / form.unit, values
     # A family's fit is judged by its means. Near 0 or 1 the data barely hold η, but nor does it move them.
     if form.working_for and isinstance(loss := form.working_for.groups[0].loss, LinkedLikelihood):
@@ -55,7 +57,7 @@ def plq_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tuple[
 def _misses(block: PlqRows, prices: Floats, point: Floats) -> Floats:
     """How far each limit would have to move, beyond rounding, for the row to have this multiplier."""
     limit, give, low, high = block.numbers
-    rest = SparseRows(block.columns, block.coefficients).of(point) - limit - give * prices
+    rest = block.rows.of(point) - limit - give * prices
     rest = np.maximum(np.where(prices == high, 0.0, rest), np.where(prices == low, 0.0, -rest))
     sizes = SparseRows(block.columns, np.abs(block.coefficients)).of(np.abs(point) + 1)
     return np.where((prices >= low) & (prices <= high), np.maximum(rest - SLACK / 8 * sizes, 0.0), np.inf)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shapeqp._basis.rows import Hats
+from shapeqp._basis.hats import Hats
 from shapeqp._cached import cached_property
 from shapeqp._canonical.form import Form
 from shapeqp._model.data.arrays import DoubleDouble, Floats, Ints
 from shapeqp._reductions.order.problem import OrderProblem
 from shapeqp._reductions.order.sparse_table import SparseTable
 from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR, Multipliers
-from shapeqp._reductions.plq.reduction import PLQ
+from shapeqp._reductions.plq import PLQ
 from shapeqp._reductions.qp.reduction import PROGRAM
 from shapeqp._reductions.turns import with_turns_in
 from shapeqp._reductions.working import NewtonStep
@@ -30,7 +30,7 @@ class Witness:
         return None
 
     def penalty(self, form: Form) -> float | None:
-        bending = self.bending(form) if form.lam else None
+        bending = self.bending(form) if form.penalty else None
         return bending and bending[1] * float(np.sum(bending[0].real ** 2))
 
     def offsets(self, form: Form) -> DoubleDouble:

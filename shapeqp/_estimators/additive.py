@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils import multiclass, validation
 
-from shapeqp._additive import Additive
+from shapeqp._additive.model import Additive
 from shapeqp._canonical.additive.terms import check_terms
 from shapeqp._errors import ConfoundedError, DataError, SeparationError
 from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, checked_y, position, series

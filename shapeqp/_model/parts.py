@@ -7,25 +7,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from shapeqp._model.data.arrays import Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
+from shapeqp._model.rows import LinearRows
 from shapeqp._model.tolerances import ULPS
 
 # How a part holds with equality, for which curves, and at which grid points.
 Tight: TypeAlias = tuple[str, Any, Ints]
-
-
-class Block(NamedTuple):
-    """``lower ≤ matrix @ v ≤ upper``. v is the flattened grid of values, or of the slopes to the next point."""
-
-    matrix: Any
-    lower: Any
-    upper: Any
-    on_slopes: bool = False
 
 
 @dataclass(slots=True, eq=False)
@@ -36,7 +28,7 @@ class Part:
     kinds: ClassVar[Mapping[str, Mapping[str, int]]]
     members: ClassVar[Mapping[str, str]] = {}
 
-    def rows(self, shape: tuple[int, int]) -> Block:
+    def rows(self, shape: tuple[int, int]) -> LinearRows:
         """What solvers must meet."""
         raise NotImplementedError
 
@@ -122,16 +114,6 @@ class Turn(Stretch):
         found = [item for part in self.between(place, place) for item in part.tight(axis, values, tolerance)]
         for kind in dict.fromkeys(kind for kind, _, _ in found):
             yield kind, [self.curve], np.concatenate([columns for own, _, columns in found if own == kind])
-
-
-def stencil(columns: list[Ints], coefficients: list[Any], width: int) -> Any:
-    """The sparse matrix whose row i is Σ_t coefficients[t][i] · z[columns[t][i]]."""
-    from scipy import sparse
-
-    count, terms = columns[0].size, len(columns)
-    data = np.column_stack([np.broadcast_to(np.asarray(c, np.float64), count) for c in coefficients])
-    entries = data.ravel(), np.column_stack(columns).ravel(), np.arange(count + 1) * terms
-    return sparse.csr_array(entries, shape=(count, width))
 
 
 def excess(low: Floats | float, high: Floats | float, size: float = 0.0) -> float:

@@ -1,8 +1,9 @@
-"""The roughness penalty."""
+"""Penalties, and the table of them that spec files and saved fits name."""
 
 from __future__ import annotations
 
-from typing import Any, Literal
+import copy
+from typing import Any, ClassVar, Literal, Self
 
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import as_count, as_number
@@ -19,7 +20,35 @@ def as_lam(value: Any, owner: str, word: str) -> Any:
     return value
 
 
-class Roughness(Frozen, Value):
+class Penalty(Frozen, Value):
+    """``lam`` · ∫ abs(f⁽ᵏ⁾)ᵖ dx for each curve, where k is ``_derivative`` and p is ``_power``. Each is 1 or 2."""
+
+    lam: float | Literal["cv"]
+    folds: int
+    seed: int
+    _derivative: int
+    _power: ClassVar[int]
+
+    def __init__(self, lam: float | Literal["cv"], *, folds: int = 5, seed: int = 0) -> None:
+        name = type(self).__name__
+        self._set(
+            lam=as_lam(lam, name, "cv"),
+            folds=as_count(folds, f"folds of {name}", 2),
+            seed=as_count(seed, f"seed of {name}", 0),
+        )
+
+    @property
+    def _length_power(self) -> int:
+        """``lam`` has the unit of x to this power."""
+        return self._derivative * self._power - 1
+
+    def _with(self, lam: float) -> Self:
+        """The same with a weight that is not left to cross-validation."""
+        (other := copy.copy(self))._set(lam=lam, folds=5, seed=0)
+        return other
+
+
+class Roughness(Penalty):
     """Adds ``lam`` · ∫ f″(x)² dx for each curve to the objective, in the units of x and y.
 
     On the grid the integral is Σ (sᵢ₊₁ − sᵢ)² / ((hᵢ + hᵢ₊₁) / 2), where sᵢ is the slope over the step hᵢ.
@@ -27,11 +56,8 @@ class Roughness(Frozen, Value):
     ``fit.penalty.lam``.
     """
 
-    lam: float | Literal["cv"]
-    folds: int
-    seed: int
+    _derivative, _power = 2, 2
 
-    def __init__(self, lam: float | Literal["cv"], *, folds: int = 5, seed: int = 0) -> None:
-        lam = as_lam(lam, "Roughness", "cv")
-        folds, seed = as_count(folds, "folds of Roughness", 2), as_count(seed, "seed of Roughness", 0)
-        self._set(lam=lam, folds=folds, seed=seed)
+
+PENALTIES: tuple[type[Penalty], ...] = (Roughness,)
+NO_PENALTY = Roughness(0.0)

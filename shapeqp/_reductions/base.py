@@ -41,3 +41,12 @@ class Reduction(Generic[Reduced]):
         if (found := form.reduced.get(self)) is None:
             found = form.reduced[self] = (self._objection and self._objection(form)) or self._reduce(form)
         return found
+
+
+def why_not_plain(form: Form) -> str | None:
+    """Why the problem is more than a loss of the values on the grid."""
+    if form.on_basis:
+        return form.design.described
+    if form.penalty:
+        return f"{type(form.penalty).__name__} ties neighbouring values together"
+    return "it is stated on a link's scale" if form.likelihood else None

@@ -10,12 +10,13 @@ from shapeqp._canonical.form import Form
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.parts import Turn
 from shapeqp._model.shapes import Bound, Peak
+from shapeqp._reductions.base import why_not_plain
 
 
 def separate_peaks(form: Form) -> list[tuple[float, float]] | None:
     """Each curve's bounds, if all are unimodal least-squares curves with nothing else but constant bounds."""
     structure = form.structure
-    if form.lam or form.family or form.on_basis or not form.data.least_squares or structure.beyond(Peak, Bound):
+    if why_not_plain(form) or form.family or not form.data.least_squares or structure.beyond(Peak, Bound):
         return None
     if len(structure.of(Peak)) < form.shape[0]:
         return None

@@ -5,6 +5,10 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from shapeqp._errors import UnsupportedError
+from shapeqp._results.additive.fit import AdditiveFit
+from shapeqp._results.curves.fit import Fit
+
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read the ``Fit`` or the ``AdditiveFit`` that ``save`` wrote. Nothing in the file is run.
@@ -12,6 +16,17 @@ def load(path: str | os.PathLike[str]) -> Any:
     A file that is truncated, damaged, too large or from a newer release raises a ``DataError``.
     """
     from shapeqp._io.saved.reader import read_file
-    from shapeqp._results.saving import read_any
 
-    return read_file(path, read_any)
+    return read_file(path, _read)
+
+
+def _read(root: Any) -> Fit | AdditiveFit:
+    from shapeqp._io.saved.reader import read_plain
+    from shapeqp._results.additive.saving import read_additive
+
+    if "terms" not in root.value:
+        return Fit(*read_plain(root))
+    try:
+        return read_additive(root, AdditiveFit)
+    except UnsupportedError as error:
+        return root.refuse(f"states a model that cannot be fitted: {error}")

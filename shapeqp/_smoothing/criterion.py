@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shapeqp import _kernels as kernels
-from shapeqp._basis.bsplines import BSplines, Design
+from shapeqp._basis.design import SplineDesign
+from shapeqp._basis.least_squares import BandedSquares
 from shapeqp._model.data.arrays import Floats
 from shapeqp._smoothing.squares import Squares
 
@@ -27,12 +27,11 @@ def is_overdispersed(estimate: float, variance: float, dof: float) -> bool:
 class _Path:
     """The fits for falling powers of ten of lam, with their effective degrees of ``dof``."""
 
-    def __init__(self, basis: BSplines, triangles: Floats, left: float, count: int, powers: Floats) -> None:
-        curves, sums = len(triangles), np.empty((powers.size, 3))
-        self.powers, self.solutions = powers, np.empty((powers.size, curves, basis.size))
-        kernels.bands.penalise(triangles, basis.bends, 10**powers, np.empty_like(triangles), self.solutions, sums)
+    def __init__(self, squares: BandedSquares, count: int, powers: Floats) -> None:
+        curves, left = len(squares.triangles), squares.left + 1e-26 * count  # what rounding leaves of exact data
+        self.powers, (self.solutions, sums) = powers, squares.path(10**powers)
         self._least, self._missed, self._count, self._lines = left + sums[:, 0], left + sums[:, 1], count, 2 * curves
-        self._volume = sums[:, 2] - curves * (basis.size - 2) * np.log(10) * powers
+        self._volume = sums[:, 2] - curves * (squares.splines.size - 2) * np.log(10) * powers
         # The determinant grows with lam by as many directions as the penalty has taken over.
         self.dof = self._lines - np.gradient(self._volume, np.log(10) * powers)
 
@@ -81,16 +80,16 @@ class Choice(NamedTuple):
         return float(10 ** np.interp(dof, np.maximum.accumulate(self.dofs), self.powers))
 
 
-def best_lam(basis: BSplines, triangles: Floats, left: float, count: int, variance: float | None, sure: bool) -> Choice:
-    """For the triangles of so many observations. A ``variance`` that is not ``sure`` is dropped if they vary more."""
-    curves, left = len(triangles), left + 1e-26 * count  # what rounding leaves of data without noise
+def best_lam(squares: BandedSquares, count: int, variance: float | None, sure: bool) -> Choice:
+    """For so many observations. A ``variance`` that is not ``sure`` is dropped if they vary more."""
+    curves, basis = len(squares.triangles), squares.splines
     # From straight lines to curves that bend freely within the shortest piece.
     finest = 3 * np.log10(np.diff(basis.breaks).min() / basis.span)
-    coarse = _Path(basis, triangles, left, count, np.arange(np.log10(count / curves) + 2, finest - 5, -0.5))
+    coarse = _Path(squares, count, np.arange(np.log10(count / curves) + 2, finest - 5, -0.5))
     if variance and not sure and coarse.exceeds(variance):
         variance = None
     first = coarse.scores(variance)
-    fine = _Path(basis, triangles, left, count, coarse.powers[first.argmin()] - np.arange(-6, 7) / 10)
+    fine = _Path(squares, count, coarse.powers[first.argmin()] - np.arange(-6, 7) / 10)
     best = 1 + int((second := fine.scores(variance))[1:-1].argmin())
     lam, score, dof = float(10 ** fine.powers[best]), float(second[best] - first[0]), float(fine.dof[best])
     path = coarse.powers, coarse.dof / curves
@@ -100,7 +99,7 @@ def best_lam(basis: BSplines, triangles: Floats, left: float, count: int, varian
 class Trial:
     """A basis at the observations, with the ``best`` choice for it."""
 
-    def __init__(self, design: Design, squares: Squares) -> None:
-        triangles, left = design.band.triangle(squares.w, squares.y, (design.layout.shape[0], design.basis.size))
+    def __init__(self, design: SplineDesign, squares: Squares) -> None:
+        reduced = design.least_squares(squares.w, squares.y)
         count = int(np.count_nonzero(squares.w))
-        self.design, self.best = design, best_lam(design.basis, triangles, left, count, squares.variance, squares.sure)
+        self.design, self.best = design, best_lam(reduced, count, squares.variance, squares.sure)

@@ -8,14 +8,15 @@ from functools import cache
 
 import numpy as np
 
-from shapeqp._basis.bsplines import BSplines, Design
+from shapeqp._basis.bsplines import BSplines
+from shapeqp._basis.design import SplineDesign
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import FEW_LEVELS
 from shapeqp._certificate.distance import Standing, excess
 from shapeqp._certificate.witness import Witness
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.data.arrays import Ints
-from shapeqp._model.penalties import Roughness
+from shapeqp._model.penalties import Penalty
 from shapeqp._model.tolerances import EXACT
 from shapeqp._reductions.qp.reduction import PROGRAM, count_variables
 from shapeqp._reductions.working import as_handed
@@ -28,7 +29,7 @@ _DECADES = 1.5  # between the first candidates; two more rounds halve that aroun
 _RESIDUAL_DOF = 1.5  # for each curve: about the least that a Spline's prior leaves to data without noise
 
 
-def choose_lam(form: Form, penalty: Roughness) -> float:
+def choose_lam(form: Form, penalty: Penalty) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
     if form.data.custom_loss and not form.family:
         raise UnsupportedError(PROGRAM.declines(form))
@@ -42,7 +43,7 @@ def choose_lam(form: Form, penalty: Roughness) -> float:
 
     @cache
     def fits(power: float) -> list[Standing]:
-        solved = (optimum_of(replace(form, data=kept, lam=10.0**power)) for kept, _ in splits)
+        solved = (optimum_of(replace(form, data=kept).with_lams(10.0**power)) for kept, _ in splits)
         return [Standing.of(form, Witness(witness.values)) for witness in solved]
 
     def best_of(powers: Iterable[float]) -> float:
@@ -69,7 +70,7 @@ def _least_log_lam(form: Form) -> float:
     if each > FEW_LEVELS:
         return -np.inf
     # The roughness on the grid is that of broken lines with a knot at every x.
-    design = Design(BSplines(axis.positions, 1), data.layout)
+    design = SplineDesign(BSplines(axis.positions, 1), data.layout)
     lines = replace(form, data=replace(data, design=design))
     squares, trial = settled(lines, lambda squares: Trial(design, squares), lambda trial: trial.best.coefficients)
     most_dof = max(each - _RESIDUAL_DOF, (each + 2) / 2)
@@ -92,7 +93,7 @@ def _range(form: Form) -> tuple[float, float]:
     return float(most), float(least)
 
 
-def _draw_folds(form: Form, penalty: Roughness) -> Ints:
+def _draw_folds(form: Form, penalty: Penalty) -> Ints:
     """Deal each curve's observations out in runs along x, so that row order does not matter. −1 is never held out.
 
     A curve's first and last observation always stay in, so that held-out points are interpolated.

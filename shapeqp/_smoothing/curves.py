@@ -6,13 +6,14 @@ Both come from fits without the constraints, to least-squares data that stand in
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from shapeqp._basis.bsplines import BSplines, Design, SplineCurves
+from shapeqp._basis.bsplines import BSplines, SplineCurves
+from shapeqp._basis.design import SplineDesign
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import FEW_LEVELS, evenly_in, observed_positions, spread_over
+from shapeqp._canonical.splines import design_of, polygon_of, with_design
 from shapeqp._errors import DataError
 from shapeqp._model.spline import Spline
 from shapeqp._smoothing.criterion import Trial
@@ -26,8 +27,10 @@ def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None
     """The form with the knots and ``lam`` that suit its data, or else these ``squares``."""
     if spline.knots is None or spline.lam == "auto":
         with np.errstate(all="ignore"):
-            form = _chosen(form, spline, *(_pilot(form) if squares is None else (squares, Trial(form.design, squares))))
-    if not form.lam and (curve := _undetermined(form, form.design)) is not None:
+            form = _chosen(
+                form, spline, *(_pilot(form) if squares is None else (squares, Trial(design_of(form), squares)))
+            )
+    if not form.penalty and (curve := _undetermined(form, design_of(form))) is not None:
         raise DataError(
             f"with lam=0 the observations of curve {form.structure.names[curve]!r} do not determine a spline of degree "
             f"{spline.degree} on these knots; give a lam above 0, fewer knots or a lower degree"
@@ -36,22 +39,20 @@ def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None
 
 
 def _chosen(form: Form, spline: Spline, squares: Squares, trial: Trial) -> Form:
-    assert form.polygon is not None
-    stated = form.polygon.stated
     if spline.knots is None and spline.lam == 0:
-        return form.on_splines(stated, _without_penalty(form, squares, trial))
+        return with_design(form, _without_penalty(form, squares, trial))
     if spline.knots is None and _may_thin(
-        form, trial, None if spline.lam == "auto" else form.relative_lam / squares.weight
+        form, trial, None if spline.lam == "auto" else form.lams[0] / form.design.bases[0].per_lam / squares.weight
     ):
-        trials = (Trial(design, squares) for design in _designs(trial, trial.design.basis.breaks.size - 2))
+        trials = (Trial(design, squares) for design in _designs(trial, trial.design.splines.breaks.size - 2))
         trial = next((fewer for fewer in trials if fewer.best.score <= trial.best.score + _WORSE), trial)
-        form = form.on_splines(stated, trial.design)
+        form = with_design(form, trial.design)
     if spline.lam != "auto":
         return form
-    lam = relieved(trial.best.lam, trial.best.dof) * squares.weight * trial.design.basis.span**3
+    lam = relieved(trial.best.lam, trial.best.dof) * squares.weight * trial.design.splines.span**3
     if not 0 < lam < np.inf:
         raise DataError("the lam that suits these x and weights is beyond floating point; rescale them")
-    return replace(form, lam=float(lam))
+    return form.with_lams(float(lam))
 
 
 def relieved(lam: float, dof: float) -> float:
@@ -61,33 +62,32 @@ def relieved(lam: float, dof: float) -> float:
 
 def _pilot(form: Form) -> tuple[Squares, Trial]:
     """On all the knots of the form."""
-    return settled(form, lambda squares: Trial(form.design, squares), lambda trial: trial.best.coefficients)
+    return settled(form, lambda squares: Trial(design_of(form), squares), lambda trial: trial.best.coefficients)
 
 
 def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
     """Knots that suit the data alone may not suit a few levels, constraints at certain x, or a far smaller lam."""
-    assert form.polygon is not None
-    stated = form.polygon.stated
+    stated = polygon_of(form).stated
     if stated.ends.axis.size > 2 or stated.points.parts or observed_positions(form.data).size <= FEW_LEVELS:
         return False
     return lam is None or pilot.best.dof_at(lam) <= 1.5 * pilot.best.dof + 2
 
 
-def _designs(pilot: Trial, most: int) -> Iterator[Design]:
+def _designs(pilot: Trial, most: int) -> Iterator[SplineDesign]:
     """With more and more pieces, from about as many as the pilot has freedom. Two thirds go where it climbs."""
-    basis, layout = pilot.design.basis, pilot.design.layout
+    basis, layout = pilot.design.splines, pilot.design.layout
     places = basis.mesh(4)
     climbs = np.abs(np.diff(SplineCurves(basis, pilot.best.coefficients).at(places))).sum(axis=0)
     measure = np.append(0.0, np.cumsum(0.5 / climbs.size + climbs / max(climbs.sum(), 1e-9)))
     pieces = round(0.7 * pilot.best.dof + 4) * (4 - min(basis.degree, 3))
     while pieces <= most:
-        yield Design(BSplines(evenly_in(measure, places, layout.axis, pieces), basis.degree), layout)
+        yield SplineDesign(BSplines(evenly_in(measure, places, layout.axis, pieces), basis.degree), layout)
         pieces += (pieces + 1) // 2
 
 
-def _without_penalty(form: Form, squares: Squares, pilot: Trial) -> Design:
+def _without_penalty(form: Form, squares: Squares, pilot: Trial) -> SplineDesign:
     """Then only the fewness of the knots smooths, and every curve's observations must determine all coefficients."""
-    basis, layout, x = pilot.design.basis, pilot.design.layout, observed_positions(form.data)
+    basis, layout, x = pilot.design.splines, pilot.design.layout, observed_positions(form.data)
     most, found = min(max((x.size - basis.degree + 1) // 2, 1), basis.breaks.size - 1), None
     for design in _designs(pilot, most):
         if _undetermined(form, design) is not None:
@@ -96,14 +96,14 @@ def _without_penalty(form: Form, squares: Squares, pilot: Trial) -> Design:
             break
     pieces = min(most, round(0.7 * pilot.best.dof + 4))
     while found is None:
-        design = Design(BSplines(spread_over(x, layout.axis, pieces), basis.degree), layout)
+        design = SplineDesign(BSplines(spread_over(x, layout.axis, pieces), basis.degree), layout)
         found, pieces = design if pieces == 1 or _undetermined(form, design) is None else None, pieces - 1 - pieces // 4
     return found
 
 
-def _undetermined(form: Form, design: Design) -> int | None:
+def _undetermined(form: Form, design: SplineDesign) -> int | None:
     """A curve whose observations leave some coefficient free."""
     seen = (form.data.w > 0).astype(np.float64)
-    diagonal = design.band.triangle(seen, seen, (form.shape[0], design.basis.size))[0][:, :, 0]
+    diagonal = design.least_squares(seen, seen).triangles[:, :, 0]
     loose = (diagonal < 1e-9 * diagonal.max(axis=1, keepdims=True)).any(axis=1)
     return int(loose.argmax()) if loose.any() else None

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from shapeqp._canonical.additive.sum import Sum
-from shapeqp._canonical.control_polygon import LinearRows
 from shapeqp._clock import check_time
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.arrays import Flags, Floats
+from shapeqp._model.rows import LinearRows
 
 _MOST_COEFFICIENTS = 4000
 
@@ -38,26 +38,26 @@ class Eigenbasis:
 
     def __init__(self, model: Sum) -> None:
         if model.axis.size > _MOST_COEFFICIENTS:
-            largest = max(model.summands, key=lambda summand: summand.size)
+            largest = max(model.summands, key=lambda summand: summand.basis.size)
             raise UnsupportedError(
                 f"the terms have {model.axis.size:,} coefficients, above the limit of {_MOST_COEFFICIENTS:,}; term "
-                f"{largest.term.column!r} has {largest.size:,}, so give it fewer labels, groups or knots"
+                f"{largest.term.column!r} has {largest.basis.size:,}, so give it fewer labels, groups or knots"
             )
         blocks, roughness = zip(*(self._of_term(model, term) for term in range(len(model.summands))), strict=True)
         self.model, self.roughness = model, np.concatenate([[0.0], *roughness])
-        self.matrix = sparse.csc_array(sparse.block_diag([sparse.eye_array(1), *blocks]))
+        self.matrix = model.design.joined([block.T for block in blocks], 1).T
         self.owner = np.repeat(np.arange(-1, len(blocks)), [1, *map(len, roughness)])
 
     @staticmethod
     def _of_term(model: Sum, term: int) -> tuple[Any, Floats]:
         check_time()
         summand, span = model.summands[term], model.design.spans[term]
-        free = model.design.totals[span] > 0 if summand.term.basis is None else np.ones(summand.size, np.bool_)
+        free = model.design.totals[span] > 0 if summand.term.basis is None else np.ones(summand.basis.size, np.bool_)
         free[model.pins(term) - span.start] = False
-        ways, (cone, equal) = sparse.eye_array(summand.size, format="csc")[:, free], cone_of(summand.limits)
+        ways, (cone, equal) = sparse.eye_array(summand.basis.size, format="csc")[:, free], cone_of(summand.limits)
         if equal.any():
             ways = ways @ split_space((cone[equal] @ ways).toarray())[0]
-        if not (bends := summand.bends).shape[0] or not ways.shape[1]:
+        if not (bends := summand.basis.penalty_root).shape[0] or not ways.shape[1]:
             return ways, np.zeros(ways.shape[1])
         # Rows of unlike sizes would blur which directions are straight.
         rough, sizes = _dense(bends @ ways), abs(bends).sum(axis=1)

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from shapeqp._basis.bsplines import BSplines
 from shapeqp._canonical.additive.compile import summand_of, with_summands
+from shapeqp._canonical.additive.sum import sum_of
 from shapeqp._canonical.additive.summand import Summand
 from shapeqp._canonical.additive.terms import LINE
 from shapeqp._canonical.form import Form
@@ -31,12 +32,12 @@ def pilot_form(form: Form, records: Records, own_knots: bool = False, like: Form
 
     ``like`` is a sum with more constraints, whose stand-in is to have the same bases.
     """
-    model = (like or form).as_sum
-    most, summands = max(_PIECES // sum(each.shape[0] for each in model.summands), 8), []
-    for summand, other in zip(form.as_sum.summands, model.summands, strict=True):
+    model = sum_of(like or form)
+    most, summands = max(_PIECES // sum(each.basis.shape[0] for each in model.summands), 8), []
+    for summand, other in zip(sum_of(form).summands, model.summands, strict=True):
         term, column = summand.term, summand.covariates.x[0]
         if term.basis is None and column.labels is None and other.term.constraints:
-            summand = summand_of(term._with(basis=Spline()), summand.covariates, records, form.weight_scale)
+            summand = summand_of(term._with(basis=Spline()), summand.covariates, records)
         elif own_knots or term.basis in (None, LINE) or summand.is_surface:
             summands.append(summand)
             continue
@@ -44,7 +45,7 @@ def pilot_form(form: Form, records: Records, own_knots: bool = False, like: Form
         breaks = rich_breaks(x, axis)
         breaks = spread_over(x, axis, most) if x.size > FEW_LEVELS and breaks.size > most else breaks
         summands.append(summand.on([BSplines(breaks, summand.polygons[0].basis.degree)]))
-    same = all(new is old for new, old in zip(summands, form.as_sum.summands, strict=True))
+    same = all(new is old for new, old in zip(summands, sum_of(form).summands, strict=True))
     return form if same else with_summands(form, summands)
 
 
@@ -56,15 +57,15 @@ class PilotFit:
 
     def __init__(self, directions: Eigenbasis, squares: Squares, given: Mapping[int, float] | None = None) -> None:
         self.directions, self._squares, design, ways = directions, squares, directions.model.design, directions.matrix
-        self.whole_gram = design.gram(squares.w)
-        self._gram = ways.T @ (ways.T @ self.whole_gram).T
         mean = np.average(squares.y, weights=squares.w)  # without it, the sum of squares would lose digits
-        self._pulls = ways.T @ (design.matrix.T @ (squares.w * (squares.y - mean)))
+        reduced = design.least_squares(squares.w, squares.y - mean)
+        self.whole_gram, self._gram = reduced.gram, reduced.gram.along(ways)
+        self._score = ways.T @ reduced.score(np.zeros(design.size))
         self._mean, self._total = mean, float(squares.w @ (squares.y - mean) ** 2)
         self._known = squares.variance
         self._few_bends, low, high = self._first_lams(given or {})
         self.lams = self._few_bends
-        _check_apart(directions, self._gram, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
+        _check_apart(directions, self._gram.corner, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
         self._search(low, high)
         # Counts that vary far more than their loss says get a fit so close that it hides that.
         if (stated := self._known) and not squares.sure and (self._exceeds(stated) or 2 * self.spare < squares.y.size):
@@ -85,7 +86,7 @@ class PilotFit:
 
     @property
     def coefficients(self) -> Floats:
-        coefficients = self.directions.matrix @ self._amounts
+        coefficients = self.directions.matrix @ self.solution.coefficients
         coefficients[0] += self._mean
         return coefficients
 
@@ -104,16 +105,13 @@ class PilotFit:
             self._solve(best)
 
     def _solve(self, lams: Floats) -> None:
-        """Refit. ``whitener`` times its transpose is then the inverse of the curvature."""
         check_time()
-        roughness, gram = self.directions.roughness, self._gram
-        self.lams, stiffness = lams, lams[self.directions.owner] * roughness
-        stiffness += 1e-12 * gram.diagonal().max() * (stiffness > 0)  # as much as rounding may have taken away
-        self.whitener = linalg.lapack.dtrtri(linalg.cholesky(gram + np.diag(stiffness), check_finite=False))[0]
-        self._amounts = self.whitener @ (self._pulls @ self.whitener)
-        self.dof = 1 - stiffness * np.square(self.whitener).sum(axis=1)
+        self.lams, penalty = lams, lams[self.directions.owner] * self.directions.roughness
+        penalty += 1e-12 * self._gram.diagonal.max() * (penalty > 0)  # as much as rounding may have taken away
+        self.solution = fit = self._gram.solve(penalty, self._score)
+        self.dof = 1 - penalty * np.square(fit.inverse).sum(axis=1)
         self.spare = max(self._squares.y.size - self.dof.sum(), 1e-3)
-        missed = self._total - self._amounts @ (self._pulls + stiffness * self._amounts)
+        missed = self._total - fit.coefficients @ (self._score + penalty * fit.coefficients)
         self._estimate = max(missed, 1e-14 * self._total, 1e-100) / self.spare
 
     def _exceeds(self, variance: float) -> bool:
@@ -128,8 +126,8 @@ class PilotFit:
             if term in given:
                 lams[:, term] = given[term]
             elif own.size:
-                typical = own[min(2 * summand.shape[0], own.size - 1)] * summand.size
-                lams[:, term] = count / typical, 1e-6 * count / summand.size / own[-1], 1e5 * count / own[0]
+                typical = own[min(2 * summand.basis.shape[0], own.size - 1)] * summand.basis.size
+                lams[:, term] = count / typical, 1e-6 * count / summand.basis.size / own[-1], 1e5 * count / own[0]
         return lams[0], lams[1], lams[2]
 
     def _search(self, low: Floats, high: Floats) -> None:
@@ -140,7 +138,7 @@ class PilotFit:
             bends = self.by_term(self.dof * (roughness > 0))
             if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3:
                 return
-            rough = self.by_term(roughness * self._amounts**2)
+            rough = self.by_term(roughness * self.solution.coefficients**2)
             wanted = (self._known or self._with_prior(bends.sum(), float(self.lams @ rough))) * bends.clip(1e-9)
             wanted /= rough.clip(1e-200)
             before = bends

@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from shapeqp._basis.bsplines import SplineCurves
+from shapeqp._canonical.additive.sum import Sum, sum_of
 from shapeqp._canonical.additive.terms import LINE
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import FEW_LEVELS
+from shapeqp._canonical.splines import design_of
 from shapeqp._errors import warn
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.data.layout import Layout
@@ -38,7 +40,7 @@ class _Curve(NamedTuple):
 
 def warn_of_spacing(form: Form, values: Floats) -> None:
     """Once, for the first curve that is affected."""
-    for curve in _of_terms(form, values) if form.sum else _of_splines(form, values):
+    for curve in _of_terms(form, values) if isinstance(form.structure, Sum) else _of_splines(form, values):
         layout, w = curve.layout, form.data.w[curve.rows]
         if layout.shared and form.data.all_positive and layout.ranks is None:
             seen = np.arange(layout.axis.size)
@@ -54,20 +56,20 @@ def warn_of_spacing(form: Form, values: Floats) -> None:
 def _of_splines(form: Form, values: Floats) -> Iterator[_Curve]:
     layout = form.data.layout
     for number, name in enumerate(form.structure.names):
-        spline = SplineCurves(form.design.basis, values[[number]])
+        spline = SplineCurves(design_of(form).splines, values[[number]])
         yield _Curve(f"curve {name!r}", layout, number, spline, layout.span(number))
 
 
 def _of_terms(form: Form, values: Floats) -> Iterator[_Curve]:
-    model = form.as_sum
+    model = sum_of(form)
     means = model.design.totals * values[0] / form.data.y.size
     for summand, span in zip(model.summands, model.design.spans, strict=True):
         if summand.is_surface or summand.term.basis in (None, LINE):
             continue
         layout, by = summand.forms[0].data.layout, summand.covariates.by
         order = None if by is None else by.codes.argsort(kind="stable")
-        table = values[0, span].reshape(summand.shape) + form.shift + means.sum() - means[span].sum()
-        for number in range(summand.shape[0]):
+        table = values[0, span].reshape(summand.basis.shape) + form.shift + means.sum() - means[span].sum()
+        for number in range(summand.basis.shape[0]):
             spline = SplineCurves(summand.polygons[0].basis, table[[number]])
             rows = slice(None) if order is None else order[layout.span(number)]
             yield _Curve(f"term {summand.term.column!r}", layout, number, spline, rows)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from shapeqp._basis.bsplines import Design
+from shapeqp._basis.design import SplineDesign
 from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.additive.compile import with_summands
+from shapeqp._canonical.additive.sum import sum_of
 from shapeqp._canonical.additive.summand import Summand
 from shapeqp._canonical.additive.terms import blamed
 from shapeqp._canonical.form import Form
+from shapeqp._canonical.splines import design_of, with_design
 from shapeqp._model.additive.records import Records
 from shapeqp._smoothing.curves import choose_smoothness, relieved
 from shapeqp._smoothing.eigenbasis import Eigenbasis
@@ -23,20 +23,22 @@ from shapeqp._smoothing.squares import Squares, settled
 @np.errstate(all="ignore")
 def choose_for_terms(form: Form, records: Records) -> Form:
     """The form with its knots and every ``lam``. Terms that cannot be told apart are refused."""
-    if any(map(_needs_knots, form.as_sum.summands)):
+    if any(map(_needs_knots, sum_of(form).summands)):
         form = with_summands(form, _with_knots(form, records))
-    model = form.as_sum
+    model = sum_of(form)
+    lams, per_lam = form.lams, np.array([summand.basis.per_lam for summand in model.summands])
     given = {
-        term: each.lam for term, each in enumerate(model.summands) if each.term.basis and each.term.basis.lam != "auto"
+        term: lams[term] / per_lam[term]
+        for term, each in enumerate(model.summands)
+        if each.term.basis and each.term.basis.lam != "auto"
     }
     squares, fit = _pilot_fit(pilot_form(form, records, own_knots=True), given)
-    summands = list(model.summands)
     for term, (summand, lam, dof) in enumerate(zip(model.summands, fit.lams, fit.by_term(fit.dof), strict=True)):
         if summand.term.basis and term not in given:
-            lam = relieved(lam, (1 + dof) / summand.shape[0]) if summand.term.constraints else lam
+            lam = relieved(lam, (1 + dof) / summand.basis.shape[0]) if summand.term.constraints else lam
             # Equalities may leave nothing to penalise. Then any lam will do.
-            summands[term] = replace(summand, lam=float(lam or 1e-3) * squares.weight)
-    return with_summands(form, summands, model.design)
+            lams[term] = float(lam or 1e-3) * squares.weight * per_lam[term]
+    return form.with_lams(*lams)
 
 
 def _needs_knots(summand: Summand) -> bool:
@@ -44,7 +46,7 @@ def _needs_knots(summand: Summand) -> bool:
 
 
 def _pilot_fit(form: Form, given: dict[int, float]) -> tuple[Squares, PilotFit]:
-    directions = Eigenbasis(form.as_sum)
+    directions = Eigenbasis(sum_of(form))
 
     def fit(squares: Squares) -> PilotFit:
         return PilotFit(directions, squares, {term: lam / squares.weight for term, lam in given.items()})
@@ -55,25 +57,27 @@ def _pilot_fit(form: Form, given: dict[int, float]) -> tuple[Squares, PilotFit]:
 def _with_knots(form: Form, records: Records) -> list[Summand]:
     """Each term gets the knots that a curve on its own would, for the data less the other terms."""
     squares, fit = _pilot_fit(pilot := pilot_form(form, records), {})
-    design, summands = pilot.as_sum.design, list(form.as_sum.summands)
+    design, summands = sum_of(pilot).design, list(sum_of(form).summands)
     residuals = squares.y - design.mix(fit.coefficients)
-    for term, (summand, span) in enumerate(zip(form.as_sum.summands, design.spans, strict=True)):
+    for term, (summand, span) in enumerate(zip(sum_of(form).summands, design.spans, strict=True)):
         if _needs_knots(summand):
             alone = np.zeros(design.size)
             alone[span] = fit.coefficients[span]
             summands[term] = _on_own_knots(
-                summand, squares._replace(y=residuals + design.mix(alone), variance=fit.variance, sure=True)
+                summand,
+                form.lams[term],
+                squares._replace(y=residuals + design.mix(alone), variance=fit.variance, sure=True),
             )
     return summands
 
 
-def _on_own_knots(summand: Summand, squares: Squares) -> Summand:
+def _on_own_knots(summand: Summand, lam: float, squares: Squares) -> Summand:
     (form,), by, spline = summand.forms, summand.covariates.by, summand.term.basis
-    assert spline is not None and form.polygon is not None
+    assert spline is not None
     rows = slice(None) if by is None else by.codes.argsort(kind="stable")
     # A design of its own, since that keeps the basis at every row.
-    form = form.on_splines(form.polygon.stated, Design(form.design.basis, form.design.layout))
+    form = with_design(form, SplineDesign(design_of(form).splines, form.data.layout))
     squares = squares._replace(y=squares.y[rows], w=squares.w[rows])
     with blamed(summand.term):
-        chosen = choose_smoothness(replace(form, lam=summand.lam * summand.per_lam), spline, squares)
-    return summand.on([chosen.design.basis])
+        chosen = choose_smoothness(form.with_lams(lam), spline, squares)
+    return summand.on([design_of(chosen).splines])

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from shapeqp._canonical.additive.sum import sum_of
 from shapeqp._canonical.additive.summand import Summand
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Witness
@@ -18,12 +19,11 @@ from shapeqp._solving.pipeline import UNFILLED, optimum_of
 
 def centred_terms(form: Form, values: Floats) -> tuple[float, list[Floats]]:
     """The constant, and each term's table of coefficients."""
-    model = form.sum
-    assert model is not None
-    shares = model.design.matrix.T @ (form.data.w / form.data.w.sum())
+    model = sum_of(form)
+    shares = model.design.spread(form.data.w / form.data.w.sum())
     masses, tables = (
         [
-            row[span].reshape(summand.shape).copy()
+            row[span].reshape(summand.basis.shape).copy()
             for summand, span in zip(model.summands, model.design.spans, strict=True)
         ]
         for row in (shares, values[0])
@@ -56,7 +56,7 @@ def _allowed(summand: Summand, table: Floats, shift: float) -> float:
 def _filled(summand: Summand, table: Floats) -> Floats:
     """Where a curve with a value for each x has no observation, the rule for any such curve holds."""
     form = summand.forms[0]
-    if form.polygon or form.data.complete:
+    if summand.term.basis or form.data.complete:
         return table
     try:
         return fill(replace(form, centre=0.0), table, Witness(table), optimum_of)

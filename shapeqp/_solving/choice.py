@@ -34,7 +34,7 @@ def runs_unasked(solver: Solver, form: Form) -> bool:
 
 def _declines(solver: Solver, form: Form) -> str | None:
     if form.on_basis and not solver.takes_splines:
-        return "it works on the grid, and " + ("this is a sum of terms" if form.sum else "the curves are splines")
+        return f"it works on the grid, and {form.design.described}"
     if solver.needs_table and (reason := why_no_table(*form.shape)):
         return f"it needs the whole table, and {reason}"
     return solver.declines(as_handed(form))

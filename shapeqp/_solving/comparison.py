@@ -130,9 +130,7 @@ def disagreement(form: Form, answer: Answer, reference: Answer) -> float:
         return apart
     data, best = form.data, reference.values
     objectives = [objective_of(form, each.values, each.witness) for each in (answer, reference)]
-    if form.on_basis:  # the loss sees the values on the grid
-        best = form.polygon.table(best) if form.polygon else data.gather(best)[None]
-        data = replace(data, design=None)
+    best, data = form.structure.table(best), replace(data, design=None)  # the loss sees the values on the grid
     reach = allowance(best, form.centre) + EXACT * form.unit
     pull = np.maximum(np.abs(data.pull(best + reach)), np.abs(data.pull(best - reach))) / form.weight_scale
     beyond = abs(objectives[0] - objectives[1]) - SLACK * abs(objectives[1]) - float(np.sum(pull * reach))

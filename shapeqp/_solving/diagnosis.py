@@ -21,6 +21,6 @@ def awkward_data(form: Form) -> Iterator[str]:
     if not 1e-150 < form.span < 1e150:
         yield f"y spans {form.span:.1e}, whose square is beyond floating point; rescale y"
     axis = form.structure.axis
-    if (form.lam or form.structure.bent) and axis.size > 1 and axis.steps.min() < 1e-9 * axis.span:
+    if (form.penalty or form.structure.bent) and axis.size > 1 and axis.steps.min() < 1e-9 * axis.span:
         at = int(axis.steps.argmin())
         yield f"x = {axis.keys[at]} and x = {axis.keys[at + 1]} are too close for a slope; round x so that they tie"

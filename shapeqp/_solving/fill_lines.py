@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._backends.small import minimise
-from shapeqp._basis.rows import Hats, PlqRows, SparseRows
+from shapeqp._basis.hats import Hats
+from shapeqp._basis.rows import PlqRows, SparseRows
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Knots
 from shapeqp._model.data.arrays import Flags, Floats, Ints
@@ -59,7 +60,7 @@ def _free_cells(limits: ShapeLimits, knots: Ints, seen: Flags) -> Ints:
 def _on_changes(rows: PlqRows, numbers: Ints, levels: Floats) -> PlqRows:
     """The rows on changes of the numbered levels. What these break by rounding alone counts as met."""
     columns, (limits, give, low, high) = numbers[rows.columns], rows.numbers
-    spare = limits - SparseRows(rows.columns, rows.coefficients).of(levels)
+    spare = limits - rows.rows.of(levels)
     met = np.clip(spare, np.where(high > 0, 0.0, -np.inf), np.where(low < 0, 0.0, np.inf))
     rounding = TIGHT + SLACK * np.abs(levels)[rows.columns].max(axis=1)
     spare = np.where(np.abs(spare) <= rounding, met, spare)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from shapeqp._canonical.additive.compile import summand_of, with_summands
+from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.additive.terms import LINE
 from shapeqp._canonical.form import Form
 from shapeqp._errors import ConvergenceError, ShapeQPError
@@ -31,13 +32,12 @@ def distance_between(form: Form, means: Floats, others: Floats) -> float:
 
 
 def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float) -> float:
-    """From the nearest feasible means that are found, or infinite."""
-    rows = slice(None) if form.sum or (by := records.terms[0].by) is None else by.codes.argsort(kind="stable")
-    means, link, least = means[rows], form.link, math.inf
+    """From the nearest feasible means that are found, or infinite. They are in the order of the form's data."""
+    link, least = form.link, math.inf
     eta = link.predictor(means if link.is_identity else np.clip(means, 1e-300, link.high * (1 - EPS))) - form.shift
-    for wider in _unsmoothed(form, records):
+    for wider, fit in _unsmoothed(form, records):
         with suppress(ShapeQPError):
-            values = (_minimax_fit if wider.sum and not wider.structure.turns else _least_squares_fit)(wider, eta)
+            values = fit(wider, eta)
             nearest = link.mean(form.shift + wider.data.gather(values))
             breach = wider.structure.violation(values) / form.unit
             least = min(least, max(distance_between(form, means, nearest), breach))
@@ -59,7 +59,7 @@ def _minimax_fit(form: Form, eta: Floats) -> Floats:
     from scipy import sparse
     from scipy.optimize import linprog
 
-    design, stated, unit = form.as_sum.design.matrix, form.as_sum.rows, form.unit
+    design, stated, unit = form.design.matrix, form.structure.rows, form.unit
     slopes = np.ones(eta.size) if form.link.is_identity else np.minimum(form.link.slope(eta), 1.0)
     misses, targets, most = sparse.diags_array(slopes) @ design, slopes * eta, -np.ones((eta.size, 1))
     lower, upper = np.isfinite(stated.lower), np.isfinite(stated.upper)
@@ -72,19 +72,19 @@ def _minimax_fit(form: Form, eta: Floats) -> Floats:
     return unit * found[None, :-1]
 
 
-def _unsmoothed(form: Form, records: Records) -> Iterator[Form]:
-    """The same constraints without a penalty: on the knots of a sum, and then with a value at each x."""
-    if not form.sum:
-        yield replace(form, lam=0.0, structure=form.structure.on_grid, data=replace(form.data, design=None))
+def _unsmoothed(form: Form, records: Records) -> Iterator[tuple[Form, Callable[[Form, Floats], Floats]]]:
+    """The same constraints without a penalty, on the knots of a sum and then with a value at each x; and their fit."""
+    form, model = form.with_lams(*[0.0] * len(form.penalties)), form.structure
+    if not isinstance(model, Sum):
+        yield replace(form, structure=model.on_grid, data=replace(form.data, design=None)), _least_squares_fit
         return
-    summands = [replace(summand, lam=0.0) for summand in form.sum.summands]
-    yield with_summands(form, summands, form.sum.design)
+    yield form, _least_squares_fit if model.turns else _minimax_fit
     on_grid = [
         summand
         if summand.is_surface or summand.term.basis in (None, LINE)
-        else summand_of(summand.term._with(basis=None), summand.covariates, records, form.weight_scale)
-        for summand in summands
+        else summand_of(summand.term._with(basis=None), summand.covariates, records)
+        for summand in model.summands
     ]
-    changed = any(new is not old for new, old in zip(on_grid, summands, strict=True))
-    if changed and not form.structure.turns and sum(each.size for each in on_grid) <= _MOST_VALUES:
-        yield with_summands(form, on_grid)
+    changed = any(new is not old for new, old in zip(on_grid, model.summands, strict=True))
+    if changed and not model.turns and sum(each.basis.size for each in on_grid) <= _MOST_VALUES:
+        yield with_summands(form, on_grid), _minimax_fit

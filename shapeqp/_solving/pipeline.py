@@ -23,7 +23,7 @@ from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQ
 from shapeqp._model.data.arrays import Floats, as_count, as_positive
 from shapeqp._model.data.layout import why_no_table
 from shapeqp._model.losses import Loss
-from shapeqp._model.penalties import Roughness
+from shapeqp._model.penalties import Penalty
 from shapeqp._model.tolerances import EXACT, ULPS, allowance
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
 from shapeqp._reductions.order.problem import ORDER
@@ -86,14 +86,14 @@ class Provenance:
     iterations: int = 0
     history: tuple[Step, ...] = ()
     verified: bool = False
-    penalty: Roughness | None = None
+    penalty: Penalty | None = None
     losses: tuple[
         Loss, ...
     ] = ()  # one for each curve, or one for all; a plain ``Loss`` stands for any that is not known
 
     @classmethod
     def of(
-        cls, form: Form, answer: Answer, verified: bool, penalty: Roughness | None, losses: tuple[Loss, ...]
+        cls, form: Form, answer: Answer, verified: bool, penalty: Penalty | None, losses: tuple[Loss, ...]
     ) -> Provenance:
         run = answer.iterations, answer.history
         return cls(answer.backend, answer.certificate, form.unit, *run, verified, penalty, losses)
@@ -184,7 +184,7 @@ def check(form: Form, values: Floats, tol: float) -> tuple[Certificate, Witness]
 
 def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
     """Judge values in the units of y on the grid, whatever the values of the form are."""
-    if not (form.likelihood or form.polygon):
+    if not (form.likelihood or form.on_basis):
         return check(form, values, tol)[0]
     if not np.isfinite(values).all():
         return Certificate(False, math.inf, math.inf, tol)
@@ -195,7 +195,7 @@ def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
         best = solve(form, None, Settings())
     except InfeasibleError:
         return Certificate(False, breach, math.inf, tol)
-    own = form.polygon.table(best.values) if form.polygon else best.values
+    own = form.structure.table(best.values)
     if form.likelihood:
         apart = form.likelihood.relative(values - form.link.mean(own), own)
     else:
@@ -246,7 +246,7 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
 
 def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
     """The answer with its unobserved cells set by the common rule. Failing at that must not lose the fit."""
-    if isinstance(answer.held, SparseTable) or form.lam or form.on_basis or form.data.complete:
+    if isinstance(answer.held, SparseTable) or form.penalty or form.on_basis or form.data.complete:
         return answer
     values, order = answer.values, ORDER.find(form)
     if order is not None and outside:  # the slightest breach would leave nothing to fill with

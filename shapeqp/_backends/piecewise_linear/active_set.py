@@ -7,7 +7,7 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
-from shapeqp._basis.rows import Hats
+from shapeqp._basis.hats import Hats
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Knots, Witness
 from shapeqp._model.data.arrays import Floats, Ints

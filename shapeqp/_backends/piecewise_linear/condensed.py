@@ -12,7 +12,8 @@ from typing import cast
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._basis.rows import Hats, PlqRows
+from shapeqp._basis.hats import Hats
+from shapeqp._basis.rows import PlqRows
 from shapeqp._canonical.data_term import LossGroup
 from shapeqp._canonical.form import Form
 from shapeqp._model.data.arrays import Floats, Ints

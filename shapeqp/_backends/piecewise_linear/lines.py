@@ -8,7 +8,8 @@ from shapeqp import _kernels as kernels
 from shapeqp._backends.piecewise_linear.condensed import condensed
 from shapeqp._backends.piecewise_linear.placement import broken_bounds, crowd, with_touching, without_twins
 from shapeqp._backends.small import Solution, minimise
-from shapeqp._basis.rows import Hats, PlqRows
+from shapeqp._basis.hats import Hats
+from shapeqp._basis.rows import PlqRows
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.gaps import settle
 from shapeqp._certificate.witness import Knots

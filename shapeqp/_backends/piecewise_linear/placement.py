@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._basis.rows import Hats
+from shapeqp._basis.hats import Hats
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT, ULPS
 from shapeqp._reductions.piecewise_linear.presolve import Presolve

@@ -8,11 +8,11 @@ from itertools import combinations
 
 import numpy as np
 
-from shapeqp._canonical.additive.design import SumDesign
-from shapeqp._canonical.additive.sum import Sum
+from shapeqp._basis.design import SumDesign
+from shapeqp._canonical.additive.sum import Sum, sum_of
 from shapeqp._canonical.additive.summand import Summand
 from shapeqp._canonical.additive.terms import blamed, constraints_along
-from shapeqp._canonical.compile import compile_form
+from shapeqp._canonical.compile import compile_form, provisional
 from shapeqp._canonical.form import Form
 from shapeqp._errors import ConfoundedError, DataError, UnsupportedError
 from shapeqp._model.additive.covariates import Covariates
@@ -27,21 +27,18 @@ from shapeqp._model.spline import Spline
 
 
 def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
-    """Knots and ``lam`` that are yet to be chosen have stand-ins."""
+    """Knots and ``lam`` that are yet to be chosen are provisional."""
     y = records.y
     if y.values.size < 3:
         raise DataError(f"a sum of terms needs three or more rows, but has {counted(y.values.size, 'sample')}")
-    # A penalty keeps counts on their link's scale.
-    form = compile_form(sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], 1.0)
+    form = compile_form(sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], needs_link=True)
     if form.data.custom_loss and not form.family:
         raise UnsupportedError(f"a sum of terms takes the built-in losses, and {form.data.custom_loss} is none")
-    summands = [
-        summand_of(term, covariates, records, form.weight_scale)
-        for term, covariates in zip(terms, records.terms, strict=True)
-    ]
+    summands = [summand_of(term, covariates, records) for term, covariates in zip(terms, records.terms, strict=True)]
+    penalties = tuple(provisional(term.basis, form.weight_scale) for term in terms)
     _check_groups(summands)
     shift = 0.0 if form.data.smooth else form.centre
-    form = replace(form, data=replace(form.data, y=form.data.y - shift), centre=0.0, shift=shift)
+    form = replace(form, data=replace(form.data, y=form.data.y - shift), centre=0.0, shift=shift, penalties=penalties)
     return with_summands(form, summands)
 
 
@@ -49,11 +46,10 @@ def with_summands(form: Form, summands: Sequence[Summand], design: SumDesign | N
     """``design`` is given if it is known to be theirs."""
     domain = next((loss.link for loss, _ in form.data.smooth if loss.has_domain), None)
     structure = Sum.of_terms(form.structure.names[0], summands, design, domain)
-    lam = float(any(summand.lam for summand in summands))
-    return replace(form, structure=structure, data=replace(form.data, design=structure.design), lam=lam)
+    return replace(form, structure=structure, data=replace(form.data, design=structure.design))
 
 
-def summand_of(term: Term, covariates: Covariates, records: Records, weight_scale: float) -> Summand:
+def summand_of(term: Term, covariates: Covariates, records: Records) -> Summand:
     with blamed(term):
         if len(covariates.x) > 2:
             raise UnsupportedError("a smooth surface has two columns; for more, give basis=None and no other term")
@@ -68,12 +64,10 @@ def summand_of(term: Term, covariates: Covariates, records: Records, weight_scal
             if basis is None:
                 check_cells(*sample.layout.shape)
             constraints = constraints_along(term, covariates, along)
-            forms.append(compile_form(sample, constraints, [Squared()] * len(sample.names), 0.0, basis))
+            forms.append(compile_form(sample, constraints, [Squared()] * len(sample.names), spline=basis))
         summand = Summand(term, covariates, tuple(forms), data)
         _check_shapes(summand)
-    if term.basis is None:
-        return summand
-    return replace(summand, lam=weight_scale * (1.0 if term.basis.lam == "auto" else term.basis.lam / summand.per_lam))
+    return summand
 
 
 def _check_shapes(summand: Summand) -> None:
@@ -87,7 +81,7 @@ def _check_shapes(summand: Summand) -> None:
 
 def check_anchors(form: Form) -> None:
     """A bound on one side of a term would change nothing, since the constant makes up for it."""
-    for summand in form.as_sum.summands:
+    for summand in sum_of(form).summands:
         parts = [part for own in summand.forms for part in own.structure.on_grid.parts if not part.is_relative]
         bounds = [part for part in parts if isinstance(part, Bound)]
         sides = {side for part in bounds for side in ("lower", "upper") if np.isfinite(getattr(part, side)).any()}

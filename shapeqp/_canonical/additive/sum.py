@@ -5,28 +5,23 @@ A term and the constant can trade any amount, so one coefficient of each term is
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from shapeqp._basis.design import SumDesign
 from shapeqp._cached import cached_property
-from shapeqp._canonical.additive.design import SumDesign
-from shapeqp._canonical.additive.summand import Summand
-from shapeqp._canonical.control_polygon import ControlPolygon, LinearRows
+from shapeqp._canonical.additive.summand import Margin, Summand, margin_rows
+from shapeqp._canonical.form import Form
 from shapeqp._canonical.structure import Structure
+from shapeqp._model.additive.covariates import Covariates
 from shapeqp._model.data.arrays import Flags, Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.links import Link
 from shapeqp._model.parts import Part, Turn, excess
-
-
-class Margin(NamedTuple):
-    """An outline, and the tables of the sum's coefficients that must meet it."""
-
-    polygon: ControlPolygon
-    cells: Ints
+from shapeqp._model.rows import LinearRows
 
 
 @dataclass(slots=True, eq=False)
@@ -63,7 +58,7 @@ class PlacedTurn(Turn):
 
 @dataclass(frozen=True, eq=False)
 class Sum(Structure):
-    """Its parts are those of the terms, each placed on a face. ``domain`` holds the sum at every observation."""
+    """Its parts are those of the terms, each placed on a margin. ``domain`` holds the sum at every observation."""
 
     summands: tuple[Summand, ...]
     design: SumDesign
@@ -72,7 +67,7 @@ class Sum(Structure):
 
     @classmethod
     def of_terms(cls, y: Name, summands: Sequence[Summand], design: SumDesign | None, domain: Link | None) -> Sum:
-        design = design or SumDesign(summands, [summand.covariates for summand in summands])
+        design = design or design_at(summands, [summand.covariates for summand in summands])
         margins = tuple(
             Margin(polygon, span.start + cells)
             for summand, span in zip(summands, design.spans, strict=True)
@@ -111,7 +106,7 @@ class Sum(Structure):
     def furthest_out(self, values: Floats, rows: Flags) -> str:
         """The term that sets these rows furthest apart from the others, for a message."""
         terms = [
-            each.at(each.covariates).of(values[0, span])
+            each.basis.rows(each.places(each.covariates)).of(values[0, span])
             for each, span in zip(self.summands, self.design.spans, strict=True)
         ]
         apart = np.array([np.abs(term - np.median(term)) * rows for term in terms])
@@ -130,41 +125,33 @@ class Sum(Structure):
 
     def pins(self, term: int) -> Ints:
         """What must be held for the data alone to determine the term."""
-        return self.design.pins(term, 1 if self.carrier(term) == term else self.summands[term].shape[0])
+        return self.design.best_observed(term, 1 if self.carrier(term) == term else self.summands[term].basis.shape[0])
 
-    @cached_property
-    def bends(self) -> Any:
-        """Sparse rows whose squares add up to the penalty."""
-        from scipy import sparse
-
-        blocks = [np.sqrt(each.lam) * each.bends if each.lam else each.bends[:0] for each in self.summands]
-        return sparse.csr_array(sparse.block_diag([sparse.csr_array((0, 1)), *blocks], format="csr"))
+    def table(self, values: Floats) -> Floats:
+        return self.design.mix(values)[None]
 
     @cached_property
     def rows(self) -> LinearRows:
         from scipy import sparse
 
-        blocks, owners, height = list(self._own_rows()), [], 0
-        for matrix, _, _, parts in blocks:
-            owners += [(part, slice(height + own.start, height + own.stop)) for part, own in parts]
-            height += matrix.shape[0]
-        lower, upper = (np.concatenate([np.full(block[0].shape[0], block[end]) for block in blocks]) for end in (1, 2))
-        # The centre of a sum's form is 0, so nothing asks what the rows add up to.
-        return LinearRows(
-            sparse.vstack([block[0] for block in blocks], format="csr"), lower, upper, np.zeros(height), owners
-        )
-
-    def _own_rows(self) -> Iterator[tuple[Any, Any, Any, list[tuple[Part, slice]]]]:
-        from scipy import sparse
-
-        eye = sparse.eye_array(self.axis.size, format="csr")
+        eye, blocks = sparse.eye_array(self.axis.size, format="csr"), []
         for term, (summand, span) in enumerate(zip(self.summands, self.design.spans, strict=True)):
             if not summand.is_anchored:
-                yield eye[self.design.pins(term) if summand.is_linked else self.pins(term)], 0.0, 0.0, []
-            if not (summand.forms[0].polygon or summand.term.constraints):
-                yield eye[span.start + np.flatnonzero(self.design.totals[span] == 0)], 0.0, 0.0, []
-        for polygon, cells in self.margins:
-            rows = polygon.rows
-            yield from ((rows.matrix @ eye[table.ravel()], rows.lower, rows.upper, rows.owners) for table in cells)
+                pins = self.design.best_observed(term) if summand.is_linked else self.pins(term)
+                blocks.append(LinearRows(eye[pins], 0.0, 0.0))
+            if not (summand.term.basis or summand.term.constraints):
+                blocks.append(LinearRows(eye[span.start + np.flatnonzero(self.design.totals[span] == 0)], 0.0, 0.0))
+        blocks += margin_rows(self.margins, self.axis.size)
         if self.domain:
-            yield self.design.matrix, self.domain.low, self.domain.high, [(Part(None), slice(0, 0))]
+            blocks.append(LinearRows(self.design.matrix, self.domain.low, self.domain.high).owned_by(Part(None)))
+        return LinearRows.stack(blocks, self.axis.size)
+
+
+def sum_of(form: Form) -> Sum:
+    assert isinstance(form.structure, Sum)
+    return form.structure
+
+
+def design_at(summands: Sequence[Summand], rows: Sequence[Covariates], extended: bool = False) -> SumDesign:
+    places = [summand.places(own) for summand, own in zip(summands, rows, strict=True)]
+    return SumDesign([summand.basis for summand in summands], places, extended)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp._basis.dense import row_lengths
 from shapeqp._blas import one_blas_thread
-from shapeqp._canonical.additive.design import SumDesign, row_lengths
+from shapeqp._canonical.additive.sum import design_at, sum_of
 from shapeqp._canonical.form import Form
 from shapeqp._errors import DataError
 from shapeqp._inference.noise import exceeded
@@ -27,14 +28,14 @@ class SumErrors:
     @np.errstate(all="ignore")
     def __init__(self, form: Form, records: Records, levels: Floats) -> None:
         self._form = form = pilot_form(form, records)
-        self._model = model = form.as_sum
+        self._model = model = sum_of(form)
         directions = Eigenbasis(model)
         self._fit = fit = PilotFit(directions, squares_near(form, levels - form.shift, exact=True))
         fit.undersmooth()
         if not fit.is_known and fit.spare < 0.5:
             raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
         self._coefficients = form.unit * fit.coefficients
-        self._root = form.unit * np.sqrt(fit.variance) * (directions.matrix @ fit.whitener)
+        self._root = form.unit * np.sqrt(fit.variance) * (directions.matrix @ fit.solution.inverse)
         self._unseen = np.zeros(form.cells)
         for summand, span in zip(model.summands, model.design.spans, strict=True):
             if not summand.term.basis:
@@ -56,21 +57,21 @@ class SumErrors:
 
     def limits(self, rows: Sequence[Covariates], level: float) -> Floats:
         """The lower and the upper one of the mean, in the units of y."""
-        matrix = SumDesign(self._model.summands, rows, extended=True).matrix
+        matrix = design_at(self._model.summands, rows, extended=True).matrix
         return self._form.link.mean(self._form.shift + self._limits(matrix, 0.0, level))
 
     def term_limits(self, term: int, rows: Covariates, level: float) -> Floats:
         """Those of one term less its mean over the data."""
         model, w = self._model, self._form.data.w
         span, means = model.design.spans[term], np.zeros(self._form.cells)
-        means[span] = (model.design.matrix.T @ (w / w.sum()))[span]
-        own = model.summands[term].at(rows)
-        return self._limits(own._replace(columns=span.start + own.columns).matrix(means.size), means, level)
+        means[span] = model.design.spread(w / w.sum())[span]
+        own = model.summands[term].basis.rows(model.summands[term].places(rows))
+        return self._limits(own.shifted(span.start).matrix(means.size), means, level)
 
     def slope_errors(self, term: int) -> Floats:
         """For each line of a straight term."""
         summand = self._model.summands[term]
-        own = self._root[self._model.design.spans[term]].reshape(*summand.shape, -1)
+        own = self._root[self._model.design.spans[term]].reshape(*summand.basis.shape, -1)
         return np.linalg.norm(own[:, -1] - own[:, 0], axis=1) / summand.polygons[0].basis.span
 
     @one_blas_thread

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from shapeqp import _kernels as kernels
 from shapeqp._basis.bsplines import BSplines
+from shapeqp._basis.least_squares import BandedSquares
 from shapeqp._canonical.knots import rich_breaks
 from shapeqp._inference.cells import Cells
 from shapeqp._inference.inputs import Inputs
@@ -55,7 +55,10 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
     lower = values - cells.unit * (reach - np.minimum(bias, 0.0))
     upper = values + cells.unit * (reach + np.maximum(bias, 0.0))
     if isinstance(loss, Family):  # a count that is too low also seems to vary too little
-        high, per_trial = loss._range.high, np.square(_dense(smoother.data[0]) @ estimate.moves).sum(axis=0)
+        high, per_trial = (
+            loss._range.high,
+            np.square(_dense(smoother.squares.triangles[0]) @ estimate.moves).sum(axis=0),
+        )
         skew = _SKEW * _CAUTION**simultaneous * z**2 * per_trial / cells.weight.mean()
         skew *= 1 - 2 * np.clip(values / high, 0.0, 1.0)
         lower = (lower.clip(0.0, high) + np.minimum(skew, 0.0)).clip(0.0)
@@ -75,11 +78,11 @@ class _Smoother:
         self.mesh, self.centre, self._cells = basis.mesh(6), float(np.median(cells.mean)), cells
         self._on_mesh = basis.at(self.mesh)
         rows, weight, variance = basis.at(cells.x), cells.weight / cells.weight.mean(), variance / cells.weight.mean()
-        self.data, left = rows.triangle(weight, (cells.mean - self.centre) / cells.unit, (1, basis.size))
+        self.squares = BandedSquares(basis, rows, 1, weight, (cells.mean - self.centre) / cells.unit)
         self.shaken = _dense(rows.triangle(weight * variance, 0 * weight, (1, basis.size))[0][0])
         self._variance = float(variance.mean())
         stated = self._variance if known and self._variance > 1e-26 else None
-        self._best = best_lam(basis, self.data, left, cells.size, stated, sure=True)
+        self._best = best_lam(self.squares, cells.size, stated, sure=True)
 
     def cap_noise(self, multiple: float) -> None:
         """On few points, their distances from the line through their neighbours are mostly the bend of the curve."""
@@ -100,17 +103,14 @@ class _Smoother:
         share = np.maximum(1 - 2 * best.dof_at(lam) * np.minimum(ranks, 1 - ranks), 0.0) ** 2
         estimate = _Estimate(*(inside + share * (end - inside) for inside, end in zip(middle, fine, strict=True)))
         # This takes curves to be as rough as the best lam says.
-        bends = _dense(np.pad(self._basis.bends, ((0, 2), (0, 1)))) @ estimate.moves
+        bends = _dense(np.pad(self._basis.roughness_root, ((0, 2), (0, 1)))) @ estimate.moves
         lams = lam * (1 - share + share / _AT_THE_ENDS)
         return estimate, bias, min(self._variance, best.variance) * lams**2 / best.lam * np.square(bends).sum(axis=0)
 
     def _estimate(self, lam: float) -> _Estimate:
-        basis, triangles = self._basis, np.empty_like(self.data)
-        solution, at = np.empty((1, 1, basis.size)), self._on_mesh
-        kernels.bands.penalise(self.data, basis.bends, np.array([lam]), triangles, solution, np.empty((1, 3)))
-        kernels.bands.whiten(triangles, root := np.eye(basis.size)[None].copy())
-        columns, rows = at.combinations(basis.size)
-        return _Estimate(at.mix(solution), root[0].T @ (root[0][:, columns] * rows).sum(axis=2))
+        fit, at, size = self.squares.penalised(lam), self._on_mesh, self._basis.size
+        root, (columns, rows) = fit.whitened(np.eye(size)), at.sparse_rows(size)
+        return _Estimate(at.mix(fit.coefficients), root.T @ (root[:, columns] * rows).sum(axis=2))
 
 
 def _dense(triangle: Floats) -> Floats:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, optimize
 
-from shapeqp._canonical.additive.sum import Sum
+from shapeqp._canonical.additive.sum import Sum, sum_of
 from shapeqp._canonical.additive.summand import Summand
 from shapeqp._canonical.form import Form
 from shapeqp._errors import DataError, UnsupportedError
@@ -28,7 +28,7 @@ class SumTest:
 
     def __init__(self, problem: Form, null: Form, records: Records) -> None:
         self._problem, self._null = (pilot_form(form, records, like=null) for form in (problem, null))
-        self._model, self._held = self._problem.as_sum, self._null.as_sum
+        self._model, self._held = sum_of(self._problem), sum_of(self._null)
         for free, held in zip(self._model.summands, self._held.summands, strict=True):
             _check_null(free, held)
         self._rows, rows = _cone(self._model), _cone(self._held)
@@ -37,20 +37,20 @@ class SumTest:
             raise DataError("the null adds nothing to the model")
 
     @np.errstate(all="ignore")
-    def run(self, levels: tuple[Floats, Floats], rise: float, draws: int, seed: int, progress: Any) -> Significance:
-        """``levels`` are those of the two fits at the observations."""
+    def run(self, predictors: Sequence[Floats], rise: float, draws: int, seed: int, progress: Any) -> Significance:
+        """``predictors`` are those of the two fits at the observations."""
         free, held = Eigenbasis(self._model), Eigenbasis(self._held)
         if held.owner.size < free.owner.size:
-            squares = squares_near(self._null, levels[1] - self._null.shift, exact=True)
+            squares = squares_near(self._null, predictors[1], exact=True)
             fit = PilotFit(held, squares)
             fit.undersmooth()
             to_scores, statistic = self._departure(free, fit)
             what = "the fit under the null, and comparing the gain of a smooth departure from it"
         else:
-            squares = squares_near(self._problem, levels[0] - self._null.shift, exact=True)
+            squares = squares_near(self._problem, predictors[0], exact=True)
             fit = PilotFit(free, squares)
             fit.undersmooth([self._added[:, span].nnz > 0 for span in self._model.design.spans])
-            to_scores = free.matrix @ fit.whitener
+            to_scores = free.matrix @ fit.solution.inverse
             statistic = _distance(self._added @ to_scores)
             what = "a fit without inequalities, and comparing its distance from the null with that of noise alone"
         matrix = self._model.design.matrix
@@ -71,13 +71,13 @@ class SumTest:
 
     def _departure(self, free: Eigenbasis, fit: PilotFit) -> tuple[Floats, Callable[[Floats], float]]:
         """For a null that takes directions away: what those would gain, less what the others can imitate of them."""
-        kept, gram = fit.directions.matrix.toarray(), fit.whole_gram
+        kept, gram = fit.directions.matrix.toarray(), fit.whole_gram.corner
         ways = free.matrix @ split_space(kept.T @ free.matrix)[0]
-        imitable = kept @ fit.whitener
+        imitable = kept @ fit.solution.inverse
         own = ways - imitable @ (imitable.T @ (gram @ ways))
         curvature = own.T @ gram @ own
         for summand, span in zip(self._model.summands, self._model.design.spans, strict=True):
-            if summand.bends.shape[0] and np.abs(ways[span]).max() > 1e-6:
+            if summand.basis.penalty_root.shape[0] and np.abs(ways[span]).max() > 1e-6:
                 curvature += _smoothing(summand, ways[span], own.T @ gram @ own)
         whitener = linalg.lapack.dtrtri(linalg.cholesky(_eased(curvature)))[0]
         # Constraints that the null does not make tight may be slack at the truth.
@@ -88,10 +88,10 @@ class SumTest:
 
 def _smoothing(summand: Summand, ways: Floats, curvature: Floats) -> Floats:
     """A penalty that leaves a departure a few bends, whatever y is."""
-    rough = (bends := summand.bends @ ways).T @ bends
+    rough = (bends := summand.basis.penalty_root @ ways).T @ bends
     roots = linalg.svdvals(linalg.solve_triangular(linalg.cholesky(_eased(curvature)), bends.T, trans="T"))
     return (
-        rough / roots[roots > 1e-9 * roots[0]][::-1][: round(_BENDS * summand.shape[0])][-1] ** 2
+        rough / roots[roots > 1e-9 * roots[0]][::-1][: round(_BENDS * summand.basis.shape[0])][-1] ** 2
         if roots[0] > 0
         else rough
     )
@@ -112,7 +112,7 @@ def _distance(rows: Floats) -> Callable[[Floats], float]:
 
 def _cone(model: Sum) -> Any:
     blocks = [cone_of(summand.limits)[0] for summand in model.summands]
-    return sparse.csr_array(sparse.block_diag([sparse.csr_array((0, 1)), *blocks], format="csr"))
+    return model.design.joined(blocks)
 
 
 def _check_null(free: Summand, held: Summand) -> None:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from shapeqp._basis.bsplines import Design
+from shapeqp._basis.design import SplineDesign
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
+from shapeqp._canonical.splines import design_of, with_design
 from shapeqp._certificate.objective import objective_of
 from shapeqp._model.spline import Spline
+from shapeqp._reductions.base import why_not_plain
 from shapeqp._smoothing.curves import choose_smoothness
 from shapeqp._solving.pipeline import optimum_of
 
@@ -27,8 +29,7 @@ class NestedModels:
         if self.spline is None:
             return problem, null
         problem = choose_smoothness(problem, self.spline)
-        assert null.polygon is not None
-        return problem, replace(null.on_splines(null.polygon.stated, problem.design), lam=problem.lam)
+        return problem, with_design(null, design_of(problem)).with_lams(*problem.lams)
 
     def rise(self, drawn_data: DataTerm, null_objective: float | None = None) -> float:
         """``null_objective`` is given if drawing cannot change it."""
@@ -37,7 +38,7 @@ class NestedModels:
 
 
 def least(form: Form) -> float:
-    if not (form.structure.parts or form.lam or form.polygon or form.likelihood):
+    if not (form.structure.parts or why_not_plain(form)):
         return objective_of(form, form.data.cell_means)
     witness = optimum_of(form)
     return objective_of(form, witness.values, witness)
@@ -45,8 +46,8 @@ def least(form: Form) -> float:
 
 def _with(form: Form, drawn_data: DataTerm) -> Form:
     design = form.data.design
-    if isinstance(design, Design) and drawn_data.layout is not design.layout:
-        design = Design(design.basis, drawn_data.layout)
+    if isinstance(design, SplineDesign) and drawn_data.layout is not design.layout:
+        design = SplineDesign(design.splines, drawn_data.layout)
     return replace(
         form, data=replace(form.data, y=drawn_data.y, w=drawn_data.w, layout=drawn_data.layout, design=design)
     )

@@ -15,7 +15,7 @@ from shapeqp._io.names import alternatives, fold, match_name, shown
 from shapeqp._io.source import read_bytes, source_name
 from shapeqp._io.spec.statements import FromColumn, Spec, Statement, TermStatement
 from shapeqp._model.families import LOSSES
-from shapeqp._model.penalties import Roughness
+from shapeqp._model.penalties import PENALTIES
 from shapeqp._model.shapes import CONSTRAINTS, Bounded, Linear
 from shapeqp._model.spline import Spline
 
@@ -23,7 +23,7 @@ MAX_SPEC_BYTES = 10_000_000
 _SECTIONS: dict[str, Sequence[type]] = {
     "constraints": CONSTRAINTS,
     "loss": LOSSES,
-    "penalty": (Roughness,),
+    "penalty": PENALTIES,
     "basis": (Spline,),
 }
 _TOP_LEVEL = (*_SECTIONS, "x_scale", "terms")
@@ -126,7 +126,7 @@ def _statement(entry: Any, kinds: Sequence[type], origin: str) -> Statement:
     kind = _kind(entry, kinds, origin)
     origin = f"{origin} ({kind.__name__})"
     parameters = {name: p for name, p in inspect.signature(kind).parameters.items() if name != "curves"}
-    own_keys = ["type"] if kind in (Linear, Roughness, Spline) else ["type", "curves"]
+    own_keys = ["type"] if kind in (Linear, Spline, *PENALTIES) else ["type", "curves"]
     _check_keys(entry, [*own_keys, *parameters], origin)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in entry:

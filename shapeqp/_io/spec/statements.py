@@ -15,7 +15,7 @@ from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.losses import Loss, Squared
-from shapeqp._model.penalties import Roughness
+from shapeqp._model.penalties import Penalty
 from shapeqp._model.shapes import Linear
 from shapeqp._model.spline import Spline
 
@@ -116,7 +116,7 @@ class Spec:
 
     constraints: list[Statement] = field(default_factory=list)
     losses: list[Statement] = field(default_factory=list)
-    penalty: Roughness | None = None
+    penalty: Penalty | None = None
     x_scale: str = "linear"
     basis: Spline | None = None
     terms: list[TermStatement] = field(default_factory=list)

@@ -13,7 +13,8 @@ from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between, as_
 from shapeqp._model.data.arrays import Floats, Ints, Name, as_number
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import Keys, check_keys, check_positive
-from shapeqp._model.parts import Block, Part, Stretch, Tight, excess, stencil
+from shapeqp._model.parts import Part, Stretch, Tight, excess
+from shapeqp._model.rows import LinearRows, stencil
 
 
 @dataclass(slots=True, eq=False)
@@ -32,8 +33,8 @@ class Bound(Stretch):
         lower, upper = -np.inf if np.ndim(self.lower) else self.lower, np.inf if np.ndim(self.upper) else self.upper
         return replace(self, lower=lower, upper=upper)
 
-    def rows(self, shape: tuple[int, int]) -> Block:
-        return Block(stencil([self.cells(shape[1])], [1], shape[0] * shape[1]), self.lower, self.upper)
+    def rows(self, shape: tuple[int, int]) -> LinearRows:
+        return LinearRows(stencil([self.cells(shape[1])], [1], shape[0] * shape[1]), self.lower, self.upper)
 
     def breach(self, axis: Axis, values: Floats) -> float:
         f = values[self.curve, self.window]

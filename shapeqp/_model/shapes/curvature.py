@@ -11,7 +11,8 @@ from shapeqp import _kernels as kernels
 from shapeqp._model.constraint import Signed
 from shapeqp._model.data.arrays import Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.parts import Block, Part, Stretch, Tight, stencil
+from shapeqp._model.parts import Part, Stretch, Tight
+from shapeqp._model.rows import LinearRows, stencil
 from shapeqp._model.tolerances import ULPS
 
 
@@ -22,9 +23,11 @@ class Curvature(Stretch):
     kinds = {"convex": {"sign": 1}, "concave": {"sign": -1}}
     bends = True
 
-    def rows(self, shape: tuple[int, int]) -> Block:
+    def rows(self, shape: tuple[int, int]) -> LinearRows:
         steps = self.cells(shape[1])[:-1]
-        return Block(stencil([steps[:-1], steps[1:]], [-self.sign, self.sign], shape[0] * shape[1]), 0.0, np.inf, True)
+        return LinearRows(
+            stencil([steps[:-1], steps[1:]], [-self.sign, self.sign], shape[0] * shape[1]), 0.0, np.inf, True
+        )
 
     def breach(self, axis: Axis, values: Floats) -> float:
         f = values[self.curve, self.window]

@@ -13,7 +13,8 @@ from shapeqp._errors import DataError
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_limit
 from shapeqp._model.data.arrays import Floats, Ints, Name, as_floats, plain_name
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.parts import Block, Part, Tight
+from shapeqp._model.parts import Part, Tight
+from shapeqp._model.rows import LinearRows
 from shapeqp._model.tolerances import ULPS
 
 
@@ -26,13 +27,8 @@ class LinearPart(Part):
     kinds = {"rows": {}}
     members = {"matrix": "matrix", "lower": "numbers", "upper": "numbers"}
 
-    def rows(self, shape: tuple[int, int]) -> Block:
-        # Scaling by powers of two brings the largest coefficients near 1, and leaves the rows exactly as given.
-        largest = abs(self.matrix).max(axis=1).toarray().ravel() if self.lower.size else self.lower
-        factor = np.ldexp(2.0, -np.frexp(largest)[1])
-        matrix = self.matrix.copy()
-        matrix.data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
-        return Block(matrix, self.lower * factor, self.upper * factor)
+    def rows(self, shape: tuple[int, int]) -> LinearRows:
+        return LinearRows(self.matrix, self.lower, self.upper).normalised()
 
     def _slack(self, values: Floats) -> Floats:
         """By how much all the values in each row could move before it breaks, less their rounding."""

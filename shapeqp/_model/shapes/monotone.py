@@ -10,7 +10,8 @@ import numpy as np
 from shapeqp._model.constraint import Signed
 from shapeqp._model.data.arrays import Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.parts import Block, Stretch, Tight, excess, stencil
+from shapeqp._model.parts import Stretch, Tight, excess
+from shapeqp._model.rows import LinearRows, stencil
 
 
 @dataclass(slots=True, eq=False)
@@ -23,8 +24,8 @@ class Monotone(Stretch):
         cells = self.cells(size)
         return (cells[:-1], cells[1:]) if self.sign > 0 else (cells[1:], cells[:-1])
 
-    def rows(self, shape: tuple[int, int]) -> Block:
-        return Block(stencil([self.cells(shape[1])[:-1]], [self.sign], shape[0] * shape[1]), 0.0, np.inf, True)
+    def rows(self, shape: tuple[int, int]) -> LinearRows:
+        return LinearRows(stencil([self.cells(shape[1])[:-1]], [self.sign], shape[0] * shape[1]), 0.0, np.inf, True)
 
     def breach(self, axis: Axis, values: Floats) -> float:
         f = values[self.curve, self.start : self.stop][:: self.sign]

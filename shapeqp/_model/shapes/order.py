@@ -13,7 +13,8 @@ from shapeqp._errors import DataError
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, Windowed, as_between
 from shapeqp._model.data.arrays import Floats, Ints, Name, as_flag, as_number
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.parts import Block, Part, Stretch, Tight, excess, stencil
+from shapeqp._model.parts import Part, Stretch, Tight, excess
+from shapeqp._model.rows import LinearRows, stencil
 from shapeqp._model.shapes.monotone import Monotone
 
 
@@ -29,8 +30,8 @@ class Order(Stretch):
         cells = self.cells(size)
         return cells, cells + (self.above - self.curve) * size
 
-    def rows(self, shape: tuple[int, int]) -> Block:
-        return Block(stencil(list(self.edges(shape[1])), [-1, 1], shape[0] * shape[1]), self.gap, np.inf)
+    def rows(self, shape: tuple[int, int]) -> LinearRows:
+        return LinearRows(stencil(list(self.edges(shape[1])), [-1, 1], shape[0] * shape[1]), self.gap, np.inf)
 
     def breach(self, axis: Axis, values: Floats) -> float:
         f = values[self.curve, self.window]

@@ -13,7 +13,8 @@ from shapeqp._model.constraint import BuiltIn, Constraint, Grid
 from shapeqp._model.data.arrays import Floats, Ints, Name, as_array
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.graph import Graph
-from shapeqp._model.parts import Block, Part, Stretch, Tight, excess, stencil
+from shapeqp._model.parts import Part, Stretch, Tight, excess
+from shapeqp._model.rows import LinearRows, stencil
 from shapeqp._model.tolerances import ULPS
 
 
@@ -27,8 +28,8 @@ class Edges(Stretch):
     def edges(self, size: int) -> tuple[Ints, Ints]:
         return self.curve * size + self.pairs[:, 0], self.curve * size + self.pairs[:, 1]
 
-    def rows(self, shape: tuple[int, int]) -> Block:
-        return Block(stencil(list(self.edges(shape[1])), [-1, 1], shape[0] * shape[1]), 0.0, np.inf)
+    def rows(self, shape: tuple[int, int]) -> LinearRows:
+        return LinearRows(stencil(list(self.edges(shape[1])), [-1, 1], shape[0] * shape[1]), 0.0, np.inf)
 
     def breach(self, axis: Axis, values: Floats) -> float:
         f = values[self.curve, self.window]

@@ -13,7 +13,8 @@ from shapeqp._errors import DataError
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between, as_limit
 from shapeqp._model.data.arrays import Floats, Ints, Name, as_number
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.parts import Block, Part, Stretch, Tight, stencil
+from shapeqp._model.parts import Part, Stretch, Tight
+from shapeqp._model.rows import LinearRows, stencil
 from shapeqp._model.shapes.monotone import Monotone
 from shapeqp._model.tolerances import ULPS
 
@@ -26,8 +27,8 @@ class SlopeBound(Stretch):
     kinds = {"slopes": {}}
     members = {"lower": "number", "upper": "number"}
 
-    def rows(self, shape: tuple[int, int]) -> Block:
-        return Block(stencil([self.cells(shape[1])[:-1]], [1], shape[0] * shape[1]), self.lower, self.upper, True)
+    def rows(self, shape: tuple[int, int]) -> LinearRows:
+        return LinearRows(stencil([self.cells(shape[1])[:-1]], [1], shape[0] * shape[1]), self.lower, self.upper, True)
 
     def breach(self, axis: Axis, values: Floats) -> float:
         steps, f = axis.steps[self.start : self.stop - 1], values[self.curve, self.window]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.control_polygon import ControlPolygon
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
@@ -14,6 +15,7 @@ from shapeqp._canonical.structure import Structure, simplified
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.parts import Turn
+from shapeqp._model.penalties import NO_PENALTY
 from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 from shapeqp._reductions.qp.reduction import PROGRAM
@@ -21,11 +23,11 @@ from shapeqp._reductions.qp.reduction import PROGRAM
 
 def conflict_in(form: Form) -> InfeasibleError | None:
     """A verified conflict, if one is found."""
-    if form.sum:  # no constraint joins two terms
-        margins = (replace(form, structure=margin.polygon) for margin in form.sum.margins)
+    if isinstance(structure := form.structure, Sum):  # no constraint joins two terms
+        margins = (replace(form, structure=margin.polygon) for margin in structure.margins)
         return next(filter(None, map(conflict_in, margins)), None)
-    if form.polygon:
-        return _conflict_on_splines(form, form.polygon)
+    if isinstance(structure, ControlPolygon):
+        return _conflict_on_splines(form, structure)
     if ORDER.find(form) is None:
         form = _bare(form, form.structure, form.data.cell_means)
     if ORDER.find(form) is None:
@@ -42,7 +44,7 @@ def conflict_in(form: Form) -> InfeasibleError | None:
 def _bare(form: Form, structure: Structure, targets: Floats) -> Form:
     """Neither the loss nor the penalty has a say in a conflict."""
     data = DataTerm.of_targets(structure.axis, targets)
-    return replace(form, structure=structure, data=data, lam=0.0, family=None)
+    return replace(form, structure=structure, data=data, penalties=(NO_PENALTY,), family=None)
 
 
 def _conflict_on_splines(form: Form, polygon: ControlPolygon) -> InfeasibleError | None:

@@ -9,7 +9,6 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
-from shapeqp._canonical.conflicts import order_conflict
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.gaps import settle
@@ -20,8 +19,9 @@ from shapeqp._model.dominance import Dominance
 from shapeqp._model.graph import Graph
 from shapeqp._model.shapes import Edges, Monotone, Order
 from shapeqp._model.tolerances import ULPS
-from shapeqp._reductions.base import Reduction
+from shapeqp._reductions.base import Reduction, why_not_plain
 from shapeqp._reductions.order.arrangement import Arrangement, find_arrangement
+from shapeqp._reductions.order.conflicts import order_conflict
 
 
 class OrderProblem:
@@ -154,9 +154,7 @@ def linked_groups(count: int, pairs: Iterable[Any]) -> list[list[int]]:
 
 
 def _as_order(form: Form) -> OrderProblem | str:
-    if form.likelihood or form.on_basis:
-        return "it is stated on a link's scale, or on splines"
-    found = "Roughness ties neighbouring values together" if form.lam else find_arrangement(form.structure)
+    found = why_not_plain(form) or find_arrangement(form.structure)
     return found if isinstance(found, str) else OrderProblem(form.structure, form.data, found, form.centre)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
-from shapeqp._canonical.conflicts import chain_conflict
 from shapeqp._canonical.form import Form
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Floats, sums_by
@@ -16,6 +15,7 @@ from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.layout import MAX_CELLS, Layout
 from shapeqp._model.shapes import Order
 from shapeqp._reductions.base import Reduction
+from shapeqp._reductions.order.conflicts import chain_conflict
 from shapeqp._reductions.order.points import Corners, Points, corners_of
 from shapeqp._reductions.order.problem import ORDER, OrderProblem
 

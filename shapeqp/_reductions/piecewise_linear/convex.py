@@ -38,7 +38,7 @@ def why_not_one_convex_curve(form: Form) -> str | None:
     whole = covers([(part.start, part.stop - 2) for part in bends], form.shape[1] - 2)
     if not whole or len({part.sign for part in bends}) > 1 or structure.directions[0] is None:
         return "the shape is not the same on the whole grid"
-    if form.lam or not form.data.least_squares:
+    if form.penalty or not form.data.least_squares:
         return "it minimises plain least squares only"
     return None
 

@@ -11,7 +11,7 @@ from shapeqp._canonical.scaling import power_of_two
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.parts import Stretch
 from shapeqp._model.shapes import Bound, Curvature, Monotone, Order, SlopeBound
-from shapeqp._reductions.base import Reduction
+from shapeqp._reductions.base import Reduction, why_not_plain
 from shapeqp._reductions.qp.reduction import PROGRAM
 
 CONVEX, CONCAVE, STRAIGHT = 1, 2, 3
@@ -24,12 +24,10 @@ def _why_not(form: Form) -> str | None:
     """Why the problem is more than built-in losses under such limits and orders."""
     if form.structure.turns or form.data.custom_loss:
         return PROGRAM.declines(form)
-    if form.polygon:
-        return "the curves are splines"
     if other := form.structure.beyond(Monotone, Bound, Order, Curvature, SlopeBound):
         return f"it cannot impose {other}"
-    if form.lam:
-        return "it cannot add Roughness"
+    if reason := why_not_plain(form):
+        return reason
     # Under least squares, tied observations act as one.
     if _too_wide(form.data.w) and (not form.data.least_squares or _too_wide(form.data.cell_weights)):
         return "weights more than 1e6 apart are beyond its precision"

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._basis.rows import Hats, finite_limits
+from shapeqp._basis.hats import Hats
+from shapeqp._basis.rows import finite_limits
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.tolerances import EPS
 from shapeqp._reductions.piecewise_linear.presolve import Presolve

@@ -3,46 +3,41 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from shapeqp._basis.design import Design
 from shapeqp._basis.rows import SparseRows
-from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.control_polygon import ControlPolygon
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.parts import Part, stencil
+from shapeqp._model.parts import Part
+from shapeqp._model.rows import stencil
 from shapeqp._model.tolerances import EPS, ULPS
 from shapeqp._reductions.qp.builder import Builder
 from shapeqp._reductions.qp.program import Program
 
 
-class SplineBuilder(Builder):
+class BasisBuilder(Builder):
     """The loss is on the grid values, as ever. Rows tie those to the coefficients, which come next."""
 
     def __init__(
-        self, polygon: ControlPolygon | Sum, data: DataTerm, centre: float, scale: float, weight: float = 0
+        self, stated: Structure, shape: tuple[int, int], data: DataTerm, centre: float, scale: float, weight: float = 0
     ) -> None:
-        super().__init__(Structure(polygon.names, data.layout.axis, ()), data, centre, scale, weight)
-        self._polygon = polygon
-        self._shape = polygon.shape if isinstance(polygon, Sum) else (len(polygon.names), polygon.basis.size)
-        self._coefficients = self._add_variables(math.prod(self._shape)).reshape(self._shape)
+        super().__init__(Structure(stated.names, data.layout.axis, ()), data, centre, scale, weight)
+        self._rows, self._shape, self._first = stated.rows, shape, self.width
+        self._add_variables(math.prod(shape))
 
-    def build_with(self, bends: SparseRows, lam: float) -> Program:
-        """The penalty is ``lam`` times the squares of the ``bends``."""
-        polygon, (count, size) = self._polygon, self.structure.shape
-        if isinstance(polygon, Sum):
-            columns, rows = polygon.design.combinations
-        else:
-            columns, rows = polygon.basis.at(self.structure.axis.positions).combinations(polygon.basis.size)
-        terms = [self._coefficients[:, column].ravel() for column in columns.T], np.tile(rows, (count, 1)).T
-        self._add_rows(stencil([np.arange(count * size), *terms[0]], [-1, *terms[1]], self.width), 0.0, 0.0)
+    def build_on(self, design: Design, lams: Sequence[float]) -> Program:
+        columns, entries = design.grid_rows.shifted(self._first)
+        self._add_rows(stencil([np.arange(len(columns)), *columns.T], [-1, *entries.T], self.width), 0.0, 0.0)
         softest = min([self._add_loss(group) for group in self.data.groups])
-        first_bend = self.width
-        if len(bends.columns):
-            self._add_roughness(bends, lam / self.weight / self.strength)
+        first_bend, (rows, lam) = self.width, design.penalty_rows(lams)
+        if len(rows.columns):
+            self._add_roughness(rows, lam / self.weight / self.strength)
         return self._finished(softest, first_bend)
 
     def constraints_alone(self) -> Program:
@@ -50,14 +45,14 @@ class SplineBuilder(Builder):
 
     def _finished(self, softest: float, first_bend: int) -> Program:
         program = self._program(softest, self._add_parts(), first_bend)
-        return replace(program, shape=self._shape, first=int(self._coefficients[0, 0]))
+        return replace(program, shape=self._shape, first=self._first)
 
     def _add_roughness(self, rows: SparseRows, lam: float) -> None:
         """Each bend times √lam is a variable, whose square counts."""
         bends = rows.coefficients * math.sqrt(lam)
         largest = np.maximum(np.abs(bends).max(axis=1), 1.0)
         helpers = self._add_variables(largest.size, 2.0, reach=largest)
-        terms = self._coefficients[0, 0] + rows.columns.T
+        terms = self._first + rows.columns.T
         matrix = stencil([helpers, *terms], [-1 / largest, *(bends.T / largest)], self.width)
         matrix.sum_duplicates()
         self._add_rows(matrix, 0.0, 0.0)
@@ -65,13 +60,13 @@ class SplineBuilder(Builder):
     def _add_parts(self) -> tuple[tuple[Part, slice], ...]:
         from scipy import sparse
 
-        rows, first = self._polygon.rows, self.height
+        rows, first = self._rows, self.height
         level, matrix = self.centre * rows.sums, rows.matrix
         lower, upper = (rows.lower - level) / self.scale, (rows.upper - level) / self.scale
         nearer = np.nan_to_num(np.minimum(np.abs(lower), np.abs(upper)), posinf=0.0)
         # The entries are rounded, so rows that say the same are not quite parallel. Without this they would cut.
         give = 16 * EPS * (abs(matrix).sum(axis=1) + nearer)
-        moved = matrix.data, matrix.indices + self._coefficients[0, 0], matrix.indptr
+        moved = matrix.data, matrix.indices + self._first, matrix.indptr
         matrix = sparse.csr_array(moved, shape=(matrix.shape[0], self.width))
         self._add_rows(matrix, lower - give, upper + give, ULPS * np.abs(level) / self.scale)
         return tuple((part, slice(first + own.start, first + own.stop)) for part, own in rows.owners)
@@ -80,4 +75,4 @@ class SplineBuilder(Builder):
 def constraints_program(polygon: ControlPolygon, centre: float, scale: float) -> Program:
     """The constraints without the data, whatever their size."""
     nothing = DataTerm.of_targets(Axis(1), np.zeros((len(polygon.names), 1)))
-    return SplineBuilder(polygon, nothing, centre, scale).constraints_alone()
+    return BasisBuilder(polygon, (len(polygon.names), polygon.basis.size), nothing, centre, scale).constraints_alone()

@@ -12,7 +12,9 @@ from shapeqp._canonical.data_term import DataTerm, LossGroup
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.arrays import Floats, Ints
-from shapeqp._model.parts import Part, stencil
+from shapeqp._model.parts import Part
+from shapeqp._model.penalties import Penalty
+from shapeqp._model.rows import stencil
 from shapeqp._model.tolerances import ULPS
 from shapeqp._reductions.qp.program import Program, precise_product
 
@@ -35,12 +37,13 @@ class Builder:
         self.width, self.height, self.constant = 0, 0, 0.0
         self.slopes = np.full(self._add_variables(math.prod(structure.shape)).size, -1)  # from each bent cell
 
-    def build(self, lam: float) -> Program:
+    def build(self, penalty: Penalty | None) -> Program:
         softest = min([self._add_loss(group) for group in self.data.groups])
-        bent = [self._add_slopes(k) for k in (range(self.structure.shape[0]) if lam else self.structure.bent)]
+        bent = [self._add_slopes(k) for k in (range(self.structure.shape[0]) if penalty else self.structure.bent)]
         first_bend = self.width
-        for slopes in bent if lam else ():
-            self._add_penalty(slopes, lam / self.weight / self.strength)
+        if penalty:
+            for slopes in bent:
+                self._add_penalty(slopes, float(penalty.lam) / self.weight / self.strength)
         owners = tuple((part, self._add_part(part)) for part in self.structure.parts)
         return self._program(softest, owners, first_bend)
 
@@ -67,7 +70,7 @@ class Builder:
         return slice(self.height - count, self.height)
 
     def _add_part(self, part: Part) -> slice:
-        matrix, lower, upper, on_slopes = part.rows(self.structure.shape)
+        matrix, lower, upper, on_slopes, *_ = part.rows(self.structure.shape)
         level: Any = 0.0
         if on_slopes and (slopes := self.slopes[matrix.indices]).min(initial=0) >= 0:
             matrix = sparse.csr_array((matrix.data, slopes, matrix.indptr), (matrix.shape[0], self.width))
@@ -90,7 +93,7 @@ class Builder:
         """Return the stiffness of the term's lightest observation."""
         data, epigraph, scale = self.data, group.epigraph, self.scale
         assert epigraph is not None
-        kept = group.observations.start + np.flatnonzero(data.w[group.observations] > 0)
+        kept = np.arange(data.y.size)[data.seen_in(group)]
         cells, y = data.layout.cells[kept], (data.y[kept] - self.centre) / scale
         w = data.w[kept] / self.weight / self.strength
         if epigraph.square:

@@ -19,7 +19,7 @@ MAX_VARIABLES = 5_000_000
 def count_variables(form: Form) -> int:
     """An upper estimate of the size of the QP, made without building it."""
     data, (count, size) = form.data, form.shape
-    slopes = (2 * count if form.lam else len(form.structure.bent)) * size
+    slopes = (2 * count if form.penalty else len(form.structure.bent)) * size
     helpers = sum(len(each.epigraph.linear) * data.y[each.observations].size for each in data.groups if each.epigraph)
     return form.cells + slopes + helpers + (math.prod(data.layout.shape) if form.on_basis else 0)
 
@@ -41,12 +41,13 @@ def program_in(form: Form, centre: float, scale: float, weight: float = 0) -> Pr
     """The QP in any units: see ``Builder``."""
     if reason := _why_not(form):
         raise UnsupportedError(reason)
-    from shapeqp._reductions.qp.basis_builder import SplineBuilder
+    from shapeqp._reductions.qp.basis_builder import BasisBuilder
     from shapeqp._reductions.qp.builder import Builder
 
     if form.on_basis:
-        return SplineBuilder(form.on_basis, form.data, centre, scale, weight).build_with(form.bends, form.relative_lam)
-    return Builder(form.structure, form.data, centre, scale, weight).build(form.lam)
+        builder = BasisBuilder(form.structure, form.design.shape, form.data, centre, scale, weight)
+        return builder.build_on(form.design, form.lams)
+    return Builder(form.structure, form.data, centre, scale, weight).build(form.penalty)
 
 
 PROGRAM = Reduction(lambda form: program_in(form, form.centre, power_of_two(form.unit)), _why_not)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shapeqp._basis.bases import Places, TensorBasis
 from shapeqp._basis.bsplines import BSplines, SplineCurves
 from shapeqp._canonical.additive.product_order import OrderedPoints
 from shapeqp._errors import DataError
@@ -66,11 +67,8 @@ class SmoothEffect(_Surface):
     lam: float
 
     def _inside(self, rows: Covariates) -> Floats:
-        first, second = (
-            basis.within(axis.position_of(column.values))
-            for basis, axis, column in zip(self.bases, self.axes, rows.x, strict=True)
-        )
-        return first.times(second, self.bases[1].size).of(self.coefficients.ravel())
+        x = tuple(axis.position_of(column.values) for axis, column in zip(self.axes, rows.x, strict=True))
+        return TensorBasis(*self.bases).rows(Places(x)).of(self.coefficients.ravel())
 
     def __str__(self) -> str:
         return f"a surface of {self.bases[0].size} × {self.bases[1].size} splines"

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from shapeqp._errors import ShapeQPError
@@ -15,13 +13,11 @@ from shapeqp._model.data.keys import Keys
 from shapeqp._plot.curves import Scene
 from shapeqp._plot.panels import CurvePanel, LabelPanel, Panel, SurfacePanel
 from shapeqp._results.additive.effects import CurveEffect
+from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.curves.fit import Fit
 
-if TYPE_CHECKING:
-    from shapeqp._results.additive.fit import AdditiveFit
 
-
-def panels_of(fit: AdditiveFit) -> list[Panel]:
+def panels_of(fit: SolvedSum) -> list[Panel]:
     y, link = fit._records.y.name, fit._link
     quantity = f"{y}" if link.is_identity else f"{link.name}({y})"
     quantity = f"effect on {quantity}" if len(fit) > 1 else quantity
@@ -33,7 +29,7 @@ def panels_of(fit: AdditiveFit) -> list[Panel]:
     ]
 
 
-def _of_curves(fit: AdditiveFit, term: int, curves: Fit, quantity: str) -> Panel:
+def _of_curves(fit: SolvedSum, term: int, curves: Fit, quantity: str) -> Panel:
     """The dots are partial residuals. Those of counts would hide the curves, and are left out."""
     records, axis = fit._records.used, curves._layout.axis
     covariates, by = records.terms[term], fit.terms[term].by
@@ -51,7 +47,7 @@ def _of_curves(fit: AdditiveFit, term: int, curves: Fit, quantity: str) -> Panel
     return CurvePanel(covariates.x[0].name, quantity, by, scene)
 
 
-def _limits(fit: AdditiveFit, term: int, curves: Fit, x: Keys) -> Floats | None:
+def _limits(fit: SolvedSum, term: int, curves: Fit, x: Keys) -> Floats | None:
     """``(2, K, m)``, or None for a fit that has no error bars."""
     own, count = fit._records.used.terms[term], len(curves)
     by = own.by and Column(own.by.name, np.arange(count, dtype=np.float64).repeat(x.size), own.by.labels)
@@ -68,7 +64,7 @@ def _limits(fit: AdditiveFit, term: int, curves: Fit, x: Keys) -> Floats | None:
     return np.array([np.minimum(limits[0], levels), np.maximum(limits[1], levels)]).reshape(2, count, x.size)
 
 
-def _of_surface(fit: AdditiveFit, term: int, quantity: str) -> Panel:
+def _of_surface(fit: SolvedSum, term: int, quantity: str) -> Panel:
     """Over the first two columns, with any others at their medians."""
     own, effect = fit._records.used.terms[term], fit._effects[term]
     assert not isinstance(effect, CurveEffect)

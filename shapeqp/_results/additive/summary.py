@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from shapeqp._canonical.additive.terms import is_straight
 from shapeqp._errors import ShapeQPError
 from shapeqp._model.data.arrays import counted, listing
 from shapeqp._results.additive.effects import CurveEffect
-from shapeqp._results.additive.terms import TermCurves
-
-if TYPE_CHECKING:
-    from shapeqp._results.additive.fit import AdditiveFit
+from shapeqp._results.additive.reading import SolvedSum
+from shapeqp._results.additive.terms import TermCurves, term_of
 
 
-def summary_of(fit: AdditiveFit) -> str:
+def summary_of(fit: SolvedSum) -> str:
     records, link = fit._records, fit._link if fit._to_link.is_identity else fit._to_link
     left_out = int(np.count_nonzero(~records.kept))
     table = [("term", "constraints", "basis", "effect"), *(_row(fit, term) for term in range(len(fit)))]
@@ -32,10 +28,10 @@ def summary_of(fit: AdditiveFit) -> str:
     return "\n".join(lines + fit._verdict())
 
 
-def _row(fit: AdditiveFit, number: int) -> tuple[str, str, str, str]:
+def _row(fit: SolvedSum, number: int) -> tuple[str, str, str, str]:
     term, effect, covariates = fit.terms[number], fit._effects[number], fit._records.used.terms[number]
     name = ", ".join(map(str, term._columns)) + ("" if term.by is None else f" by {term.by}")
-    basis, levels = str(effect) + (f", lam {effect.lam:.3g}" if effect.lam else ""), fit[term.column].fitted
+    basis, levels = str(effect) + (f", lam {effect.lam:.3g}" if effect.lam else ""), term_of(fit, number).fitted
     size = f"{levels.min():.4g} to {levels.max():.4g}"
     if isinstance(effect, CurveEffect) and (labels := covariates.x[0].labels):
         basis = counted(len(labels), "label")

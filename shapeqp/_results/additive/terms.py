@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +13,14 @@ from shapeqp._model.additive.covariates import Covariates, terms_like
 from shapeqp._model.data.arrays import Floats, Name, as_array, counted, listing
 from shapeqp._model.data.containers import for_numpy, nulls_in, unmasked
 from shapeqp._model.data.keys import Keys
+from shapeqp._results.additive.effects import CurveEffect
+from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.curves.curve import Curve
 from shapeqp._results.curves.fit import Fit
 
-if TYPE_CHECKING:
-    from shapeqp._results.additive.fit import AdditiveFit
-
 
 class _Term:
-    def __init__(self, model: AdditiveFit, term: int) -> None:
+    def __init__(self, model: SolvedSum, term: int) -> None:
         self._model, self._term = model, term
 
 
@@ -51,7 +50,7 @@ class TermCurve(Curve):
 
 
 class _Curves(_Term):
-    def __init__(self, model: AdditiveFit, term: int, curves: Fit) -> None:
+    def __init__(self, model: SolvedSum, term: int, curves: Fit) -> None:
         super().__init__(model, term)
         self._curves, self._covariates = curves, model._records.terms[term]
 
@@ -166,3 +165,14 @@ class TermSurface(_Term):
 
     def _at(self, rows: Covariates, outside: str) -> Floats:
         return self._model._to_link.mean(self._model._term_at(self._term, rows, outside))
+
+
+def term_of(model: SolvedSum, term: int) -> TermSurface | TermLabels | TermCurves | TermCurve:
+    effect, covariates = model._effects[term], model._records.terms[term]
+    if not isinstance(effect, CurveEffect):
+        return TermSurface(model, term)
+    shown = effect.curves if model._to_link.is_identity else effect.curves._under(model._to_link)
+    if covariates.x[0].labels is not None:
+        return TermLabels(model, term, shown)
+    curves = TermCurves(model, term, shown)
+    return curves[curves.names[0]] if covariates.by is None else curves

@@ -25,7 +25,7 @@ from shapeqp._model.data.data import Data, sample_of, without_observations
 from shapeqp._model.data.keys import last_not_above
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.links import IDENTITY, Link
-from shapeqp._model.penalties import Roughness
+from shapeqp._model.penalties import Penalty
 from shapeqp._model.shapes import Bound, Edges, Monotone, Order, Peak
 from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT
 from shapeqp._reductions.order.sparse_table import SparseTable
@@ -105,7 +105,7 @@ class Fit(Certified, Solved):
         return objective
 
     @property
-    def penalty(self) -> Roughness | None:
+    def penalty(self) -> Penalty | None:
         """The penalty used, with its ``lam`` if that was chosen for you; also that of a ``Spline``."""
         return self._provenance.penalty
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import BUILT_IN
-from shapeqp._basis.bsplines import Design, SplineCurves
+from shapeqp._basis.bsplines import SplineCurves
+from shapeqp._basis.design import SplineDesign
 from shapeqp._cached import cached_property
 from shapeqp._canonical.digest import Digest
 from shapeqp._errors import ConvergenceError, UnsupportedError
@@ -61,7 +62,7 @@ class Solved(Curves):
     @cached_property
     def _fitted(self) -> Floats:
         if isinstance(self._held, SplineCurves):
-            return self._link.mean(Design(self._held.basis, self._layout).band.mix(self._held.coefficients))
+            return self._link.mean(SplineDesign(self._held.basis, self._layout).mix(self._held.coefficients))
         if isinstance(self._held, SparseTable):
             return self._link.mean(self._held.fitted())
         return self._layout.gather(self._values)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from shapeqp._backends.run import Run
+from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.likelihood import mismatch
@@ -30,7 +31,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
 
     A floor under the weights damps the steps. It falls when it holds them back, and rises when they overshoot.
     """
-    data, link, on_basis = form.data, form.link, bool(form.on_basis)
+    data, link, on_basis = form.data, form.link, form.on_basis
     (eta, floor, reach), errors = NewtonStep.first(form), [math.inf]
     leaps, examined = 0 if link.is_identity or _smooth_at(form).any() else _MOST_LEAPS, link.is_identity
     for run.iterations in range(1, _MOST_STEPS + 1):
@@ -129,7 +130,7 @@ def refuse_impossible(form: Form, values: Floats) -> None:
 
 def _smooth_at(form: Form) -> Flags:
     """The observations at which the limit under separation, a jump, would not be the kind of curve asked for."""
-    if form.lam or form.on_basis:
+    if form.penalty or form.on_basis:
         return np.ones(form.data.y.size, np.bool_)
     bends = {(part.curve, part.start, part.stop, part.sign) for part in form.structure.of(Curvature)}
     straight = np.zeros(form.shape, np.bool_)
@@ -140,11 +141,11 @@ def _smooth_at(form: Form) -> Flags:
 
 def _refuse_separation(form: Form, values: Floats, running: Flags) -> None:
     """The η of the ``running`` observations is on its way to infinity."""
-    if running.any() and form.sum:
+    if running.any() and isinstance(model := form.structure, Sum):
         ends = " or ".join(f"{end:g}" for end in np.unique(form.data.y[running]))
         raise SeparationError(
             f"separation: the data push the fit to exactly {ends} in "
-            f"{counted(int(running.sum()), 'row')}, most of all through {form.sum.furthest_out(values, running)}, "
+            f"{counted(int(running.sum()), 'row')}, most of all through {model.furthest_out(values, running)}, "
             f"and that is infinite on the {form.link.name} scale; merge rare labels, or leave out the term or the rows"
         )
     if running.any():

@@ -6,14 +6,13 @@ that end or not at all. Whether there is one is a linear program.
 
 from __future__ import annotations
 
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from shapeqp._basis.bsplines import BSplines
 from shapeqp._canonical.form import Form
 from shapeqp._clock import seconds_for_library
 from shapeqp._interruptible import interruptible
@@ -26,12 +25,10 @@ _MOVED = 1e-6  # the least that it must move an observation
 
 def separating_direction(form: Form, eta: Floats) -> Floats | None:
     """Coefficients, or None if none were found. ``eta``, of a rough fit, only tell which rows to try first."""
-    assert form.on_basis is not None
-    data, ways, stated = form.data, _unpenalised(form), form.on_basis.rows
+    data, ways, stated = form.data, form.design.null_space(form.lams), form.structure.rows
     seen = data.w > 0
     ends = np.sign(own := form.link.predictor(data.y[seen])) * np.isinf(own)
-    design = form.as_sum.design.matrix if form.sum else form.design.band.combinations(form.shape[1]).matrix(form.cells)
-    moves, limits = design[seen] @ ways, stated.matrix @ ways
+    moves, limits = form.design.matrix[seen] @ ways, stated.matrix @ ways
     # None of these may be negative. The solution rests on few, so the program starts with few and adds broken ones.
     rows = sparse.vstack(
         (limits[np.isfinite(stated.lower)], -limits[np.isfinite(stated.upper)], moves[ends >= 0], -moves[ends <= 0]),
@@ -57,21 +54,3 @@ def _best(gains: Floats, rows: Any) -> Floats | None:
     options = {"time_limit": seconds_for_library(), "primal_feasibility_tolerance": 1e-10}
     solve = partial(linprog, -gains, -rows, np.zeros(rows.shape[0]), bounds=(-1, 1), method="highs-ds", options=options)
     return interruptible(solve, rows.nnz).x
-
-
-def _unpenalised(form: Form) -> Any:
-    """Columns that span the coefficients without roughness."""
-    if form.polygon:
-        blocks = [_lines(form.polygon.basis) if form.lam else sparse.eye_array(form.shape[1])] * form.shape[0]
-    else:
-        blocks = [sparse.eye_array(1)]
-        for summand in form.as_sum.summands:
-            lines = [_lines(polygon.basis) for polygon in summand.polygons if summand.lam]
-            factors = lines if summand.is_surface else [sparse.eye_array(summand.shape[0]), *lines]
-            blocks.append(reduce(sparse.kron, factors) if lines else sparse.eye_array(summand.size))
-    return sparse.csc_array(sparse.block_diag(blocks))
-
-
-def _lines(basis: BSplines) -> Any:
-    """The coefficients of a constant, and of a line that rises by 1."""
-    return sparse.csr_array(np.column_stack((np.ones(basis.size), np.append(0.0, basis.steps.cumsum()) / basis.span)))

@@ -1,17 +1,16 @@
-"""Loading any fit, and taking an additive one apart for its file. docs/saved-fits.md defines the format."""
+"""An additive fit in its file. docs/saved-fits.md defines the format."""
 
 from __future__ import annotations
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._canonical.additive.product_order import OrderedPoints
 from shapeqp._canonical.additive.terms import check_terms
-from shapeqp._errors import UnsupportedError
 from shapeqp._io.atomic import replacing
 from shapeqp._io.saved import reader, terms, writer
 from shapeqp._io.saved.envelope import check_entries, seal
@@ -25,21 +24,14 @@ from shapeqp._model.data.data import sample_of
 from shapeqp._model.links import LINKS
 from shapeqp._model.penalties import Roughness
 from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
-from shapeqp._results.additive.fit import AdditiveFit
+from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.curves.fit import Fit
 from shapeqp._solving.pipeline import Provenance
 
-
-def read_any(root: Node) -> Fit | AdditiveFit:
-    if "terms" not in root.value:
-        return Fit(*reader.read_plain(root))
-    try:
-        return _read_additive(root)
-    except UnsupportedError as error:
-        root.refuse(f"states a model that cannot be fitted: {error}")
+Loaded = TypeVar("Loaded", bound=SolvedSum)
 
 
-def save_additive(fit: AdditiveFit, path: str | os.PathLike[str]) -> None:
+def save_additive(fit: SolvedSum, path: str | os.PathLike[str]) -> None:
     records = fit._records
     check_entries(records.kept.size * (len(records.columns) + len(fit)), "this fit")
     with replacing(as_path(path)) as temporary:
@@ -59,7 +51,7 @@ def save_additive(fit: AdditiveFit, path: str | os.PathLike[str]) -> None:
         temporary.write_bytes(seal(content, "this fit"))
 
 
-def _read_additive(root: Node) -> AdditiveFit:
+def read_additive(root: Node, kind: type[Loaded]) -> Loaded:
     root.only("solution", "link", "losses", "constant", "frame", "y", "weights", "terms")
     how = replace(reader.read_solution(root["solution"]), losses=reader.read_losses(root["losses"], 1))
     y, nodes = terms.read_numbers(root["y"]), root["terms"].items()
@@ -77,7 +69,7 @@ def _read_additive(root: Node) -> AdditiveFit:
         _read_effect(node["fit"], term, covariates, records.used, objective, how)
         for node, term, covariates in zip(nodes, stated, records.used.terms, strict=True)
     )
-    return AdditiveFit(records, stated, constant, effects, objective, how, LINKS[root["link"].choice(LINKS)])
+    return kind(records, stated, constant, effects, objective, how, LINKS[root["link"].choice(LINKS)])
 
 
 def _write_effect(effect: Effect) -> dict[str, Any]:

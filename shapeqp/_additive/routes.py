@@ -1,0 +1,159 @@
+"""How the terms of an additive model become a canonical form, and its solution becomes their effects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from shapeqp._blas import one_blas_thread
+from shapeqp._cached import cached_property
+from shapeqp._canonical.additive.compile import check_anchors, compile_sum, with_summands
+from shapeqp._canonical.additive.product_order import OrderedPoints, compile_product_order
+from shapeqp._canonical.additive.sum import sum_of
+from shapeqp._canonical.additive.summand import Summand
+from shapeqp._canonical.additive.terms import as_solved, blamed, constraints_along
+from shapeqp._canonical.form import Form
+from shapeqp._certificate.objective import objective_of
+from shapeqp._errors import UnsupportedError
+from shapeqp._model.additive.covariates import Covariates
+from shapeqp._model.additive.records import Records
+from shapeqp._model.additive.term import Term
+from shapeqp._model.constraint import Constraint
+from shapeqp._model.data.arrays import Floats, Ints, as_count
+from shapeqp._model.data.data import sample_of
+from shapeqp._model.links import IDENTITY
+from shapeqp._model.losses import Loss
+from shapeqp._model.penalties import Roughness
+from shapeqp._model.shapes.linear import Linear
+from shapeqp._problem import Problem
+from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
+from shapeqp._results.curves.fit import Fit
+from shapeqp._solving.centring import centred_terms
+from shapeqp._solving.pipeline import Answer, Provenance, optimum_of
+
+if TYPE_CHECKING:
+    from shapeqp._inference.significance.curves import Significance
+
+Added = Sequence[tuple[Constraint, ...]]  # what a null hypothesis adds to each term
+
+
+def route_for(records: Records, terms: Sequence[Term], loss: Loss) -> Route:
+    """A single term has faster solvers than a sum, unless it is a smooth surface."""
+    if len(terms) > 1 or (len(records.terms[0].x) > 1 and terms[0].basis is not None):
+        return SumOfTerms(records, terms, loss)
+    with blamed(terms[0]):
+        return (IsotonicSurface if len(records.terms[0].x) > 1 else OneTerm)(records, terms, loss)
+
+
+class Route:
+    stated: Form
+    order: Ints | slice = slice(None)  # the row of each of the form's observations
+
+    def __init__(self, records: Records, terms: Sequence[Term], loss: Loss) -> None:
+        self._records, self._terms, self._loss = records, terms, loss
+        self._compile(terms[0], records.terms[0])
+
+    def _compile(self, first: Term, covariates: Covariates) -> None:
+        raise NotImplementedError
+
+    @cached_property
+    def chosen(self) -> Form:
+        """With all that is chosen from the data."""
+        return self.stated
+
+    def effects(self, answer: Answer, objective: float, how: Provenance) -> tuple[float, list[Effect]]:
+        """The constant, and the terms."""
+        raise NotImplementedError
+
+    def test(self, added: Added, draws: int, seed: int, progress: Any) -> Significance:
+        raise UnsupportedError("an isotonic surface has no test; a Spline in two columns has")
+
+
+class OneTerm(Route):
+    """A plain problem of curves."""
+
+    def _compile(self, first: Term, covariates: Covariates) -> None:
+        data, basis = covariates.data(self._records.y.values, self._records.w), as_solved(first, covariates).basis
+        self._problem = Problem(data, constraints_along(first, covariates), self._loss, basis=first.basis and basis)
+        self.stated = self._problem._stated
+        if (rows := sample_of(data).rows) is not None:
+            self.order = rows
+
+    @cached_property
+    def chosen(self) -> Form:
+        return self._problem._form
+
+    def effects(self, answer: Answer, objective: float, how: Provenance) -> tuple[float, list[Effect]]:
+        return 0.0, [CurveEffect(self._problem._as_fit(self.chosen, answer, how.verified)._under(IDENTITY))]
+
+    def test(self, added: Added, draws: int, seed: int, progress: Any) -> Significance:
+        covariates = self._records.terms[0]
+        constraints = constraints_along(self._terms[0]._with(constraints=added[0]), covariates)
+        names_labels = any(isinstance(each, Linear) for each in (*constraints, *self._problem.constraints))
+        if names_labels and covariates.x[0].labels:
+            return SumOfTerms(self._records, self._terms, self._loss).test(added, draws, seed, progress)
+        return self._problem.test(constraints, draws, seed, progress=progress)
+
+
+class IsotonicSurface(Route):
+    """An order problem on the distinct points."""
+
+    def _compile(self, first: Term, covariates: Covariates) -> None:
+        self._points = OrderedPoints.of(first, covariates)
+        self.stated = compile_product_order(self._points, first, self._records, self._loss)
+
+    def effects(self, answer: Answer, objective: float, how: Provenance) -> tuple[float, list[Effect]]:
+        return 0.0, [IsotonicEffect(self._points, answer.values[0])]
+
+
+class SumOfTerms(Route):
+    def _compile(self, first: Term, covariates: Covariates) -> None:
+        self._terms = [as_solved(*pair) for pair in zip(self._terms, self._records.terms, strict=True)]
+        self.stated = compile_sum(self._records, self._terms, self._loss)
+        check_anchors(self.stated)
+
+    @cached_property
+    def chosen(self) -> Form:
+        from shapeqp._smoothing.terms import choose_for_terms
+
+        return choose_for_terms(self.stated, self._records)
+
+    def effects(self, answer: Answer, objective: float, how: Provenance) -> tuple[float, list[Effect]]:
+        form = self.chosen
+        constant, tables = centred_terms(form, answer.values)
+        terms = zip(sum_of(form).summands, tables, form.lams, strict=True)
+        return constant, [
+            _effect(summand, table, lam / form.weight_scale, objective, how) for summand, table, lam in terms
+        ]
+
+    @one_blas_thread
+    def test(self, added: Added, draws: int, seed: int, progress: Any) -> Significance:
+        from shapeqp._inference.significance.additive import SumTest
+
+        draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
+        pairs = zip(self._terms, added, strict=True)
+        terms = [term._with(constraints=(*term.constraints, *more)) for term, more in pairs]
+        test = SumTest(self.stated, null := compile_sum(self._records, terms, self._loss), self._records)
+        fits = [(form, optimum_of(form)) for form in (self.chosen, _as_smooth_as(null, self.chosen))]
+        free, held = (objective_of(form, witness.values, witness) for form, witness in fits)
+        predictors = [form.data.predictor(witness.values) for form, witness in fits]
+        return test.run(predictors, max(held - free, 0.0), draws, seed, progress)
+
+
+def _effect(summand: Summand, table: Floats, lam: float, objective: float, how: Provenance) -> Effect:
+    if summand.is_surface:
+        axes, bases = zip(*((each.on_grid.axis, each.basis) for each in summand.polygons), strict=True)
+        return SmoothEffect(axes, bases, table, lam)
+    (form,), how = summand.forms, replace(how, penalty=Roughness(lam) if summand.term.basis else None, history=())
+    structure = form.structure
+    return CurveEffect(Fit(summand.data, form.data.layout, structure.on_grid, structure.held(table), objective, how))
+
+
+def _as_smooth_as(null: Form, chosen: Form) -> Form:
+    """With the knots and each ``lam`` of another form."""
+    summands = [
+        own.on([each.basis for each in other.polygons]) if own.term.basis else own
+        for own, other in zip(sum_of(null).summands, sum_of(chosen).summands, strict=True)
+    ]
+    return with_summands(null, summands, sum_of(chosen).design).with_lams(*chosen.lams)

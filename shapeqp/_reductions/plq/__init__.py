@@ -1,1 +1,0 @@
-"""Problems on a basis, as piecewise linear-quadratic (PLQ) rows on its coefficients."""

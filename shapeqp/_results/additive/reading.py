@@ -1,0 +1,124 @@
+"""Reading a solved additive model at the rows of a frame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shapeqp._cached import cached_property
+from shapeqp._canonical.additive.compile import compile_sum
+from shapeqp._canonical.additive.terms import as_solved, blamed, is_straight
+from shapeqp._errors import UnsupportedError
+from shapeqp._model.additive.covariates import Column, Covariates, lacking, terms_like
+from shapeqp._model.additive.records import Records
+from shapeqp._model.additive.term import Term
+from shapeqp._model.constraint import Constraint
+from shapeqp._model.data.arrays import Flags, Floats, check_choice
+from shapeqp._model.families.base import family_of
+from shapeqp._model.links import IDENTITY, Link, Reversed
+from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect
+from shapeqp._results.curves.fit import Certified
+from shapeqp._solving.pipeline import Provenance
+
+if TYPE_CHECKING:
+    from shapeqp._inference.intervals.additive import SumErrors
+
+
+class SolvedSum(Certified):
+    """The half of ``AdditiveFit`` that its terms, its picture, its summary and its file are made from."""
+
+    def __init__(
+        self,
+        records: Records,
+        terms: tuple[Term, ...],
+        constant: float,
+        effects: tuple[Effect, ...],
+        objective: float,
+        provenance: Provenance,
+        link: Link,
+    ) -> None:
+        self._records, self.terms, self.constant, self._effects = records, terms, constant, effects
+        self._objective, self._provenance, self._link = objective, provenance, link
+
+    @property
+    def objective(self) -> float:
+        """Σ w·ρ(y − f), plus each term's roughness times its ``lam``."""
+        return self._objective
+
+    @property
+    def fitted(self) -> Floats:
+        """The mean at each row of the frame; NaN at those that lack a value."""
+        records, fitted = self._records, np.full(self._records.kept.size, np.nan)
+        fitted[records.kept] = self._link.mean(self._levels)
+        if (weightless := ~records.kept & ~records.missing).any():
+            rows = [term.changed(Column.take, weightless) for term in records.terms]
+            fitted[weightless] = self._link.mean(self._levels_at(rows, "clip"))
+        return fitted
+
+    @property
+    def residuals(self) -> Floats:
+        """y minus ``fitted``."""
+        return self._records.y.values - self.fitted
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    @property
+    def _to_link(self) -> Link:
+        """From the terms as held to the link's scale. A single term that is only ordered was fitted without it."""
+        family = family_of(self._provenance.losses[0])
+        if family is None or family._link == self._link:
+            return IDENTITY
+        return Reversed(family._link.name, link=family._link)
+
+    @cached_property
+    def _levels(self) -> Floats:
+        """At the rows that were fitted."""
+        if isinstance(effect := self._effects[0], IsotonicEffect):
+            return effect.points.layout.gather(effect.values[None])
+        return self._levels_at(list(self._records.used.terms), "clip")
+
+    @cached_property
+    def _errors(self) -> SumErrors:
+        from shapeqp._inference.intervals.additive import SumErrors
+
+        if isinstance(self._effects[0], IsotonicEffect):
+            raise UnsupportedError("an isotonic surface has no error bars; a Spline in two columns has")
+        # Of a constraint that held code, a saved fit has only the name. Leaving one out can only widen the limits.
+        known = [
+            term._with(constraints=[c for c in term.constraints if isinstance(c, Constraint)]) for term in self.terms
+        ]
+        records = self._records.used
+        terms = [as_solved(term, covariates) for term, covariates in zip(known, records.terms, strict=True)]
+        form = compile_sum(records, terms, self._provenance.losses[0])
+        if not np.isfinite(levels := self._to_link.mean(self._levels)).all():
+            raise UnsupportedError(f"the fit is infinite on the {form.link.name} scale, and so has no error bars")
+        return SumErrors(form, records, levels)
+
+    def _read(self, frame: Any) -> tuple[list[Covariates], Flags]:
+        return complete_rows(terms_like(self._records.used.terms, frame))
+
+    def _levels_at(self, rows: list[Covariates], outside: str) -> Floats:
+        return self.constant + np.sum([self._term_at(term, own, outside) for term, own in enumerate(rows)], axis=0)
+
+    def _term_at(self, term: int, rows: Covariates, outside: str) -> Floats:
+        check_choice(outside, "outside", "clip", "extend", "nan", "raise")
+        with blamed(self.terms[term]):
+            return self._effects[term].at(rows, outside)
+
+    def _limits(self, rows: list[Covariates], level: float) -> tuple[Floats, str]:
+        """Those of the mean, and their method. A single curve of some shape has those of its plain fit."""
+        effect, term, (x, *_), by = self._effects[0], self.terms[0], *rows[0]
+        is_curve = x.labels is None and not is_straight(term) and bool(term.basis or term.constraints)
+        if len(self) > 1 or not isinstance(effect, CurveEffect) or not is_curve:
+            return self._errors.limits(rows, level), self._errors.method
+        band = effect.curves._under(self._link).interval(x.values, level)
+        return np.array([band.lower, band.upper])[:, 0 if by is None else by.codes, np.arange(band.x.size)], band.method
+
+
+def complete_rows(terms: Sequence[Covariates]) -> tuple[list[Covariates], Flags]:
+    """The rows that lack no value, and which those are."""
+    complete = ~lacking(terms)
+    return [term if complete.all() else term.changed(Column.take, complete) for term in terms], complete
