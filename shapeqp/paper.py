@@ -111,8 +111,8 @@ def psi(b: Any, y: Any, z: Any, w1: Any = None, w2: Any = None) -> tuple[float, 
     if (np.diff(upper) < 0).any():
         raise DataError("b must be increasing")
     lower = pava(data[0], weights=weights[0], upper=upper)
-    prices = _kernels.pava.ceiling_prices(data[0], weights[0], lower, upper)
-    return float(np.sum(weights * (data - [lower, upper]) ** 2)), prices + 2 * weights[1] * (upper - data[1])
+    duals = _kernels.pava.ceiling_duals(data[0], weights[0], lower, upper)
+    return float(np.sum(weights * (data - [lower, upper]) ** 2)), duals + 2 * weights[1] * (upper - data[1])
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ _BATCH = 2e7  # operations between two readings of the clock
 
 class Solution(NamedTuple):
     point: Floats
-    prices: list[Floats]  # for each block, the multipliers; exactly at the end of their range where a row is slack
+    duals: list[Floats]  # for each block, the multipliers; exactly at the end of their range where a row is slack
     error: float
 
 
@@ -38,7 +38,7 @@ def minimise(blocks: Sequence[PlqRows], start: Floats, orders: Sequence[Ints], r
     )
     by_first = firsts.argsort(kind="stable")
     columns, coefficients = columns[by_first], rows.coefficients[by_first]
-    limits, give, low, high = rows.numbers.take(by_first, axis=1)
+    limits, inv_weight, low, high = rows.numbers.take(by_first, axis=1)
     starts = np.concatenate(([0], sizes.cumsum()))
     if (rotations := int(sizes[firsts].sum())) > _MOST_ROTATIONS:
         raise ConvergenceError(f"so many linked curves and knots would take {24e-9 * rotations:.0f} GB; use backend qp")
@@ -48,8 +48,14 @@ def minimise(blocks: Sequence[PlqRows], start: Floats, orders: Sequence[Ints], r
 
     pace = np.repeat([block.pace for block in blocks], [len(block.columns) for block in blocks])[by_first]
     beyond = SparseRows(columns, coefficients).of(point) - limits
-    owners, signs, slack, rooms, prices = _start(beyond, give, low, high, room, force * room * pace)
-    problem = (columns, coefficients, limits, give), pattern, (owners, signs, slack, rooms, pace[owners]), point, prices
+    owners, signs, slack, rooms, duals = _start(beyond, inv_weight, low, high, room, force * room * pace)
+    problem = (
+        (columns, coefficients, limits, inv_weight),
+        pattern,
+        (owners, signs, slack, rooms, pace[owners]),
+        point,
+        duals,
+    )
     batch = min(int(_BATCH / (rotations * (4 + sizes.mean()))) + 1, 2 * _PATIENCE)
     steps, record, recorded = 0, (np.inf, np.inf), 0
     while True:
@@ -60,9 +66,9 @@ def minimise(blocks: Sequence[PlqRows], start: Floats, orders: Sequence[Ints], r
         if taken < batch or steps >= min(_MOST_STEPS, recorded + _PATIENCE) or seconds_left() <= 0:
             break
     spent = rooms <= slack
-    prices[owners[spent]] = np.where(signs > 0, low[owners], high[owners])[spent]
-    unsorted = np.empty(prices.size)
-    unsorted[by_first] = prices
+    duals[owners[spent]] = np.where(signs > 0, low[owners], high[owners])[spent]
+    unsorted = np.empty(duals.size)
+    unsorted[by_first] = duals
     ends = np.cumsum([0, *(len(block.columns) for block in blocks)]).tolist()
     return Solution(point[rank], [unsorted[a:b] for a, b in pairwise(ends)], error)
 
@@ -78,16 +84,18 @@ def _elimination(columns: Ints, order: Ints) -> tuple[Ints, ...]:
     return rank, columns, firsts, entered, np.bincount(entered, minlength=order.size).cumsum() - turns
 
 
-def _start(beyond: Floats, give: Floats, low: Floats, high: Floats, room: float, product: Floats) -> Any:
+def _start(beyond: Floats, inv_weight: Floats, low: Floats, high: Floats, room: float, product: Floats) -> Any:
     """Sides whose products are all about the same, and the multipliers that go with them."""
     lower, upper = np.flatnonzero(low > -np.inf), np.flatnonzero(high < np.inf)
     owners, signs = np.concatenate((lower, upper)), np.repeat([1.0, -1.0], [lower.size, upper.size])
     product = product[owners]
     widths, ends = (high - low)[owners], np.concatenate((low[lower], high[upper]))
-    slack = np.maximum(signs * ((give[owners] * ends) - beyond[owners]), 0.0) + np.maximum(room, 2 * product / widths)
+    slack = np.maximum(signs * ((inv_weight[owners] * ends) - beyond[owners]), 0.0) + np.maximum(
+        room, 2 * product / widths
+    )
     rooms = product / slack
     total = np.bincount(owners, rooms, beyond.size)[owners]
     rooms *= np.where(widths < np.inf, widths / total, 1.0)
-    prices = beyond / np.where(give > 0, give, np.inf)
-    prices[owners] = ends + signs * rooms
-    return owners, signs, slack, rooms, prices
+    duals = beyond / np.where(inv_weight > 0, inv_weight, np.inf)
+    duals[owners] = ends + signs * rooms
+    return owners, signs, slack, rooms, duals

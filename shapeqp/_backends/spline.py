@@ -35,9 +35,9 @@ class SmallSpline(Solver):
             room = max(1.0, float(np.abs(start).max()))
             point = np.zeros(start.size)
             for force in room, 1e4 * room:
-                point, prices, error = minimise([*plq.blocks, plq.squared_losses(point)], start, orders, room, force)
+                point, duals, error = minimise([*plq.blocks, plq.squared_losses(point)], start, orders, room, force)
                 values = form.structure.tidied(plq.to_user(point))
-                witness = Coefficients(values, point, prices[:-1])
+                witness = Coefficients(values, point, duals[:-1])
                 converged = error <= run.tol / 1e4 and form.design.exact_rows
                 if converged or run.spent or certify(form, values, run.tol, witness):
                     return witness

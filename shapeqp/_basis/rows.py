@@ -54,9 +54,9 @@ class SparseRows(NamedTuple):
         columns, coefficients = np.append(matrix.indices, 0).astype(np.int64), np.append(matrix.data, 0.0)
         return cls(columns[entries], coefficients[entries] * (places < sizes))
 
-    def plq(self, limit: Any, give: Any, low: Any, high: Any, pace: float = 1.0) -> PlqRows:
+    def plq(self, limit: Any, inv_weight: Any, low: Any, high: Any, pace: float = 1.0) -> PlqRows:
         numbers = np.empty((4, len(self.columns)))
-        numbers[0], numbers[1], numbers[2], numbers[3] = limit, give, low, high
+        numbers[0], numbers[1], numbers[2], numbers[3] = limit, inv_weight, low, high
         return PlqRows(*self, numbers, pace)
 
     def limited(self, limit: Any, sides: Any, pace: float = 1.0) -> PlqRows:

@@ -138,17 +138,17 @@ class DataTerm:
                 for group, y, w, f in self.observed(values)
             )
 
-    def pull(self, values: Floats) -> Floats:
+    def score(self, values: Floats) -> Floats:
         """Minus the derivative of the loss in each cell's value."""
         with np.errstate(all="ignore"):
-            pulls = [-w * self._counted(w, group.loss.derivative(y, f)) for group, y, w, f in self.observed(values)]
-            pull = self.layout.total(pulls[0] if len(pulls) == 1 else np.concatenate(pulls))
+            scores = [-w * self._counted(w, group.loss.derivative(y, f)) for group, y, w, f in self.observed(values)]
+            score = self.layout.total(scores[0] if len(scores) == 1 else np.concatenate(scores))
         if self.custom_loss is None:
-            return pull
-        if np.isnan(pull).any():
-            at = values.flat[int(np.isnan(pull).argmax())]
+            return score
+        if np.isnan(score).any():
+            at = values.flat[int(np.isnan(score).argmax())]
             raise DataError(f"{self.custom_loss}.derivative is NaN at f = {at:g}; bound the curves to its domain")
-        return np.clip(pull, -1e290, 1e290)
+        return np.clip(score, -1e290, 1e290)
 
     def _counted(self, w: Floats, amounts: Floats) -> Floats:
         return amounts if self.all_positive else np.where(w > 0, amounts, 0.0)

@@ -39,13 +39,13 @@ class Standing(NamedTuple):
     """What it takes to compare the objectives of two fits."""
 
     offsets: DoubleDouble
-    bending: DoubleDouble
-    price: float
+    penalty_terms: DoubleDouble
+    penalty_weight: float
 
     @classmethod
     def of(cls, form: Form, witness: Witness) -> Standing:
-        bending = witness.bending(form) if form.penalty else None
-        return cls(witness.offsets(form), *bending or (np.zeros(0, np.complex128), 0.0))
+        penalty_terms = witness.penalty_terms(form) if form.penalty else None
+        return cls(witness.offsets(form), *penalty_terms or (np.zeros(0, np.complex128), 0.0))
 
 
 def _change(new: DoubleDouble, old: DoubleDouble) -> Floats:
@@ -63,7 +63,10 @@ def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False)
     """
     data, unit, gather = form.data, form.unit, form.data.gather
     bends = (
-        fit.price / data.lightest * (_change(fit.bending, other.bending) / unit) * (fit.bending + other.bending).real
+        fit.penalty_weight
+        / data.lightest
+        * (_change(fit.penalty_terms, other.penalty_terms) / unit)
+        * (fit.penalty_terms + other.penalty_terms).real
     )
     if data.smooth or data.groups[0].reported:
         return _excess_by_values(form, fit, other, bends * unit)

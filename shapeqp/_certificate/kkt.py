@@ -41,8 +41,8 @@ def kkt_error(program: Program, point: DoubleDouble) -> float:
     held = np.flatnonzero(multipliers)
     slack = -np.where(multipliers > 0, residuals.above, residuals.below)[held] - rounding[held]
     duality_gap = np.abs(multipliers[held]) @ np.maximum(slack, 0.0)
-    force = np.maximum(np.abs(residuals.force) - DOUBLE_DOUBLE * residuals.force_terms, 0.0)
-    unbalanced = (force / program.stiffness).sum() + _blur(program, point.real, residuals)
+    gradient = np.maximum(np.abs(residuals.gradient) - DOUBLE_DOUBLE * residuals.gradient_terms, 0.0)
+    unbalanced = (gradient / program.hessian).sum() + _blur(program, point.real, residuals)
     return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + unbalanced)
 
 
@@ -52,8 +52,10 @@ def _blur(program: Program, point: Floats, residuals: Residuals) -> float:
     values = sizes[: program.first + math.prod(program.shape)]
     # Whether huge forces balance. A helper without curvature may act on any value.
     sizes[values.size :][program.curvature[values.size :] == 0] = values.min()
-    blur = EPS**2 * residuals.force_terms / np.maximum(program.curvature, program.softest) - ULPS * sizes
+    blur = EPS**2 * residuals.gradient_terms / np.maximum(program.curvature, program.softest) - ULPS * sizes
     # And what slope a penalty sees between huge values at nearly tied x, if that slope carries a load.
-    slope = EPS**2 * values.max() * program.reach[: program.bends.start].max() * (program.bends.start < sizes.size)
+    slope = (
+        EPS**2 * values.max() * program.reach[: program.penalised.start].max() * (program.penalised.start < sizes.size)
+    )
     load = np.sqrt(EPS**2 * (multipliers @ residuals.row_terms) / program.softest)
     return float(blur.max(initial=max(min(slope, load) - ULPS * values.min(), 0.0)))

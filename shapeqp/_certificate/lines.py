@@ -26,8 +26,8 @@ def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float
     if not _well_formed(limits, witness):
         return
     f, sizes, cancelled = kernels.hat_proofs.trace(limits.x, knots, levels)
-    rounding, (loaded, forces) = ULPS * sizes, limits.forces_of(witness.loads)
-    moments = sums_by(*witness.loads.slopes, f.size)
+    rounding, (loaded, forces) = ULPS * sizes, limits.forces_of(witness.multipliers)
+    moments = sums_by(*witness.multipliers.slopes, f.size)
     missed, optimum = _missed_limits(limits, witness, f, rounding) + ULPS * cancelled, limits.to_user(f)
     if form.structure.bent:
         missed += _leverage(limits, f, missed + rounding)
@@ -36,22 +36,24 @@ def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float
     for radius in NEGLIGIBLE / 10, TIGHT, tol / 10:
         play = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + radius / pieces
         if kernels.hat_proofs.slopes_fit(limits.x, knots, levels, limits.bends, limits.slopes, moments, play):
-            force, noise = _pulls(form, witness, f, rounding, radius)
+            force, noise = _scores(form, witness, f, rounding, radius)
             np.add.at(force, loaded, forces)
             np.subtract.at(noise, loaded, EPS * np.abs(forces))
-            error = missed + radius + _left_over(form, knots, (force, noise, limits.stiffness, moments), SLACK * sizes)
+            error = missed + radius + _left_over(form, knots, (force, noise, limits.hessian, moments), SLACK * sizes)
             yield error * limits.scale / form.unit, optimum
 
 
-def _left_over(form: Form, knots: Ints, loads: tuple[Floats, ...], excused: Floats) -> float:
+def _left_over(form: Form, knots: Ints, multipliers: tuple[Floats, ...], excused: Floats) -> float:
     """The largest mean force that the lines could still follow."""
     limits = PIECEWISE_LINEAR.of(form)
-    force = kernels.hat_proofs.unbalanced(limits.x, knots, limits.bends, loads, excused, EPS)
+    force = kernels.hat_proofs.unbalanced(limits.x, knots, limits.bends, multipliers, excused, EPS)
     if form.structure.bent and not form.data.complete:
         is_knot = np.zeros(form.cells, np.bool_)
         is_knot[knots] = True
         for way in -1, 1:
-            force = max(force, kernels.hat_proofs.unbalanced_outwards(limits.x, is_knot, limits.bends, loads, EPS, way))
+            force = max(
+                force, kernels.hat_proofs.unbalanced_outwards(limits.x, is_knot, limits.bends, multipliers, EPS, way)
+            )
     if form.data.strictly_convex or force <= NEGLIGIBLE:
         return force
     # Where a loss is linear, a force as slight as a near tie's share of x can move a fit to the next observation.
@@ -61,42 +63,44 @@ def _left_over(form: Form, knots: Ints, loads: tuple[Floats, ...], excused: Floa
 
 def _well_formed(limits: ShapeLimits, witness: Knots) -> bool:
     """Whether the knots rise and hold the ends of each curve, and the orders only push, within their windows."""
-    knots, (orders, columns, apart), cells = witness.knots, witness.loads.orders, limits.bends.size
+    knots, (orders, columns, apart), cells = witness.knots, witness.multipliers.orders, limits.bends.size
     ends = np.count_nonzero(knots % limits.size == 0), np.count_nonzero((knots + 1) % limits.size == 0)
     rising = knots[0] == 0 and knots[-1] == cells - 1 and (knots[1:] > knots[:-1]).all()
     start, stop = limits.orders[2:, orders]
     pushing = ((apart >= 0) & (columns >= start) & (columns < stop)).all()
-    steps = ((witness.loads.slopes[0] + 1) % limits.size > 0).all()
-    sized = witness.levels.shape == knots.shape and (limits.bounds is not None or not witness.loads.bounds[0].size)
+    steps = ((witness.multipliers.slopes[0] + 1) % limits.size > 0).all()
+    sized = witness.levels.shape == knots.shape and (
+        limits.bounds is not None or not witness.multipliers.bounds[0].size
+    )
     return bool(rising and ends == (cells // limits.size,) * 2 and pushing and steps and sized)
 
 
-def _pulls(form: Form, witness: Knots, f: Floats, rounding: Floats, radius: float) -> tuple[Floats, Floats]:
+def _scores(form: Form, witness: Knots, f: Floats, rounding: Floats, radius: float) -> tuple[Floats, Floats]:
     """The data's forces, and the rounding in them. At a kink of the loss the witness chooses, within ``radius``."""
     limits, data = PIECEWISE_LINEAR.of(form), form.data
     if data.least_squares:
-        stiffness = limits.stiffness
-        return stiffness * (limits.standard(data.cell_means) - f), stiffness * rounding
+        hessian = limits.hessian
+        return hessian * (limits.standard(data.cell_means) - f), hessian * rounding
     centred = replace(data, y=data.y - form.centre)
     least, most = (
-        centred.pull((limits.scale * (f + move)).reshape(form.shape)).ravel() / data.lightest * limits.per_force
+        centred.score((limits.scale * (f + move)).reshape(form.shape)).ravel() / data.lightest * limits.per_force
         for move in (rounding + radius, -rounding - radius)
     )
-    return np.clip(0.0 if witness.pulls is None else witness.pulls, least, most), np.zeros(f.size)
+    return np.clip(0.0 if witness.scores is None else witness.scores, least, most), np.zeros(f.size)
 
 
 def _missed_limits(limits: ShapeLimits, witness: Knots, f: Floats, rounding: Floats) -> float:
     """The most by which the lines break a bound or an order, or stay clear of one that pushes them."""
     worst = [0.0]
     if limits.bounds is not None:
-        (lower, upper), (cells, pushes) = limits.bounds, witness.loads.bounds
+        (lower, upper), (cells, pushes) = limits.bounds, witness.multipliers.bounds
         worst.append((np.maximum(lower - f, f - upper) - rounding).max())
         clear = np.where(pushes > 0, f[cells] - lower[cells], upper[cells] - f[cells])
         worst.append((clear - rounding[cells]).max(initial=0.0))
     for (curve, above, start, stop), gap in zip(limits.orders.T.tolist(), limits.gaps, strict=True):
         low, high = (slice(k * limits.size + start, k * limits.size + stop) for k in (curve, above))
         worst.append((f[low] + gap - f[high] - rounding[low] - rounding[high]).max())
-    orders, columns, _ = witness.loads.orders
+    orders, columns, _ = witness.multipliers.orders
     bottom, top = limits.cells_of(orders, columns)
     worst.append((f[top] - f[bottom] - limits.gaps[orders] - rounding[top] - rounding[bottom]).max(initial=0.0))
     return float(np.max(worst))

@@ -77,8 +77,8 @@ def confines(order: OrderProblem, f: Floats, radius: float) -> bool:
 
     def resists(direction: int) -> bool:
         moved = f + direction * reach
-        pull = order.w * (order.y - moved) if order.data.least_squares else order.pull(moved)
-        gains = direction * pull - SLACK * np.abs(pull)
+        score = order.w * (order.y - moved) if order.data.least_squares else order.score(moved)
+        gains = direction * score - SLACK * np.abs(score)
         if bounds is not None:
             gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf
         return (_chain_resists if order.is_chain else _graph_resists)(order, f, gains, direction, radius)

@@ -21,24 +21,24 @@ from shapeqp._reductions.plq import PLQ
 
 def plq_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tuple[float, Floats]]:
     plq, point = PLQ.of(form), witness.point
-    if [point.size, *map(len, witness.prices)] != [
+    if [point.size, *map(len, witness.duals)] != [
         np.prod(plq.shape),
         *(len(block.columns) for block in plq.blocks),
     ]:
         return
-    pairs = list(zip(plq.blocks, witness.prices, strict=True))
-    misses = [_misses(block, prices, point) for block, prices in pairs]
+    pairs = list(zip(plq.blocks, witness.duals, strict=True))
+    misses = [_misses(block, duals, point) for block, duals in pairs]
     # Kinks add up twice along a curve; observations do not add up.
     missed = plq.shape[1] * (misses[0].sum() + misses[1].sum()) + sum(each.max(initial=0.0) for each in misses[2:])
 
-    forces, terms = np.array([_forces(block, prices, point.size) for block, prices in pairs]).transpose(1, 0, 2)
-    force, pulls = forces.sum(axis=0), plq.weights * (form.data.gather(point) - plq.targets)
+    gradients, terms = np.array([_gradients(block, duals, point.size) for block, duals in pairs]).transpose(1, 0, 2)
+    gradient, scores = gradients.sum(axis=0), plq.weights * (form.data.gather(point) - plq.targets)
     for group in form.data.groups:
-        pulls[group.observations] *= group.squared
-    force += form.design.spread(pulls)
+        scores[group.observations] *= group.squared
+    gradient += form.design.spread(scores)
     # The rows of the roughness are independent, so its multipliers cannot be huge in order to hide a force. Others can.
-    force = np.sign(force) * np.maximum(np.abs(force) - 16 * EPS * terms[0], 0.0)
-    left = plq.unconstrained.whitened(np.column_stack((force, EPS * terms[1:].sum(axis=0))))
+    gradient = np.sign(gradient) * np.maximum(np.abs(gradient) - 16 * EPS * terms[0], 0.0)
+    left = plq.unconstrained.whitened(np.column_stack((gradient, EPS * terms[1:].sum(axis=0))))
     size = float(np.sqrt(np.sum(left**2, axis=0)).sum())
 
     values, seen = plq.to_user(point), plq.weights > 0
@@ -54,16 +54,16 @@ def plq_bounds(form: Form, witness: Coefficients, tol: float) -> Iterator[tuple[
         yield loss.largest_change(form.working_for.predictor(values)[seen], moves), values
 
 
-def _misses(block: PlqRows, prices: Floats, point: Floats) -> Floats:
+def _misses(block: PlqRows, duals: Floats, point: Floats) -> Floats:
     """How far each limit would have to move, beyond rounding, for the row to have this multiplier."""
-    limit, give, low, high = block.numbers
-    rest = block.rows.of(point) - limit - give * prices
-    rest = np.maximum(np.where(prices == high, 0.0, rest), np.where(prices == low, 0.0, -rest))
+    limit, inv_weight, low, high = block.numbers
+    rest = block.rows.of(point) - limit - inv_weight * duals
+    rest = np.maximum(np.where(duals == high, 0.0, rest), np.where(duals == low, 0.0, -rest))
     sizes = SparseRows(block.columns, np.abs(block.coefficients)).of(np.abs(point) + 1)
-    return np.where((prices >= low) & (prices <= high), np.maximum(rest - SLACK / 8 * sizes, 0.0), np.inf)
+    return np.where((duals >= low) & (duals <= high), np.maximum(rest - SLACK / 8 * sizes, 0.0), np.inf)
 
 
-def _forces(block: PlqRows, prices: Floats, size: int) -> tuple[Floats, Floats]:
+def _gradients(block: PlqRows, duals: Floats, size: int) -> tuple[Floats, Floats]:
     """On each coefficient: the sum of the rows' forces, and of their sizes."""
-    forces, columns = (block.coefficients * prices[:, None]).ravel(), block.columns.ravel()
-    return sums_by(columns, forces, size), sums_by(columns, np.abs(forces), size)
+    gradients, columns = (block.coefficients * duals[:, None]).ravel(), block.columns.ravel()
+    return sums_by(columns, gradients, size), sums_by(columns, np.abs(gradients), size)

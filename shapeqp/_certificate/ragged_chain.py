@@ -59,8 +59,8 @@ def _confines(ragged: RaggedChain, f: Floats, radius: float) -> bool:
         return False
     for direction, order in (1, ragged.points.rising), (-1, ragged.points.falling):
         moved = f + direction * reach
-        pull = ragged.w * (ragged.y - moved) if ragged.data.least_squares else ragged.pull(moved)
-        gains = direction * pull - SLACK * np.abs(pull)
+        score = ragged.w * (ragged.y - moved) if ragged.data.least_squares else ragged.score(moved)
+        gains = direction * score - SLACK * np.abs(score)
         if bounds is not None:
             gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf
         if not ((gains < np.inf).all() and kernels.plane_proofs.absorbs(*order, f, gains)):

@@ -25,13 +25,13 @@ class Witness:
 
     values: Floats
 
-    def bending(self, form: Form) -> tuple[DoubleDouble, float] | None:
+    def penalty_terms(self, form: Form) -> tuple[DoubleDouble, float] | None:
         """The roughness term as amounts and a price for their squares, if its values do not show it as well."""
         return None
 
     def penalty(self, form: Form) -> float | None:
-        bending = self.bending(form) if form.penalty else None
-        return bending and bending[1] * float(np.sum(bending[0].real ** 2))
+        penalty_terms = self.penalty_terms(form) if form.penalty else None
+        return penalty_terms and penalty_terms[1] * float(np.sum(penalty_terms[0].real ** 2))
 
     def offsets(self, form: Form) -> DoubleDouble:
         """The values less the centre."""
@@ -66,8 +66,8 @@ class Knots(Witness):
 
     knots: Ints
     levels: Floats
-    loads: Multipliers
-    pulls: Floats | None = None  # the data's force on each cell, unless the loss is squared
+    multipliers: Multipliers
+    scores: Floats | None = None  # the data's force on each cell, unless the loss is squared
 
     def offsets(self, form: Form) -> DoubleDouble:
         values = PIECEWISE_LINEAR.of(form).scale * Hats(PIECEWISE_LINEAR.of(form).x, self.knots).evaluate(self.levels)
@@ -79,11 +79,11 @@ class Coefficients(Witness):
     """A spline with the multipliers of each block, in the units of the form's springs."""
 
     point: Floats
-    prices: list[Floats]
+    duals: list[Floats]
 
-    def bending(self, form: Form) -> tuple[DoubleDouble, float]:
+    def penalty_terms(self, form: Form) -> tuple[DoubleDouble, float]:
         plq = PLQ.of(form)
-        return plq.scale * self.prices[0] * np.sqrt(plq.blocks[0].numbers[1] / 2) + 0j, plq.weight
+        return plq.scale * self.duals[0] * np.sqrt(plq.blocks[0].numbers[1] / 2) + 0j, plq.weight
 
     def offsets(self, form: Form) -> DoubleDouble:
         return np.asarray(PLQ.of(form).scale * self.point.reshape(PLQ.of(form).shape), np.complex128)
@@ -95,8 +95,8 @@ class PrimalDual(Witness):
 
     point: DoubleDouble
 
-    def bending(self, form: Form) -> tuple[DoubleDouble, float]:
-        return PROGRAM.of(form).bending(self.point), PROGRAM.of(form).price
+    def penalty_terms(self, form: Form) -> tuple[DoubleDouble, float]:
+        return PROGRAM.of(form).penalty_terms(self.point), PROGRAM.of(form).penalty_weight
 
     def offsets(self, form: Form) -> DoubleDouble:
         return PROGRAM.of(form).offsets(self.point)
@@ -109,8 +109,8 @@ class Matched(Witness):
     inner: Witness
     step: NewtonStep
 
-    def bending(self, form: Form) -> tuple[DoubleDouble, float] | None:
-        return self.inner.bending(self.step.problem(form))
+    def penalty_terms(self, form: Form) -> tuple[DoubleDouble, float] | None:
+        return self.inner.penalty_terms(self.step.problem(form))
 
 
 @dataclass(eq=False)
@@ -134,5 +134,5 @@ class Search(Witness):
     ranges: list[tuple[int, int]]  # of the relaxation that ``best`` is the optimum of
     root: Branch
 
-    def bending(self, form: Form) -> tuple[DoubleDouble, float] | None:
-        return self.best.bending(with_turns_in(form, self.ranges))
+    def penalty_terms(self, form: Form) -> tuple[DoubleDouble, float] | None:
+        return self.best.penalty_terms(with_turns_in(form, self.ranges))

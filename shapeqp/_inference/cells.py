@@ -30,13 +30,13 @@ class Cells:
     @cached_property
     def _off_line(self) -> Floats:
         """The square of each mean's distance from the line through its neighbours, as a variance at weight 1."""
-        x, mean, give = self.x, self.mean, 1 / self.weight
+        x, mean, inv_weight = self.x, self.mean, 1 / self.weight
         if self.size < 3:
             return np.zeros(self.size)
         after = (x[1:-1] - x[:-2]) / np.maximum(x[2:] - x[:-2], 1e-300)
         before = 1 - after
         miss = (before * (mean[1:-1] - mean[:-2]) + after * (mean[1:-1] - mean[2:])) / self.unit
-        return np.pad(miss**2 / (give[1:-1] + before**2 * give[:-2] + after**2 * give[2:]), 1)
+        return np.pad(miss**2 / (inv_weight[1:-1] + before**2 * inv_weight[:-2] + after**2 * inv_weight[2:]), 1)
 
     @cached_property
     def noise_sums(self) -> tuple[Floats, Floats, Floats]:

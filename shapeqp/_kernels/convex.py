@@ -48,10 +48,10 @@ def evaluate(x: Floats, knots: Ints, levels: Floats) -> Floats:
 
 
 @kernel
-def best_knots(x: Floats, pull: Floats, knots: Ints, threshold: float) -> tuple[Ints, Floats]:
+def best_knots(x: Floats, score: Floats, knots: Ints, threshold: float) -> tuple[Ints, Floats]:
     """For the stretch before each knot, the new knot with the largest gain, and that gain (0 if none gains).
 
-    A knot at j lets the spline sink by a tent that peaks there. ``pull`` is w·(y − f), and a knot counts only
+    A knot at j lets the spline sink by a tent that peaks there. ``score`` is w·(y − f), and a knot counts only
     if the mean pull under its tent passes ``threshold``.
     """
     chosen, gains = np.zeros(knots.size, np.int64), np.zeros(knots.size)
@@ -61,11 +61,11 @@ def best_knots(x: Floats, pull: Floats, knots: Ints, threshold: float) -> tuple[
         total = 0.0
         for i in range(b - 1, a - 1, -1):
             right_sums[i] = total
-            total += (pull[i] + threshold) * ((x[b] - x[i]) / (x[b] - x[a]))
+            total += (score[i] + threshold) * ((x[b] - x[i]) / (x[b] - x[a]))
         total = 0.0
         for i in range(a + 1 if s else 0, b):
             along = (x[i] - x[a]) / (x[b] - x[a]) if s else 1.0
-            total += (pull[i] + threshold) * along
+            total += (score[i] + threshold) * along
             gain = -(total * ((x[b] - x[i]) / (x[b] - x[a])) + right_sums[i] * along)
             if gain > gains[s]:
                 chosen[s], gains[s] = i, gain

@@ -35,13 +35,13 @@ def _sum_piece(
     x: Floats, knots: Ints, piece: int, start: int, stop: int, values: Floats, observations: Any, sums: Floats
 ) -> None:
     (cells, y, w), (base, per_x) = observations, _frame(x, knots, piece)
-    origin, weight, along, square, pull, product = x[cells[start] - base], 0.0, 0.0, 0.0, 0.0, 0.0
+    origin, weight, along, square, score, product = x[cells[start] - base], 0.0, 0.0, 0.0, 0.0, 0.0
     for i in range(np.uint64(start), np.uint64(stop)):
         t, own = (x[np.uint64(cells[i] - base)] - origin) * per_x, w[i] * (y[i] - values[np.uint64(cells[i])])
         weight, along, square = weight + w[i], along + w[i] * t, square + w[i] * t * t
-        pull, product = pull + own, product + own * t
+        score, product = score + own, product + own * t
     sums[0] = (origin - x[knots[piece] - base]) * per_x
-    sums[1], sums[2], sums[3], sums[4], sums[5] = weight, along, square, pull, product
+    sums[1], sums[2], sums[3], sums[4], sums[5] = weight, along, square, score, product
 
 
 @step
@@ -97,15 +97,22 @@ def _zone(residual: float, edges: Any) -> int:
 
 
 @kernel
-def add_pulls(values: Floats, observations: Any, give: float, force: Floats) -> None:
+def add_scores(values: Floats, observations: Any, inv_weight: float, force: Floats) -> None:
     cells, y, w = observations
     for i in range(cells.size):
-        force[np.uint64(cells[i])] += w[i] * (y[i] - values[np.uint64(cells[i])]) * (1.0 / give)
+        force[np.uint64(cells[i])] += w[i] * (y[i] - values[np.uint64(cells[i])]) * (1.0 / inv_weight)
 
 
 @kernel
 def add_shares(
-    values: Floats, observations: Any, edges: Any, give: float, groups: Ints, zones: Ints, shares: Floats, force: Floats
+    values: Floats,
+    observations: Any,
+    edges: Any,
+    inv_weight: float,
+    groups: Ints,
+    zones: Ints,
+    shares: Floats,
+    force: Floats,
 ) -> Flags:
     """Add each observation's pull: by its residual where the spring gives, and else its group's share for each weight.
 
@@ -116,6 +123,6 @@ def add_shares(
     for i in range(cells.size):
         cell, group = np.uint64(cells[i]), np.uint64(groups[i])
         residual, zone = y[i] - values[cell], zones[group]
-        force[cell] += w[i] * (residual / give if zone == WITHIN else shares[group])
+        force[cell] += w[i] * (residual / inv_weight if zone == WITHIN else shares[group])
         strayed[i] = zone != ALONE and zone != _zone(residual, edges)
     return strayed

@@ -53,14 +53,14 @@ def slopes_fit(x: Floats, knots: Ints, levels: Floats, bends: Any, limits: Any, 
 
 
 @kernel
-def unbalanced(x: Floats, knots: Ints, bends: Any, loads: Any, excused: Floats, ulps: float) -> float:
+def unbalanced(x: Floats, knots: Ints, bends: Any, multipliers: Any, excused: Floats, ulps: float) -> float:
     """The largest mean force that the broken lines could follow: at a knot either way, elsewhere as the bend allows.
 
-    Each move is a tent of height 1 that stands on the knots to either side. ``loads`` holds the forces on the values,
+    Each move is a hat function between the knots to either side. ``multipliers`` holds the forces on the values,
     the rounding that is excused in them (or counts against them), their stiffness, and the moments on the slopes.
     No more is ``excused`` than suits the value at the tent's peak, however huge its neighbours.
     """
-    force, noise, stiffness, moments = loads
+    force, noise, hessian, moments = multipliers
     left = np.empty((x.size, 3))  # force, noise and stiffness under the left flank of each tent, its peak included
     worst = 0.0
     for piece in range(knots.size):
@@ -68,13 +68,13 @@ def unbalanced(x: Floats, knots: Ints, bends: Any, loads: Any, excused: Floats, 
         base, first = a - a % x.size, a % x.size
         last = first if first == x.size - 1 else knots[piece + 1] - base
         if first == 0:
-            left[0, 0], left[0, 1], left[0, 2] = force[a], noise[a], stiffness[a]
+            left[0, 0], left[0, 1], left[0, 2] = force[a], noise[a], hessian[a]
         total = doubt = weight = 0.0
         for j in range(first + 1, last + 1):
             cell, reach = np.uint64(base + j), x[j] - x[first]
             moment = moments[np.uint64(base + j - 1)]
             total, doubt = total + force[cell] * reach + moment, doubt + noise[cell] * reach - ulps * abs(moment)
-            weight += stiffness[cell] * reach
+            weight += hessian[cell] * reach
             left[j, 0], left[j, 1], left[j, 2] = total / reach, doubt / reach, weight / reach
         total = doubt = weight = 0.0
         for j in range(max(last - 1, first), first - 1, -1):
@@ -90,18 +90,18 @@ def unbalanced(x: Floats, knots: Ints, bends: Any, loads: Any, excused: Floats, 
             total, doubt, weight = (
                 total + force[cell] * reach,
                 doubt + noise[cell] * reach,
-                weight + stiffness[cell] * reach,
+                weight + hessian[cell] * reach,
             )
     return worst
 
 
 @kernel
-def unbalanced_outwards(x: Floats, is_knot: Flags, bends: Any, loads: Any, ulps: float, way: int) -> float:
+def unbalanced_outwards(x: Floats, is_knot: Flags, bends: Any, multipliers: Any, ulps: float, way: int) -> float:
     """The same for hinges that run from a cell to the end of its bent stretch, to the left if ``way`` is −1.
 
     Beyond the data a line can go far at no cost, so a tent there hides the slight lift of the last observation.
     """
-    force, noise, stiffness, moments = loads
+    force, noise, hessian, moments = multipliers
     worst = shear = doubt = weight = total = total_doubt = total_weight = 0.0
     for cell in range(force.size - 1, 0, -1) if way > 0 else range(force.size - 1):
         inner, step = cell - way, min(cell, cell - way)
@@ -112,7 +112,7 @@ def unbalanced_outwards(x: Floats, is_knot: Flags, bends: Any, loads: Any, ulps:
         if ends or bends[cell] == bends[cell + way] == 0:  # the hinge drops back to the curve over the next step
             shear = 0.0 if ends else -way * moments[outer] / (x[outer % x.size + 1] - x[outer % x.size])
             doubt, weight, total, total_doubt, total_weight = -ulps * abs(shear), 0.0, 0.0, 0.0, 0.0
-        shear, doubt, weight = shear + force[cell], doubt + noise[cell], weight + stiffness[cell]
+        shear, doubt, weight = shear + force[cell], doubt + noise[cell], weight + hessian[cell]
         width = x[step % x.size + 1] - x[step % x.size]
         total, total_weight = total + shear * width + way * moments[step], total_weight + weight * width
         total_doubt += doubt * width - ulps * abs(moments[step])

@@ -185,10 +185,10 @@ def _split(
 def _moments(y: Floats, w: Floats, start: int, stop: int, centre: float) -> tuple[float, float, float]:
     weight = total = spread = 0.0
     for i in range(np.uint64(start), np.uint64(stop)):
-        pull = w[i] * (y[i] - centre)
+        score = w[i] * (y[i] - centre)
         weight += w[i]
-        total += pull
-        spread += abs(pull)
+        total += score
+        spread += abs(score)
     return weight, total, spread
 
 

@@ -165,19 +165,19 @@ def _sums(y: Floats, w: Floats, start: int, stop: int, level: float) -> tuple[fl
 
 
 @kernel
-def ceiling_prices(y: Floats, w: Floats, a: Floats, b: Floats) -> Floats:
+def ceiling_duals(y: Floats, w: Floats, a: Floats, b: Floats) -> Floats:
     """A subgradient in b of min Σ w(y − a)² over increasing a ≤ b, given that minimiser ``a``.
 
     It is minus the multipliers of a ≤ b: within a level of a, whatever upward pull the points to the right do
     not cancel rests on the ceiling. That holds at ties too.
     """
-    prices = np.zeros(a.size)
-    pull = 0.0
+    duals = np.zeros(a.size)
+    score = 0.0
     for i in range(a.size - 1, -1, -1):
         if i + 1 < a.size and a[i + 1] != a[i]:
-            pull = 0.0
-        pull += 2.0 * w[i] * (y[i] - a[i])
-        if pull > 0.0:
-            prices[i] = -pull if a[i] >= b[i] else 0.0
-            pull = 0.0
-    return prices
+            score = 0.0
+        score += 2.0 * w[i] * (y[i] - a[i])
+        if score > 0.0:
+            duals[i] = -score if a[i] >= b[i] else 0.0
+            score = 0.0
+    return duals

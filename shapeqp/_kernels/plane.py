@@ -204,8 +204,8 @@ def _split(
     weight = total = spread = 0.0
     floor, ceiling = low, high
     for point in region:
-        pull = w[point] * (y[point] - centre)
-        weight, total, spread = weight + w[point], total + pull, spread + abs(pull)
+        score = w[point] * (y[point] - centre)
+        weight, total, spread = weight + w[point], total + score, spread + abs(score)
         if lower is not None and upper is not None:
             floor, ceiling = max(floor, lower[point]), min(ceiling, upper[point])
     if spread == 0.0:  # nothing here pulls away from the centre

@@ -56,8 +56,8 @@ def chain_resists(
                 debt, level = max(debt, -np.inf if f[at] == level else 0.0), f[at]  # a new level starts free of debt
                 allowance = radius + slack * abs(level - centre) + ulps * abs(level)
                 if gains is None:
-                    pull = sign * (y[at] - level)
-                    gain = w[at] * (pull - slack * abs(pull) - allowance)
+                    score = sign * (y[at] - level)
+                    gain = w[at] * (score - slack * abs(score) - allowance)
                 else:
                     gain = gains[at]
                 if receives:
@@ -89,8 +89,8 @@ def _stride_gains(
     total = most = astray = 0.0
     for j in range(_STRIDE):
         at = np.uint64(first) + np.uint64(j)
-        pull = sign * (y[at] - level)
-        gain = w[at] * (pull - slack * abs(pull) - allowance)
+        score = sign * (y[at] - level)
+        gain = w[at] * (score - slack * abs(score) - allowance)
         behind = sign * (level - f[np.uint64(first + onward) + np.uint64(j)])
         total += gain
         most += gain if gain > 0.0 else 0.0

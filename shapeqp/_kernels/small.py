@@ -38,20 +38,27 @@ def fronts(entered: Ints, newcomers: Ints, starts: Ints) -> Ints:
 
 
 @kernel
-def advance(rows: Any, pattern: Any, sides: Any, point: Floats, prices: Floats, steps: int) -> Any:
+def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, steps: int) -> Any:
     """Take up to so many steps in place. Return how many, the mean product, and how far the point may be from optimal.
 
     ``rows`` is (columns, coefficients, limits, give), sorted by first column; ``pattern`` is (each row's first column,
     starts, fronts); ``sides`` is (row, sign, slack, room, pace), with the sign +1 for a lower end.
     """
-    (columns, coefficients, limits, give), (firsts, starts, front) = rows, pattern
+    (columns, coefficients, limits, inv_weight), (firsts, starts, front) = rows, pattern
     owners, signs, slack, room, pace = sides
     count, size, rotations = limits.size, point.size, 0
     for first in firsts:
         rotations += starts[first + 1] - starts[first]
     by_row, by_variable, by_side = np.empty((6, count)), np.empty((5, size)), np.empty((3, owners.size))
-    miss, weights, right, on_prices, left, total_give = by_row[0], by_row[1], by_row[2], by_row[3], by_row[4], by_row[5]
-    force, pivots, work, on_point, spare = (
+    miss, weights, right, on_duals, left, total_inv_weight = (
+        by_row[0],
+        by_row[1],
+        by_row[2],
+        by_row[3],
+        by_row[4],
+        by_row[5],
+    )
+    gradient, pivots, work, on_point, spare = (
         by_variable[0],
         by_variable[1],
         by_variable[2],
@@ -62,22 +69,22 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, prices: Floats, 
     factors = pivots, np.empty(front.size), np.empty((rotations, 3)), left
     taken = 0
     while True:
-        error = _residuals(rows, sides, point, prices, miss, right, force, spare)
+        error = _residuals(rows, sides, point, duals, miss, right, gradient, spare)
         mean = 0.0
         for r in range(count):
-            total_give[r] = give[r] + _PLAY * right[r] / (abs(prices[r]) + 1.0)
+            total_inv_weight[r] = inv_weight[r] + _PLAY * right[r] / (abs(duals[r]) + 1.0)
         for k in range(owners.size):
             mean += slack[k] * room[k] / pace[k] / owners.size
             error = max(error, min(1e3 * slack[k], room[k]))
             inverse[k] = 1.0 / room[k]
-            total_give[owners[k]] += (slack[k] + _PLAY * right[owners[k]]) * inverse[k]
+            total_inv_weight[owners[k]] += (slack[k] + _PLAY * right[owners[k]]) * inverse[k]
         largest = 1e-4
         for j in range(size):
             largest = max(largest, abs(point[j]))
         if taken == steps or not error > 1e-14 * min(16 * largest, 1.0) or 0.0 < mean < 1e-46:
             return taken, mean, error
         for r in range(count):
-            weights[r] = 1.0 / total_give[r]
+            weights[r] = 1.0 / total_inv_weight[r]
         for j in range(size):  # like a barrier far outside the point, this holds directions that are flat
             pivots[j], work[j] = (1e-2 * mean + 1e-9 * spare[j] + 1e-30) / (1.0 + point[j] ** 2), 0.0
         _factorise(columns, coefficients, weights, pattern, factors, work)
@@ -90,34 +97,34 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, prices: Floats, 
             for k in range(owners.size):
                 right[owners[k]] -= signs[k] * (aims[k] * inverse[k] - slack[k])
             for j in range(size):
-                work[j] = share * force[j]
-            _solve(pattern, factors, right, work, on_point, on_prices)
-            blocked = _on_sides(sides, aims, inverse, on_prices, on_slack)
+                work[j] = share * gradient[j]
+            _solve(pattern, factors, right, work, on_point, on_duals)
+            blocked = _on_sides(sides, aims, inverse, on_duals, on_slack)
             length = 1.0 / max(1.0, blocked)
             if corrector:
                 length = min(1.0, max(0.99, share) / max(blocked, 1e-300))
             elif owners.size:
-                share = 1.0 - _aim(sides, on_prices, on_slack, length, mean, aims)
+                share = 1.0 - _aim(sides, on_duals, on_slack, length, mean, aims)
         for j in range(size):
             point[j] += length * on_point[j]
         for r in range(count):
-            prices[r] += length * on_prices[r]
+            duals[r] += length * on_duals[r]
         for k in range(owners.size):
             slack[k] += length * on_slack[k]
-            room[k] += length * signs[k] * on_prices[owners[k]]
+            room[k] += length * signs[k] * on_duals[owners[k]]
         taken += 1
 
 
 @step
 def _residuals(
-    rows: Any, sides: Any, point: Floats, prices: Floats, miss: Floats, extent: Floats, force: Floats, terms: Floats
+    rows: Any, sides: Any, point: Floats, duals: Floats, miss: Floats, extent: Floats, gradient: Floats, terms: Floats
 ) -> float:
     """Fill in what each row misses and the force on each variable, beyond rounding, and return the largest."""
-    (columns, coefficients, limits, give), (owners, signs, slack, _, _) = rows, sides
+    (columns, coefficients, limits, inv_weight), (owners, signs, slack, _, _) = rows, sides
     for j in range(point.size):
-        force[j] = terms[j] = 0.0
+        gradient[j] = terms[j] = 0.0
     for r in range(limits.size):
-        miss[r] = -give[r] * prices[r]
+        miss[r] = -inv_weight[r] * duals[r]
     for k in range(owners.size):
         miss[owners[k]] += signs[k] * slack[k]
     error = 0.0
@@ -126,39 +133,39 @@ def _residuals(
         for entry in range(columns.shape[1]):
             at, coefficient = np.uint64(columns[r, entry]), coefficients[r, entry]
             total, sizes = total + coefficient * point[at], sizes + abs(coefficient * point[at])
-            force[at] += coefficient * prices[r]
-            terms[at] += abs(coefficient * prices[r])
+            gradient[at] += coefficient * duals[r]
+            terms[at] += abs(coefficient * duals[r])
         total, extent[r] = total + miss[r], sizes + 1e-3
         miss[r] = total if abs(total) > _EPS * sizes else 0.0
         error = max(error, abs(total) - 4 * _EPS * sizes) if total == total else np.nan
     for j in range(point.size):
-        force[j] = force[j] if abs(force[j]) > _PLAY * terms[j] else 0.0
-        error = max(error, abs(force[j]))
+        gradient[j] = gradient[j] if abs(gradient[j]) > _PLAY * terms[j] else 0.0
+        error = max(error, abs(gradient[j]))
     return error
 
 
 @step
-def _on_sides(sides: Any, aims: Floats, inverse: Floats, on_prices: Floats, on_slack: Floats) -> float:
+def _on_sides(sides: Any, aims: Floats, inverse: Floats, on_duals: Floats, on_slack: Floats) -> float:
     """Fill in the change of the slacks, and return the largest share of a slack or room that a whole step takes."""
     owners, signs, slack, _, _ = sides
     blocked = 0.0
     for k in range(owners.size):
-        growth = signs[k] * on_prices[owners[k]] * inverse[k]
+        growth = signs[k] * on_duals[owners[k]] * inverse[k]
         on_slack[k] = aims[k] * inverse[k] - slack[k] * (1.0 + growth)
         blocked = max(blocked, -growth, -on_slack[k] / slack[k])
     return blocked
 
 
 @step
-def _aim(sides: Any, on_prices: Floats, on_slack: Floats, length: float, mean: float, aims: Floats) -> float:
+def _aim(sides: Any, on_duals: Floats, on_slack: Floats, length: float, mean: float, aims: Floats) -> float:
     """Set the products to aim at, from how far the predictor got, and return the share of ``mean`` that they keep."""
     owners, signs, slack, room, pace = sides
     reached = 0.0
     for k in range(owners.size):
-        reached += (slack[k] + length * on_slack[k]) * (room[k] + length * signs[k] * on_prices[owners[k]]) / pace[k]
+        reached += (slack[k] + length * on_slack[k]) * (room[k] + length * signs[k] * on_duals[owners[k]]) / pace[k]
     shrink = min(max((reached / owners.size / mean) ** 3, 1e-6), 0.9)
     for k in range(owners.size):
-        aims[k] = shrink * mean * pace[k] - length * on_slack[k] * signs[k] * on_prices[owners[k]]
+        aims[k] = shrink * mean * pace[k] - length * on_slack[k] * signs[k] * on_duals[owners[k]]
     return shrink
 
 
@@ -188,10 +195,10 @@ def _factorise(columns: Ints, coefficients: Floats, weights: Floats, pattern: An
 
 
 @step
-def _solve(pattern: Any, factors: Any, right: Floats, force: Floats, on_point: Floats, on_prices: Floats) -> None:
+def _solve(pattern: Any, factors: Any, right: Floats, gradient: Floats, on_point: Floats, on_duals: Floats) -> None:
     """Solve A·on_point − on_prices / weights = right and Aᵀ·on_prices = −force, which is spoiled."""
     (firsts, starts, front), (pivots, upper, rotations, left) = pattern, factors
-    for j in range(force.size):
+    for j in range(gradient.size):
         on_point[j] = 0.0
     at = 0
     for r in range(right.size):
@@ -200,21 +207,21 @@ def _solve(pattern: Any, factors: Any, right: Floats, force: Floats, on_point: F
             k, turn = np.uint64(front[place]), np.uint64(at)
             held, at = on_point[k], at + 1
             on_point[k], rest = rotations[turn, 0] * held + rotations[turn, 1] * rest, rest - rotations[turn, 2] * held
-        on_prices[r] = left[r] * rest
-    for j in range(force.size):
+        on_duals[r] = left[r] * rest
+    for j in range(gradient.size):
         for place in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
-            force[np.uint64(front[place])] -= upper[place] * force[j]
-    for j in range(force.size - 1, -1, -1):
-        change = on_point[j] - force[j] / pivots[j]
+            gradient[np.uint64(front[place])] -= upper[place] * gradient[j]
+    for j in range(gradient.size - 1, -1, -1):
+        change = on_point[j] - gradient[j] / pivots[j]
         for place in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
             change -= upper[place] * on_point[np.uint64(front[place])]
         on_point[j] = change
     # Forces go back through the same rotations. From the change of the point they would be all rounding.
     for r in range(right.size - 1, -1, -1):
-        rest = on_prices[r]
+        rest = on_duals[r]
         for back in range(starts[firsts[r] + 1] - 1, starts[firsts[r]] - 1, -1):
             at -= 1
             k, turn = np.uint64(front[np.uint64(back)]), np.uint64(at)
-            held = force[k]
-            force[k], rest = rotations[turn, 0] * held - rotations[turn, 2] * rest, rest + rotations[turn, 1] * held
-        on_prices[r] = -rest
+            held = gradient[k]
+            gradient[k], rest = rotations[turn, 0] * held - rotations[turn, 2] * rest, rest + rotations[turn, 1] * held
+        on_duals[r] = -rest

@@ -67,8 +67,8 @@ class PlqProblem:
             assert isinstance(group.loss, BuiltInLoss)
             kept = data.seen_in(group)
             rows, w = design.rows.take(kept), data.w[kept] / self.weight
-            for give, low, high in group.loss._pieces():
-                blocks.append(rows.plq(self.targets[kept], give / w, low / self.scale * w, high / self.scale * w))
+            for inv_weight, low, high in group.loss._pieces():
+                blocks.append(rows.plq(self.targets[kept], inv_weight / w, low / self.scale * w, high / self.scale * w))
         return blocks
 
 

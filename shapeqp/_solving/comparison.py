@@ -132,9 +132,9 @@ def disagreement(form: Form, answer: Answer, reference: Answer) -> float:
     objectives = [objective_of(form, each.values, each.witness) for each in (answer, reference)]
     best, data = form.structure.table(best), replace(data, design=None)  # the loss sees the values on the grid
     reach = allowance(best, form.centre) + EXACT * form.unit
-    pull = np.maximum(np.abs(data.pull(best + reach)), np.abs(data.pull(best - reach))) / form.weight_scale
-    beyond = abs(objectives[0] - objectives[1]) - SLACK * abs(objectives[1]) - float(np.sum(pull * reach))
-    return min(apart, beyond / (float(pull.sum()) * form.unit or 1.0))
+    score = np.maximum(np.abs(data.score(best + reach)), np.abs(data.score(best - reach))) / form.weight_scale
+    beyond = abs(objectives[0] - objectives[1]) - SLACK * abs(objectives[1]) - float(np.sum(score * reach))
+    return min(apart, beyond / (float(score.sum()) * form.unit or 1.0))
 
 
 def verify(form: Form, answer: Answer) -> None:

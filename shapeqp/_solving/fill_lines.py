@@ -59,7 +59,7 @@ def _free_cells(limits: ShapeLimits, knots: Ints, seen: Flags) -> Ints:
 
 def _on_changes(rows: PlqRows, numbers: Ints, levels: Floats) -> PlqRows:
     """The rows on changes of the numbered levels. What these break by rounding alone counts as met."""
-    columns, (limits, give, low, high) = numbers[rows.columns], rows.numbers
+    columns, (limits, inv_weight, low, high) = numbers[rows.columns], rows.numbers
     spare = limits - rows.rows.of(levels)
     met = np.clip(spare, np.where(high > 0, 0.0, -np.inf), np.where(low < 0, 0.0, np.inf))
     rounding = TIGHT + SLACK * np.abs(levels)[rows.columns].max(axis=1)
@@ -69,4 +69,4 @@ def _on_changes(rows: PlqRows, numbers: Ints, levels: Floats) -> PlqRows:
         rows.coefficients * (columns >= 0),
         np.where(columns < 0, columns.max(axis=1)[:, None], columns),
     )
-    return PlqRows(columns[kept], coefficients[kept], np.array([spare, give, low, high])[:, kept])
+    return PlqRows(columns[kept], coefficients[kept], np.array([spare, inv_weight, low, high])[:, kept])

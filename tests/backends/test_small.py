@@ -36,11 +36,11 @@ def test_every_kind_of_spring_costs_what_it_says(seed):
     ][seed % 4]
     constraints = [cp.multiply(sides, A @ c - b) <= 0, cp.multiply(sides == 0, A @ c - b) == 0]
     least = oracle.minimum(cp.Problem(cp.Minimize(cost), constraints))
-    c.value, (pulls, prices), error = solve(data.plq(y, *numbers), limits.limited(b, sides))
+    c.value, (scores, duals), error = solve(data.plq(y, *numbers), limits.limited(b, sides))
     assert error < 1e-12 and cost.value == pytest.approx(least, abs=1e-6)
     assert max(np.max(constraint.violation()) for constraint in constraints) < 1e-12
-    np.testing.assert_allclose(X.T @ pulls + A.T @ prices, 0, atol=1e-11)
-    assert (prices[np.abs(A @ c.value - b) > 1e-9] == 0).all()
+    np.testing.assert_allclose(X.T @ scores + A.T @ duals, 0, atol=1e-11)
+    assert (duals[np.abs(A @ c.value - b) > 1e-9] == 0).all()
 
 
 def test_repeated_rows_and_free_variables_do_no_harm():

@@ -41,7 +41,7 @@ FAULTS = [
     ("pava", "total += w[i] * (y[i] - level)", "total += y[i] - level"),
     ("pava", "out[i] = value", "out[i] = value + 1e-7"),
     ("pava", "min(max(value, lower[last] - centre), upper[first] - centre)", "total / weight"),
-    ("pava", "prices[i] = -pull if", "prices[i] = pull if"),
+    ("pava", "duals[i] = -score if", "duals[i] = score if"),
     ("partition", "if below[j] > above[j]:", "if below[j] > above[j] + 0.1:"),
     ("partition", "gain += surplus[np.uint64(i - n)]", "pass"),
     ("partition", "gain = w[at] * (y[at] - threshold)", "gain = y[at] - threshold"),

@@ -28,8 +28,8 @@ PROBLEMS = {
 FAULTS = [
     ("small", "not error > 1e-14", "not error > 1e+1", "chain"),
     ("small", "total, sizes = -limits[r], ", "total, sizes = 1e-7 - limits[r], ", "chain"),
-    ("small", "force[at] += coefficient * prices[r]", "force[at] += coefficient * prices[r] + 1e-6", "slope"),
-    ("small", "miss[r] = -give[r] * prices[r]", "miss[r] = -1.01 * give[r] * prices[r]", "chain"),
+    ("small", "gradient[at] += coefficient * duals[r]", "gradient[at] += coefficient * duals[r] + 1e-6", "slope"),
+    ("small", "miss[r] = -inv_weight[r] * duals[r]", "miss[r] = -1.01 * inv_weight[r] * duals[r]", "chain"),
     ("knots", "gain > least * weight * left * right", "gain > 0.1 * weight * left * right", "chain"),
     ("knots", "-gain if bend == 1 else gain if bend == 2", "gain if bend == 1 else -gain if bend == 2", "chain"),
     ("knots", "level + slope * (own[i] - own[0])", "level + slope * (own[i] - own[0]) + 1e-7", "chain"),
@@ -87,9 +87,9 @@ def test_multipliers_count_only_where_their_limit_is_met(tight, loose):
 def test_huge_multipliers_that_cancel_hide_nothing():
     shape = [sq.Concave(), sq.Through(x=X[5], y=0.5)]
     witness = optimum_of(sq.Problem(PROBLEMS["chain"].data, shape)._form)
-    cells, forces = witness.loads.bounds
+    cells, forces = witness.multipliers.bounds
     huge = Multipliers(bounds=(np.tile(cells, 3), np.concatenate((0 * forces + 1e30, forces, 0 * forces - 1e30))))
-    assert passes(shape, witness) and not passes(shape, replace(witness, loads=huge))
+    assert passes(shape, witness) and not passes(shape, replace(witness, multipliers=huge))
 
 
 def test_a_slope_that_near_ties_pin_is_left_to_the_reference():
@@ -104,10 +104,10 @@ def test_an_order_that_pulls_its_curves_together_proves_nothing():
         return [sq.Concave(), *orders]
 
     witness = optimum_of(sq.Problem(PROBLEMS["chain"].data, joined(sq.Ordered(0, 1), sq.Ordered(1, 0)))._form)
-    orders, columns, apart = witness.loads.orders
+    orders, columns, apart = witness.multipliers.orders
     assert set(orders) == {0, 1}
-    pulling = witness.loads._replace(orders=(0 * orders, columns, np.where(orders, -apart, apart)))
-    assert not passes(joined(sq.Ordered(0, 1)), replace(witness, loads=pulling))
+    wrong_sign = witness.multipliers._replace(orders=(0 * orders, columns, np.where(orders, -apart, apart)))
+    assert not passes(joined(sq.Ordered(0, 1)), replace(witness, multipliers=wrong_sign))
 
 
 @pytest.mark.parametrize("kept", [slice(1, None), slice(-1), slice(None, None, -1)])

@@ -38,10 +38,10 @@ def test_multipliers_of_the_wrong_sign_or_size_prove_nothing():
     rising, form = optimum_of(form_of([sq.Increasing()], sq.Squared())), form_of([sq.Decreasing()], sq.Squared())
     assert not certify(form, rising.values, 1e-9, rising)
     own = optimum_of(form)
-    for block in range(len(own.prices)):
+    for block in range(len(own.duals)):
         for factor in -1, 0, 1.001, 1e20, np.nan:
-            prices = [each * (factor if at == block else 1) for at, each in enumerate(own.prices)]
-            assert not certify(form, own.values, 1e-9, replace(own, prices=prices))
+            duals = [each * (factor if at == block else 1) for at, each in enumerate(own.duals)]
+            assert not certify(form, own.values, 1e-9, replace(own, duals=duals))
 
 
 def test_steep_counts_are_judged_by_their_means_and_no_more_leniently():

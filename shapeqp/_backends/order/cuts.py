@@ -33,10 +33,10 @@ class Cuts:
         ranges = np.array([[y[w > 0].min()], [y[w > 0].max()]])
         while cells.size:
             count, own_y, own_w = ranges.shape[1], y[cells], w[cells]
-            weights, pulls = sums_by(regions, own_w, count), own_w * (own_y - centre)
-            means = centre + sums_by(regions, pulls, count) / weights
+            weights, scores = sums_by(regions, own_w, count), own_w * (own_y - centre)
+            means = centre + sums_by(regions, scores, count) / weights
             means = np.clip(means + sums_by(regions, own_w * (own_y - means[regions]), count) / weights, *ranges)
-            margins = EPS * np.abs(means) + TIE * sums_by(regions, np.abs(pulls), count) / weights + 1e-300
+            margins = EPS * np.abs(means) + TIE * sums_by(regions, np.abs(scores), count) / weights + 1e-300
             whole, above, thresholds = np.ones(count, np.bool_), np.zeros(cells.size, np.bool_), means.copy()
             for side in 1, -1:  # the mean is known only to rounding
                 asked = whole[regions]

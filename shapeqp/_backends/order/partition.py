@@ -32,7 +32,7 @@ class Partition(Solver):
         order = ORDER.of(form)
         fit = _least_squares(order, run) if form.data.least_squares else None
         if fit is None:
-            fit = fit_by_bisection(order, order.pull, _halving(order, run), order.bounds, form.shape)
+            fit = fit_by_bisection(order, order.score, _halving(order, run), order.bounds, form.shape)
             check_custom_fit(order, fit)
         return Canonical.of(order, fit) if order.noise else Witness(order.to_user(fit))
 
@@ -76,6 +76,6 @@ def _solve_ragged(ragged: RaggedChain) -> AtPoints:
     else:
         sweep, heights = ragged.points.rising
         halve = partial(kernels.plane.halve, sweep.copy(), heights)
-        fit = fit_by_bisection(ragged, ragged.pull, halve, ragged.bounds, ragged.w.shape)
+        fit = fit_by_bisection(ragged, ragged.score, halve, ragged.bounds, ragged.w.shape)
         check_custom_fit(ragged, fit)
     return AtPoints(SparseTable(ragged.points, ragged.to_user(fit)), fit)

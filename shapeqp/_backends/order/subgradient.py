@@ -92,8 +92,8 @@ class _Descent:
         if self._order.data.least_squares:
             own = 2 * self._w[1] * (b - self._y[1])
         else:
-            own = -self._turn(self._order.pull(self._turn(np.array([a, b]))))[1]
-        slope = own + kernels.pava.ceiling_prices(self._y[0], self._w[0], a, b)
+            own = -self._turn(self._order.score(self._turn(np.array([a, b]))))[1]
+        slope = own + kernels.pava.ceiling_duals(self._y[0], self._w[0], a, b)
         direction = slope / self._w[1]
         norm = math.sqrt(np.einsum("i,i", slope, direction) / self._weight)
         if norm > 0:

@@ -35,13 +35,13 @@ class ActiveSet(Solver):
 
 def _as_witness(form: Form, convex: ConvexForm, knots: Ints, values: Floats) -> Knots:
     """The spline on the whole grid. Beyond the data it is level, unless it is already climbing outwards."""
-    limits, columns, loads = PIECEWISE_LINEAR.of(form), convex.columns, Multipliers()
+    limits, columns, multipliers = PIECEWISE_LINEAR.of(form), convex.columns, Multipliers()
     if knots[0]:  # monotonicity holds the flat start up, by a moment on its first step
         flat = slice(knots[0] + 1)
-        pull = limits.stiffness[columns[flat]] * (convex.y[flat] - values[flat])
-        moment = convex.sign * max(float(pull @ (convex.x[knots[0]] - convex.x[flat])), 0.0)
+        score = limits.hessian[columns[flat]] * (convex.y[flat] - values[flat])
+        moment = convex.sign * max(float(score @ (convex.x[knots[0]] - convex.x[flat])), 0.0)
         step, moment = (columns[0], moment) if columns[0] < columns[1] else (columns[0] - 1, -moment)
-        loads = Multipliers(slopes=(np.array([step]), np.array([moment])))
+        multipliers = Multipliers(slopes=(np.array([step]), np.array([moment])))
     cells, firsts = np.unique(columns[knots := np.append(0, knots)], return_index=True)
     hats, levels, climbs = Hats(limits.x, cells), values[knots[firsts]], np.zeros(2)
     if cells.size > 1:
@@ -49,7 +49,7 @@ def _as_witness(form: Form, convex: ConvexForm, knots: Ints, values: Floats) -> 
     ends = levels[[0, -1]] + climbs * hats.distance(np.array([0, cells[-1]]), np.array([cells[0], limits.size - 1]))
     cells, firsts = np.unique(np.append(cells, [0, limits.size - 1]), return_index=True)
     levels = convex.sign * np.append(levels, ends)[firsts]
-    return Knots(limits.to_user(Hats(limits.x, cells).evaluate(levels)), cells, levels, loads)
+    return Knots(limits.to_user(Hats(limits.x, cells).evaluate(levels)), cells, levels, multipliers)
 
 
 class _Spline:

@@ -27,9 +27,9 @@ _FEW = 200  # observations, which are not worth grouping
 class Condensed:
     """One spring of the loss of some curves."""
 
-    def __init__(self, observations: tuple[Ints, Floats, Floats], give: float, low: float, high: float) -> None:
-        self._observations, self._give, self._range = observations, give, (low, high)
-        self._edges, self._zoned = (give * low, give * high), low > -np.inf or high < np.inf
+    def __init__(self, observations: tuple[Ints, Floats, Floats], inv_weight: float, low: float, high: float) -> None:
+        self._observations, self._inv_weight, self._range = observations, inv_weight, (low, high)
+        self._edges, self._zoned = (inv_weight * low, inv_weight * high), low > -np.inf or high < np.inf
         count = observations[0].size
         self._alone, self._groups = np.full(count, count <= _FEW), np.empty(count, np.int64)
         self._strays = self._setbacks = 0
@@ -51,22 +51,22 @@ class Condensed:
         rises, tilt = hats.rises(pieces[tilted]), (product - residual * shift)[tilted] / inertia[tilted]
         low, high = self._range
         return [
-            means.plq(means.of(levels) + residual / weights, self._give / weights, low * weights, high * weights),
-            rises.plq(rises.of(levels) + tilt, self._give / inertia[tilted], -np.inf, np.inf),
+            means.plq(means.of(levels) + residual / weights, self._inv_weight / weights, low * weights, high * weights),
+            rises.plq(rises.of(levels) + tilt, self._inv_weight / inertia[tilted], -np.inf, np.inf),
         ]
 
-    def add_pulls(self, values: Floats, prices: Floats, force: Floats) -> int:
+    def add_scores(self, values: Floats, duals: Floats, force: Floats) -> int:
         """Add its forces at the new ``values``, given the means' multipliers. Return how many observations strayed."""
         if not self._zoned:
-            kernels.groups.add_pulls(values, self._observations, self._give, force)
+            kernels.groups.add_scores(values, self._observations, self._inv_weight, force)
             return 0
-        shares = -prices / self._weights
+        shares = -duals / self._weights
         strayed = kernels.groups.add_shares(
-            values, self._observations, self._edges, self._give, self._groups, self._zones, shares, force
+            values, self._observations, self._edges, self._inv_weight, self._groups, self._zones, shares, force
         )
         count = int(np.count_nonzero(strayed))
         self._setbacks, self._strays = self._setbacks + (count >= self._strays > 0), count
-        if count and (8 * count <= prices.size or self._setbacks > 3):  # they must not flip for ever
+        if count and (8 * count <= duals.size or self._setbacks > 3):  # they must not flip for ever
             self._alone |= strayed
         return count
 
@@ -88,6 +88,6 @@ def condensed(form: Form, group: LossGroup) -> list[Condensed]:
         cells, y, w = data.layout.cells[kept], data.y[kept], data.w[kept]
     observations = cells, limits.standard(y), w / data.lightest
     return [
-        Condensed(observations, give * limits.strength, low * limits.per_force, high * limits.per_force)
-        for give, low, high in cast(BuiltInLoss, group.loss)._pieces()
+        Condensed(observations, inv_weight * limits.strength, low * limits.per_force, high * limits.per_force)
+        for inv_weight, low, high in cast(BuiltInLoss, group.loss)._pieces()
     ]

@@ -31,12 +31,12 @@ class Lines:
     def __init__(self, form: Form) -> None:
         self._form, self._limits, self._presolve = form, PIECEWISE_LINEAR.of(form), Presolve(PIECEWISE_LINEAR.of(form))
         self._losses = [spring for group in form.data.groups for spring in condensed(form, group)]
-        self._stiffness = float(self._limits.stiffness.sum())
+        self._hessian = float(self._limits.hessian.sum())
         self._room, self._force, self._error, self._slight = _FAR, 0.0, 0.0, 0
         some = form.data.y[:: form.data.y.size // 64 + 1]
         self._values = np.full(form.cells, np.median(self._limits.standard(some)))
         self._knots = self._next = self._first_knots()
-        self._pulls = np.empty(form.cells)
+        self._scores = np.empty(form.cells)
         self._dropped = np.zeros(form.cells, np.bool_)
         self._varying = any(np.ndim(part.lower) or np.ndim(part.upper) for part in form.structure.of(Bound))
         self._posts = self._knots[:0]
@@ -48,7 +48,7 @@ class Lines:
     @property
     def _strained(self) -> bool:
         """Whether the multipliers are far beyond what the data could call for, as they are in a conflict."""
-        return not self._force < 1e6 * self._stiffness
+        return not self._force < 1e6 * self._hessian
 
     @property
     def stuck(self) -> bool:
@@ -61,16 +61,16 @@ class Lines:
         hats, start = Hats(self._limits.x, knots), self._values[knots]
         stated_rows = ConstraintRows(self._presolve, hats, self._posts)
         losses = [block for loss in self._losses for block in loss.blocks(hats, start, self._values)]
-        self._levels, prices, self._error = self._solve(stated_rows.blocks + losses, start := self._reined(start))
+        self._levels, duals, self._error = self._solve(stated_rows.blocks + losses, start := self._reined(start))
         moves, stated = np.abs(self._levels - start), len(stated_rows.blocks)
         self._room = min(max(float(moves.mean()), _NEAR), _FAR)
-        self._force = float(np.abs(np.concatenate([[0.0], *prices[:stated]])).mean())
-        self._values, self._loads = hats.evaluate(self._levels), stated_rows.loads(prices)
+        self._force = float(np.abs(np.concatenate([[0.0], *duals[:stated]])).mean())
+        self._values, self._multipliers = hats.evaluate(self._levels), stated_rows.multipliers(duals)
         self._hinges = np.ones(knots.size, np.bool_)
-        self._hinges[stated_rows.bent] = prices[0] == 0
-        self._pulls[:] = 0.0
-        means = zip(self._losses, prices[stated::2], strict=True)
-        strays = sum(loss.add_pulls(self._values, own, self._pulls) for loss, own in means)
+        self._hinges[stated_rows.bent] = duals[0] == 0
+        self._scores[:] = 0.0
+        means = zip(self._losses, duals[stated::2], strict=True)
+        strays = sum(loss.add_scores(self._values, own, self._scores) for loss, own in means)
         self._next, posted = self._next_knots(hats, moves), self._posts.size
         if self._varying and (bounds := self._presolve.bounds) is not None:
             self._posts = np.concatenate((self._posts, broken_bounds(bounds, hats, self._values, self._posts)))
@@ -81,7 +81,7 @@ class Lines:
         form, hats, levels = self._form, Hats(self._limits.x, self._knots[self._hinges]), self._levels[self._hinges]
         levels[np.abs(levels) < EPS] = 0.0  # a level of 0 should read so
         values = settle(form.structure, list(range(form.shape[0])), self._limits.to_user(hats.evaluate(levels)))
-        return Knots(values, hats.knots, levels, self._loads, None if form.data.least_squares else self._pulls)
+        return Knots(values, hats.knots, levels, self._multipliers, None if form.data.least_squares else self._scores)
 
     def _first_knots(self) -> Ints:
         limits, uniform = self._limits, self._presolve.uniform.reshape(self._form.shape)
@@ -97,7 +97,7 @@ class Lines:
         limits, data, base = self._limits, self._form.data, curve * self._limits.size
         least, most, seen = limits.slopes[0][base], limits.slopes[1][base], np.flatnonzero(data.cell_weights[curve])
         if np.isfinite(most - least):
-            y, w = limits.standard(data.cell_means[curve, seen]), limits.stiffness[base + seen]
+            y, w = limits.standard(data.cell_means[curve, seen]), limits.hessian[base + seen]
             fit, changes = kernels.slopes.fit_between(limits.x[seen], y, w, least, most, _MOST_MOVES * seen.size)
             if fit.size:
                 knots[1:-1], knots[seen[changes]], self._values[base + seen] = False, True, fit
@@ -107,22 +107,22 @@ class Lines:
         """Levels that nothing holds drift off a little in each solve, so they must not start where they ended."""
         if self._form.data.complete or np.abs(levels).max() <= 4 * max(self._limits.span, 1.0):
             return levels
-        reach = 4 * max(self._limits.span, 1.0, float(np.abs(self._values[self._limits.stiffness > 0]).max()))
+        reach = 4 * max(self._limits.span, 1.0, float(np.abs(self._values[self._limits.hessian > 0]).max()))
         return levels.clip(-reach, reach)
 
     def _solve(self, blocks: list[PlqRows], start: Floats) -> Solution:
-        turns, force = self._presolve.turns(self._knots), self._room * self._stiffness / start.size
+        turns, force = self._presolve.turns(self._knots), self._room * self._hessian / start.size
         warm = minimise(blocks, start, turns, self._room, force if self._strained else max(force, self._force))
         if warm.error <= EXACT or seconds_left() <= 0:
             return warm
         far = max(1.0, self._limits.span)  # the optimum or its forces lie farther off than the last round suggests
-        afresh = minimise(blocks, start, turns, far, 100 * far * self._stiffness)
+        afresh = minimise(blocks, start, turns, far, 100 * far * self._hessian)
         return warm if warm.error < afresh.error else afresh
 
     def _next_knots(self, hats: Hats, moves: Floats) -> Ints:
         presolve, knots = self._presolve, hats.knots
         moments = np.zeros(self._values.size)  # its pages stay untouched where there are none
-        np.add.at(moments, *self._loads.slopes)
+        np.add.at(moments, *self._multipliers.slopes)
         held = np.sign(moments[knots])
         if not (new := self._gainful_knots(moments)).size:
             return knots
@@ -138,18 +138,18 @@ class Lines:
 
     def _gainful_knots(self, moments: Floats) -> Ints:
         """This also spreads the moment on each piece of a uniform stretch over its steps."""
-        limits, knots, force = self._limits, self._knots, self._pulls
-        cells, pushes = limits.forces_of(self._loads)
-        pulls = force[cells]
+        limits, knots, force = self._limits, self._knots, self._scores
+        cells, pushes = limits.forces_of(self._multipliers)
+        scores = force[cells]
         np.add.at(force, cells, pushes)
-        loaded = force, moments, limits.stiffness, NEGLIGIBLE / 10
+        loaded = force, moments, limits.hessian, NEGLIGIBLE / 10
         new, gain = kernels.knots.best_knots(limits.x, knots, self._hinges, limits.bends, *loaded)
         long = np.flatnonzero((np.diff(knots) > 1) & self._presolve.uniform[knots[:-1] + 1])
         if long.size:
             more, other = kernels.knots.best_breaks(limits.x, (knots[long], knots[long + 1]), limits.slopes, *loaded)
             new, gain, steps = np.concatenate((new, more)), max(gain, other), np.flatnonzero(moments)
-            self._loads = self._loads._replace(slopes=(steps, moments[steps]))
-        force[cells] = pulls
+            self._multipliers = self._multipliers._replace(slopes=(steps, moments[steps]))
+        force[cells] = scores
         # Slight gains that go on for rounds are rounding, which no knot removes.
         self._slight = self._slight + (gain > 0) if gain < 100 * TIGHT else 0
         return new if self._slight <= 4 else new[:0]

@@ -27,11 +27,11 @@ _PATIENCE = 15  # steps in which mu must halve
 _BATCH = 10_000_000  # operations between two readings of the clock
 
 
-def descend(run: Run, program: Program, point: DoubleDouble, room: float, force: float) -> bool:
-    """Whether steps from ``point`` reach a certified answer. It may be off by ``room``, its prices by ``force``."""
+def descend(run: Run, program: Program, point: DoubleDouble, room: float, gradient: float) -> bool:
+    """Whether steps from ``point`` reach a certified answer. It may be off by ``room``, its prices by ``gradient``."""
     best, least, record, smallest = point, np.inf, [np.inf] * _PATIENCE, DOUBLE_DOUBLE**2 * program.softest
     with suppress(OutOfTime):
-        path = _Path(program, point, room, force)
+        path = _Path(program, point, room, gradient)
         for _ in range(_MOST_STEPS):
             if run.spent or least <= NEGLIGIBLE / 10 or not smallest < path.mu < record[-_PATIENCE] / 2:
                 break
@@ -71,19 +71,19 @@ def factorise(matrix: tuple[Ints, Ints, Floats], diagonal: Floats, order: Ints, 
 
 
 class _Path:
-    def __init__(self, program: Program, point: DoubleDouble, room: float, force: float) -> None:
+    def __init__(self, program: Program, point: DoubleDouble, room: float, gradient: float) -> None:
         self._program, self._n, self._equal = program, program.q.size, program.lower == program.upper
         self._sides = [np.flatnonzero(~self._equal & (np.abs(end) < 1e200)) for end in (program.upper, program.lower)]
         self._rows, self._signs = np.concatenate(self._sides), np.repeat([1.0, -1.0], [len(s) for s in self._sides])
         self._pattern = program.kkt.indptr.astype(np.int64), program.kkt.indices.astype(np.int64), program.kkt.data
         self._order = _elimination_order(program.kkt)
-        self._room, self._force, self._left = room, force, 1.0  # the last is the share of the residuals that is left
-        self.mu = room * force
-        price = np.maximum(self._signs * point.real[self._n + self._rows], 0.0)
-        self._slack = np.maximum(-self._beyond(*program.residuals(point)[2:4]), self.mu / np.maximum(price, force))
-        self._price = np.maximum(price, self.mu / self._slack)
+        self._room, self._force, self._left = room, gradient, 1.0  # the last is the share of the residuals that is left
+        self.mu = room * gradient
+        dual = np.maximum(self._signs * point.real[self._n + self._rows], 0.0)
+        self._slack = np.maximum(-self._beyond(*program.residuals(point)[2:4]), self.mu / np.maximum(dual, gradient))
+        self._dual = np.maximum(dual, self.mu / self._slack)
         self.point = point.copy()
-        self.point[self._n :] = point[self._n :] * self._equal + self._by_row(self._signs * self._price)
+        self.point[self._n :] = point[self._n :] * self._equal + self._by_row(self._signs * self._dual)
 
     def _beyond(self, above: Floats, below: Floats) -> Floats:
         return np.concatenate((above[self._sides[0]], below[self._sides[1]]))
@@ -91,49 +91,52 @@ class _Path:
     def _by_row(self, amounts: Floats) -> Floats:
         return sums_by(self._rows, amounts, self._equal.size)
 
-    def _factorise(self, give: Floats, force_terms: Floats, row_terms: Floats) -> Any:
-        program, room, force = self._program, self._room * self._left, self._force * self._left
+    def _factorise(self, inv_weight: Floats, gradient_terms: Floats, row_terms: Floats) -> Any:
+        program, room, gradient = self._program, self._room * self._left, self._force * self._left
         z, multipliers = np.split(np.abs(self.point.real), [self._n])
         # Like barriers far outside the present point, these hold flat directions and redundant rows.
         primal = 1e-6 * self.mu / (z + program.reach + room) ** 2
-        give = give + 1e-6 * self.mu / (multipliers + program.softest + force) ** 2
-        give += DOUBLE_DOUBLE / 8 * (row_terms + 1) / (multipliers + program.softest)
+        inv_weight = inv_weight + 1e-6 * self.mu / (multipliers + program.softest + gradient) ** 2
+        inv_weight += DOUBLE_DOUBLE / 8 * (row_terms + 1) / (multipliers + program.softest)
         # A pivot counts relative to the terms of its equation, and less in a long one, which fills in all it meets.
-        in_rows = row_terms + 1 + room + give * np.maximum(multipliers, self._by_row(self._price))
-        sizes = np.append(force_terms + program.softest / program.reach + force, in_rows)
+        in_rows = row_terms + 1 + room + inv_weight * np.maximum(multipliers, self._by_row(self._dual))
+        sizes = np.append(gradient_terms + program.softest / program.reach + gradient, in_rows)
         worth = 1 / (sizes * np.diff(self._pattern[0]) ** 2)
-        return factorise(self._pattern, np.append(primal, -give), self._order, worth)
+        return factorise(self._pattern, np.append(primal, -inv_weight), self._order, worth)
 
     def step(self) -> None:
-        n, rows, signs, slack, price = self._n, self._rows, self._signs, self._slack, self._price
-        force, force_terms, above, below, row_terms = self._program.residuals(self.point)
+        n, rows, signs, slack, dual = self._n, self._rows, self._signs, self._slack, self._dual
+        gradient, gradient_terms, above, below, row_terms = self._program.residuals(self.point)
         miss = significant(self._beyond(above, below) + slack, row_terms[rows] + slack / EPS)
-        force, level = significant(force, force_terms), np.where(self._equal, significant(above, row_terms), 0.0)
-        give = np.where(self._equal, 0.0, 1 / np.maximum(self._by_row(price / slack), 1e-280))
-        factors = self._factorise(give, force_terms, row_terms)
+        gradient, level = (
+            significant(gradient, gradient_terms),
+            np.where(self._equal, significant(above, row_terms), 0.0),
+        )
+        inv_weight = np.where(self._equal, 0.0, 1 / np.maximum(self._by_row(dual / slack), 1e-280))
+        factors = self._factorise(inv_weight, gradient_terms, row_terms)
 
         def direction(products: Any, share: float) -> tuple[DoubleDouble, Floats, Floats, float]:
             """Newton's step to these products and without this share of the residuals, and how far it can go."""
-            wanted = self._by_row(signs * (products + price * share * miss) / slack)
-            right = give * (self.point.real[n:] - wanted) - share * level
-            change = kernels.double_double.solve(factors, np.append(-share * force, right))
+            wanted = self._by_row(signs * (products + dual * share * miss) / slack)
+            right = inv_weight * (self.point.real[n:] - wanted) - share * level
+            change = kernels.double_double.solve(factors, np.append(-share * gradient, right))
             # From the multipliers, whose change is accurate where that of a tiny slack would drown in rounding.
-            on_slack = -share * miss - signs * (right + give * change.real[n:])[rows]
-            on_price = (products - price * on_slack) / slack - price
+            on_slack = -share * miss - signs * (right + inv_weight * change.real[n:])[rows]
+            on_dual = (products - dual * on_slack) / slack - dual
             return (
                 change,
                 on_slack,
-                on_price,
-                0.995 / np.maximum(-on_slack / slack, -on_price / price).max(initial=0.995),
+                on_dual,
+                0.995 / np.maximum(-on_slack / slack, -on_dual / dual).max(initial=0.995),
             )
 
-        _, on_slack, on_price, length = direction(0.0, 1.0)
-        reached = (slack + length * on_slack) @ (price + length * on_price) / max(rows.size, 1) / self.mu
+        _, on_slack, on_dual, length = direction(0.0, 1.0)
+        reached = (slack + length * on_slack) @ (dual + length * on_dual) / max(rows.size, 1) / self.mu
         shrink = min(max(reached**3, 1e-4), 0.9)
         # Where the rows leave no interior, residuals that shrank faster than mu would drive the prices up.
         share = max(0.1, 1 - shrink * max(1.0, self.mu / (self._room * self._force * self._left)))
-        change, on_slack, on_price, length = direction(shrink * self.mu - length**2 * on_slack * on_price, share)
+        change, on_slack, on_dual, length = direction(shrink * self.mu - length**2 * on_slack * on_dual, share)
         self.point = kernels.double_double.moved(self.point, length, change)
-        self._slack, self._price = slack + length * on_slack, price + length * on_price
-        self.mu = float(self._slack @ self._price) / rows.size if rows.size else shrink * self.mu
+        self._slack, self._dual = slack + length * on_slack, dual + length * on_dual
+        self.mu = float(self._slack @ self._dual) / rows.size if rows.size else shrink * self.mu
         self._left *= 1 - length * share

@@ -55,13 +55,13 @@ def polish(run: Run, point: DoubleDouble, rounds: int) -> bool:
             return bool(run.check(as_witness(run, point)))
         _, _, above, below, terms = program.residuals(solved)
         broken = significant(np.maximum(above, below), terms) > NEGLIGIBLE / LEVERAGE
-        pulling = ~equal & (side * solved.real[n:] < 0)
-        solved[n:] *= ~pulling
+        wrong_sign = ~equal & (side * solved.real[n:] < 0)
+        solved[n:] *= ~wrong_sign
         if not broken.any() and run.check(as_witness(run, solved)).gap <= NEGLIGIBLE:
             break
-        if not 0 < (wrong := int(np.count_nonzero(broken | pulling))) < 2 * before or seconds_left() <= 0:
+        if not 0 < (wrong := int(np.count_nonzero(broken | wrong_sign))) < 2 * before or seconds_left() <= 0:
             break
-        before, side = wrong, np.where(pulling, 0, np.where(broken & (side == 0), np.where(above > 0, 1, -1), side))
+        before, side = wrong, np.where(wrong_sign, 0, np.where(broken & (side == 0), np.where(above > 0, 1, -1), side))
     return bool(run.certificate)
 
 
@@ -74,10 +74,10 @@ def _solve_on(program: Program, side: Ints, point: DoubleDouble, options: Mappin
     """
     from scipy.sparse.linalg import splu
 
-    n, stiffness = program.q.size, program.stiffness
+    n, hessian = program.q.size, program.hessian
     kept = np.append(np.ones(n, np.bool_), side != 0)
-    give = np.clip(program.A.power(2) @ (1 / stiffness), 1e-30, 1.0)
-    diagonal = np.append(1e-12 * stiffness * (program.curvature == 0), -1e-13 * give)
+    inv_weight = np.clip(program.A.power(2) @ (1 / hessian), 1e-30, 1.0)
+    diagonal = np.append(1e-12 * hessian * (program.curvature == 0), -1e-13 * inv_weight)
     matrix = program.kkt[kept][:, kept].T
     matrix.setdiag(matrix.diagonal() + diagonal[kept])
     try:
@@ -86,11 +86,14 @@ def _solve_on(program: Program, side: Ints, point: DoubleDouble, options: Mappin
         return point
     point, change, last = point * kept, np.zeros_like(point), np.inf
     for refinement in range(20):
-        force, force_terms, above, below, row_terms = program.residuals(point)
-        force, miss = significant(force, force_terms), significant(np.where(side > 0, above, -below), row_terms)
-        size = max(np.abs(force / stiffness).max(), np.abs(miss[side != 0]).max(initial=0.0))
+        gradient, gradient_terms, above, below, row_terms = program.residuals(point)
+        gradient, miss = (
+            significant(gradient, gradient_terms),
+            significant(np.where(side > 0, above, -below), row_terms),
+        )
+        size = max(np.abs(gradient / hessian).max(), np.abs(miss[side != 0]).max(initial=0.0))
         if not size > DOUBLE_DOUBLE or (size > 0.5 * last and refinement > 2):
             break
-        change[kept], last = -solve(np.append(force, miss)[kept]), size
+        change[kept], last = -solve(np.append(gradient, miss)[kept]), size
         point = kernels.double_double.moved(point, 1.0, change)
     return point

@@ -33,13 +33,18 @@ class Reference(General):
             check_feasible()
         # Clarabel's point was no help, so start afresh: near the data; beyond every outlier and every slope between
         # near ties; beyond the prices of such slopes too; and last with play for limits that meet only up to rounding.
-        steep = float(program.reach[: program.bends.start].max())
+        steep = float(program.reach[: program.penalised.start].max())
         far = max(size, run.form.span / program.scale) * steep
-        force = float(np.max(np.abs(program.q) + size * program.curvature))
+        gradient = float(np.max(np.abs(program.q) + size * program.curvature))
         loose = replace(program, lower=program.lower - program.play / 2, upper=program.upper + program.play / 2)
-        starts = (program, size, force), (program, far, force), (program, far, force * steep), (loose, far, force)
-        for own, room, price in dict.fromkeys(starts):
-            if run.spent or descend(run, own, np.zeros(program.kkt.shape[0], np.complex128), room, price):
+        starts = (
+            (program, size, gradient),
+            (program, far, gradient),
+            (program, far, gradient * steep),
+            (loose, far, gradient),
+        )
+        for own, room, dual in dict.fromkeys(starts):
+            if run.spent or descend(run, own, np.zeros(program.kkt.shape[0], np.complex128), room, dual):
                 return
 
 

@@ -54,13 +54,13 @@ class SumTest:
             statistic = _distance(self._added @ to_scores)
             what = "a fit without inequalities, and comparing its distance from the null with that of noise alone"
         matrix = self._model.design.matrix
-        pulls = squares.w * (squares.y - matrix @ fit.coefficients)
-        observed = statistic(matrix.T @ (pulls if fit.directions is held else squares.w * squares.y) @ to_scores)
-        pulls *= np.sqrt(pulls.size / fit.spare)  # a fit draws its residuals in
+        scores = squares.w * (squares.y - matrix @ fit.coefficients)
+        observed = statistic(matrix.T @ (scores if fit.directions is held else squares.w * squares.y) @ to_scores)
+        scores *= np.sqrt(scores.size / fit.spare)  # a fit draws its residuals in
         random, as_large = np.random.default_rng(seed), 1
         with counter(progress, draws, "draws") as advance:
             for _ in range(draws):
-                flipped = pulls * (2.0 * random.integers(0, 2, pulls.size, np.int8) - 1)
+                flipped = scores * (2.0 * random.integers(0, 2, scores.size, np.int8) - 1)
                 as_large += not statistic(matrix.T @ flipped @ to_scores) < observed * (1 - 1e-9) - 1e-20
                 advance()
         method = (

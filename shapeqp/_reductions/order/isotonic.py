@@ -117,9 +117,9 @@ def fit_plane(order: OrderProblem) -> Floats:
 
 
 def fit_by_bisection(
-    order: OrderProblem, pull: Callable[[Floats], Floats], halve: Halving, bounds: Bounds, shape: tuple[int, int]
+    order: OrderProblem, score: Callable[[Floats], Floats], halve: Halving, bounds: Bounds, shape: tuple[int, int]
 ) -> Floats:
-    """The smallest optimum of a ladder, for the loss of ``order`` seen through ``pull``.
+    """The smallest optimum of a ladder, for the loss of ``order`` seen through ``score``.
 
     All cells start with one range of candidate values, and each round halves every range. A piecewise linear
     loss has an optimum among the data and the bounds; for other losses every float is a candidate.
@@ -141,7 +141,7 @@ def fit_by_bisection(
         middle = (low & high) + ((low ^ high) >> 1)
         threshold = level(middle)
         # Between two candidates a piecewise linear loss has no kink for rounding to land on.
-        gain = pull(0.5 * (threshold + level(middle + 1)) if polyhedral else threshold)
+        gain = score(0.5 * (threshold + level(middle + 1)) if polyhedral else threshold)
         if not data.strictly_convex:
             gain -= TIE * np.abs(gain)  # rounding must not decide between equally good fits
         if bounds is not None:
@@ -158,7 +158,7 @@ def _bracket(order: OrderProblem, low: float, high: float) -> Floats:
     for side, sign in enumerate((-1, 1)):
         limit = sign * np.inf if order.bounds is None else order.bounds[side]
         reach = high - low or abs(low) or 1.0
-        while ((sign * order.pull(np.full(order.w.shape, ends[side])) > 0) & (sign * (limit - ends[side]) > 0)).any():
+        while ((sign * order.score(np.full(order.w.shape, ends[side])) > 0) & (sign * (limit - ends[side]) > 0)).any():
             if reach > _FAR * max(1.0, -low, high):
                 break
             ends[side] += sign * reach

@@ -44,5 +44,5 @@ def pool_along(order: OrderProblem, canonical: Floats) -> Floats:
         means = group_means(order.y, order.w, weights, total, lambda row: row[0, ranks])
         return fit_rows(means, weights, bounds, order.centre)[0, ranks]
     halve = partial(kernels.bisection.halve, np.zeros(2, np.bool_))
-    fit = fit_by_bisection(order, lambda row: total(order.pull(row[0, ranks])), halve, bounds, (1, levels.size))
+    fit = fit_by_bisection(order, lambda row: total(order.score(row[0, ranks])), halve, bounds, (1, levels.size))
     return fit[0, ranks]

@@ -44,12 +44,12 @@ class OrderProblem:
     def w(self) -> Floats:
         return self.arrangement.arrange(self.data.cell_weights)
 
-    def pull(self, canonical: Floats) -> Floats:
+    def score(self, canonical: Floats) -> Floats:
         """Minus the derivative of the loss."""
         values = self.arrangement.outward(canonical)
         if self.structure.bounds is not None:  # a loss need not be defined beyond them
             values = np.clip(values, *self.structure.bounds)
-        return self.arrangement.arrange(self.data.pull(values))
+        return self.arrangement.arrange(self.data.score(values))
 
     @property
     def chains(self) -> list[slice]:

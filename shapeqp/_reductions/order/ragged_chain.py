@@ -32,7 +32,7 @@ def _corners_if_ragged(order: OrderProblem) -> list[Corners] | None:
     for part in order.structure.of(Order) if order.noise else ():
         if arrangement.row_of[part.above] > arrangement.row_of[part.curve] + 1 and not arrangement.spare(part):
             return None  # the gaps between neighbours imply this one only up to rounding
-    # A user's loss may be undefined beyond a curve's bounds, so ``pull`` must know them all.
+    # A user's loss may be undefined beyond a curve's bounds, so ``score`` must know them all.
     corners = list(corners_of(order.structure, arrangement, for_each_curve=bool(order.data.custom_loss)))
     return corners if sum(each.columns.size for each in corners) <= room else None
 
@@ -77,9 +77,9 @@ class RaggedChain(OrderProblem):
         bounds, running = self.points.bounds, self.points.running
         return bounds and (running(np.maximum, bounds[0], 1), running(np.minimum, bounds[1], -1))
 
-    def pull(self, canonical: Floats) -> Floats:
+    def score(self, canonical: Floats) -> Floats:
         values = canonical + self.offsets
-        return self.data.pull(values if self._own_bounds is None else np.clip(values, *self._own_bounds))
+        return self.data.score(values if self._own_bounds is None else np.clip(values, *self._own_bounds))
 
     def lift(self, values: Floats) -> Floats:
         return kernels.plane.lift(*self.points.rising, values)

@@ -51,7 +51,7 @@ class ShapeLimits:
     """Values are (f − centre) / ``scale``, and x is that of the axis's ruler. A step has the index of its left cell.
 
     A force is minus the derivative of the objective over lightest weight · ``strength`` · scale², so that it takes
-    about 1 to move the lightest observation by 1. ``stiffness`` is what it takes for each cell.
+    about 1 to move the lightest observation by 1. ``hessian`` is what it takes for each cell.
     """
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -64,7 +64,7 @@ class ShapeLimits:
             strengths[group.curves] = 2 * group.epigraph.strength(self.scale)
         self.strength = float(strengths.min())
         self.per_force = 1 / (self.strength * self.scale)  # for a loss's derivative, at the lightest weight
-        self.stiffness = (data.cell_weights / data.lightest * (strengths / self.strength)).ravel()
+        self.hessian = (data.cell_weights / data.lightest * (strengths / self.strength)).ravel()
         self.span = form.span / self.scale
         self.x = structure.axis.ruler
         orders = structure.of(Order)
@@ -95,9 +95,9 @@ class ShapeLimits:
         """The lower and the upper cell of these orders at these columns."""
         return self.orders[0, orders] * self.size + columns, self.orders[1, orders] * self.size + columns
 
-    def forces_of(self, loads: Multipliers) -> tuple[Ints, Floats]:
+    def forces_of(self, multipliers: Multipliers) -> tuple[Ints, Floats]:
         """The cells that bounds and orders push, and how hard."""
-        (cells, pushes), (orders, columns, apart) = loads.bounds, loads.orders
+        (cells, pushes), (orders, columns, apart) = multipliers.bounds, multipliers.orders
         return np.concatenate((cells, *self.cells_of(orders, columns))), np.concatenate((pushes, -apart, apart))
 
 

@@ -48,11 +48,11 @@ class ConstraintRows:
             sides = np.where(presolve.opposites[self._orders] < 0, 1, 0)
             self.blocks.append(low.minus(high).limited(-limits.gaps[self._orders], sides, _PACE))
 
-    def loads(self, prices: list[Floats]) -> Multipliers:
+    def multipliers(self, duals: list[Floats]) -> Multipliers:
         """From the multipliers of the blocks."""
-        on_steps = prices[1] * self._widths
-        on_cells = prices[2] if self._cells.size else np.zeros(0)
-        on_orders = prices[len(self.blocks) - 1] if self._orders.size else np.zeros(0)
+        on_steps = duals[1] * self._widths
+        on_cells = duals[2] if self._cells.size else np.zeros(0)
+        on_orders = duals[len(self.blocks) - 1] if self._orders.size else np.zeros(0)
         orders = np.where(on_orders < 0, self._presolve.opposites[self._orders], self._orders)
         return Multipliers(
             (self._cells[on_cells != 0], -on_cells[on_cells != 0]),

@@ -35,16 +35,16 @@ class BasisBuilder(Builder):
         columns, entries = design.grid_rows.shifted(self._first)
         self._add_rows(stencil([np.arange(len(columns)), *columns.T], [-1, *entries.T], self.width), 0.0, 0.0)
         softest = min([self._add_loss(group) for group in self.data.groups])
-        first_bend, (rows, lam) = self.width, design.penalty_rows(lams)
+        first_penalised, (rows, lam) = self.width, design.penalty_rows(lams)
         if len(rows.columns):
             self._add_roughness(rows, lam / self.weight / self.strength)
-        return self._finished(softest, first_bend)
+        return self._finished(softest, first_penalised)
 
     def constraints_alone(self) -> Program:
         return self._finished(1.0, self.width)
 
-    def _finished(self, softest: float, first_bend: int) -> Program:
-        program = self._program(softest, self._add_parts(), first_bend)
+    def _finished(self, softest: float, first_penalised: int) -> Program:
+        program = self._program(softest, self._add_parts(), first_penalised)
         return replace(program, shape=self._shape, first=self._first)
 
     def _add_roughness(self, rows: SparseRows, lam: float) -> None:
@@ -65,10 +65,10 @@ class BasisBuilder(Builder):
         lower, upper = (rows.lower - level) / self.scale, (rows.upper - level) / self.scale
         nearer = np.nan_to_num(np.minimum(np.abs(lower), np.abs(upper)), posinf=0.0)
         # The entries are rounded, so rows that say the same are not quite parallel. Without this they would cut.
-        give = 16 * EPS * (abs(matrix).sum(axis=1) + nearer)
+        inv_weight = 16 * EPS * (abs(matrix).sum(axis=1) + nearer)
         moved = matrix.data, matrix.indices + self._first, matrix.indptr
         matrix = sparse.csr_array(moved, shape=(matrix.shape[0], self.width))
-        self._add_rows(matrix, lower - give, upper + give, ULPS * np.abs(level) / self.scale)
+        self._add_rows(matrix, lower - inv_weight, upper + inv_weight, ULPS * np.abs(level) / self.scale)
         return tuple((part, slice(first + own.start, first + own.stop)) for part, own in rows.owners)
 
 

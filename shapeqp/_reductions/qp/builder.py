@@ -40,14 +40,14 @@ class Builder:
     def build(self, penalty: Penalty | None) -> Program:
         softest = min([self._add_loss(group) for group in self.data.groups])
         bent = [self._add_slopes(k) for k in (range(self.structure.shape[0]) if penalty else self.structure.bent)]
-        first_bend = self.width
+        first_penalised = self.width
         if penalty:
             for slopes in bent:
                 self._add_penalty(slopes, float(penalty.lam) / self.weight / self.strength)
         owners = tuple((part, self._add_part(part)) for part in self.structure.parts)
-        return self._program(softest, owners, first_bend)
+        return self._program(softest, owners, first_penalised)
 
-    def _program(self, softest: float, owners: tuple[tuple[Part, slice], ...], first_bend: int) -> Program:
+    def _program(self, softest: float, owners: tuple[tuple[Part, slice], ...], first_penalised: int) -> Program:
         self._add_rows(sparse.csr_array((0, self.width)), 0.0, 0.0)
         for matrix, _ in self.blocks:
             matrix.resize((matrix.shape[0], self.width))
@@ -55,7 +55,7 @@ class Builder:
         lower, upper, play = np.hstack([limits for _, limits in self.blocks])
         A = sparse.vstack([matrix for matrix, _ in self.blocks], format="csr")
         frame = self.structure.shape, self.centre, self.scale
-        penalty = slice(first_bend, self.width), self.weight * self.strength * curvature[-1] / 2
+        penalty = slice(first_penalised, self.width), self.weight * self.strength * curvature[-1] / 2
         return Program(curvature, q, self.constant, A, lower, upper, play, reach, softest, *frame, owners, *penalty)
 
     def _add_variables(self, count: int, curvature: Any = 0.0, cost: Any = 0.0, reach: Any = 1.0) -> Ints:

@@ -17,8 +17,8 @@ from shapeqp._model.tolerances import DOUBLE_DOUBLE
 class Residuals(NamedTuple):
     """Each to twice the working precision, with the size of the terms that it is the sum of."""
 
-    force: Floats  # the gradient of the Lagrangian
-    force_terms: Floats
+    gradient: Floats  # the gradient of the Lagrangian
+    gradient_terms: Floats
     above: Floats  # A z − upper
     below: Floats  # lower − A z
     row_terms: Floats
@@ -45,8 +45,8 @@ class Program:
     centre: float
     scale: float
     owners: tuple[tuple[Part, slice], ...]  # the rows of each part, which come last
-    bends: slice  # the variables whose cost is the penalty
-    price: float
+    penalised: slice  # the variables whose cost is the penalty
+    penalty_weight: float
     first: int = 0  # where the form's values start, if they are not those on the grid
 
     @property
@@ -61,7 +61,7 @@ class Program:
         return float(shortfall[self.stated :].max(initial=0.0))
 
     @cached_property
-    def stiffness(self) -> Floats:
+    def hessian(self) -> Floats:
         """A force of this size on a variable is like moving the data by 1."""
         return np.maximum(self.curvature, self.softest / self.reach)
 
@@ -89,9 +89,9 @@ class Program:
         offsets = self.offsets(point).real
         return self.centre + np.where(np.abs(offsets) < DOUBLE_DOUBLE * self.scale, 0.0, offsets)
 
-    def bending(self, point: DoubleDouble) -> DoubleDouble:
-        """The penalty is ``price`` times their sum of squares. Taken from rounded values, they could be all noise."""
-        return self.scale * point[self.bends]
+    def penalty_terms(self, point: DoubleDouble) -> DoubleDouble:
+        """``penalty_weight`` times their powers is the penalty. Taken from rounded values, they could be all noise."""
+        return self.scale * point[self.penalised]
 
 
 def precise_product(matrix: Any, vector: DoubleDouble) -> tuple[DoubleDouble, Floats]:
