@@ -17,8 +17,8 @@ from shapeqp._cli.outputs import check_outputs, write_curves
 from shapeqp._cli.smoothing import smoothed
 from shapeqp._cli.status import Status
 from shapeqp._cli.terminal import say
-from shapeqp._io.tables.dates import ISO, parse_dates
 from shapeqp._io.tables.results import CurveRows
+from shapeqp._io.tables.values.dates import ISO, parse_dates
 from shapeqp._model.data import durations
 from shapeqp._model.data.keys import durations_from_text
 

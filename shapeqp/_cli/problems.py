@@ -15,8 +15,8 @@ from shapeqp._io.names import match_name
 from shapeqp._io.source import STANDARD_INPUT
 from shapeqp._io.spec.reader import read_spec
 from shapeqp._io.spec.statements import Spec, Statement
-from shapeqp._io.tables.labels import Rows
 from shapeqp._io.tables.observations import Columns, Observations
+from shapeqp._io.tables.values.labels import Rows
 from shapeqp._io.tables.wanted import ReadOptions
 from shapeqp._model.data.data import sample_of
 from shapeqp._model.data.layout import check_cells

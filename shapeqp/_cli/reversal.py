@@ -11,7 +11,7 @@ import shapeqp as sq
 from shapeqp._cli.problems import Job
 from shapeqp._io.names import listing
 from shapeqp._io.spec.statements import Statement
-from shapeqp._io.tables.labels import Rows
+from shapeqp._io.tables.values.labels import Rows
 
 _FAR_WORSE = 1.5
 # A wrong order presses curves together. Where they hardly touch, a second solve is not worth its time.

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import fold, shown
-from shapeqp._io.tables.dates import holds_dates, read_dates
-from shapeqp._io.tables.elapsed import holds_elapsed, read_elapsed
-from shapeqp._io.tables.labels import FILL_DOWN, Rows, read_labels
-from shapeqp._io.tables.numbers import NumberReader, exact_keys, is_missing
+from shapeqp._io.tables.layout.repeats import stack_replicates
 from shapeqp._io.tables.reading import read_table
-from shapeqp._io.tables.repeats import stack_replicates
 from shapeqp._io.tables.table import Table
+from shapeqp._io.tables.values.dates import holds_dates, read_dates
+from shapeqp._io.tables.values.elapsed import holds_elapsed, read_elapsed
+from shapeqp._io.tables.values.labels import FILL_DOWN, Rows, read_labels
+from shapeqp._io.tables.values.numbers import NumberReader, exact_keys, is_missing
 from shapeqp._io.tables.wanted import ReadOptions, Wanted
 from shapeqp._model.data.arrays import LARGEST, Floats
 from shapeqp._model.data.data import Data

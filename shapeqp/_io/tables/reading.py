@@ -11,14 +11,14 @@ from shapeqp._errors import DataError
 from shapeqp._io.encoding import check_encoding, find_encoding
 from shapeqp._io.names import listing, match_name, shown
 from shapeqp._io.source import read_bytes, source_name, unpacked
-from shapeqp._io.tables import columnar, workbook
-from shapeqp._io.tables.delimited import TextFile
-from shapeqp._io.tables.header import SEARCHED_ROWS, Header, NoHeaderError, find_header, find_numbered
-from shapeqp._io.tables.repeats import fill_down
-from shapeqp._io.tables.sections import no_section
-from shapeqp._io.tables.separators import find_separators, reader_of
+from shapeqp._io.tables.formats import columnar, workbook
+from shapeqp._io.tables.formats.delimited import TextFile
+from shapeqp._io.tables.formats.separators import find_separators, reader_of
+from shapeqp._io.tables.layout.header import SEARCHED_ROWS, Header, NoHeaderError, find_header, find_numbered
+from shapeqp._io.tables.layout.repeats import fill_down
+from shapeqp._io.tables.layout.sections import no_section
+from shapeqp._io.tables.layout.table_reader import TableReader
 from shapeqp._io.tables.table import Row, Table, check_cell_count, evened, filled
-from shapeqp._io.tables.table_reader import TableReader
 from shapeqp._io.tables.wanted import ReadOptions, Wanted
 
 MAX_TABLE_BYTES = 1_000_000_000

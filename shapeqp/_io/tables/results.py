@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from shapeqp._errors import DataError
 from shapeqp._extras import require
 from shapeqp._io.atomic import replacing
-from shapeqp._io.tables.sheet_text import CELL_CHARACTERS, escaped
+from shapeqp._io.tables.formats.sheet_text import CELL_CHARACTERS, escaped
 from shapeqp._io.tables.table import SHEET_ROWS
 from shapeqp._model.data import durations
 

@@ -8,8 +8,8 @@ import pytest
 
 from shapeqp._cli import main
 from shapeqp._errors import DataError
+from shapeqp._io.tables.formats.workbook import Workbook
 from shapeqp._io.tables.results import CurveRows, Results, write_results, write_text
-from shapeqp._io.tables.workbook import Workbook
 
 HEADER = ["curve", "x", "fit"]
 VALUES = np.array([0.1 + 0.2, 1e-300])

@@ -4,7 +4,8 @@ import random
 import pytest
 
 from shapeqp._errors import DataError
-from shapeqp._io.tables import delimited, reading, table
+from shapeqp._io.tables import reading, table
+from shapeqp._io.tables.formats import delimited
 
 CLEAN = "x,y\n0.5,1.25\n1,-2.5\n2,1200.5\n"
 X, Y = [0.5, 1, 2], [1.25, -2.5, 1200.5]

@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import pairwise
 
-from shapeqp._io.tables.cells import cell_at, data_places, is_datum, is_remark, is_text, magnitude
 from shapeqp._io.tables.table import Row, filled
+from shapeqp._io.tables.values.cells import cell_at, data_places, is_datum, is_remark, is_text, magnitude
 
 MOST_HEADER_ROWS = 4
 

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import shapeqp as sq
-from shapeqp._io.tables import delimited
+from shapeqp._io.tables.formats import delimited
 
 ONE, TWO, THREE = "10,1.5\n20,2.5\n30,5.5\n", "25,4.8\n15,4.1\n", "1,0.5\n2,0.7\n"
 READ = [([10, 20, 30], [1.5, 2.5, 5.5]), ([25, 15], [4.8, 4.1]), ([1, 2], [0.5, 0.7])]

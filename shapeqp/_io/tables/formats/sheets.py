@@ -14,8 +14,8 @@ from functools import cache, partial
 from typing import Any, TypeAlias
 
 from shapeqp._extras import require
-from shapeqp._io.tables import sheet_times
-from shapeqp._io.tables.sheet_text import unescaped
+from shapeqp._io.tables.formats import sheet_times
+from shapeqp._io.tables.formats.sheet_text import unescaped
 
 # For each title, a function that gives the sheet's rows from the first on, and may cut them to a width.
 Sheets: TypeAlias = dict[str, Callable[[int | None], Iterable[Sequence[Any]]]]

@@ -10,9 +10,8 @@ from itertools import islice
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import positions
-from shapeqp._io.tables.cells import data_places, is_text
-from shapeqp._io.tables.delimited import ALIGNED, TextFile
-from shapeqp._io.tables.header import (
+from shapeqp._io.tables.formats.delimited import ALIGNED, TextFile
+from shapeqp._io.tables.layout.header import (
     SEARCHED_ROWS,
     Header,
     NoHeaderError,
@@ -23,10 +22,11 @@ from shapeqp._io.tables.header import (
     missing_column,
     without_comment_sign,
 )
-from shapeqp._io.tables.numbers import is_missing
+from shapeqp._io.tables.layout.table_reader import TableReader
+from shapeqp._io.tables.layout.transposed import has_names_in_a_column
 from shapeqp._io.tables.table import Row, filled
-from shapeqp._io.tables.table_reader import TableReader
-from shapeqp._io.tables.transposed import has_names_in_a_column
+from shapeqp._io.tables.values.cells import data_places, is_text
+from shapeqp._io.tables.values.numbers import is_missing
 from shapeqp._io.tables.wanted import ReadOptions, number_of
 
 _SPACES = " ", ALIGNED

@@ -9,7 +9,7 @@ from typing import Any
 from shapeqp._errors import DataError, ShapeQPError
 from shapeqp._extras import require
 from shapeqp._io.names import shown
-from shapeqp._io.tables.header import Header, place_of
+from shapeqp._io.tables.layout.header import Header, place_of
 from shapeqp._io.tables.table import StoredNumber, Table, check_cell_count
 from shapeqp._model.data import durations
 from shapeqp._model.data.containers import PERIODS, in_pandas_type, is_null, register_pandas_types

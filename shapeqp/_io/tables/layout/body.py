@@ -8,15 +8,15 @@ from itertools import chain, groupby
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import listing
-from shapeqp._io.tables import endings
-from shapeqp._io.tables.cells import cell_at, data_places, is_datum, is_text, looks_like_value, wording
-from shapeqp._io.tables.dates import may_be_x
-from shapeqp._io.tables.header import Header
-from shapeqp._io.tables.heading import Heading, check_replicates, pattern, read_heading
-from shapeqp._io.tables.markers import note_markers
-from shapeqp._io.tables.numbers import is_missing
-from shapeqp._io.tables.places import Places
+from shapeqp._io.tables.layout import endings
+from shapeqp._io.tables.layout.header import Header
+from shapeqp._io.tables.layout.heading import Heading, check_replicates, pattern, read_heading
+from shapeqp._io.tables.layout.places import Places
 from shapeqp._io.tables.table import Row, Run, Table, filled
+from shapeqp._io.tables.values.cells import cell_at, data_places, is_datum, is_text, looks_like_value, wording
+from shapeqp._io.tables.values.dates import may_be_x
+from shapeqp._io.tables.values.markers import note_markers
+from shapeqp._io.tables.values.numbers import is_missing
 from shapeqp._io.tables.wanted import Wanted
 
 _TAIL_ROWS = 1000

@@ -6,7 +6,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp._errors import DataError
-from shapeqp._io.tables import delimited
+from shapeqp._io.tables.formats import delimited
 
 DATA = "1,1\n2,3\n3,2\n4,4\n"
 X, Y = [1, 2, 3, 4], [1, 3, 2, 4]

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import fold
-from shapeqp._io.tables.cells import (
+from shapeqp._io.tables.table import MOST_HEADING_ROWS, Row, Run, filled
+from shapeqp._io.tables.values.cells import (
     cell_at,
     data_places,
     extent,
@@ -19,8 +20,7 @@ from shapeqp._io.tables.cells import (
     turns,
     wording,
 )
-from shapeqp._io.tables.numbers import is_missing, is_number
-from shapeqp._io.tables.table import MOST_HEADING_ROWS, Row, Run, filled
+from shapeqp._io.tables.values.numbers import is_missing, is_number
 from shapeqp._io.tables.wanted import number_of
 
 _RECENT_ROWS = 20

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from shapeqp._io.names import listing, shown
-from shapeqp._io.tables.cells import cell_at, is_datum, is_text, looks_like_value, wording
-from shapeqp._io.tables.dates import may_be_x
-from shapeqp._io.tables.header import Header
-from shapeqp._io.tables.numbers import is_missing
-from shapeqp._io.tables.places import Places
+from shapeqp._io.tables.layout.header import Header
+from shapeqp._io.tables.layout.places import Places
 from shapeqp._io.tables.table import MOST_HEADING_ROWS, Row, Run, Table, filled
+from shapeqp._io.tables.values.cells import cell_at, is_datum, is_text, looks_like_value, wording
+from shapeqp._io.tables.values.dates import may_be_x
+from shapeqp._io.tables.values.numbers import is_missing
 from shapeqp._io.tables.wanted import Wanted
 
 _MOST_UNITS_ROWS = 3

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shapeqp._io.names import listing, loose_key, tidy
-from shapeqp._io.tables.numbers import to_number
 from shapeqp._io.tables.table import StoredNumber, Table
+from shapeqp._io.tables.values.numbers import to_number
 
 Rows = NDArray[np.intp]
 FILL_DOWN = "or give --fill-down if it is written once for the rows below it"

@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 
 from shapeqp._errors import DataError, MissingExtraError
-from shapeqp._io.tables import workbook
+from shapeqp._io.tables.formats import workbook
 
 openpyxl = pytest.importorskip("openpyxl")
 ROWS = [["x", "y"], [1, 1.234], [2, 2.5]]

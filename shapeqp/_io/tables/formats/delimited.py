@@ -12,11 +12,11 @@ from itertools import islice
 from typing import TextIO
 
 from shapeqp._errors import DataError
-from shapeqp._io.tables import endings
-from shapeqp._io.tables.aligned import aligned_rows
-from shapeqp._io.tables.cells import is_datum
-from shapeqp._io.tables.header import SEARCHED_ROWS, Header
+from shapeqp._io.tables.formats.aligned import aligned_rows
+from shapeqp._io.tables.layout import endings
+from shapeqp._io.tables.layout.header import SEARCHED_ROWS, Header
 from shapeqp._io.tables.table import Row, Run, Table
+from shapeqp._io.tables.values.cells import is_datum
 
 MAX_LINE_LENGTH = 1_000_000
 ALIGNED = "  "  # in place of a separator

@@ -10,9 +10,9 @@ from itertools import islice
 from typing import TypeVar
 
 from shapeqp._errors import DataError
-from shapeqp._io.tables import transposed
-from shapeqp._io.tables.body import fill_table
-from shapeqp._io.tables.header import (
+from shapeqp._io.tables.layout import transposed
+from shapeqp._io.tables.layout.body import fill_table
+from shapeqp._io.tables.layout.header import (
     SEARCHED_ROWS,
     Header,
     NoHeaderError,
@@ -20,7 +20,7 @@ from shapeqp._io.tables.header import (
     likely_header,
     missing_column,
 )
-from shapeqp._io.tables.sections import Section, find_sections, no_section
+from shapeqp._io.tables.layout.sections import Section, find_sections, no_section
 from shapeqp._io.tables.table import Row, Table, evened, padded
 from shapeqp._io.tables.wanted import ReadOptions, Wanted
 

@@ -6,8 +6,8 @@ from itertools import accumulate, chain
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import shown
-from shapeqp._io.tables.numbers import is_missing
 from shapeqp._io.tables.table import Table
+from shapeqp._io.tables.values.numbers import is_missing
 from shapeqp._io.tables.wanted import Wanted
 
 

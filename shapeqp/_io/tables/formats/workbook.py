@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from shapeqp._errors import DataError, ShapeQPError
-from shapeqp._io.tables import sheets
+from shapeqp._io.tables.formats import sheets
 from shapeqp._io.tables.table import SHEET_ROWS, Row, StoredNumber, check_cell_count
 from shapeqp._model.data import durations
 

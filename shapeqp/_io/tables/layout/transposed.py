@@ -9,8 +9,8 @@ from itertools import zip_longest
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import fold
-from shapeqp._io.tables.cells import data_places, extent, is_labelled, is_remark
 from shapeqp._io.tables.table import Row, check_cell_count, filled
+from shapeqp._io.tables.values.cells import data_places, extent, is_labelled, is_remark
 from shapeqp._io.tables.wanted import number_of
 
 _NAME_COLUMNS = 20  # the first ones, in which a row's name is looked for

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from shapeqp._io.tables.numbers import is_missing, is_number
 from shapeqp._io.tables.table import Row
+from shapeqp._io.tables.values.numbers import is_missing, is_number
 
 _FIELD, _WORD = re.compile(r"\S+(?: \S+)*"), re.compile(r"\S+")
 Span = tuple[int, int]

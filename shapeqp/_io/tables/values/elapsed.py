@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from shapeqp._io.tables.numbers import is_missing
 from shapeqp._io.tables.table import Table
+from shapeqp._io.tables.values.numbers import is_missing
 from shapeqp._model.data.durations import nanoseconds
 
 # A spreadsheet that formats elapsed time as a time of day shows the days after the first as dates in 1900.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from shapeqp._io.names import fold, positions, tidy
-from shapeqp._io.tables.cells import cell_at, is_remark
-from shapeqp._io.tables.header import Header, place_of
+from shapeqp._io.tables.layout.header import Header, place_of
 from shapeqp._io.tables.table import Table, filled
+from shapeqp._io.tables.values.cells import cell_at, is_remark
 from shapeqp._io.tables.wanted import Wanted
 
 

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from shapeqp._io.names import fold, listing
-from shapeqp._io.tables.cells import looks_like_value, magnitude
-from shapeqp._io.tables.header import Header
+from shapeqp._io.tables.layout.header import Header
 from shapeqp._io.tables.table import Row, Table, filled
+from shapeqp._io.tables.values.cells import looks_like_value, magnitude
 
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?")
 _STATISTIC = re.compile(

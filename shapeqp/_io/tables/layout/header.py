@@ -8,11 +8,11 @@ from itertools import chain, pairwise
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import alternatives, fold, listing, positions, shown, tidy
-from shapeqp._io.tables.cells import cell_at, is_datum, looks_like_value
-from shapeqp._io.tables.numbered import MOST_HEADER_ROWS, NumberedRows
-from shapeqp._io.tables.numbers import is_number
+from shapeqp._io.tables.layout.numbered import MOST_HEADER_ROWS, NumberedRows
+from shapeqp._io.tables.layout.transposed import has_names_in_a_column
 from shapeqp._io.tables.table import Row, Table, filled
-from shapeqp._io.tables.transposed import has_names_in_a_column
+from shapeqp._io.tables.values.cells import cell_at, is_datum, looks_like_value
+from shapeqp._io.tables.values.numbers import is_number
 from shapeqp._io.tables.wanted import number_of
 
 SEARCHED_ROWS = 1000

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from itertools import islice, pairwise
 
 from shapeqp._io.names import fold
-from shapeqp._io.tables.numbers import is_missing, is_number, to_number
 from shapeqp._io.tables.table import filled
+from shapeqp._io.tables.values.numbers import is_missing, is_number, to_number
 from shapeqp._model.data.durations import nanoseconds
 
 _TIME_WORD = re.compile(r"(?i)\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*|[ap]m\b|days?\b|utc|gmt")

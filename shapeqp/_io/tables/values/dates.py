@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import shown
-from shapeqp._io.tables.numbers import is_missing, is_number
 from shapeqp._io.tables.table import Table
+from shapeqp._io.tables.values.numbers import is_missing, is_number
 from shapeqp._model.data.keys import exactly_as
 
 Dates = NDArray[np.datetime64]

@@ -14,8 +14,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from shapeqp._io.tables.cells import cell_at, magnitude
 from shapeqp._io.tables.table import Table, filled
+from shapeqp._io.tables.values.cells import cell_at, magnitude
 
 # Gives as much of a row of the table as is known.
 Cells = Callable[[int], Sequence[str]]

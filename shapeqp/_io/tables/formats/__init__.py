@@ -1,0 +1,1 @@
+"""The kinds of file: text, workbooks, Parquet and Feather."""
