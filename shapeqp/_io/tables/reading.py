@@ -16,7 +16,7 @@ from shapeqp._io.tables.formats.delimited import TextFile
 from shapeqp._io.tables.formats.separators import find_separators, reader_of
 from shapeqp._io.tables.layout.header import SEARCHED_ROWS, Header, NoHeaderError, find_header, find_numbered
 from shapeqp._io.tables.layout.repeats import fill_down
-from shapeqp._io.tables.layout.sections import no_section
+from shapeqp._io.tables.layout.sections import check_section
 from shapeqp._io.tables.layout.table_reader import TableReader
 from shapeqp._io.tables.table import Row, Table, check_cell_count, evened, filled
 from shapeqp._io.tables.wanted import ReadOptions, Wanted
@@ -37,8 +37,7 @@ def read_table(path: str, wanted: Wanted, options: ReadOptions) -> Table:
     elif raw.startswith(columnar.SIGNATURES):
         if options.transpose:
             raise DataError(f"--transpose is for text and workbooks, and {source} stores columns")
-        if options.section not in (None, 1):
-            raise no_section(source, 1, options.section)
+        check_section(source, 1, options.section)
         table = columnar.read_columns(raw, source, wanted.names, MAX_TABLE_BYTES)
     else:
         table = _read_text(raw, source, wanted, options)
@@ -79,9 +78,9 @@ def _read_lines(file: TextFile, wanted: Wanted, options: ReadOptions) -> Table:
 def _first_readable(file: TextFile, wanted: Wanted, options: ReadOptions) -> Table:
     """The first reading in which every row fits. Failing that, the faults of the likeliest are to be reported."""
     errors, damaged = [], []
-    for separator, header in find_separators(file, wanted.names, options):
+    for separator, header in find_separators(file, wanted, options):
         try:
-            table = reader_of(file, separator).read(wanted, options, header, partial(file.body, separator))
+            table = reader_of(file, separator, wanted, options).read(header)
             file.check_tall_rows(table)
         except DataError as error:
             errors.append(error)
@@ -133,7 +132,7 @@ def _read_sheet(
     if header is None and _is_pasted_text(rows()):
         text = "\n".join(" ".join(filled(cells)).replace("\n", " ") for _, cells in rows())
         return _read_lines(TextFile(text.encode(), "utf-8", source), wanted, options)
-    return TableReader(source, None, lambda _: rows()).read(wanted, options, header, lambda own: rows(len(own.names)))
+    return TableReader(source, None, wanted, options, lambda _: rows(), lambda own: rows(len(own.names))).read(header)
 
 
 def _is_pasted_text(rows: Iterable[Row]) -> bool:

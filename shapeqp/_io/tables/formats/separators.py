@@ -27,7 +27,7 @@ from shapeqp._io.tables.layout.transposed import has_names_in_a_column
 from shapeqp._io.tables.table import Row, filled
 from shapeqp._io.tables.values.cells import data_places, is_text
 from shapeqp._io.tables.values.numbers import is_missing
-from shapeqp._io.tables.wanted import ReadOptions, number_of
+from shapeqp._io.tables.wanted import ReadOptions, Wanted, number_of
 
 _SPACES = " ", ALIGNED
 _MARKS = "\t;,|"
@@ -35,43 +35,41 @@ _SPACED_NUMBERS = re.compile(r"[-+]?\d+(,\d+)?(\s+[-+]?\d+(,\d+)?)+\s*")
 _SEARCHED_CELLS = 200_000
 
 
-def reader_of(file: TextFile, separator: str) -> TableReader:
+def reader_of(file: TextFile, separator: str, wanted: Wanted, options: ReadOptions) -> TableReader:
     def outline() -> Iterator[Row]:
         for line, cells in file.rows(ALIGNED):
             yield line, texts[0].split() if len(texts := filled(cells)) == 1 and is_text(texts[0]) else cells
 
-    rows = partial(file.rows, separator)
-    return (
-        TableReader(file.source, " ", rows, outline)
-        if separator in _SPACES
-        else TableReader(file.source, separator, rows)
-    )
+    rows, body = partial(file.rows, separator), partial(file.body, separator)
+    if separator in _SPACES:
+        return TableReader(file.source, " ", wanted, options, rows, body, outline)
+    return TableReader(file.source, separator, wanted, options, rows, body)
 
 
-def find_separators(file: TextFile, wanted: Sequence[str], options: ReadOptions) -> Iterator[tuple[str, Header | None]]:
+def find_separators(file: TextFile, wanted: Wanted, options: ReadOptions) -> Iterator[tuple[str, Header | None]]:
     """The separators to try, the likeliest first, each with its header if that is known."""
     if file.is_empty():
         raise DataError(f"{file.source} is empty")
-    search = _Search(file, wanted)
+    search = _Search(file, wanted.names)
     separator, header = (search.by_row_names(), None) if options.transpose else search.by_header()
     if separator is None:
         separator = search.by_values()
         if options.section is None and not options.transpose:
-            raise search.missing_column(separator)
+            raise reader_of(file, separator, wanted, options).advised(search.missing_column())
     if separator not in _SPACES:
         yield separator, header
         return
     may_be_aligned = separator == ALIGNED or file.has_wide_gaps()
-    aligned = find_any_header(search.head(ALIGNED), wanted, True) if may_be_aligned else None
+    aligned = find_any_header(search.head(ALIGNED), wanted.names, True) if may_be_aligned else None
     plain = " ", header if separator == " " else None
     if aligned is None:
         # Under these options the header is yet to be found.
         yield from [plain, (ALIGNED, None)] if options.transpose or options.section else [plain]
         return
     fits = aligned.data_width == len(aligned.names)
-    if fits and (options.fill_down or any(len(positions(name, aligned.names)) > 1 for name in wanted)):
+    if fits and (options.fill_down or any(len(positions(name, aligned.names)) > 1 for name in wanted.names)):
         yield ALIGNED, aligned  # it matters which cells are empty
-    elif separator == ALIGNED or (fits and _misleads(header, aligned, wanted)):
+    elif separator == ALIGNED or (fits and _misleads(header, aligned, wanted.names)):
         yield from [(ALIGNED, aligned), plain]
     else:
         yield from [plain, (ALIGNED, aligned)]
@@ -118,14 +116,13 @@ class _Search:
             return max(counts, key=lambda mark: sum(len(cells) > 1 for _, cells in self.head(mark)))
         return next(mark for mark, count in counts.items() if 2 * count > max(counts.values()))
 
-    def missing_column(self, separator: str) -> NoHeaderError:
+    def missing_column(self) -> NoHeaderError:
         if self._file.raw.count(b'"') % 2:  # an open quote may have swallowed the header
             list(islice(self._file.rows(",", 0), SEARCHED_ROWS))
         heads, spaced = list(map(self.head, _MARKS)), list(map(self.head, _SPACES[::-1]))
         names = likely_header(heads, self._wanted)
         names = names if len(names or ()) > 1 else likely_header([*heads, *spaced], self._wanted)
-        error = missing_column(self._file.source, names, self._wanted, [*heads, *spaced])
-        return reader_of(self._file, separator).advised(error, self._wanted)
+        return missing_column(self._file.source, names, self._wanted, [*heads, *spaced])
 
     def _head(self, separator: str) -> list[Row]:
         head, cells = [], 0

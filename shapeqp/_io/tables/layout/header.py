@@ -34,6 +34,14 @@ class Header:
     doubtful: Sequence[int] = ()
 
 
+def require_header(
+    source: str, rows: Sequence[Row], wanted: Sequence[str], spaced: bool = False, transposed: bool = False
+) -> Header:
+    if header := find_any_header(rows, wanted, spaced):
+        return header
+    raise missing_column(source, likely_header([rows], wanted), wanted, [rows], transposed)
+
+
 def find_any_header(rows: Sequence[Row], wanted: Sequence[str], spaced: bool = False) -> Header | None:
     """``spaced`` says that any sentence has been split into cells."""
     return without_comment_sign(find_header(rows, wanted) or find_numbered(rows, wanted, spaced))
@@ -144,7 +152,7 @@ def missing_column(
     source: str,
     names: list[str] | None,
     wanted: Sequence[str],
-    readings: Iterable[Sequence[Row]] = (),
+    readings: Iterable[Sequence[Row]],
     transposed: bool = False,
 ) -> NoHeaderError:
     """The error for a table in which no row has all the ``wanted`` names. In its ``readings``, a column may."""
@@ -153,8 +161,8 @@ def missing_column(
     likeness = sum(bool(positions(name, names or ())) for name in wanted)
     if any(has_names_in_a_column(rows, wanted) for rows in readings):
         remedy = "leave out" if transposed else "give"
-        fault = f"has the names {listing(wanted)} in one {'row' if transposed else 'column'}, and so a {along} for each"
-        fault, likeness = f"{fault}; {remedy} --transpose", len(wanted)
+        fault = f"has the names {listing(wanted)} in one {across}, and so a {along} for each; {remedy} --transpose"
+        likeness = len(wanted)
     elif names is None:
         fault = f"has no header: none of its first {SEARCHED_ROWS:,} {along}s names {shown(wanted[0])}; "
         fault += f"{across}s can be given by number, from 1"

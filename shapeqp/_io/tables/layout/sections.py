@@ -43,12 +43,13 @@ class Section:
                 return
 
 
-def no_section(source: str, count: int, number: int) -> DataError:
-    advice = f"{count:,} tables; give --section from 1 to {count}" if count > 1 else "1 table; leave out --section"
-    return DataError(f"{source} has no section {number}, but only {advice}")
+def check_section(source: str, count: int, number: int | None) -> None:
+    if number is not None and number > count:
+        advice = f"{count:,} tables; give --section from 1 to {count}" if count > 1 else "1 table; leave out --section"
+        raise DataError(f"{source} has no section {number}, but only {advice}")
 
 
-def find_sections(rows: Iterable[Row], wanted: Sequence[str], spaced: bool = False) -> list[Section]:
+def find_sections(rows: Iterable[Row], wanted: Sequence[str], spaced: bool) -> list[Section]:
     """A table begins below a header, or below a title where the rows change their form or x starts again.
 
     Empty rows part tables only in a file that shows no others, since they also part the groups of one table.
