@@ -19,12 +19,22 @@ _PLAIN = re.compile(r"(?:[-0-9][^\n]*+(?<=[0-9])\n)*+")
 class Run(list[str]):
     """In place of one row's cells: those of many rows of one width, each row followed by a line end as a cell."""
 
-    def rows(self, first: int, width: int) -> Iterator[Row]:
-        return enumerate((self[at : at + width] for at in range(0, len(self), width + 1)), first)
+    @property
+    def width(self) -> int:
+        return self.index("\n")
 
-    def is_plain(self, place: int, width: int) -> bool:
+    def column(self, place: int) -> list[str]:
+        return self[place :: self.width + 1]
+
+    def rows(self, first: int, part: slice = slice(None)) -> Iterator[Row]:
+        """All the rows or a ``part`` of them, where the run begins on the line ``first``."""
+        width = self.width
+        starts = range(0, len(self), width + 1)
+        return ((first + start // (width + 1), self[start : start + width]) for start in starts[part])
+
+    def is_plain(self, place: int) -> bool:
         """Whether each cell of a column starts and ends as a number or a date does."""
-        return _PLAIN.fullmatch("\n".join(self[place :: width + 1]) + "\n") is not None
+        return _PLAIN.fullmatch("\n".join(self.column(place)) + "\n") is not None
 
 
 MAX_CELLS = 50_000_000

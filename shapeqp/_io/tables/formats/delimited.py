@@ -13,10 +13,9 @@ from typing import TextIO
 
 from shapeqp._errors import DataError
 from shapeqp._io.tables.formats.aligned import aligned_rows
-from shapeqp._io.tables.layout import endings
 from shapeqp._io.tables.layout.header import SEARCHED_ROWS, Header
 from shapeqp._io.tables.table import Row, Run, Table
-from shapeqp._io.tables.values.cells import is_datum
+from shapeqp._io.tables.values.cells import is_datum, looks_like_value, magnitude
 
 MAX_LINE_LENGTH = 1_000_000
 ALIGNED = "  "  # in place of a separator
@@ -105,7 +104,7 @@ class TextFile:
         for line, cells in (tall for tall in self.tall.items() if tall[0] in rows):
             inner = [text.split(table.separator) for cell in cells for text in cell.split("\n")[1:]]
             lost = [fields[table.x_place] for fields in inner if len(fields) >= table.width]
-            if any(endings.comes_next(x, rows[line], cell) for cell in lost):
+            if any(_comes_next(x, rows[line], cell) for cell in lost):
                 raise self._bad_quote(line, "a quote opens here and takes in the rows below")
             if any(map(is_datum, lost)):
                 table.notes.append(f"line {line} has a field in quotes whose further lines look like rows")
@@ -127,6 +126,15 @@ class TextFile:
 
     def _bad_quote(self, line: int, fault: str) -> DataError:
         return DataError(f"{self.source}, line {line}: {fault}; close or remove it")
+
+
+def _comes_next(x: list[str], row: int, cell: str) -> bool:
+    """Whether ``cell`` is an x that the table lacks just after this row."""
+    own, lost, near = magnitude(x[row]), magnitude(cell), x[max(row - 1, 0) : row + 2]
+    if math.isnan(own):
+        return len(cell) == len(x[row]) and looks_like_value(cell)
+    step = max(abs(magnitude(other) - own) for other in near)
+    return cell not in near and abs(lost - own) <= 1.5 * (step or math.inf)
 
 
 def _noting_quotes(lines: Iterator[str], quoted: list[str]) -> Iterator[str]:

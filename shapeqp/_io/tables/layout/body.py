@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
-from itertools import chain, groupby
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import listing
 from shapeqp._io.tables.layout import endings
 from shapeqp._io.tables.layout.header import Header
-from shapeqp._io.tables.layout.heading import Heading, check_replicates, pattern, read_heading
+from shapeqp._io.tables.layout.heading import Heading, pattern, read_heading
 from shapeqp._io.tables.layout.places import Places
 from shapeqp._io.tables.table import Row, Run, Table, filled
 from shapeqp._io.tables.values.cells import cell_at, data_places, is_datum, is_text, looks_like_value, wording
@@ -19,7 +18,6 @@ from shapeqp._io.tables.values.markers import note_markers
 from shapeqp._io.tables.values.numbers import is_missing
 from shapeqp._io.tables.wanted import Wanted
 
-_TAIL_ROWS = 1000
 _TEXT = "skipped {}: text without data"
 _AGAIN = "skipped {}: the heading again; the rows below it are taken as more of the same table"
 _STATISTICS = "skipped {}: statistics of the rows above"
@@ -30,11 +28,10 @@ _FIRST = ""
 def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted, fill_down: bool) -> bool:
     """Put the wanted columns of ``rows`` into ``table``. Return whether other rows lie among or after them."""
     places = Places(table, header, wanted, fill_down)
-    heading, rows = read_heading(table, iter(rows), header, wanted, places)
-    check_replicates(table, header, heading, places)
+    heading, rows = read_heading(table, iter(rows), wanted, places)
     table.columns, table.may_lack_x = {name: [] for name in places.by_name}, False
-    table.width, table.x_place = len(header.names), places.x
-    body = _Body(table, header, heading, places, wanted)
+    table.width, table.x_place = places.width, places.x
+    body = _Body(table, heading, places, wanted)
     body.read(rows)
     if not table.lines:
         raise DataError(f"{table.source} has no data below its header on {table.place([header.line])}")
@@ -45,16 +42,16 @@ def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted
 class _Body:
     """A row that cannot be data waits until what follows shows it to be a title, damage, or past the table's end."""
 
-    def __init__(self, table: Table, header: Header, heading: Heading, places: Places, wanted: Wanted) -> None:
-        self._table, self._header, self._wanted, self._places = table, header, wanted, places
+    def __init__(self, table: Table, heading: Heading, places: Places, wanted: Wanted) -> None:
+        self._table, self._wanted, self._places = table, wanted, places
         self._sinks = [(table.columns[name], at) for name, at in places.by_name.items()]
         # The first column is often a clock or a counter, which shows the rows that are out of turn.
-        first = next((at for at, name in enumerate(header.names) if name.strip()), 0)
+        first = next((at for at, name in enumerate(places.header.names) if name.strip()), 0)
         if wanted.y and first not in places.used and first < max(places.used):
             self._sinks.append((table.columns.setdefault(_FIRST, []), first))
         self._x = next(iter(table.columns.values()))
         self._titles, self._heading = heading.titles, list(map(wording, heading.rows))
-        self._tail: deque[list[str]] = deque(maxlen=_TAIL_ROWS)
+        self._tail: deque[list[str]] = deque(maxlen=endings.TAIL_ROWS)
         self._waiting: list[Row] = []
         self._remarks: dict[str, list[int]] = defaultdict(list)
         self._parted = False  # whether an empty row or a remark lies between the data and the waiting rows
@@ -65,9 +62,9 @@ class _Body:
         self.interrupted = False
 
     def read(self, rows: Iterator[Row]) -> None:
-        table, width, x_place = self._table, len(self._header.names), self._places.x
+        table, width, x_place = self._table, self._places.width, self._places.x
         lines, tail, sinks, calm = table.lines, self._tail, self._sinks, True
-        rows = chain.from_iterable(self._singly(rows))
+        rows = self._singly(rows)
         for line, cells in rows:
             # Nearly all rows are plain data, and take the short way.
             if calm and len(cells) == width and cells[x_place][-1:].isdigit() and cells[x_place][0] in "0123456789-":
@@ -85,20 +82,19 @@ class _Body:
     def _is_calm(self) -> bool:
         return not (self._waiting or self._parted or self._repeated)
 
-    def _singly(self, rows: Iterator[Row]) -> Iterator[Iterable[Row]]:
+    def _singly(self, rows: Iterator[Row]) -> Iterator[Row]:
         """Take a run of plain data whole, and hand on all else a row at a time."""
-        width = len(self._header.names)
-        for is_run, group in groupby(rows, lambda row: type(row[1]) is Run):
-            for line, run in group if is_run else ():
-                assert isinstance(run, Run)
-                if self._is_calm() and run.is_plain(self._places.x, width):
-                    self._table.lines += range(line, line + len(run) // (width + 1))
-                    self._tail += (cells for _, cells in Run(run[-_TAIL_ROWS * (width + 1) :]).rows(0, width))
-                    for column, at in self._sinks:
-                        column += run[at :: width + 1]
-                else:
-                    yield run.rows(line, width)
-            yield group
+        for row in rows:
+            line, run = row
+            if type(run) is not Run:
+                yield row
+            elif self._is_calm() and run.is_plain(self._places.x):
+                self._table.lines += range(line, line + len(run.column(0)))
+                self._tail += (cells for _, cells in run.rows(line, slice(-endings.TAIL_ROWS, None)))
+                for column, at in self._sinks:
+                    column += run.column(at)
+            else:
+                yield from run.rows(line)
 
     def _sort(self, row: Row) -> bool:
         """Deal with one row. Return False if it belongs to another table."""
@@ -120,7 +116,7 @@ class _Body:
             self._remarks[_AGAIN] = [line for line in self._remarks[_AGAIN] if line < self._repeated[0][0]]
             self._parted = True
             return False
-        elif self._waiting and not self._repeated and self._starts_table(cells):
+        elif not self._repeated and endings.starts_table(self._waiting, cells, self._places, self._x, self._parted):
             return False
         else:
             if self._repeated:
@@ -129,25 +125,12 @@ class _Body:
             self._take([*self._waiting, row])
         return True
 
-    def _starts_table(self, cells: list[str]) -> bool:
-        """Where x is filled down, a row that leaves it empty is no header."""
-        x_place, odd = self._places.x, self._waiting
-        if x_place in self._places.filled_down:
-            odd = [row for row in odd if cell_at(row[1], x_place).strip()]
-        x = filled(self._x[-_TAIL_ROWS:]) or self._x
-        return endings.starts_table(odd, cells, self._header, x_place, x, self._parted)
-
-    def _is_statistic(self, cells: list[str]) -> bool:
-        """Whether a row that would be filled down is the mean or the SD of the replicates above it."""
-        is_filled_down = any(not cell_at(cells, at).strip() for at in self._places.filled_down)
-        return is_filled_down and endings.is_statistic(cells, self._places.used)
-
     def _is_title(self, cells: list[str]) -> bool:
         """Whether a row between data has only words, and is not one of them with words for its numbers."""
         texts, numbers = filled(cells), [cell_at(cells, at) for at in self._places.measured]
         if len(texts) < 2 or not all(map(is_text, texts)) or not numbers or any(map(may_be_x, numbers)):
             return False
-        return not self._repeated and (len(cells) != len(self._header.names) or not filled(numbers))
+        return not self._repeated and (len(cells) != self._places.width or not filled(numbers))
 
     def _is_odd(self, cells: list[str]) -> bool:
         """Whether a row has the wrong length, or no x where one is due."""
@@ -166,19 +149,19 @@ class _Body:
         return not is_datum(x) and bool(self._x) and is_datum(self._x[0])
 
     def _is_uneven(self, cells: list[str]) -> bool:
-        width = len(self._header.names)
+        width = self._places.width
         # Between spaces, nothing shows which of the fields is the absent one.
         whole = self._table.separator != " " and max(self._places.used) < len(cells) and not filled(cells[width:])
         return len(cells) != width and not whole
 
     def _take(self, rows: list[Row]) -> None:
         """Take rows as data, so that any damage among them is reported."""
-        table, width = self._table, len(self._header.names)
+        table, width = self._table, self._places.width
         for line, cells in rows:
             if self._places.is_remark(cells) or (table.lines and len(rows[-1][1]) == width and self._is_title(cells)):
                 self._remarks[_TEXT].append(line)
                 continue
-            if self._is_statistic(cells):
+            if endings.is_statistic(cells, self._places):
                 self._remarks[_STATISTICS].append(line)
                 continue
             if self._places.is_lone_label(cells):
@@ -197,7 +180,7 @@ class _Body:
         self._waiting, self._parted, self._repeated = [], False, []
 
     def _uneven(self, line: int, cells: list[str]) -> DataError:
-        table, width = self._table, len(self._header.names)
+        table, width = self._table, self._places.width
         if len(cells) > width and table.separator == ",":
             advice = "a value that holds a comma must be in quotes"
         elif len(cells) > width:
@@ -206,7 +189,7 @@ class _Body:
             advice = "write NA for a missing value"
             if table.separator == " " and not table.lines:
                 advice += "; if names have spaces, put two spaces between names, or give the columns by number"
-        what = "the header has" if any(self._header.names) else "other lines have"
+        what = "the header has" if any(self._places.header.names) else "other lines have"
         return table.bad_line(line, f"{what} {width} fields but this line has {len(cells)}; {advice}")
 
     def _skip_heading(self, row: Row) -> None:
@@ -236,7 +219,7 @@ class _Body:
         # Rows cut short end a run. But straight after the data, one that is too long is damaged, and so may be a
         # single one of the right length.
         first = waiting[0][1] if waiting and not self._parted else []
-        too_long = len(first) > len(self._header.names) and looks_like_value(first[self._places.x])
+        too_long = len(first) > self._places.width and looks_like_value(first[self._places.x])
         if not table.lines or too_long or (len(waiting) == 1 and first and not self._is_uneven(first)):
             self._take(waiting)
         table.notes += [remark.format(table.place(sorted(lines))) for remark, lines in self._remarks.items() if lines]

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from shapeqp._io.names import fold, listing
-from shapeqp._io.tables.layout.header import Header
+from shapeqp._io.tables.layout.places import Places
 from shapeqp._io.tables.table import Row, Table, filled
-from shapeqp._io.tables.values.cells import looks_like_value, magnitude
+from shapeqp._io.tables.values.cells import cell_at, looks_like_value, magnitude
 
+TAIL_ROWS = 1000  # the last rows of the data, by which their end is judged
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?")
 _STATISTIC = re.compile(
     rf"{_TOTAL.pattern}|(avg|median|min(imum)?|max(imum)?|peak|range|count|n|sd|sem?|[%]?cv( ?\(?%\)?)?|variance"
@@ -23,20 +24,25 @@ _OF_REPLICATES = re.compile(
 )
 
 
-def is_statistic(cells: Sequence[str], places: Sequence[int]) -> bool:
-    """Whether a row is labelled as a statistic of replicates, in a column that is not in use."""
-    return any(_OF_REPLICATES.fullmatch(fold(cell)) for at, cell in enumerate(cells) if at not in places)
+def is_statistic(cells: Sequence[str], places: Places) -> bool:
+    """Whether a row that would be filled down is labelled, in a column not in use, as a statistic of the replicates."""
+    if all(cell_at(cells, at).strip() for at in places.filled_down):
+        return False
+    return any(_OF_REPLICATES.fullmatch(fold(cell)) for at, cell in enumerate(cells) if at not in places.used)
 
 
-def starts_table(odd: list[Row], cells: list[str], header: Header, x_place: int, x: list[str], parted: bool) -> bool:
+def starts_table(odd: list[Row], cells: list[str], places: Places, x: list[str], parted: bool) -> bool:
     """Whether rows that are no data head another table, whose first row is ``cells``, and are not damage.
 
     One of them must look like a header, and x must not simply go on below it. Unless the data are sorted, so that
     this can be told, an empty row or a title must part them too.
     """
-    if not any(_is_header(row, len(filled(header.names)) or len(header.names)) for _, row in odd):
+    if places.x in places.filled_down:  # a row that leaves x empty is then no header
+        odd = [row for row in odd if cell_at(row[1], places.x).strip()]
+    if not any(_is_header(row, len(filled(places.header.names)) or places.width) for _, row in odd):
         return False
-    before, after = np.array([magnitude(cell) for cell in x[-20:]]), magnitude(cells[x_place])
+    x = filled(x[-TAIL_ROWS:]) or x
+    before, after = np.array([magnitude(cell) for cell in x[-20:]]), magnitude(cells[places.x])
     if np.isnan(before).all():  # dates go on as long as there are dates
         return not np.isnan(after)
     steps = np.diff(before)
@@ -44,15 +50,6 @@ def starts_table(odd: list[Row], cells: list[str], header: Header, x_place: int,
         return parted
     ahead = (after - before[-1]) / steps[np.abs(steps).argmax()]
     return not 0 <= ahead <= 10 * len(odd) and (parted or steps.size > 1)
-
-
-def comes_next(x: list[str], row: int, cell: str) -> bool:
-    """Whether ``cell`` is an x that the table lacks just after this row."""
-    own, lost, near = magnitude(x[row]), magnitude(cell), x[max(row - 1, 0) : row + 2]
-    if np.isnan(own):
-        return len(cell) == len(x[row]) and looks_like_value(cell)
-    step = max(abs(magnitude(other) - own) for other in near)
-    return cell not in near and abs(lost - own) <= 1.5 * (step or np.inf)
 
 
 def _is_header(cells: list[str], width: int) -> bool:
@@ -65,7 +62,7 @@ def _is_header(cells: list[str], width: int) -> bool:
 def drop_summary(table: Table, tail: deque[list[str]], places: Sequence[int]) -> None:
     """Leave out last rows that are labelled as statistics of the others, and alone bear those labels."""
     for at in (at for at, cell in enumerate(tail[-1]) if _STATISTIC.fullmatch(fold(cell))):
-        labels = [fold(cells[at]) if at < len(cells) else "" for cells in tail]
+        labels = [fold(cell_at(cells, at)) for cells in tail]
         counts = Counter(labels)
         count = next(
             n for n, label in enumerate([*labels[:0:-1], ""]) if counts[label] > 1 or not _STATISTIC.fullmatch(label)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from shapeqp._io.names import listing, shown
-from shapeqp._io.tables.layout.header import Header
 from shapeqp._io.tables.layout.places import Places
 from shapeqp._io.tables.table import MOST_HEADING_ROWS, Row, Run, Table, filled
 from shapeqp._io.tables.values.cells import cell_at, is_datum, is_text, looks_like_value, wording
@@ -32,24 +31,9 @@ def pattern(cells: Sequence[str]) -> str:
     return re.sub(r"[\d.,:]*\d", "0", "\t".join(wording(cells)))
 
 
-def check_replicates(table: Table, header: Header, heading: Heading, places: Places) -> None:
-    """Below the names, replicates may differ in a number or a well, but not in a unit or a word such as SD."""
-    for name in table.replicates:
-        own = [places.by_name[key] for key in table.copies(name)]
-        what = f"{table.column_word}s {', '.join(str(at + 1) for at in own[:12])}{' and more' * (len(own) > 12)}"
-        for cells in heading.rows[1:]:
-            words = list(dict.fromkeys(filled([cell_at(cells, at) for at in own])))
-            if len(words) > 1 and not all(re.search(r"\d|^[A-H]$", word) for word in words):
-                fault = f"{what} are called {shown(name)} but hold {listing(words)}; give one's number"
-                raise table.bad_line(header.line, fault)
-        table.notes.append(f"{what} are called {shown(name)}, and are taken as replicates; for one, give its number")
-
-
-def read_heading(
-    table: Table, rows: Iterator[Row], header: Header, wanted: Wanted, places: Places
-) -> tuple[Heading, Iterator[Row]]:
+def read_heading(table: Table, rows: Iterator[Row], wanted: Wanted, places: Places) -> tuple[Heading, Iterator[Row]]:
     """The heading, and the rows below it."""
-    heading, above = Heading(), []
+    header, heading, above = places.header, Heading(), []
     without_x: list[Row] = []  # these are heading only if data follow
     most_without_x = MOST_HEADING_ROWS if wanted.has_x else 0
     first: list[Row] = []
@@ -64,7 +48,7 @@ def read_heading(
         elif may_head and not without_x and len(heading.rows) <= _MOST_UNITS_ROWS and _is_units(cells, wanted, places):
             heading.rows.append(cells)
             table.notes.append(f"skipped {table.place([line])}, taken for units: {listing(filled(cells), 4)}")
-        elif may_head and len(without_x) < most_without_x and _lacks_x(table, header, cells, places):
+        elif may_head and len(without_x) < most_without_x and _lacks_x(table, cells, places):
             without_x.append((line, cells))
         else:
             first = [(line, cells)]
@@ -84,7 +68,21 @@ def read_heading(
         )
     if above:
         table.notes.insert(0, f"skipped {table.place(above)}, above the {'header' if any(header.names) else 'data'}")
+    _check_replicates(table, heading, places)
     return heading, chain(without_x, first, rows)
+
+
+def _check_replicates(table: Table, heading: Heading, places: Places) -> None:
+    """Below the names, replicates may differ in a number or a well, but not in a unit or a word such as SD."""
+    for name in table.replicates:
+        own = [places.by_name[key] for key in table.copies(name)]
+        what = f"{table.column_word}s {', '.join(str(at + 1) for at in own[:12])}{' and more' * (len(own) > 12)}"
+        for cells in heading.rows[1:]:
+            words = list(dict.fromkeys(filled([cell_at(cells, at) for at in own])))
+            if len(words) > 1 and not all(re.search(r"\d|^[A-H]$", word) for word in words):
+                fault = f"{what} are called {shown(name)} but hold {listing(words)}; give one's number"
+                raise table.bad_line(places.header.line, fault)
+        table.notes.append(f"{what} are called {shown(name)}, and are taken as replicates; for one, give its number")
 
 
 def _is_units(cells: list[str], wanted: Wanted, places: Places) -> bool:
@@ -95,9 +93,9 @@ def _is_units(cells: list[str], wanted: Wanted, places: Places) -> bool:
     return not any(looks_like_value(unit) or _QUANTITY.search(unit) for unit in units)
 
 
-def _lacks_x(table: Table, header: Header, cells: list[str], places: Places) -> bool:
+def _lacks_x(table: Table, cells: list[str], places: Places) -> bool:
     # Between spaces, nothing shows which of the fields is the absent one.
-    placed = table.separator != " " or len(cells) == len(header.names)
+    placed = table.separator != " " or len(cells) == places.width
     x = cell_at(cells, places.x)
     is_label = is_text(x) and not may_be_x(x) and not x.startswith(("#", "="))  # a spreadsheet's errors and formulas
     return places.is_remark(cells) or (placed and (is_label or not x.strip()))

@@ -15,6 +15,7 @@ class Places:
     """Several columns of one name are replicates, if they hold y or its weights. ``table`` is told how many."""
 
     def __init__(self, table: Table, header: Header, wanted: Wanted, fill_down: bool) -> None:
+        self.header, self.width = header, len(header.names)
         self.by_name: dict[str, int] = {}
         for name in dict.fromkeys(wanted.names):
             found = positions(name, header.names)

@@ -137,14 +137,12 @@ class _Finder:
 
     def _read_run(self, line: int, run: Run) -> None:
         """Between its first and its last rows, a run of plain data can begin no table."""
-        width = run.index("\n")
-        count, ends = len(run) // (width + 1), _RECENT_ROWS * (width + 1)
-        place = min(self.blocks[-1].first_value if self.blocks else 0, width - 1)
-        if len(run) > 2 * ends and run.is_plain(place, width):
-            self.read(Run(run[:ends]).rows(line, width))
-            self.read(Run(run[-ends:]).rows(line + count - _RECENT_ROWS, width))
+        place = min(self.blocks[-1].first_value if self.blocks else 0, run.width - 1)
+        if len(run.column(place)) > 2 * _RECENT_ROWS and run.is_plain(place):
+            self.read(run.rows(line, slice(_RECENT_ROWS)))
+            self.read(run.rows(line, slice(-_RECENT_ROWS, None)))
         else:
-            self.read(run.rows(line, width))
+            self.read(run.rows(line))
 
     def _block_of(self, line: int, cells: list[str]) -> _Block | None:
         """The block that a row goes on with or opens, if it holds data."""
