@@ -181,14 +181,10 @@ def _drop_blank_rows(table: Table, columns: Columns) -> None:
     """Leave out rows with neither x nor y. A row that has only one of them is not blank."""
     if not table.may_lack_x:
         return
-    blank = [row for row, cell in enumerate(table.columns[columns.x]) if is_missing(cell)]
-    blank = [row for row in blank if _has_no_y(table, columns, row)]
-    if len(blank) == len(table.lines):
+    kept = [not (is_missing(x) and _has_no_y(table, columns, row)) for row, x in enumerate(table.columns[columns.x])]
+    if not any(kept):
         raise DataError(f"{table.source} has no values in the columns of --x and --y")
-    if blank:
-        table.notes.append(f"skipped {table.place([table.lines[row] for row in blank])}: neither x nor y")
-        dropped = set(blank)
-        table.keep([row not in dropped for row in range(len(table.lines))])
+    table.skip_blank(kept)
 
 
 def _drop_unreached_rows(table: Table, columns: Columns) -> None:

@@ -111,6 +111,12 @@ class Table:
         self.lines = list(compress(self.lines, kept))
         self.columns = {name: list(compress(cells, kept)) for name, cells in self.columns.items()}
 
+    def skip_blank(self, kept: Sequence[bool]) -> None:
+        """As ``keep``, with a note that the other rows are no observations."""
+        if blank := [line for line, keep in zip(self.lines, kept, strict=True) if not keep]:
+            self.notes.append(f"skipped {self.place(blank)}: neither x nor y")
+            self.keep(kept)
+
 
 def filled(cells: Sequence[str]) -> list[str]:
     return [cell.strip() for cell in cells if cell.strip()]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from shapeqp._io.names import fold
 from shapeqp._io.tables.table import Row
 
 _NUMBER = re.compile(r"\s*#?([1-9][0-9]{0,5})\s*")
@@ -59,3 +60,8 @@ class Wanted:
 def number_of(typed: str) -> int | None:
     """The place of the column that a number such as 3 or #3 chooses."""
     return int(match[1]) - 1 if (match := _NUMBER.fullmatch(typed)) else None
+
+
+def name_keys(typed: Sequence[str]) -> set[str]:
+    """The folded names of the columns that are not given by number."""
+    return {fold(name) for name in typed if number_of(name) is None}

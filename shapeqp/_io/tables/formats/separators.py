@@ -27,7 +27,7 @@ from shapeqp._io.tables.layout.transposed import has_names_in_a_column
 from shapeqp._io.tables.table import Row, filled
 from shapeqp._io.tables.values.cells import data_places, is_text
 from shapeqp._io.tables.values.numbers import is_missing
-from shapeqp._io.tables.wanted import ReadOptions, Wanted, number_of
+from shapeqp._io.tables.wanted import ReadOptions, Wanted, name_keys
 
 _SPACES = " ", ALIGNED
 _MARKS = "\t;,|"
@@ -77,7 +77,7 @@ def find_separators(file: TextFile, wanted: Wanted, options: ReadOptions) -> Ite
 
 def _misleads(plain: Header | None, aligned: Header, wanted: Sequence[str]) -> bool:
     """Whether names that have spaces would be split, or lost because they do not fit the data."""
-    if any(number_of(name) is None for name in wanted):
+    if name_keys(wanted):
         return any(" " in name for name in aligned.names[1:])
     return plain is not None and not any(plain.names) and any(aligned.names)
 

@@ -11,7 +11,7 @@ from shapeqp._io.names import alternatives, fold, listing, positions, shown, tid
 from shapeqp._io.tables.layout.numbered import MOST_HEADER_ROWS, NumberedRows
 from shapeqp._io.tables.layout.transposed import has_names_in_a_column
 from shapeqp._io.tables.table import Row, Table, filled
-from shapeqp._io.tables.values.cells import cell_at, is_datum, looks_like_value
+from shapeqp._io.tables.values.cells import cell_at, is_datum, looks_like_value, uncommented
 from shapeqp._io.tables.values.numbers import is_number
 from shapeqp._io.tables.wanted import number_of
 
@@ -59,7 +59,7 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> Header | None:
     found: Header | None = None
     above: list[str] = []
     for line, cells in rows:
-        names = _names(cells)
+        names = uncommented(cells)
         if keys <= set(map(fold, names)) and not _continues(names, keys, above):
             found = Header(line, names, None)
         elif found and any(map(looks_like_value, cells)):
@@ -96,7 +96,7 @@ def find_numbered(rows: Sequence[Row], wanted: Sequence[str], spaced: bool = Fal
         return None
     line, cells = numbered.rows[start]
     if above := numbered.names_above(start):
-        return Header(above[0], _names(above[1]), len(cells))
+        return Header(above[0], uncommented(above[1]), len(cells))
     width = max(len(cells) for _, cells in numbered.rows[start : start + 20])
     return Header(line - 1, [""] * width, len(cells), numbered.doubtful_lines(start))
 
@@ -128,19 +128,13 @@ def place_of(table: Table, header: Header, typed: str) -> int:
     return place
 
 
-def _names(cells: list[str]) -> list[str]:
-    # numpy.savetxt and many instruments write the header as a comment.
-    return [cells[0].removeprefix("# "), *cells[1:]] if cells else []
-
-
 def likely_header(readings: Iterable[Sequence[Row]], wanted: Sequence[str]) -> list[str] | None:
     """The names in the row most like a header, over several readings of a file that lacks a column."""
     keys = set(map(fold, wanted))
     best, best_score = None, -1
     for rows in readings:
-        for cells, below in pairwise([*(cells for _, cells in rows if filled(cells)), None]):
-            assert cells is not None
-            names = [tidy(name) for name in _names(cells) if name.strip()]
+        for cells, below in pairwise([*(cells for _, cells in rows if filled(cells)), []]):
+            names = [tidy(name) for name in uncommented(cells) if name.strip()]
             score = len(keys.intersection(map(fold, names)))
             is_text = len(names) > 1 and not all(map(looks_like_value, names))
             if (score or is_text) and score > best_score and len(below or cells) == len(cells):

@@ -28,10 +28,8 @@ def fill_down(table: Table, wanted: Wanted) -> None:
             if not observed or kept[row]:
                 raise table.bad_cell(name, row, "has nothing above it to fill down; fill it in or remove the row")
         table.columns[name] = cells
-    if observed and given and any(kept) and not all(kept):
-        lines = [line for line, keep in zip(table.lines, kept, strict=True) if not keep]
-        table.notes.append(f"skipped {table.place(lines)}: neither x nor y")
-        table.keep(kept)
+    if observed and given and any(kept):
+        table.skip_blank(kept)
 
 
 def _own_or_above(above: str, cell: str) -> str:

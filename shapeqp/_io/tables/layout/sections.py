@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import fold
@@ -17,11 +18,12 @@ from shapeqp._io.tables.values.cells import (
     is_labelled,
     is_remark,
     is_text,
-    turns,
+    magnitude,
+    uncommented,
     wording,
 )
 from shapeqp._io.tables.values.numbers import is_missing, is_number
-from shapeqp._io.tables.wanted import number_of
+from shapeqp._io.tables.wanted import name_keys, number_of
 
 _RECENT_ROWS = 20
 
@@ -113,7 +115,7 @@ class _Finder:
     def __init__(self, wanted: Sequence[str], spaced: bool) -> None:
         self.blocks: list[_Block] = []
         self._x, self._spaced = wanted[0], spaced
-        self._names = {fold(name) for name in wanted if number_of(name) is None}
+        self._names = name_keys(wanted)
         self._text: list[Row] = []  # the rows since the last values, but for empty ones
         self._parted = False  # whether there were empty ones
 
@@ -168,7 +170,7 @@ class _Finder:
 
     def _is_header(self, cells: list[str]) -> bool:
         """Whether a row is a header for certain: it has the wanted names, or it is the last header again."""
-        words = wording([cells[0].removeprefix("# "), *cells[1:]])
+        words = wording(uncommented(cells))
         again = bool(self.blocks) and wording(cells) == wording(self.blocks[-1].header)
         return again or (bool(self._names) and self._names <= set(words))
 
@@ -187,7 +189,7 @@ class _Finder:
     def _may_head(self, names: list[str], cells: list[str], is_nearest: bool) -> bool:
         texts = filled(names)
         fits = len(names) == len(cells) if self._spaced else extent(names) >= extent(cells)
-        if not fits or len(set(texts)) < 2 or is_remark([texts[0].removeprefix("# "), *texts[1:]], 0):
+        if not fits or len(set(texts)) < 2 or is_remark(uncommented(texts), 0):
             return False
         if not data_places(names):
             return any(map(is_text, texts[1:]))
@@ -222,7 +224,7 @@ class _Finder:
         if not above.header and sum(len(words) == 1 and " " not in words[0] for words in lines) >= extent(cells):
             return True
         return any(
-            turns(filled([cell_at(row, at) for row in above.recent]) or [""], cell_at(cells, at))
+            _turns(filled([cell_at(row, at) for row in above.recent]) or [""], cell_at(cells, at))
             for at in (above.first_value, self._x_place(above))
         )
 
@@ -231,6 +233,13 @@ class _Finder:
         if fold(self._x) in names:
             return names.index(fold(self._x))
         return block.first_value if number is None else number
+
+
+def _turns(before: Sequence[str], cell: str) -> bool:
+    """Whether the cells ``before`` are in order, and ``cell`` starts again or goes back."""
+    values = [*map(magnitude, before), magnitude(cell)]
+    *steps, last = (b - a for a, b in pairwise(values))
+    return any(steps) and any(last * sign < 0 and all(step * sign >= 0 for step in steps) for sign in (1, -1))
 
 
 def _is_plain(cell: str) -> bool:

@@ -11,7 +11,7 @@ from shapeqp._errors import DataError
 from shapeqp._io.names import fold
 from shapeqp._io.tables.table import Row, check_cell_count, filled
 from shapeqp._io.tables.values.cells import data_places, extent, is_labelled, is_remark
-from shapeqp._io.tables.wanted import number_of
+from shapeqp._io.tables.wanted import name_keys, number_of
 
 _NAME_COLUMNS = 20  # the first ones, in which a row's name is looked for
 
@@ -75,7 +75,7 @@ def _without_settings(block: list[Row], names: set[str]) -> list[Row]:
 
 def rows_in_use(tables: list[list[Row]], wanted: Sequence[str], number: int | None) -> tuple[list[Row], int | None]:
     """The rows to read, and the number of their table unless they come from all."""
-    names = {fold(name) for name in wanted if number_of(name) is None}
+    names = name_keys(wanted)
     found = [set().union(*(_named(cells, names) for _, cells in table)) for table in tables]
     if number is None or number > len(tables):
         if sum(map(len, found)) == len(names) == len(wanted) and not any(each == names for each in found):
@@ -103,7 +103,7 @@ def transposed(rows: list[Row], source: str, spaced: bool) -> list[Row]:
 
 def has_names_in_a_column(rows: Sequence[Row], wanted: Sequence[str]) -> bool:
     """Whether one column has all the names, and values stand beside those of x and y."""
-    names, measured = ({fold(name) for name in each if number_of(name) is None} for each in (wanted, wanted[:2]))
+    names, measured = name_keys(wanted), name_keys(wanted[:2])
     own = [cells for _, cells in rows if len(cells) > 1 and _named(cells, names)]
     own = [cells[:_NAME_COLUMNS] for cells in own if data_places(cells) or not _named(cells, measured)]
     return any(names <= set(map(fold, column)) for column in zip_longest(*own, fillvalue=""))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import islice
 
 from shapeqp._io.names import fold
 from shapeqp._io.tables.table import filled
@@ -59,6 +59,11 @@ def cell_at(cells: Sequence[str], place: int) -> str:
     return cells[place] if place < len(cells) else ""
 
 
+def uncommented(cells: list[str]) -> list[str]:
+    """numpy.savetxt and many instruments write the header as a comment."""
+    return [cells[0].removeprefix("# "), *cells[1:]] if cells else []
+
+
 def wording(cells: Sequence[str]) -> tuple[str, ...]:
     return tuple(map(fold, filled(cells)))
 
@@ -77,10 +82,3 @@ def is_remark(cells: Sequence[str], x_place: int) -> bool:
     if not _NUMBERED_TITLE.match(" ".join(texts[:2])) or is_datum(texts[0]):
         return False
     return not data_places(cells) or (" " not in texts[0] and not all(map(is_datum, texts[-2:])))
-
-
-def turns(before: Sequence[str], cell: str) -> bool:
-    """Whether the cells ``before`` are in order, and ``cell`` starts again or goes back."""
-    values = [*map(magnitude, before), magnitude(cell)]
-    *steps, last = (b - a for a, b in pairwise(values))
-    return any(steps) and any(last * sign < 0 and all(step * sign >= 0 for step in steps) for sign in (1, -1))
