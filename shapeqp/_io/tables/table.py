@@ -71,10 +71,6 @@ class Table:
     advice: list[str] = field(default_factory=list)  # to add to the error for a cell
 
     @property
-    def line_word(self) -> str:
-        return "column" if self.transposed else "row" if self.separator is None else "line"
-
-    @property
     def column_word(self) -> str:
         return "row" if self.transposed else "column"
 
@@ -88,10 +84,11 @@ class Table:
 
     def place(self, lines: Sequence[int]) -> str:
         """``line 3``, or ``lines 3, 4, 9``, cut short if there are many."""
+        word = "column" if self.transposed else "row" if self.separator is None else "line"
         if len(lines) == 1:
-            return f"{self.line_word} {lines[0]}"
+            return f"{word} {lines[0]}"
         rest = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-        return f"{self.line_word}s {', '.join(map(str, lines[:5]))}{rest}"
+        return f"{word}s {', '.join(map(str, lines[:5]))}{rest}"
 
     def bad_line(self, line: int, fault: str) -> DataError:
         return DataError(f"{self.source}, {self.place([line])}: {fault}")

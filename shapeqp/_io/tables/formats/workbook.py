@@ -26,10 +26,7 @@ class Workbook:
         self._source = source
         with self._reading():
             self._sheets = self._open(raw)
-
-    @property
-    def titles(self) -> list[str]:
-        return list(self._sheets)
+        self.titles = list(self._sheets)
 
     def rows(self, title: str, width: int | None = None, used: int = 0) -> Iterator[Row]:
         """The rows of a sheet as text, each cut or padded to ``width`` cells, of which ``used`` will be kept."""

@@ -30,12 +30,17 @@ _RECENT_ROWS = 20
 
 @dataclass
 class Section:
-    """The lines of one table."""
+    """A block of rows of values that belong together, from the line ``first`` to the line ``last``."""
 
     first: int
     last: int
-    heading: range = range(0)  # its header and units, or those of the table above if it has none
+    first_value: int  # the place of the first column of values
+    labelled: bool  # whether its rows start with a word, as settings do
+    header: list[str] = field(default_factory=list)
+    heading: range = range(0)  # the lines of its header and units, or those of the table above if it has none
     width: int = 0
+    only_spaced: bool = False  # whether only an empty row parts it from the block above
+    recent: deque[list[str]] = field(default_factory=lambda: deque(maxlen=_RECENT_ROWS))
 
     def rows(self, rows: Iterable[Row]) -> Iterator[Row]:
         for row in rows:
@@ -43,6 +48,30 @@ class Section:
                 yield row
             if row[0] >= self.last:
                 return
+
+    def add(self, line: int, cells: list[str]) -> None:
+        self.last = line
+        self.recent.append(cells)
+
+    def is_like_last(self, cells: list[str]) -> bool:
+        """A quick test, which nearly all rows pass."""
+        if len(cells) != len(last := self.recent[-1]):
+            return False
+        cell = cells[self.first_value]
+        is_date = len(cell) == len(last[self.first_value]) >= len("0:00:00") and cell[:1].isdigit()
+        return (is_date or _is_plain(cell)) and not (self.labelled and _is_plain(cells[0]))
+
+    def may_be_settings(self) -> bool:
+        """Settings have no header and a name each, where the labels of data come again."""
+        names = {filled(cells)[0] for cells in self.recent}
+        return self.labelled and not self.header and len(names) == len(self.recent)
+
+    def is_preamble_to(self, below: Section) -> bool:
+        """Whether these are settings or a line of a title, and no table."""
+        if self.header or below.only_spaced:
+            return False
+        differs = bool(below.header) or below.width > self.width
+        return (differs or not below.labelled) if self.may_be_settings() else (differs and len(self.recent) == 1)
 
 
 def check_section(source: str, count: int, number: int | None) -> None:
@@ -59,61 +88,25 @@ def find_sections(rows: Iterable[Row], wanted: Sequence[str], spaced: bool) -> l
     """
     finder = _Finder(wanted, spaced)
     finder.read(rows)
-    blocks: list[_Block] = []
+    blocks: list[Section] = []
     for block in finder.blocks:
         while blocks and blocks[-1].is_preamble_to(block):
             blocks.pop()
         blocks.append(block)
     if all(block.only_spaced for block in blocks[1:]):
-        return [block.section for block in blocks]
+        return blocks
     sections: list[Section] = []
     for block in blocks:
         if block.only_spaced and sections:
-            sections[-1].last = block.section.last
+            sections[-1].last = block.last
         else:
-            sections.append(block.section)
+            sections.append(block)
     return sections
-
-
-@dataclass
-class _Block:
-    """Rows of values that belong together."""
-
-    section: Section
-    header: list[str]
-    first_value: int  # the place of the first column of values
-    labelled: bool  # whether its rows start with a word, as settings do
-    only_spaced: bool = False  # whether only an empty row parts it from the block above
-    recent: deque[list[str]] = field(default_factory=lambda: deque(maxlen=_RECENT_ROWS))
-
-    def add(self, line: int, cells: list[str]) -> None:
-        self.section.last = line
-        self.recent.append(cells)
-
-    def is_like_last(self, cells: list[str]) -> bool:
-        """A quick test, which nearly all rows pass."""
-        if len(cells) != len(last := self.recent[-1]):
-            return False
-        cell = cells[self.first_value]
-        is_date = len(cell) == len(last[self.first_value]) >= len("0:00:00") and cell[:1].isdigit()
-        return (is_date or _is_plain(cell)) and not (self.labelled and _is_plain(cells[0]))
-
-    def may_be_settings(self) -> bool:
-        """Settings have no header and a name each, where the labels of data come again."""
-        names = {filled(cells)[0] for cells in self.recent}
-        return self.labelled and not self.header and len(names) == len(self.recent)
-
-    def is_preamble_to(self, below: _Block) -> bool:
-        """Whether these are settings or a line of a title, and no table."""
-        if self.header or below.only_spaced:
-            return False
-        differs = bool(below.header) or below.section.width > self.section.width
-        return (differs or not below.labelled) if self.may_be_settings() else (differs and len(self.recent) == 1)
 
 
 class _Finder:
     def __init__(self, wanted: Sequence[str], spaced: bool) -> None:
-        self.blocks: list[_Block] = []
+        self.blocks: list[Section] = []
         self._x, self._spaced = wanted[0], spaced
         self._names = name_keys(wanted)
         self._text: list[Row] = []  # the rows since the last values, but for empty ones
@@ -131,7 +124,7 @@ class _Finder:
                 self._parted, block = True, None
             elif block := self._block_of(line, cells):
                 block.add(line, cells)
-                block.section.width = max(block.section.width, extent(cells))
+                block.width = max(block.width, extent(cells))
                 block.first_value = min(block.first_value, data_places(cells)[0])
                 self._text, self._parted = [], False
             else:
@@ -146,23 +139,23 @@ class _Finder:
         else:
             self.read(run.rows(line))
 
-    def _block_of(self, line: int, cells: list[str]) -> _Block | None:
+    def _block_of(self, line: int, cells: list[str]) -> Section | None:
         """The block that a row goes on with or opens, if it holds data."""
         places, above = data_places(cells), self.blocks[-1] if self.blocks else None
         if not places or self._is_header(cells) or is_remark(cells, places[0]):
             return None
-        new = _Block(Section(line, line), [], places[0], is_labelled(cells))
+        new = Section(line, line, places[0], is_labelled(cells))
         if header := self._header_above(cells):
             new.header = header[1]
-            new.section.heading, new.section.width = range(header[0], line), extent(new.header)
+            new.heading, new.width = range(header[0], line), extent(new.header)
         elif above is None or self._changes_form(above, cells):
             if not _is_reading(cells):
                 return None
         elif not self._goes_on(above, cells):
             return None
         elif (self._text or self._parted) and len(filled(cells)) > 1 and self._starts_again(above, cells):
-            new.section.heading, new.header = above.section.heading, above.header
-            new.section.width, new.only_spaced = above.section.width, not self._text
+            new.heading, new.header = above.heading, above.header
+            new.width, new.only_spaced = above.width, not self._text
         else:
             return above
         self.blocks.append(new)
@@ -196,16 +189,16 @@ class _Finder:
         # Names may be numbers, as those of wells are. Such a row is told from damage by the break above it.
         return is_nearest and is_labelled(names) and not is_labelled(cells) and (self._parted or len(self._text) > 1)
 
-    def _changes_form(self, above: _Block, cells: list[str]) -> bool:
+    def _changes_form(self, above: Section, cells: list[str]) -> bool:
         """Whether these are the first readings below settings, or readings of another width below a break."""
         if not _is_reading(cells) or (is_labelled(cells) and not above.may_be_settings()):
             return False
         if above.may_be_settings() and not is_labelled(cells):
             return True
-        differs = extent(cells) > above.section.width or len(cells) != len(above.recent[-1])
+        differs = extent(cells) > above.width or len(cells) != len(above.recent[-1])
         return differs and bool(self._text or (self._parted and not above.header))
 
-    def _goes_on(self, above: _Block, cells: list[str]) -> bool:
+    def _goes_on(self, above: Section, cells: list[str]) -> bool:
         """Whether a row is more of the block above, and not a summary, a setting or a part of a note."""
         last, is_whole = above.recent[-1], len(data_places(cells)) > 1
         if is_text(cell_at(cells, above.first_value)):
@@ -218,7 +211,7 @@ class _Finder:
         differs = any(is_number(other) and not is_number(own) for own, other in pairs)
         return len(cells) >= len(last) and not (differs and (self._text or self._parted))
 
-    def _starts_again(self, above: _Block, cells: list[str]) -> bool:
+    def _starts_again(self, above: Section, cells: list[str]) -> bool:
         """Whether the columns are named anew, one on each line, or x or the first column of values turns back."""
         lines = [filled(row) for _, row in self._text]
         if not above.header and sum(len(words) == 1 and " " not in words[0] for words in lines) >= extent(cells):
@@ -228,7 +221,7 @@ class _Finder:
             for at in (above.first_value, self._x_place(above))
         )
 
-    def _x_place(self, block: _Block) -> int:
+    def _x_place(self, block: Section) -> int:
         names, number = list(map(fold, block.header)), number_of(self._x)
         if fold(self._x) in names:
             return names.index(fold(self._x))
