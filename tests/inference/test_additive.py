@@ -106,3 +106,11 @@ def test_one_term_of_labels_has_intervals_and_tests(constraints):
 def test_a_null_that_cannot_be_tested_is_refused(null, kind, words):
     with pytest.raises(kind, match=words):
         sq.Additive(FRAME, y="y", terms=LINES).test(null)
+
+
+def test_an_equality_in_another_term_leaves_the_p_value_unmoved_by_rounding():
+    frame, mean = table(rng := np.random.default_rng(3), 120)
+    terms = [sq.Term("label"), sq.Term("a", [sq.Increasing(), sq.Equal("p", "q")], by="group")]
+    y = rng.normal(mean, 0.3)
+    models = (sq.Additive(frame.assign(y=y * (1 + k * 1e-13)), y="y", terms=terms) for k in range(4))
+    assert len({model.test({"label": [sq.Constant()]}, draws=199).pvalue for model in models}) == 1

@@ -81,8 +81,9 @@ class SumTest:
                 curvature += _smoothing(summand, ways[span], own.T @ gram @ own)
         whitener = linalg.lapack.dtrtri(linalg.cholesky(_eased(curvature)))[0]
         # Constraints that the null does not make tight may be slack at the truth.
-        tight = self._rows[np.abs(self._rows @ kept).max(axis=1) < 1e-9]
-        distance = _distance(tight @ ways @ whitener)
+        tight = self._rows[np.abs(self._rows @ kept).max(axis=1) < 1e-9] @ ways
+        # The model's own equalities hold for every departure, so that their rows are only rounding.
+        distance = _distance(tight[np.abs(tight).max(axis=1) > 1e-9] @ whitener)
         return own @ whitener, lambda scores: float(scores @ scores) - distance(scores)
 
 
