@@ -68,6 +68,33 @@ class _Logit(Link):
         return odds / (1 + odds) ** 2
 
 
+class _Probit(Link):
+    def predictor(self, means: Any) -> Floats:
+        from scipy.special import ndtri
+
+        return ndtri(means)
+
+    def mean(self, eta: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        return ndtr(eta)
+
+    def slope(self, eta: Floats) -> Floats:
+        return np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi)
+
+    def canonical(self, eta: Floats) -> Floats:
+        from scipy.special import log_ndtr
+
+        return log_ndtr(eta) - log_ndtr(-eta)
+
+    def canonical_slopes(self, eta: Floats) -> tuple[Any, Any]:
+        from scipy.special import erfcx
+
+        # The inverse Mills ratios: the density over the mean, and over its complement.
+        up, down = (np.sqrt(2 / np.pi) / erfcx(sign * eta / np.sqrt(2)) for sign in (-1, 1))
+        return up + down, down * (down - eta) - up * (up + eta)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Reversed(Link):
     """For curves that are held in the units of y, and read on the scale of ``link``."""
@@ -87,4 +114,4 @@ class Reversed(Link):
 
 IDENTITY, PROPORTION, RATE = Link("identity"), Link("proportion", 0.0, 1.0), Link("rate", 0.0)
 LOGIT, LOG = _Logit("logit", 0.0, 1.0), _Log("log", 0.0)
-LINKS = {link.name: link for link in (IDENTITY, PROPORTION, RATE, LOGIT, LOG)}
+LINKS = {link.name: link for link in (IDENTITY, PROPORTION, RATE, LOGIT, LOG, _Probit("probit", 0.0, 1.0))}

@@ -85,7 +85,7 @@ class Binomial(Counts):
     """The binomial deviance. y is a proportion, or 0 and 1, and the weights are the numbers of trials.
 
     Values, predictions, ``Bounded`` and ``Through`` are probabilities. Curvature, slopes, gaps, ``Linear`` rows and
-    roughness apply on the scale of the ``link``: ``"logit"`` or ``"identity"``.
+    roughness apply on the scale of the ``link``: ``"logit"``, ``"probit"`` or ``"identity"``.
     """
 
     _range, _weights_are = PROPORTION, "trials"

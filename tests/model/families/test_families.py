@@ -1,0 +1,56 @@
+"""Each family that is no count under its canonical link, held to SciPy."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import shapeqp as sq
+from tests.support.likelihood import deviance, drawn, least, random_curve
+
+FAMILIES = [sq.Binomial("probit")]
+
+
+def mean_of(family, eta):
+    return stats.norm.cdf(eta) if family.link == "probit" else np.exp(eta)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("family", FAMILIES, ids=repr)
+def test_a_fit_has_the_least_deviance(family, seed):
+    rng, x, eta, w, shape, spline = random_curve(seed)
+    y = drawn(rng, family, eta, w)
+    fit = sq.fit(y, shape, x=x, weights=w, loss=family, basis=spline, verify=True)
+    best, predictor = least(lambda f: w @ deviance(family, y, f), x, shape, spline)
+    assert fit.objective == pytest.approx(best, rel=1e-7)
+    np.testing.assert_allclose(fit.fitted, mean_of(family, predictor), rtol=1e-3)
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=repr)
+def test_values_off_the_optimum_are_not_certified(family):
+    rng, x, eta, w, *_ = random_curve(0)
+    problem = sq.Problem(sq.Data(drawn(rng, family, eta, w), x, w), [sq.Concave()], family)
+    values = problem.solve().values
+    assert problem.check(values).ok
+    assert not problem.check(values * (1 - 1e-6)).ok
+
+
+@pytest.mark.parametrize("basis", [None, sq.Spline()])
+@pytest.mark.parametrize("family", FAMILIES, ids=repr)
+def test_a_saved_fit_keeps_its_family_and_its_error_bars(family, basis, tmp_path):
+    rng, x, eta, w, *_ = random_curve(1)
+    fit = sq.fit(drawn(rng, family, eta, w), [sq.Concave()], x=x, weights=w, loss=family, basis=basis)
+    fit.save(tmp_path / "fit.json")
+    loaded = sq.load(tmp_path / "fit.json")
+    assert np.array_equal(loaded.predict([0.1, 0.77]), fit.predict([0.1, 0.77]))
+    assert np.array_equal(loaded.interval().upper, fit.interval().upper)
+
+
+@pytest.mark.parametrize("smooth", [{}, {"basis": sq.Spline()}, {"penalty": sq.Roughness(1.0)}], ids=repr)
+def test_separation_is_refused_under_the_probit_link(smooth):
+    with pytest.raises(sq.DataError, match=r"separation.*probit"):
+        sq.fit([0, 0, 0, 0, 1, 1, 1, 1], [sq.Straight()], loss=sq.Binomial("probit"), **smooth)
+
+
+def test_a_run_of_zeros_reaches_its_limit_under_the_probit_link():
+    fit = sq.fit([0, 0, 0, 1, 0, 1, 1, 0, 1], [sq.Concave()], loss=sq.Binomial("probit"))
+    assert fit.fitted[:3].max() < 1e-9 < 0.1 < fit.fitted[3:].min()
