@@ -70,7 +70,7 @@ def _checked_family(sample: Sample, group: LossGroup) -> Family | None:
 def _common(families: Sequence[Family], data: DataTerm) -> Family:
     if len(families) < len(data.groups) or len(set(families)) > 1:
         raise UnsupportedError(
-            "curves with different losses of counts can only be monotone, ordered and bounded; fit them apart"
+            "curves with different families can only be monotone, ordered and bounded; fit them apart"
         )
     return families[0]
 
@@ -100,6 +100,8 @@ def _as_own(group: LossGroup, data: DataTerm, unit: float) -> LossGroup:
     if group.epigraph is not None:
         return group
     if family := family_of(group.loss):
+        if not isinstance(family, Counts):
+            raise UnsupportedError(f"{family!r} is not convex in the mean, so all curves must have it; fit them apart")
         return replace(group, loss=OwnLoss(family, family._range, unit))
     domain = checked_domain(OwnLoss(group.loss, IDENTITY, unit), data.y[data.seen_in(group)])
     return replace(group, loss=OwnLoss(group.loss, Link("identity", *domain), unit))

@@ -94,7 +94,7 @@ class Likelihood(SmoothLoss):
 
     def relative(self, changes: Floats, eta: Floats) -> Floats:
         """Changes of the means at η, as fractions of the unit or of a larger mean."""
-        return np.abs(changes) / np.maximum(self.link.mean(eta), self.unit)
+        return np.abs(changes) / np.maximum(self.link.mean(eta), self.unit * self.stated._attains_zero)
 
     def largest_change(self, eta: Floats, moves: Floats) -> float:
         """The most, in that measure, by which a mean can change if each η moves by up to so much."""
@@ -102,6 +102,8 @@ class Likelihood(SmoothLoss):
         return float(self.relative(moves * self.link.slope(steepest), eta).max())
 
     def _inner_mean(self, y: Floats, w: Floats) -> float:
+        if not self.stated._attains_zero:
+            return float(np.exp(np.average(np.log(y), weights=w)))
         mean = float(np.average(y, weights=w))
         return mean if self.link.low < mean < self.link.high else 0.5
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import ndimage, special
@@ -12,12 +13,14 @@ from scipy import ndimage, special
 from shapeqp._cached import cached_property
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.structure import Structure
+from shapeqp._errors import DataError
 from shapeqp._inference.cells import Cells, cells_of
 from shapeqp._inference.noise import Noise, estimate_noise
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.data.sample import Sample
 from shapeqp._model.families.base import Family
+from shapeqp._model.families.counts import Counts
 from shapeqp._model.links import Link
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.shapes import Curvature, Monotone
@@ -54,7 +57,7 @@ class Inputs:
 
     @cached_property
     def noise(self) -> dict[int, Noise]:
-        """For each curve under least squares or a loss of counts."""
+        """For each curve under least squares or a family."""
         plain = [curve for curve, loss in enumerate(self.losses) if isinstance(loss, Squared)]
         if self.sigma is None:
             found = dict(zip(plain, estimate_noise([self.cells[k] for k in plain]) if plain else (), strict=True))
@@ -63,9 +66,42 @@ class Inputs:
             found = {curve: Noise(np.full(self.cells[curve].size, variance), np.inf) for curve in plain}
         for curve, loss in enumerate(self.losses):
             if isinstance(loss, Family):
-                mean = self.link.mean(self.fitted(curve))
-                found[curve] = Noise(loss._variance(mean) / self.unit**2, np.inf)
+                found[curve] = Noise(self.dispersion.variance * self._variance_function(curve), self.dispersion.dof)
         return found
+
+    @cached_property
+    def dispersion(self) -> Noise:
+        """Of a family: 1 for ``Counts``, and else from replicates and neighbours. All curves share it."""
+        if not isinstance(self.losses[0], Family) or isinstance(self.losses[0], Counts):
+            return Noise(np.ones(1), np.inf)
+        sums = np.zeros(3)
+        for curve, cells in enumerate(self.cells):
+            (squares, terms, worth), variance = cells.noise_sums, self._variance_function(curve)
+            varies = variance > 0
+            sums += (squares[varies] / variance[varies]).sum(), terms[varies].sum(), worth[varies].sum()
+        if not sums[1]:
+            raise DataError("the dispersion cannot be estimated without replicates or three distinct x")
+        return Noise(np.array([max(sums[0] / sums[1], 1e-12)]), max(sums[2], 1.0))
+
+    def _variance_function(self, curve: int) -> Floats:
+        """At a curve's cells, in their unit."""
+        return cast(Family, self.losses[curve])._variance(self.link.mean(self.fitted(curve))) / self.unit / self.unit
+
+    def linearised(self, curve: int) -> tuple[Floats, Floats, Floats]:
+        """Least squares on the link's scale near a curve's fit: that fit, the weights, and the variances at weight 1.
+
+        Counts are kept off the ends of their range, where they would seem not to vary.
+        """
+        cells, loss, link, fit = self.cells[curve], self.losses[curve], self.link, self.fitted(curve)
+        if not isinstance(loss, Family):
+            return fit, cells.weight, self.noise[curve].variance
+        high, total = loss._range.high, cells.weight.sum()
+        margin = min(2 / total**0.8 if link.is_identity else 0.5 / total, high / 4) * loss._attains_zero
+        mean, dispersion = np.clip(link.mean(fit), margin, high - margin), self.dispersion.variance.repeat(cells.size)
+        if link.is_identity:
+            return fit, cells.weight, dispersion * loss._variance(mean) / cells.unit**2
+        eta = link.predictor(mean)
+        return eta, cells.weight * link.slope(eta) * loss._canonical_slopes(eta)[0], dispersion
 
     def variances(self) -> Floats:
         """That of the noise at each observation."""

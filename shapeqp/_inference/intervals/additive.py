@@ -46,7 +46,7 @@ class SumErrors:
         if self._fit.is_known:
             noise = "The counts must vary as their loss says"
         elif self._form.family:
-            noise = "The counts vary by an estimated multiple of what their loss says"
+            noise = "The variance is an estimated multiple of the family's"
         else:
             noise = "The noise must be alike at weight 1"
         return (

@@ -31,6 +31,7 @@ def draw_blocks(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> No
         # Nothing beyond an end holds the fit back, so it strays outwards there.
         up, down = (up * (1 + _AT_AN_END * (weight / weight[::step].cumsum()[::step]) ** 2) for step in (way, -way))
     if isinstance(loss, Family):
+        weight = weight / inputs.dispersion.variance
         lower, upper = (loss._limits(mean * weight, weight, special.ndtr(-z), 0.5) for z in (down, up))
         limits = lower[0], upper[1]
     else:
@@ -38,10 +39,10 @@ def draw_blocks(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> No
         limits = mean - down * error, mean + up * error
     low, high = (_monotone(limit, sizes.astype(np.float64), way).repeat(sizes) for limit in limits)
     if isinstance(loss, Family) and free:
-        means = mean.repeat(sizes)
+        means, weights = mean.repeat(sizes), cells.weight / inputs.dispersion.variance
         zeros, ones = np.flatnonzero(means == 0)[::way], np.flatnonzero(means == loss._range.high)[::-way]
-        high[zeros] = np.maximum(high[zeros], loss._limits(np.zeros(zeros.size), _ahead(cells.weight[zeros]), tail)[1])
-        low[ones] = np.minimum(low[ones], loss._limits(ahead := _ahead(cells.weight[ones]), ahead, tail)[0])
+        high[zeros] = np.maximum(high[zeros], loss._limits(np.zeros(zeros.size), _ahead(weights[zeros]), tail)[1])
+        low[ones] = np.minimum(low[ones], loss._limits(ahead := _ahead(weights[ones]), ahead, tail)[0])
     for side, limit in (out.lower, low), (out.upper, high):
         side[curve, out.places[cells.columns]] = inputs.link.predictor(limit)
 
@@ -62,7 +63,7 @@ def _monotone(limits: Floats, weights: Floats, way: int) -> Floats:
 def draw_pieces(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
     cells, noise, signs = inputs.cells[curve], inputs.noise[curve], inputs.signs[curve][Curvature]
     fit, x = inputs.fitted(curve), (cells.x - cells.x[0]) / (cells.x[-1] - cells.x[0] or 1.0)
-    centre, weight, variance = _linearised(inputs, curve)
+    centre, weight, variance = inputs.linearised(curve)
     knots = _kinks(x, fit, np.inf if len(signs) > 1 else inputs.unit if inputs.link.is_identity else 1.0)
     level, slope = _variances(x, weight, variance, knots)
     spread = level + slope if len(signs) > 1 else _LEVEL * level + _SLOPE * slope
@@ -77,24 +78,6 @@ def draw_pieces(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> No
                 own *= 1 + _INNER_END * np.maximum(1 - (x - x[end]) / (x[knot] - x[end]), 0.0) ** 2
             sag = _sag(cells.x, -sign * fit, places)
         side[curve, inside] = np.interp(places, cells.x, centre + sign * own) + sign * sag
-
-
-def _linearised(inputs: Inputs, curve: int) -> tuple[Floats, Floats, Floats]:
-    """Least squares on the link's scale near a curve's fit: that fit, the weights, and the variances at weight 1.
-
-    Counts are kept off the ends of their domain, where they would seem not to vary.
-    """
-    cells, loss, link, fit = inputs.cells[curve], inputs.losses[curve], inputs.link, inputs.fitted(curve)
-    if not isinstance(loss, Family):
-        return fit, cells.weight, inputs.noise[curve].variance
-    high, total = loss._range.high, cells.weight.sum()
-    margin = min(2 / total**0.8 if link.is_identity else 0.5 / total, high / 4)
-    mean = np.clip(link.mean(fit), margin, high - margin)
-    variance = loss._variance(mean)
-    if link.is_identity:
-        return fit, cells.weight, variance / cells.unit**2
-    eta = link.predictor(mean)
-    return eta, cells.weight * link.slope(eta) ** 2 / variance, np.ones(cells.size)
 
 
 def _kinks(x: Floats, fit: Floats, unit: float) -> Ints:

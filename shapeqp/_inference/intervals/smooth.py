@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from shapeqp._inference.noise import exceeded
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.families.base import Family
+from shapeqp._model.families.counts import Counts
+from shapeqp._model.links import IDENTITY
 from shapeqp._smoothing.criterion import best_lam
 
 # These were set by simulation, on other truths than those of ``benchmarks/coverage.py``.
@@ -39,9 +42,14 @@ def draw_tube(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None
 
 
 def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simultaneous: bool = False) -> None:
-    """It works in the units of y, whatever the link: a true curve may well reach 0 or 1."""
+    """For ``Counts`` it works in the units of y, whatever the link: a true curve may well reach 0 or 1."""
     cells, noise, loss = inputs.cells[curve], inputs.noise[curve], inputs.losses[curve]
-    variance = noise.variance
+    variance, link = noise.variance, inputs.link
+    if isinstance(loss, Family) and not isinstance(loss, Counts):
+        eta, weight, variance = inputs.linearised(curve)
+        working = eta + (cells.mean - link.mean(eta)) / link.slope(eta)
+        within = cells.within * cells.unit**2 / loss._variance(link.mean(eta))
+        cells, link = replace(cells, weight=weight, mean=working, within=within, unit=1.0), IDENTITY
     if simultaneous and noise.dof < np.inf:  # the few outliers of heavy tails decide where a band fails
         variance = np.where(cells.own_variance > 9 * variance, cells.own_variance, variance)
     known = noise.dof == np.inf or cells.count.sum() > 1.5 * cells.size
@@ -54,7 +62,7 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
     reach, values = z * np.sqrt(np.square(errors).sum(axis=0) + hidden), smoother.centre + cells.unit * estimate.values
     lower = values - cells.unit * (reach - np.minimum(bias, 0.0))
     upper = values + cells.unit * (reach + np.maximum(bias, 0.0))
-    if isinstance(loss, Family):  # a count that is too low also seems to vary too little
+    if isinstance(loss, Counts):  # a count that is too low also seems to vary too little
         high, per_trial = (
             loss._range.high,
             np.square(_dense(smoother.squares.triangles[0]) @ estimate.moves).sum(axis=0),
@@ -64,7 +72,7 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
         lower = (lower.clip(0.0, high) + np.minimum(skew, 0.0)).clip(0.0)
         upper = (upper.clip(0.0) + np.maximum(skew, 0.0)).clip(0.0, high)
     for side, limits in (out.lower, lower), (out.upper, upper):
-        side[curve, 1:-1] = inputs.link.predictor(np.interp(out.positions, smoother.mesh, limits))
+        side[curve, 1:-1] = link.predictor(np.interp(out.positions, smoother.mesh, limits))
 
 
 class _Smoother:

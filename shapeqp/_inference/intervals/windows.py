@@ -6,8 +6,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from shapeqp._inference.inputs import Inputs
+from shapeqp._inference.noise import exceeded
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.families.base import Family
 from shapeqp._model.losses import Quantile
@@ -56,7 +58,9 @@ def limits_on(windows: Windows, inputs: Inputs, curve: int, tail: float) -> tupl
         return _order_statistics(windows, inputs, curve, loss.tau if isinstance(loss, Quantile) else 0.5, tails)
     weight, total = windows.sums(cells.weight), windows.sums(cells.weight * cells.mean)
     if isinstance(loss, Family):
-        return loss._limits(np.minimum(total, weight * loss._range.high), weight, tails)
+        dispersion, dof = inputs.dispersion
+        tails = tails if dof == np.inf else special.ndtr(-exceeded(tails, dof))
+        return loss._limits(np.minimum(total, weight * loss._range.high) / dispersion, weight / dispersion, tails)
     noise = inputs.noise[curve]
     variance = windows.sums(cells.weight * noise.variance)
     if inputs.sigma is None:  # a window that holds an outlier knows it

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from shapeqp._inference.significance.nested import NestedModels
 from shapeqp._inference.significance.nulls import Claims, equalities_of
 from shapeqp._inference.significance.shape import shape_draws
 from shapeqp._inference.significance.strata import level_strata, straight_strata
+from shapeqp._model.families.base import Family
 from shapeqp._model.families.counts import Counts
 from shapeqp._model.losses import Squared
 from shapeqp._model.shapes import Order
@@ -61,8 +62,8 @@ class _Trial(NamedTuple):
 
 
 def check_losses(losses: Any) -> None:
-    if not isinstance(losses[0], Squared | Counts) or len(set(losses)) > 1:
-        raise UnsupportedError("a test needs one loss for all curves: Squared(), Binomial() or Poisson()")
+    if not isinstance(losses[0], Squared | Family) or len(set(losses)) > 1:
+        raise UnsupportedError("a test needs one loss for all curves: Squared(), or a family such as Binomial()")
 
 
 def significance(
@@ -89,24 +90,24 @@ def significance(
 
 def _trials(models: NestedModels, claims: Claims, fit: Side, null: Side, rise: float) -> Iterator[_Trial]:
     form, inputs = models.problem, fit.inputs
-    counts, schemes = cast(Counts | None, form.family), []
+    family, schemes = form.family, []
     if claims.level or claims.order:
         parts = [*claims.order, *equalities_of(null.inputs.structure)]
         strata, across_x = level_strata(inputs, parts)
         enough = np.count_nonzero(form.data.w) >= resample.FEW and all(isinstance(part, Order) for part in parts)
-        if across_x or (enough and not counts):
+        if isinstance(family, Counts) and not across_x:
+            schemes.append(resample.dealt(form.data, strata, family))
+        elif across_x or enough or family:
             schemes.append(resample.permuted(form.data, strata, across_x))
-        elif counts:
-            schemes.append(resample.dealt(form.data, strata, counts))
         else:
             schemes.append(resample.turned(form.data, strata, False, inputs))
-    if claims.straight and counts:
+    if claims.straight and family:
         means = null.inputs.link.mean(inputs.layout.gather(null.inputs.levels))
-        schemes.append(resample.sampled(form.data, means, counts))
+        schemes.append(resample.sampled(form.data, means, family))
     elif claims.straight:
         schemes.append(resample.turned(form.data, straight_strata(inputs, claims.straight), True, inputs))
     # A draw keeps all that the fit of one kind of equality depends on.
-    kept = sum(map(bool, claims)) == 1 and not (claims.order or models.spline or (counts and claims.straight))
+    kept = sum(map(bool, claims)) == 1 and not (claims.order or models.spline or (family and claims.straight))
     for scheme in schemes:
         draw = partial(_drawn_rise, models, scheme, null if kept else None)
         yield _Trial(rise, draw, scheme.words, 1e-9 * null.objective)
@@ -116,18 +117,18 @@ def _trials(models: NestedModels, claims: Claims, fit: Side, null: Side, rise: f
 
 
 def _drawn_rise(models: NestedModels, scheme: resample.Scheme, kept: Side | None, random: np.random.Generator) -> float:
-    drawn_data, counts = scheme.draw(random), models.problem.family
+    drawn_data, family = scheme.draw(random), models.problem.family
     objective = kept.objective if kept else None
-    if kept and counts:  # the fit is the same, but a deviance counts from the data's own best
+    if kept and family:  # the fit is the same, but a deviance counts from the data's own best
         means = kept.inputs.link.mean(kept.inputs.levels)
         drawn, observed = (
-            np.sum(each.w * counts.value(each.y, each.layout.gather(means)), where=each.w > 0)
+            np.sum(each.w * family.value(each.y, each.layout.gather(means)), where=each.w > 0)
             for each in (drawn_data, kept.inputs.data)
         )
         objective = kept.objective + drawn - observed
     try:
         return models.rise(drawn_data, objective)
     except DataError:
-        if counts is None:
+        if family is None:
             raise
         return math.inf  # separated counts have no fit, and so must not speak against the null

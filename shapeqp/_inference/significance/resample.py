@@ -12,6 +12,7 @@ from shapeqp._canonical.data_term import DataTerm
 from shapeqp._inference.inputs import Inputs
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.data.layout import Layout
+from shapeqp._model.families.base import Family
 from shapeqp._model.families.counts import Counts
 
 FEW = 30  # observations, from which the shape of the noise cannot be learnt
@@ -53,8 +54,8 @@ def permuted(data: DataTerm, strata: Ints, across_x: bool) -> Scheme:
         order = (columns := layout.cells[source] % layout.axis.size).argsort()
         return replace(drawn, layout=Layout(layout.axis, layout.starts, False, order, columns[order]))
 
-    where = "among neighbours along x" if across_x else "at each x"
-    return Scheme(draw, f"permuting the curves {where}. It assumes that their noise is alike there")
+    what = "the curves among neighbours along x" if across_x else "the observations that the null gives one mean"
+    return Scheme(draw, f"permuting {what}. It assumes that their noise is alike")
 
 
 class _Trends:
@@ -127,11 +128,17 @@ def dealt(data: DataTerm, strata: Ints, counts: Counts) -> Scheme:
     return Scheme(draw, f"dealing the events out again. It assumes {type(counts).__name__} counts, and is then exact")
 
 
-def sampled(data: DataTerm, means: Floats, counts: Counts) -> Scheme:
-    counts._events(data.y, data.w)
+def sampled(data: DataTerm, means: Floats, family: Family) -> Scheme:
+    """From straight lines. A dispersion comes from their own residuals, which errs on the side of the null."""
     members = np.flatnonzero(data.w)
+    y, weights, means = data.y[members], data.w[members], means[members]
+    if isinstance(family, Counts):
+        family._events(y, weights)
+    else:
+        pearson = np.nansum(weights * (y - means) ** 2 / family._variance(means))
+        weights = weights * max(members.size - 2 * data.layout.shape[0], 1) / max(pearson, 1e-12)
 
     def draw(random: np.random.Generator) -> DataTerm:
-        return _with(data, members, counts._sample(random, means[members], data.w[members]))
+        return _with(data, members, family._sample(random, means, weights))
 
-    return Scheme(draw, f"simulation from the null's fit. It assumes {type(counts).__name__} counts")
+    return Scheme(draw, f"simulation from the null's fit. It assumes that the observations are {family._assumption}")

@@ -66,7 +66,7 @@ def _apart(inputs: Inputs, part: Order) -> Flags:
     (low, high), weights, variances = np.swapaxes([_locally(inputs, k) for k in (part.curve, part.above)], 0, 1)
     if isinstance(loss := inputs.losses[0], Family):  # as if they were equal: a run of zeros seems not to vary
         common = (low * weights[0] + high * weights[1]) / weights.sum(axis=0)
-        variances = loss._variance(common) / inputs.unit**2
+        variances = inputs.dispersion.variance * loss._variance(common) / inputs.unit**2
     return (high - low) / inputs.unit > _CLEARLY * np.sqrt((np.abs(variances) / weights).sum(axis=0)) + TIGHT
 
 

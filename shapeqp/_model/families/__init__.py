@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from shapeqp._model.families.counts import Binomial, Poisson
+from shapeqp._model.families.gamma import Gamma
 from shapeqp._model.losses import RESIDUAL_LOSSES, Loss
 
-LOSSES = (*RESIDUAL_LOSSES, Binomial, Poisson)
+LOSSES = (*RESIDUAL_LOSSES, Binomial, Poisson, Gamma)
 
 
 def as_known(loss: Loss) -> Loss:

@@ -38,6 +38,11 @@ class Family(Frozen, Loss):
     def _excludes(self, y: Floats) -> Flags:
         return (y < self._range.low) | (y > self._range.high)
 
+    @property
+    def _attains_zero(self) -> bool:
+        """If y cannot be 0, then the smallest means are known as well, in proportion, as the largest."""
+        return not self._excludes(np.zeros(1))[0]
+
     def _variance(self, means: Any) -> Any:
         """Of y at weight 1 and dispersion 1."""
         raise NotImplementedError

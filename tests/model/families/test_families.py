@@ -7,7 +7,7 @@ from scipy import stats
 import shapeqp as sq
 from tests.support.likelihood import deviance, drawn, least, random_curve
 
-FAMILIES = [sq.Binomial("probit")]
+FAMILIES = [sq.Binomial("probit"), sq.Gamma()]
 
 
 def mean_of(family, eta):
@@ -54,3 +54,35 @@ def test_separation_is_refused_under_the_probit_link(smooth):
 def test_a_run_of_zeros_reaches_its_limit_under_the_probit_link():
     fit = sq.fit([0, 0, 0, 1, 0, 1, 1, 0, 1], [sq.Concave()], loss=sq.Binomial("probit"))
     assert fit.fitted[:3].max() < 1e-9 < 0.1 < fit.fitted[3:].min()
+
+
+@pytest.mark.parametrize(("family", "bad"), [(sq.Gamma(), 0.0), (sq.Gamma(), -1.0)])
+def test_a_y_outside_the_domain_is_refused_by_its_row(family, bad):
+    y = [1.0, 2.0, bad, 4.0]
+    with pytest.raises(sq.DataError, match="in row 2"):
+        sq.fit(y, [sq.Increasing()], loss=family)
+    with pytest.raises(sq.DataError, match="in row 2"):
+        sq.Additive({"y": y, "a": [1, 2, 3, 4]}, y="y", terms=sq.Term("a"), loss=family)
+    assert sq.fit(y, [sq.Increasing()], weights=[1, 1, 0, 1], loss=family).fitted[3] == 4
+
+
+@pytest.mark.parametrize("basis", [None, sq.Spline()])
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_a_gamma_fit_and_its_intervals_do_not_depend_on_the_unit_of_y(scale, basis):
+    rng, x, eta, w, *_ = random_curve(2)
+    y = drawn(rng, sq.Gamma(), eta, w)
+    plain, scaled = (sq.fit(k * y, [sq.Concave()], x=x, loss=sq.Gamma(), basis=basis) for k in (1, scale))
+    np.testing.assert_allclose(scaled.fitted, scale * plain.fitted, rtol=1e-6)
+    np.testing.assert_allclose(scaled.interval().upper, scale * plain.interval().upper, rtol=1e-5)
+
+
+def test_the_smallest_gamma_means_are_as_exact_as_the_largest(rng):
+    x = np.linspace(0, 30, 60)
+    y = rng.gamma(10, np.exp(x) / 10)
+    residuals = y / sq.fit(y, [sq.Straight()], x=x, loss=sq.Gamma()).fitted - 1
+    np.testing.assert_allclose([residuals.sum(), residuals @ x], 0, atol=1e-7)
+
+
+def test_a_family_that_is_not_convex_in_the_mean_is_refused_beside_another_loss():
+    with pytest.raises(sq.UnsupportedError, match="not convex in the mean"):
+        sq.fit({"a": [1, 3], "b": [2, 2]}, [sq.Chain()], loss={"a": sq.Gamma(), "b": sq.Squared()})

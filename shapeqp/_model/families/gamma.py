@@ -1,0 +1,49 @@
+"""Positive y whose standard deviation is in proportion to its mean."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from shapeqp._errors import DataError
+from shapeqp._model.data.arrays import Flags, Floats
+from shapeqp._model.families.base import Family
+from shapeqp._model.links import LOG, RATE
+
+
+class Gamma(Family):
+    """The gamma deviance, for a positive y whose spread grows with its mean. The weights are prior weights.
+
+    Values, predictions, ``Bounded`` and ``Through`` are in the units of y. Curvature, slopes, gaps, ``Linear`` rows and
+    penalties apply to the logarithm of the mean. The ``link`` is ``"log"``.
+    """
+
+    _range = RATE
+    _demand = "above 0"
+    _assumption = "gamma distributed with one dispersion, which is estimated"
+
+    def __init__(self, link: str = "log") -> None:
+        if link != "log":
+            raise DataError(f'link of Gamma must be "log", not {link!r:.60}')
+        self._set(link=link)
+
+    def _excludes(self, y: Floats) -> Flags:
+        return y <= 0
+
+    def _variance(self, means: Any) -> Any:
+        return means * means
+
+    def _log_likelihood(self, y: Floats, eta: Floats) -> Floats:
+        return -eta - y * LOG.mean(-eta)
+
+    def _canonical_slopes(self, eta: Floats) -> tuple[Any, Any]:
+        return (inverse := LOG.mean(-eta)), -inverse
+
+    def _sample(self, random: np.random.Generator, means: Floats, weights: Floats) -> Floats:
+        return means * np.maximum(random.gamma(weights) / weights, 1e-100)
+
+    def _limits(self, total: Floats, weight: Floats, tails: Any, shift: float = 0.0) -> tuple[Floats, Floats]:
+        from scipy.special import gammainccinv, gammaincinv
+
+        return total / gammainccinv(weight, tails), total / gammaincinv(weight, tails)
