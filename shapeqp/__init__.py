@@ -13,6 +13,7 @@ from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data.data import Data
 from shapeqp._model.families.counts import Binomial, Poisson
 from shapeqp._model.families.gamma import Gamma
+from shapeqp._model.families.negative_binomial import NegativeBinomial
 from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
 from shapeqp._model.penalties import Roughness
 from shapeqp._model.shapes.bounds import Bounded, Through
@@ -61,6 +62,7 @@ __all__ = [
     "InfeasibleError",
     "Linear",
     "Loss",
+    "NegativeBinomial",
     "Ordered",
     "PartialOrder",
     "Poisson",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -33,6 +33,7 @@ from shapeqp._reductions.qp.export import CvxpyModel
 from shapeqp._results.curves.fit import Fit
 from shapeqp._smoothing.cross_validation import choose_lam
 from shapeqp._smoothing.curves import choose_smoothness
+from shapeqp._smoothing.family import with_family_estimated
 from shapeqp._solvable import Solvable
 from shapeqp._solving import pipeline
 from shapeqp._solving.likelihood.newton import refuse_impossible
@@ -145,7 +146,12 @@ class Problem(Solvable[Fit]):
         if self._penalty is not None and self._penalty.lam == "cv":
             raise UnsupportedError("a test would have to cross-validate every draw; give a lam, or use basis=Spline()")
         added = [item for item in (null if np.iterable(null) else [null]) if item not in self._constraints]
-        stated = Problem(self._data, [*self._constraints, *added], self._loss, self._penalty, self._basis)._stated
+        narrower = Problem(self._data, [*self._constraints, *added], self._loss, self._penalty, self._basis)
+        if (stated := narrower._stated).family and stated.family._is_open:  # both get the estimate under the null
+            known = Problem(
+                self._data, self._constraints, cast(Loss, narrower._form.family), self._penalty, self._basis
+            )
+            return known.test(added, draws, seed, progress=progress)
         claims = claims_of(self._stated.structure.on_grid, stated.structure.on_grid, added)
         with one_blas_thread:
             models = NestedModels(self._stated, stated, self._basis)
@@ -172,17 +178,21 @@ class Problem(Solvable[Fit]):
 
     @cached_property
     def _form(self) -> Form:
+        return with_family_estimated(self._stated, self._smoothed)
+
+    def _smoothed(self, form: Form) -> Form:
         if self._basis is not None:
-            return choose_smoothness(self._stated, self._basis)
-        if self._penalty is None or self._penalty.lam != "cv" or not self._stated.penalty:
-            return self._stated
-        return self._stated.with_lams(choose_lam(self._stated, self._penalty))
+            return choose_smoothness(form, self._basis)
+        if self._penalty is None or self._penalty.lam != "cv" or not form.penalty:
+            return form
+        return form.with_lams(choose_lam(form, self._penalty))
 
     def _as_fit(self, form: Form, answer: pipeline.Answer, verified: bool = False) -> Fit:
         penalty = self._penalty
         if self._basis or (penalty is not None and penalty.lam == "cv"):
             penalty = (penalty or NO_PENALTY)._with(form.lams[0] / form.weight_scale)
-        losses = tuple(map(as_known, self._losses() if isinstance(self._loss, dict) else [self._loss]))
+        stated = self._losses() if isinstance(self._loss, dict) else [self._loss]
+        losses = tuple(as_known(form.family or loss) for loss in stated)
         provenance = pipeline.Provenance.of(form, answer, verified, penalty, losses)
         # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
         objective: Any = partial(objective_of, form)

@@ -148,7 +148,7 @@ class Additive(Solvable[AdditiveFit]):
         return self._route.chosen
 
     def _as_fit(self, form: Form, answer: pipeline.Answer, verified: bool = False) -> AdditiveFit:
-        how = pipeline.Provenance.of(form, answer, verified, None, (as_known(self._loss),))
+        how = pipeline.Provenance.of(form, answer, verified, None, (as_known(form.family or self._loss),))
         constant, effects = self._route.effects(
             answer, objective := objective_of(form, answer.held, answer.witness), how
         )

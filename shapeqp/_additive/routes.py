@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from shapeqp._blas import one_blas_thread
@@ -29,6 +30,7 @@ from shapeqp._model.shapes.linear import Linear
 from shapeqp._problem import Problem
 from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
 from shapeqp._results.curves.fit import Fit
+from shapeqp._smoothing.family import with_family_estimated
 from shapeqp._solving.centring import centred_terms
 from shapeqp._solving.pipeline import Answer, Provenance, optimum_of
 
@@ -60,7 +62,7 @@ class Route:
     @cached_property
     def chosen(self) -> Form:
         """With all that is chosen from the data."""
-        return self.stated
+        return with_family_estimated(self.stated, lambda form: form)
 
     def effects(self, answer: Answer, objective: float, how: Provenance) -> tuple[float, list[Effect]]:
         """The constant, and the terms."""
@@ -117,7 +119,7 @@ class SumOfTerms(Route):
     def chosen(self) -> Form:
         from shapeqp._smoothing.terms import choose_for_terms
 
-        return choose_for_terms(self.stated, self._records)
+        return with_family_estimated(self.stated, partial(choose_for_terms, records=self._records))
 
     def effects(self, answer: Answer, objective: float, how: Provenance) -> tuple[float, list[Effect]]:
         form = self.chosen
@@ -134,7 +136,10 @@ class SumOfTerms(Route):
         draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
         pairs = zip(self._terms, added, strict=True)
         terms = [term._with(constraints=(*term.constraints, *more)) for term, more in pairs]
-        test = SumTest(self.stated, null := compile_sum(self._records, terms, self._loss), self._records)
+        model, null = (
+            compile_sum(self._records, own, self.chosen.family or self._loss) for own in (self._terms, terms)
+        )
+        test = SumTest(model, null, self._records)
         fits = [(form, optimum_of(form)) for form in (self.chosen, _as_smooth_as(null, self.chosen))]
         free, held = (objective_of(form, witness.values, witness) for form, witness in fits)
         predictors = [form.data.predictor(witness.values) for form, witness in fits]

@@ -44,13 +44,17 @@ def with_smooth_losses(form: Form, sample: Sample, needs_link: bool) -> Form:
 
 
 def with_family(form: Form, family: Family, on_link: bool) -> Form:
-    everything = slice(0, form.data.layout.shape[0]), slice(0, form.data.y.size)
+    """A parameter that is yet to be estimated is provisionally that of a constant mean."""
+    data, known = form.data, family
+    if family._is_open:
+        known = family._estimated(data.y, np.full(data.y.size, np.average(data.y, weights=data.w)), data.w)
+    everything = slice(0, data.layout.shape[0]), slice(0, data.y.size)
     if on_link:
-        kind = Likelihood if family._link.is_identity else LinkedLikelihood
-        group = LossGroup(kind(family, family._link, form.y_unit), *everything)
+        kind = Likelihood if known._link.is_identity else LinkedLikelihood
+        group = LossGroup(kind(known, known._link, form.y_unit), *everything)
     else:
-        group = LossGroup(Squared(), *everything, Likelihood(family, family._range, form.y_unit))
-    return replace(form, data=replace(form.data, groups=(group,)), family=family)
+        group = LossGroup(Squared(), *everything, Likelihood(known, known._range, form.y_unit))
+    return replace(form, data=replace(data, groups=(group,)), family=family)
 
 
 def _checked_family(sample: Sample, group: LossGroup) -> Family | None:

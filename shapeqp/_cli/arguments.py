@@ -173,7 +173,8 @@ def _add_shape(parser: argparse.ArgumentParser) -> None:
     add("--upper", type=_number, metavar="Y", help="no curve goes above this")
     add(
         "--loss",
-        help="squared (default), absolute, quantile:TAU, expectile:TAU, huber:DELTA, binomial[:LINK] or poisson[:LINK]",
+        help="squared (default), absolute, quantile:TAU, expectile:TAU, huber:DELTA, binomial[:LINK], "
+        "poisson[:LINK], gamma or negativebinomial[:THETA]",
     )
     add("--spline", action="store_true", help="fit smooth curves, with the knots and the smoothness chosen for you")
     add("--spec", metavar="FILE", help="a TOML file of any constraints, losses, penalty and spline, or terms")

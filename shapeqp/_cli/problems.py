@@ -6,7 +6,6 @@ import inspect
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import shapeqp as sq
 from shapeqp._cli.arguments import SHAPES
@@ -110,17 +109,18 @@ def _constraints(arguments: Namespace) -> list[Statement]:
 
 
 def _loss(text: str) -> Statement:
-    name, colon, number = text.partition(":")
+    """A name, and after a colon the loss's argument if it has one."""
+    name, colon, typed = text.partition(":")
     kinds = {kind.__name__.lower(): kind for kind in LOSSES}
     name = match_name(name, list(kinds), "loss")
-    keys = list(inspect.signature(kinds[name]).parameters)
-    values: dict[str, Any] = {"link": number} if colon else {}
+    parameters = inspect.signature(kinds[name]).parameters
+    optional = any(each.default is not each.empty for each in parameters.values())
     try:
-        if keys != ["link"]:
-            values = dict(zip(keys, [float(number)] if colon else [], strict=True))
+        given = [typed if optional and typed.isalpha() else float(typed)] if colon else []
+        values = dict(zip(parameters, given, strict=not optional))
     except ValueError:
-        form = ":".join([name, *map(str.upper, keys)])
-        raise sq.DataError(f"--loss {text}: write it as {form}" + ", with a number" * bool(keys)) from None
+        form = ":".join([name, *map(str.upper, parameters)])
+        raise sq.DataError(f"--loss {text}: write it as {form}" + ", with a number" * bool(parameters)) from None
     statement = Statement(kinds[name], (), values, "--loss")
     statement.build()
     return statement

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from shapeqp._model.families.counts import Binomial, Poisson
 from shapeqp._model.families.gamma import Gamma
+from shapeqp._model.families.negative_binomial import NegativeBinomial
 from shapeqp._model.losses import RESIDUAL_LOSSES, Loss
 
-LOSSES = (*RESIDUAL_LOSSES, Binomial, Poisson, Gamma)
+LOSSES = (*RESIDUAL_LOSSES, Binomial, Poisson, Gamma, NegativeBinomial)
 
 
 def as_known(loss: Loss) -> Loss:

@@ -39,6 +39,15 @@ class Family(Frozen, Loss):
         return (y < self._range.low) | (y > self._range.high)
 
     @property
+    def _is_open(self) -> bool:
+        """Whether it has a parameter that is yet to be estimated."""
+        return False
+
+    def _estimated(self, y: Floats, means: Floats, weights: Floats) -> Family:
+        """With that parameter by maximum likelihood, at these means."""
+        return self
+
+    @property
     def _attains_zero(self) -> bool:
         """If y cannot be 0, then the smallest means are known as well, in proportion, as the largest."""
         return not self._excludes(np.zeros(1))[0]

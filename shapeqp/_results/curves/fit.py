@@ -25,6 +25,7 @@ from shapeqp._model.data.data import Data, sample_of, without_observations
 from shapeqp._model.data.keys import last_not_above
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.links import IDENTITY, Link
+from shapeqp._model.losses import Loss
 from shapeqp._model.penalties import Penalty
 from shapeqp._model.shapes import Bound, Edges, Monotone, Order, Peak
 from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT
@@ -55,6 +56,12 @@ class Certified:
     def certificate(self) -> Certificate:
         """The proof that it is optimal."""
         return self._provenance.certificate
+
+    @property
+    def loss(self) -> Loss | None:
+        """The built-in loss of all curves, with its ``theta`` if that was estimated. None for any other."""
+        first, *others = self._provenance.losses
+        return None if type(first) is Loss or any(other != first for other in others) else first
 
     @property
     def verified(self) -> bool:

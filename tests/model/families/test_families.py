@@ -7,7 +7,7 @@ from scipy import stats
 import shapeqp as sq
 from tests.support.likelihood import deviance, drawn, least, random_curve
 
-FAMILIES = [sq.Binomial("probit"), sq.Gamma()]
+FAMILIES = [sq.Binomial("probit"), sq.Gamma(), sq.NegativeBinomial(2.5)]
 
 
 def mean_of(family, eta):
@@ -41,6 +41,7 @@ def test_a_saved_fit_keeps_its_family_and_its_error_bars(family, basis, tmp_path
     fit = sq.fit(drawn(rng, family, eta, w), [sq.Concave()], x=x, weights=w, loss=family, basis=basis)
     fit.save(tmp_path / "fit.json")
     loaded = sq.load(tmp_path / "fit.json")
+    assert loaded.loss == family
     assert np.array_equal(loaded.predict([0.1, 0.77]), fit.predict([0.1, 0.77]))
     assert np.array_equal(loaded.interval().upper, fit.interval().upper)
 
@@ -56,7 +57,7 @@ def test_a_run_of_zeros_reaches_its_limit_under_the_probit_link():
     assert fit.fitted[:3].max() < 1e-9 < 0.1 < fit.fitted[3:].min()
 
 
-@pytest.mark.parametrize(("family", "bad"), [(sq.Gamma(), 0.0), (sq.Gamma(), -1.0)])
+@pytest.mark.parametrize(("family", "bad"), [(sq.Gamma(), 0.0), (sq.NegativeBinomial(), -1.0)])
 def test_a_y_outside_the_domain_is_refused_by_its_row(family, bad):
     y = [1.0, 2.0, bad, 4.0]
     with pytest.raises(sq.DataError, match="in row 2"):
