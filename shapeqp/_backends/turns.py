@@ -13,6 +13,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._canonical.form import Form
+from shapeqp._canonical.likelihood import why_not_smooth
 from shapeqp._certificate.distance import Standing, excess
 from shapeqp._certificate.witness import Branch, Search, Witness
 from shapeqp._errors import InfeasibleError
@@ -39,7 +40,7 @@ class TurnSearch(Solver):
         if separate_peaks(form) is not None:
             return None
         if form.data.custom_loss:
-            return f"it cannot search under {form.data.custom_loss}, which is not a built-in loss"
+            return why_not_smooth(form.data)
         most = _MOST_NATIVE_CELLS if form.cells > _MOST_CELLS and _is_one_native_turn(form) else _MOST_CELLS
         if form.cells > most or len(turns) * np.log(form.shape[1]) > np.log(_MOST_PLACES):
             name, noun, option = type(turns[0].source).__name__, turns[0].noun, turns[0].option

@@ -44,6 +44,8 @@ def _edge(defined: Callable[[float], Flags], inside: float, y: Floats, sign: int
         middle = sum(ranks) // 2
         ranks[not defined(ranked_floats(np.array([middle]))[0]).all()] = middle
     edge, beyond = ranked_floats(np.array(ranks)).tolist()
+    if abs(edge) < 1e-290:  # y / f has overflowed on the way to 0
+        beyond = 0.0
     natural = {edge, beyond} & {0.0, 1.0} and (sign * y <= sign * beyond).all()
     return edge if natural or not defined(beyond).any() else sign * np.inf
 
@@ -63,3 +65,13 @@ def _check_convexity(loss: OwnLoss, y: Floats, low: float, high: float) -> None:
                 f"{type(loss.stated).__name__} is not convex, or its derivative is not that of its value in f: "
                 f"see y = {y[wrong.argmax()]:g} between f = {start:g} and {stop:g}"
             )
+
+
+@np.errstate(all="ignore")
+def has_kink(loss: OwnLoss, y: Floats) -> bool:
+    """Whether the derivative jumps at f = y: its change across that does not shrink with the step."""
+    y = y[:: y.size // 64 + 1]
+    step = 1e-9 * loss.unit + 1e-13 * np.abs(y)
+    near, far = (loss.derivative(y, y + each) - loss.derivative(y, y - each) for each in (step, 100 * step))
+    beside = np.abs(loss.derivative(y, y + 100 * step))  # a change far below this is rounding
+    return bool(np.mean((near > 0.9 * far) & (near > 1e-6 * beside)) > 0.5)

@@ -13,7 +13,7 @@ from typing import NoReturn
 import numpy as np
 
 from shapeqp._canonical.data_term import DataTerm, LossGroup
-from shapeqp._canonical.domain import checked_domain
+from shapeqp._canonical.domain import checked_domain, has_kink
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.own_loss import OwnLoss
 from shapeqp._canonical.smooth_loss import Likelihood, LinkedLikelihood, SmoothLoss
@@ -40,7 +40,19 @@ def with_smooth_losses(form: Form, sample: Sample, needs_link: bool) -> Form:
     if len(families) == len(data.groups) and len(set(families)) == 1:
         return _as_least_squares(with_family(form, families[0], on_link=False))
     data = replace(data, groups=tuple(_as_own(group, data, form.unit) for group in data.groups))
+    if needs_link and (reason := why_not_smooth(data)):
+        raise UnsupportedError(reason)
     return replace(form, data=data, structure=within_domains(structure, data))
+
+
+def why_not_smooth(data: DataTerm) -> str | None:
+    for loss, _ in data.smooth:
+        if isinstance(loss, OwnLoss) and loss.kinked:
+            return (
+                f"{type(loss.stated).__name__} is not a built-in loss and has a kink at f = y, so it can only fit a "
+                "chain or a partial order on the grid; round the kink off, or use Absolute() or Quantile()"
+            )
+    return None
 
 
 def with_family(form: Form, family: Family, on_link: bool) -> Form:
@@ -107,8 +119,8 @@ def _as_own(group: LossGroup, data: DataTerm, unit: float) -> LossGroup:
         if not isinstance(family, Counts):
             raise UnsupportedError(f"{family!r} is not convex in the mean, so all curves must have it; fit them apart")
         return replace(group, loss=OwnLoss(family, family._range, unit))
-    domain = checked_domain(OwnLoss(group.loss, IDENTITY, unit), data.y[data.seen_in(group)])
-    return replace(group, loss=OwnLoss(group.loss, Link("identity", *domain), unit))
+    loss, y = OwnLoss(group.loss, IDENTITY, unit), data.y[data.seen_in(group)]
+    return replace(group, loss=replace(loss, link=Link("identity", *checked_domain(loss, y)), kinked=has_kink(loss, y)))
 
 
 def within_domains(structure: Structure, data: DataTerm) -> Structure:

@@ -15,7 +15,7 @@ from shapeqp._model.losses import Loss
 from shapeqp._model.tolerances import SLACK
 
 # No working response lies further than this many units from η, so that rounding it costs no precision.
-_FURTHEST = 1e3
+FURTHEST = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,8 @@ class SmoothLoss(Loss):
     def derivative(self, y: Floats, f: Floats) -> Floats:
         return self.stated.derivative(y, self.link.mean(f))
 
-    def quadratic(self, y: Floats, eta: Floats, reach: float) -> tuple[Floats, Floats]:
-        """The first and the second derivative. The latter may be a mean over ``reach`` on either side."""
+    def quadratic(self, y: Floats, eta: Floats, expected: Floats) -> tuple[Floats, Floats]:
+        """The first and the second derivative. ``expected`` is the first as the last step predicted it."""
         raise NotImplementedError
 
     def start(self, y: Floats, w: Floats) -> Floats:
@@ -66,10 +66,10 @@ class Likelihood(SmoothLoss):
 
     stated: Family
 
-    def quadratic(self, y: Floats, eta: Floats, reach: float) -> tuple[Floats, Floats]:
+    def quadratic(self, y: Floats, eta: Floats, expected: Floats) -> tuple[Floats, Floats]:
         assert isinstance(self.stated, Counts)
         slope, curvature = self.derivative(y, eta), self.stated._second_derivative(y, self.link.mean(eta))
-        return slope, np.maximum(curvature, np.abs(slope) / (_FURTHEST * self.unit))
+        return slope, np.maximum(curvature, np.abs(slope) / (FURTHEST * self.unit))
 
     def fisher(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
         """As ``quadratic``, with the expected second derivative."""
@@ -117,13 +117,13 @@ class LinkedLikelihood(Likelihood):
     def derivative(self, y: Floats, f: Floats) -> Floats:
         return -2 * self.stated._residuals(y, f) * self.stated._canonical_slopes(f)[0]
 
-    def quadratic(self, y: Floats, eta: Floats, reach: float) -> tuple[Floats, Floats]:
+    def quadratic(self, y: Floats, eta: Floats, expected: Floats) -> tuple[Floats, Floats]:
         return self.fisher(y, eta, observed=True)
 
     def fisher(self, y: Floats, eta: Floats, observed: bool = False) -> tuple[Floats, Floats]:
         residuals, (first, second) = self.stated._residuals(y, eta), self.stated._canonical_slopes(eta)
         slope, curvature = -2 * first * residuals, 2 * (first * self.link.slope(eta) - observed * second * residuals)
-        return slope, np.maximum(curvature, np.abs(slope) / _FURTHEST)
+        return slope, np.maximum(curvature, np.abs(slope) / FURTHEST)
 
     def backward_error(self, y: Floats, w: Floats, eta: Floats, missed: Floats, curvature: Floats) -> float:
         return float(self.relative(missed / (2 * self.stated._canonical_slopes(eta)[0]), eta).max())

@@ -11,16 +11,12 @@ from shapeqp._canonical.control_polygon import ControlPolygon, Stated
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import first_basis
 from shapeqp._canonical.likelihood import bounds_on_link, within_domains
-from shapeqp._errors import DataError, UnsupportedError
+from shapeqp._errors import DataError
 from shapeqp._model.spline import Spline
 
 
 def on_splines(form: Form, spline: Spline, stated: Stated) -> Form:
     data, layout = form.data, form.data.layout
-    if data.custom_loss and form.family is None:
-        raise UnsupportedError(
-            f"a Spline takes the built-in losses, and {data.custom_loss} is none; fit it on the grid"
-        )
     for curve, name in enumerate(form.structure.names):
         columns = layout.columns(curve)
         if np.ptp(columns if data.all_positive else columns[data.w[layout.span(curve)] > 0]) == 0:

@@ -14,6 +14,7 @@ from shapeqp._model.data.arrays import DoubleDouble, Floats
 from shapeqp._model.losses import Loss
 from shapeqp._model.tolerances import MOST_DOUBT, TIE, ULPS, allowance
 from shapeqp._reductions.order.problem import ORDER
+from shapeqp._reductions.working import FIRST_STEP
 
 
 def distance(form: Form, values: Floats, other: Floats) -> float:
@@ -32,7 +33,9 @@ def distance(form: Form, values: Floats, other: Floats) -> float:
 
 
 def is_unique(form: Form) -> bool:
-    return form.data.strictly_convex and not form.structure.turns
+    """As far as is known. Newton's method may stop anywhere on a stretch where a user's loss is as good as flat."""
+    own = form.family is None and not FIRST_STEP.declines(form)
+    return form.data.strictly_convex and not (form.structure.turns or own)
 
 
 class Standing(NamedTuple):

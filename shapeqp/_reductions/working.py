@@ -13,14 +13,17 @@ import numpy as np
 
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
+from shapeqp._canonical.likelihood import why_not_smooth
 from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.losses import Loss, Squared
+from shapeqp._model.shapes.partial_order import Edges
 from shapeqp._reductions.base import Reduction
+from shapeqp._reductions.order.problem import ORDER
 
 FIRST_FLOOR = 2e-6  # weights that are no further apart suit every backend
-# The slope and the curvature of a loss, from y, w and η; or None to leave the loss as it is.
-Quadratic = Callable[[Loss, Floats, Floats, Floats], tuple[Floats, Any] | None]
+# The slope and the curvature of a loss, at some rows; or None to leave the loss as it is.
+Quadratic = Callable[[Loss, Any], tuple[Floats, Any] | None]
 
 
 def working_response(data: DataTerm, eta: Floats, quadratic: Quadratic, floor: float) -> DataTerm:
@@ -28,7 +31,7 @@ def working_response(data: DataTerm, eta: Floats, quadratic: Quadratic, floor: f
     found, groups = [], list(data.groups)
     for number, group in enumerate(data.groups):
         rows = data.seen_in(group)
-        if local := quadratic(group.loss, data.y[rows], data.w[rows], eta[rows]):
+        if local := quadratic(group.loss, rows):
             found.append((rows, data.w[rows] * local[0], data.w[rows] * local[1] / 2))
             groups[number] = replace(group, loss=Squared())
     lightest = max(floor * max(float(weights.max()) for *_, weights in found), 1e-250 * data.lightest)
@@ -55,22 +58,28 @@ class NewtonStep(NamedTuple):
 
     eta: Floats
     floor: float
-    reach: float
+    expected: Floats
 
     @classmethod
     def first(cls, form: Form) -> NewtonStep:
-        return cls(first_predictor(form.data), FIRST_FLOOR, form.unit / 2)
+        return cls(first_predictor(form.data), FIRST_FLOOR, np.zeros(form.data.y.size))
 
     def problem(self, form: Form) -> Form:
-        def quadratic(loss: Loss, y: Floats, w: Floats, eta: Floats) -> tuple[Floats, Floats] | None:
-            return loss.quadratic(y, eta, self.reach) if isinstance(loss, SmoothLoss) else None
+        y, eta = form.data.y, self.eta
 
-        data = working_response(form.data, self.eta, quadratic, self.floor)
+        def quadratic(loss: Loss, rows: Any) -> tuple[Floats, Floats] | None:
+            return loss.quadratic(y[rows], eta[rows], self.expected[rows]) if isinstance(loss, SmoothLoss) else None
+
+        data = working_response(form.data, eta, quadratic, self.floor)
         return replace(form, data=data, span=max(float(np.ptp(data.y)), form.unit), family=None, working_for=form.data)
 
 
 def _why_no_steps(form: Form) -> str | None:
-    return None if form.likelihood else "its loss needs none"
+    if not form.data.smooth:
+        return "its losses are quadratic programs"
+    if (order := ORDER.find(form)) and (order.is_chain or form.structure.of(Edges)):
+        return "under this order, bisection minimises any convex loss"
+    return why_not_smooth(form.data)
 
 
 FIRST_STEP = Reduction(lambda form: NewtonStep.first(form).problem(form), _why_no_steps)
@@ -79,3 +88,8 @@ FIRST_STEP = Reduction(lambda form: NewtonStep.first(form).problem(form), _why_n
 def as_handed(form: Form) -> Form:
     """A problem of the kind that backends are handed for this one."""
     return FIRST_STEP.find(form) or form
+
+
+def working_slopes(data: DataTerm, working: DataTerm, values: Floats) -> Floats:
+    """The derivative of each observation's square at the values, for a weight of 1."""
+    return 2 * working.w / np.where(data.w > 0, data.w, 1.0) * (data.gather(values) - working.y)

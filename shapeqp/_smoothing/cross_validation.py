@@ -18,7 +18,7 @@ from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.data.arrays import Ints
 from shapeqp._model.penalties import Penalty
 from shapeqp._model.tolerances import EXACT
-from shapeqp._reductions.qp.reduction import PROGRAM, count_variables
+from shapeqp._reductions.qp.reduction import count_variables
 from shapeqp._reductions.working import as_handed
 from shapeqp._smoothing.criterion import Trial
 from shapeqp._smoothing.squares import settled
@@ -31,8 +31,6 @@ _RESIDUAL_DOF = 1.5  # for each curve: about the least that a Spline's prior lea
 
 def choose_lam(form: Form, penalty: Penalty) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
-    if form.data.custom_loss and not form.family:
-        raise UnsupportedError(PROGRAM.declines(form))
     if count_variables(form) > _MOST_VARIABLES:
         raise UnsupportedError(
             f'Roughness("cv") solves about {15 * penalty.folds} QPs, so each is limited to '

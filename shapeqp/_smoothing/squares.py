@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
+from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._clock import check_time
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.links import IDENTITY
 from shapeqp._model.losses import Loss
 from shapeqp._model.tolerances import EXACT
 from shapeqp._reductions.working import first_predictor, working_response
@@ -52,11 +53,18 @@ def settled(
 def squares_near(form: Form, eta: Floats, exact: bool = False) -> Squares:
     """``eta`` has an entry for each observation. With ``exact`` the squares have the very slope of the loss there."""
     data, likelihood = form.data, form.likelihood
+
+    def averaged(loss: Loss, rows: Any) -> tuple[Floats, float]:
+        return _averaged(form.unit, exact, loss, data.y[rows], eta[rows])
+
     if data.least_squares:
         return _standard(form, data)
     if likelihood is None:
-        return _standard(form, working_response(data, eta, partial(_averaged, form.unit, exact), 0.0))
-    working, seen = working_response(data, eta, lambda _, y, w, at: likelihood.fisher(y, at), 1e-12), data.w > 0
+        return _standard(form, working_response(data, eta, averaged, 0.0))
+    working, seen = (
+        working_response(data, eta, lambda _, rows: likelihood.fisher(data.y[rows], eta[rows]), 1e-12),
+        data.w > 0,
+    )
     dispersion, sure = likelihood.stated._dispersion(data.y[seen], data.w[seen] / form.weight_scale)
     return _standard(form, working, dispersion and dispersion * form.weight_scale)._replace(sure=sure)
 
@@ -67,13 +75,16 @@ def _standard(form: Form, data: DataTerm, variance: float | None = None) -> Squa
     return Squares(y, data.w / weight, weight, variance and variance / weight / form.unit**2)
 
 
-def _averaged(unit: float, exact: bool, loss: Loss, y: Floats, w: Floats, eta: Floats) -> tuple[Floats, float]:
+def _averaged(unit: float, exact: bool, loss: Loss, y: Floats, eta: Floats) -> tuple[Floats, float]:
     """The slope of a loss, and its curvature averaged over the spread of the residuals."""
-    misses = np.abs(y - eta)
+    link, misses = loss.link if isinstance(loss, SmoothLoss) else IDENTITY, np.abs(y - eta)
     reach, blur, counted = float(np.median(misses)) or float(misses.mean()), 0.5, misses >= 0
     if exact and (off := misses > EXACT * unit).any():  # a quantile's fit passes through some points
         reach, blur, counted = float(np.quantile(misses[off], min(0.5, off.sum() ** (-1 / 3)))), 1e-6, off
     reach = max(reach, 1e-12 * unit) * (1 + 1e-9)
-    above, below = loss.derivative(y, eta + reach), loss.derivative(y, eta - reach)
-    slope = (loss.derivative(y, eta + blur * reach) + loss.derivative(y, eta - blur * reach)) / 2
-    return slope, float(np.mean((above - below)[counted])) / (2 * reach)
+    reach = min(reach, (link.high - link.low) / 4)
+    at = np.clip(eta, link.low + 1.5 * reach, link.high - 1.5 * reach)  # within the loss's domain
+    above, below = loss.derivative(y, at + reach), loss.derivative(y, at - reach)
+    slope = (loss.derivative(y, at + blur * reach) + loss.derivative(y, at - blur * reach)) / 2
+    curvature = float(np.mean((above - below)[counted])) / (2 * reach)
+    return slope + curvature * (eta - at), curvature

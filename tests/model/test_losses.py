@@ -95,11 +95,6 @@ def test_a_faulty_loss_is_refused(value, derivative, cause):
         sq.fit([3, 0, 1], UP, loss=loss)
 
 
-def test_a_users_loss_is_declined_off_the_chain_path():
-    with pytest.raises(sq.UnsupportedError, match="Lp is not a built-in loss"):
-        sq.fit([3, 0, 1], [sq.Convex()], loss=Lp(3))
-
-
 @pytest.mark.parametrize(
     ("make", "cause"),
     [

@@ -32,8 +32,6 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
     if y.values.size < 3:
         raise DataError(f"a sum of terms needs three or more rows, but has {counted(y.values.size, 'sample')}")
     form = compile_form(sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], needs_link=True)
-    if form.data.custom_loss and not form.family:
-        raise UnsupportedError(f"a sum of terms takes the built-in losses, and {form.data.custom_loss} is none")
     summands = [summand_of(term, covariates, records) for term, covariates in zip(terms, records.terms, strict=True)]
     penalties = tuple(provisional(term.basis, form.weight_scale) for term in terms)
     _check_groups(summands)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from shapeqp._canonical.form import Form
+from shapeqp._canonical.likelihood import why_not_smooth
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._errors import UnsupportedError
 from shapeqp._reductions.base import Reduction
@@ -27,10 +28,8 @@ def count_variables(form: Form) -> int:
 def _why_not(form: Form) -> str | None:
     if reason := why_not_convex(form):
         return reason
-    if form.likelihood:
-        return f"{form.family!r} is no QP, although backends solve it by a series of them"
-    if form.data.custom_loss:
-        return f"{form.data.custom_loss} is not a built-in loss, so it is no QP"
+    if name := form.data.custom_loss:
+        return why_not_smooth(form.data) or f"{name} is no QP, and only Newton's steps for it are"
     if (variables := count_variables(form)) > MAX_VARIABLES:
         return f"the QP would have {variables:,} variables, above the limit of {MAX_VARIABLES:,}"
     return None

@@ -18,6 +18,7 @@ from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.arrays import Flags, Floats, check_choice
 from shapeqp._model.families.base import family_of
 from shapeqp._model.links import IDENTITY, Link, Reversed
+from shapeqp._model.losses import Loss
 from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect
 from shapeqp._results.curves.fit import Certified
 from shapeqp._solving.pipeline import Provenance
@@ -86,6 +87,8 @@ class SolvedSum(Certified):
 
         if isinstance(self._effects[0], IsotonicEffect):
             raise UnsupportedError("an isotonic surface has no error bars; a Spline in two columns has")
+        if type(self._provenance.losses[0]) is Loss:
+            raise UnsupportedError("there are no error bars under a loss of your own; fit with a built-in one")
         # Of a constraint that held code, a saved fit has only the name. Leaving one out can only widen the limits.
         known = [
             term._with(constraints=[c for c in term.constraints if isinstance(c, Constraint)]) for term in self.terms

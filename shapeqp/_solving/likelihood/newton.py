@@ -18,7 +18,7 @@ from shapeqp._errors import InfeasibleError, SeparationError
 from shapeqp._model.data.arrays import Flags, Floats, counted
 from shapeqp._model.shapes import Curvature
 from shapeqp._model.tolerances import EPS, SLACK
-from shapeqp._reductions.working import FIRST_FLOOR, NewtonStep
+from shapeqp._reductions.working import FIRST_FLOOR, NewtonStep, working_slopes
 from shapeqp._solving.likelihood.tails import to_their_limit
 
 _USUAL_STEPS, _MOST_STEPS = 10, 150
@@ -32,16 +32,16 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
     A floor under the weights damps the steps. It falls when it holds them back, and rises when they overshoot.
     """
     data, link, on_basis = form.data, form.link, form.on_basis
-    (eta, floor, reach), errors = NewtonStep.first(form), [math.inf]
+    (eta, floor, expected), errors = NewtonStep.first(form), [math.inf]
     leaps, examined = 0 if link.is_identity or _smooth_at(form).any() else _MOST_LEAPS, link.is_identity
     for run.iterations in range(1, _MOST_STEPS + 1):
-        inner = solve(working := (step := NewtonStep(eta, floor, reach)).problem(form), None)
+        inner = solve(working := (step := NewtonStep(eta, floor, expected)).problem(form), None)
         witness, error = Matched(inner.values, inner, step), mismatch(form, working, inner.values)
         move = np.where(data.w > 0, data.predictor(inner.values) - eta, 0.0)
         if error <= run.tol / 1e4 or errors[-1] / 4 < error <= run.tol / 10 or run.spent:
             break
         length = _length(data, working.data, eta, move)
-        eta, reach = eta + length * move, length * float(np.abs(move).mean())
+        eta, expected = eta + length * move, working_slopes(data, working.data, inner.values)
         running = _runs_off(form, eta, move)
         if not examined and (running or run.iterations == _USUAL_STEPS):
             eta, examined = _examined(form, inner.values, eta), True
@@ -66,6 +66,8 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
     if not run.check(witness) and error < run.tol and not run.spent:
         inner = solve(working, run.tol - error)
         run.check(witness := replace(witness, values=inner.values, inner=inner))
+    if not run.certificate and form.family is None and run.max_iter is None and not run.spent:
+        raise run.failure(f"{data.custom_loss} may not be differentiable, or have no minimum; or else raise tol")
     run.outcome()
     return witness
 
