@@ -15,7 +15,7 @@ from shapeqp._model.families.counts import Binomial, Poisson
 from shapeqp._model.families.gamma import Gamma
 from shapeqp._model.families.negative_binomial import NegativeBinomial
 from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
-from shapeqp._model.penalties import Roughness
+from shapeqp._model.penalties import Roughness, TotalVariation
 from shapeqp._model.shapes.bounds import Bounded, Through
 from shapeqp._model.shapes.curvature import Concave, Convex, Straight
 from shapeqp._model.shapes.linear import Linear
@@ -78,6 +78,7 @@ __all__ = [
     "Task",
     "Term",
     "Through",
+    "TotalVariation",
     "Unimodal",
     "UnsupportedError",
     "available_backends",

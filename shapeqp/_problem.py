@@ -56,7 +56,7 @@ class Problem(Solvable[Fit]):
     loss
         One loss for all curves, or a mapping from every curve's name to its loss.
     penalty
-        A ``Roughness``, for smooth values on the grid.
+        A ``Roughness`` for smooth values on the grid, or a ``TotalVariation`` for a few jumps or kinks.
     basis
         A ``Spline``, for smooth curves that keep their shape at every x. None gives a value at each grid point.
 
@@ -79,7 +79,7 @@ class Problem(Solvable[Fit]):
         if not isinstance(data, Data):
             raise DataError(f"data must be a Data, not {type(data).__name__}; wrap it as Data(y, x=...)")
         if not (penalty is None or isinstance(penalty, Penalty)):
-            raise DataError(f"penalty must be a Roughness or None, not {penalty!r:.60}")
+            raise DataError(f"penalty must be a Roughness, a TotalVariation or None, not {penalty!r:.60}")
         if basis is not None:
             check_kind(basis, Spline, "Spline()")
             if penalty is not None:

@@ -61,6 +61,10 @@ class Form:
         """The first that has any weight. Those of a sum all have the same power."""
         return next((penalty for penalty in self.penalties if penalty.lam), None)
 
+    @property
+    def has_linear_penalty(self) -> bool:
+        return self.penalty is not None and self.penalty._power == 1
+
     def with_lams(self, *lams: float) -> Form:
         return replace(self, penalties=tuple(each._with(lam) for each, lam in zip(self.penalties, lams, strict=True)))
 

@@ -32,10 +32,15 @@ def distance(form: Form, values: Floats, other: Floats) -> float:
     return float(apart.max(initial=0.0)) / form.unit
 
 
+def is_strictly_convex(form: Form) -> bool:
+    """In the values that the objective sees. Total variation sees those without an observation too."""
+    return form.data.strictly_convex and (form.data.complete or not form.has_linear_penalty)
+
+
 def is_unique(form: Form) -> bool:
     """As far as is known. Newton's method may stop anywhere on a stretch where a user's loss is as good as flat."""
     own = form.family is None and not FIRST_STEP.declines(form)
-    return form.data.strictly_convex and not (form.structure.turns or own)
+    return is_strictly_convex(form) and not (form.structure.turns or own)
 
 
 class Standing(NamedTuple):
@@ -59,20 +64,17 @@ def _change(new: DoubleDouble, old: DoubleDouble) -> Floats:
 def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False) -> float:
     """How much worse ``fit`` is than ``other``, over the cost of the lightest observation missed by one unit.
 
-    The costs are subtracted one observation and one bend at a time, so what an outlier costs both hides nothing.
+    The costs are subtracted term by term, so what an outlier costs both hides nothing.
     A difference within rounding is a tie, since data that differ by rounding would make it one. That is not so under a
     robust loss, where ``other`` may follow an outlier, or move heavy points, at no cost and so drown a gain elsewhere.
     With ``at_most``, rounding of that kind counts against ``fit`` once it is large.
     """
     data, unit, gather = form.data, form.unit, form.data.gather
-    bends = (
-        fit.penalty_weight
-        / data.lightest
-        * (_change(fit.penalty_terms, other.penalty_terms) / unit)
-        * (fit.penalty_terms + other.penalty_terms).real
-    )
+    penalties = fit.penalty_weight / data.lightest * (_change(fit.penalty_terms, other.penalty_terms) / unit)
+    if not form.has_linear_penalty:
+        penalties *= (fit.penalty_terms + other.penalty_terms).real
     if data.smooth or data.groups[0].reported:
-        return _excess_by_values(form, fit, other, bends * unit)
+        return _excess_by_values(form, fit, other, penalties * unit)
     moves = gather(_change(fit.offsets, other.offsets))
     residuals = data.y - form.centre - gather(other.offsets.real) - gather(other.offsets.imag)
     rises, costs = [], []
@@ -81,7 +83,7 @@ def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False)
         rises.append(w / data.lightest * (move / unit) * _mean_slope(group.loss, r, move))
         costs.append(float(_mean_slope(group.loss, np.zeros(1), np.array([unit]))[0]))
     robust = (rise for rise, group in zip(rises, data.groups, strict=True) if at_most and not group.strictly_convex)
-    doubt, terms = TIE * sum(float(np.abs(rise).sum()) for rise in robust), np.concatenate([*rises, bends])
+    doubt, terms = TIE * sum(float(np.abs(rise).sum()) for rise in robust), np.concatenate([*rises, penalties])
     if MOST_DOUBT * min(costs) < doubt < math.inf:
         return (float(terms.sum()) + doubt) / min(costs)
     return _beyond_rounding(terms) / min(costs)

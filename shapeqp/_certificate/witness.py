@@ -26,12 +26,13 @@ class Witness:
     values: Floats
 
     def penalty_terms(self, form: Form) -> tuple[DoubleDouble, float] | None:
-        """The roughness term as amounts and a price for their squares, if its values do not show it as well."""
+        """The penalty as amounts and the weight of their powers, if the values do not show it as well."""
         return None
 
     def penalty(self, form: Form) -> float | None:
-        penalty_terms = self.penalty_terms(form) if form.penalty else None
-        return penalty_terms and penalty_terms[1] * float(np.sum(penalty_terms[0].real ** 2))
+        if not (form.penalty and (found := self.penalty_terms(form))):
+            return None
+        return found[1] * float(np.sum(np.abs(found[0].real) ** form.penalty._power))
 
     def offsets(self, form: Form) -> DoubleDouble:
         """The values less the centre."""

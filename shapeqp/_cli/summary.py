@@ -23,7 +23,7 @@ def summarise(fit: sq.Fit, curves: Any) -> str:
         "certificate": f"ok (violation {certificate.violation:.2g}, gap {certificate.gap:.2g})",
     }
     if fit.penalty is not None:
-        lines["roughness"] = f"lam {fit.penalty.lam:.6g}"
+        lines["roughness" if isinstance(fit.penalty, sq.Roughness) else "penalty"] = f"lam {fit.penalty.lam:.6g}"
     if curves is not fit:
         lines["smoothed"] = f"bandwidth {curves.bandwidth:.6g}; the certificate is for the fit before smoothing"
     return aligned(lines)

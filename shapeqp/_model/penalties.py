@@ -59,5 +59,31 @@ class Roughness(Penalty):
     _derivative, _power = 2, 2
 
 
-PENALTIES: tuple[type[Penalty], ...] = (Roughness,)
+class TotalVariation(Penalty):
+    """Adds ``lam`` times the sum of the absolute steps of each curve's values, or with ``order=1`` of its slopes.
+
+    The fit is then level, or straight, between a few places. ``lam="cv"`` works as for ``Roughness``.
+
+    Examples
+    --------
+    >>> from shapeqp import fit
+    >>> fit([0, 1, 0, 5, 6, 5], penalty=TotalVariation(3)).fitted.round(2)
+    array([0.83, 0.83, 0.83, 4.83, 4.83, 4.83])
+    """
+
+    order: int
+    _power = 1
+
+    def __init__(self, lam: float | Literal["cv"], order: int = 0, *, folds: int = 5, seed: int = 0) -> None:
+        super().__init__(lam, folds=folds, seed=seed)
+        if (order := as_count(order, "order of TotalVariation", 0)) > 1:
+            raise DataError(f"order of TotalVariation must be 0, for the values, or 1, for the slopes, not {order}")
+        self._set(order=order)
+
+    @property
+    def _derivative(self) -> int:  # type: ignore[override]
+        return self.order + 1
+
+
+PENALTIES: tuple[type[Penalty], ...] = (Roughness, TotalVariation)
 NO_PENALTY = Roughness(0.0)

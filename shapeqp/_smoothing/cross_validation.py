@@ -1,4 +1,4 @@
-"""Choosing the weight of the roughness penalty."""
+"""Choosing the weight of a penalty on the grid."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def choose_lam(form: Form, penalty: Penalty) -> float:
     """The candidate with the least held-out loss, on the form's scale of weights; the smoothest among equals."""
     if count_variables(form) > _MOST_VARIABLES:
         raise UnsupportedError(
-            f'Roughness("cv") solves about {15 * penalty.folds} QPs, so each is limited to '
+            f'{type(penalty).__name__}("cv") solves about {15 * penalty.folds} QPs, so each is limited to '
             f"{_MOST_VARIABLES:,} variables and these have {count_variables(form):,}; round x, or give lam"
         )
     folds = _draw_folds(form, penalty)
@@ -52,7 +52,7 @@ def choose_lam(form: Form, penalty: Penalty) -> float:
                 best = power
         return best
 
-    most, least = _range(form)
+    most, least = _range(form, penalty)
     floor = min(_least_log_lam(form), most)
     best = best_of(np.arange(most, least - _DECADES, -_DECADES).clip(floor).tolist())
     for step in _DECADES / 2, _DECADES / 4:
@@ -65,7 +65,7 @@ def _least_log_lam(form: Form) -> float:
     """The least power of ten to try. On few points, chance often gives the least held-out loss to no smoothing."""
     data, axis = form.data, form.structure.axis
     each = np.count_nonzero(data.w) / form.shape[0]
-    if each > FEW_LEVELS:
+    if each > FEW_LEVELS or form.has_linear_penalty:
         return -np.inf
     # The roughness on the grid is that of broken lines with a knot at every x.
     design = SplineDesign(BSplines(axis.positions, 1), data.layout)
@@ -77,8 +77,8 @@ def _least_log_lam(form: Form) -> float:
     return float(np.log10([trial.best.lam_for(most_dof), squares.weight, axis.span]) @ [1, 1, 3])
 
 
-def _range(form: Form) -> tuple[float, float]:
-    """The powers of ten of a penalty that leaves a straight line, and of one that interpolates the closest points.
+def _range(form: Form, penalty: Penalty) -> tuple[float, float]:
+    """The powers of ten of a penalty that leaves a line, and of one that interpolates the closest points.
 
     A spline bends over a width h once lam is about h³ times the weight there. A loss that grows more slowly than a
     square counts as that much less weight.
@@ -86,8 +86,9 @@ def _range(form: Form) -> tuple[float, float]:
     data, axis = as_handed(form).data, form.structure.axis
     residuals = np.array([0.01, -0.01, 1.0, -1.0]) * form.unit
     growth = np.abs([group.loss.derivative(residuals, 0 * residuals) / residuals for group in data.groups])
-    most = np.log10([10 * data.w.sum() / form.shape[0], growth.max(), axis.span]) @ [1, 1, 3]
-    least = np.log10([1e-4 * data.lightest, growth.min(), axis.steps.min()]) @ [1, 1, 3]
+    powers = [1, 1, penalty._length_power, 2 - penalty._power]
+    most = np.log10([10 * data.w.sum() / form.shape[0], growth.max(), axis.span, form.unit]) @ powers
+    least = np.log10([1e-4 * data.lightest, growth.min(), axis.steps.min(), form.unit]) @ powers
     return float(most), float(least)
 
 
@@ -106,5 +107,5 @@ def _draw_folds(form: Form, penalty: Penalty) -> Ints:
         hands = np.tile(hand, (inner.size // hand.size + 1, 1))
         folds[inner] = random.permuted(hands, axis=1).ravel()[: inner.size]
     if folds.max() < 0:
-        raise DataError('Roughness("cv") needs a curve with three or more observations')
+        raise DataError(f'{type(penalty).__name__}("cv") needs a curve with three or more observations')
     return folds

@@ -59,7 +59,7 @@ def _filled(summand: Summand, table: Floats) -> Floats:
     if summand.term.basis or form.data.complete:
         return table
     try:
-        return fill(replace(form, centre=0.0), table, Witness(table), optimum_of)
+        return fill(replace(form, centre=0.0), table, Witness(table), optimum_of, form.data.cell_weights > 0)
     except ShapeQPError:
         warnings.warn(UNFILLED, stacklevel=2)
         return table

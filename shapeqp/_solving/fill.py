@@ -23,8 +23,7 @@ from shapeqp._reductions.turns import places_in, with_turns_in
 from shapeqp._solving.fill_lines import GOOD_FILL, nearest_lines
 
 
-def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], Witness]) -> Floats:
-    seen = form.data.cell_weights > 0
+def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], Witness], seen: Flags) -> Floats:
     with np.errstate(all="ignore"):
         lines = nearest_lines(form, witness, seen) if isinstance(witness, Knots) else None
     if lines is not None:

@@ -15,12 +15,12 @@ from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Run, Step
 from shapeqp._canonical.form import Form
-from shapeqp._certificate.distance import is_unique
+from shapeqp._certificate.distance import is_strictly_convex, is_unique
 from shapeqp._certificate.judge import Certificate, certify
 from shapeqp._certificate.witness import AtPoints, PrimalDual, Search, Witness
 from shapeqp._clock import seconds_left, time_limit, within
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
-from shapeqp._model.data.arrays import Floats, as_count, as_positive
+from shapeqp._model.data.arrays import Flags, Floats, as_count, as_positive
 from shapeqp._model.data.layout import why_no_table
 from shapeqp._model.losses import Loss
 from shapeqp._model.penalties import Penalty
@@ -145,7 +145,8 @@ def _solve_by_newton(form: Form, solver: Solver | None, settings: Settings, fill
         run = Run(form, "", tol, optimum_of, settings.max_iter, settings.time_limit, report)
         witness = newton(form, run, step)
     squares, last = steps[0]
-    values = (_filled(squares, last, bool(solver and solver.outside)) if filled else last).values
+    last = _filled(squares, last, bool(solver and solver.outside)) if filled else last
+    values, witness = last.values, replace(witness, inner=last.witness)
     assert run.certificate is not None
     certificate = run.certificate if values is witness.values else certify(form, values, tol, witness)
     if not certificate:
@@ -203,17 +204,22 @@ def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
     # Values near a feasible curve break nothing by more than that, although they may have lost its levels to rounding.
     breach, gap = (
         min(breach, float(apart.max())),
-        best.certificate.gap + float(apart[form.data.cell_weights > 0].max()),
+        best.certificate.gap + float(apart[_counted_cells(form)].max()),
     )
     return Certificate(breach <= tol and gap <= tol, breach, gap, tol)
+
+
+def _counted_cells(form: Form) -> Flags:
+    """Those with an observation, and under a penalty on the grid all."""
+    return (form.data.cell_weights > 0) | (form.penalty is not None and not form.on_basis)
 
 
 def _optimum_near(form: Form, values: Floats, tol: float, found: Witness) -> Witness:
     """Where there are many optima: the best fit within the tolerance of the values, as a claim to be one of them."""
     ranges = places_in(form, values)
     convex = with_turns_in(form, ranges)
-    radius = np.where(form.data.cell_weights > 0, 0.9 * tol * form.unit + ULPS / 2 * np.abs(values), np.inf)
-    near = optimum_of(convex if convex.data.strictly_convex else convex.confined(values, radius))
+    radius = np.where(_counted_cells(form), 0.9 * tol * form.unit + ULPS / 2 * np.abs(values), np.inf)
+    near = optimum_of(convex if is_strictly_convex(convex) else convex.confined(values, radius))
     if isinstance(near, PrimalDual):  # the rows that confined it come last, and must not have been needed
         near = replace(near, point=near.point[: PROGRAM.of(convex).kkt.shape[0]])
     return Search(near.values, near, ranges, found.root) if isinstance(found, Search) else near
@@ -246,14 +252,29 @@ def _attempt(form: Form, solver: Solver, settings: Settings, tol: float, filled:
 
 def _filled(form: Form, answer: Answer, outside: bool) -> Answer:
     """The answer with its unobserved cells set by the common rule. Failing at that must not lose the fit."""
-    if isinstance(answer.held, SparseTable) or form.penalty or form.on_basis or form.data.complete:
+    if isinstance(answer.held, SparseTable) or form.on_basis or form.data.complete:
         return answer
+    if form.penalty:
+        return _interpolated(form, form.penalty, answer) if form.has_linear_penalty else answer
     values, order = answer.values, ORDER.find(form)
     if order is not None and outside:  # the slightest breach would leave nothing to fill with
         values = order.to_user(order.repair(order.arrangement.inward(values)))
     with suppress(ShapeQPError):
-        values = fill(form, values, answer.witness, optimum_of)
+        values = fill(form, values, answer.witness, optimum_of, form.data.cell_weights > 0)
         if certificate := certify(form, values, answer.certificate.tol, answer.witness):
             return replace(answer, held=values, certificate=certificate)
     warnings.warn(UNFILLED, stacklevel=2)
+    return answer
+
+
+def _interpolated(form: Form, penalty: Penalty, answer: Answer) -> Answer:
+    """Total variation leaves a choice between two observations. The common rule makes it, if that costs nothing."""
+    fixed, tol = form.data.cell_weights > 0, answer.certificate.tol
+    if penalty._derivative > 1:  # beyond its observations a curve goes straight on
+        fixed |= (fixed.cumsum(axis=1) == 0) | (fixed[:, ::-1].cumsum(axis=1)[:, ::-1] == 0)
+    with suppress(ShapeQPError):
+        values = fill(form.with_lams(0.0), answer.values, Witness(answer.values), optimum_of, fixed)
+        witness = _optimum_near(form, values, tol, answer.witness)
+        if certificate := certify(form, values, tol, witness):
+            return replace(answer, held=values, witness=witness, certificate=certificate)
     return answer

@@ -197,3 +197,10 @@ def mixed_problem(seed, most=15):
     if rng.random() < 0.2 and all(np.unique(x[spec.observed[name]]).size > 1 for name, x in spec.x.items()):
         spec.penalty = sq.Roughness(10 ** rng.uniform(-5, 0))
     return spec
+
+
+def variation_problem(seed, most=15):
+    """The same under total variation."""
+    rng, spec = np.random.default_rng([seed, 2]), mixed_problem(seed, most)
+    order = int(rng.integers(2)) * all(np.unique(x[spec.observed[name]]).size > 1 for name, x in spec.x.items())
+    return replace(spec, penalty=sq.TotalVariation(10 ** rng.uniform(-3, 1), order))

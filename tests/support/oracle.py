@@ -83,7 +83,11 @@ def model(spec):
         seen = spec.observed[name]
         residuals = spec.y[name][seen] - f[np.searchsorted(grid, spec.x[name][seen])]
         objective += spec.weights[name][seen] @ _loss(spec.loss_of(name), residuals) + 0 * cp.sum(f)
-        if spec.penalty and grid.size > 2:
+        if isinstance(spec.penalty, sq.TotalVariation):
+            if grid.size > spec.penalty.order + 1:
+                steps = cp.diff(cp.diff(f) / np.diff(grid)) if spec.penalty.order else cp.diff(f)
+                objective += spec.penalty.lam * cp.norm1(steps)
+        elif spec.penalty and grid.size > 2:
             bends = cp.diff(cp.diff(f) / np.diff(grid)) / np.sqrt((grid[2:] - grid[:-2]) / 2)
             objective += cp.sum_squares(np.sqrt(spec.penalty.lam) * bends)
     return cp.Problem(cp.Minimize(objective), constraints_of(spec, grid, curves)), curves

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -31,7 +31,7 @@ from shapeqp._model.data.layout import Layout
 from shapeqp._model.families import LOSSES
 from shapeqp._model.links import LINKS, Link
 from shapeqp._model.losses import Loss, Squared
-from shapeqp._model.penalties import Roughness
+from shapeqp._model.penalties import PENALTIES, Penalty
 from shapeqp._model.spline import MAX_DEGREE
 from shapeqp._model.tolerances import ULPS
 from shapeqp._solving.pipeline import Provenance
@@ -95,12 +95,8 @@ def read_curves(node: Node, data: Data, axis: Axis) -> tuple[Layout, Structure, 
 
 
 def read_losses(node: Node, count: int) -> tuple[Loss, ...]:
-    kinds: dict[str, Any] = {kind.__name__: kind for kind in LOSSES}
-
     def loss(item: Node) -> Loss:
-        kind = kinds[item["type"].choice(kinds)]
-        item.only("type", *(keys := inspect.signature(kind).parameters))
-        return kind(**{key: item[key].text() if key == "link" else item[key].number() for key in keys})
+        return _built(item, LOSSES, lambda key, member: member.text() if key == "link" else member.number())
 
     return tuple(item.optional(loss) or Loss() for item in node.items(1 if len(node.items()) == 1 else count))
 
@@ -261,6 +257,13 @@ def _step(node: Node) -> Step:
     return Step(node["iteration"].integer(), **{key: node[key].number() for key in keys})
 
 
-def _penalty(node: Node) -> Roughness:
-    node.only("type", "lam", "folds", "seed")["type"].choice(["Roughness"])
-    return Roughness(node["lam"].number(), folds=node["folds"].integer(), seed=node["seed"].integer())
+def _built(node: Node, kinds: Sequence[type], read: Callable[[str, Node], Any]) -> Any:
+    """From its ``type``, and a member for each argument."""
+    by_name = {kind.__name__: kind for kind in kinds}
+    kind = by_name[node["type"].choice(by_name)]
+    node.only("type", *(keys := inspect.signature(kind).parameters))
+    return kind(**{key: read(key, node[key]) for key in keys})
+
+
+def _penalty(node: Node) -> Penalty:
+    return _built(node, PENALTIES, lambda key, member: member.number() if key == "lam" else member.integer())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Callable
 from typing import Any
@@ -23,6 +24,7 @@ from shapeqp._model.data.sample import Sample
 from shapeqp._model.families import LOSSES
 from shapeqp._model.links import Link
 from shapeqp._model.losses import Loss, Squared
+from shapeqp._model.penalties import PENALTIES, Penalty
 from shapeqp._solving.pipeline import Provenance
 
 
@@ -69,8 +71,13 @@ def write_solution(objective: float, how: Provenance) -> dict[str, Any]:
             {"iteration": int(step.iteration), **_measures(step, "seconds", "objective", "violation", "gap")}
             for step in how.history
         ],
-        "penalty": penalty and {"type": "Roughness", "lam": penalty.lam, "folds": penalty.folds, "seed": penalty.seed},
+        "penalty": penalty and _penalty(penalty),
     }
+
+
+def _penalty(penalty: Penalty) -> dict[str, Any]:
+    kind = next(kind for kind in PENALTIES if isinstance(penalty, kind))
+    return {"type": kind.__name__} | {key: getattr(penalty, key) for key in inspect.signature(kind).parameters}
 
 
 def _losses(how: Provenance) -> list[Any] | None:

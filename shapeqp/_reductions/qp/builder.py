@@ -38,12 +38,13 @@ class Builder:
         self.slopes = np.full(self._add_variables(math.prod(structure.shape)).size, -1)  # from each bent cell
 
     def build(self, penalty: Penalty | None) -> Program:
-        softest = min([self._add_loss(group) for group in self.data.groups])
-        bent = [self._add_slopes(k) for k in (range(self.structure.shape[0]) if penalty else self.structure.bent)]
+        softest, curves = min([self._add_loss(group) for group in self.data.groups]), range(self.structure.shape[0])
+        for curve in curves if penalty and penalty._derivative == 2 else self.structure.bent:
+            self._add_slopes(curve)
         first_penalised = self.width
         if penalty:
-            for slopes in bent:
-                self._add_penalty(slopes, float(penalty.lam) / self.weight / self.strength)
+            for curve in curves:
+                self._add_penalty(curve, penalty)
         owners = tuple((part, self._add_part(part)) for part in self.structure.parts)
         return self._program(softest, owners, first_penalised)
 
@@ -55,7 +56,10 @@ class Builder:
         lower, upper, play = np.hstack([limits for _, limits in self.blocks])
         A = sparse.vstack([matrix for matrix, _ in self.blocks], format="csr")
         frame = self.structure.shape, self.centre, self.scale
-        penalty = slice(first_penalised, self.width), self.weight * self.strength * curvature[-1] / 2
+        penalty = (
+            slice(first_penalised, self.width),
+            self.weight * self.strength * (curvature[-1] / 2 + q[-1] * self.scale),
+        )
         return Program(curvature, q, self.constant, A, lower, upper, play, reach, softest, *frame, owners, *penalty)
 
     def _add_variables(self, count: int, curvature: Any = 0.0, cost: Any = 0.0, reach: Any = 1.0) -> Ints:
@@ -113,7 +117,7 @@ class Builder:
             self._add_rows(matrix, -np.inf, origin - on_residual * y)
         return 2 * epigraph.strength(scale) * float(w.min())
 
-    def _add_slopes(self, curve: int) -> Ints:
+    def _add_slopes(self, curve: int) -> None:
         """Give the curve's slopes variables of their own.
 
         Differences of slopes written in the values divide by the steps, and near-equal x then ruin the
@@ -123,12 +127,21 @@ class Builder:
         steps, cells = axis.steps / self.span, curve * axis.size + np.arange(axis.size)
         slopes = self.slopes[cells[:-1]] = self._add_variables(steps.size, reach=1 / steps)
         self._add_rows(stencil([cells[:-1], cells[1:], slopes], [-1, 1, -steps], self.width), 0.0, 0.0)
-        return slopes
 
-    def _add_penalty(self, slopes: Ints, lam: float) -> None:
-        """Δs = √(mean step)·c makes the penalty lam·Σc². A large lam is moved into the rows."""
-        steps, lam = self.structure.axis.steps / self.span, lam / self.span / self.span / self.span
-        factor = np.sqrt((steps[:-1] + steps[1:]) / 2) / math.sqrt(max(lam, 1.0))
-        reach = 1 / (factor * np.minimum(steps[:-1], steps[1:]))
-        bends = self._add_variables(factor.size, 2 * min(lam, 1.0), reach=reach)
-        self._add_rows(stencil([slopes[:-1], slopes[1:], bends], [-1, 1, -factor], self.width), 0.0, 0.0)
+    def _add_penalty(self, curve: int, penalty: Penalty) -> None:
+        """On the differences Δ of the values or the slopes, each of which stands for a stretch of x of some width."""
+        axis, lam = self.structure.axis, float(penalty.lam) / self.weight / self.strength
+        for _ in range(penalty._length_power):
+            lam /= self.span
+        ends, widths, shortest = curve * axis.size + np.arange(axis.size), axis.steps / self.span, np.ones(1)
+        if penalty._derivative == 2:
+            ends, shortest = self.slopes[ends[:-1]], np.minimum(widths[:-1], widths[1:])
+            widths = (widths[:-1] + widths[1:]) / 2
+        if penalty._power == 2:  # Δ = √width·c makes the penalty lam·Σc². A large lam is moved into the rows
+            factor = np.sqrt(widths) / math.sqrt(max(lam, 1.0))
+            terms = self._add_variables(widths.size, 2 * min(lam, 1.0), reach=1 / (factor * shortest))
+            self._add_rows(stencil([ends[:-1], ends[1:], terms], [-1, 1, -factor], self.width), 0.0, 0.0)
+            return
+        terms = self._add_variables(widths.size, cost=lam / self.scale, reach=1 / shortest)
+        for sign in -1, 1:  # each term is at least ±Δ
+            self._add_rows(stencil([ends[:-1], ends[1:], terms], [-sign, sign, -1], self.width), -np.inf, 0.0)

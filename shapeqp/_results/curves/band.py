@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shapeqp._blas import one_blas_thread
+from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.arrays import Floats, Name, as_floats, as_level, as_positive, counted, listing, read_only
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import Keys, is_time
@@ -109,6 +110,11 @@ def error_bars(fit: Solved, kind: str, x: Any, level: float, sigma: float | None
     """``kind`` is "interval" or "band"."""
     from shapeqp._inference.intervals import methods
 
+    if (penalty := fit._provenance.penalty) and penalty.lam and penalty._power == 1:
+        raise UnsupportedError(
+            f"there is no sound method for error bars under {type(penalty).__name__}, whose jumps and kinks are chosen "
+            "from the data; fit a shape without it, or use basis=Spline()"
+        )
     level = as_level(level)
     inputs = fit._inputs(None if sigma is None else as_positive(sigma, "sigma"))
     keys = None if x is None else fit._queries(x, "clip")[0]

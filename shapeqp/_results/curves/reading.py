@@ -101,7 +101,7 @@ class Solved(Curves):
     def _why_not_centred(self) -> str | None:
         if self._digest is not None:
             return None if self._digest.centred else "this is none"
-        return "this one is smooth" if self._provenance.penalty else why_not_centred(self._structure)
+        return "this one is smooth or penalised" if self._provenance.penalty else why_not_centred(self._structure)
 
     @cached_property
     def _centred(self) -> tuple[Floats, Floats]:
