@@ -68,6 +68,8 @@ class Problem(Solvable[Fit]):
     (array([1., 3.]), 2.0, True)
     """
 
+    _offset: Floats | None = None  # only the single term of an additive model has one
+
     def __init__(
         self,
         data: Data,
@@ -87,7 +89,7 @@ class Problem(Solvable[Fit]):
         self._data, self._penalty, self._basis = data, penalty, basis
         self._constraints = as_constraints(constraints)
         self._loss = dict(loss) if isinstance(loss, Mapping) else loss
-        self._stated = compile_form(sample_of(data), self._constraints, self._losses(), penalty, basis)
+        self._stated = compile_form(sample_of(data), self._constraints, self._losses(), penalty, basis, self._offset)
         if self._stated.cells > MAX_CELLS and basis is None and RAGGED_CHAIN.declines(self._stated):
             check_cells(*self._shape)
 

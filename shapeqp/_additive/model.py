@@ -48,7 +48,10 @@ class Additive(Solvable[AdditiveFit]):
     terms
         A list of ``Term``, or one.
     loss
-        Any built-in one.
+        A built-in one, or a differentiable one of your own.
+    offset
+        The name of a column that is added to the terms, on the link's scale: under ``Poisson()``, the logarithm of an
+        exposure. ``predict`` reads it too.
 
     Examples
     --------
@@ -61,12 +64,19 @@ class Additive(Solvable[AdditiveFit]):
     """
 
     def __init__(
-        self, frame: Any, *, y: Any, terms: Term | Iterable[Term], loss: Loss = _SQUARED, weights: Any = None
+        self,
+        frame: Any,
+        *,
+        y: Any,
+        terms: Term | Iterable[Term],
+        loss: Loss = _SQUARED,
+        weights: Any = None,
+        offset: Any = None,
     ) -> None:
         stated: Any = tuple(terms) if np.iterable(terms) and not isinstance(terms, str) else (terms,)
         check_terms(stated)
         check_kind(loss, Loss, "Absolute()")
-        self._state(read_records(frame, y, weights, stated, loss), stated, loss)
+        self._state(read_records(frame, y, weights, offset, stated, loss), stated, loss)
 
     def _state(self, records: Records, terms: tuple[Term, ...], loss: Loss) -> None:
         self._records, self._terms, self._loss = records, terms, loss
@@ -79,7 +89,7 @@ class Additive(Solvable[AdditiveFit]):
                 raise DataError(
                     f"term {term.column!r}: {aligned[0]!r} counts rows, so first drop those that are left out"
                 )
-        self._route = route_for(records.used, terms, loss)
+        self._route = route_for(records.for_fitting(loss), terms, loss)
         self._stated = self._route.stated
 
     @property
@@ -109,10 +119,10 @@ class Additive(Solvable[AdditiveFit]):
         best = self.solve()
         breach = apart = distance_between(self._form, given[kept], best.fitted[kept])
         if apart > tol:
+            fitted = self._records.for_fitting(self._loss)
+            means = given[kept] - (self._records.used.y.values - fitted.y.values)
             with one_blas_thread:
-                breach = min(
-                    apart, distance_to_feasible(self._form, self._records.used, given[kept][self._route.order], tol)
-                )
+                breach = min(apart, distance_to_feasible(self._form, fitted, means[self._route.order], tol))
         return Certificate((gap := best.certificate.gap + apart) <= tol, breach, gap, tol)
 
     def test(self, null: Mapping[Any, Any], draws: int = 999, seed: int = 0, *, progress: Any = None) -> Significance:
@@ -125,8 +135,9 @@ class Additive(Solvable[AdditiveFit]):
 
     def __repr__(self) -> str:
         records = self._records
-        weights = "" if records.weights is None else f", weights={records.weights.name!r}"
-        stated = f"y={records.y.name!r}, terms=[{listing(self._terms)}], loss={self._loss!r}{weights}"
+        columns = {"weights": records.weights, "offset": records.offset}
+        more = "".join(f", {role}={column.name!r}" for role, column in columns.items() if column)
+        stated = f"y={records.y.name!r}, terms=[{listing(self._terms)}], loss={self._loss!r}{more}"
         return f"Additive(<{records.kept.size:,} rows>, {stated})"
 
     def __getstate__(self) -> tuple[Records, tuple[Term, ...], Loss]:

@@ -23,6 +23,7 @@ from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.arrays import Floats, Ints, as_count
 from shapeqp._model.data.data import sample_of
+from shapeqp._model.families.base import family_of
 from shapeqp._model.links import IDENTITY
 from shapeqp._model.losses import Loss
 from shapeqp._model.penalties import Roughness
@@ -41,11 +42,15 @@ Added = Sequence[tuple[Constraint, ...]]  # what a null hypothesis adds to each 
 
 
 def route_for(records: Records, terms: Sequence[Term], loss: Loss) -> Route:
-    """A single term has faster solvers than a sum, unless it is a smooth surface."""
-    if len(terms) > 1 or (len(records.terms[0].x) > 1 and terms[0].basis is not None):
+    """A single term has faster solvers than a sum, unless it is a smooth surface or an offset moves a domain."""
+    first, is_surface, family = terms[0], len(records.terms[0].x) > 1, family_of(loss)
+    needs_sum = records.offset is not None and (family is None or family._link.is_identity)
+    if needs_sum and is_surface and first.basis is None:
+        raise UnsupportedError(f"under {loss!r} an isotonic surface takes no offset; a Spline in two columns does")
+    if len(terms) > 1 or needs_sum or (is_surface and first.basis is not None):
         return SumOfTerms(records, terms, loss)
-    with blamed(terms[0]):
-        return (IsotonicSurface if len(records.terms[0].x) > 1 else OneTerm)(records, terms, loss)
+    with blamed(first):
+        return (IsotonicSurface if is_surface else OneTerm)(records, terms, loss)
 
 
 class Route:
@@ -72,15 +77,24 @@ class Route:
         raise UnsupportedError("an isotonic surface has no test; a Spline in two columns has")
 
 
+class _TermProblem(Problem):
+    def __init__(self, offset: Floats | None, *stated: Any) -> None:
+        self._offset = offset
+        super().__init__(*stated)
+
+
 class OneTerm(Route):
     """A plain problem of curves."""
 
     def _compile(self, first: Term, covariates: Covariates) -> None:
         data, basis = covariates.data(self._records.y.values, self._records.w), as_solved(first, covariates).basis
-        self._problem = Problem(data, constraints_along(first, covariates), self._loss, basis=first.basis and basis)
-        self.stated = self._problem._stated
         if (rows := sample_of(data).rows) is not None:
             self.order = rows
+        offset = None if self._records.offset is None else self._records.offset.values[self.order]
+        self._problem = _TermProblem(
+            offset, data, constraints_along(first, covariates), self._loss, None, first.basis and basis
+        )
+        self.stated = self._problem._stated
 
     @cached_property
     def chosen(self) -> Form:
@@ -93,7 +107,7 @@ class OneTerm(Route):
         covariates = self._records.terms[0]
         constraints = constraints_along(self._terms[0]._with(constraints=added[0]), covariates)
         names_labels = any(isinstance(each, Linear) for each in (*constraints, *self._problem.constraints))
-        if names_labels and covariates.x[0].labels:
+        if self._records.offset or (names_labels and covariates.x[0].labels):
             return SumOfTerms(self._records, self._terms, self._loss).test(added, draws, seed, progress)
         return self._problem.test(constraints, draws, seed, progress=progress)
 

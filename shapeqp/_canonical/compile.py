@@ -18,6 +18,7 @@ from shapeqp._canonical.splines import on_splines
 from shapeqp._canonical.structure import state_constraints
 from shapeqp._errors import DataError
 from shapeqp._model.constraint import Constraint
+from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample
 from shapeqp._model.losses import Loss
@@ -32,6 +33,7 @@ def compile_form(
     losses: Sequence[Loss],
     penalty: Penalty | None = None,
     spline: Spline | None = None,
+    offset: Floats | None = None,
     needs_link: bool = False,
 ) -> Form:
     """Knots and a ``lam`` that are yet to be chosen are provisional. ``needs_link`` keeps a family on its link."""
@@ -41,7 +43,7 @@ def compile_form(
         layout = layout.including(points)
     low, high = sample.y_range
     weight_scale = _weight_scale(sample)
-    data = _data_term(sample, layout, losses, weight_scale)
+    data = _data_term(sample, layout, losses, weight_scale, offset)
     stated = spline and state_for_splines(sample, layout, constraints)
     structure = stated.grid if stated else state_constraints(sample, layout, constraints)
     span = high - low or abs(low) or 1.0
@@ -50,7 +52,7 @@ def compile_form(
     if spline or (penalty and layout.axis.size > penalty._derivative):
         form = replace(form, penalties=(provisional(spline or penalty, weight_scale),))
     if not all(group.epigraph for group in data.groups):
-        form = with_smooth_losses(form, sample, needs_link or bool(form.penalty or spline))
+        form = with_smooth_losses(form, sample, needs_link or offset is not None or bool(form.penalty or spline))
     if spline and stated:
         return on_splines(form, spline, stated)
     _check_representable(form)
@@ -76,7 +78,9 @@ def _weight_scale(sample: Sample) -> float:
     return scale
 
 
-def _data_term(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_scale: float) -> DataTerm:
+def _data_term(
+    sample: Sample, layout: Layout, losses: Sequence[Loss], weight_scale: float, offset: Floats | None
+) -> DataTerm:
     y, w = sample.filled()
     groups, first = [], 0
     for _, group in groupby(losses, id):
@@ -84,7 +88,7 @@ def _data_term(sample: Sample, layout: Layout, losses: Sequence[Loss], weight_sc
         groups.append(LossGroup(losses[first], slice(first, last), slice(layout.starts[first], layout.starts[last])))
         first = last
     w = w if weight_scale == 1 else w * weight_scale
-    return DataTerm(layout, tuple(groups), y, w, sample.weight_range[0] * weight_scale, sample.complete)
+    return DataTerm(layout, tuple(groups), y, w, sample.weight_range[0] * weight_scale, sample.complete, None, offset)
 
 
 def _check_representable(form: Form) -> None:

@@ -124,6 +124,9 @@ class DataTerm:
         """The same, plus the offset."""
         return self.gather(values) if self.offset is None else self.gather(values) + self.offset
 
+    def less_offset(self, eta: Floats) -> Floats:
+        return eta if self.offset is None else eta - self.offset
+
     def observed(self, values: Floats) -> Iterator[tuple[LossGroup, Floats, Floats, Floats]]:
         """For each group: y, w, and the grid values at its observations."""
         fitted = self.predictor(values)

@@ -33,12 +33,13 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
     numbers = [*arguments.y, *(arguments.weights or ())]
     if len(arguments.y) > 1 or len(numbers) > 2 or any(loss.curves for loss in spec.losses):
         raise sq.DataError("an additive model has one column of --y, at most one of --weights, and one loss")
+    y, weights, loss = numbers[0], next(iter(numbers[1:]), None), spec.loss_by_curve(numbers)[numbers[0]]
+    numbers += [spec.offset] if spec.offset else []
     labels: dict[str, Any] = {term.by: () for term in spec.terms if term.by}
     labels |= {term.columns[0]: () if term.labels is True else term.labels for term in spec.terms if term.labels}
     unknown = [column for term in spec.terms for column in term.columns if column not in labels]
     expected = [name for term in spec.terms for statement in term.constraints for name in statement.typed_names]
     table = _noted(TableFrame(arguments.file, read_options(arguments, expected), numbers, labels, unknown, numbers))
-    y, weights, loss = numbers[0], next(iter(numbers[1:]), None), spec.loss_by_curve(numbers)[numbers[0]]
     for name in numbers:
         table.refuse(name, np.array([table.columns[name].dtype.kind != "f"]), "is not a number")
     if weights is not None:
@@ -47,7 +48,7 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
         counted = True if weights is None else table.columns[weights] > 0
         table.refuse(y, family._excludes(table.columns[y]) & counted, f"must be {family._demand}")
     terms = [term.build(table.labels) for term in spec.terms]
-    return Model(sq.Additive(table.columns, y=y, terms=terms, loss=loss, weights=weights), table)
+    return Model(sq.Additive(table.columns, y=y, terms=terms, loss=loss, weights=weights, offset=spec.offset), table)
 
 
 def fit_model(model: Model, arguments: Namespace, options: Mapping[str, Any]) -> None:
@@ -65,7 +66,7 @@ def predict_rows(fit: sq.AdditiveFit, arguments: Namespace) -> None:
     if arguments.data is None:
         raise sq.DataError("this is an additive model; give the rows to predict in a table, with --data FILE")
     _refuse_flags(arguments)
-    columns = {column.name: column for term in fit._records.terms for column in reversed(term.columns)}
+    columns = {column.name: column for term in fit._records.inputs for column in reversed(term.columns)}
     labels = {str(name): tuple(map(str, own.labels)) for name, own in columns.items() if own.labels}
     numbers = [str(name) for name, own in columns.items() if not own.labels]
     options = read_options(arguments, [label for own in labels.values() for label in own])

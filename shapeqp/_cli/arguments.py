@@ -160,6 +160,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> Any:
     add("--y", required=True, **several, help="one column for each curve")
     add("--curve", metavar="COLUMN", help="in a long table, the column that names each row's curve")
     add("--weights", **several, help="one column, or one for each of --y")
+    add("--offset", metavar="COLUMN", help="with a --spec of [[terms]], a known part of the linear predictor")
     return group
 
 

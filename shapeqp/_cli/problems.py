@@ -91,7 +91,10 @@ def stated_spec(arguments: Namespace) -> Spec:
         raise sq.DataError(
             f"a spline has its own roughness; in {arguments.spec}, put lam in [basis] and drop [penalty]"
         )
-    return Spec(constraints, losses, stated.penalty, "log" if arguments.log_x else stated.x_scale, basis, stated.terms)
+    if arguments.offset is not None and (stated.offset or not stated.terms):
+        raise sq.DataError("--offset goes with a --spec file that has [[terms]] and no offset of its own")
+    x_scale, offset = "log" if arguments.log_x else stated.x_scale, arguments.offset or stated.offset
+    return Spec(constraints, losses, stated.penalty, x_scale, basis, stated.terms, offset)
 
 
 def _constraints(arguments: Namespace) -> list[Statement]:

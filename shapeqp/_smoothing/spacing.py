@@ -79,7 +79,8 @@ def _swing(form: Form, curve: _Curve, seen: Ints) -> str | None:
     axis = curve.layout.axis
     x, mesh = axis.positions[seen], curve.spline.basis.mesh(8)
     after = x.searchsorted(mesh := mesh.clip(x[0], x[-1])).clip(1)
-    between, *ends = form.link.mean(curve.spline.at(np.concatenate((mesh, x[after - 1], x[after])))).reshape(3, -1)
+    eta = curve.spline.at(np.concatenate((mesh, x[after - 1], x[after])))
+    between, *ends = form.link.mean(eta if form.data.offset is None else eta + form.data.offset.mean()).reshape(3, -1)
     beyond = np.maximum(between - np.max(ends), np.min(ends) - between)
     if not beyond[worst := beyond.argmax()] > _SWING * form.span:
         return None

@@ -38,7 +38,7 @@ def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float
     for wider, fit in _unsmoothed(form, records):
         with suppress(ShapeQPError):
             values = fit(wider, eta)
-            nearest = link.mean(form.shift + wider.data.gather(values))
+            nearest = link.mean(form.shift + wider.data.predictor(values))
             breach = wider.structure.violation(values) / form.unit
             least = min(least, max(distance_between(form, means, nearest), breach))
         if least <= tol:
@@ -50,7 +50,9 @@ def _least_squares_fit(form: Form, eta: Floats) -> Floats:
     """A mean next to 1 has lost its level to rounding, and must not decide."""
     w = np.where(form.link.is_identity | (form.link.high - form.link.mean(eta) > 1e-6), 1.0, 1e-6)
     group, span = replace(form.data.groups[0], loss=Squared(), reported=None), max(float(np.ptp(eta)), form.unit)
-    squares = replace(form.data, groups=(group,), y=eta, w=w, lightest=float(w.min()))
+    squares = replace(
+        form.data, groups=(group,), y=form.data.less_offset(eta), w=w, lightest=float(w.min()), offset=None
+    )
     return optimum_of(replace(form, data=squares, span=span, family=None)).values
 
 
@@ -61,7 +63,11 @@ def _minimax_fit(form: Form, eta: Floats) -> Floats:
 
     design, stated, unit = form.design.matrix, form.structure.rows, form.unit
     slopes = np.ones(eta.size) if form.link.is_identity else np.minimum(form.link.slope(eta), 1.0)
-    misses, targets, most = sparse.diags_array(slopes) @ design, slopes * eta, -np.ones((eta.size, 1))
+    misses, targets, most = (
+        sparse.diags_array(slopes) @ design,
+        slopes * form.data.less_offset(eta),
+        -np.ones((eta.size, 1)),
+    )
     lower, upper = np.isfinite(stated.lower), np.isfinite(stated.upper)
     rows = sparse.bmat([[misses, most], [-misses, most], [-stated.matrix[lower], None], [stated.matrix[upper], None]])
     limits = np.concatenate((targets, -targets, -stated.lower[lower], stated.upper[upper])) / unit

@@ -31,7 +31,9 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
     y = records.y
     if y.values.size < 3:
         raise DataError(f"a sum of terms needs three or more rows, but has {counted(y.values.size, 'sample')}")
-    form = compile_form(sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], needs_link=True)
+    form = compile_form(
+        sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], offset=records.offsets, needs_link=True
+    )
     summands = [summand_of(term, covariates, records) for term, covariates in zip(terms, records.terms, strict=True)]
     penalties = tuple(provisional(term.basis, form.weight_scale) for term in terms)
     _check_groups(summands)
@@ -42,7 +44,8 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
 
 def with_summands(form: Form, summands: Sequence[Summand], design: SumDesign | None = None) -> Form:
     """``design`` is given if it is known to be theirs."""
-    domain = next((loss.link for loss, _ in form.data.smooth if loss.has_domain), None)
+    links = (loss.link for loss, _ in form.data.smooth if loss.has_domain)
+    domain = next(([form.data.less_offset(np.full(1, end)) for end in (link.low, link.high)] for link in links), None)
     structure = Sum.of_terms(form.structure.names[0], summands, design, domain)
     return replace(form, structure=structure, data=replace(form.data, design=structure.design))
 

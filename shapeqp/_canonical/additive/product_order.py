@@ -110,4 +110,4 @@ def compile_product_order(points: OrderedPoints, term: Term, records: Records, l
         raise InfeasibleError(f"the fit must be ≥ {lower:g} and ≤ {upper:g} (Bounded)", tuple(stated))
     sample = replace(sample_of(Data({term.column: records.y.values}, weights=records.w)), layout=points.layout)
     bounds = [Bounded(lower=lower, upper=upper)] * bool(stated)
-    return compile_form(sample, [ProductOrder(points.ranks), *bounds], [loss])
+    return compile_form(sample, [ProductOrder(points.ranks), *bounds], [loss], offset=records.offsets)

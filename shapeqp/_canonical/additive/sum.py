@@ -19,7 +19,6 @@ from shapeqp._canonical.structure import Structure
 from shapeqp._model.additive.covariates import Covariates
 from shapeqp._model.data.arrays import Flags, Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.links import Link
 from shapeqp._model.parts import Part, Turn, excess
 from shapeqp._model.rows import LinearRows
 
@@ -58,15 +57,17 @@ class PlacedTurn(Turn):
 
 @dataclass(frozen=True, eq=False)
 class Sum(Structure):
-    """Its parts are those of the terms, each placed on a margin. ``domain`` holds the sum at every observation."""
+    """Its parts are those of the terms, each placed on a margin. ``domain`` has the limits of the sum at every row."""
 
     summands: tuple[Summand, ...]
     design: SumDesign
     all_margins: tuple[Margin, ...]
-    domain: Link | None
+    domain: Sequence[Floats] | None
 
     @classmethod
-    def of_terms(cls, y: Name, summands: Sequence[Summand], design: SumDesign | None, domain: Link | None) -> Sum:
+    def of_terms(
+        cls, y: Name, summands: Sequence[Summand], design: SumDesign | None, domain: Sequence[Floats] | None
+    ) -> Sum:
         design = design or design_at(summands, [summand.covariates for summand in summands])
         margins = tuple(
             Margin(polygon, span.start + cells)
@@ -93,7 +94,7 @@ class Sum(Structure):
         breaches = [polygon.violation(values[0, table]) for polygon, cells in self.margins for table in cells]
         if self.domain:
             fitted = self.design.mix(values)
-            breaches += [excess(self.domain.low, fitted), excess(fitted, self.domain.high)]
+            breaches += [excess(self.domain[0], fitted), excess(fitted, self.domain[1])]
         return max(breaches)
 
     def tidied(self, values: Floats) -> Floats:
@@ -143,7 +144,7 @@ class Sum(Structure):
                 blocks.append(LinearRows(eye[span.start + np.flatnonzero(self.design.totals[span] == 0)], 0.0, 0.0))
         blocks += margin_rows(self.margins, self.axis.size)
         if self.domain:
-            blocks.append(LinearRows(self.design.matrix, self.domain.low, self.domain.high).owned_by(Part(None)))
+            blocks.append(LinearRows(self.design.matrix, self.domain[0], self.domain[1]).owned_by(Part(None)))
         return LinearRows.stack(blocks, self.axis.size)
 
 

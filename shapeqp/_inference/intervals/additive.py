@@ -13,7 +13,7 @@ from shapeqp._canonical.additive.sum import design_at, sum_of
 from shapeqp._canonical.form import Form
 from shapeqp._errors import DataError
 from shapeqp._inference.noise import exceeded
-from shapeqp._model.additive.covariates import Covariates
+from shapeqp._model.additive.covariates import Covariates, offset_in
 from shapeqp._model.additive.records import Records
 from shapeqp._model.data.arrays import Floats
 from shapeqp._smoothing.eigenbasis import Eigenbasis
@@ -57,8 +57,9 @@ class SumErrors:
 
     def limits(self, rows: Sequence[Covariates], level: float) -> Floats:
         """The lower and the upper one of the mean, in the units of y."""
-        matrix = design_at(self._model.summands, rows, extended=True).matrix
-        return self._form.link.mean(self._form.shift + self._limits(matrix, 0.0, level))
+        count = len(self._model.summands)
+        matrix = design_at(self._model.summands, rows[:count], extended=True).matrix
+        return self._form.link.mean(self._form.shift + offset_in(rows, count) + self._limits(matrix, 0.0, level))
 
     def term_limits(self, term: int, rows: Covariates, level: float) -> Floats:
         """Those of one term less its mean over the data."""

@@ -26,7 +26,7 @@ _SECTIONS: dict[str, Sequence[type]] = {
     "penalty": PENALTIES,
     "basis": (Spline,),
 }
-_TOP_LEVEL = (*_SECTIONS, "x_scale", "terms")
+_TOP_LEVEL = (*_SECTIONS, "x_scale", "terms", "offset")
 # tomllib needs memory quadratic in the number of parts of a dotted key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){16}""")
 
@@ -42,11 +42,17 @@ def read_spec(path: str) -> Spec:
     if len(penalties) > 1 or len(bases) > 1:
         raise DataError(f"{source}: there can be only one {'penalty' if len(penalties) > 1 else 'basis'}")
     if "terms" in document:
-        if others := [key for key in document if key not in ("terms", "loss")]:
+        if others := [key for key in document if key not in ("terms", "loss", "offset")]:
             raise DataError(
                 f"{source}: {others[0]} does not go with [[terms]], which have constraints and a basis each"
             )
-        return Spec(losses=losses, terms=_terms(document["terms"], source))
+        if (offset := document.get("offset")) is not None and not _names_column(offset):
+            raise DataError(f'{source}: offset must name a column, as in offset = "log_exposure"')
+        return Spec(
+            losses=losses, terms=_terms(document["terms"], source), offset=None if offset is None else str(offset)
+        )
+    if "offset" in document:
+        raise DataError(f"{source}: an offset is for a model of [[terms]]")
     if not (constraints or losses or penalties or bases):
         raise DataError(f"{source} states no constraint, loss, penalty or basis")
     if (x_scale := document.get("x_scale", "linear")) not in ("linear", "log"):
@@ -105,9 +111,7 @@ def _term(entry: Mapping[str, Any], origin: str) -> TermStatement:
     _check_keys(entry, ["column", "by", "constraints", "basis", "labels"], origin)
     columns, by, labels = entry.get("column"), entry.get("by"), entry.get("labels", False)
     columns = columns if isinstance(columns, list) else [columns]
-    if not columns or not all(
-        type(name) in (str, int) and fold(str(name)) for name in (*columns, *[by] * (by is not None))
-    ):
+    if not columns or not all(map(_names_column, (*columns, *[by] * (by is not None)))):
         raise DataError(f'{origin}: column and by must name columns, as in column = "age"; a surface lists several')
     if not isinstance(labels, bool):
         labels = _names(entry, "labels", origin) if isinstance(labels, list) else None
@@ -120,6 +124,10 @@ def _term(entry: Mapping[str, Any], origin: str) -> TermStatement:
     basis = None if on_grid else _statement(stated, (Spline,), f"{origin}, basis").build()
     constraints = _section(entry, "constraints", origin)
     return TermStatement(tuple(map(str, columns)), None if by is None else str(by), constraints, basis, labels, origin)
+
+
+def _names_column(name: Any) -> bool:
+    return type(name) in (str, int) and bool(fold(str(name)))
 
 
 def _statement(entry: Any, kinds: Sequence[type], origin: str) -> Statement:

@@ -120,6 +120,7 @@ class Spec:
     x_scale: str = "linear"
     basis: Spline | None = None
     terms: list[TermStatement] = field(default_factory=list)
+    offset: str | None = None
 
     @property
     def columns(self) -> list[str]:

@@ -155,3 +155,8 @@ def terms_like(terms: Sequence[Covariates], native: Any) -> list[Covariates]:
     frame = frames.as_frame(native, "predict")
     names = [column.name for term in terms for column in term.columns]
     return [term.changed(Column.like, frame, names) for term in terms]
+
+
+def offset_in(inputs: Sequence[Covariates], terms: int) -> Floats | float:
+    """It follows the columns of so many terms, if there is one."""
+    return inputs[terms].x[0].values if len(inputs) > terms else 0.0

@@ -15,7 +15,7 @@ from shapeqp._model.additive.covariates import Column, Covariates, lacking
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Name, counted
 from shapeqp._model.families.base import family_of
-from shapeqp._model.losses import Loss
+from shapeqp._model.losses import Loss, epigraph_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +26,27 @@ class Records:
     weights: Column | None
     terms: tuple[Covariates, ...]
     library: str = "pandas"
+    offset: Column | None = None
 
     @property
     def columns(self) -> list[Column]:
-        return [self.y, *filter(None, [self.weights]), *(column for term in self.terms for column in term.columns)]
+        return [self.y, *filter(None, [self.weights]), *(column for each in self.inputs for column in each.columns)]
+
+    @property
+    def inputs(self) -> tuple[Covariates, ...]:
+        """What a prediction reads: the columns of each term, and then any offset."""
+        return self.terms if self.offset is None else (*self.terms, Covariates((self.offset,), None))
+
+    def for_fitting(self, loss: Loss) -> Records:
+        """The kept rows. Under a loss of the residual, the offset is taken from y."""
+        used = self.used
+        if used.offset is None or epigraph_of(loss) is None:
+            return used
+        return replace(used, y=replace(used.y, values=used.y.values - used.offset.values), offset=None)
+
+    @property
+    def offsets(self) -> Floats | None:
+        return None if self.offset is None else self.offset.values
 
     @property
     def w(self) -> Floats | None:
@@ -51,7 +68,8 @@ class Records:
     @cached_property
     def _used(self) -> Records:
         terms = tuple(term.changed(Column.take, self.kept) for term in self.terms)
-        return Records(self.y.take(self.kept), self.weights and self.weights.take(self.kept), terms, self.library)
+        weights, offset = (column and column.take(self.kept) for column in (self.weights, self.offset))
+        return Records(self.y.take(self.kept), weights, terms, self.library, offset)
 
     def check(self, loss: Loss) -> None:
         for column in self.columns:
@@ -83,7 +101,7 @@ def _refuse(column: Column, bad: Flags, rule: str) -> None:
         )
 
 
-def read_records(native: Any, y: Any, weights: Any, terms: Sequence[Term], loss: Loss) -> Records:
+def read_records(native: Any, y: Any, weights: Any, offset: Any, terms: Sequence[Term], loss: Loss) -> Records:
     from shapeqp._model.data import frames
 
     frame = frames.as_frame(native, "Additive")
@@ -108,6 +126,7 @@ def read_records(native: Any, y: Any, weights: Any, terms: Sequence[Term], loss:
             for term in terms
         ),
         frames.library_of(frame),
+        None if offset is None else numbers(offset, "offset"),
     )
     records.check(loss)
     if lost := int(records.missing.sum()):

@@ -71,9 +71,9 @@ class AdditiveFit(SolvedSum):
     def interval(self, frame: Any = None, level: float = 0.95) -> Limits:
         """A confidence interval for the mean at each row of a frame, by default of the one that was fitted."""
         level = as_level(level)
-        rows, complete = complete_rows(self._records.terms) if frame is None else self._read(frame)
+        rows, complete = complete_rows(self._records.inputs) if frame is None else self._read(frame)
         if not complete.any():  # the method is still to be named
-            rows = [term.changed(Column.take, slice(1)) for term in self._records.used.terms]
+            rows = [term.changed(Column.take, slice(1)) for term in self._records.used.inputs]
         mean = self._link.mean(self._levels_at(rows, "clip"))
         (lower, upper), method = self._limits(rows, level)
         lower, upper = _spread(np.minimum(lower, mean), complete), _spread(np.maximum(upper, mean), complete)

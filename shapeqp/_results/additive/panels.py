@@ -20,7 +20,7 @@ from shapeqp._results.curves.fit import Fit
 def panels_of(fit: SolvedSum) -> list[Panel]:
     y, link = fit._records.y.name, fit._link
     quantity = f"{y}" if link.is_identity else f"{link.name}({y})"
-    quantity = f"effect on {quantity}" if len(fit) > 1 else quantity
+    quantity = f"effect on {quantity}" if len(fit._records.inputs) > 1 else quantity
     return [
         _of_curves(fit, term, effect.curves, quantity)
         if isinstance(effect, CurveEffect)
@@ -55,7 +55,7 @@ def _limits(fit: SolvedSum, term: int, curves: Fit, x: Keys) -> Floats | None:
     try:
         limits = (
             fit._link.predictor(fit._limits([rows], 0.95)[0])
-            if len(fit) == 1
+            if len(fit) == 1 and not fit.constant
             else fit._errors.term_limits(term, rows, 0.95)
         )
     except ShapeQPError:

@@ -11,7 +11,7 @@ from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.compile import compile_sum
 from shapeqp._canonical.additive.terms import as_solved, blamed, is_straight
 from shapeqp._errors import UnsupportedError
-from shapeqp._model.additive.covariates import Column, Covariates, lacking, terms_like
+from shapeqp._model.additive.covariates import Column, Covariates, lacking, offset_in, terms_like
 from shapeqp._model.additive.records import Records
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint
@@ -54,7 +54,7 @@ class SolvedSum(Certified):
         records, fitted = self._records, np.full(self._records.kept.size, np.nan)
         fitted[records.kept] = self._link.mean(self._levels)
         if (weightless := ~records.kept & ~records.missing).any():
-            rows = [term.changed(Column.take, weightless) for term in records.terms]
+            rows = [term.changed(Column.take, weightless) for term in records.inputs]
             fitted[weightless] = self._link.mean(self._levels_at(rows, "clip"))
         return fitted
 
@@ -78,8 +78,8 @@ class SolvedSum(Certified):
     def _levels(self) -> Floats:
         """At the rows that were fitted."""
         if isinstance(effect := self._effects[0], IsotonicEffect):
-            return effect.points.layout.gather(effect.values[None])
-        return self._levels_at(list(self._records.used.terms), "clip")
+            return effect.points.layout.gather(effect.values[None]) + offset_in(self._records.used.inputs, 1)
+        return self._levels_at(list(self._records.used.inputs), "clip")
 
     @cached_property
     def _errors(self) -> SumErrors:
@@ -93,18 +93,19 @@ class SolvedSum(Certified):
         known = [
             term._with(constraints=[c for c in term.constraints if isinstance(c, Constraint)]) for term in self.terms
         ]
-        records = self._records.used
+        records = self._records.for_fitting(self._provenance.losses[0])
         terms = [as_solved(term, covariates) for term, covariates in zip(known, records.terms, strict=True)]
         form = compile_sum(records, terms, self._provenance.losses[0])
         if not np.isfinite(levels := self._to_link.mean(self._levels)).all():
             raise UnsupportedError(f"the fit is infinite on the {form.link.name} scale, and so has no error bars")
-        return SumErrors(form, records, levels)
+        return SumErrors(form, records, levels - (self._records.used.y.values - records.y.values))
 
     def _read(self, frame: Any) -> tuple[list[Covariates], Flags]:
-        return complete_rows(terms_like(self._records.used.terms, frame))
+        return complete_rows(terms_like(self._records.used.inputs, frame))
 
     def _levels_at(self, rows: list[Covariates], outside: str) -> Floats:
-        return self.constant + np.sum([self._term_at(term, own, outside) for term, own in enumerate(rows)], axis=0)
+        terms = [self._term_at(term, rows[term], outside) for term in range(len(self))]
+        return self.constant + np.sum(terms, axis=0) + offset_in(rows, len(self))
 
     def _term_at(self, term: int, rows: Covariates, outside: str) -> Floats:
         check_choice(outside, "outside", "clip", "extend", "nan", "raise")
@@ -112,10 +113,10 @@ class SolvedSum(Certified):
             return self._effects[term].at(rows, outside)
 
     def _limits(self, rows: list[Covariates], level: float) -> tuple[Floats, str]:
-        """Those of the mean, and their method. A single curve of some shape has those of its plain fit."""
+        """Those of the mean, and their method. A lone curve of some shape has those of its plain fit."""
         effect, term, (x, *_), by = self._effects[0], self.terms[0], *rows[0]
         is_curve = x.labels is None and not is_straight(term) and bool(term.basis or term.constraints)
-        if len(self) > 1 or not isinstance(effect, CurveEffect) or not is_curve:
+        if len(self._records.inputs) > 1 or not isinstance(effect, CurveEffect) or not is_curve:
             return self._errors.limits(rows, level), self._errors.method
         band = effect.curves._under(self._link).interval(x.values, level)
         return np.array([band.lower, band.upper])[:, 0 if by is None else by.codes, np.arange(band.x.size)], band.method

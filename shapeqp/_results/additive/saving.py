@@ -43,6 +43,7 @@ def save_additive(fit: SolvedSum, path: str | os.PathLike[str]) -> None:
             "frame": records.library,
             "y": terms.write_column(records.y),
             "weights": terms.write_column(records.weights),
+            **({"offset": terms.write_column(records.offset)} if records.offset else {}),
             "terms": [
                 terms.write_term(term, covariates) | {"fit": _write_effect(effect)}
                 for term, covariates, effect in zip(fit.terms, records.terms, fit._effects, strict=True)
@@ -52,14 +53,15 @@ def save_additive(fit: SolvedSum, path: str | os.PathLike[str]) -> None:
 
 
 def read_additive(root: Node, kind: type[Loaded]) -> Loaded:
-    root.only("solution", "link", "losses", "constant", "frame", "y", "weights", "terms")
+    root.only("solution", "link", "losses", "constant", "frame", "y", "weights", "offset", "terms")
     how = replace(reader.read_solution(root["solution"]), losses=reader.read_losses(root["losses"], 1))
     y, nodes = terms.read_numbers(root["y"]), root["terms"].items()
     weights = root["weights"].optional(lambda node: terms.read_numbers(node, y.values.size))
+    offset = terms.read_numbers(root["offset"], y.values.size) if "offset" in root.value else None
     columns = tuple(terms.read_covariates(node, y.values.size) for node in nodes)
     stated = tuple(map(terms.read_term, nodes, columns))
     check_terms(stated)
-    (records := Records(y, weights, columns, root["frame"].choice(reader.LIBRARIES))).check(how.losses[0])
+    (records := Records(y, weights, columns, root["frame"].choice(reader.LIBRARIES), offset)).check(how.losses[0])
     if any(column.seen_in(records.kept, records.kept).labels != column.labels for column in records.columns):
         root["terms"].refuse("has a label that no fitted row has")
     objective, constant = root["solution"]["objective"].number(), root["constant"].number()

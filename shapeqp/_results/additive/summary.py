@@ -23,6 +23,7 @@ def summary_of(fit: SolvedSum) -> str:
         *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table),
         f"  constant     {fit.constant:.6g}"
         + f"; it and the terms are on the {link.name} scale" * (not link.is_identity),
+        *([f"  offset       column {records.offset.name!r}"] if records.offset else []),
         f"  loss         {fit._provenance.losses[0]!r}",
     ]
     return "\n".join(lines + fit._verdict())
