@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
 
 from shapeqp._blas import one_blas_thread
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.compile import check_anchors, compile_sum, with_summands
 from shapeqp._canonical.additive.product_order import OrderedPoints, compile_product_order
 from shapeqp._canonical.additive.sum import sum_of
-from shapeqp._canonical.additive.summand import Summand
+from shapeqp._canonical.additive.summand import RandomSummand, Summand
 from shapeqp._canonical.additive.terms import as_solved, blamed, constraints_along
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.objective import objective_of
@@ -22,14 +24,14 @@ from shapeqp._model.additive.records import Records
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.arrays import Floats, Ints, as_count
-from shapeqp._model.data.data import sample_of
+from shapeqp._model.data.data import Data, sample_of
 from shapeqp._model.families.base import family_of
 from shapeqp._model.links import IDENTITY
 from shapeqp._model.losses import Loss
 from shapeqp._model.penalties import Roughness
 from shapeqp._model.shapes.linear import Linear
 from shapeqp._problem import Problem
-from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
+from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, RandomEffect, SmoothEffect
 from shapeqp._results.curves.fit import Fit
 from shapeqp._smoothing.family import with_family_estimated
 from shapeqp._solving.centring import centred_terms
@@ -42,9 +44,9 @@ Added = Sequence[tuple[Constraint, ...]]  # what a null hypothesis adds to each 
 
 
 def route_for(records: Records, terms: Sequence[Term], loss: Loss) -> Route:
-    """A single term has faster solvers than a sum, unless it is a smooth surface or an offset moves a domain."""
+    """A single term has faster solvers than a sum, unless it is random, a smooth surface, or has a moving domain."""
     first, is_surface, family = terms[0], len(records.terms[0].x) > 1, family_of(loss)
-    needs_sum = records.offset is not None and (family is None or family._link.is_identity)
+    needs_sum = first.random or (records.offset is not None and (family is None or family._link.is_identity))
     if needs_sum and is_surface and first.basis is None:
         raise UnsupportedError(f"under {loss!r} an isotonic surface takes no offset; a Spline in two columns does")
     if len(terms) > 1 or needs_sum or (is_surface and first.basis is not None):
@@ -147,6 +149,11 @@ class SumOfTerms(Route):
     def test(self, added: Added, draws: int, seed: int, progress: Any) -> Significance:
         from shapeqp._inference.significance.additive import SumTest
 
+        if any(term.random for term in self._terms):
+            raise UnsupportedError(
+                "there is no sound test beside a random term, whose rows depend on one another; use interval() or a "
+                "slope's standard_error, or test with the labels as a plain Term"
+            )
         draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
         pairs = zip(self._terms, added, strict=True)
         terms = [term._with(constraints=(*term.constraints, *more)) for term, more in pairs]
@@ -161,12 +168,16 @@ class SumOfTerms(Route):
 
 
 def _effect(summand: Summand, table: Floats, lam: float, objective: float, how: Provenance) -> Effect:
+    if isinstance(summand, RandomSummand):
+        return RandomEffect(np.unique(summand.covariates.keys), np.append(table[0, :-1], 0.0), summand.variance, lam)
     if summand.is_surface:
         axes, bases = zip(*((each.on_grid.axis, each.basis) for each in summand.polygons), strict=True)
         return SmoothEffect(axes, bases, table, lam)
     (form,), how = summand.forms, replace(how, penalty=Roughness(lam) if summand.term.basis else None, history=())
     structure = form.structure
-    return CurveEffect(Fit(summand.data, form.data.layout, structure.on_grid, structure.held(table), objective, how))
+    return CurveEffect(
+        Fit(cast(Data, summand.data), form.data.layout, structure.on_grid, structure.held(table), objective, how)
+    )
 
 
 def _as_smooth_as(null: Form, chosen: Form) -> Form:

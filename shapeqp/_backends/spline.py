@@ -7,7 +7,6 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._backends.small import minimise
-from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import certify
 from shapeqp._certificate.witness import Coefficients, Witness
@@ -23,8 +22,8 @@ class SmallSpline(Solver):
     takes_splines = needs_splines = True
 
     def declines(self, form: Form) -> str | None:
-        if isinstance(form.structure, Sum) and form.cells > _MOST_DENSE:
-            return f"the terms have {form.cells:,} coefficients, and it takes up to {_MOST_DENSE:,}"
+        if form.on_basis and form.design.dense > _MOST_DENSE:
+            return f"the terms have {form.design.dense:,} coefficients, and it takes up to {_MOST_DENSE:,}"
         return PLQ.declines(form)
 
     def solve(self, form: Form, run: Run) -> Witness:

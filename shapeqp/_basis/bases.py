@@ -9,13 +9,13 @@ import numpy as np
 from shapeqp._basis.bsplines import BSplines
 from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
-from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.data.arrays import Ints
 
 
 class Places(NamedTuple):
     """Where a basis is read: the positions along each of its columns, and which of several curves is meant."""
 
-    x: tuple[Floats, ...]
+    x: tuple[Any, ...]
     curves: Ints | None = None
 
     def take(self, rows: slice) -> Places:
@@ -112,3 +112,27 @@ class TensorBasis(Basis):
         from scipy import sparse
 
         return sparse.kron(*(each.null_space for each in self._margins))
+
+
+class InterceptBasis(Basis):
+    """An intercept for each of some sorted ``keys``, and a last one for any other; penalised by their squares."""
+
+    width = 1
+
+    def __init__(self, keys: Ints) -> None:
+        self.keys, self.shape = keys, (1, keys.size + 1)
+
+    def rows(self, places: Places, extended: bool = False) -> SparseRows:
+        nearest = self.keys[:-1].searchsorted(places.x[0])
+        columns = np.where(self.keys[nearest] == places.x[0], nearest, self.keys.size)
+        return SparseRows(columns[:, None], np.ones((columns.size, 1)))
+
+    @cached_property
+    def penalty_root(self) -> Any:
+        from scipy import sparse
+
+        return sparse.eye_array(self.size, format="csr")
+
+    @property
+    def null_space(self) -> Any:
+        return self.penalty_root[:, :0]

@@ -1,4 +1,4 @@
-"""Penalised least squares for a sum of terms, whose Gram matrix is dense."""
+"""Penalised least squares for a sum of terms, whose Gram matrix is dense but for a random term's diagonal."""
 
 from __future__ import annotations
 
@@ -18,56 +18,76 @@ BLOCK = 1 << 12  # so many rows stay in the cache
 
 
 class Gram(NamedTuple):
-    """A symmetric matrix of the normal equations."""
+    """The symmetric matrix [[corner, sideᵀ], [side, diag(tail)]] of normal equations. The tail may be long."""
 
     corner: Floats
+    side: Floats
+    tail: Floats
 
     @property
     def diagonal(self) -> Floats:
-        return self.corner.diagonal()
+        return np.append(self.corner.diagonal(), self.tail)
 
     def along(self, ways: Any) -> Gram:
-        """For the amounts of these sparse columns."""
-        return Gram(ways.T @ (ways.T @ self.corner).T)
+        """For the amounts of these sparse columns, which leave the tail as it is."""
+        ways = ways[: len(self.corner), : ways.shape[1] - self.tail.size]
+        return Gram(ways.T @ (ways.T @ self.corner).T, self.side @ ways, self.tail)
 
     def solve(self, penalty: Floats, score: Floats) -> DenseFit:
         """With a diagonal ``penalty``. Raises LinAlgError unless the sum is positive definite."""
         from scipy.linalg import cholesky
 
-        fit = DenseFit(cholesky(self.corner + np.diag(penalty), check_finite=False), score)
+        dense = len(self.corner)
+        tail = np.sqrt(self.tail + penalty[dense:])
+        side, rest = self.side / tail[:, None], self.corner + np.diag(penalty[:dense])
+        fit = DenseFit(cholesky(rest - side.T @ side if tail.size else rest, check_finite=False), side, tail, score)
         return replace(fit, targets=fit.whitened(score))
 
 
 @dataclass(frozen=True, eq=False)
 class DenseFit(PenalisedFit):
-    """The triangular ``root`` times the coefficients is the ``targets``."""
+    """The root [[corner, 0], [side, diag(tail)]], whose corner is a triangle, takes the optimum to ``targets``."""
 
-    root: Floats
+    corner: Floats
+    side: Floats
+    tail: Floats
     targets: Floats
 
     @cached_property
     def coefficients(self) -> Floats:  # type: ignore[override]
         from scipy.linalg import solve_triangular
 
-        return solve_triangular(self.root, self.targets, check_finite=False) if self.targets.any() else self.targets
+        head, rest = np.split(self.targets, [len(self.corner)])
+        head = solve_triangular(self.corner, head, check_finite=False) if head.any() else head
+        return np.append(head, (rest - self.side @ head) / self.tail)
 
     @cached_property
     def inverse(self) -> Floats:
-        """Of the root. Times its transpose, it is the inverse of the Hessian."""
+        """The dense columns of the root's inverse. Each of the others has only its entry of ``lone``.
+
+        That inverse times its transpose is the inverse of the Hessian.
+        """
         from scipy.linalg import lapack
 
-        inverse, singular = lapack.dtrtri(self.root)
+        inverse, singular = lapack.dtrtri(self.corner)
+        inverse = np.vstack((inverse, -(self.side @ inverse) / self.tail[:, None]))
         return np.full_like(inverse, np.inf) if singular else inverse
+
+    @property
+    def lone(self) -> Floats:
+        return np.append(np.zeros(len(self.corner)), 1 / self.tail)
 
     def whitened(self, gradients: Floats) -> Floats:
         from scipy.linalg import solve_triangular
 
-        if not self.root.diagonal().all():
+        if not self.corner.diagonal().all():
             return np.full_like(gradients, np.inf)
-        return solve_triangular(self.root, gradients, trans="T", check_finite=False)
+        head, rest = gradients[: len(self.corner)], (gradients[len(self.corner) :].T / self.tail).T
+        head = solve_triangular(self.corner, head - self.side.T @ rest, trans="T", check_finite=False)
+        return np.concatenate((head, rest))
 
     def leverages(self, matrix: Any) -> Floats:
-        return row_lengths(matrix, self.inverse)
+        return np.hypot(row_lengths(matrix, self.inverse), matrix @ self.lone)
 
 
 class DenseSquares(LeastSquares):
@@ -88,27 +108,39 @@ class DenseSquares(LeastSquares):
         for power in range(1, 27):
             with suppress(np.linalg.LinAlgError):
                 return self.gram.solve(EPS * 4.0**power * diagonal + (diagonal == 0), diagonal)
-        return DenseFit(np.eye(diagonal.size), diagonal)
+        return DenseFit(np.eye(len(self.gram.corner)), 0 * self.gram.side, np.ones(self.gram.tail.size), diagonal)
 
-    def _with_targets(self, near: Floats) -> Floats:
-        """Rows with a target at the end of each. They have the very gradient of the data at ``near``."""
-        fit = self._unpenalised
-        return np.column_stack((fit.root, fit.root @ near + fit.whitened(self.score(near))))[self.gram.diagonal > 0]
+    def _with_targets(self, near: Floats) -> tuple[Floats, Floats]:
+        """The root's dense columns with targets, and its tail. They have the data's very gradient at ``near``."""
+        fit, seen, dense = self._unpenalised, self.gram.diagonal > 0, len(self.gram.corner)
+        rows = np.vstack((fit.corner, fit.side))
+        targets = rows @ near[:dense] + np.append(np.zeros(dense), fit.tail) * near + fit.whitened(self.score(near))
+        return np.column_stack((rows, targets)) * seen[:, None], fit.tail * seen[dense:]
 
     def rows(self, curves: Ints, near: Floats) -> tuple[SparseRows, Floats]:
-        rows = self._with_targets(near) if curves.size else np.zeros((0, near.size + 1))
-        return SparseRows(np.tile(np.arange(near.size), (len(rows), 1)), rows[:, :-1]), rows[:, -1]
+        if not curves.size:
+            return SparseRows(np.zeros((0, 1), np.int64), np.zeros((0, 1))), np.zeros(0)
+        (rows, tail), dense = self._with_targets(near), len(self.gram.corner)
+        columns, entries = np.tile(np.arange(dense), (near.size, 1)), rows[:, :-1]
+        if tail.size:
+            columns = np.column_stack((columns, np.arange(near.size)))
+            entries = np.column_stack((entries, np.append(np.zeros(dense), tail)))
+        return SparseRows(columns, entries), rows[:, -1]
 
     def penalised(self, lam: float, equalities: tuple[SparseRows, Floats] | None = None) -> PenalisedFit:
         assert self._penalty is not None and equalities is not None
-        size = self._matrix.shape[1]
-        rough = np.pad(np.sqrt(lam) * self._penalty.matrix(size).toarray(), ((0, 0), (0, 1)))
-        held = np.column_stack((equalities[0].matrix(size).toarray(), equalities[1]))
-        rows = np.vstack((rough, held, self._with_targets(np.zeros(size))))
+        size, dense = self._matrix.shape[1], len(self.gram.corner)
+        penalty, (data, tail) = np.sqrt(lam) * self._penalty.matrix(size), self._with_targets(np.zeros(size))
+        rough, ridge = penalty[self._penalty.columns[:, 0] < dense][:, :dense], penalty[:, dense:].sum(axis=0)
+        # One rotation joins each row of the tail with its ridge, and leaves a dense row over.
+        total = np.hypot(tail, ridge)
+        side, left = (share[:, None] * data[dense:] for share in (tail / total, ridge / total))
+        held = np.column_stack((equalities[0].matrix(size)[:, :dense].toarray(), equalities[1]))
+        rows = np.vstack((np.pad(rough.toarray(), ((0, 0), (0, 1))), held, data[:dense], left))
         rows = rows[np.argsort(-np.abs(rows[:, :-1]).max(axis=1))]  # or reflections would drown the light ones
-        root = np.asarray(np.linalg.qr(np.pad(rows, ((0, max(size - len(rows), 0)), (0, 0))), "r"))[:size]
+        root = np.asarray(np.linalg.qr(rows, "r"))[:dense]
         determined = np.abs(root.diagonal()).min() >= 1e-6  # or else 0 is the better start
-        return DenseFit(root[:, :-1], determined * root[:, -1])
+        return DenseFit(root[:, :-1], side[:, :-1], total, determined * np.append(root[:, -1], side[:, -1]))
 
 
 def row_lengths(matrix: Any, factor: Floats, less: Floats | float = 0.0) -> Floats:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
-from typing import Any, ClassVar
+from itertools import accumulate
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._basis.bases import Basis, CurveBasis, Places
+from shapeqp._basis.bases import Basis, CurveBasis, InterceptBasis, Places
 from shapeqp._basis.bsplines import BandRows, BSplines
 from shapeqp._basis.dense import BLOCK, DenseSquares, Gram
 from shapeqp._basis.least_squares import BandedSquares, LeastSquares
@@ -17,6 +17,7 @@ from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.data.layout import Layout
+from shapeqp._model.rows import stencil
 
 
 class Design:
@@ -28,6 +29,7 @@ class Design:
     bases: Sequence[Basis]
     spans: Sequence[slice]
     shape: tuple[int, int]
+    dense = 0  # how many of its coefficients have a dense Gram matrix
     described: ClassVar[str]
     exact_rows: ClassVar[bool]  # whether the rows of its least squares are exact everywhere, and not only near a point
 
@@ -56,7 +58,7 @@ class Design:
     @property
     def elimination_orders(self) -> list[Ints]:
         """Those of the coefficients that keep a factorisation sparse."""
-        return [np.arange(self.size)]
+        raise NotImplementedError
 
     def mix(self, coefficients: Floats) -> Floats:
         """The model at the observations."""
@@ -134,14 +136,25 @@ class SplineDesign(Design):
 
 
 class SumDesign(Design):
-    """A constant, and then each term."""
+    """A constant, and then the terms in some ``order``.
+
+    The largest random term comes last. No row has two of its intercepts, so its block of the Gram matrix is diagonal.
+    """
 
     described, exact_rows = "this is a sum of terms", False
 
     def __init__(self, bases: Sequence[Basis], places: Sequence[Places], extended: bool = False) -> None:
         self.bases, self._places, self._extended = bases, places, extended
-        ends = [*accumulate((basis.size for basis in bases), initial=1)]
-        self.shape, self.spans = (1, ends[-1]), [slice(start, stop) for start, stop in pairwise(ends)]
+        random = [term for term, basis in enumerate(bases) if isinstance(basis, InterceptBasis)]
+        last = max(random, key=lambda term: bases[term].size, default=None)
+        self.order = sorted(range(len(bases)), key=lambda term: term == last)
+        ends = [*accumulate((bases[term].size for term in self.order), initial=1)]
+        self.spans = [slice(ends[place], ends[place + 1]) for place in np.argsort(self.order)]
+        self.shape, self.dense = (1, ends[-1]), ends[-1 if last is None else -2]
+
+    @property
+    def elimination_orders(self) -> list[Ints]:
+        return [np.roll(np.arange(self.size), -self.dense)]
 
     @cached_property
     def rows(self) -> SparseRows:
@@ -150,12 +163,13 @@ class SumDesign(Design):
         for first in range(0, shape[0], BLOCK):
             block, start = slice(first, first + BLOCK), 1
             columns[block, 0], entries[block, 0] = 0, 1.0
-            for basis, places, span in zip(self.bases, self._places, self.spans, strict=True):
+            for term in self.order:
+                basis, places, span = self.bases[term], self._places[term], self.spans[term]
                 own = slice(start, start := start + basis.width)
                 columns[block, own], entries[block, own] = basis.rows(places.take(block), self._extended).shifted(
                     span.start
                 )
-        return SparseRows(columns, entries)
+        return SparseRows(cast(Ints, columns), entries)
 
     @cached_property
     def totals(self) -> Floats:
@@ -170,7 +184,8 @@ class SumDesign(Design):
     def joined(self, blocks: Sequence[Any], constant: int = 0) -> Any:
         from scipy import sparse
 
-        return sparse.csr_array(sparse.block_diag([sparse.csr_array(np.ones((constant, 1))), *blocks], format="csr"))
+        blocks = [sparse.csr_array(np.ones((constant, 1))), *(blocks[term] for term in self.order)]
+        return sparse.csr_array(sparse.block_diag(blocks, format="csr"))
 
     def penalty_rows(self, lams: Sequence[float]) -> tuple[SparseRows, float]:
         roots = [
@@ -181,13 +196,20 @@ class SumDesign(Design):
 
     def gram(self, weights: Floats) -> Gram:
         """The matrix of weighted least squares."""
-        total, size = np.zeros((self.size, self.size)), max(BLOCK, self.size**2 // 8)
-        columns, entries = self.rows
+        dense, width = self.dense, self.rows.columns.shape[1] - (self.dense < self.size)
+        total, size = np.zeros((dense, dense)), max(BLOCK, dense**2 // 8)
         for first in range(0, weights.size, size):  # sums of blocks lose fewer digits
             block, part = slice(first, first + size), np.zeros_like(total)
-            kernels.bands.add_products(columns[block], entries[block], weights[block], part)
+            columns, entries = self.rows.take((block, slice(width)))
+            kernels.bands.add_products(
+                np.ascontiguousarray(columns), np.ascontiguousarray(entries), weights[block], part
+            )
             total += part
-        return Gram(np.triu(total) + np.triu(total, 1).T)
+        corner = np.triu(total) + np.triu(total, 1).T
+        if dense == self.size:
+            return Gram(corner, np.zeros((0, dense)), np.zeros(0))
+        labels = stencil([self.rows.columns[:, -1] - dense], [weights], self.size - dense).T.tocsr()
+        return Gram(corner, (labels @ self.matrix)[:, :dense].toarray(), labels.sum(axis=1))
 
     def least_squares(self, w: Floats, y: Floats, penalty: SparseRows | None = None) -> DenseSquares:
         return DenseSquares(self.matrix, self.gram(w), w, y, penalty)

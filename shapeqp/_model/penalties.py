@@ -21,7 +21,7 @@ def as_lam(value: Any, owner: str, word: str) -> Any:
 
 
 class Penalty(Frozen, Value):
-    """``lam`` · ∫ abs(f⁽ᵏ⁾)ᵖ dx for each curve, where k is ``_derivative`` and p is ``_power``. Each is 1 or 2."""
+    """``lam`` · ∫ abs(f⁽ᵏ⁾)ᵖ dx for each curve. k is ``_derivative`` and p is ``_power``: on the grid, 1 or 2."""
 
     lam: float | Literal["cv"]
     folds: int
@@ -83,6 +83,12 @@ class TotalVariation(Penalty):
     @property
     def _derivative(self) -> int:  # type: ignore[override]
         return self.order + 1
+
+
+class Ridge(Penalty):
+    """On the intercepts of a random term."""
+
+    _derivative, _power = 0, 2
 
 
 PENALTIES: tuple[type[Penalty], ...] = (Roughness, TotalVariation)

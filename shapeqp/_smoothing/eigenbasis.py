@@ -37,21 +37,25 @@ class Eigenbasis:
     """
 
     def __init__(self, model: Sum) -> None:
-        if model.axis.size > _MOST_COEFFICIENTS:
-            largest = max(model.summands, key=lambda summand: summand.basis.size)
+        if (size := model.design.dense) > _MOST_COEFFICIENTS:
+            pairs = zip(model.summands, model.design.spans, strict=True)
+            largest = max((each for each, span in pairs if span.start < size), key=lambda summand: summand.basis.size)
             raise UnsupportedError(
-                f"the terms have {model.axis.size:,} coefficients, above the limit of {_MOST_COEFFICIENTS:,}; term "
+                f"the terms have {size:,} coefficients, above the limit of {_MOST_COEFFICIENTS:,}; term "
                 f"{largest.term.column!r} has {largest.basis.size:,}, so give it fewer labels, groups or knots"
             )
         blocks, roughness = zip(*(self._of_term(model, term) for term in range(len(model.summands))), strict=True)
-        self.model, self.roughness = model, np.concatenate([[0.0], *roughness])
+        order = model.design.order
+        self.model, self.roughness = model, np.concatenate([[0.0], *(roughness[term] for term in order)])
         self.matrix = model.design.joined([block.T for block in blocks], 1).T
-        self.owner = np.repeat(np.arange(-1, len(blocks)), [1, *map(len, roughness)])
+        self.owner = np.repeat([-1, *order], [1, *(roughness[term].size for term in order)])
 
     @staticmethod
     def _of_term(model: Sum, term: int) -> tuple[Any, Floats]:
         check_time()
         summand, span = model.summands[term], model.design.spans[term]
+        if summand.term.random:
+            return summand.basis.penalty_root, np.ones(summand.basis.size)
         free = model.design.totals[span] > 0 if summand.term.basis is None else np.ones(summand.basis.size, np.bool_)
         free[model.pins(term) - span.start] = False
         ways, (cone, equal) = sparse.eye_array(summand.basis.size, format="csc")[:, free], cone_of(summand.limits)

@@ -63,8 +63,9 @@ class PilotFit:
         self._score = ways.T @ reduced.score(np.zeros(design.size))
         self._mean, self._total = mean, float(squares.w @ (squares.y - mean) ** 2)
         self._known = squares.variance
-        self._few_bends, low, high = self._first_lams(given or {})
-        self.lams = self._few_bends
+        self._random = np.array([summand.term.random for summand in directions.model.summands])
+        self._first, low, high = self._first_lams(given or {})
+        self.lams = self._first
         _check_apart(directions, self._gram.corner, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
         self._search(low, high)
         # Counts that vary far more than their loss says get a fit so close that it hides that.
@@ -90,6 +91,11 @@ class PilotFit:
         coefficients[0] += self._mean
         return coefficients
 
+    @property
+    def penalties(self) -> Floats:
+        """Of each term, for a lam of 1."""
+        return self.by_term(self.directions.roughness * self.solution.coefficients**2)
+
     def by_term(self, amounts: Floats) -> Floats:
         return sums_by(self.directions.owner + 1, amounts, self.lams.size + 1)[1:]
 
@@ -100,7 +106,7 @@ class PilotFit:
         made some.
         """
         best = self.lams
-        self._solve(np.where(tested, np.minimum(best, self._few_bends), best) / _LESS)
+        self._solve(np.where(tested, np.minimum(best, self._first), best) / np.where(self._random, 1.0, _LESS))
         if self.spare < 1 and not self.is_known:  # too little is left to tell the noise from
             self._solve(best)
 
@@ -109,7 +115,7 @@ class PilotFit:
         self.lams, penalty = lams, lams[self.directions.owner] * self.directions.roughness
         penalty += 1e-12 * self._gram.diagonal.max() * (penalty > 0)  # as much as rounding may have taken away
         self.solution = fit = self._gram.solve(penalty, self._score)
-        self.dof = 1 - penalty * np.square(fit.inverse).sum(axis=1)
+        self.dof = 1 - penalty * (np.square(fit.inverse).sum(axis=1) + fit.lone**2)
         self.spare = max(self._squares.y.size - self.dof.sum(), 1e-3)
         missed = self._total - fit.coefficients @ (self._score + penalty * fit.coefficients)
         self._estimate = max(missed, 1e-14 * self._total, 1e-100) / self.spare
@@ -125,33 +131,35 @@ class PilotFit:
             own = np.sort(directions.roughness[(directions.owner == term) & (directions.roughness > 0)])
             if term in given:
                 lams[:, term] = given[term]
+            elif summand.term.random:
+                lams[:, term] = count / own.size, 1e-11 * count, 1e5 * count
             elif own.size:
                 typical = own[min(2 * summand.basis.shape[0], own.size - 1)] * summand.basis.size
                 lams[:, term] = count / typical, 1e-6 * count / summand.basis.size / own[-1], 1e5 * count / own[0]
         return lams[0], lams[1], lams[2]
 
     def _search(self, low: Floats, high: Floats) -> None:
-        """Fellner and Schall's update: each lam becomes the variance times the term's bends over their roughness."""
+        """Fellner and Schall's update: each lam becomes the variance times the term's penalised dof over its penalty.
+
+        The variance of a random term is a result in itself, so it is found to more digits, and without the prior.
+        """
         roughness, before = self.directions.roughness, np.full(low.size, np.inf)
-        self._solve(self._few_bends)
-        for _ in range(100):
-            bends = self.by_term(self.dof * (roughness > 0))
-            if np.abs(bends - before)[low < high].max(initial=0.0) < 2e-3:
+        self._solve(self._first)
+        for _ in range(500 if self._random.any() else 100):
+            dof = self.by_term(self.dof * (roughness > 0))
+            if (np.abs(dof - before) < np.where(self._random, 1e-7 * (1 + dof), 2e-3))[low < high].all():
                 return
-            rough = self.by_term(roughness * self.solution.coefficients**2)
-            wanted = (self._known or self._with_prior(bends.sum(), float(self.lams @ rough))) * bends.clip(1e-9)
-            wanted /= rough.clip(1e-200)
-            before = bends
+            rough, before = self.penalties, dof
+            rows = self.spare + dof.sum()
+            restricted = (self._estimate * self.spare + self.lams @ rough) / rows
+            variance = self._known or restricted * (1 + ~self._random * NOISE_PRIOR / rows)
+            wanted = variance * dof.clip(1e-9) / rough.clip(1e-200)
             self._solve(wanted.clip(self.lams / 30, self.lams * 30).clip(low, high))
 
-    def _with_prior(self, bends: float, penalty: float) -> float:
-        """The variance by restricted likelihood, raised as a single curve's prior against interpolation asks."""
-        rows = self.spare + bends
-        return (self._estimate * self.spare + penalty) / rows * (1 + NOISE_PRIOR / rows)
 
-
-def _check_apart(directions: Eigenbasis, gram: Floats, unpenalised: Flags) -> None:
+def _check_apart(directions: Eigenbasis, gram: Floats, is_unpenalised: Flags) -> None:
     """Refuse terms that can trade an amount without a change in the fit or in the penalty."""
+    unpenalised = np.flatnonzero(is_unpenalised)
     gram, owners = gram[np.ix_(unpenalised, unpenalised)], directions.owner[unpenalised]
     sizes = np.sqrt(gram.diagonal().clip(1e-300))
     root, pivots, rank, _ = linalg.lapack.dpstrf(gram / sizes / sizes[:, None], tol=1e-11)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from shapeqp._basis.design import SplineDesign
 from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.additive.compile import with_summands
 from shapeqp._canonical.additive.sum import sum_of
-from shapeqp._canonical.additive.summand import Summand
+from shapeqp._canonical.additive.summand import RandomSummand, Summand
 from shapeqp._canonical.additive.terms import blamed
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.splines import design_of, with_design
@@ -33,12 +35,17 @@ def choose_for_terms(form: Form, records: Records) -> Form:
         if each.term.basis and each.term.basis.lam != "auto"
     }
     squares, fit = _pilot_fit(pilot_form(form, records, own_knots=True), given)
+    summands = list(model.summands)
     for term, (summand, lam, dof) in enumerate(zip(model.summands, fit.lams, fit.by_term(fit.dof), strict=True)):
-        if summand.term.basis and term not in given:
+        if isinstance(summand, RandomSummand):
+            # At the optimum this is the noise's variance over lam. Unlike that, it stays right if there is no noise.
+            variance = form.unit**2 * fit.penalties[term] / max(dof, 1e-9)
+            lams[term], summands[term] = lam * squares.weight, replace(summand, variance=float(variance))
+        elif summand.term.basis and term not in given:
             lam = relieved(lam, (1 + dof) / summand.basis.shape[0]) if summand.term.constraints else lam
             # Equalities may leave nothing to penalise. Then any lam will do.
             lams[term] = float(lam or 1e-3) * squares.weight * per_lam[term]
-    return form.with_lams(*lams)
+    return with_summands(form, summands, model.design).with_lams(*lams)
 
 
 def _needs_knots(summand: Summand) -> bool:

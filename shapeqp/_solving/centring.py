@@ -35,6 +35,8 @@ def centred_terms(form: Form, values: Floats) -> tuple[float, list[Floats]]:
             tables[carrier] += means
     constant = form.shift + float(values[0, 0])
     for term, (summand, table, mass) in enumerate(zip(model.summands, tables, masses, strict=True)):
+        if summand.term.random:  # a label that has not been seen gets 0
+            continue
         shift = _allowed(summand, table, -float((table * mass).sum()))
         table = summand.polygons[0].tidied(table + shift) if summand.is_anchored else table + shift
         tables[term], constant = _filled(summand, table), constant - shift

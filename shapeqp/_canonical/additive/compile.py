@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp._basis.design import SumDesign
 from shapeqp._canonical.additive.sum import Sum, sum_of
-from shapeqp._canonical.additive.summand import Summand
+from shapeqp._canonical.additive.summand import RandomSummand, Summand
 from shapeqp._canonical.additive.terms import blamed, constraints_along
 from shapeqp._canonical.compile import compile_form, provisional
 from shapeqp._canonical.form import Form
@@ -22,6 +22,7 @@ from shapeqp._model.data.arrays import counted
 from shapeqp._model.data.data import Data, sample_of
 from shapeqp._model.data.layout import check_cells
 from shapeqp._model.losses import Loss, Squared
+from shapeqp._model.penalties import Ridge
 from shapeqp._model.shapes import Bound
 from shapeqp._model.spline import Spline
 
@@ -35,7 +36,7 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
         sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], offset=records.offsets, needs_link=True
     )
     summands = [summand_of(term, covariates, records) for term, covariates in zip(terms, records.terms, strict=True)]
-    penalties = tuple(provisional(term.basis, form.weight_scale) for term in terms)
+    penalties = tuple(provisional(Ridge(1.0) if term.random else term.basis, form.weight_scale) for term in terms)
     _check_groups(summands)
     shift = 0.0 if form.data.smooth else form.centre
     form = replace(form, data=replace(form.data, y=form.data.y - shift), centre=0.0, shift=shift, penalties=penalties)
@@ -52,6 +53,8 @@ def with_summands(form: Form, summands: Sequence[Summand], design: SumDesign | N
 
 def summand_of(term: Term, covariates: Covariates, records: Records) -> Summand:
     with blamed(term):
+        if term.random:
+            return _checked_random(RandomSummand(term, covariates, (), None))
         if len(covariates.x) > 2:
             raise UnsupportedError("a smooth surface has two columns; for more, give basis=None and no other term")
         forms = []
@@ -68,6 +71,18 @@ def summand_of(term: Term, covariates: Covariates, records: Records) -> Summand:
             forms.append(compile_form(sample, constraints, [Squared()] * len(sample.names), spline=basis))
         summand = Summand(term, covariates, tuple(forms), data)
         _check_shapes(summand)
+    return summand
+
+
+def _checked_random(summand: RandomSummand) -> RandomSummand:
+    labels, rows = summand.basis.size - 1, summand.covariates.keys.size
+    if labels == 1:
+        raise ConfoundedError("it has one label, so it cannot be told apart from the constant", summand.term.column)
+    if labels == rows:
+        raise DataError(
+            "each label has one row, so the random intercepts cannot be told apart from the noise; leave the term out. "
+            "For counts that vary too much, use NegativeBinomial()"
+        )
     return summand
 
 
@@ -95,7 +110,15 @@ def check_anchors(form: Form) -> None:
 
 
 def _check_groups(summands: Sequence[Summand]) -> None:
-    for one, other in combinations(summands, 2):
+    fixed = [each for each in summands if not each.term.random]
+    for term in (each.term for each in summands if each.term.random and each.term.by is None):
+        if any(each.term.by == term.column for each in fixed):
+            raise ConfoundedError(
+                f"by={term.column!r} gives each label its own level already, which leaves nothing for the random term; "
+                "leave one out",
+                term.column,
+            )
+    for one, other in combinations(fixed, 2):
         if one.term.by is not None and one.term.by == other.term.by and one.is_linked != other.is_linked:
             raise DataError(
                 f"the terms {one.term.column!r} and {other.term.column!r} both give each {one.term.by!r} a level, and "

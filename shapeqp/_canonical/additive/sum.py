@@ -95,7 +95,7 @@ class Sum(Structure):
         if self.domain:
             fitted = self.design.mix(values)
             breaches += [excess(self.domain[0], fitted), excess(fitted, self.domain[1])]
-        return max(breaches)
+        return max(breaches, default=0.0)
 
     def tidied(self, values: Floats) -> Floats:
         values = values.copy()
@@ -121,11 +121,13 @@ class Sum(Structure):
 
     def carrier(self, term: int) -> int:
         """Of the terms with this one's ``by``, the one that has the groups' levels."""
-        by = self.summands[term].term.by
-        return term if by is None else [summand.term.by for summand in self.summands].index(by)
+        groups = [None if summand.term.random else summand.term.by for summand in self.summands]
+        return term if groups[term] is None else groups.index(groups[term])
 
     def pins(self, term: int) -> Ints:
         """What must be held for the data alone to determine the term."""
+        if self.summands[term].term.random:
+            return np.zeros(0, np.int64)
         return self.design.best_observed(term, 1 if self.carrier(term) == term else self.summands[term].basis.shape[0])
 
     def table(self, values: Floats) -> Floats:
@@ -140,7 +142,7 @@ class Sum(Structure):
             if not summand.is_anchored:
                 pins = self.design.best_observed(term) if summand.is_linked else self.pins(term)
                 blocks.append(LinearRows(eye[pins], 0.0, 0.0))
-            if not (summand.term.basis or summand.term.constraints):
+            if not (summand.term.basis or summand.term.constraints or summand.term.random):
                 blocks.append(LinearRows(eye[span.start + np.flatnonzero(self.design.totals[span] == 0)], 0.0, 0.0))
         blocks += margin_rows(self.margins, self.axis.size)
         if self.domain:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shapeqp._basis.bases import Basis, CurveBasis, GridBasis, Places, TensorBasis
+from shapeqp._basis.bases import Basis, CurveBasis, GridBasis, InterceptBasis, Places, TensorBasis
 from shapeqp._basis.bsplines import BSplines
 from shapeqp._basis.design import SplineDesign
 from shapeqp._cached import cached_property
@@ -47,7 +47,7 @@ class Summand:
     term: Term
     covariates: Covariates
     forms: tuple[Form, ...]
-    data: Data  # of the last form
+    data: Data | None  # of the last form
 
     @cached_property
     def polygons(self) -> list[ControlPolygon]:
@@ -101,6 +101,21 @@ class Summand:
         """The same splines on other knots."""
         pairs = zip(self.forms, bases, strict=True)
         return replace(self, forms=tuple(with_design(form, SplineDesign(own, form.data.layout)) for form, own in pairs))
+
+
+@dataclass(frozen=True, eq=False)
+class RandomSummand(Summand):
+    """Random intercepts. They have no constraints and so no forms, and their penalty ties down their level."""
+
+    variance: float = 0.0  # on the link's scale, once it is estimated
+    cells, is_linked = (), False  # type: ignore[assignment]
+
+    @cached_property
+    def basis(self) -> Basis:
+        return InterceptBasis(np.unique(self.covariates.keys))
+
+    def places(self, rows: Covariates) -> Places:
+        return Places((rows.keys,))
 
 
 def _on_grid(form: Form) -> ControlPolygon:

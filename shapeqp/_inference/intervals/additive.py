@@ -35,10 +35,14 @@ class SumErrors:
         if not fit.is_known and fit.spare < 0.5:
             raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
         self._coefficients = form.unit * fit.coefficients
-        self._root = form.unit * np.sqrt(fit.variance) * (directions.matrix @ fit.solution.inverse)
+        noise, solution = form.unit * np.sqrt(fit.variance), fit.solution
+        self._root, self._lone = (noise * (directions.matrix @ each) for each in (solution.inverse, solution.lone))
+        # With few labels, the variance of a random term is less well known than that of the noise.
+        labels = (summand.basis.size - 1 for summand in model.summands if summand.term.random)
+        self._dof = min([np.inf if fit.is_known else fit.spare, *(count - 1 for count in labels)])
         self._unseen = np.zeros(form.cells)
         for summand, span in zip(model.summands, model.design.spans, strict=True):
-            if not summand.term.basis:
+            if not (summand.term.basis or summand.term.random):
                 self._unseen[span] = model.design.totals[span] == 0
 
     @property
@@ -49,10 +53,11 @@ class SumErrors:
             noise = "The variance is an estimated multiple of the family's"
         else:
             noise = "The noise must be alike at weight 1"
+        given = " given their random intercepts" * any(each.term.random for each in self._model.summands)
         return (
             "From the covariance of the same terms without inequalities, smoothed less than is best, and widened to "
-            f"hold the fit. {noise}, the rows independent, and the terms smooth. Beyond the data they are taken to "
-            "level off or go straight on."
+            f"hold the fit. {noise}, the rows independent{given}, and the terms smooth. Beyond the data they are "
+            "taken to level off or go straight on."
         )
 
     def limits(self, rows: Sequence[Covariates], level: float) -> Floats:
@@ -62,10 +67,11 @@ class SumErrors:
         return self._form.link.mean(self._form.shift + offset_in(rows, count) + self._limits(matrix, 0.0, level))
 
     def term_limits(self, term: int, rows: Covariates, level: float) -> Floats:
-        """Those of one term less its mean over the data."""
+        """Those of one term less its mean over the data, which for a random term is taken as 0."""
         model, w = self._model, self._form.data.w
         span, means = model.design.spans[term], np.zeros(self._form.cells)
-        means[span] = model.design.spread(w / w.sum())[span]
+        if not model.summands[term].term.random:
+            means[span] = model.design.spread(w / w.sum())[span]
         own = model.summands[term].basis.rows(model.summands[term].places(rows))
         return self._limits(own.shifted(span.start).matrix(means.size), means, level)
 
@@ -78,7 +84,7 @@ class SumErrors:
     @one_blas_thread
     def _limits(self, matrix: Any, less: Any, level: float) -> Floats:
         less = np.broadcast_to(less, matrix.shape[1])
-        errors = row_lengths(matrix, self._root, less @ self._root)
+        errors = np.hypot(row_lengths(matrix, self._root, less @ self._root), matrix @ self._lone)
         errors[matrix @ self._unseen > 0] = np.inf
-        quantile = exceeded((1 - level) / 2, np.inf if self._fit.is_known else self._fit.spare)
+        quantile = exceeded((1 - level) / 2, self._dof)
         return matrix @ self._coefficients - less @ self._coefficients + quantile * np.array([-errors, errors])

@@ -66,22 +66,32 @@ def write_term(term: Term, covariates: Covariates) -> dict[str, Any]:
         "by": write_column(covariates.by),
         "constraints": list(map(write_constraint, term.constraints)),
         "basis": term.basis and _write_spline(term.basis),
-    }
+    } | ({"random": True} if term.random else {})
 
 
 def read_covariates(node: Node, size: int) -> Covariates:
-    node.only("columns", "by", "constraints", "basis", "fit")
+    node.only("columns", "by", "constraints", "basis", "random", "fit")
     by = node["by"].optional(lambda member: read_column(member, size))
     if by is not None and by.labels is None:
         node["by"].refuse("must hold labels")
-    return Covariates(tuple(read_column(item, size) for item in node["columns"].items()), by)
+    covariates = Covariates(tuple(read_column(item, size) for item in node["columns"].items()), by)
+    if not ("random" in node.value and node["random"].flag()):
+        return covariates
+    if len(covariates.x) != 1 or covariates.x[0].labels is None or node["constraints"].items():
+        node.refuse("is a random term, which has one column of labels and no constraints")
+    return covariates.changed(Column.as_random)
 
 
 def read_term(node: Node, covariates: Covariates) -> Term:
     grid = node["fit"].value.get("grid") if isinstance(node["fit"].value, dict) else None
     size = 0 if grid is None else read_x(node["fit"]["grid"]).size
     by = None if covariates.by is None else covariates.by.name
-    term = Term([column.name for column in covariates.x], by=by, basis=node["basis"].optional(_read_spline))
+    term = Term(
+        [column.name for column in covariates.x],
+        by=by,
+        basis=node["basis"].optional(_read_spline),
+        random=any(column.random for column in covariates.x),
+    )
     return term._as_recorded(read_constraint(item, size) for item in node["constraints"].items())
 
 

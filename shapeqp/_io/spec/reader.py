@@ -108,7 +108,7 @@ def _terms(entries: Any, source: str) -> list[TermStatement]:
 
 
 def _term(entry: Mapping[str, Any], origin: str) -> TermStatement:
-    _check_keys(entry, ["column", "by", "constraints", "basis", "labels"], origin)
+    _check_keys(entry, ["column", "by", "constraints", "basis", "labels", "random"], origin)
     columns, by, labels = entry.get("column"), entry.get("by"), entry.get("labels", False)
     columns = columns if isinstance(columns, list) else [columns]
     if not columns or not all(map(_names_column, (*columns, *[by] * (by is not None)))):
@@ -117,13 +117,17 @@ def _term(entry: Mapping[str, Any], origin: str) -> TermStatement:
         labels = _names(entry, "labels", origin) if isinstance(labels, list) else None
     if labels is None or (labels and len(columns) > 1):
         raise DataError(f"{origin}: labels must be true, or list the labels of one column from the lowest")
+    if not isinstance(random := entry.get("random", False), bool):
+        raise DataError(f"{origin}: random must be true or false")
     stated = entry.get("basis", {"type": "Spline"})
     on_grid = stated is False or (isinstance(stated, str) and fold(stated) == "none")
     if not (on_grid or isinstance(stated, dict)):
         raise DataError(f'{origin}: basis must be "none", for a value at each x, or a table with type = "Spline"')
     basis = None if on_grid else _statement(stated, (Spline,), f"{origin}, basis").build()
     constraints = _section(entry, "constraints", origin)
-    return TermStatement(tuple(map(str, columns)), None if by is None else str(by), constraints, basis, labels, origin)
+    return TermStatement(
+        tuple(map(str, columns)), None if by is None else str(by), constraints, basis, labels or random, origin, random
+    )
 
 
 def _names_column(name: Any) -> bool:

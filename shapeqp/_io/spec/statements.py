@@ -94,6 +94,7 @@ class TermStatement:
     basis: Spline | None
     labels: tuple[str, ...] | bool
     origin: str
+    random: bool = False
 
     def build(self, labels: Mapping[str, Sequence[str]], more: Sequence[Statement] | None = None) -> Term:
         """``labels`` has those of each column that holds any. ``more`` is stated in place of its own constraints."""
@@ -101,7 +102,7 @@ class TermStatement:
         stated = self.constraints if more is None else more
         constraints = [each for statement in stated for each in statement.constraints(named, _no_values)]
         try:
-            return Term(self.columns, constraints, by=self.by, basis=self.basis)
+            return Term(self.columns, constraints, by=self.by, basis=self.basis, random=self.random)
         except DataError as error:
             raise DataError(f"{self.origin}: {error}") from error
 

@@ -24,7 +24,8 @@ class Column:
     """With ``labels``, each value is the number of one, as a float. A missing value is NaN or NaT.
 
     Integers have neither, so ``gaps`` says which of them are missing. The ``unfitted`` labels are those that only rows
-    without a y or a weight had: they are no mistake, but the fit has no value for them.
+    without a y or a weight had: they are no mistake, but the fit has no value for them. A column of a ``random`` term
+    takes any label, and numbers those that it does not know ``len(labels)``.
     """
 
     name: Name
@@ -33,6 +34,7 @@ class Column:
     ordered: bool = False
     gaps: Flags | None = None
     unfitted: tuple[Name, ...] = ()
+    random: bool = False
 
     @classmethod
     def of_keys(cls, name: Name, keys: Keys, missing: Flags) -> Column:
@@ -51,14 +53,19 @@ class Column:
 
     def seen_in(self, kept: Flags, complete: Flags) -> Column:
         """With only the labels of the ``kept`` rows. Any others in the ``complete`` rows become ``unfitted``."""
-        if self.labels is None:
+        if self.labels is None or self.random:
             return self
         seen, met = (np.bincount(self.codes[rows], minlength=len(self.labels)) > 0 for rows in (kept, complete))
         values = np.where(seen[self.codes] & ~self.missing, (np.cumsum(seen) - 1)[self.codes], np.nan)
         labels, unfitted = (tuple(compress(self.labels, chosen)) for chosen in (seen, met & ~seen))
         return replace(self, values=values, labels=labels, unfitted=unfitted)
 
+    def as_random(self) -> Column:
+        return replace(self, random=True)
+
     def number(self, label: Any) -> int:
+        if self.random:
+            return len(self.labels or ()) if (number := self._find(label)) is None else number
         if (number := self._find(label)) is None or number >= len(self.labels or ()):
             raise self._unseen(label)
         return number
@@ -96,6 +103,8 @@ class Column:
         labels, codes = frames.labels_of(series)
         found = np.array([*map(self._find, labels), None], np.float64)[codes]
         unseen = np.isnan(found) & (codes >= 0)
+        if self.random:
+            return replace(self, values=np.where(unseen, len(self.labels), found))
         for name in others if unseen.any() else ():
             unseen &= ~frames.missing_in(frames.column_of(frame, name, "a term's column"))
         if unseen.any():
@@ -125,6 +134,11 @@ class Covariates(NamedTuple):
     @property
     def missing(self) -> Flags:
         return np.logical_or.reduce([column.missing for column in self.columns])
+
+    @property
+    def keys(self) -> Ints:
+        """For a column of labels, a number for each combination of a label with a group."""
+        return self.x[0].codes + (0 if self.by is None else self.by.codes * (len(self.x[0].labels or ()) + 1))
 
     def changed(self, change: Any, *arguments: Any) -> Covariates:
         """With a method of ``Column`` applied to each."""

@@ -109,22 +109,23 @@ def read_records(native: Any, y: Any, weights: Any, offset: Any, terms: Sequence
     def numbers(name: Any, role: str) -> Column:
         return Column(name, frames.numbers_of(frames.column_of(frame, name, role)))
 
-    def covariate(name: Name, is_by: bool = False) -> Column:
+    def covariate(name: Name, as_labels: bool, random: bool) -> Column:
         series = frames.column_of(frame, name, "a term's column")
         if name == y:
             raise DataError(f"column {name!r} is y, and so cannot be in a term")
-        if not (is_by or frames.holds_labels(series)):
+        if not (as_labels or frames.holds_labels(series)):
             return Column.of_keys(name, *frames.keys_and_gaps_of(series))
         labels, codes = frames.labels_of(series)
-        return Column(name, np.where(codes < 0, np.nan, codes), tuple(labels), frames.is_ordered(series))
+        return Column(name, np.where(codes < 0, np.nan, codes), tuple(labels), frames.is_ordered(series), random=random)
+
+    def covariates(term: Term) -> Covariates:
+        x = tuple(covariate(name, term.random, term.random) for name in term._columns)
+        return Covariates(x, None if term.by is None else covariate(term.by, True, term.random))
 
     records = Records(
         numbers(y, "y"),
         None if weights is None else numbers(weights, "weights"),
-        tuple(
-            Covariates(tuple(map(covariate, term._columns)), None if term.by is None else covariate(term.by, True))
-            for term in terms
-        ),
+        tuple(map(covariates, terms)),
         frames.library_of(frame),
         None if offset is None else numbers(offset, "offset"),
     )

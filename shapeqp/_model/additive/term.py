@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from shapeqp._errors import DataError
+from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.constraint import Constraint, as_constraints
-from shapeqp._model.data.arrays import Name, listing, plain_name
+from shapeqp._model.data.arrays import Name, as_flag, listing, plain_name
 from shapeqp._model.spline import Spline
 from shapeqp._model.value import Frozen, Value, check_kind
 
@@ -29,6 +29,9 @@ class Term(Frozen, Value):
         A column of labels. The term is then a curve for each label, which constraints name as usual.
     basis
         A ``Spline``, or None for a value at each distinct x.
+    random
+        Makes the term a random intercept for each label of the column, with their variance estimated by restricted
+        likelihood. With ``by``, the labels are nested in its groups. A label that the fit has not seen gets 0.
 
     Examples
     --------
@@ -41,6 +44,7 @@ class Term(Frozen, Value):
     constraints: tuple[Constraint, ...]
     by: Name | None
     basis: Spline | None
+    random: bool
 
     def __init__(
         self,
@@ -49,6 +53,7 @@ class Term(Frozen, Value):
         *,
         by: Name | None = None,
         basis: Spline | None = _SPLINE,
+        random: bool = False,
     ) -> None:
         names = tuple(column) if isinstance(column, tuple | list) else (column,)
         for name in (*names, by):
@@ -62,7 +67,13 @@ class Term(Frozen, Value):
         if basis is not None:
             check_kind(basis, Spline, "Spline()")
         column = names if len(names) > 1 else names[0]
-        self._set(column=column, constraints=as_constraints(constraints), by=plain_name(by), basis=basis)
+        constraints, random = as_constraints(constraints), as_flag(random, "random of Term")
+        if random and (constraints or len(names) > 1):
+            raise UnsupportedError(
+                f"term {column!r}: a random term has one column of labels and no constraints; to nest it in another "
+                "column, give by="
+            )
+        self._set(column=column, constraints=constraints, by=plain_name(by), basis=basis, random=random)
 
     @property
     def _columns(self) -> tuple[Name, ...]:
@@ -79,4 +90,4 @@ class Term(Frozen, Value):
     def __repr__(self) -> str:
         shown = [repr(self.column), *[f"[{listing(self.constraints)}]"] * bool(self.constraints)]
         shown += [f"by={self.by!r}"] * (self.by is not None) + [f"basis={self.basis!r}"] * (self.basis != _SPLINE)
-        return f"Term({', '.join(shown)})"
+        return f"Term({', '.join(shown + ['random=True'] * self.random)})"

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shapeqp._basis.bases import Places, TensorBasis
+from shapeqp._basis.bases import InterceptBasis, Places, TensorBasis
 from shapeqp._basis.bsplines import BSplines, SplineCurves
 from shapeqp._canonical.additive.product_order import OrderedPoints
 from shapeqp._errors import DataError
 from shapeqp._model.additive.covariates import Covariates
-from shapeqp._model.data.arrays import Floats, rows_by_code
+from shapeqp._model.data.arrays import Floats, Ints, rows_by_code
 from shapeqp._model.data.axis import Axis
 from shapeqp._results.curves.fit import Fit
 
@@ -38,6 +38,22 @@ class CurveEffect:
     def __str__(self) -> str:
         held = self.curves._held
         return str(held.basis) if isinstance(held, SplineCurves) else f"a value for each of {self.curves.x.size:,} x"
+
+
+@dataclass(frozen=True, eq=False)
+class RandomEffect:
+    """An intercept for each of the ``keys``, and a last one of 0 for any other label."""
+
+    keys: Ints
+    values: Floats
+    variance: float
+    lam: float
+
+    def at(self, rows: Covariates, outside: str) -> Floats:
+        return np.where(rows.missing, np.nan, InterceptBasis(self.keys).rows(Places((rows.keys,))).of(self.values))
+
+    def __str__(self) -> str:
+        return f"{self.keys.size:,} random intercepts, standard deviation {self.variance**0.5:.4g}"
 
 
 class _Surface:
@@ -91,4 +107,4 @@ class IsotonicEffect(_Surface):
         return f"{np.unique(self.values).size:,} levels on {self.values.size:,} points"
 
 
-Effect = CurveEffect | SmoothEffect | IsotonicEffect
+Effect = CurveEffect | RandomEffect | SmoothEffect | IsotonicEffect

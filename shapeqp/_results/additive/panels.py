@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from shapeqp._errors import ShapeQPError
@@ -12,21 +14,44 @@ from shapeqp._model.data.data import sample_of, without_observations
 from shapeqp._model.data.keys import Keys
 from shapeqp._plot.curves import Scene
 from shapeqp._plot.panels import CurvePanel, LabelPanel, Panel, SurfacePanel
-from shapeqp._results.additive.effects import CurveEffect
+from shapeqp._results.additive.effects import CurveEffect, Effect, RandomEffect
 from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.curves.fit import Fit
+
+_MOST_INTERCEPTS = 60
 
 
 def panels_of(fit: SolvedSum) -> list[Panel]:
     y, link = fit._records.y.name, fit._link
     quantity = f"{y}" if link.is_identity else f"{link.name}({y})"
-    quantity = f"effect on {quantity}" if len(fit._records.inputs) > 1 else quantity
-    return [
-        _of_curves(fit, term, effect.curves, quantity)
-        if isinstance(effect, CurveEffect)
-        else _of_surface(fit, term, quantity)
-        for term, effect in enumerate(fit._effects)
-    ]
+    quantity = f"effect on {quantity}" if len(fit._records.inputs) > 1 or fit.constant else quantity
+    return [_panel(fit, term, effect, quantity) for term, effect in enumerate(fit._effects)]
+
+
+def _panel(fit: SolvedSum, term: int, effect: Effect, quantity: str) -> Panel:
+    if isinstance(effect, CurveEffect):
+        return _of_curves(fit, term, effect.curves, quantity)
+    if isinstance(effect, RandomEffect):
+        return _of_intercepts(fit, term, quantity)
+    return _of_surface(fit, term, effect.axes, quantity)
+
+
+def _of_intercepts(fit: SolvedSum, term: int, quantity: str) -> Panel:
+    """From the lowest to the highest. Of very many, evenly spaced ranks are shown."""
+    own = fit._records.used.terms[term]
+    rows = own.changed(Column.take, np.unique(own.keys, return_index=True)[1])
+    order = fit._term_at(term, rows, "clip").argsort()
+    rows = rows.changed(
+        Column.take, order[np.linspace(0, order.size - 1, min(order.size, _MOST_INTERCEPTS)).astype(int)]
+    )
+    names = [[str((column.labels or ())[code]) for code in column.codes] for column in reversed(rows.columns)]
+    labels, values = tuple(map(" / ".join, zip(*names, strict=True))), fit._term_at(term, rows, "clip")
+    try:
+        limits = fit._errors.term_limits(term, rows, 0.95)
+        limits = np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)])[:, None]
+    except ShapeQPError:
+        return LabelPanel(own.x[0].name, quantity, None, labels, (0,), values[None], None)
+    return LabelPanel(own.x[0].name, quantity, None, labels, (0,), values[None], limits)
 
 
 def _of_curves(fit: SolvedSum, term: int, curves: Fit, quantity: str) -> Panel:
@@ -64,11 +89,10 @@ def _limits(fit: SolvedSum, term: int, curves: Fit, x: Keys) -> Floats | None:
     return np.array([np.minimum(limits[0], levels), np.maximum(limits[1], levels)]).reshape(2, count, x.size)
 
 
-def _of_surface(fit: SolvedSum, term: int, quantity: str) -> Panel:
+def _of_surface(fit: SolvedSum, term: int, axes: Sequence[Axis], quantity: str) -> Panel:
     """Over the first two columns, with any others at their medians."""
-    own, effect = fit._records.used.terms[term], fit._effects[term]
-    assert not isinstance(effect, CurveEffect)
-    across, up = (_raster(axis) for axis in effect.axes[:2])
+    own = fit._records.used.terms[term]
+    across, up = (_raster(axis) for axis in axes[:2])
     middles = [np.sort(column.values)[column.values.size // 2] for column in own.x[2:]]
     x = [
         np.tile(across.keys, up.size),

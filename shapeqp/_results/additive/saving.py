@@ -23,7 +23,7 @@ from shapeqp._model.additive.term import Term
 from shapeqp._model.data.data import sample_of
 from shapeqp._model.links import LINKS
 from shapeqp._model.penalties import Roughness
-from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
+from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, RandomEffect, SmoothEffect
 from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.curves.fit import Fit
 from shapeqp._solving.pipeline import Provenance
@@ -75,6 +75,8 @@ def read_additive(root: Node, kind: type[Loaded]) -> Loaded:
 
 
 def _write_effect(effect: Effect) -> dict[str, Any]:
+    if isinstance(effect, RandomEffect):
+        return {"values": [write_numbers(effect.values[:-1])], "variance": effect.variance, "lam": effect.lam}
     if isinstance(effect, IsotonicEffect):
         return {"values": [write_numbers(effect.values)]}
     if isinstance(effect, SmoothEffect):
@@ -92,6 +94,12 @@ def _write_effect(effect: Effect) -> dict[str, Any]:
 def _read_effect(
     node: Node, term: Term, covariates: Covariates, records: Records, objective: float, how: Provenance
 ) -> Effect:
+    if term.random:
+        keys, variance = np.unique(covariates.keys), node.only("values", "variance", "lam")["variance"].number()
+        if not 0 <= variance < np.inf:
+            node["variance"].refuse("must be finite and not negative")
+        values = np.append(reader.read_values(node["values"], 1, keys.size), 0.0)
+        return RandomEffect(keys, values, variance, node["lam"].number())
     data = [covariates.data(records.y.values, records.w, along) for along in range(len(covariates.x))]
     if len(data) == 1:
         node.only("constraints", "conditions", "spline", "values", "grid", "lam")

@@ -32,7 +32,10 @@ def summary_of(fit: SolvedSum) -> str:
 def _row(fit: SolvedSum, number: int) -> tuple[str, str, str, str]:
     term, effect, covariates = fit.terms[number], fit._effects[number], fit._records.used.terms[number]
     name = ", ".join(map(str, term._columns)) + ("" if term.by is None else f" by {term.by}")
-    basis, levels = str(effect) + (f", lam {effect.lam:.3g}" if effect.lam else ""), term_of(fit, number).fitted
+    basis, levels = (
+        str(effect) + (f", lam {effect.lam:.3g}" if effect.lam and not term.random else ""),
+        term_of(fit, number).fitted,
+    )
     size = f"{levels.min():.4g} to {levels.max():.4g}"
     if isinstance(effect, CurveEffect) and (labels := covariates.x[0].labels):
         basis = counted(len(labels), "label")

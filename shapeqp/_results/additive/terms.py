@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ import numpy as np
 from shapeqp._canonical.additive.terms import is_straight
 from shapeqp._errors import DataError, NotStraightError
 from shapeqp._model.additive.covariates import Covariates, terms_like
-from shapeqp._model.data.arrays import Floats, Name, as_array, counted, listing
+from shapeqp._model.data.arrays import Floats, Ints, Name, as_array, counted, listing
 from shapeqp._model.data.containers import for_numpy, nulls_in, unmasked
 from shapeqp._model.data.keys import Keys
-from shapeqp._results.additive.effects import CurveEffect
+from shapeqp._results.additive.effects import CurveEffect, RandomEffect
 from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.curves.curve import Curve
 from shapeqp._results.curves.fit import Fit
@@ -123,14 +124,14 @@ class TermLabels(_Curves):
     @property
     def values(self) -> Floats:
         """The value of each label."""
-        return self._curves.values[0 if self._covariates.by is None else slice(None)]
+        return self._at(np.arange(len(self.x)))
 
     def predict(self, labels: Any) -> Any:
         """The value of a label, or of each of several."""
         given = np.asarray(unmasked(labels) if np.ma.isMaskedArray(labels) else for_numpy(labels), object)
         present, numbers = ~nulls_in(given), np.zeros(given.shape, np.int64)
         numbers[present] = [self._covariates.x[0].number(label) for label in given[present]]
-        return np.where(present, self.values[..., numbers], np.nan)[()]
+        return np.where(present, self._at(numbers), np.nan)[()]
 
     __getitem__ = predict
 
@@ -139,6 +140,33 @@ class TermLabels(_Curves):
 
     def __repr__(self) -> str:
         return f"<Term {self._covariates.x[0].name!r}: {counted(len(self.x), 'label')} ({listing(self.x)})>"
+
+    def _at(self, numbers: Ints) -> Floats:
+        return self._curves.values[0 if self._covariates.by is None else slice(None)][..., numbers]
+
+
+class TermRandom(TermLabels):
+    """A random term. Its values are the predicted intercepts: 0 for a label that the fit has not seen."""
+
+    def __init__(self, model: SolvedSum, term: int, effect: RandomEffect) -> None:
+        _Term.__init__(self, model, term)
+        self._effect, self._covariates = effect, model._records.terms[term]
+
+    @property
+    def standard_deviation(self) -> float:
+        """Of the intercepts, on the link's scale."""
+        return self._effect.variance**0.5
+
+    @property
+    def fitted(self) -> Floats:
+        """The term at each row that was fitted."""
+        return self._effect.at(self._model._records.used.terms[self._term], "clip")
+
+    def _at(self, numbers: Ints) -> Floats:
+        (x,), by = self._covariates
+        groups, labels = np.meshgrid(np.arange(len(by.labels or ()) if by else 1), numbers.ravel(), indexing="ij")
+        rows = Covariates((replace(x, values=1.0 * labels.ravel()),), by and replace(by, values=1.0 * groups.ravel()))
+        return self._effect.at(rows, "clip").reshape(groups.shape[: by is not None] + numbers.shape)
 
 
 class TermSurface(_Term):
@@ -169,6 +197,8 @@ class TermSurface(_Term):
 
 def term_of(model: SolvedSum, term: int) -> TermSurface | TermLabels | TermCurves | TermCurve:
     effect, covariates = model._effects[term], model._records.terms[term]
+    if isinstance(effect, RandomEffect):
+        return TermRandom(model, term, effect)
     if not isinstance(effect, CurveEffect):
         return TermSurface(model, term)
     shown = effect.curves if model._to_link.is_identity else effect.curves._under(model._to_link)
