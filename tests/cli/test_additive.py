@@ -217,3 +217,47 @@ def test_a_row_to_predict_keeps_its_place_without_its_numbers(run, missing):
     for units in "", ",mm\n":
         Path("new.csv").write_text(f"who,x\n{units}p,{missing}\nq,2\nq,{missing}\np,2\nEnd of list,\n")
         np.testing.assert_allclose(column(run("predict m.json --data new.csv"), "fit"), [np.nan, 3, np.nan, 2])
+
+
+MIXED = """
+[[terms]]
+column = "a"
+constraints = { type = "Increasing" }
+
+[[terms]]
+column = "subject"
+random = true
+"""
+
+
+@pytest.mark.parametrize(("spec", "flags"), [('offset = "b"\n' + MIXED, ""), (MIXED, "--offset b")])
+def test_an_offset_and_a_random_term_are_fitted_saved_and_predicted(spec, flags, frame, run, rng):
+    frame = frame.assign(subject=np.arange(100) % 7, y=rng.negative_binomial(2, 0.2, 100))
+    frame.to_csv("t.csv", index=False)
+    frame.assign(subject=50).to_csv("new.csv", index=False)
+    Path("terms.toml").write_text(spec)
+    terms = [sq.Term("a", sq.Increasing()), sq.Term("subject", random=True)]
+    fit = sq.Additive(frame, y="y", terms=terms, loss=sq.NegativeBinomial(), weights="w", offset="b").solve()
+    result = run(f"{FIT} {flags} --loss negativebinomial --save fit.json")
+    np.testing.assert_allclose(column(result, "fit"), fit.fitted, rtol=1e-6)
+    np.testing.assert_allclose(
+        column(run("predict fit.json --data new.csv"), "fit"), fit.predict(frame.assign(subject=50)), rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "spec", "stated"),
+    [
+        ("--loss gamma", None, {"loss": sq.Gamma()}),
+        ("--loss negativebinomial:2.5", None, {"loss": sq.NegativeBinomial(2.5)}),
+        ("--loss binomial:probit", None, {"loss": sq.Binomial("probit")}),
+        ("", '[loss]\ntype = "NegativeBinomial"\ntheta = "auto"', {"loss": sq.NegativeBinomial()}),
+        ("", '[penalty]\ntype = "TotalVariation"\nlam = 0.1\norder = 1', {"penalty": sq.TotalVariation(0.1, 1)}),
+    ],
+)
+def test_curves_take_every_family_and_penalty(flags, spec, stated, frame, run):
+    frame.to_csv("t.csv", index=False)
+    if spec:
+        Path("own.toml").write_text(spec)
+    result = run(f"fit t.csv --x level --y a --convex {flags or '--spec own.toml'}")
+    np.testing.assert_allclose(column(result, "fit"), sq.fit(frame.a, [sq.Convex()], x=frame.level, **stated).values[0])
