@@ -15,7 +15,7 @@ from shapeqp._errors import ConvergenceError
 from shapeqp._model.data.arrays import Floats, Ints
 
 _MOST_STEPS = 120
-_PATIENCE = 12  # steps in which the error or the mean product must halve
+_PATIENCE = 12  # steps in which the error or the mean complementarity product must halve
 _MOST_ROTATIONS = 150_000_000
 _BATCH = 2e7  # operations between two readings of the clock
 
@@ -26,11 +26,13 @@ class Solution(NamedTuple):
     error: float
 
 
-def minimise(blocks: Sequence[PlqRows], start: Floats, orders: Sequence[Ints], room: float, force: float) -> Solution:
-    """The optimum, from a ``start`` that may be off by about ``room``.
+def minimise(
+    blocks: Sequence[PlqRows], start: Floats, orders: Sequence[Ints], primal_scale: float, dual_scale: float
+) -> Solution:
+    """The optimum, from a ``start`` that may be off by about ``primal_scale``.
 
-    The multipliers are about as large as ``force``, where a force of 1 moves the lightest observation by 1. Variables
-    are eliminated in the cheapest of ``orders``.
+    The multipliers are about as large as ``dual_scale``, in units where the lightest observation has a Hessian of 1.
+    Variables are eliminated in the cheapest of ``orders``.
     """
     rows = PlqRows.join(blocks)
     rank, columns, firsts, entered, sizes = min(
@@ -46,16 +48,13 @@ def minimise(blocks: Sequence[PlqRows], start: Floats, orders: Sequence[Ints], r
     point = np.empty(start.size)
     point[rank] = start
 
-    pace = np.repeat([block.pace for block in blocks], [len(block.columns) for block in blocks])[by_first]
-    beyond = SparseRows(columns, coefficients).of(point) - limits
-    owners, signs, slack, rooms, duals = _start(beyond, inv_weight, low, high, room, force * room * pace)
-    problem = (
-        (columns, coefficients, limits, inv_weight),
-        pattern,
-        (owners, signs, slack, rooms, pace[owners]),
-        point,
-        duals,
-    )
+    counts = [len(block.columns) for block in blocks]
+    barrier = np.repeat([block.barrier_weight for block in blocks], counts)[by_first]
+    residuals = SparseRows(columns, coefficients).of(point) - limits
+    products = dual_scale * primal_scale * barrier
+    owners, signs, slack, margins, duals = _start(residuals, inv_weight, low, high, primal_scale, products)
+    sides = owners, signs, slack, margins, barrier[owners]
+    problem = (columns, coefficients, limits, inv_weight), pattern, sides, point, duals
     batch = min(int(_BATCH / (rotations * (4 + sizes.mean()))) + 1, 2 * _PATIENCE)
     steps, record, recorded = 0, (np.inf, np.inf), 0
     while True:
@@ -65,16 +64,16 @@ def minimise(blocks: Sequence[PlqRows], start: Floats, orders: Sequence[Ints], r
             record, recorded = (min(mean, record[0]), min(error, record[1])), steps
         if taken < batch or steps >= min(_MOST_STEPS, recorded + _PATIENCE) or seconds_left() <= 0:
             break
-    spent = rooms <= slack
-    duals[owners[spent]] = np.where(signs > 0, low[owners], high[owners])[spent]
+    at_end = margins <= slack
+    duals[owners[at_end]] = np.where(signs > 0, low[owners], high[owners])[at_end]
     unsorted = np.empty(duals.size)
     unsorted[by_first] = duals
-    ends = np.cumsum([0, *(len(block.columns) for block in blocks)]).tolist()
+    ends = np.cumsum([0, *counts]).tolist()
     return Solution(point[rank], [unsorted[a:b] for a, b in pairwise(ends)], error)
 
 
 def _elimination(columns: Ints, order: Ints) -> tuple[Ints, ...]:
-    """Each variable's turn, the rows' columns and first columns by turn, when each enters, and the fronts' sizes."""
+    """Each variable's rank, the rows' columns and first columns by rank, when each enters, and the fronts' sizes."""
     turns = np.arange(order.size)
     rank = np.empty(order.size, np.int64)
     rank[order] = turns
@@ -84,18 +83,17 @@ def _elimination(columns: Ints, order: Ints) -> tuple[Ints, ...]:
     return rank, columns, firsts, entered, np.bincount(entered, minlength=order.size).cumsum() - turns
 
 
-def _start(beyond: Floats, inv_weight: Floats, low: Floats, high: Floats, room: float, product: Floats) -> Any:
-    """Sides whose products are all about the same, and the multipliers that go with them."""
+def _start(residuals: Floats, inv_weight: Floats, low: Floats, high: Floats, least: float, product: Floats) -> Any:
+    """Slacks and margins whose products are about ``product``, and the multipliers that go with them."""
     lower, upper = np.flatnonzero(low > -np.inf), np.flatnonzero(high < np.inf)
     owners, signs = np.concatenate((lower, upper)), np.repeat([1.0, -1.0], [lower.size, upper.size])
     product = product[owners]
     widths, ends = (high - low)[owners], np.concatenate((low[lower], high[upper]))
-    slack = np.maximum(signs * ((inv_weight[owners] * ends) - beyond[owners]), 0.0) + np.maximum(
-        room, 2 * product / widths
-    )
-    rooms = product / slack
-    total = np.bincount(owners, rooms, beyond.size)[owners]
-    rooms *= np.where(widths < np.inf, widths / total, 1.0)
-    duals = beyond / np.where(inv_weight > 0, inv_weight, np.inf)
-    duals[owners] = ends + signs * rooms
-    return owners, signs, slack, rooms, duals
+    slack = np.maximum(signs * (inv_weight[owners] * ends - residuals[owners]), 0.0)
+    slack += np.maximum(least, 2 * product / widths)
+    margins = product / slack
+    total = np.bincount(owners, margins, residuals.size)[owners]
+    margins *= np.where(widths < np.inf, widths / total, 1.0)
+    duals = residuals / np.where(inv_weight > 0, inv_weight, np.inf)
+    duals[owners] = ends + signs * margins
+    return owners, signs, slack, margins, duals

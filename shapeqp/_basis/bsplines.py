@@ -37,7 +37,7 @@ class BandRows(NamedTuple):
     def triangle(self, weights: Floats, targets: Floats, shape: tuple[int, int]) -> tuple[Floats, float]:
         """Weighted least squares as a row and a target for each coefficient, and the squares that are left over.
 
-        The rows have room for the three entries of a bend.
+        The rows are padded to at least three entries, which a second difference needs.
         """
         triangle = np.zeros((*shape, (width := self.rows.shape[1]) + 1))
         left = kernels.bands.fold(*self, weights, targets, triangle.reshape(-1, width + 1))
@@ -110,9 +110,8 @@ class BSplines:
         nodes, weights = np.polynomial.legendre.leggauss(self.degree + 1)
         halves = np.diff(self.breaks)[:, None] / 2
         places = (self.breaks[:-1, None] + halves * (1 + nodes)).ravel()
-        return self.at(places).triangle((halves * weights).ravel(), 0 * places, (1, self.size))[0][
-            0, :, : self.degree + 1
-        ]
+        triangle, _ = self.at(places).triangle((halves * weights).ravel(), 0 * places, (1, self.size))
+        return triangle[0, :, : self.degree + 1]
 
     def as_rows(self, band: Floats, curves: int = 1) -> SparseRows:
         """The ``root`` or the ``roughness_root`` of so many curves."""
@@ -126,7 +125,7 @@ class BSplines:
         stands for the integral on a grid.
         """
         steps, count = self.steps / self.span, self.size - 2
-        kinks = np.column_stack((1 / steps[:-1], -1 / steps[:-1] - 1 / steps[1:], 1 / steps[1:]))
+        kinks = np.column_stack((1 / steps[:-1], -1 / steps[:-1] - 1 / steps[1:], 1 / steps[1:]))  # changes of slope
         if self.degree == 1:
             return kinks / np.sqrt((steps[:-1] + steps[1:]) / 2)[:, None]
         kinks /= (self.lower.steps / self.span)[:, None]  # now the coefficients of f″

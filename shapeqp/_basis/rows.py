@@ -54,27 +54,27 @@ class SparseRows(NamedTuple):
         columns, coefficients = np.append(matrix.indices, 0).astype(np.int64), np.append(matrix.data, 0.0)
         return cls(columns[entries], coefficients[entries] * (places < sizes))
 
-    def plq(self, limit: Any, inv_weight: Any, low: Any, high: Any, pace: float = 1.0) -> PlqRows:
+    def plq(self, limit: Any, inv_weight: Any, low: Any, high: Any, barrier_weight: float = 1.0) -> PlqRows:
         numbers = np.empty((4, len(self.columns)))
         numbers[0], numbers[1], numbers[2], numbers[3] = limit, inv_weight, low, high
-        return PlqRows(*self, numbers, pace)
+        return PlqRows(*self, numbers, barrier_weight)
 
-    def limited(self, limit: Any, sides: Any, pace: float = 1.0) -> PlqRows:
+    def limited(self, limit: Any, sides: Any, barrier_weight: float = 1.0) -> PlqRows:
         """At most the limit where ``sides`` is +1, at least that where it is −1, and equal to it where 0."""
-        return self.plq(limit, 0.0, np.where(sides > 0, 0.0, -np.inf), np.where(sides < 0, 0.0, np.inf), pace)
+        return self.plq(limit, 0.0, np.where(sides > 0, 0.0, -np.inf), np.where(sides < 0, 0.0, np.inf), barrier_weight)
 
 
 class PlqRows(NamedTuple):
-    """Rows that each resist passing a limit by r, at a cost of the largest u·r − give·u²/2 with low ≤ u ≤ high.
+    """Piecewise linear-quadratic rows. One that exceeds its limit by r costs max u·r − v·u²/2 over low ≤ u ≤ high.
 
-    ``numbers`` holds limit, give, low and high, and the best u is the row's multiplier. A squared loss has give and no
-    range, an absolute one a range and no give, and a constraint no give and a range that is open on its side.
+    ``numbers`` holds the limit, the inverse weight v, low and high. The best u is the row's multiplier. A squared loss
+    has v > 0 and no bound on u, an absolute one v = 0 and two bounds, and a constraint v = 0 and u open on its side.
     """
 
     columns: Ints
     coefficients: Floats
     numbers: Floats
-    pace: float = 1.0  # below 1, multipliers that the problem leaves open come out small beside the other blocks'
+    barrier_weight: float = 1.0  # below 1, multipliers that are not unique come out small beside other blocks'
 
     @property
     def rows(self) -> SparseRows:

@@ -104,8 +104,8 @@ def fold(firsts: Ints, rows: Floats, weights: Floats, targets: Floats, triangle:
 
 
 @kernel
-def penalise(data: Floats, bends: Floats, lams: Floats, triangles: Floats, solutions: Floats, sums: Floats) -> None:
-    """Minimise the squares of each curve's ``data`` triangle plus lam times those of the ``bends``, for each lam.
+def penalise(data: Floats, penalty: Floats, lams: Floats, triangles: Floats, solutions: Floats, sums: Floats) -> None:
+    """Minimise the squares of each curve's ``data`` triangle plus lam times those of the ``penalty``, for each lam.
 
     Fill in the ``solutions``, and in ``sums`` the least value, the data's part of it, and the logarithm of the
     determinant. The ``triangles`` are left as those of the last lam.
@@ -121,9 +121,9 @@ def penalise(data: Floats, bends: Floats, lams: Floats, triangles: Floats, solut
                 for j in range(width + 1):
                     triangle[i, j] = 0.0
             for i in range(size):
-                if i < bends.shape[0]:
+                if i < penalty.shape[0]:
                     for j in range(width + 1):
-                        work[j] = root * bends[i, j] if j < width else 0.0
+                        work[j] = root * penalty[i, j] if j < width else 0.0
                     sums[n, 0] += _rotate(triangle, i, work)
                 for j in range(width + 1):
                     work[j] = data[k, i, j]
@@ -139,11 +139,11 @@ def penalise(data: Floats, bends: Floats, lams: Floats, triangles: Floats, solut
 
 
 @kernel
-def whiten(triangles: Floats, forces: Floats) -> None:
-    """Solve with the transposed triangles, in place. ``forces`` is (curves, columns, any number of cases)."""
-    for k in range(forces.shape[0]):
-        for i in range(forces.shape[1]):
-            for case in range(forces.shape[2]):
+def whiten(triangles: Floats, right: Floats) -> None:
+    """Solve with the transposed triangles, in place. ``right`` is (curves, columns, any number of cases)."""
+    for k in range(right.shape[0]):
+        for i in range(right.shape[1]):
+            for case in range(right.shape[2]):
                 for j in range(1, min(triangles.shape[2] - 1, i + 1)):
-                    forces[k, i, case] -= triangles[k, i - j, j] * forces[k, i - j, case]
-                forces[k, i, case] /= triangles[k, i, 0]
+                    right[k, i, case] -= triangles[k, i - j, j] * right[k, i - j, case]
+                right[k, i, case] /= triangles[k, i, 0]

@@ -1,7 +1,7 @@
 """Mehrotra's interior-point method for rows that are ``PlqRows``, with Givens rotations for its linear algebra.
 
-Each finite end of a multiplier's range is a *side*. It has a ``room``, the multiplier's distance from that end, and a
-``slack``, which is what the row may miss its limit by once the room is gone. Their products are driven to 0.
+Each finite end of a multiplier's range is a *side*. It has a ``margin``, the multiplier's distance from that end, and a
+``slack``, by which the row may miss its limit once the margin is 0. Their complementarity products are driven to 0.
 
 A Newton step is a least-squares problem whose weights end up forty digits apart. Normal equations would lose it, but
 rotating one row after another into a triangle (Gentleman's form, without roots) does not.
@@ -17,8 +17,8 @@ from shapeqp._kernels.jit import kernel, step
 from shapeqp._kernels.types import Floats, Ints
 
 _EPS = 2.0**-52
-# Rows give way by this share of their terms. Otherwise rounding in redundant ones would throw their multipliers about.
-_PLAY = 8 * _EPS
+# Rows are regularised by this share of their terms, or rounding would make the multipliers of redundant ones erratic.
+_ROUNDING = 8 * _EPS
 
 
 @kernel
@@ -41,43 +41,32 @@ def fronts(entered: Ints, newcomers: Ints, starts: Ints) -> Ints:
 def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, steps: int) -> Any:
     """Take up to so many steps in place. Return how many, the mean product, and how far the point may be from optimal.
 
-    ``rows`` is (columns, coefficients, limits, give), sorted by first column; ``pattern`` is (each row's first column,
-    starts, fronts); ``sides`` is (row, sign, slack, room, pace), with the sign +1 for a lower end.
+    ``rows`` is (columns, coefficients, limits, inverse weights), sorted by first column; ``pattern`` is (first
+    columns, starts, fronts); ``sides`` is (row, sign, slack, margin, barrier weight), with the sign +1 for a lower end.
     """
     (columns, coefficients, limits, inv_weight), (firsts, starts, front) = rows, pattern
-    owners, signs, slack, room, pace = sides
+    owners, signs, slack, margin, barrier = sides
     count, size, rotations = limits.size, point.size, 0
     for first in firsts:
         rotations += starts[first + 1] - starts[first]
     by_row, by_variable, by_side = np.empty((6, count)), np.empty((5, size)), np.empty((3, owners.size))
-    miss, weights, right, on_duals, left, total_inv_weight = (
-        by_row[0],
-        by_row[1],
-        by_row[2],
-        by_row[3],
-        by_row[4],
-        by_row[5],
-    )
-    gradient, pivots, work, on_point, spare = (
-        by_variable[0],
-        by_variable[1],
-        by_variable[2],
-        by_variable[3],
-        by_variable[4],
-    )
+    miss, weights, right, on_duals = by_row[0], by_row[1], by_row[2], by_row[3]
+    left, total_inv_weight = by_row[4], by_row[5]
+    gradient, pivots, work = by_variable[0], by_variable[1], by_variable[2]
+    on_point, terms = by_variable[3], by_variable[4]
     aims, on_slack, inverse = by_side[0], by_side[1], by_side[2]
     factors = pivots, np.empty(front.size), np.empty((rotations, 3)), left
     taken = 0
     while True:
-        error = _residuals(rows, sides, point, duals, miss, right, gradient, spare)
+        error = _residuals(rows, sides, point, duals, miss, right, gradient, terms)
         mean = 0.0
         for r in range(count):
-            total_inv_weight[r] = inv_weight[r] + _PLAY * right[r] / (abs(duals[r]) + 1.0)
+            total_inv_weight[r] = inv_weight[r] + _ROUNDING * right[r] / (abs(duals[r]) + 1.0)
         for k in range(owners.size):
-            mean += slack[k] * room[k] / pace[k] / owners.size
-            error = max(error, min(1e3 * slack[k], room[k]))
-            inverse[k] = 1.0 / room[k]
-            total_inv_weight[owners[k]] += (slack[k] + _PLAY * right[owners[k]]) * inverse[k]
+            mean += slack[k] * margin[k] / barrier[k] / owners.size
+            error = max(error, min(1e3 * slack[k], margin[k]))
+            inverse[k] = 1.0 / margin[k]
+            total_inv_weight[owners[k]] += (slack[k] + _ROUNDING * right[owners[k]]) * inverse[k]
         largest = 1e-4
         for j in range(size):
             largest = max(largest, abs(point[j]))
@@ -85,8 +74,8 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
             return taken, mean, error
         for r in range(count):
             weights[r] = 1.0 / total_inv_weight[r]
-        for j in range(size):  # like a barrier far outside the point, this holds directions that are flat
-            pivots[j], work[j] = (1e-2 * mean + 1e-9 * spare[j] + 1e-30) / (1.0 + point[j] ** 2), 0.0
+        for j in range(size):  # a proximal term, which regularises directions without curvature
+            pivots[j], work[j] = (1e-2 * mean + 1e-9 * terms[j] + 1e-30) / (1.0 + point[j] ** 2), 0.0
         _factorise(columns, coefficients, weights, pattern, factors, work)
         share, length = 1.0, 1.0
         for k in range(owners.size):
@@ -111,7 +100,7 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
             duals[r] += length * on_duals[r]
         for k in range(owners.size):
             slack[k] += length * on_slack[k]
-            room[k] += length * signs[k] * on_duals[owners[k]]
+            margin[k] += length * signs[k] * on_duals[owners[k]]
         taken += 1
 
 
@@ -119,7 +108,7 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
 def _residuals(
     rows: Any, sides: Any, point: Floats, duals: Floats, miss: Floats, extent: Floats, gradient: Floats, terms: Floats
 ) -> float:
-    """Fill in what each row misses and the force on each variable, beyond rounding, and return the largest."""
+    """Fill in the rows' residuals and the gradient of the Lagrangian, beyond rounding, and return the largest."""
     (columns, coefficients, limits, inv_weight), (owners, signs, slack, _, _) = rows, sides
     for j in range(point.size):
         gradient[j] = terms[j] = 0.0
@@ -139,14 +128,14 @@ def _residuals(
         miss[r] = total if abs(total) > _EPS * sizes else 0.0
         error = max(error, abs(total) - 4 * _EPS * sizes) if total == total else np.nan
     for j in range(point.size):
-        gradient[j] = gradient[j] if abs(gradient[j]) > _PLAY * terms[j] else 0.0
+        gradient[j] = gradient[j] if abs(gradient[j]) > _ROUNDING * terms[j] else 0.0
         error = max(error, abs(gradient[j]))
     return error
 
 
 @step
 def _on_sides(sides: Any, aims: Floats, inverse: Floats, on_duals: Floats, on_slack: Floats) -> float:
-    """Fill in the change of the slacks, and return the largest share of a slack or room that a whole step takes."""
+    """Fill in the change of the slacks, and return the largest share of a slack or margin that a full step takes."""
     owners, signs, slack, _, _ = sides
     blocked = 0.0
     for k in range(owners.size):
@@ -159,13 +148,15 @@ def _on_sides(sides: Any, aims: Floats, inverse: Floats, on_duals: Floats, on_sl
 @step
 def _aim(sides: Any, on_duals: Floats, on_slack: Floats, length: float, mean: float, aims: Floats) -> float:
     """Set the products to aim at, from how far the predictor got, and return the share of ``mean`` that they keep."""
-    owners, signs, slack, room, pace = sides
+    owners, signs, slack, margin, barrier = sides
     reached = 0.0
     for k in range(owners.size):
-        reached += (slack[k] + length * on_slack[k]) * (room[k] + length * signs[k] * on_duals[owners[k]]) / pace[k]
+        reached += (
+            (slack[k] + length * on_slack[k]) * (margin[k] + length * signs[k] * on_duals[owners[k]]) / barrier[k]
+        )
     shrink = min(max((reached / owners.size / mean) ** 3, 1e-6), 0.9)
     for k in range(owners.size):
-        aims[k] = shrink * mean * pace[k] - length * on_slack[k] * signs[k] * on_duals[owners[k]]
+        aims[k] = shrink * mean * barrier[k] - length * on_slack[k] * signs[k] * on_duals[owners[k]]
     return shrink
 
 
@@ -196,7 +187,7 @@ def _factorise(columns: Ints, coefficients: Floats, weights: Floats, pattern: An
 
 @step
 def _solve(pattern: Any, factors: Any, right: Floats, gradient: Floats, on_point: Floats, on_duals: Floats) -> None:
-    """Solve A·on_point − on_prices / weights = right and Aᵀ·on_prices = −force, which is spoiled."""
+    """Solve A·on_point − on_duals / weights = right and Aᵀ·on_duals = −gradient, which is overwritten."""
     (firsts, starts, front), (pivots, upper, rotations, left) = pattern, factors
     for j in range(gradient.size):
         on_point[j] = 0.0
@@ -216,7 +207,7 @@ def _solve(pattern: Any, factors: Any, right: Floats, gradient: Floats, on_point
         for place in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
             change -= upper[place] * on_point[np.uint64(front[place])]
         on_point[j] = change
-    # Forces go back through the same rotations. From the change of the point they would be all rounding.
+    # The multipliers' step comes from the same rotations in reverse. From the primal step it would be all rounding.
     for r in range(right.size - 1, -1, -1):
         rest = on_duals[r]
         for back in range(starts[firsts[r] + 1] - 1, starts[firsts[r]] - 1, -1):

@@ -23,7 +23,7 @@ def solve(*blocks):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_every_kind_of_spring_costs_what_it_says(seed):
+def test_every_kind_of_plq_row_costs_what_it_says(seed):
     rng, c = np.random.default_rng(seed), cp.Variable(SIZE)
     (data, X), (limits, A) = random_rows(rng, 40, 3), random_rows(rng, 15, 2)
     y, sides = rng.normal(size=40), rng.choice([-1, 1, 1, 1, 0], 15)
@@ -36,10 +36,10 @@ def test_every_kind_of_spring_costs_what_it_says(seed):
     ][seed % 4]
     constraints = [cp.multiply(sides, A @ c - b) <= 0, cp.multiply(sides == 0, A @ c - b) == 0]
     least = oracle.minimum(cp.Problem(cp.Minimize(cost), constraints))
-    c.value, (scores, duals), error = solve(data.plq(y, *numbers), limits.limited(b, sides))
+    c.value, (loss_duals, duals), error = solve(data.plq(y, *numbers), limits.limited(b, sides))
     assert error < 1e-12 and cost.value == pytest.approx(least, abs=1e-6)
     assert max(np.max(constraint.violation()) for constraint in constraints) < 1e-12
-    np.testing.assert_allclose(X.T @ scores + A.T @ duals, 0, atol=1e-11)
+    np.testing.assert_allclose(X.T @ loss_duals + A.T @ duals, 0, atol=1e-11)
     assert (duals[np.abs(A @ c.value - b) > 1e-9] == 0).all()
 
 
