@@ -1,7 +1,7 @@
 """The proof for broken lines under the built-in shapes.
 
-Take the witness's multipliers as forces beside the data's. If no tent that a curve's bends allow then gains, and each
-multiplier acts where its limit is met, the lines are optimal. What they miss of that is a change of the data.
+Add the witness's multipliers to the data's scores. If no hat function that the curvature allows is then a direction of
+descent, and each multiplier's limit is active, the lines are optimal. What they miss of that is a change of the data.
 """
 
 from __future__ import annotations
@@ -26,77 +26,75 @@ def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float
     if not _well_formed(limits, witness):
         return
     f, sizes, cancelled = kernels.hat_proofs.trace(limits.x, knots, levels)
-    rounding, (loaded, forces) = ULPS * sizes, limits.forces_of(witness.multipliers)
-    moments = sums_by(*witness.multipliers.slopes, f.size)
+    rounding, (cells, of_limits) = ULPS * sizes, limits.scores_of(witness.multipliers)
+    duals = sums_by(*witness.multipliers.slopes, f.size)
     missed, optimum = _missed_limits(limits, witness, f, rounding) + ULPS * cancelled, limits.to_user(f)
     if form.structure.bent:
-        missed += _leverage(limits, f, missed + rounding)
+        missed += _sensitivity(limits, f, missed + rounding)
     curves = knots // limits.size
-    pieces = np.bincount(curves)[curves[1:]]  # the play adds up along a curve
+    pieces = np.bincount(curves)[curves[1:]]  # the tolerance adds up along a curve
     for radius in NEGLIGIBLE / 10, TIGHT, tol / 10:
-        play = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + radius / pieces
-        if kernels.hat_proofs.slopes_fit(limits.x, knots, levels, limits.bends, limits.slopes, moments, play):
-            force, noise = _scores(form, witness, f, rounding, radius)
-            np.add.at(force, loaded, forces)
-            np.subtract.at(noise, loaded, EPS * np.abs(forces))
-            error = missed + radius + _left_over(form, knots, (force, noise, limits.hessian, moments), SLACK * sizes)
+        rise_tol = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + radius / pieces
+        if kernels.hat_proofs.slopes_fit(limits.x, knots, levels, limits.curvature, limits.slopes, duals, rise_tol):
+            scores, noise = _scores(form, witness, f, rounding, radius)
+            np.add.at(scores, cells, of_limits)
+            np.subtract.at(noise, cells, EPS * np.abs(of_limits))
+            error = missed + radius + _dual_residual(form, knots, (scores, noise, limits.hessian, duals), SLACK * sizes)
             yield error * limits.scale / form.unit, optimum
 
 
-def _left_over(form: Form, knots: Ints, multipliers: tuple[Floats, ...], excused: Floats) -> float:
-    """The largest mean force that the lines could still follow."""
+def _dual_residual(form: Form, knots: Ints, terms: tuple[Floats, ...], excused: Floats) -> float:
+    """The largest mean score along a feasible direction, which is 0 at an optimum."""
     limits = PIECEWISE_LINEAR.of(form)
-    force = kernels.hat_proofs.unbalanced(limits.x, knots, limits.bends, multipliers, excused, EPS)
+    worst = kernels.hat_proofs.hat_residual(limits.x, knots, limits.curvature, terms, excused, EPS)
     if form.structure.bent and not form.data.complete:
         is_knot = np.zeros(form.cells, np.bool_)
         is_knot[knots] = True
         for way in -1, 1:
-            force = max(
-                force, kernels.hat_proofs.unbalanced_outwards(limits.x, is_knot, limits.bends, multipliers, EPS, way)
-            )
-    if form.data.strictly_convex or force <= NEGLIGIBLE:
-        return force
-    # Where a loss is linear, a force as slight as a near tie's share of x can move a fit to the next observation.
+            worst = max(worst, kernels.hat_proofs.ramp_residual(limits.x, is_knot, limits.curvature, terms, EPS, way))
+    if form.data.strictly_convex or worst <= NEGLIGIBLE:
+        return worst
+    # Where a loss is linear, a score as slight as a near tie's share of x can move a fit to the next observation.
     shortest = float(np.diff(limits.x).min(initial=limits.x[-1] - limits.x[0]) / (limits.x[-1] - limits.x[0] or 1))
-    return force + 1e4 * max(force - max(NEGLIGIBLE, shortest / 1000), 0.0)
+    return worst + 1e4 * max(worst - max(NEGLIGIBLE, shortest / 1000), 0.0)
 
 
 def _well_formed(limits: ShapeLimits, witness: Knots) -> bool:
-    """Whether the knots rise and hold the ends of each curve, and the orders only push, within their windows."""
-    knots, (orders, columns, apart), cells = witness.knots, witness.multipliers.orders, limits.bends.size
+    """Whether the knots rise and include each curve's ends, and the orders' multipliers are ≥ 0, in their windows."""
+    knots, (orders, columns, duals), cells = witness.knots, witness.multipliers.orders, limits.curvature.size
     ends = np.count_nonzero(knots % limits.size == 0), np.count_nonzero((knots + 1) % limits.size == 0)
     rising = knots[0] == 0 and knots[-1] == cells - 1 and (knots[1:] > knots[:-1]).all()
     start, stop = limits.orders[2:, orders]
-    pushing = ((apart >= 0) & (columns >= start) & (columns < stop)).all()
+    signed = ((duals >= 0) & (columns >= start) & (columns < stop)).all()
     steps = ((witness.multipliers.slopes[0] + 1) % limits.size > 0).all()
     sized = witness.levels.shape == knots.shape and (
         limits.bounds is not None or not witness.multipliers.bounds[0].size
     )
-    return bool(rising and ends == (cells // limits.size,) * 2 and pushing and steps and sized)
+    return bool(rising and ends == (cells // limits.size,) * 2 and signed and steps and sized)
 
 
 def _scores(form: Form, witness: Knots, f: Floats, rounding: Floats, radius: float) -> tuple[Floats, Floats]:
-    """The data's forces, and the rounding in them. At a kink of the loss the witness chooses, within ``radius``."""
+    """The data's scores, and the rounding in them. At a kink of the loss the witness chooses, within ``radius``."""
     limits, data = PIECEWISE_LINEAR.of(form), form.data
     if data.least_squares:
         hessian = limits.hessian
         return hessian * (limits.standard(data.cell_means) - f), hessian * rounding
     centred = replace(data, y=data.y - form.centre)
     least, most = (
-        centred.score((limits.scale * (f + move)).reshape(form.shape)).ravel() / data.lightest * limits.per_force
+        centred.score((limits.scale * (f + move)).reshape(form.shape)).ravel() / data.lightest * limits.score_scale
         for move in (rounding + radius, -rounding - radius)
     )
     return np.clip(0.0 if witness.scores is None else witness.scores, least, most), np.zeros(f.size)
 
 
 def _missed_limits(limits: ShapeLimits, witness: Knots, f: Floats, rounding: Floats) -> float:
-    """The most by which the lines break a bound or an order, or stay clear of one that pushes them."""
+    """The most by which the lines break a bound or an order, or leave slack in one that has a multiplier."""
     worst = [0.0]
     if limits.bounds is not None:
-        (lower, upper), (cells, pushes) = limits.bounds, witness.multipliers.bounds
+        (lower, upper), (cells, duals) = limits.bounds, witness.multipliers.bounds
         worst.append((np.maximum(lower - f, f - upper) - rounding).max())
-        clear = np.where(pushes > 0, f[cells] - lower[cells], upper[cells] - f[cells])
-        worst.append((clear - rounding[cells]).max(initial=0.0))
+        slack = np.where(duals > 0, f[cells] - lower[cells], upper[cells] - f[cells])
+        worst.append((slack - rounding[cells]).max(initial=0.0))
     for (curve, above, start, stop), gap in zip(limits.orders.T.tolist(), limits.gaps, strict=True):
         low, high = (slice(k * limits.size + start, k * limits.size + stop) for k in (curve, above))
         worst.append((f[low] + gap - f[high] - rounding[low] - rounding[high]).max())
@@ -106,10 +104,10 @@ def _missed_limits(limits: ShapeLimits, witness: Knots, f: Floats, rounding: Flo
     return float(np.max(worst))
 
 
-def _leverage(limits: ShapeLimits, f: Floats, doubt: Floats) -> float:
-    """How far the ``doubt`` in the values could move a bent line that is pinched along a short stretch.
+def _sensitivity(limits: ShapeLimits, f: Floats, doubt: Floats) -> float:
+    """How far the ``doubt`` in the values could move a curve that lies between active limits on a short stretch.
 
-    A floor at one x and a ceiling at the next limit the slope between them, and a bend carries that limit far away.
+    A floor at one x and a ceiling at the next limit the slope between them, and convexity carries that limit far away.
     """
     curves, doubt = f.reshape(-1, limits.size), doubt.reshape(-1, limits.size)
     contacts: list[tuple[Flags, Flags]] = []
@@ -124,21 +122,21 @@ def _leverage(limits: ShapeLimits, f: Floats, doubt: Floats) -> float:
     if len(contacts) > 1:  # an order can pass one curve's floor on to another's ceiling
         floors, ceilings = np.any(contacts, axis=0)
         contacts.append((floors, ceilings))
-    return max((_pinch(limits.x, floors, ceilings, doubt) for floors, ceilings in contacts), default=0.0)
+    return max((_amplified(limits.x, floors, ceilings, doubt) for floors, ceilings in contacts), default=0.0)
 
 
-def _pinch(x: Keys, floors: Flags, ceilings: Flags, doubt: Floats) -> float:
-    """The doubt times the lever, over the runs of columns that rest on a floor or a ceiling."""
+def _amplified(x: Keys, floors: Flags, ceilings: Flags, doubt: Floats) -> float:
+    """The doubt times the range of x over the length of a run of columns at a floor or a ceiling, at its largest."""
     if not (floors.any() and ceilings.any()):
         return 0.0
-    held, span = np.flatnonzero(floors | ceilings), float(x[-1] - x[0])
-    firsts = np.flatnonzero(np.append(True, (np.diff(held) > 1) & (np.diff(x[held]) > 1e-6 * span)))
-    doubts, worst = np.maximum.reduceat(doubt[:, held].max(axis=0), firsts) + EPS / 1024, 0.0
+    active, span = np.flatnonzero(floors | ceilings), float(x[-1] - x[0])
+    firsts = np.flatnonzero(np.append(True, (np.diff(active) > 1) & (np.diff(x[active]) > 1e-6 * span)))
+    doubts, worst = np.maximum.reduceat(doubt[:, active].max(axis=0), firsts) + EPS / 1024, 0.0
     for before, after in (floors, ceilings), (ceilings, floors):
-        starts = np.minimum.reduceat(np.where(before[held], held, x.size), firsts)
-        stops = np.maximum.reduceat(np.where(after[held], held, -1), firsts)
-        pinched = starts < stops
-        worst = (doubts[pinched] * (span / (x[stops[pinched]] - x[starts[pinched]]))).max(initial=worst)
+        starts = np.minimum.reduceat(np.where(before[active], active, x.size), firsts)
+        stops = np.maximum.reduceat(np.where(after[active], active, -1), firsts)
+        opposed = starts < stops
+        worst = (doubts[opposed] * (span / (x[stops[opposed]] - x[starts[opposed]]))).max(initial=worst)
     return float(worst)
 
 

@@ -51,8 +51,8 @@ def evaluate(x: Floats, knots: Ints, levels: Floats) -> Floats:
 def best_knots(x: Floats, score: Floats, knots: Ints, threshold: float) -> tuple[Ints, Floats]:
     """For the stretch before each knot, the new knot with the largest gain, and that gain (0 if none gains).
 
-    A knot at j lets the spline sink by a tent that peaks there. ``score`` is w·(y − f), and a knot counts only
-    if the mean pull under its tent passes ``threshold``.
+    A knot at j lets the spline fall by the hat function that peaks there. ``score`` is w·(y − f), and a knot counts
+    only if the mean score under that hat is below −``threshold``.
     """
     chosen, gains = np.zeros(knots.size, np.int64), np.zeros(knots.size)
     right_sums = np.empty(x.size)

@@ -13,7 +13,7 @@ import numpy as np
 from shapeqp._kernels.jit import kernel, step, summing_step
 from shapeqp._kernels.types import Flags, Floats, Ints
 
-# A group lies below, within or above the range of f − y in which a spring gives. Or it is one observation by itself.
+# A group lies below, within or above the range of f − y where the loss is quadratic. Or it is a single observation.
 BELOW, WITHIN, ABOVE, ALONE = 0, 1, 2, 3
 _RINGS = 16
 
@@ -77,8 +77,8 @@ def by_zone(
             if places[zone, ring] == 0 or open_groups[zone, ring] < first_group:
                 open_groups[zone, ring], places[zone, ring] = count, 1 << (2 * ring)
                 labels[count, 0], labels[count, 1], sums[count, 0] = piece, zone, t
-                for moment in range(1, 6):
-                    sums[count, moment] = 0.0
+                for entry in range(1, 6):
+                    sums[count, entry] = 0.0
                 count += 1
             groups[i] = group = open_groups[zone, ring]
             places[zone, ring] -= 1
@@ -97,10 +97,10 @@ def _zone(residual: float, edges: Any) -> int:
 
 
 @kernel
-def add_scores(values: Floats, observations: Any, inv_weight: float, force: Floats) -> None:
+def add_scores(values: Floats, observations: Any, inv_weight: float, scores: Floats) -> None:
     cells, y, w = observations
     for i in range(cells.size):
-        force[np.uint64(cells[i])] += w[i] * (y[i] - values[np.uint64(cells[i])]) * (1.0 / inv_weight)
+        scores[np.uint64(cells[i])] += w[i] * (y[i] - values[np.uint64(cells[i])]) * (1.0 / inv_weight)
 
 
 @kernel
@@ -112,9 +112,9 @@ def add_shares(
     groups: Ints,
     zones: Ints,
     shares: Floats,
-    force: Floats,
+    scores: Floats,
 ) -> Flags:
-    """Add each observation's pull: by its residual where the spring gives, and else its group's share for each weight.
+    """Add each observation's score: from its residual where the loss is quadratic, else its share of its group's.
 
     Return which observations have left their group's zone.
     """
@@ -123,6 +123,6 @@ def add_shares(
     for i in range(cells.size):
         cell, group = np.uint64(cells[i]), np.uint64(groups[i])
         residual, zone = y[i] - values[cell], zones[group]
-        force[cell] += w[i] * (residual / inv_weight if zone == WITHIN else shares[group])
+        scores[cell] += w[i] * (residual / inv_weight if zone == WITHIN else shares[group])
         strayed[i] = zone != ALONE and zone != _zone(residual, edges)
     return strayed

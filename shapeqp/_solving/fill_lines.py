@@ -1,4 +1,4 @@
-"""The rule of ``fill`` for broken lines. Only cells near a knot are free: elsewhere the fitted values hold a line."""
+"""The rule of ``fill`` for broken lines. Only cells near a knot are free: elsewhere the fitted values fix a line."""
 
 from __future__ import annotations
 
@@ -34,14 +34,14 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
     rows = PlqRows.join(ConstraintRows(presolve, Hats(limits.x, knots), knots[:0]).blocks)
     turns = presolve.turns(free)
     each = SparseRows(np.arange(free.size)[:, None], np.ones((free.size, 1)))
-    # Where nothing holds it, a solver may leave a value far away. Its way back rounds, which a second pass mends.
+    # A solver may leave an undetermined value far away. Moving it back rounds, which a second pass corrects.
     for _attempt in range(2):
         apart = wanted[free] - values[free]
         blocks = [_on_changes(rows, numbers, values[knots]), each.plq(apart, 1, -np.inf, np.inf)]
-        room = max(float(np.abs(apart).max()), TIGHT)
-        changes, _, error = minimise(blocks, np.zeros(free.size), turns, room, room)
-        if not error <= GOOD_FILL:  # its forces may be far larger
-            changes, _, error = minimise(blocks, np.zeros(free.size), turns, 10 * room, 1e4 * room)
+        scale = max(float(np.abs(apart).max()), TIGHT)
+        changes, _, error = minimise(blocks, np.zeros(free.size), turns, scale, scale)
+        if not error <= GOOD_FILL:  # its multipliers may be far larger
+            changes, _, error = minimise(blocks, np.zeros(free.size), turns, 10 * scale, 1e4 * scale)
         values[free] += changes
         if (EPS * np.abs(changes) <= NEGLIGIBLE + SLACK * np.abs(values[free])).all():
             return limits.to_user(values) if error <= GOOD_FILL else None
@@ -49,9 +49,10 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
 
 
 def _free_cells(limits: ShapeLimits, knots: Ints, seen: Flags) -> Ints:
-    """A gap between observations is held straight if it and the gaps beside it have one kind of bend and no knot."""
+    """A gap between observations must be straight if it and those beside it have one sign of curvature and no knot."""
     gaps = seen.cumsum() + 2
-    marks = np.concatenate((knots, np.flatnonzero((limits.bends == 0) | (limits.bends != np.roll(limits.bends, 1)))))
+    flags = limits.curvature
+    marks = np.concatenate((knots, np.flatnonzero((flags == 0) | (flags != np.roll(flags, 1)))))
     loose = np.zeros(gaps[-1] + 2, np.bool_)
     loose[gaps[marks][:, None] + np.arange(-2, 2)] = True
     return np.flatnonzero(loose[gaps] & ~seen)
@@ -60,13 +61,11 @@ def _free_cells(limits: ShapeLimits, knots: Ints, seen: Flags) -> Ints:
 def _on_changes(rows: PlqRows, numbers: Ints, levels: Floats) -> PlqRows:
     """The rows on changes of the numbered levels. What these break by rounding alone counts as met."""
     columns, (limits, inv_weight, low, high) = numbers[rows.columns], rows.numbers
-    spare = limits - rows.rows.of(levels)
-    met = np.clip(spare, np.where(high > 0, 0.0, -np.inf), np.where(low < 0, 0.0, np.inf))
+    slack = limits - rows.rows.of(levels)
+    met = np.clip(slack, np.where(high > 0, 0.0, -np.inf), np.where(low < 0, 0.0, np.inf))
     rounding = TIGHT + SLACK * np.abs(levels)[rows.columns].max(axis=1)
-    spare = np.where(np.abs(spare) <= rounding, met, spare)
+    slack = np.where(np.abs(slack) <= rounding, met, slack)
     kept = (columns >= 0).any(axis=1)
-    coefficients, columns = (
-        rows.coefficients * (columns >= 0),
-        np.where(columns < 0, columns.max(axis=1)[:, None], columns),
-    )
-    return PlqRows(columns[kept], coefficients[kept], np.array([spare, inv_weight, low, high])[:, kept])
+    coefficients = rows.coefficients * (columns >= 0)
+    columns = np.where(columns < 0, columns.max(axis=1)[:, None], columns)
+    return PlqRows(columns[kept], coefficients[kept], np.array([slack, inv_weight, low, high])[:, kept])

@@ -31,9 +31,9 @@ FAULTS = [
     ("small", "gradient[at] += coefficient * duals[r]", "gradient[at] += coefficient * duals[r] + 1e-6", "slope"),
     ("small", "miss[r] = -inv_weight[r] * duals[r]", "miss[r] = -1.01 * inv_weight[r] * duals[r]", "chain"),
     ("knots", "gain > least * weight * left * right", "gain > 0.1 * weight * left * right", "chain"),
-    ("knots", "-gain if bend == 1 else gain if bend == 2", "gain if bend == 1 else -gain if bend == 2", "chain"),
+    ("knots", "-gain if flag == 1 else gain if flag == 2", "gain if flag == 1 else -gain if flag == 2", "chain"),
     ("knots", "level + slope * (own[i] - own[0])", "level + slope * (own[i] - own[0]) + 1e-7", "chain"),
-    ("knots", "if shear * held > 0.0 or limits[0][a] == limits[1][a]:", "if True:", "steps"),
+    ("knots", "if dual * active > 0.0 or limits[0][a] == limits[1][a]:", "if True:", "steps"),
     ("knots", "if abs(height) > least * weight:", "if False:", "steps"),
     ("groups", "product + own * t", "product + own * t * 1.001", "chain"),
     ("groups", "strayed[i] = zone != ALONE and", "strayed[i] = False and", "median"),
@@ -87,26 +87,26 @@ def test_multipliers_count_only_where_their_limit_is_met(tight, loose):
 def test_huge_multipliers_that_cancel_hide_nothing():
     shape = [sq.Concave(), sq.Through(x=X[5], y=0.5)]
     witness = optimum_of(sq.Problem(PROBLEMS["chain"].data, shape)._form)
-    cells, forces = witness.multipliers.bounds
-    huge = Multipliers(bounds=(np.tile(cells, 3), np.concatenate((0 * forces + 1e30, forces, 0 * forces - 1e30))))
+    cells, duals = witness.multipliers.bounds
+    huge = Multipliers(bounds=(np.tile(cells, 3), np.concatenate((0 * duals + 1e30, duals, 0 * duals - 1e30))))
     assert passes(shape, witness) and not passes(shape, replace(witness, multipliers=huge))
 
 
-def test_a_slope_that_near_ties_pin_is_left_to_the_reference():
+def test_a_slope_that_near_ties_fix_is_left_to_the_reference():
     """The line through both points is level, though rounding would allow it any slope up to 1."""
     x = np.array([0, 0.3, 0.1 * 3, 0.6, 1])
     fit = sq.fit(0.5 + (x - 0.3) / 8, [sq.Straight(), sq.Through(x=x[1], y=0.5), sq.Through(x=x[2], y=0.5)], x=x)
     assert fit.backend == "qp"
 
 
-def test_an_order_that_pulls_its_curves_together_proves_nothing():
+def test_a_negative_multiplier_of_an_order_proves_nothing():
     def joined(*orders):
         return [sq.Concave(), *orders]
 
     witness = optimum_of(sq.Problem(PROBLEMS["chain"].data, joined(sq.Ordered(0, 1), sq.Ordered(1, 0)))._form)
-    orders, columns, apart = witness.multipliers.orders
+    orders, columns, duals = witness.multipliers.orders
     assert set(orders) == {0, 1}
-    wrong_sign = witness.multipliers._replace(orders=(0 * orders, columns, np.where(orders, -apart, apart)))
+    wrong_sign = witness.multipliers._replace(orders=(0 * orders, columns, np.where(orders, -duals, duals)))
     assert not passes(joined(sq.Ordered(0, 1)), replace(witness, multipliers=wrong_sign))
 
 

@@ -36,12 +36,12 @@ class ActiveSet(Solver):
 def _as_witness(form: Form, convex: ConvexForm, knots: Ints, values: Floats) -> Knots:
     """The spline on the whole grid. Beyond the data it is level, unless it is already climbing outwards."""
     limits, columns, multipliers = PIECEWISE_LINEAR.of(form), convex.columns, Multipliers()
-    if knots[0]:  # monotonicity holds the flat start up, by a moment on its first step
+    if knots[0]:  # monotonicity is active on the flat start, with a multiplier on its first step
         flat = slice(knots[0] + 1)
         score = limits.hessian[columns[flat]] * (convex.y[flat] - values[flat])
-        moment = convex.sign * max(float(score @ (convex.x[knots[0]] - convex.x[flat])), 0.0)
-        step, moment = (columns[0], moment) if columns[0] < columns[1] else (columns[0] - 1, -moment)
-        multipliers = Multipliers(slopes=(np.array([step]), np.array([moment])))
+        dual = convex.sign * max(float(score @ (convex.x[knots[0]] - convex.x[flat])), 0.0)
+        step, dual = (columns[0], dual) if columns[0] < columns[1] else (columns[0] - 1, -dual)
+        multipliers = Multipliers(slopes=(np.array([step]), np.array([dual])))
     cells, firsts = np.unique(columns[knots := np.append(0, knots)], return_index=True)
     hats, levels, climbs = Hats(limits.x, cells), values[knots[firsts]], np.zeros(2)
     if cells.size > 1:
@@ -104,11 +104,11 @@ class _Spline:
         present = self._kinks(knots, self.values[knots])
         present = np.where(np.isin(knots, self.knots), np.maximum(present, 0.0), 0.0)
         while ((kinks := self._kinks(knots, levels := self._refit(knots))) < 0).any():
-            concave, bendable = np.flatnonzero(kinks < 0), np.isfinite(kinks)
-            room = present[concave] / (present[concave] - kinks[concave])
-            present[bendable] += room.min() * (kinks[bendable] - present[bendable])
+            concave, droppable = np.flatnonzero(kinks < 0), np.isfinite(kinks)
+            lengths = present[concave] / (present[concave] - kinks[concave])
+            present[droppable] += lengths.min() * (kinks[droppable] - present[droppable])
             kept = np.ones(knots.size, np.bool_)
-            kept[concave[room == room.min()]] = False
+            kept[concave[lengths == lengths.min()]] = False
             # A kink's depth depends on its neighbours; its change of slope, which is what carries over, does not.
             present = (present / self._depth_per_slope(knots))[kept] * self._depth_per_slope(knots[kept])
             knots = knots[kept]

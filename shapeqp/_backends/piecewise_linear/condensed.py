@@ -25,7 +25,7 @@ _FEW = 200  # observations, which are not worth grouping
 
 
 class Condensed:
-    """One spring of the loss of some curves."""
+    """One piecewise linear-quadratic term of the loss of some curves."""
 
     def __init__(self, observations: tuple[Ints, Floats, Floats], inv_weight: float, low: float, high: float) -> None:
         self._observations, self._inv_weight, self._range = observations, inv_weight, (low, high)
@@ -46,23 +46,23 @@ class Condensed:
         pieces, self._zones = labels.T.copy()
         first, self._weights, along, square, residual, product = sums.T
         shift, weights = along / self._weights, self._weights
-        means, inertia = hats.along(pieces, first + shift), square - along * shift
-        tilted = np.flatnonzero((self._zones == kernels.groups.WITHIN) & (inertia > 0))
-        rises, tilt = hats.rises(pieces[tilted]), (product - residual * shift)[tilted] / inertia[tilted]
+        means, sxx = hats.along(pieces, first + shift), square - along * shift  # Σw(t − mean t)²
+        sloped = np.flatnonzero((self._zones == kernels.groups.WITHIN) & (sxx > 0))
+        rises, slope = hats.rises(pieces[sloped]), (product - residual * shift)[sloped] / sxx[sloped]
         low, high = self._range
         return [
             means.plq(means.of(levels) + residual / weights, self._inv_weight / weights, low * weights, high * weights),
-            rises.plq(rises.of(levels) + tilt, self._inv_weight / inertia[tilted], -np.inf, np.inf),
+            rises.plq(rises.of(levels) + slope, self._inv_weight / sxx[sloped], -np.inf, np.inf),
         ]
 
-    def add_scores(self, values: Floats, duals: Floats, force: Floats) -> int:
-        """Add its forces at the new ``values``, given the means' multipliers. Return how many observations strayed."""
+    def add_scores(self, values: Floats, duals: Floats, scores: Floats) -> int:
+        """Add its scores at the new ``values``, given the means' multipliers. Return how many observations strayed."""
         if not self._zoned:
-            kernels.groups.add_scores(values, self._observations, self._inv_weight, force)
+            kernels.groups.add_scores(values, self._observations, self._inv_weight, scores)
             return 0
         shares = -duals / self._weights
         strayed = kernels.groups.add_shares(
-            values, self._observations, self._edges, self._inv_weight, self._groups, self._zones, shares, force
+            values, self._observations, self._edges, self._inv_weight, self._groups, self._zones, shares, scores
         )
         count = int(np.count_nonzero(strayed))
         self._setbacks, self._strays = self._setbacks + (count >= self._strays > 0), count
@@ -88,6 +88,6 @@ def condensed(form: Form, group: LossGroup) -> list[Condensed]:
         cells, y, w = data.layout.cells[kept], data.y[kept], data.w[kept]
     observations = cells, limits.standard(y), w / data.lightest
     return [
-        Condensed(observations, inv_weight * limits.strength, low * limits.per_force, high * limits.per_force)
+        Condensed(observations, inv_weight * limits.strength, low * limits.score_scale, high * limits.score_scale)
         for inv_weight, low, high in cast(BuiltInLoss, group.loss)._pieces()
     ]

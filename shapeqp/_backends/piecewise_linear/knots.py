@@ -40,7 +40,7 @@ class KnotSearch(Solver):
         )
 
     def loses_to_reference(self, form: Form) -> bool:
-        """Each value that arrays of bounds pin takes a knot, and rounds to find."""
+        """Each value that arrays of bounds fix takes a knot, and rounds to find."""
         widths = (part.upper - part.lower for part in form.structure.of(Bound))
         return sum(int(np.count_nonzero(width <= 1e-6 * form.unit)) for width in widths if np.ndim(width)) > 3
 

@@ -1,4 +1,4 @@
-"""Where knots, and the posts at which bounds are stated, must be besides the places that gain."""
+"""Knots that are needed besides those that lower the loss, and the cells at which to impose bounds."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from shapeqp._reductions.piecewise_linear.presolve import Presolve
 from shapeqp._reductions.piecewise_linear.problem import STRAIGHT, ShapeLimits
 
 
-def crowd(limits: ShapeLimits, hats: Hats, levels: Floats) -> Ints:
-    """Data with little noise want every point as a knot. Halving the pieces would take many rounds at full size.
+def dense_knots(limits: ShapeLimits, hats: Hats, levels: Floats) -> Ints:
+    """Nearly all cells, for data with little noise. Halving the pieces would take many rounds at full size.
 
-    Many knots along one bent line would spoil its precision, so such pieces are left to the search.
+    Many knots along a straight part of a convex or concave curve would spoil its precision, so those are left out.
     """
-    plain, inner = limits.bends == 0, np.flatnonzero(limits.bends[hats.knots])
+    plain, inner = limits.curvature == 0, np.flatnonzero(limits.curvature[hats.knots])
     straight = np.zeros(hats.knots.size)
     straight[inner] = np.abs(hats.kinks(inner).of(levels)) < ULPS
     lengths = np.diff(hats.knots, append=plain.size)
@@ -24,11 +24,11 @@ def crowd(limits: ShapeLimits, hats: Hats, levels: Floats) -> Ints:
     return np.flatnonzero(clear | plain)
 
 
-def broken_bounds(bounds: tuple[Floats, Floats], hats: Hats, values: Floats, posts: Ints) -> Ints:
-    """In each piece, the cell that breaks a varying bound most, and is not yet among the ``posts``."""
+def broken_bounds(bounds: tuple[Floats, Floats], hats: Hats, values: Floats, imposed: Ints) -> Ints:
+    """In each piece, the cell that breaks a varying bound most, and is not yet among the ``imposed``."""
     lower, upper = bounds
     breach = np.maximum(lower - values, values - upper) - ULPS * np.abs(values)
-    breach[posts] = breach[hats.knots] = 0.0
+    breach[imposed] = breach[hats.knots] = 0.0
     cells = np.flatnonzero(breach > NEGLIGIBLE / 100)
     cells = cells[np.argsort(-breach[cells], kind="stable")]
     return cells[np.unique(hats.pieces(cells), return_index=True)[1]]
@@ -48,17 +48,17 @@ def with_touching(limits: ShapeLimits, values: Floats, knots: Ints) -> Ints:
     return knots
 
 
-def without_twins(presolve: Presolve, *candidates: Ints) -> Ints:
-    """The knots, sorted, less those that cannot bend and all but the first listed of any that nearly tie.
+def without_ties(presolve: Presolve, *candidates: Ints) -> Ints:
+    """The knots, sorted, less those that must be straight and all but the first listed of any that nearly tie.
 
     The slope between two such knots would be all rounding, and one of them nearly always does for both.
     """
     limits = presolve.limits
     knots, ranks = np.unique(np.concatenate(candidates), return_index=True)
-    bends, steps = limits.bends[knots], np.diff(limits.x[knots % limits.size])
-    twins = (bends[1:] == bends[:-1]) & (bends[1:] > 0) & (steps < presolve.tie)
-    if twins.any():
-        firsts = np.flatnonzero(np.append(True, ~twins))
+    curvature, steps = limits.curvature[knots], np.diff(limits.x[knots % limits.size])
+    tied = (curvature[1:] == curvature[:-1]) & (curvature[1:] > 0) & (steps < presolve.tie)
+    if tied.any():
+        firsts = np.flatnonzero(np.append(True, ~tied))
         kept = np.isin(ranks, np.minimum.reduceat(ranks, firsts))
-        knots, bends = knots[kept], bends[kept]
-    return knots[bends != STRAIGHT]
+        knots, curvature = knots[kept], curvature[kept]
+    return knots[curvature != STRAIGHT]

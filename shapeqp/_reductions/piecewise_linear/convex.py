@@ -28,15 +28,15 @@ class ConvexForm:
 
 def why_not_one_convex_curve(form: Form) -> str | None:
     structure = form.structure
-    bends = structure.of(Curvature)
+    parts = structure.of(Curvature)
     if form.shape[0] > 1:
         return f"it fits one curve, and there are {form.shape[0]}"
-    if not bends:
+    if not parts:
         return "the curve is neither Convex nor Concave"
     if other := structure.beyond(Curvature, Monotone):
         return f"it cannot impose {other}"
-    whole = covers([(part.start, part.stop - 2) for part in bends], form.shape[1] - 2)
-    if not whole or len({part.sign for part in bends}) > 1 or structure.directions[0] is None:
+    whole = covers([(part.start, part.stop - 2) for part in parts], form.shape[1] - 2)
+    if not whole or len({part.sign for part in parts}) > 1 or structure.directions[0] is None:
         return "the shape is not the same on the whole grid"
     if form.penalty or not form.data.least_squares:
         return "it minimises plain least squares only"

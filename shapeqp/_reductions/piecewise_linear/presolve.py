@@ -1,4 +1,4 @@
-"""The limits that a solver has to state. Those that follow from others would leave its multipliers open."""
+"""The limits without those that others imply, which would make a solver's multipliers non-unique."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ from shapeqp._reductions.piecewise_linear.problem import CONCAVE, CONVEX, ShapeL
 class Presolve:
     def __init__(self, limits: ShapeLimits) -> None:
         self.limits = limits
-        (least, most), bends = limits.slopes, limits.bends
-        convex, concave = bends[1:] & CONVEX > 0, bends[1:] & CONCAVE > 0
+        (least, most), curvature = limits.slopes, limits.curvature
+        convex, concave = curvature[1:] & CONVEX > 0, curvature[1:] & CONCAVE > 0
         self.tie = 1e-10 * float(limits.x[-1] - limits.x[0])  # over a shorter step, rounding hides the slope
-        long = np.tile(np.append(np.diff(limits.x) >= self.tie, True), bends.size // limits.size)
+        long = np.tile(np.append(np.diff(limits.x) >= self.tie, True), curvature.size // limits.size)
         self.slopes = (
             _unimplied(least, convex & long[:-1], concave & long[1:]),
             -_unimplied(-most, concave & long[:-1], convex & long[1:]),
@@ -24,9 +24,9 @@ class Presolve:
         bounds = limits.bounds
         self.bounds = bounds and (_unimplied(bounds[0], rising, falling), -_unimplied(-bounds[1], falling, rising))
 
-        # The cells amid a stretch that has no bend, and the same limits on all its slopes. One row holds a piece there.
-        limited, plain = (self.slopes[0] > -np.inf) | (self.slopes[1] < np.inf), bends == 0
-        self.uniform = np.zeros(bends.size, np.bool_)
+        # The cells inside a stretch of free curvature with the same limits on all slopes. A piece there needs one row.
+        limited, plain = (self.slopes[0] > -np.inf) | (self.slopes[1] < np.inf), curvature == 0
+        self.uniform = np.zeros(curvature.size, np.bool_)
         self.uniform[1:-1] = (limited & plain)[1:-1] & plain[:-2] & plain[2:]
         self.uniform[1:] &= (least[1:] == least[:-1]) & (most[1:] == most[:-1])
         self.steps = np.flatnonzero(limited & ~self.uniform)
@@ -36,7 +36,9 @@ class Presolve:
         numbers = {order: number for number, order in enumerate(orders)}
         reverses = ((high, low, start, stop, -gap) for low, high, start, stop, gap in orders)
         self.opposites = np.array([numbers.get(reverse, -1) for reverse in reverses], np.int64)
-        self._groups = np.array([group[0] for group in linked_groups(bends.size // limits.size, limits.orders[:2].T)])
+        self._groups = np.array(
+            [group[0] for group in linked_groups(curvature.size // limits.size, limits.orders[:2].T)]
+        )
 
     def turns(self, knots: Ints) -> list[Ints]:
         """Good orders in which to eliminate the knots: along x through linked curves, and curve after curve."""

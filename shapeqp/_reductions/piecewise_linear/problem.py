@@ -1,4 +1,4 @@
-"""What the built-in shapes demand of each cell, step and bend, on the flattened grid and in standard units."""
+"""The built-in shapes as limits on values, slopes and curvature, on the flattened grid and in standard units."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from shapeqp._reductions.base import Reduction, why_not_plain
 from shapeqp._reductions.qp.reduction import PROGRAM
 
 CONVEX, CONCAVE, STRAIGHT = 1, 2, 3
-# Beyond this ratio, the rounding of a heavy observation's pull hides that of a light one.
+# Beyond this ratio, the rounding of a heavy observation's score hides that of a light one.
 _WIDEST_WEIGHTS = 1e6
-_NO_CELLS, _NO_FORCES = np.zeros(0, np.int64), np.zeros(0)
+_NO_CELLS, _NO_DUALS = np.zeros(0, np.int64), np.zeros(0)
 
 
 def _why_not(form: Form) -> str | None:
@@ -39,19 +39,19 @@ def _too_wide(weights: Floats) -> bool:
 
 
 class Multipliers(NamedTuple):
-    """The multipliers of all limits but the bends, each with its cell. A force is positive upwards."""
+    """The multipliers of all limits but curvature, each with its cell. Like a score, one is positive at a floor."""
 
-    bounds: tuple[Ints, Floats] = _NO_CELLS, _NO_FORCES
-    slopes: tuple[Ints, Floats] = _NO_CELLS, _NO_FORCES  # moments: forces on the slope of a step
-    # The number of the order, the column, and the force that keeps its curves apart.
-    orders: tuple[Ints, Ints, Floats] = _NO_CELLS, _NO_CELLS, _NO_FORCES
+    bounds: tuple[Ints, Floats] = _NO_CELLS, _NO_DUALS
+    slopes: tuple[Ints, Floats] = _NO_CELLS, _NO_DUALS  # of the limits on the slope of a step
+    # The number of the order, the column, and the multiplier, which is positive.
+    orders: tuple[Ints, Ints, Floats] = _NO_CELLS, _NO_CELLS, _NO_DUALS
 
 
 class ShapeLimits:
     """Values are (f − centre) / ``scale``, and x is that of the axis's ruler. A step has the index of its left cell.
 
-    A force is minus the derivative of the objective over lightest weight · ``strength`` · scale², so that it takes
-    about 1 to move the lightest observation by 1. ``hessian`` is what it takes for each cell.
+    A score is minus the derivative of the objective over lightest weight · ``strength`` · scale². ``hessian`` is the
+    diagonal of the Hessian in those units, about 1 for the lightest observation. ``curvature`` flags each cell.
     """
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -63,7 +63,7 @@ class ShapeLimits:
             assert group.epigraph is not None
             strengths[group.curves] = 2 * group.epigraph.strength(self.scale)
         self.strength = float(strengths.min())
-        self.per_force = 1 / (self.strength * self.scale)  # for a loss's derivative, at the lightest weight
+        self.score_scale = 1 / (self.strength * self.scale)  # converts a loss's derivative, at the lightest weight
         self.hessian = (data.cell_weights / data.lightest * (strengths / self.strength)).ravel()
         self.span = form.span / self.scale
         self.x = structure.axis.ruler
@@ -71,9 +71,9 @@ class ShapeLimits:
         self.orders = np.array([(o.curve, o.above, o.start, o.stop) for o in orders], np.int64).reshape(-1, 4).T
         self.gaps = np.array([order.gap for order in orders]) / self.scale
         self.bounds = structure.bounds and (self.standard(structure.bounds[0]), self.standard(structure.bounds[1]))
-        bends = np.zeros(form.shape, np.uint8)
-        for bend in structure.of(Curvature):
-            bends[bend.curve, bend.start + 1 : bend.stop - 1] |= CONVEX if bend.sign > 0 else CONCAVE
+        curvature = np.zeros(form.shape, np.uint8)
+        for shape in structure.of(Curvature):
+            curvature[shape.curve, shape.start + 1 : shape.stop - 1] |= CONVEX if shape.sign > 0 else CONCAVE
         least, most = np.full(form.shape, -np.inf), np.full(form.shape, np.inf)
         per_tick = structure.axis.span / float(self.x[-1] - self.x[0] or 1) / self.scale
         ranges: list[tuple[Stretch, float, float]]
@@ -83,7 +83,7 @@ class ShapeLimits:
             steps = part.curve, slice(part.start, part.stop - 1)
             np.maximum(least[steps], lower, out=least[steps])
             np.minimum(most[steps], upper, out=most[steps])
-        self.bends, self.slopes = bends.ravel(), (least.ravel(), most.ravel())
+        self.curvature, self.slopes = curvature.ravel(), (least.ravel(), most.ravel())
 
     def standard(self, values: Floats) -> Floats:
         return ((values - self.centre) / self.scale).ravel()
@@ -95,10 +95,12 @@ class ShapeLimits:
         """The lower and the upper cell of these orders at these columns."""
         return self.orders[0, orders] * self.size + columns, self.orders[1, orders] * self.size + columns
 
-    def forces_of(self, multipliers: Multipliers) -> tuple[Ints, Floats]:
-        """The cells that bounds and orders push, and how hard."""
-        (cells, pushes), (orders, columns, apart) = multipliers.bounds, multipliers.orders
-        return np.concatenate((cells, *self.cells_of(orders, columns))), np.concatenate((pushes, -apart, apart))
+    def scores_of(self, multipliers: Multipliers) -> tuple[Ints, Floats]:
+        """The cells of the active bounds and orders, and what their multipliers add to the score there."""
+        (cells, on_bounds), (orders, columns, on_orders) = multipliers.bounds, multipliers.orders
+        return np.concatenate((cells, *self.cells_of(orders, columns))), np.concatenate(
+            (on_bounds, -on_orders, on_orders)
+        )
 
 
 PIECEWISE_LINEAR = Reduction(ShapeLimits, _why_not)

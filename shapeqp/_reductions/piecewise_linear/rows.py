@@ -1,4 +1,4 @@
-"""The constraints as rows on broken lines, and their multipliers as forces on the grid."""
+"""The constraints as rows on broken lines, and their multipliers by cell of the grid."""
 
 from __future__ import annotations
 
@@ -11,23 +11,24 @@ from shapeqp._model.tolerances import EPS
 from shapeqp._reductions.piecewise_linear.presolve import Presolve
 from shapeqp._reductions.piecewise_linear.problem import Multipliers
 
-_SIDE_OF_BEND = np.array([0, -1, 1, 0])
-# Along a stretch of contact, bounds and orders should leave the load to the bends, or every point there wants a knot.
-_PACE = 0.1
+_SIDE_OF_CURVATURE = np.array([0, -1, 1, 0])
+# Where bounds or orders are active along a stretch, their multipliers must stay small beside those of the curvature,
+# or every point there would be chosen as a knot.
+_BARRIER_WEIGHT = 0.1
 _MEET = EPS / 16
 
 
 class ConstraintRows:
     """Lines bend only at their knots, and keep an order if they do at the knots of both and the ends of its window.
 
-    Bounds are stated at the knots and the ``posts``. For constant ones, the ends of their windows are posts enough.
+    Bounds are imposed at the knots and the ``bound_cells``. For constant ones, the ends of their windows suffice.
     """
 
-    def __init__(self, presolve: Presolve, hats: Hats, posts: Ints) -> None:
+    def __init__(self, presolve: Presolve, hats: Hats, bound_cells: Ints) -> None:
         self._presolve, limits, knots = presolve, presolve.limits, hats.knots
-        bends = limits.bends[knots]
-        self.bent = np.flatnonzero(bends)
-        self.blocks = [hats.kinks(self.bent).limited(0.0, _SIDE_OF_BEND[bends[self.bent]])]
+        curvature = limits.curvature[knots]
+        self.curved = np.flatnonzero(curvature)
+        self.blocks = [hats.kinks(self.curved).limited(0.0, _SIDE_OF_CURVATURE[curvature[self.curved]])]
 
         steps = np.concatenate((presolve.steps, knots[presolve.uniform[knots]]))
         pieces = hats.pieces(steps)
@@ -38,15 +39,15 @@ class ConstraintRows:
 
         self._cells = self._orders = self._columns = knots[:0]
         if presolve.bounds is not None:
-            cells = np.union1d(knots, posts)
+            cells = np.union1d(knots, bound_cells)
             at, levels, sides = finite_limits(*(bound[cells] for bound in presolve.bounds), near=_MEET)
             self._cells = cells[at]
-            self.blocks.append(hats.values(self._cells).limited(levels, sides, _PACE))
+            self.blocks.append(hats.values(self._cells).limited(levels, sides, _BARRIER_WEIGHT))
         if limits.gaps.size:
             self._orders, self._columns = _meeting_points(presolve, knots)
             low, high = map(hats.values, limits.cells_of(self._orders, self._columns))
             sides = np.where(presolve.opposites[self._orders] < 0, 1, 0)
-            self.blocks.append(low.minus(high).limited(-limits.gaps[self._orders], sides, _PACE))
+            self.blocks.append(low.minus(high).limited(-limits.gaps[self._orders], sides, _BARRIER_WEIGHT))
 
     def multipliers(self, duals: list[Floats]) -> Multipliers:
         """From the multipliers of the blocks."""

@@ -93,7 +93,7 @@ def test_a_line_beside_many_knots_keeps_the_fronts_narrow(monkeypatch):
     assert sq.fit(simulated(2, 2000, noise=0), shape).backend == "knots"
 
 
-def test_a_small_problem_beyond_memory_gives_way(monkeypatch):
+def test_a_small_problem_beyond_memory_falls_back_on_the_reference(monkeypatch):
     monkeypatch.setattr(small, "_MOST_ROTATIONS", 10)
     assert sq.fit(simulated(2, 30), CONCAVE_CHAIN).backend == "qp"
     with pytest.raises(sq.ConvergenceError, match="use backend qp"):
@@ -135,21 +135,21 @@ def test_hostile_problems_get_their_optimum_or_no_answer(family):
 @pytest.mark.parametrize(
     ("seed", "family"), [(1026, "near ties"), (3120, "near ties"), (3828, "mix"), (4325, "mix"), (4576, "mix")]
 )
-def test_a_slight_force_with_a_long_way_to_go_is_not_taken_for_none(seed, family):
-    """Near ties give these fits leverage: beyond the data, beside a sentinel, or where the loss is linear."""
+def test_a_slight_score_that_moves_the_fit_far_is_not_taken_for_zero(seed, family):
+    """Near ties make these fits ill-conditioned: beyond the data, beside a sentinel, or where the loss is linear."""
     assert verdicts.judge_solve(hostile.hostile_problem(seed, family)).kind == "right"
 
 
 @pytest.mark.parametrize(("seed", "family"), [(8430, "mix"), (14257, "mix"), (15698, "mix"), (6483, "near ties")])
 def test_lines_whose_rounding_could_hide_an_error_are_not_certified(seed, family):
-    """A pinch beside a bound, a small value on a line between two sentinels, slopes that cross on a near tie."""
+    """Opposed limits a step apart, a small value on a line between sentinels, slopes that cross on a near tie."""
     assert verdicts.judge_solve(hostile.hostile_problem(seed, family), "knots").kind == "refused"
 
 
-def test_values_that_bounds_pin_are_left_to_the_reference():
+def test_values_that_bounds_fix_are_left_to_the_reference():
     x = np.linspace(0, 1, 40)
-    for room, backend in (0.1, "knots"), (0, "qp"):
-        tube = sq.Bounded(lower=x - 0.1 * (x > 0.5), upper=x + room)
+    for width, backend in (0.1, "knots"), (0, "qp"):
+        tube = sq.Bounded(lower=x - 0.1 * (x > 0.5), upper=x + width)
         assert sq.Problem(sq.Data(x * x, x), [sq.Convex(), tube]).explain().backend == backend
 
 
@@ -160,7 +160,7 @@ def test_the_search_for_one_inflection_goes_on_where_the_reference_would_be_too_
         sq.fit(data, [sq.SShaped()], penalty=sq.Roughness(1))
 
 
-def test_many_linked_curves_without_a_bend_get_it_only_on_request():
+def test_many_linked_curves_without_curvature_get_it_only_on_request():
     problem = sq.Problem(simulated(13, 8), [sq.Ordered(), sq.Slope(lower=0, upper=2)])
     assert problem.explain().backend == "qp" and "on request" in problem.compare().declined["knots"]
     assert problem.solve("knots", verify=True).backend == "knots"
