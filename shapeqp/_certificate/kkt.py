@@ -25,8 +25,8 @@ def kkt_bounds(form: Form, witness: PrimalDual, tol: float) -> Iterator[tuple[fl
 def kkt_error(program: Program, point: DoubleDouble) -> float:
     """How far the point may be from an optimum, from the three ways in which it can miss the conditions.
 
-    A feasible point whose forces balance is within Σ multiplier · slack of the least objective, and so within the
-    root of that from the optimum of a squared loss. Forces that are left over are like a change of the data.
+    A feasible, stationary point is within Σ multiplier · slack of the least objective, and so within the root of that
+    from the optimum of a squared loss. What remains of the Lagrangian's gradient is like a change of the data.
     """
     point, n = point.copy(), program.q.size
     point[n:] *= np.isfinite(np.where(point.real[n:] > 0, program.upper, program.lower))
@@ -34,28 +34,26 @@ def kkt_error(program: Program, point: DoubleDouble) -> float:
     rounding = DOUBLE_DOUBLE * residuals.row_terms + program.play
     breaches = np.maximum(np.maximum(residuals.above, residuals.below) - rounding, 0.0)
     breach = breaches.sum()
-    if any(
-        isinstance(part, LinearPart) for part, _ in program.owners
-    ):  # a user's rows can be nearly parallel twice over
+    if any(isinstance(part, LinearPart) for part, _ in program.owners):  # these can be nearly parallel twice over
         breach += breaches.max(initial=0.0) * LEVERAGE**0.25
-    held = np.flatnonzero(multipliers)
-    slack = -np.where(multipliers > 0, residuals.above, residuals.below)[held] - rounding[held]
-    duality_gap = np.abs(multipliers[held]) @ np.maximum(slack, 0.0)
+    active = np.flatnonzero(multipliers)
+    slack = -np.where(multipliers > 0, residuals.above, residuals.below)[active] - rounding[active]
+    duality_gap = np.abs(multipliers[active]) @ np.maximum(slack, 0.0)
     gradient = np.maximum(np.abs(residuals.gradient) - DOUBLE_DOUBLE * residuals.gradient_terms, 0.0)
-    unbalanced = (gradient / program.hessian).sum() + _blur(program, point.real, residuals)
-    return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + unbalanced)
+    dual_residual = (gradient / program.hessian).sum() + _unresolved(program, point.real, residuals)
+    return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + dual_residual)
 
 
-def _blur(program: Program, point: Floats, residuals: Residuals) -> float:
+def _unresolved(program: Program, point: Floats, residuals: Residuals) -> float:
     """What even this precision cannot tell, beyond the rounding of the values. It counts against the point."""
     sizes, multipliers = np.split(np.abs(point), [program.q.size])
     values = sizes[: program.first + math.prod(program.shape)]
-    # Whether huge forces balance. A helper without curvature may act on any value.
+    # Whether huge terms of the gradient cancel. An auxiliary variable without curvature may affect any value.
     sizes[values.size :][program.curvature[values.size :] == 0] = values.min()
-    blur = EPS**2 * residuals.gradient_terms / np.maximum(program.curvature, program.softest) - ULPS * sizes
-    # And what slope a penalty sees between huge values at nearly tied x, if that slope carries a load.
+    doubt = EPS**2 * residuals.gradient_terms / np.maximum(program.curvature, program.softest) - ULPS * sizes
+    # And what slope a penalty sees between huge values at nearly tied x, as far as it has a multiplier.
     slope = (
         EPS**2 * values.max() * program.reach[: program.penalised.start].max() * (program.penalised.start < sizes.size)
     )
-    load = np.sqrt(EPS**2 * (multipliers @ residuals.row_terms) / program.softest)
-    return float(blur.max(initial=max(min(slope, load) - ULPS * values.min(), 0.0)))
+    from_duals = np.sqrt(EPS**2 * (multipliers @ residuals.row_terms) / program.softest)
+    return float(doubt.max(initial=max(min(slope, from_duals) - ULPS * values.min(), 0.0)))

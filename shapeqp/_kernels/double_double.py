@@ -1,6 +1,6 @@
 """Sparse linear algebra in twice the working precision, which no library that we could depend on offers.
 
-A *twofold* number is kept in a complex one: the real part is the nearest float, and the imaginary part what it misses.
+A double-double number is kept in a complex one: the real part is the nearest float, and the imaginary part the rest.
 """
 
 from __future__ import annotations
@@ -34,12 +34,12 @@ def moved(vector: DoubleDouble, length: float, change: DoubleDouble) -> DoubleDo
 
 
 @kernel
-def factorise(matrix: Any, diagonal: Floats, worth: Floats, factors: Any, step_of: Ints, done: int, budget: int) -> int:
+def factorise(matrix: Any, diagonal: Floats, scale: Floats, factors: Any, step_of: Ints, done: int, budget: int) -> int:
     """LU of a matrix in compressed columns plus a diagonal, column by column in an order (Gilbert and Peierls).
 
     Step k stores its part of U, by earlier step, from ``marks[2k]``; then its pivot and its part of L, by row, from
-    ``marks[2k + 1]``. It goes on from the steps that are ``done`` until the ``budget`` of operations or the room in the
-    ``factors`` runs out, and returns how many are done then. ``step_of`` is −1 for a row that was no pivot yet.
+    ``marks[2k + 1]``. It goes on from the steps that are ``done`` until the ``budget`` of operations or the space in
+    ``factors`` runs out, and returns how many are then done. ``step_of`` is −1 for a row that was no pivot yet.
     """
     (starts, rows, entries), (marks, places, values, order) = matrix, factors
     size = order.size
@@ -68,17 +68,17 @@ def factorise(matrix: Any, diagonal: Floats, worth: Floats, factors: Any, step_o
             for at in range(first, last):
                 work[places[at]] = _add_times(work[places[at]], -values[at], values[used])
             work[places[first - 1]], used, budget = 0j, used + 1, budget - (last - first)
-        _pivot(work, fresh[:count], worth, places[used:], values[used:])
+        _pivot(work, fresh[:count], scale, places[used:], values[used:])
         step_of[fresh[0]], marks[2 * k + 1], marks[2 * k + 2] = k, used, used + count
     return size
 
 
 @step
-def _pivot(work: DoubleDouble, fresh: Ints, worth: Floats, places: Ints, values: DoubleDouble) -> None:
-    """Take the fresh row whose entry is largest, weighed by its worth, and store the column of L."""
+def _pivot(work: DoubleDouble, fresh: Ints, scale: Floats, places: Ints, values: DoubleDouble) -> None:
+    """Take the fresh row whose entry is largest, times its row's scale, and store the column of L."""
     best, largest = 0, 0.0
     for at in range(fresh.size):
-        merit = abs(work[fresh[at]].real) * worth[fresh[at]]
+        merit = abs(work[fresh[at]].real) * scale[fresh[at]]
         if merit > largest:
             best, largest = at, merit
     fresh[0], fresh[best] = fresh[best], fresh[0]

@@ -7,5 +7,5 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
-DoubleDouble: TypeAlias = NDArray[np.complex128]  # see twofold.py
+DoubleDouble: TypeAlias = NDArray[np.complex128]  # see double_double.py
 Flags: TypeAlias = NDArray[np.bool_]

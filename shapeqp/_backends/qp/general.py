@@ -68,13 +68,13 @@ class General(Solver):
 def eased(program: Program, zoom: float) -> Program:
     """In the variables z / zoom, and without the extremes that derail iterative solvers."""
     size = np.maximum(program.curvature, np.abs(program.q) / zoom * (program.curvature == 0))
-    relief = 1e6 / np.maximum(size, 1e6)
+    damping = 1e6 / np.maximum(size, 1e6)
     lower, upper = program.lower / zoom, program.upper / zoom
     # An outlier is brought closer, since without its limit a loss has no minimum.
     upper[: program.stated] = np.minimum(upper[: program.stated], 1e3)
     lower, upper = np.where(lower < -1e6, -np.inf, lower), np.where(upper > 1e6, np.inf, upper)
-    q = program.q * relief / zoom
-    return replace(program, curvature=program.curvature * relief, q=q, constant=0.0, lower=lower, upper=upper)
+    q = program.q * damping / zoom
+    return replace(program, curvature=program.curvature * damping, q=q, constant=0.0, lower=lower, upper=upper)
 
 
 def size_of_fit(form: Form) -> float:

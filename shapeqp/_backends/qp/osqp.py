@@ -31,7 +31,7 @@ class Osqp(General):
     def search(self, run: Run, program: Program, check_feasible: Callable[[], None]) -> None:
         import osqp
 
-        # A change must travel the length of a block, which takes a stiff rho; OSQP's own rule picks a soft one.
+        # A change must travel the length of a block, which takes a large rho; OSQP's own rule picks a small one.
         plain = ORDER.find(run.form) is not None and run.form.data.least_squares
         tuning = {"scaling": 0, "adaptive_rho": False, "rho": 2.5 * math.sqrt(max(program.shape))} if plain else {}
         solver, size = osqp.OSQP(), size_of_fit(run.form)

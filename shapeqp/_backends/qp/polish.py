@@ -1,4 +1,4 @@
-"""From a rough point of the QP to an exact one. Steps are solved in floats, and summed and checked in twofold ones."""
+"""From a rough point of the QP to an exact one. Steps are solved in floats, and summed in double-double."""
 
 from __future__ import annotations
 
@@ -87,10 +87,8 @@ def _solve_on(program: Program, side: Ints, point: DoubleDouble, options: Mappin
     point, change, last = point * kept, np.zeros_like(point), np.inf
     for refinement in range(20):
         gradient, gradient_terms, above, below, row_terms = program.residuals(point)
-        gradient, miss = (
-            significant(gradient, gradient_terms),
-            significant(np.where(side > 0, above, -below), row_terms),
-        )
+        gradient = significant(gradient, gradient_terms)
+        miss = significant(np.where(side > 0, above, -below), row_terms)
         size = max(np.abs(gradient / hessian).max(), np.abs(miss[side != 0]).max(initial=0.0))
         if not size > DOUBLE_DOUBLE or (size > 0.5 * last and refinement > 2):
             break

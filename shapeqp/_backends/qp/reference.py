@@ -32,19 +32,14 @@ class Reference(General):
         if not run.spent:
             check_feasible()
         # Clarabel's point was no help, so start afresh: near the data; beyond every outlier and every slope between
-        # near ties; beyond the prices of such slopes too; and last with play for limits that meet only up to rounding.
+        # near ties; beyond the multipliers of such slopes too; and last with the limits widened by their rounding.
         steep = float(program.reach[: program.penalised.start].max())
         far = max(size, run.form.span / program.scale) * steep
-        gradient = float(np.max(np.abs(program.q) + size * program.curvature))
+        dual = float(np.max(np.abs(program.q) + size * program.curvature))
         loose = replace(program, lower=program.lower - program.play / 2, upper=program.upper + program.play / 2)
-        starts = (
-            (program, size, gradient),
-            (program, far, gradient),
-            (program, far, gradient * steep),
-            (loose, far, gradient),
-        )
-        for own, room, dual in dict.fromkeys(starts):
-            if run.spent or descend(run, own, np.zeros(program.kkt.shape[0], np.complex128), room, dual):
+        starts = (program, size, dual), (program, far, dual), (program, far, dual * steep), (loose, far, dual)
+        for own, z_scale, dual_scale in dict.fromkeys(starts):
+            if run.spent or descend(run, own, np.zeros(program.kkt.shape[0], np.complex128), z_scale, dual_scale):
                 return
 
 

@@ -41,16 +41,16 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
         1000
         + any(isinstance(part, LinearPart) for part, _ in program.owners) * abs(program.centre) / program.scale / size
     )
-    mix = _crossed_row(program, rows)
-    if mix is None:
-        mix = _farkas_mix(matrix, limits, far)
-    if mix is None:
+    ray = _crossed_row(program, rows)
+    if ray is None:
+        ray = _farkas_ray(matrix, limits, far)
+    if ray is None:
         return None
     claims = []
     for part, owned in program.owners:
         block = part.rows(structure.home(part).shape)
         for side in -1, 1:
-            own = rows[(mix > 0) & (sides == side) & (rows >= owned.start) & (rows < owned.stop)] - owned.start
+            own = rows[(ray > 0) & (sides == side) & (rows >= owned.start) & (rows < owned.stop)] - owned.start
             cells = block.matrix[own].indices.astype(np.int64)
             if own.size:
                 claims.append(Claim(part, np.concatenate((cells, cells + block.on_slopes)), side))
@@ -62,7 +62,7 @@ def _crossed_row(program: Program, rows: Ints) -> Floats | None:
     return 1.0 * (rows == crossed[0]) if crossed.size else None
 
 
-def _farkas_mix(matrix: Any, limits: Floats, far: float) -> Floats | None:
+def _farkas_ray(matrix: Any, limits: Floats, far: float) -> Floats | None:
     """Weights that add up to 1, under which the rows of ``matrix · z ≤ limits`` cancel and their limits fall short."""
     system = sparse.vstack((matrix.T, np.ones((1, limits.size))))
     target = np.append(np.zeros(matrix.shape[1]), limits.size)
@@ -71,14 +71,14 @@ def _farkas_mix(matrix: Any, limits: Floats, far: float) -> Floats | None:
     options = {"time_limit": seconds, "presolve": False}
     # The interior-point method is the faster, but has a phase of about this length in which it ignores the clock.
     method = "highs-ipm" if (limits.size / 50_000) ** 2 < seconds else "highs-ds"
-    solve, mix = partial(linprog, 1e4 * limits, A_eq=system, b_eq=target, method=method, options=options), None
+    solve, ray = partial(linprog, 1e4 * limits, A_eq=system, b_eq=target, method=method, options=options), None
     with suppress(OutOfTime):
-        mix = interruptible(solve, system.nnz).x
-    if mix is None:
+        ray = interruptible(solve, system.nnz).x
+    if ray is None:
         return None
-    mix = np.where(mix > 1e-14 * mix.max(), mix, 0.0)
-    left_over, terms = np.abs(matrix.T @ mix), abs(matrix).T @ mix
+    ray = np.where(ray > 1e-14 * ray.max(), ray, 0.0)
+    left_over, terms = np.abs(matrix.T @ ray), abs(matrix).T @ ray
     cancels = (left_over <= 1e-6 * terms).all()
     # Values as large as ``far`` could not make up for what rounding has left over.
-    doubt = far * (left_over + EPS * terms).sum() + 1e-14 * (np.abs(limits) @ mix)
-    return mix if cancels and limits @ mix + doubt < 0 else None
+    doubt = far * (left_over + EPS * terms).sum() + 1e-14 * (np.abs(limits) @ ray)
+    return ray if cancels and limits @ ray + doubt < 0 else None
