@@ -52,7 +52,8 @@ sq.fit([2, 1], [sq.Chain()])
 print(len(sq._kernels.pava.write_runs.compiled.stats.cache_hits))
 """
     assert [python("-c", script, env=environment).strip() for _ in range(2)] == ["0", "1"]
-    assert {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")} == {"pava.write_runs", "proofs.chain_resists"}
+    cached = {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")}
+    assert cached == {"pava.write_runs", "proofs.no_descent_in_chain"}
 
 
 @pytest.fixture(scope="module", params=["wheel", "git URL"])

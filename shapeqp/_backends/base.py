@@ -19,7 +19,7 @@ class Solver:
     gives_way = False
     patience: int | None = None  # the iterations that auto grants it while the reference could take over
     exact_ties = False  # whether the values of a level set are equal to the last bit
-    needs_table = True  # whether it holds all K × n cells even of a ladder whose curves have their own x
+    needs_table = True  # whether it holds all K × n cells even of a ragged chain
     takes_splines = needs_splines = False
     reserved = True  # whether its name is refused to outside backends. Not if a released program could have taken it
     outside = False  # whether it is someone else's, and so brings no witness and may fail in any way

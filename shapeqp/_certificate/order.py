@@ -40,7 +40,7 @@ def order_bounds(form: Form, witness: Witness, tol: float) -> Iterator[tuple[flo
         yield from (
             (near, witness.values) for near in (0.0, NEGLIGIBLE) if confines(order, canonical, near * form.unit)
         )
-    # Level sets that rounding or an early stop has frayed prove nothing, so mend them and measure the change.
+    # Level sets that rounding or an early stop has split prove nothing, so merge them and measure the change.
     snapped = snap(order, canonical, NEGLIGIBLE * form.unit / 10)
     if not (exact and np.array_equal(snapped, canonical)):
         yield radius(snapped), order.arrangement.outward(snapped)
@@ -69,26 +69,26 @@ def confines(order: OrderProblem, f: Floats, radius: float) -> bool:
     radius += order.noise
     if order.is_chain and order.stated_bounds is None and order.data.least_squares:
         work = f[1:].size  # the proof for one curve waits on memory, so a second thread gains nothing
-        return all(side_by_side(lambda way: _chain_resists(order, f, None, way, radius), (1, -1), work))
+        return all(side_by_side(lambda way: _no_descent_in_chain(order, f, None, way, radius), (1, -1), work))
     reach = radius + allowance(f, order.centre) + 1e-300
     bounds = order.stated_bounds
     if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():
         return False
 
-    def resists(direction: int) -> bool:
+    def no_descent(direction: int) -> bool:
         moved = f + direction * reach
         score = order.w * (order.y - moved) if order.data.least_squares else order.score(moved)
         gains = direction * score - SLACK * np.abs(score)
         if bounds is not None:
             gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf
-        return (_chain_resists if order.is_chain else _graph_resists)(order, f, gains, direction, radius)
+        return (_no_descent_in_chain if order.is_chain else _no_descent_in_graph)(order, f, gains, direction, radius)
 
     threaded = order.sweeps and not order.data.custom_loss
-    return all(side_by_side(resists, (1, -1), 2 * f.size) if threaded else map(resists, (1, -1)))
+    return all(side_by_side(no_descent, (1, -1), 2 * f.size) if threaded else map(no_descent, (1, -1)))
 
 
-def _chain_resists(order: OrderProblem, f: Floats, gains: Floats | None, direction: int, radius: float) -> bool:
-    return kernels.proofs.chain_resists(
+def _no_descent_in_chain(order: OrderProblem, f: Floats, gains: Floats | None, direction: int, radius: float) -> bool:
+    return kernels.proofs.no_descent_in_chain(
         f.ravel(),
         order.y.ravel(),
         order.w.ravel(),
@@ -102,7 +102,7 @@ def _chain_resists(order: OrderProblem, f: Floats, gains: Floats | None, directi
     )
 
 
-def _graph_resists(order: OrderProblem, f: Floats, gains: Floats, direction: int, radius: float) -> bool:
+def _no_descent_in_graph(order: OrderProblem, f: Floats, gains: Floats, direction: int, radius: float) -> bool:
     if order.sweeps:
         ordered = direction < 0 or np.array_equal(kernels.plane_proofs.highest_beneath(*order.sweeps[1], f[0]), f[0])
         sweep = order.sweeps[direction]
@@ -122,6 +122,6 @@ def _graph_resists(order: OrderProblem, f: Floats, gains: Floats, direction: int
         rows = list(group)
         pairs = [(*map(rows.index, (part.curve, part.above)[::direction]), part.start, part.stop) for part in orders]
         table = np.array(pairs, np.int64).reshape(-1, 4)
-        if not kernels.proofs.columns_resist(f[rows], gains[rows], steps[1][rows], steps[-1][rows], table):
+        if not kernels.proofs.no_descent_in_columns(f[rows], gains[rows], steps[1][rows], steps[-1][rows], table):
             return False
     return True

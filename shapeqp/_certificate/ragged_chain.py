@@ -1,4 +1,4 @@
-"""The proof of ``order.py`` for a ladder that is held at its points alone.
+"""The proof of ``order.py`` for a ragged chain, which is held at its points alone.
 
 Values that are feasible at the points extend to a feasible table, and the loss sees no other cell.
 """

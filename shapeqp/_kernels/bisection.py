@@ -26,7 +26,7 @@ def halve(linked: Flags, gain: Floats, low: Ints, middle: Ints, high: Ints) -> N
                 debt += gain[k - 1, j]
             gain[k, j] = debt if debt > 0.0 else 0.0
             debt = debt if debt < 0.0 else 0.0
-    # From the top curve down, each region is cut at the first surplus that has room to rise.
+    # From the top curve down, each region is cut at the first surplus that is free to rise.
     stays = np.empty(n, np.int64)  # the region of the cell above, if that cell does not rise
     for k in range(curves - 1, -1, -1):
         covered = k + 1 < curves and linked[k + 1]

@@ -127,22 +127,22 @@ def _sum_rounded_up(value: float, gap: float) -> float:
 
 @step
 def _settle(values: Floats, floors: Floats, ceilings: Floats, gaps: Floats) -> None:
-    """Make the gaps hold in floating point, by raising and then lowering. If there is no room, the bounds prevail."""
+    """Make the gaps hold in floating point, by raising and then lowering. Where they cannot, the bounds prevail."""
     for k in range(values.size):
         values[k] = max(values[k], floors[k], _sum_rounded_up(values[k - 1], gaps[k]) if k else -np.inf)
-    room = np.inf
+    highest = np.inf
     for k in range(values.size - 1, -1, -1):
-        room = min(values[k], ceilings[k], room)
-        values[k], room = max(room, floors[k]), -_sum_rounded_up(-room, gaps[k])
+        highest = min(values[k], ceilings[k], highest)
+        values[k], highest = max(highest, floors[k]), -_sum_rounded_up(-highest, gaps[k])
 
 
 @kernel
 def keep_gaps(sweep: Ints, heights: Ints, gaps: Floats, values: Floats) -> Floats:
-    """Raise points in the plane until the cells between them have room for the gaps in floating point.
+    """Raise points in the plane until the cells between them can keep the gaps in floating point.
 
     A gap of NaN parts two chains.
     """
-    least, raised = np.full(gaps.size, -np.inf), np.empty(values.size)  # what each curve has been pushed up to
+    least, raised = np.full(gaps.size, -np.inf), np.empty(values.size)  # what each curve has been raised to
     for point in sweep:
         k, value = heights[point], values[point]
         raised[point] = max(value, least[k])

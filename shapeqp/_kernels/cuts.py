@@ -16,7 +16,7 @@ from shapeqp._kernels.types import Flags, Floats, Ints
 
 @kernel
 def upper_set(gains: Floats, tails: Ints, heads: Ints) -> Flags:
-    """``tails`` are sorted, and the finite ``gains`` are spoiled. Cells take turns, the furthest from a loss first."""
+    """``tails`` are sorted, and the finite ``gains`` are overwritten. Cells take turns, furthest from a loss first."""
     size = gains.size
     ups, downs, entering = np.zeros(size + 1, np.int64), np.zeros(size + 2, np.int64), np.empty(tails.size, np.int64)
     for edge in range(tails.size):

@@ -152,7 +152,7 @@ def _split(
         cells, weight, total, spread = (cells + stop - start, weight + sums[0], total + sums[1], spread + sums[2])
         if lower is not None and upper is not None:
             floor, ceiling = max(floor, lower[stop - 1]), min(ceiling, upper[start])
-    if spread == 0.0:  # nothing here pulls away from the centre
+    if spread == 0.0:  # every score about the centre is 0
         _write(lower, upper, fit, region, min(max(centre, low), high))
         return 0.0, -1, cells
     mean = centre + total / weight

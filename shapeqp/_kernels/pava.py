@@ -168,8 +168,8 @@ def _sums(y: Floats, w: Floats, start: int, stop: int, level: float) -> tuple[fl
 def ceiling_duals(y: Floats, w: Floats, a: Floats, b: Floats) -> Floats:
     """A subgradient in b of min Σ w(y − a)² over increasing a ≤ b, given that minimiser ``a``.
 
-    It is minus the multipliers of a ≤ b: within a level of a, whatever upward pull the points to the right do
-    not cancel rests on the ceiling. That holds at ties too.
+    It is minus the multipliers of a ≤ b: within a level set of a, a positive score that the points to the right do
+    not cancel is the multiplier of the ceiling. That holds at ties too.
     """
     duals = np.zeros(a.size)
     score = 0.0

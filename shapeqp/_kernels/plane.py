@@ -1,4 +1,4 @@
-"""Isotonic regression on scattered points in the plane, by splitting regions at thresholds.
+"""Isotonic regression under the product order of points in the plane, by splitting regions at thresholds.
 
 ``sweep`` lists points from left to right, and upwards where they share an x. ``heights`` holds each point's rank in
 the other direction, from 0. A point must not exceed a later one that is at least as high. For N points on K heights,
@@ -159,7 +159,7 @@ def least_squares(
     centre: float,
     fit: Floats,
 ) -> None:
-    """Write the fit of the points in ``sweep``, which is spoiled. It must lie between ``low`` and ``high``.
+    """Write the fit of the points in ``sweep``, which is overwritten. It must lie between ``low`` and ``high``.
 
     Bounds come both or not at all, and must be ordered themselves. A point of weight 0 gets some feasible value.
     """
@@ -208,7 +208,7 @@ def _split(
         weight, total, spread = weight + w[point], total + score, spread + abs(score)
         if lower is not None and upper is not None:
             floor, ceiling = max(floor, lower[point]), min(ceiling, upper[point])
-    if spread == 0.0:  # nothing here pulls away from the centre
+    if spread == 0.0:  # every score about the centre is 0
         _write(region, lower, upper, min(max(centre, low), high), fit)
         return 0.0, -1
     mean = centre + total / weight

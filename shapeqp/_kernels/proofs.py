@@ -11,7 +11,7 @@ _STRIDE = 16
 
 
 @kernel
-def chain_resists(
+def no_descent_in_chain(
     f: Floats,
     y: Floats,
     w: Floats,
@@ -23,7 +23,7 @@ def chain_resists(
     slack: float,
     ulps: float,
 ) -> bool:
-    """Whether the flattened ladder ``f`` is in order, and no part of a level set gains from moving on.
+    """Whether the flattened chains ``f`` are in order, and no part of a level set gains from moving on.
 
     ``direction`` is +1 for upper sets rising and −1 for lower sets falling. ``gains`` is each cell's gain
     from moving further once it has moved by its allowance; without it, the least-squares gain is computed.
@@ -56,8 +56,8 @@ def chain_resists(
                 debt, level = max(debt, -np.inf if f[at] == level else 0.0), f[at]  # a new level starts free of debt
                 allowance = radius + slack * abs(level - centre) + ulps * abs(level)
                 if gains is None:
-                    score = sign * (y[at] - level)
-                    gain = w[at] * (score - slack * abs(score) - allowance)
+                    residual = sign * (y[at] - level)
+                    gain = w[at] * (residual - slack * abs(residual) - allowance)
                 else:
                     gain = gains[at]
                 if receives:
@@ -89,8 +89,8 @@ def _stride_gains(
     total = most = astray = 0.0
     for j in range(_STRIDE):
         at = np.uint64(first) + np.uint64(j)
-        score = sign * (y[at] - level)
-        gain = w[at] * (score - slack * abs(score) - allowance)
+        residual = sign * (y[at] - level)
+        gain = w[at] * (residual - slack * abs(residual) - allowance)
         behind = sign * (level - f[np.uint64(first + onward) + np.uint64(j)])
         total += gain
         most += gain if gain > 0.0 else 0.0
@@ -99,7 +99,7 @@ def _stride_gains(
 
 
 @kernel
-def columns_resist(f: Floats, gains: Floats, rises: Flags, falls: Flags, orders: Ints) -> bool:
+def no_descent_in_columns(f: Floats, gains: Floats, rises: Flags, falls: Flags, orders: Ints) -> bool:
     """Whether no set of cells gains that is closed upwards within the level sets of ``f``, for a few curves.
 
     ``rises[k, j]`` and ``falls[k, j]`` constrain the step into column j, and each row of ``orders`` is (lower
@@ -123,10 +123,10 @@ def columns_resist(f: Floats, gains: Floats, rises: Flags, falls: Flags, orders:
                 for state in range(best.size):
                     if (state >> low) & 1 > (state >> high) & 1:
                         best[state] = -np.inf
-    resists = True
+    no_descent = True
     for total in best:
-        resists &= total <= 0.0
-    return resists
+        no_descent &= total <= 0.0
+    return no_descent
 
 
 @kernel

@@ -19,7 +19,7 @@ _MASK = (1 << _BITS) - 1
 def order_by_leading_bits(keys: Ints, low: int, width: int) -> Ints:
     """The permutation that sorts ``keys`` by as many leading bits of ``key − low`` as fit beside a position.
 
-    Those differences take ``width`` bits. Keys that share the leading bits keep their order. ``keys`` is spoiled.
+    Those differences take ``width`` bits. Keys that share the leading bits keep their order. ``keys`` is overwritten.
     """
     position_bits = 1
     while keys.size >> position_bits:

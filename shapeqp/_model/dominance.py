@@ -26,10 +26,10 @@ class Dominance(Edges):
 
     @cached_property
     def pairs(self) -> Ints:  # type: ignore[override]
-        found, start, room = [], 0, np.empty((min(32 * self.stop, self.stop + 10**6), 2), np.int64)
+        found, start, buffer = [], 0, np.empty((min(32 * self.stop, self.stop + 10**6), 2), np.int64)
         while start < self.stop:
-            start, count = kernels.space.covers(self.ranks, start, room)
-            found.append(room[:count].copy())
+            start, count = kernels.space.covers(self.ranks, start, buffer)
+            found.append(buffer[:count].copy())
             if sum(map(len, found)) > _MOST_PAIRS:
                 raise DataError(
                     f"these {self.stop:,} points have over {_MOST_PAIRS:,} pairs of neighbours; round the columns"

@@ -41,8 +41,8 @@ class Scene(NamedTuple):
 def plot_curves(scene: Scene, ax: Any = None) -> Any:
     ax = axes_for(ax)
     x, palette = set_up_x(ax, scene.layout.axis), colours(len(scene.values))
-    clouds = _draw_data(ax, scene, x, palette) if scene.sample.y.size else []
-    outliers = _stress_outliers(ax, clouds, palette) if scene.sample.y.size > FEW else np.empty((0, 2))
+    dots = _draw_data(ax, scene, x, palette) if scene.sample.y.size else []
+    outliers = _stress_outliers(ax, dots, palette) if scene.sample.y.size > FEW else np.empty((0, 2))
     lines = _draw_curves(ax, scene, x, palette)
     marks = [*_draw_bounds(ax, scene, x, palette), *_draw_touches(ax, scene, x), *_draw_shade(ax, scene, x, palette)]
     if not ax.get_ylabel():
@@ -51,7 +51,7 @@ def plot_curves(scene: Scene, ax: Any = None) -> Any:
     # One entry for each kind of mark.
     handles = named + list({mark.get_label(): mark for mark in marks}.values())
     if handles:
-        add_legend(ax, handles, _emptiest_place(ax, [*clouds, *lines], outliers), title)
+        add_legend(ax, handles, _emptiest_place(ax, [*dots, *lines], outliers), title)
     return ax
 
 
@@ -59,19 +59,19 @@ def _draw_data(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> list[Any
     sample, layout = scene.sample, scene.layout
     size = np.interp(np.log10(sample.y.size), [2, 3.5, 5], [4.5, 2.5, 1.6])
     style = {**_DOTS, "markersize": size, "alpha": 0.7, "zorder": 1.5, "rasterized": sample.y.size > FEW}
-    clouds = []
+    dots = []
     for curve, colour in enumerate(palette):
         span = layout.span(curve)
         seen = slice(None) if sample.weights is None else sample.weights[span] > 0
         points = thin(ax, x[layout.columns(curve)][seen], sample.y[span][seen])
-        clouds += ax.plot(*points, color=tint(colour), gid="data", **style)
-    return clouds
+        dots += ax.plot(*points, color=tint(colour), gid="data", **style)
+    return dots
 
 
-def _stress_outliers(ax: Any, clouds: list[Any], palette: list[Any]) -> Floats:
-    """Draw lone points again, larger: the faint dots that suit a dense cloud cannot be seen on their own."""
-    points = [cloud.get_xydata() for cloud in clouds]
-    owners = np.repeat(np.arange(len(points)), [len(cloud) for cloud in points])
+def _stress_outliers(ax: Any, dots: list[Any], palette: list[Any]) -> Floats:
+    """Draw lone points again, larger: the faint dots that suit dense data cannot be seen on their own."""
+    points = [line.get_xydata() for line in dots]
+    owners = np.repeat(np.arange(len(points)), [len(own) for own in points])
     together = np.concatenate(points)
     alone = stand_alone(ax, *together.T)
     shades = [palette[owner] for owner in owners[alone]]

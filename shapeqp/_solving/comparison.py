@@ -156,7 +156,7 @@ def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) 
         if reason:
             declined[solver.name] = reason
         else:
-            # The yardstick is not held to the limits that the others are being tried under.
+            # The reference is not held to the limits that the others are being tried under.
             own = (
                 Settings(time_limit=AUTOMATIC_SECONDS, progress=settings.progress) if solver is REFERENCE else settings
             )

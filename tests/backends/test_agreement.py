@@ -98,7 +98,7 @@ def test_a_star_goes_to_dykstra_until_the_reference_is_faster(curves, backend, r
 
 @pytest.mark.parametrize("seed", range(30))
 def test_a_level_that_rounding_lifts_just_off_its_bound_is_still_certified(seed):
-    """A mean of 0.3 − 0.1 lies an ulp from the bound 0.2, which the upper curve feels through the lower one."""
+    """A mean of 0.3 − 0.1 lies an ulp from the bound 0.2, which the upper curve inherits from the lower one."""
     y = 1e-9 * np.random.default_rng(seed).normal(0.1, 0.3, (2, 3000)).round(1)
     fit = sq.fit(y, [sq.Increasing(), sq.Ordered(gap=1e-9 * 0.1), sq.Bounded(lower=1e-9 * 0.2)])
     np.testing.assert_allclose(fit.values[:, 1000], [2e-10, 3e-10], rtol=1e-12)

@@ -1,4 +1,4 @@
-"""The ladder's proof strides over long level sets. Trying all subsets of curves at each x must give its verdicts."""
+"""The chain's proof strides over long level sets. Trying all subsets of curves at each x must give its verdicts."""
 
 from collections import Counter
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import shapeqp as sq
-from shapeqp._certificate.order import _chain_resists, _graph_resists
+from shapeqp._certificate.order import _no_descent_in_chain, _no_descent_in_graph
 from shapeqp._reductions.order.problem import ORDER
 
 
@@ -36,8 +36,8 @@ def test_striding_changes_no_verdict(curves, rng):
         y, f = disturbed(rng, curves)
         order, radius = ORDER.of(sq.Problem(sq.Data(y), [sq.Chain()])._form), 1e-5
         for way in 1, -1:
-            expected = _graph_resists(order, f, way * (y - f) - radius, way, radius)
-            assert _chain_resists(order, f, None, way, radius) == expected
+            expected = _no_descent_in_graph(order, f, way * (y - f) - radius, way, radius)
+            assert _no_descent_in_chain(order, f, None, way, radius) == expected
             verdicts[expected] += 1
     assert min(verdicts[True], verdicts[False]) > 50
 
@@ -46,4 +46,4 @@ def test_striding_changes_no_verdict(curves, rng):
 def test_curves_that_cross_only_deep_in_a_level_set_are_refused(way):
     f = np.array([np.zeros(64), np.repeat([-1.0, 1.0], 32)])
     f = f if way > 0 else -f[::-1, ::-1]
-    assert not _chain_resists(ORDER.of(sq.Problem(sq.Data(f), [sq.Chain()])._form), f, None, way, 1.0)
+    assert not _no_descent_in_chain(ORDER.of(sq.Problem(sq.Data(f), [sq.Chain()])._form), f, None, way, 1.0)

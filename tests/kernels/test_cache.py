@@ -57,7 +57,7 @@ def test_code_that_could_not_be_replaced_is_not_used(afresh, tmp_path, monkeypat
     assert [afresh()(1), afresh()(1)] == [101, 101]
 
 
-def test_a_cache_without_room_does_not_stop_a_fit(tmp_path):
+def test_a_cache_on_a_full_disk_does_not_stop_a_fit(tmp_path):
     pytest.importorskip("resource")
     script = """
 import resource, shapeqp as sq

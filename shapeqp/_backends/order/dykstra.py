@@ -147,7 +147,7 @@ class _Sweeps:
             uphill += np.einsum("i,i,i", self._w[paths.cells], ahead - new, moves[-1])
         before = 1.0 if uphill > 0 else self._momentum
         self._momentum = (1 + math.sqrt(1 + 4 * before * before)) / 2
-        push = (before - 1) / self._momentum
+        extrapolation = (before - 1) / self._momentum
         self._corrections = corrections
-        self._ahead = [new + push * move for new, move in zip(corrections, moves, strict=True)]
+        self._ahead = [new + extrapolation * move for new, move in zip(corrections, moves, strict=True)]
         return values

@@ -20,9 +20,9 @@ from shapeqp._model.tolerances import ULPS
 class Arrangement:
     """A change of variables that leaves only constraints of the form fᵢ ≤ fⱼ, and bounds.
 
-    Subtracting ``offsets`` from the curves removes the gaps. A *ladder* is also rearranged into increasing
-    chains: row r holds curve ``rows[r]``, reversed in x if ``flipped[r]``, and must lie above row r − 1 if
-    ``linked[r]``. Any other order keeps its layout, and ``obstacle`` says why it is no ladder.
+    Subtracting ``offsets`` from the curves removes the gaps. *Chains* of monotone curves are also rearranged to
+    increase: row r holds curve ``rows[r]``, reversed in x if ``flipped[r]``, and must lie above row r − 1 if
+    ``linked[r]``. Any other order keeps its layout, and ``obstacle`` says why it is not chains.
     """
 
     offsets: list[float]
@@ -42,7 +42,7 @@ class Arrangement:
 
     @cached_property
     def chains(self) -> list[slice]:
-        """The rows of each chain of a ladder."""
+        """The rows of each chain."""
         return [slice(*ends) for ends in pairwise((~self.linked).nonzero()[0].tolist())]
 
     @cached_property
@@ -75,7 +75,7 @@ class Arrangement:
         return values + np.array(self.offsets)[:, None] if any(self.offsets) else values
 
     def spare(self, part: Order) -> float:
-        """How much more room the offsets keep between two curves than ``part`` asks for, beyond rounding."""
+        """The slack of ``part`` at the offsets: how much further apart they are than it asks, beyond rounding."""
         low, high = self.offsets[part.curve], self.offsets[part.above]
         spare = high - low - part.gap
         return 0.0 if abs(spare) <= ULPS * max(abs(low), abs(high)) else spare

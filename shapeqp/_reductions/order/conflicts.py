@@ -47,7 +47,7 @@ def order_conflict(structure: Structure, arrangement: Arrangement, lower: Floats
 
 
 def chain_conflict(structure: Structure, arrangement: Arrangement, floor: int, ceiling: int) -> InfeasibleError:
-    """Follow a ladder from the cell of a floor along its curve, and then across the curves to a ceiling below it."""
+    """Follow a chain from the cell of a floor along its curve, and then across the curves to a ceiling below it."""
     size = structure.axis.size
     (curve, first), (top, last) = divmod(floor, size), divmod(ceiling, size)
     # Either bound may hold on a stretch, which shortens the way.

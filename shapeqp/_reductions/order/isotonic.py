@@ -1,4 +1,4 @@
-"""Exact fits of increasing rows and ladders on plain arrays, shared by backends and the search for witnesses."""
+"""Exact fits of increasing rows and chains on plain arrays, shared by backends and the search for witnesses."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def fit_rows(y: Floats, w: Floats, bounds: Bounds = None, centre: float = 0.0) -
 
 
 def fit_least_squares(order: OrderProblem) -> Floats:
-    """The least-squares fit of a ladder: each curve on its own, and then again where the curves of a chain cross."""
+    """The least-squares fit of chains: each curve on its own, and then again where the curves of a chain cross."""
     n = order.y.shape[1]
     if _crosses_throughout(order):
         fit, starts = np.empty(order.y.shape), np.arange(0, order.y.size, n)
@@ -119,7 +119,7 @@ def fit_plane(order: OrderProblem) -> Floats:
 def fit_by_bisection(
     order: OrderProblem, score: Callable[[Floats], Floats], halve: Halving, bounds: Bounds, shape: tuple[int, int]
 ) -> Floats:
-    """The smallest optimum of a ladder, for the loss of ``order`` seen through ``score``.
+    """The smallest optimum under the order that ``halve`` cuts, for the loss of ``order`` with this ``score``.
 
     All cells start with one range of candidate values, and each round halves every range. A piecewise linear
     loss has an optimum among the data and the bounds; for other losses every float is a candidate.

@@ -1,4 +1,4 @@
-"""The few cells that matter in a ladder whose curves have their own x."""
+"""The few cells that matter in a ragged chain, whose curves have their own x."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def _steps(limit: float | Floats, part: Bound, side: int, way: int) -> tuple[Int
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Some cells of a ladder's canonical table, row after row: those with observations, and the corners of bounds.
+    """Some cells of the chains' canonical table, row after row: those with observations, and the corners of bounds.
 
     Row r owns the points ``starts[r]`` to ``starts[r + 1]``. Gaps and bounds are in the user's units.
     """

@@ -1,4 +1,4 @@
-"""The canonical form of an order problem: no gaps, and for a ladder, increasing chains."""
+"""The canonical form of an order problem: no gaps, and chains that increase."""
 
 from __future__ import annotations
 
@@ -123,7 +123,7 @@ class OrderProblem:
             forgiven = self.noise + ULPS * np.abs(upper[crossed]) if self.noise else 0.0
             if (lower[crossed] - upper[crossed] > forgiven).any():
                 raise self._conflict(*self.stated_bounds)
-            # A floor that gives way by a rounding error must do so for every cell that it holds up.
+            # A floor that is lowered by a rounding error must be lowered at every cell that inherits it.
             lower = self.lift(np.minimum(self.stated_bounds[0], upper))
         return lower, upper
 

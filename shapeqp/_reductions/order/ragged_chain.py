@@ -1,4 +1,4 @@
-"""A ladder whose curves have their own x, as an order on points in the plane."""
+"""A ragged chain, whose curves have their own x, as an order on points in the plane."""
 
 from __future__ import annotations
 
@@ -24,17 +24,17 @@ _FULLEST = 0.75
 
 
 def _corners_if_ragged(order: OrderProblem) -> list[Corners] | None:
-    """The corners of the bounds, if the problem is a ladder that is best solved without its table."""
+    """The corners of the bounds, if the problem is chains that are best solved without their table."""
     layout, arrangement = order.data.layout, order.arrangement
-    room = min(_FULLEST * layout.shape[0] * layout.shape[1], MAX_CELLS) - order.data.y.size
-    if room < 0 or not order.is_chain:
+    most = min(_FULLEST * layout.shape[0] * layout.shape[1], MAX_CELLS) - order.data.y.size
+    if most < 0 or not order.is_chain:
         return None
     for part in order.structure.of(Order) if order.noise else ():
         if arrangement.row_of[part.above] > arrangement.row_of[part.curve] + 1 and not arrangement.spare(part):
             return None  # the gaps between neighbours imply this one only up to rounding
     # A user's loss may be undefined beyond a curve's bounds, so ``score`` must know them all.
     corners = list(corners_of(order.structure, arrangement, for_each_curve=bool(order.data.custom_loss)))
-    return corners if sum(each.columns.size for each in corners) <= room else None
+    return corners if sum(each.columns.size for each in corners) <= most else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,10 +109,10 @@ class RaggedChain(OrderProblem):
         fit = kernels.pava.fit_runs(self.y, self.w, lower, upper, self.points.starts, self.centre)
         firsts = np.flatnonzero(np.append(True, fit[1:] != fit[:-1]))  # of the runs of one value
         levels, sizes = fit[firsts], np.diff(firsts, append=fit.size)
-        pushed = np.maximum.reduceat(self.lift(fit), firsts)
-        if not (crossed := pushed > levels).any():
+        lifted = np.maximum.reduceat(self.lift(fit), firsts)
+        if not (crossed := lifted > levels).any():
             return fit
-        lows, highs = np.sort(levels[crossed]), np.sort(pushed[crossed])
+        lows, highs = np.sort(levels[crossed]), np.sort(lifted[crossed])
         apart = lows[1:] > highs[:-1]
         lows, highs = lows[np.append(True, apart)], highs[np.append(apart, True)]
         own = np.minimum(highs.searchsorted(levels), highs.size - 1)

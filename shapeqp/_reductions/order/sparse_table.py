@@ -1,4 +1,4 @@
-"""The values of a ladder, held at its points alone. The other cells follow the common rule when they are asked for."""
+"""The values of a ragged chain, at its points alone. Other cells follow the common rule when they are asked for."""
 
 from __future__ import annotations
 

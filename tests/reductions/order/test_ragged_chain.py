@@ -1,4 +1,4 @@
-"""Ladders whose curves have their own x are solved, certified and read without their table."""
+"""Ragged chains, whose curves have their own x, are solved, certified and read without their table."""
 
 import functools
 import pickle
