@@ -32,7 +32,7 @@ def hard_pair():
 def test_running_out_raises_with_the_best_iterate(hard_pair, backend, limit, said):
     with pytest.raises(sq.ConvergenceError, match=f"{said}.*raise max_iter, time_limit") as caught:
         hard_pair.solve(backend, tol=1e-12, **limit)
-    error = pickle.multipliers(pickle.dumps(caught.value))
+    error = pickle.loads(pickle.dumps(caught.value))
     assert error.best.shape == (2, 2000) and not error.certificate.ok
     assert np.sum((error.best - sample_of(hard_pair.data).y.reshape(2, -1)) ** 2) == pytest.approx(
         min(step.objective for step in error.history)
