@@ -71,20 +71,29 @@ def confines(order: OrderProblem, f: Floats, radius: float) -> bool:
         work = f[1:].size  # the proof for one curve waits on memory, so a second thread gains nothing
         return all(side_by_side(lambda way: _no_descent_in_chain(order, f, None, way, radius), (1, -1), work))
     reach = radius + allowance(f, order.centre) + 1e-300
-    bounds = order.stated_bounds
-    if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():
+    if not keeps_bounds(order, f, reach):
         return False
 
     def no_descent(direction: int) -> bool:
-        moved = f + direction * reach
-        score = order.w * (order.y - moved) if order.data.least_squares else order.score(moved)
-        gains = direction * score - SLACK * np.abs(score)
-        if bounds is not None:
-            gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf
+        gains = gains_at(order, f + direction * reach, direction)
         return (_no_descent_in_chain if order.is_chain else _no_descent_in_graph)(order, f, gains, direction, radius)
 
     threaded = order.sweeps and not order.data.custom_loss
     return all(side_by_side(no_descent, (1, -1), 2 * f.size) if threaded else map(no_descent, (1, -1)))
+
+
+def keeps_bounds(order: OrderProblem, f: Floats, reach: Floats) -> bool:
+    bounds = order.stated_bounds
+    return bounds is None or bool(((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all())
+
+
+def gains_at(order: OrderProblem, moved: Floats, direction: int) -> Floats:
+    """Minus the derivative of the loss in this direction, less its rounding; −∞ where a bound bars the way."""
+    score = order.w * (order.y - moved) if order.data.least_squares else order.score(moved)
+    gains = direction * score - SLACK * np.abs(score)
+    if (bounds := order.stated_bounds) is not None:
+        gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf
+    return gains
 
 
 def _no_descent_in_chain(order: OrderProblem, f: Floats, gains: Floats | None, direction: int, radius: float) -> bool:

@@ -12,11 +12,11 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._canonical.form import Form
-from shapeqp._certificate.order import smallest_radius
+from shapeqp._certificate.order import gains_at, keeps_bounds, smallest_radius
 from shapeqp._certificate.witness import AtPoints
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.parts import excess
-from shapeqp._model.tolerances import SLACK, allowance
+from shapeqp._model.tolerances import allowance
 from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN, RaggedChain
 
 
@@ -54,15 +54,10 @@ def ragged_bounds(form: Form, witness: AtPoints, tol: float) -> Iterator[tuple[f
 def _confines(ragged: RaggedChain, f: Floats, radius: float) -> bool:
     """Whether the ordered values ``f`` keep their bounds, and an optimum is proven to lie within ``radius``."""
     reach = radius + ragged.noise + allowance(f, ragged.centre) + 1e-300
-    bounds = ragged.stated_bounds
-    if bounds is not None and not ((f + reach >= bounds[0]) & (f - reach <= bounds[1])).all():
+    if not keeps_bounds(ragged, f, reach):
         return False
     for direction, order in (1, ragged.points.rising), (-1, ragged.points.falling):
-        moved = f + direction * reach
-        score = ragged.w * (ragged.y - moved) if ragged.data.least_squares else ragged.score(moved)
-        gains = direction * score - SLACK * np.abs(score)
-        if bounds is not None:
-            gains[moved >= bounds[1] if direction > 0 else moved <= bounds[0]] = -np.inf
+        gains = gains_at(ragged, f + direction * reach, direction)
         if not ((gains < np.inf).all() and kernels.plane_proofs.absorbs(*order, f, gains)):
             return False
     return True

@@ -191,12 +191,7 @@ def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exc
 def _row(form: Form, name: str, result: Answer | Exception, seconds: float, reference: Answer | None) -> ComparisonRow:
     if isinstance(result, Answer):
         assert reference is not None
-        values, certificate, history, iterations = (
-            result.values,
-            result.certificate,
-            result.history,
-            result.iterations,
-        )
+        values, certificate, history, iterations = result.values, result.certificate, result.history, result.iterations
         allowed = certificate.tol + reference.certificate.tol
         agrees = disagreement(form, result, reference) <= allowed
         verdict, message = ("ok", "") if agrees else ("disagrees", f"it differs from {reference.backend}")
