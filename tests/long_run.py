@@ -18,12 +18,13 @@ FAMILIES = {
     "long chain": (lambda seed: generators.chain_problem(seed, most=200), ["partition", "dykstra"]),
     "pair": (lambda seed: generators.chain_problem(seed, 2, True, losses=seed % 2), ["subgradient", "osqp"]),
     "chain with losses": (lambda seed: generators.chain_problem(seed, losses=True), ["pava", "partition"]),
-    "own x": (lambda seed: own_x.ladder_problem(seed, losses=seed % 3 == 0), ["partition"]),
+    "own x": (lambda seed: own_x.ragged_problem(seed, losses=seed % 3 == 0), ["partition"]),
     "order": (lambda seed: generators.order_problem(seed, complete=seed % 4 > 0), ["auto", "dykstra", "knots", "osqp"]),
     "convex": (generators.convex_problem, ["active-set", "knots"]),
     "shapes": (generators.shapes_problem, ["knots"]),
     "long shapes": (lambda seed: generators.shapes_problem(seed, most=400), ["knots"]),
     "mixed": (generators.mixed_problem, ["auto"]),
+    "total variation": (generators.variation_problem, ["osqp"]),
 }
 
 
@@ -52,6 +53,7 @@ def disagreements(spec, backends, tally):
         yield f"qp: {reference}"
         return
     unique = all(isinstance(spec.loss_of(name), sq.Squared | sq.Expectile) for name in spec.y)
+    unique &= not isinstance(spec.penalty, sq.TotalVariation)
     for backend in backends:
         fit = outcome(problem, backend)
         if isinstance(fit, sq.UnsupportedError):

@@ -17,7 +17,7 @@ def _chains(rng, names):
     return constraints
 
 
-def ladder_problem(seed, losses=False, most=12):
+def ragged_problem(seed, losses=False, most=12):
     """With ties, missing values and bounds of every kind."""
     rng, spec = np.random.default_rng(seed), generators.Spec({}, {}, {})
     steps, rounded, lost = rng.choice([60, 10**6]), rng.random() < 0.3, rng.choice([0, 0.3])
@@ -37,7 +37,7 @@ def ladder_problem(seed, losses=False, most=12):
     return spec
 
 
-def hostile_ladder(seed):
+def hostile_chain(seed):
     """A problem of ``hostile`` with its observations dealt out to up to four curves, which are then chained."""
     rng, source = np.random.default_rng(seed), hostile.hostile_problem(seed)
     fields = source.y, source.x, source.weights, source.clean

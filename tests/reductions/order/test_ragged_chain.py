@@ -37,7 +37,7 @@ def meets_its_constraints_exactly(fit):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_every_value_is_that_of_the_solve_on_the_table(seed, monkeypatch):
-    spec = own_x.ladder_problem(seed, losses=seed % 3 == 0, most=12 if seed % 5 else 60)
+    spec = own_x.ragged_problem(seed, losses=seed % 3 == 0, most=12 if seed % 5 else 60)
     fit, expected = (outcome(spec, monkeypatch, with_table) for with_table in (False, True))
     assert type(fit) is type(expected)
     if isinstance(fit, sq.InfeasibleError):
@@ -58,14 +58,14 @@ def test_every_value_is_that_of_the_solve_on_the_table(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(100, 108))
 def test_the_fit_is_that_of_the_reference(seed):
     tally = {"partition": 0}
-    assert not list(long_run.disagreements(own_x.ladder_problem(seed, seed % 2, most=6), ["partition"], tally))
+    assert not list(long_run.disagreements(own_x.ragged_problem(seed, seed % 2, most=6), ["partition"], tally))
     assert tally["partition"] == 1
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_hostile_data_get_the_exact_optimum(seed, monkeypatch):
     monkeypatch.setattr(ragged_chain, "_FULLEST", np.inf)
-    assert verdicts.judge_solve(own_x.hostile_ladder(seed)) == verdicts.RIGHT
+    assert verdicts.judge_solve(own_x.hostile_chain(seed)) == verdicts.RIGHT
 
 
 @pytest.mark.parametrize("x", [[[0, 3], [1, 4], [2, 5]], [0, 1]], ids=["own x", "shared x"])
