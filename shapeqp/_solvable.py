@@ -29,7 +29,7 @@ _TOO_SHORT_FOR_THREADS = 2000
 
 
 class Solvable(Generic[Result]):
-    _stated: Form  # with stand-ins for a lam and for knots that are yet to be chosen, which is enough to pick a backend
+    _stated: Form  # provisional in all that is yet to be chosen from the data, which is enough to pick a backend
 
     def solve(
         self,

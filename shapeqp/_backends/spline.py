@@ -31,10 +31,12 @@ class SmallSpline(Solver):
             plq, orders = PLQ.of(form), form.design.elimination_orders
             # A robust loss does not follow its outliers, as least squares does.
             start = plq.unconstrained.coefficients if form.data.least_squares else np.zeros(form.design.size)
-            room = max(1.0, float(np.abs(start).max()))
+            primal_scale = max(1.0, float(np.abs(start).max()))
             point = np.zeros(start.size)
-            for force in room, 1e4 * room:
-                point, duals, error = minimise([*plq.blocks, plq.squared_losses(point)], start, orders, room, force)
+            for dual_scale in primal_scale, 1e4 * primal_scale:
+                point, duals, error = minimise(
+                    [*plq.blocks, plq.squared_losses(point)], start, orders, primal_scale, dual_scale
+                )
                 values = form.structure.tidied(plq.to_user(point))
                 witness = Coefficients(values, point, duals[:-1])
                 converged = error <= run.tol / 1e4 and form.design.exact_rows

@@ -104,7 +104,7 @@ class Structure:
     @cached_property
     def bent(self) -> list[int]:
         """The curves whose slopes are compared."""
-        return sorted({part.curve for part in self.parts if isinstance(part, Stretch) and part.bends})
+        return sorted({part.curve for part in self.parts if isinstance(part, Stretch) and part.compares_slopes})
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats] | None:

@@ -31,7 +31,7 @@ def kkt_error(program: Program, point: DoubleDouble) -> float:
     point, n = point.copy(), program.q.size
     point[n:] *= np.isfinite(np.where(point.real[n:] > 0, program.upper, program.lower))
     residuals, multipliers = program.residuals(point), point.real[n:]
-    rounding = DOUBLE_DOUBLE * residuals.row_terms + program.play
+    rounding = DOUBLE_DOUBLE * residuals.row_terms + program.tolerance
     breaches = np.maximum(np.maximum(residuals.above, residuals.below) - rounding, 0.0)
     breach = breaches.sum()
     if any(isinstance(part, LinearPart) for part, _ in program.owners):  # these can be nearly parallel twice over
@@ -41,7 +41,7 @@ def kkt_error(program: Program, point: DoubleDouble) -> float:
     duality_gap = np.abs(multipliers[active]) @ np.maximum(slack, 0.0)
     gradient = np.maximum(np.abs(residuals.gradient) - DOUBLE_DOUBLE * residuals.gradient_terms, 0.0)
     dual_residual = (gradient / program.hessian).sum() + _unresolved(program, point.real, residuals)
-    return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.softest) + dual_residual)
+    return float(LEVERAGE * breach + np.sqrt(2 * duality_gap / program.least_curvature) + dual_residual)
 
 
 def _unresolved(program: Program, point: Floats, residuals: Residuals) -> float:
@@ -50,10 +50,10 @@ def _unresolved(program: Program, point: Floats, residuals: Residuals) -> float:
     values = sizes[: program.first + math.prod(program.shape)]
     # Whether huge terms of the gradient cancel. An auxiliary variable without curvature may affect any value.
     sizes[values.size :][program.curvature[values.size :] == 0] = values.min()
-    doubt = EPS**2 * residuals.gradient_terms / np.maximum(program.curvature, program.softest) - ULPS * sizes
+    doubt = EPS**2 * residuals.gradient_terms / np.maximum(program.curvature, program.least_curvature) - ULPS * sizes
     # And what slope a penalty sees between huge values at nearly tied x, as far as it has a multiplier.
     slope = (
         EPS**2 * values.max() * program.reach[: program.penalised.start].max() * (program.penalised.start < sizes.size)
     )
-    from_duals = np.sqrt(EPS**2 * (multipliers @ residuals.row_terms) / program.softest)
+    from_duals = np.sqrt(EPS**2 * (multipliers @ residuals.row_terms) / program.least_curvature)
     return float(doubt.max(initial=max(min(slope, from_duals) - ULPS * values.min(), 0.0)))

@@ -68,7 +68,7 @@ class Knots(Witness):
     knots: Ints
     levels: Floats
     multipliers: Multipliers
-    scores: Floats | None = None  # the data's force on each cell, unless the loss is squared
+    scores: Floats | None = None  # the data's score at each cell, unless the loss is squared
 
     def offsets(self, form: Form) -> DoubleDouble:
         values = PIECEWISE_LINEAR.of(form).scale * Hats(PIECEWISE_LINEAR.of(form).x, self.knots).evaluate(self.levels)
@@ -77,7 +77,7 @@ class Knots(Witness):
 
 @dataclass(frozen=True, eq=False)
 class Coefficients(Witness):
-    """A spline with the multipliers of each block, in the units of the form's springs."""
+    """A spline with the multipliers of each block, in the units of the form's PLQ rows."""
 
     point: Floats
     duals: list[Floats]

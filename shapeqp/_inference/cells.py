@@ -40,7 +40,7 @@ class Cells:
 
     @cached_property
     def noise_sums(self) -> tuple[Floats, Floats, Floats]:
-        """What each cell tells of the noise, whatever the curve: squares, their number, and its worth in freedom.
+        """What each cell tells of the noise, whatever the curve: squares, their number, and their degrees of freedom.
 
         Replicates tell it best. Distances from a line overlap, so that two are worth about one.
         """

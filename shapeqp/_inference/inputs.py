@@ -34,10 +34,10 @@ class Inputs:
     losses: Sequence[Loss]
     link: Link
     unit: float  # of y
-    levels: Floats  # the fit on the grid
+    predictor: Floats  # the fit on the grid
     spline: Callable[[Floats], Floats] | None = None  # and at any positions
     penalised: bool = False
-    same: float = 0.0  # the most by which the levels of one block differ
+    same: float = 0.0  # the most by which the values of one block differ
     sigma: float | None = None
 
     @cached_property
@@ -111,8 +111,8 @@ class Inputs:
         return self.layout.gather(table)
 
     def fitted(self, curve: int) -> Floats:
-        """The levels at a curve's cells."""
-        return self.levels[curve] if self.data.complete else self.levels[curve, self.cells[curve].columns]
+        """The linear predictor at a curve's cells."""
+        return self.predictor[curve] if self.data.complete else self.predictor[curve, self.cells[curve].columns]
 
     @cached_property
     def signs(self) -> list[dict[type, set[int]]]:

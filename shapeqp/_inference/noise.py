@@ -27,7 +27,7 @@ class Noise(NamedTuple):
 
 
 def exceeded(tail: Floats | float, dof: float) -> Floats:
-    """What a standardised error exceeds with this probability. The freedom is infinite if its variance is known."""
+    """What a standardised error exceeds with this probability. ``dof`` is infinite if its variance is known."""
     return -(special.ndtri(tail) if dof == np.inf else special.stdtrit(dof, tail))
 
 
@@ -54,7 +54,7 @@ def _local(cells: Cells) -> Noise:
     counted = kernel @ terms
     dof = counted**2 / (kernel**2 @ (terms**2 / np.maximum(worth, 0.5)))
     variance = np.where(kernel > 0, kernel * squares, 0.0).sum(axis=1) / counted
-    # Near an end there is less freedom. This makes up for the larger quantile that it would need.
+    # Near an end there are fewer degrees of freedom. This makes up for the larger quantile that it would need.
     variance *= (1 + 3 / dof) / (1 + 3 / np.median(dof))
     middles = (starts + np.append(starts[1:], cells.size) - 1) / 2
     return Noise(np.interp(np.arange(cells.size), middles, variance), float(np.median(dof)))

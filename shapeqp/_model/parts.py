@@ -68,7 +68,7 @@ class Stretch(Part):
     start: int
     stop: int
 
-    bends: ClassVar[bool] = False  # whether its rows compare slopes, which then need variables of their own
+    compares_slopes: ClassVar[bool] = False  # its slopes then need variables of their own
 
     @property
     def window(self) -> slice:

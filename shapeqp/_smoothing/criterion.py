@@ -55,8 +55,8 @@ class _Path:
     def exceeds(self, variance: float) -> bool:
         """Whether the residuals of the best fit vary clearly more than that."""
         best = self.scores(None).argmin()
-        spare = max(self._count - self.dof[best], 1e-6)
-        return is_overdispersed(self._missed[best] / spare, variance, spare)
+        residual_dof = max(self._count - self.dof[best], 1e-6)
+        return is_overdispersed(self._missed[best] / residual_dof, variance, residual_dof)
 
 
 class Choice(NamedTuple):
@@ -69,7 +69,7 @@ class Choice(NamedTuple):
     score: float
     dof: float
     coefficients: Floats
-    powers: Floats  # falling powers of ten of lam, and the freedom at each
+    powers: Floats  # falling powers of ten of lam, and the degrees of freedom at each
     dofs: Floats
     variance: float  # of the noise: over ``lam``, it is that of the curves' roughness
 

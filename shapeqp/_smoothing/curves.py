@@ -1,6 +1,6 @@
 """Choosing a spline's knots and ``lam`` from the data. docs/mathematics.md gives the rules.
 
-Both come from fits without the constraints, to least-squares data that stand in for the loss.
+Both come from pilot fits: least squares on the working response, without the constraints.
 """
 
 from __future__ import annotations
@@ -74,7 +74,7 @@ def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
 
 
 def _designs(pilot: Trial, most: int) -> Iterator[SplineDesign]:
-    """With more and more pieces, from about as many as the pilot has freedom. Two thirds go where it climbs."""
+    """Ever more pieces, from about as many as the pilot has degrees of freedom. Two thirds go where it climbs."""
     basis, layout = pilot.design.splines, pilot.design.layout
     places = basis.mesh(4)
     climbs = np.abs(np.diff(SplineCurves(basis, pilot.best.coefficients).at(places))).sum(axis=0)

@@ -61,10 +61,10 @@ class Eigenbasis:
         ways, (cone, equal) = sparse.eye_array(summand.basis.size, format="csc")[:, free], cone_of(summand.limits)
         if equal.any():
             ways = ways @ split_space((cone[equal] @ ways).toarray())[0]
-        if not (bends := summand.basis.penalty_root).shape[0] or not ways.shape[1]:
+        if not (rough_rows := summand.basis.penalty_root).shape[0] or not ways.shape[1]:
             return ways, np.zeros(ways.shape[1])
         # Rows of unlike sizes would blur which directions are straight.
-        rough, sizes = _dense(bends @ ways), abs(bends).sum(axis=1)
+        rough, sizes = _dense(rough_rows @ ways), abs(rough_rows).sum(axis=1)
         straight, bent = split_space(rough / sizes[:, None])
         _, roots, turn = linalg.svd(rough @ bent, full_matrices=False) if bent.size else (None, np.zeros(0), np.eye(0))
         return ways @ np.hstack((straight, bent @ turn.T)), np.append(np.zeros(straight.shape[1]), roots**2)

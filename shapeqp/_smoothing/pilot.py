@@ -30,7 +30,7 @@ _LESS = 4.0  # what divides the best lam for error bars and tests
 def pilot_form(form: Form, records: Records, own_knots: bool = False, like: Form | None = None) -> Form:
     """With a spline for each shaped term that has a value at every x, and many knots unless it keeps its own.
 
-    ``like`` is a sum with more constraints, whose stand-in is to have the same bases.
+    ``like`` is a sum with more constraints, whose pilot is to have the same bases.
     """
     model = sum_of(like or form)
     most, summands = max(_PIECES // sum(each.basis.shape[0] for each in model.summands), 8), []
@@ -69,7 +69,11 @@ class PilotFit:
         _check_apart(directions, self._gram.corner, (directions.roughness == 0) | (self.lams[directions.owner] == 0))
         self._search(low, high)
         # Counts that vary far more than their loss says get a fit so close that it hides that.
-        if (stated := self._known) and not squares.sure and (self._exceeds(stated) or 2 * self.spare < squares.y.size):
+        if (
+            (stated := self._known)
+            and not squares.sure
+            and (self._exceeds(stated) or 2 * self.residual_dof < squares.y.size)
+        ):
             self._known = None
             self._search(low, high)
             if not self._exceeds(stated):
@@ -102,12 +106,12 @@ class PilotFit:
     def undersmooth(self, tested: Sequence[bool] | bool = False) -> None:
         """Refit with too little smoothing to have much bias.
 
-        A ``tested`` term keeps at least a few bends. A smoothness that follows y would admit them just when noise has
-        made some.
+        A ``tested`` term keeps a few degrees of freedom. A smoothness that follows y would admit them only when
+        noise asks for them.
         """
         best = self.lams
         self._solve(np.where(tested, np.minimum(best, self._first), best) / np.where(self._random, 1.0, _LESS))
-        if self.spare < 1 and not self.is_known:  # too little is left to tell the noise from
+        if self.residual_dof < 1 and not self.is_known:  # too little is left to tell the noise from
             self._solve(best)
 
     def _solve(self, lams: Floats) -> None:
@@ -116,15 +120,15 @@ class PilotFit:
         penalty += 1e-12 * self._gram.diagonal.max() * (penalty > 0)  # as much as rounding may have taken away
         self.solution = fit = self._gram.solve(penalty, self._score)
         self.dof = 1 - penalty * (np.square(fit.inverse).sum(axis=1) + fit.lone**2)
-        self.spare = max(self._squares.y.size - self.dof.sum(), 1e-3)
+        self.residual_dof = max(self._squares.y.size - self.dof.sum(), 1e-3)
         missed = self._total - fit.coefficients @ (self._score + penalty * fit.coefficients)
-        self._estimate = max(missed, 1e-14 * self._total, 1e-100) / self.spare
+        self._estimate = max(missed, 1e-14 * self._total, 1e-100) / self.residual_dof
 
     def _exceeds(self, variance: float) -> bool:
-        return is_overdispersed(self._estimate, variance, self.spare)
+        return is_overdispersed(self._estimate, variance, self.residual_dof)
 
     def _first_lams(self, given: Mapping[int, float]) -> tuple[Floats, Floats, Floats]:
-        """For a few bends to a curve; and the range, from curves that bend freely to straight ones."""
+        """For a few degrees of freedom a curve; and the range, from curves that bend freely to straight ones."""
         directions, count = self.directions, self._squares.y.size
         lams = np.zeros((3, len(directions.model.summands)))
         for term, summand in enumerate(directions.model.summands):
@@ -150,8 +154,8 @@ class PilotFit:
             if (np.abs(dof - before) < np.where(self._random, 1e-7 * (1 + dof), 2e-3))[low < high].all():
                 return
             rough, before = self.penalties, dof
-            rows = self.spare + dof.sum()
-            restricted = (self._estimate * self.spare + self.lams @ rough) / rows
+            rows = self.residual_dof + dof.sum()
+            restricted = (self._estimate * self.residual_dof + self.lams @ rough) / rows
             variance = self._known or restricted * (1 + ~self._random * NOISE_PRIOR / rows)
             wanted = variance * dof.clip(1e-9) / rough.clip(1e-200)
             self._solve(wanted.clip(self.lams / 30, self.lams * 30).clip(low, high))

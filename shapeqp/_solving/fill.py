@@ -35,7 +35,7 @@ def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], W
         form = with_turns_in(form, places_in(form, values))
     if ORDER.find(form) is not None:
         return np.where(seen, values, _nearest(form, values, seen, solve, 0.0))
-    # Rounded values are slightly infeasible, and holding them fixed would leave no solution. So they get the play of
+    # Rounded values are slightly infeasible, and holding them fixed would leave no solution. So they may move by
     # their rounding, which is least before the centre is added back.
     exact = (witness.best if isinstance(witness, Search) else witness).offsets(solved).real
     centred = replace(form.with_parts(part.lowered(form.centre) for part in form.structure.parts), centre=0.0)
@@ -43,7 +43,7 @@ def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], W
     return np.where(seen, values, np.clip(filled, *form.structure.bounds or (-np.inf, np.inf)))
 
 
-def _nearest(form: Form, values: Floats, seen: Flags, solve: Callable[[Form], Witness], play: Any) -> Floats:
+def _nearest(form: Form, values: Floats, seen: Flags, solve: Callable[[Form], Witness], tolerance: Any) -> Floats:
     axis, order = form.structure.axis, ORDER.find(form)
     target = np.array([axis.interpolate(f, np.flatnonzero(known)) for f, known in zip(values, seen, strict=True)])
     if order is None:
@@ -53,4 +53,4 @@ def _nearest(form: Form, values: Floats, seen: Flags, solve: Callable[[Form], Wi
         return target
     span = max(form.span, float(np.ptp(target)))
     nearest = Form(form.structure, DataTerm.of_targets(axis, target), form.centre, span, form.unit)
-    return solve(nearest.confined(values, np.where(seen, play, np.inf))).values
+    return solve(nearest.confined(values, np.where(seen, tolerance, np.inf))).values

@@ -73,7 +73,7 @@ def test_no_factorisation_starts_after_the_limit_and_the_best_point_is_kept(cloc
     np.testing.assert_allclose(caught.value.best, sq.fit(Y, [sq.Convex()], x=X).values, atol=1e-4)
 
 
-def test_the_twofold_factorisation_stops_between_its_batches(clock, monkeypatch):
+def test_the_double_double_factorisation_stops_between_its_batches(clock, monkeypatch):
     calls, honest = [], sq._kernels.double_double.factorise
 
     def slow(*arguments):

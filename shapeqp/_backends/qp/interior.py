@@ -29,7 +29,7 @@ _BATCH = 10_000_000  # operations between two readings of the clock
 
 def descend(run: Run, program: Program, point: DoubleDouble, z_scale: float, dual_scale: float) -> bool:
     """Whether steps from ``point`` reach a certified answer. The scales say how far off z and the duals may be."""
-    best, least, record, smallest = point, np.inf, [np.inf] * _PATIENCE, DOUBLE_DOUBLE**2 * program.softest
+    best, least, record, smallest = point, np.inf, [np.inf] * _PATIENCE, DOUBLE_DOUBLE**2 * program.least_curvature
     with suppress(OutOfTime):
         path = _Path(program, point, z_scale, dual_scale)
         for _ in range(_MOST_STEPS):
@@ -97,11 +97,11 @@ class _Path:
         z, multipliers = np.split(np.abs(self.point.real), [self._n])
         # Primal and dual regularisation, for directions without curvature and for redundant rows.
         primal = 1e-6 * self.mu / (z + program.reach + z_scale) ** 2
-        inv_weight = inv_weight + 1e-6 * self.mu / (multipliers + program.softest + dual_scale) ** 2
-        inv_weight += DOUBLE_DOUBLE / 8 * (row_terms + 1) / (multipliers + program.softest)
+        inv_weight = inv_weight + 1e-6 * self.mu / (multipliers + program.least_curvature + dual_scale) ** 2
+        inv_weight += DOUBLE_DOUBLE / 8 * (row_terms + 1) / (multipliers + program.least_curvature)
         # A pivot counts relative to the terms of its equation, and less in a long one, which fills in all it meets.
         in_rows = row_terms + 1 + z_scale + inv_weight * np.maximum(multipliers, self._by_row(self._dual))
-        sizes = np.append(gradient_terms + program.softest / program.reach + dual_scale, in_rows)
+        sizes = np.append(gradient_terms + program.least_curvature / program.reach + dual_scale, in_rows)
         row_scale = 1 / (sizes * np.diff(self._pattern[0]) ** 2)
         return factorise(self._pattern, np.append(primal, -inv_weight), self._order, row_scale)
 

@@ -36,7 +36,9 @@ class Reference(General):
         steep = float(program.reach[: program.penalised.start].max())
         far = max(size, run.form.span / program.scale) * steep
         dual = float(np.max(np.abs(program.q) + size * program.curvature))
-        loose = replace(program, lower=program.lower - program.play / 2, upper=program.upper + program.play / 2)
+        loose = replace(
+            program, lower=program.lower - program.tolerance / 2, upper=program.upper + program.tolerance / 2
+        )
         starts = (program, size, dual), (program, far, dual), (program, far, dual * steep), (loose, far, dual)
         for own, z_scale, dual_scale in dict.fromkeys(starts):
             if run.spent or descend(run, own, np.zeros(program.kkt.shape[0], np.complex128), z_scale, dual_scale):

@@ -70,7 +70,7 @@ class Summand:
 
     @property
     def cells(self) -> list[Ints]:
-        """For each outline, the tables of coefficients that must meet it.
+        """For each polygon, the tables of coefficients that must meet it.
 
         B-splines are not negative and add up to 1, so a surface has any shape that all its rows or columns have.
         """

@@ -22,24 +22,24 @@ from shapeqp._smoothing.squares import squares_near
 
 
 class SumErrors:
-    """On the link's scale. ``levels`` are those of the fit at its observations."""
+    """On the link's scale. ``eta`` are those of the fit at its observations."""
 
     @one_blas_thread
     @np.errstate(all="ignore")
-    def __init__(self, form: Form, records: Records, levels: Floats) -> None:
+    def __init__(self, form: Form, records: Records, eta: Floats) -> None:
         self._form = form = pilot_form(form, records)
         self._model = model = sum_of(form)
         directions = Eigenbasis(model)
-        self._fit = fit = PilotFit(directions, squares_near(form, levels - form.shift, exact=True))
+        self._fit = fit = PilotFit(directions, squares_near(form, eta - form.shift, exact=True))
         fit.undersmooth()
-        if not fit.is_known and fit.spare < 0.5:
+        if not fit.is_known and fit.residual_dof < 0.5:
             raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
         self._coefficients = form.unit * fit.coefficients
         noise, solution = form.unit * np.sqrt(fit.variance), fit.solution
         self._root, self._lone = (noise * (directions.matrix @ each) for each in (solution.inverse, solution.lone))
         # With few labels, the variance of a random term is less well known than that of the noise.
         labels = (summand.basis.size - 1 for summand in model.summands if summand.term.random)
-        self._dof = min([np.inf if fit.is_known else fit.spare, *(count - 1 for count in labels)])
+        self._dof = min([np.inf if fit.is_known else fit.residual_dof, *(count - 1 for count in labels)])
         self._unseen = np.zeros(form.cells)
         for summand, span in zip(model.summands, model.design.spans, strict=True):
             if not (summand.term.basis or summand.term.random):

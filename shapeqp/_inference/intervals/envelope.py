@@ -83,14 +83,14 @@ class CurveLimits:
             if parts.max() > 1:
                 self.places = np.append(0, parts.cumsum()).astype(np.int64) + 1
                 self.positions = np.interp(np.arange(1, self.places[-1] + 1), self.places, grid)
-        shape = len(inputs.levels), self.positions.size + 2
+        shape = len(inputs.predictor), self.positions.size + 2
         self.lower, self.upper = np.full(shape, -np.inf), np.full(shape, np.inf)
         if self.positions is grid:
-            self.fit = inputs.levels
+            self.fit = inputs.predictor
         elif inputs.spline:
             self.fit = inputs.spline(self.positions)
         else:
-            self.fit = np.array([np.interp(self.positions, grid, levels) for levels in inputs.levels])
+            self.fit = np.array([np.interp(self.positions, grid, levels) for levels in inputs.predictor])
 
     def smooth_over(self, curve: int, way: int) -> None:
         """Make pointwise limits monotone: the nearest that are would cover too often, and the tightest too seldom."""

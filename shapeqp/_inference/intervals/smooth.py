@@ -31,7 +31,7 @@ _CAUTION = 4.0  # a band fails at its worst x, so it spends less of its chance o
 
 
 class _Estimate(NamedTuple):
-    """At each position: the spline, and how it moves with the force on each coefficient."""
+    """At each position: the spline, and how it moves with the score of each coefficient."""
 
     values: Floats
     moves: Floats
@@ -54,10 +54,10 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
         variance = np.where(cells.own_variance > 9 * variance, cells.own_variance, variance)
     known = noise.dof == np.inf or cells.count.sum() > 1.5 * cells.size
     smoother = _Smoother(cells, inputs.layout.axis, variance, known)
-    if cells.size > 2:  # its own estimate may have less freedom than one that several curves share
+    if cells.size > 2:  # its own estimate may have fewer degrees of freedom than one that several curves share
         smoother.cap_noise(_MOST_NOISE * max(float(exceeded(tail, cells.size - 2) / noise.quantile(tail)), 1.0) ** 2)
     estimate, bias, hidden = smoother.undersmoothed()
-    errors = smoother.shaken @ estimate.moves
+    errors = smoother.noise_root @ estimate.moves
     z = noise.quantile(_tube_tail(errors, tail / _CAUTION) if simultaneous else tail)
     reach, values = z * np.sqrt(np.square(errors).sum(axis=0) + hidden), smoother.centre + cells.unit * estimate.values
     lower = values - cells.unit * (reach - np.minimum(bias, 0.0))
@@ -78,7 +78,7 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
 class _Smoother:
     """Cubic splines on many knots for one curve, in the cells' unit, read on a fine ``mesh``.
 
-    ``shaken`` turns an estimate's moves into its errors, as multiples of independent ones of size 1.
+    ``noise_root`` turns an estimate's moves into its errors, as multiples of independent ones of size 1.
     """
 
     def __init__(self, cells: Cells, axis: Axis, variance: Floats, known: bool) -> None:
@@ -87,7 +87,7 @@ class _Smoother:
         self._on_mesh = basis.at(self.mesh)
         rows, weight, variance = basis.at(cells.x), cells.weight / cells.weight.mean(), variance / cells.weight.mean()
         self.squares = BandedSquares(basis, rows, 1, weight, (cells.mean - self.centre) / cells.unit)
-        self.shaken = _dense(rows.triangle(weight * variance, 0 * weight, (1, basis.size))[0][0])
+        self.noise_root = _dense(rows.triangle(weight * variance, 0 * weight, (1, basis.size))[0][0])
         self._variance = float(variance.mean())
         stated = self._variance if known and self._variance > 1e-26 else None
         self._best = best_lam(self.squares, cells.size, stated, sure=True)
@@ -95,7 +95,7 @@ class _Smoother:
     def cap_noise(self, multiple: float) -> None:
         """On few points, their distances from the line through their neighbours are mostly the bend of the curve."""
         if self._variance > multiple * self._best.variance:
-            self.shaken *= np.sqrt(multiple * self._best.variance / self._variance)
+            self.noise_root *= np.sqrt(multiple * self._best.variance / self._variance)
 
     def undersmoothed(self) -> tuple[_Estimate, Floats, Floats]:
         """An estimate, the bias that shows, and the variance of what the penalty may have hidden."""
@@ -104,16 +104,20 @@ class _Smoother:
         coarse, middle, fine = (self._estimate(each) for each in (lam * _LESS, lam, lam / _AT_THE_ENDS))
         # At a kink, about as much bias is left as smoothing less has removed.
         change = middle.values - coarse.values
-        chance = np.linalg.norm(self.shaken @ (middle.moves - coarse.moves), axis=0)
+        chance = np.linalg.norm(self.noise_root @ (middle.moves - coarse.moves), axis=0)
         bias = _BIAS * np.sign(change) * np.maximum(np.abs(change) - chance, 0.0)
         # Curves tend to be steepest at an end, where the noise hides the bias.
         ranks = np.interp(self.mesh, cells.x, np.linspace(0, 1, cells.size))
         share = np.maximum(1 - 2 * best.dof_at(lam) * np.minimum(ranks, 1 - ranks), 0.0) ** 2
         estimate = _Estimate(*(inside + share * (end - inside) for inside, end in zip(middle, fine, strict=True)))
         # This takes curves to be as rough as the best lam says.
-        bends = _dense(np.pad(self._basis.roughness_root, ((0, 2), (0, 1)))) @ estimate.moves
+        rough_rows = _dense(np.pad(self._basis.roughness_root, ((0, 2), (0, 1)))) @ estimate.moves
         lams = lam * (1 - share + share / _AT_THE_ENDS)
-        return estimate, bias, min(self._variance, best.variance) * lams**2 / best.lam * np.square(bends).sum(axis=0)
+        return (
+            estimate,
+            bias,
+            min(self._variance, best.variance) * lams**2 / best.lam * np.square(rough_rows).sum(axis=0),
+        )
 
     def _estimate(self, lam: float) -> _Estimate:
         fit, at, size = self.squares.penalised(lam), self._on_mesh, self._basis.size

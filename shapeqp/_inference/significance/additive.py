@@ -20,7 +20,7 @@ from shapeqp._smoothing.pilot import PilotFit, pilot_form
 from shapeqp._smoothing.squares import squares_near
 from shapeqp._solving.progress import counter
 
-_BENDS = 2.0  # how many effective ones each curve of a departure may have
+_DEPARTURE_DOF = 2.0  # for each of its curves
 
 
 class SumTest:
@@ -56,7 +56,7 @@ class SumTest:
         matrix = self._model.design.matrix
         scores = squares.w * (squares.y - matrix @ fit.coefficients)
         observed = statistic(matrix.T @ (scores if fit.directions is held else squares.w * squares.y) @ to_scores)
-        scores *= np.sqrt(scores.size / fit.spare)  # a fit draws its residuals in
+        scores *= np.sqrt(scores.size / fit.residual_dof)  # a fit draws its residuals in
         random, as_large = np.random.default_rng(seed), 1
         with counter(progress, draws, "draws") as advance:
             for _ in range(draws):
@@ -88,11 +88,11 @@ class SumTest:
 
 
 def _smoothing(summand: Summand, ways: Floats, curvature: Floats) -> Floats:
-    """A penalty that leaves a departure a few bends, whatever y is."""
-    rough = (bends := summand.basis.penalty_root @ ways).T @ bends
-    roots = linalg.svdvals(linalg.solve_triangular(linalg.cholesky(_eased(curvature)), bends.T, trans="T"))
+    """A penalty that leaves a departure a few degrees of freedom, whatever y is."""
+    rough = (rough_rows := summand.basis.penalty_root @ ways).T @ rough_rows
+    roots = linalg.svdvals(linalg.solve_triangular(linalg.cholesky(_eased(curvature)), rough_rows.T, trans="T"))
     return (
-        rough / roots[roots > 1e-9 * roots[0]][::-1][: round(_BENDS * summand.basis.shape[0])][-1] ** 2
+        rough / roots[roots > 1e-9 * roots[0]][::-1][: round(_DEPARTURE_DOF * summand.basis.shape[0])][-1] ** 2
         if roots[0] > 0
         else rough
     )

@@ -102,7 +102,7 @@ def _trials(models: NestedModels, claims: Claims, fit: Side, null: Side, rise: f
         else:
             schemes.append(resample.turned(form.data, strata, False, inputs))
     if claims.straight and family:
-        means = null.inputs.link.mean(inputs.layout.gather(null.inputs.levels))
+        means = null.inputs.link.mean(inputs.layout.gather(null.inputs.predictor))
         schemes.append(resample.sampled(form.data, means, family))
     elif claims.straight:
         schemes.append(resample.turned(form.data, straight_strata(inputs, claims.straight), True, inputs))
@@ -120,7 +120,7 @@ def _drawn_rise(models: NestedModels, scheme: resample.Scheme, kept: Side | None
     drawn_data, family = scheme.draw(random), models.problem.family
     objective = kept.objective if kept else None
     if kept and family:  # the fit is the same, but a deviance counts from the data's own best
-        means = kept.inputs.link.mean(kept.inputs.levels)
+        means = kept.inputs.link.mean(kept.inputs.predictor)
         drawn, observed = (
             np.sum(each.w * family.value(each.y, each.layout.gather(means)), where=each.w > 0)
             for each in (drawn_data, kept.inputs.data)

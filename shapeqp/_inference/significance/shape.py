@@ -70,7 +70,7 @@ def shape_draws(inputs: Inputs, parts: Sequence[Monotone | Curvature]) -> tuple[
         return rise / max(sum(cells[curve].noise_sums[0].sum() for curve in curves), 1e-300)
 
     gaussian = np.count_nonzero(seen) < FEW
-    residuals = (data.y - data.gather(inputs.levels)) / inputs.unit * seen
+    residuals = (data.y - data.gather(inputs.predictor)) / inputs.unit * seen
     spread = seen / np.sqrt(np.where(seen, data.w, 1.0))
 
     def draw(random: np.random.Generator) -> float:

@@ -21,7 +21,7 @@ class Curvature(Stretch):
     sign: int
 
     kinds = {"convex": {"sign": 1}, "concave": {"sign": -1}}
-    bends = True
+    compares_slopes = True
 
     def rows(self, shape: tuple[int, int]) -> LinearRows:
         steps = self.cells(shape[1])[:-1]
@@ -66,9 +66,9 @@ class Straight(Signed):
 
 def loose_join(parts: Sequence[Part], axis: Axis) -> str | None:
     """A warning if a convex and a concave window meet with no grid point in common."""
-    bends = [part for part in parts if type(part) is Curvature and not isinstance(part.source, Straight)]
-    starts = {(part.curve, part.start, -part.sign): part for part in bends}
-    for left in bends:
+    curved = [part for part in parts if type(part) is Curvature and not isinstance(part.source, Straight)]
+    starts = {(part.curve, part.start, -part.sign): part for part in curved}
+    for left in curved:
         if right := starts.get((left.curve, left.stop, left.sign)):
             stop, start = (getattr(part.source, "between", None) for part in (left, right))
             if not (stop and start and axis.convert(stop[1], "between") < axis.convert(start[0], "between")):

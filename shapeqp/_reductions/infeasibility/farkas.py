@@ -28,7 +28,7 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
     dropped. The sum is recomputed here, so a solver's word alone never declares a problem infeasible.
     """
     size = max(1.0, program.demand)
-    upper, lower = (program.upper + program.play) / size, (program.lower - program.play) / size
+    upper, lower = (program.upper + program.tolerance) / size, (program.lower - program.tolerance) / size
     at_upper, at_lower = np.flatnonzero(upper < 1e15), np.flatnonzero(lower > -1e15)
     rows = np.concatenate((at_upper, at_lower))
     if not rows.size:

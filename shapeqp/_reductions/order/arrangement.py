@@ -74,11 +74,11 @@ class Arrangement:
         values = self.restore(canonical)
         return values + np.array(self.offsets)[:, None] if any(self.offsets) else values
 
-    def spare(self, part: Order) -> float:
+    def slack(self, part: Order) -> float:
         """The slack of ``part`` at the offsets: how much further apart they are than it asks, beyond rounding."""
         low, high = self.offsets[part.curve], self.offsets[part.above]
-        spare = high - low - part.gap
-        return 0.0 if abs(spare) <= ULPS * max(abs(low), abs(high)) else spare
+        slack = high - low - part.gap
+        return 0.0 if abs(slack) <= ULPS * max(abs(low), abs(high)) else slack
 
 
 def find_arrangement(structure: Structure) -> Arrangement | str:
@@ -113,7 +113,7 @@ def _as_chains(structure: Structure) -> Arrangement | str:
         low, high = place[part.curve], place[part.above]
         if directions[part.curve] != directions[part.above]:
             return f"curves {names[part.curve]!r} and {names[part.above]!r} are ordered but run in opposite directions"
-        if low[0] != high[0] or low > high or chained.spare(part) < 0:
+        if low[0] != high[0] or low > high or chained.slack(part) < 0:
             pair = f"curves {names[part.curve]!r} and {names[part.above]!r}"
             return f"the order of {pair} is not part of one chain that holds on the whole grid"
     return chained
@@ -168,6 +168,6 @@ def _as_graph(structure: Structure, obstacle: str) -> Arrangement | str:
                 stack += [(other, offset + gap) for other, gap in neighbours[curve]]
     unlinked = np.zeros(count + 1, np.bool_)
     graph = Arrangement([offsets[k] for k in range(count)], list(range(count)), [False] * count, unlinked, obstacle)
-    if any(graph.spare(part) for part in orders):
+    if any(graph.slack(part) for part in orders):
         return "the gaps of Ordered are not the differences of one offset for each curve"
     return graph

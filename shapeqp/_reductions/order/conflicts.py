@@ -25,7 +25,7 @@ def order_conflict(structure: Structure, arrangement: Arrangement, lower: Floats
 
     size = structure.axis.size
     parts: list[Monotone | Order | Edges] = [*structure.of(Monotone), *structure.of(Edges)]
-    parts += [part for part in structure.of(Order) if not arrangement.spare(part)]
+    parts += [part for part in structure.of(Order) if not arrangement.slack(part)]
     graph = Graph.of(parts, structure.shape)
     floors = lower.ravel()[graph.highest_ancestors(lower)]
     end = int(np.argmax(floors - upper.ravel()))
@@ -61,7 +61,7 @@ def chain_conflict(structure: Structure, arrangement: Arrangement, floor: int, c
             claims.append(Claim(part, curve * size + np.array([start, end])))
             start = end
     rank, steps = arrangement.row_of, {}
-    orders = (part for part in structure.of(Order) if part.start <= last < part.stop and not arrangement.spare(part))
+    orders = (part for part in structure.of(Order) if part.start <= last < part.stop and not arrangement.slack(part))
     for order in sorted(orders, key=lambda part: rank[part.above]):
         if rank[order.above] <= rank[top]:
             steps[order.curve] = order  # the longest comes last

@@ -30,7 +30,7 @@ def _corners_if_ragged(order: OrderProblem) -> list[Corners] | None:
     if most < 0 or not order.is_chain:
         return None
     for part in order.structure.of(Order) if order.noise else ():
-        if arrangement.row_of[part.above] > arrangement.row_of[part.curve] + 1 and not arrangement.spare(part):
+        if arrangement.row_of[part.above] > arrangement.row_of[part.curve] + 1 and not arrangement.slack(part):
             return None  # the gaps between neighbours imply this one only up to rounding
     # A user's loss may be undefined beyond a curve's bounds, so ``score`` must know them all.
     corners = list(corners_of(order.structure, arrangement, for_each_curve=bool(order.data.custom_loss)))

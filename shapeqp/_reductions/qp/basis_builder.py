@@ -34,26 +34,26 @@ class BasisBuilder(Builder):
     def build_on(self, design: Design, lams: Sequence[float]) -> Program:
         columns, entries = design.grid_rows.shifted(self._first)
         self._add_rows(stencil([np.arange(len(columns)), *columns.T], [-1, *entries.T], self.width), 0.0, 0.0)
-        softest = min([self._add_loss(group) for group in self.data.groups])
+        least_curvature = min([self._add_loss(group) for group in self.data.groups])
         first_penalised, (rows, lam) = self.width, design.penalty_rows(lams)
         if len(rows.columns):
             self._add_roughness(rows, lam / self.weight / self.strength)
-        return self._finished(softest, first_penalised)
+        return self._finished(least_curvature, first_penalised)
 
     def constraints_alone(self) -> Program:
         return self._finished(1.0, self.width)
 
-    def _finished(self, softest: float, first_penalised: int) -> Program:
-        program = self._program(softest, self._add_parts(), first_penalised)
+    def _finished(self, least_curvature: float, first_penalised: int) -> Program:
+        program = self._program(least_curvature, self._add_parts(), first_penalised)
         return replace(program, shape=self._shape, first=self._first)
 
     def _add_roughness(self, rows: SparseRows, lam: float) -> None:
-        """Each bend times √lam is a variable, whose square counts."""
-        bends = rows.coefficients * math.sqrt(lam)
-        largest = np.maximum(np.abs(bends).max(axis=1), 1.0)
+        """Each row times √lam is a variable, whose square counts."""
+        weighted = rows.coefficients * math.sqrt(lam)
+        largest = np.maximum(np.abs(weighted).max(axis=1), 1.0)
         helpers = self._add_variables(largest.size, 2.0, reach=largest)
         terms = self._first + rows.columns.T
-        matrix = stencil([helpers, *terms], [-1 / largest, *(bends.T / largest)], self.width)
+        matrix = stencil([helpers, *terms], [-1 / largest, *(weighted.T / largest)], self.width)
         matrix.sum_duplicates()
         self._add_rows(matrix, 0.0, 0.0)
 

@@ -22,7 +22,7 @@ from shapeqp._reductions.qp.program import Program, precise_product
 class Builder:
     """Takes the values as (f − centre) / scale, and divides the objective by ``weight`` · scale².
 
-    Without a ``weight`` it takes one that brings the forces to order 1, as solvers need them.
+    Without a ``weight`` it takes one that brings the gradients to order 1, as solvers need them.
     """
 
     def __init__(self, structure: Structure, data: DataTerm, centre: float, scale: float, weight: float = 0) -> None:
@@ -33,12 +33,15 @@ class Builder:
             self.strength = power_of_two(max(t.epigraph.strength(scale) for t in data.groups if t.epigraph))
         self.span = power_of_two(structure.axis.span)
         self.variables: list[Floats] = []  # the curvature, linear cost and reach of each
-        self.blocks: list[tuple[Any, Floats]] = []  # a matrix, and the lower limit, upper limit and play of its rows
+        self.blocks: list[tuple[Any, Floats]] = []  # a matrix, and the two limits and the tolerance of its rows
         self.width, self.height, self.constant = 0, 0, 0.0
         self.slopes = np.full(self._add_variables(math.prod(structure.shape)).size, -1)  # from each bent cell
 
     def build(self, penalty: Penalty | None) -> Program:
-        softest, curves = min([self._add_loss(group) for group in self.data.groups]), range(self.structure.shape[0])
+        least_curvature, curves = (
+            min([self._add_loss(group) for group in self.data.groups]),
+            range(self.structure.shape[0]),
+        )
         for curve in curves if penalty and penalty._derivative == 2 else self.structure.bent:
             self._add_slopes(curve)
         first_penalised = self.width
@@ -46,30 +49,32 @@ class Builder:
             for curve in curves:
                 self._add_penalty(curve, penalty)
         owners = tuple((part, self._add_part(part)) for part in self.structure.parts)
-        return self._program(softest, owners, first_penalised)
+        return self._program(least_curvature, owners, first_penalised)
 
-    def _program(self, softest: float, owners: tuple[tuple[Part, slice], ...], first_penalised: int) -> Program:
+    def _program(self, least_curvature: float, owners: tuple[tuple[Part, slice], ...], first_penalised: int) -> Program:
         self._add_rows(sparse.csr_array((0, self.width)), 0.0, 0.0)
         for matrix, _ in self.blocks:
             matrix.resize((matrix.shape[0], self.width))
         curvature, q, reach = np.hstack(self.variables)
-        lower, upper, play = np.hstack([limits for _, limits in self.blocks])
+        lower, upper, tolerance = np.hstack([limits for _, limits in self.blocks])
         A = sparse.vstack([matrix for matrix, _ in self.blocks], format="csr")
         frame = self.structure.shape, self.centre, self.scale
         penalty = (
             slice(first_penalised, self.width),
             self.weight * self.strength * (curvature[-1] / 2 + q[-1] * self.scale),
         )
-        return Program(curvature, q, self.constant, A, lower, upper, play, reach, softest, *frame, owners, *penalty)
+        return Program(
+            curvature, q, self.constant, A, lower, upper, tolerance, reach, least_curvature, *frame, owners, *penalty
+        )
 
     def _add_variables(self, count: int, curvature: Any = 0.0, cost: Any = 0.0, reach: Any = 1.0) -> Ints:
         self.variables.append(np.array([np.full(count, item) for item in (curvature, cost, reach)]))
         self.width += count
         return np.arange(self.width - count, self.width)
 
-    def _add_rows(self, matrix: Any, lower: Any, upper: Any, play: Any = 0.0) -> slice:
+    def _add_rows(self, matrix: Any, lower: Any, upper: Any, tolerance: Any = 0.0) -> slice:
         count = matrix.shape[0]
-        self.blocks.append((matrix, np.array([np.full(count, item) for item in (lower, upper, play)])))
+        self.blocks.append((matrix, np.array([np.full(count, item) for item in (lower, upper, tolerance)])))
         self.height += count
         return slice(self.height - count, self.height)
 
@@ -89,12 +94,12 @@ class Builder:
             )
         elif self.centre:
             level = self.centre * precise_product(matrix, np.ones(matrix.shape[1], np.complex128))[0].real
-        play = ULPS * (np.abs(level) + np.minimum(np.abs(lower), np.abs(upper)))
-        limits = lower - level, upper - level, np.where(np.isfinite(play), play, 0.0)
+        tolerance = ULPS * (np.abs(level) + np.minimum(np.abs(lower), np.abs(upper)))
+        limits = lower - level, upper - level, np.where(np.isfinite(tolerance), tolerance, 0.0)
         return self._add_rows(matrix, *(limit / self.scale for limit in limits))
 
     def _add_loss(self, group: LossGroup) -> float:
-        """Return the stiffness of the term's lightest observation."""
+        """Return the curvature of the group's lightest observation."""
         data, epigraph, scale = self.data, group.epigraph, self.scale
         assert epigraph is not None
         kept = np.arange(data.y.size)[data.seen_in(group)]

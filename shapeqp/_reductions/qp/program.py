@@ -29,7 +29,7 @@ class Program:
     """Minimise Σ (curvature·z²/2 + q·z) + constant, subject to lower ≤ A z ≤ upper.
 
     The first K·n variables are the grid values as (f − centre) / scale; helper variables follow. A *point* is a
-    twofold vector of z and then the rows' multipliers, which are positive at an upper limit.
+    double-double vector of z and then the rows' multipliers, which are positive at an upper limit.
     """
 
     curvature: Floats
@@ -38,9 +38,9 @@ class Program:
     A: Any
     lower: Floats
     upper: Floats
-    play: Floats  # the rounding of each row's limits
+    tolerance: Floats  # the rounding of each row's limits
     reach: Floats  # how far each variable can move when the values move by 1
-    softest: float  # the force that moves the lightest observation by 1
+    least_curvature: float  # that of the lightest observation's loss
     shape: tuple[int, int]
     centre: float
     scale: float
@@ -62,8 +62,8 @@ class Program:
 
     @cached_property
     def hessian(self) -> Floats:
-        """A force of this size on a variable is like moving the data by 1."""
-        return np.maximum(self.curvature, self.softest / self.reach)
+        """A gradient of this size in a variable is like moving the data by 1."""
+        return np.maximum(self.curvature, self.least_curvature / self.reach)
 
     @cached_property
     def kkt(self) -> Any:

@@ -66,7 +66,7 @@ class AdditiveFit(SolvedSum):
         for ``Curve.predict``.
         """
         rows, complete = self._read(frame)
-        return _spread(self._link.mean(self._levels_at(rows, outside)), complete)
+        return _spread(self._link.mean(self._predictor_at(rows, outside)), complete)
 
     def interval(self, frame: Any = None, level: float = 0.95) -> Limits:
         """A confidence interval for the mean at each row of a frame, by default of the one that was fitted."""
@@ -74,7 +74,7 @@ class AdditiveFit(SolvedSum):
         rows, complete = complete_rows(self._records.inputs) if frame is None else self._read(frame)
         if not complete.any():  # the method is still to be named
             rows = [term.changed(Column.take, slice(1)) for term in self._records.used.inputs]
-        mean = self._link.mean(self._levels_at(rows, "clip"))
+        mean = self._link.mean(self._predictor_at(rows, "clip"))
         (lower, upper), method = self._limits(rows, level)
         lower, upper = _spread(np.minimum(lower, mean), complete), _spread(np.maximum(upper, mean), complete)
         return Limits(lower, upper, level, method, self._records.library)

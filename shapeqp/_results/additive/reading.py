@@ -52,10 +52,10 @@ class SolvedSum(Certified):
     def fitted(self) -> Floats:
         """The mean at each row of the frame; NaN at those that lack a value."""
         records, fitted = self._records, np.full(self._records.kept.size, np.nan)
-        fitted[records.kept] = self._link.mean(self._levels)
+        fitted[records.kept] = self._link.mean(self._predictor)
         if (weightless := ~records.kept & ~records.missing).any():
             rows = [term.changed(Column.take, weightless) for term in records.inputs]
-            fitted[weightless] = self._link.mean(self._levels_at(rows, "clip"))
+            fitted[weightless] = self._link.mean(self._predictor_at(rows, "clip"))
         return fitted
 
     @property
@@ -75,11 +75,11 @@ class SolvedSum(Certified):
         return Reversed(family._link.name, link=family._link)
 
     @cached_property
-    def _levels(self) -> Floats:
+    def _predictor(self) -> Floats:
         """At the rows that were fitted."""
         if isinstance(effect := self._effects[0], IsotonicEffect):
             return effect.points.layout.gather(effect.values[None]) + offset_in(self._records.used.inputs, 1)
-        return self._levels_at(list(self._records.used.inputs), "clip")
+        return self._predictor_at(list(self._records.used.inputs), "clip")
 
     @cached_property
     def _errors(self) -> SumErrors:
@@ -96,14 +96,14 @@ class SolvedSum(Certified):
         records = self._records.for_fitting(self._provenance.losses[0])
         terms = [as_solved(term, covariates) for term, covariates in zip(known, records.terms, strict=True)]
         form = compile_sum(records, terms, self._provenance.losses[0])
-        if not np.isfinite(levels := self._to_link.mean(self._levels)).all():
+        if not np.isfinite(eta := self._to_link.mean(self._predictor)).all():
             raise UnsupportedError(f"the fit is infinite on the {form.link.name} scale, and so has no error bars")
-        return SumErrors(form, records, levels - (self._records.used.y.values - records.y.values))
+        return SumErrors(form, records, eta - (self._records.used.y.values - records.y.values))
 
     def _read(self, frame: Any) -> tuple[list[Covariates], Flags]:
         return complete_rows(terms_like(self._records.used.inputs, frame))
 
-    def _levels_at(self, rows: list[Covariates], outside: str) -> Floats:
+    def _predictor_at(self, rows: list[Covariates], outside: str) -> Floats:
         terms = [self._term_at(term, rows[term], outside) for term in range(len(self))]
         return self.constant + np.sum(terms, axis=0) + offset_in(rows, len(self))
 

@@ -85,7 +85,7 @@ def _write_effect(effect: Effect) -> dict[str, Any]:
     curves = effect.curves
     return {
         **writer.write_structure(curves._structure),
-        **writer.write_curves(curves._held if isinstance(curves._held, SplineCurves) else lambda: curves._levels),
+        **writer.write_curves(curves._held if isinstance(curves._held, SplineCurves) else lambda: curves._predictor),
         "grid": write_x(curves.x),
         "lam": effect.lam,
     }

@@ -50,7 +50,7 @@ class Curve(OneCurve):
     def to_scipy(self) -> Any:
         """The ``scipy.interpolate.BSpline`` of a spline fit.
 
-        Under a link it gives the level on the link's scale. It takes the natural logarithm of x on a log scale; for
+        Under a link it gives the linear predictor. It takes the natural logarithm of x on a log scale; for
         times, and integers beyond 2^53, the days or the distance from the first grid point.
         """
         if not isinstance(held := self._owner._held, SplineCurves):

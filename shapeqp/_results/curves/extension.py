@@ -54,7 +54,7 @@ class _Extension:
         count, size = structure.shape
         self._side, self._floors, self._ceilings = side, np.full(count, -np.inf), np.full(count, np.inf)
         rising, falling, orders = np.zeros(count, np.bool_), np.zeros(count, np.bool_), []
-        (slowest, fastest), bends = np.full((2, count), [[-np.inf], [np.inf]]), np.zeros((2, count), np.bool_)
+        (slowest, fastest), curvature = np.full((2, count), [[-np.inf], [np.inf]]), np.zeros((2, count), np.bool_)
         for part in structure.parts:
             if not isinstance(part, Monotone | Order | Bound | SlopeBound | Curvature) or not (
                 part.stop == size if side > 0 else part.start == 0
@@ -67,7 +67,7 @@ class _Extension:
                 slowest[part.curve] = max(slowest[part.curve], least)
                 fastest[part.curve] = min(fastest[part.curve], most)
             elif isinstance(part, Curvature):
-                bends[int(part.sign > 0), part.curve] = True
+                curvature[int(part.sign > 0), part.curve] = True
             elif isinstance(part, Order):
                 orders.append((part.curve, part.above, part.gap))
             elif part.stop - part.start > 1:  # a bound at one point, like one that varies, holds on the grid alone
@@ -92,17 +92,17 @@ class _Extension:
                 groups[groups == groups[high[event - count]]] = groups[low[event - count]]
             members = groups == groups[event if event < count else low[event - count]]
             stopped[members] = event < count or stopped[members].any()
-            concave, convex = bends & members
+            concave, convex = curvature & members
             least, most = speeds[convex].max(initial=-np.inf), speeds[concave].min(initial=np.inf)
             speed = np.clip(speeds[members].mean(), least, most)
             speed = 0.0 if stopped[members].any() else np.clip(speed, slowest[members].max(), fastest[members].min())
             stages.append((start + wait, levels + wait * speeds, np.where(members, speed, speeds)))
-        self._starts, self._levels, self._speeds = (np.array(each).T for each in zip(*stages, strict=True))
+        self._starts, self._predictor, self._speeds = (np.array(each).T for each in zip(*stages, strict=True))
 
     def levels(self, rows: slice, distances: Floats) -> Floats:
         stage = self._starts.searchsorted(distances, "right") - 1
         speeds = self._speeds[rows, stage]
-        levels = self._levels[rows, stage] + speeds * np.where(speeds != 0, distances - self._starts[stage], 0.0)
+        levels = self._predictor[rows, stage] + speeds * np.where(speeds != 0, distances - self._starts[stage], 0.0)
         return np.clip(levels, self._floors[rows, None], self._ceilings[rows, None])
 
     def slopes(self, rows: slice, distances: Floats) -> Floats:

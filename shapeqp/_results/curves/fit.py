@@ -120,7 +120,7 @@ class Fit(Certified, Solved):
     def binding(self) -> tuple[Binding, ...]:
         """The constraints that hold with equality, and where."""
         self._need_observations("grid to tell where constraints bind")
-        return find_binding(self._structure, self._levels, TIGHT * self._provenance.unit)
+        return find_binding(self._structure, self._predictor, TIGHT * self._provenance.unit)
 
     def __getitem__(self, name: Name) -> Curve:
         return Curve(self, name)
@@ -171,14 +171,14 @@ class Fit(Certified, Solved):
             kept = np.zeros(axis.size, np.bool_)
             kept[last_not_above(axis.positions, held.basis.breaks)] = True
         elif self._structure.beyond(Monotone, Order, Bound, Edges, Peak):
-            kept = corners(axis, self._levels, error)
+            kept = corners(axis, self._predictor, error)
         else:
-            kept = changes(self._levels)
+            kept = changes(self._predictor)
         kept[[min(1, axis.size - 1), max(axis.size - 2, 0), *self._structure.joints]] = True
         if isinstance(held, SplineCurves):
             digest = Digest(bool(kept.all()), None)
         else:
-            digest, held = Digest(bool(kept[changes(self._levels)].all()), None), self._levels[:, kept]
+            digest, held = Digest(bool(kept[changes(self._predictor)].all()), None), self._predictor[:, kept]
         if not self._why_not_centred:
             places, heights = self._centred
             few = corners(Axis(places.size, places), heights, error)
@@ -196,7 +196,7 @@ class Fit(Certified, Solved):
             path,
             self._sample,
             self._structure,
-            self._held if isinstance(self._held, SplineCurves) else lambda: self._levels,
+            self._held if isinstance(self._held, SplineCurves) else lambda: self._predictor,
             self.objective,
             self._provenance,
             self._link,

@@ -40,10 +40,10 @@ class Solved(Curves):
 
     @cached_property
     def _values(self) -> Floats:  # type: ignore[override]
-        return self._link.mean(self._levels)
+        return self._link.mean(self._predictor)
 
     @cached_property
-    def _levels(self) -> Floats:
+    def _predictor(self) -> Floats:
         """The curves on the link's scale, on which the constraints are stated.
 
         A table that is built only now has not been before the certificate, so it is checked here.
@@ -73,24 +73,24 @@ class Solved(Curves):
         return self._held if isinstance(self._held, SparseTable) and "_levels" not in vars(self) else None
 
     def _at(self, curve: int | None, columns: Ints | slice) -> Floats:
-        return self._link.mean(self._levels_at(curve, columns))
+        return self._link.mean(self._predictor_at(curve, columns))
 
-    def _levels_at(self, curve: int | None, columns: Ints | slice) -> Floats:
+    def _predictor_at(self, curve: int | None, columns: Ints | slice) -> Floats:
         if isinstance(self._held, SplineCurves):
             return self._held.rows(rows_of(curve)).at(self._layout.axis.positions[columns])
         # One whole curve takes as long as the table, which then serves the others too.
         if self._sparse is None or (isinstance(columns, slice) and not why_no_table(*self._layout.shape)):
-            return self._levels[rows_of(curve), columns]
+            return self._predictor[rows_of(curve), columns]
         columns = np.arange(self._layout.axis.size)[columns] if isinstance(columns, slice) else columns
         return self._sparse.columns(columns) if curve is None else self._sparse.curve(curve, columns)[None]
 
     def _drawn(self) -> tuple[Floats, Link, tuple[Floats, Floats] | None]:
         axis, smooth = self._layout.axis, isinstance(self._held, SplineCurves)
         if self._link.is_identity and not smooth:
-            return self._levels, self._link, None
+            return self._predictor, self._link, None
         corners = self._trace(0, "linear").corner_points()[0]
         positions = np.union1d(corners[:: 1 + corners.size // 5000], np.linspace(corners[0], corners[-1], 500))
-        return self._levels, self._link, (positions, self._read(None, axis.key_at(positions), "linear", "clip"))
+        return self._predictor, self._link, (positions, self._read(None, axis.key_at(positions), "linear", "clip"))
 
     @property
     def _same(self) -> float:
@@ -109,7 +109,7 @@ class Solved(Curves):
             raise UnsupportedError(f'kind="centred" is for isotonic fits, and {reason}; leave kind out')
         if self._digest is not None and self._digest.centred:
             return self._digest.centred
-        levels, weights = self._levels, self._sample.weights
+        levels, weights = self._predictor, self._sample.weights
         weights = np.ones(self._sample.y.size) if weights is None else weights / weights.max()
         return centred(self._structure, levels, self._layout.total(weights), self._same)
 
@@ -125,7 +125,7 @@ class Solved(Curves):
             how.losses * (len(self) // len(how.losses)),
             self._link,
             how.unit,
-            self._levels,
+            self._predictor,
             spline,
             penalised=bool(spline or (how.penalty and how.penalty.lam and self._layout.axis.size > 2)),
             same=self._same,
@@ -141,7 +141,7 @@ class Solved(Curves):
         if kind == "linear" and isinstance(self._held, SplineCurves):
             return Smooth(self._layout.axis, self._held.rows(rows_of(curve)))
         trace = Lines if kind == "linear" else Steps
-        return trace(self._layout.axis, partial(self._levels_at, curve), costly=self._sparse is not None)
+        return trace(self._layout.axis, partial(self._predictor_at, curve), costly=self._sparse is not None)
 
     def _read(self, curve: int | None, x: Any, kind: str, outside: str, slopes: bool = False) -> Floats:
         trace = self._trace(curve, kind)

@@ -32,7 +32,7 @@ class Trace:
         raise NotImplementedError
 
     def crossing(self, levels: Floats, places: tuple[Floats, Floats], ends: tuple[Floats, Floats]) -> Floats:
-        """Where it reaches each level, between two neighbours of the outline with these places and levels."""
+        """Where it reaches each level, between two corner points with these places and levels."""
         along = np.clip((levels - ends[0]) / (ends[1] - ends[0]), 0.0, 1.0)
         return np.where(along < 1, places[0] + along * (places[1] - places[0]), places[1])
 

@@ -134,10 +134,10 @@ def _smooth_at(form: Form) -> Flags:
     """The observations at which the limit under separation, a jump, would not be the kind of curve asked for."""
     if form.penalty or form.on_basis:
         return np.ones(form.data.y.size, np.bool_)
-    bends = {(part.curve, part.start, part.stop, part.sign) for part in form.structure.of(Curvature)}
+    curved = {(part.curve, part.start, part.stop, part.sign) for part in form.structure.of(Curvature)}
     straight = np.zeros(form.shape, np.bool_)
-    for curve, start, stop, sign in bends:
-        straight[curve, start:stop] |= (curve, start, stop, -sign) in bends
+    for curve, start, stop, sign in curved:
+        straight[curve, start:stop] |= (curve, start, stop, -sign) in curved
     return straight.ravel()[form.data.layout.cells]
 
 
