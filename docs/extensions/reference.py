@@ -16,17 +16,17 @@ from sphinx.util.logging import getLogger
 MODULES = "shapeqp", "shapeqp.estimators", "shapeqp.paper", "shapeqp.testing"
 # What calls return has no name to import.
 RETURNED = {
-    "_results.curve": ["Curve"],
-    "_results.smooth": ["SmoothFit"],
-    "_results.band": ["CurveBand"],
-    "_results.additive": ["Limits"],
-    "_results.terms": ["TermCurve", "TermCurves", "TermLabels", "TermSurface"],
-    "_uncertainty.significance": ["Significance"],
+    "_results.curves.curve": ["Curve"],
+    "_results.curves.smooth": ["SmoothFit"],
+    "_results.curves.band": ["CurveBand"],
+    "_results.additive.fit": ["Limits"],
+    "_results.additive.terms": ["TermCurve", "TermCurves", "TermLabels", "TermRandom", "TermSurface"],
+    "_inference.significance.curves": ["Significance"],
     "_solving.choice": ["Explanation"],
     "_solving.comparison": ["Comparison", "ComparisonRow"],
     "_certificate.binding": ["Binding"],
     "_backends.run": ["Step"],
-    "_compiler.export": ["QP"],
+    "_reductions.qp.export": ["QP"],
 }
 _ENTRY = re.compile(r"^- `([\w.]+)`\n", re.MULTILINE)
 _HOME = "returned"  # a module for those, so that no page and no search shows a private path
