@@ -29,7 +29,7 @@ def _why_not(form: Form) -> str | None:
     if reason := why_not_convex(form):
         return reason
     if name := form.data.custom_loss:
-        return why_not_smooth(form.data) or f"{name} is no QP, and only Newton's steps for it are"
+        return why_not_smooth(form.data) or f"{form.family or name} is no QP, although the steps of Newton's method are"
     if (variables := count_variables(form)) > MAX_VARIABLES:
         return f"the QP would have {variables:,} variables, above the limit of {MAX_VARIABLES:,}"
     return None

@@ -46,7 +46,7 @@ def test_a_file_of_version_2_keeps_opening():
         {"spline": {"degree": 3, "breaks": [0, 2, 1, np.log(100)]}},
         {"spline": {"degree": 3, "breaks": [0, 1, 2, 3]}},
         {"x_scale": "linear"},
-        {"link": "probit"},
+        {"link": "cauchit"},
         {"compact": {"steps": True, "centred": None}},
     ],
     ids=range(8),

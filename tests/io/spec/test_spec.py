@@ -36,6 +36,9 @@ LOSSES = {
     'type = "Huber", delta = 2': sq.Huber(2),
     'type = "Binomial"': sq.Binomial(),
     'type = "Poisson", link = "identity"': sq.Poisson("identity"),
+    'type = "Binomial", link = "probit"': sq.Binomial("probit"),
+    'type = "Gamma"': sq.Gamma(),
+    'type = "NegativeBinomial", theta = 2': sq.NegativeBinomial(2),
 }
 
 
