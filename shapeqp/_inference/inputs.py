@@ -85,14 +85,16 @@ class Inputs:
 
     def _variance_function(self, curve: int) -> Floats:
         """At a curve's cells, in their unit."""
-        return cast(Family, self.losses[curve])._variance(self.link.mean(self.fitted(curve))) / self.unit / self.unit
+        if not 1e-140 < self.unit < 1e140:
+            raise DataError(f"y spans {self.unit:.1e}, so its variance is beyond floating point; rescale y")
+        return cast(Family, self.losses[curve])._variance(self.link.mean(self.fitted(curve))) / self.unit**2
 
-    def linearised(self, curve: int) -> tuple[Floats, Floats, Floats]:
-        """Least squares on the link's scale near a curve's fit: that fit, the weights, and the variances at weight 1.
+    def linearised(self, curve: int, fit: Floats) -> tuple[Floats, Floats, Floats]:
+        """Least squares on the link's scale near a curve's ``fit``: that fit, the weights, and the variances at weight 1.
 
         Counts are kept off the ends of their range, where they would seem not to vary.
         """
-        cells, loss, link, fit = self.cells[curve], self.losses[curve], self.link, self.fitted(curve)
+        cells, loss, link = self.cells[curve], self.losses[curve], self.link
         if not isinstance(loss, Family):
             return fit, cells.weight, self.noise[curve].variance
         high, total = loss._range.high, cells.weight.sum()

@@ -16,13 +16,14 @@ from shapeqp._inference.noise import exceeded
 from shapeqp._model.additive.covariates import Covariates, offset_in
 from shapeqp._model.additive.records import Records
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.families.counts import Counts
 from shapeqp._smoothing.eigenbasis import Eigenbasis
 from shapeqp._smoothing.pilot import PilotFit, pilot_form
-from shapeqp._smoothing.squares import squares_near
+from shapeqp._smoothing.squares import linearised_nearby, squares_near
 
 
 class SumErrors:
-    """On the link's scale. ``eta`` are those of the fit at its observations."""
+    """On the link's scale. ``eta`` is that of the fit at its observations."""
 
     @one_blas_thread
     @np.errstate(all="ignore")
@@ -30,8 +31,14 @@ class SumErrors:
         self._form = form = pilot_form(form, records)
         self._model = model = sum_of(form)
         directions = Eigenbasis(model)
-        self._fit = fit = PilotFit(directions, squares_near(form, eta - form.shift, exact=True))
-        fit.undersmooth()
+
+        def pilot_at(near: Floats) -> PilotFit:
+            (fit := PilotFit(directions, squares_near(form, near - form.shift, exact=True))).undersmooth()
+            return fit
+
+        if form.family and not isinstance(form.family, Counts):
+            eta = linearised_nearby(eta, lambda near: form.data.predictor(pilot_at(near).coefficients))
+        self._fit = fit = pilot_at(eta)
         if not fit.is_known and fit.residual_dof < 0.5:
             raise DataError("the terms leave no rows to tell the noise from, so there are no error bars")
         self._coefficients = form.unit * fit.coefficients

@@ -63,7 +63,7 @@ def _monotone(limits: Floats, weights: Floats, way: int) -> Floats:
 def draw_pieces(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
     cells, noise, signs = inputs.cells[curve], inputs.noise[curve], inputs.signs[curve][Curvature]
     fit, x = inputs.fitted(curve), (cells.x - cells.x[0]) / (cells.x[-1] - cells.x[0] or 1.0)
-    centre, weight, variance = inputs.linearised(curve)
+    centre, weight, variance = inputs.linearised(curve, fit)
     knots = _kinks(x, fit, np.inf if len(signs) > 1 else inputs.unit if inputs.link.is_identity else 1.0)
     level, slope = _variances(x, weight, variance, knots)
     spread = level + slope if len(signs) > 1 else _LEVEL * level + _SLOPE * slope

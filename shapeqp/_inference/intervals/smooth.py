@@ -21,6 +21,7 @@ from shapeqp._model.families.base import Family
 from shapeqp._model.families.counts import Counts
 from shapeqp._model.links import IDENTITY
 from shapeqp._smoothing.criterion import best_lam
+from shapeqp._smoothing.squares import linearised_nearby
 
 # These were set by simulation, on other truths than those of ``benchmarks/coverage.py``.
 _LESS, _AT_THE_ENDS = 30.0, 16.0  # what divides the best lam, and what divides it again at the ends
@@ -46,10 +47,7 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
     cells, noise, loss = inputs.cells[curve], inputs.noise[curve], inputs.losses[curve]
     variance, link = noise.variance, inputs.link
     if isinstance(loss, Family) and not isinstance(loss, Counts):
-        eta, weight, variance = inputs.linearised(curve)
-        working = eta + (cells.mean - link.mean(eta)) / link.slope(eta)
-        within = cells.within * cells.unit**2 / loss._variance(link.mean(eta))
-        cells, link = replace(cells, weight=weight, mean=working, within=within, unit=1.0), IDENTITY
+        (cells, variance), link = _working_cells(inputs, curve, loss), IDENTITY
     if simultaneous and noise.dof < np.inf:  # the few outliers of heavy tails decide where a band fails
         variance = np.where(cells.own_variance > 9 * variance, cells.own_variance, variance)
     known = noise.dof == np.inf or cells.count.sum() > 1.5 * cells.size
@@ -63,16 +61,32 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
     lower = values - cells.unit * (reach - np.minimum(bias, 0.0))
     upper = values + cells.unit * (reach + np.maximum(bias, 0.0))
     if isinstance(loss, Counts):  # a count that is too low also seems to vary too little
-        high, per_trial = (
-            loss._range.high,
-            np.square(_dense(smoother.squares.triangles[0]) @ estimate.moves).sum(axis=0),
-        )
+        high = loss._range.high
+        per_trial = np.square(_dense(smoother.squares.triangles[0]) @ estimate.moves).sum(axis=0)
         skew = _SKEW * _CAUTION**simultaneous * z**2 * per_trial / cells.weight.mean()
         skew *= 1 - 2 * np.clip(values / high, 0.0, 1.0)
         lower = (lower.clip(0.0, high) + np.minimum(skew, 0.0)).clip(0.0)
         upper = (upper.clip(0.0) + np.maximum(skew, 0.0)).clip(0.0, high)
     for side, limits in (out.lower, lower), (out.upper, upper):
         side[curve, 1:-1] = link.predictor(np.interp(out.positions, smoother.mesh, limits))
+
+
+def _working_cells(inputs: Inputs, curve: int, family: Family) -> tuple[Cells, Floats]:
+    """The working response on the link's scale, and its variance at weight 1."""
+    cells, link = inputs.cells[curve], inputs.link
+
+    def working(near: Floats) -> tuple[Cells, Floats]:
+        eta, weight, variance = inputs.linearised(curve, near)
+        response = eta + (cells.mean - link.mean(eta)) / link.slope(eta)
+        within = cells.within * cells.unit**2 / family._variance(link.mean(eta))
+        return replace(cells, weight=weight, mean=response, within=within, unit=1.0), variance
+
+    def fitted_at(eta: Floats) -> Floats:
+        own, variance = working(eta)
+        smoother = _Smoother(own, inputs.layout.axis, variance, known=False)
+        return smoother.centre + np.interp(cells.x, smoother.mesh, smoother.undersmoothed()[0].values)
+
+    return working(linearised_nearby(inputs.fitted(curve), fitted_at))
 
 
 class _Smoother:

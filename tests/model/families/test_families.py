@@ -1,5 +1,7 @@
 """Each family that is no count under its canonical link, held to SciPy."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -87,3 +89,20 @@ def test_the_smallest_gamma_means_are_as_exact_as_the_largest(rng):
 def test_a_family_that_is_not_convex_in_the_mean_is_refused_beside_another_loss():
     with pytest.raises(sq.UnsupportedError, match="not convex in the mean"):
         sq.fit({"a": [1, 3], "b": [2, 2]}, [sq.Chain()], loss={"a": sq.Gamma(), "b": sq.Squared()})
+
+
+@pytest.mark.parametrize("family", [sq.Gamma(), sq.NegativeBinomial(2)], ids=repr)
+def test_data_far_above_the_shaped_fit_do_not_blow_up_the_limits(family, rng):
+    x = np.linspace(0, 1, 60)
+    y = 1 + rng.poisson(rng.gamma(2, np.where(abs(x - 0.9) < 0.04, 150, 5)))
+    fit = sq.fit(y, [sq.Decreasing()], x=x, loss=family, basis=sq.Spline())
+    with warnings.catch_warnings(action="ignore"):  # that the residuals contradict the shape
+        assert fit.interval().upper.max() < 10 * y.max()
+    frame, terms = {"x": x, "y": y, "side": np.arange(60) % 2}, [sq.Term("x", sq.Decreasing()), sq.Term("side")]
+    assert sq.Additive(frame, y="y", terms=terms, loss=family).solve().interval().upper.max() < 10 * y.max()
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1e170])
+def test_a_variance_beyond_floating_point_gives_no_error_bars(scale):
+    with pytest.raises(sq.DataError, match="rescale y"):
+        sq.fit(scale * np.array([1, 3, 2, 5, 4]), [sq.Increasing()], loss=sq.Gamma()).interval()
