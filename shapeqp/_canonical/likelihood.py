@@ -59,7 +59,9 @@ def with_family(form: Form, family: Family, on_link: bool) -> Form:
     """A parameter that is yet to be estimated is provisionally that of a constant mean."""
     data, known = form.data, family
     if family._is_open:
-        known = family._estimated(data.y, np.full(data.y.size, np.average(data.y, weights=data.w)), data.w)
+        known = family._given(
+            family._estimate(data.y, np.full(data.y.size, np.average(data.y, weights=data.w)), data.w)
+        )
     everything = slice(0, data.layout.shape[0]), slice(0, data.y.size)
     if on_link:
         kind = Likelihood if known._link.is_identity else LinkedLikelihood

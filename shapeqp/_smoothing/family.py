@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.likelihood import with_family
 from shapeqp._errors import ConvergenceError
+from shapeqp._model.data.arrays import Floats
 from shapeqp._solving.pipeline import optimum_of
 
-_SMOOTHING_ROUNDS = 3  # in which the smoothness is chosen anew. It hardly moves after that, and knots must not flip
+# The smoothness is chosen anew until the variance moves by less than this share. Knots must not flip to and fro.
+_SETTLED, _MOST_CHOICES = 0.1, 8
 _MOST_ROUNDS = 100
 
 
@@ -19,15 +23,42 @@ def with_family_estimated(form: Form, choose: Callable[[Form], Form]) -> Form:
     stated, chosen = form.family, choose(form)
     if stated is None or not stated._is_open:
         return chosen
-    seen, on_link, before, change = form.data.w > 0, bool(form.likelihood), math.inf, math.inf
-    for done in range(1, _MOST_ROUNDS):
-        means = chosen.seen(optimum_of(chosen).values)
-        family = stated._estimated(form.data.y[seen], means, form.data.w[seen])
+    seen, on_link = form.data.w > 0, bool(form.likelihood)
+    y, weights = form.data.y[seen], form.data.w[seen] / form.weight_scale
+    estimates: list[float] = []  # since the smoothness was last chosen, or a leap was made
+    before, change, choosing = math.inf, math.inf, True
+    for done in range(_MOST_ROUNDS):
+        values = optimum_of(chosen).values
+        means = chosen.seen(values)
+        estimates.append(stated._estimate(y, means, weights, _random_leverages(chosen, values)[seen]))
+        family = stated._given(estimates[-1])
         variance = family._variance(float(means.max())) or 1.0
         last, change, before = change, abs(before / variance - 1), variance
         # Near the limit of a parameter, rounding decides its last digits.
-        if change < 1e-9 or (done > _SMOOTHING_ROUNDS and last <= change < 1e-4):
+        if change < 1e-9 or last <= change < 1e-6:
             return with_family(chosen, family, on_link)
-        anew = done < _SMOOTHING_ROUNDS
-        chosen = choose(with_family(form, family, on_link)) if anew else with_family(chosen, family, on_link)
+        if choosing := choosing and change > _SETTLED and done < _MOST_CHOICES:
+            chosen, estimates = choose(with_family(form, family, on_link)), []
+            continue
+        if len(estimates) == 3:
+            estimates = [_extrapolated(*estimates)]
+            before = stated._given(estimates[0])._variance(float(means.max())) or 1.0
+        chosen = with_family(chosen, stated._given(estimates[-1]), on_link)
     raise ConvergenceError(f"the estimate for {stated!r} does not settle; give it as a number")
+
+
+def _extrapolated(first: float, second: float, third: float) -> float:
+    """Aitken's limit of a series that converges slowly."""
+    ratio = (third - second) / (second - first or math.inf)
+    return third + float(np.clip((third - second) * ratio / (1 - ratio), -1, 1)) if -1 < ratio < 1 else third
+
+
+def _random_leverages(form: Form, values: Floats) -> Floats:
+    """How much of each observation's own value its random intercepts follow."""
+    data, leverages = form.data, np.zeros(form.data.y.size)
+    for summand, lam in zip(getattr(form.structure, "summands", ()), form.lams, strict=False):
+        if summand.term.random and form.likelihood:
+            weights = data.w * form.likelihood.fisher(data.y, data.predictor(values))[1] / 2
+            labels = np.unique(summand.covariates.keys, return_inverse=True)[1]
+            leverages += (1 - leverages) * weights / (np.bincount(labels, weights) + lam)[labels]
+    return leverages

@@ -43,9 +43,15 @@ class Family(Frozen, Loss):
         """Whether it has a parameter that is yet to be estimated."""
         return False
 
-    def _estimated(self, y: Floats, means: Floats, weights: Floats) -> Family:
-        """With that parameter by maximum likelihood, at these means."""
-        return self
+    def _estimate(self, y: Floats, means: Floats, weights: Floats, leverages: Floats | float = 0.0) -> float:
+        """The logarithm of that parameter, by maximum likelihood at these means.
+
+        The ``leverages`` of random intercepts give Laplace's correction for having fitted them.
+        """
+        raise NotImplementedError
+
+    def _given(self, estimate: float) -> Family:
+        raise NotImplementedError
 
     @property
     def _attains_zero(self) -> bool:

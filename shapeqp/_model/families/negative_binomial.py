@@ -74,19 +74,22 @@ class NegativeBinomial(Family):
         lower, upper = (self._theta * end / (1 - end) for end in ends)
         return np.where(total > 0, lower, 0.0), upper
 
-    def _estimated(self, y: Floats, means: Floats, weights: Floats) -> Family:
+    def _estimate(self, y: Floats, means: Floats, weights: Floats, leverages: Floats | float = 0.0) -> float:
         from scipy.optimize import brentq
         from scipy.special import digamma
 
         def score(log_theta: float) -> float:
             theta = np.exp(log_theta)
-            return weights @ (
-                digamma(y + theta) - digamma(theta) - np.log1p(means / theta) + (means - y) / (theta + means)
-            )
+            own = digamma(y + theta) - digamma(theta) - np.log1p(means / theta) + (means - y) / (theta + means)
+            return weights @ own - np.sum(leverages * means / (theta + means)) / (2 * theta)
 
-        most = _MOST_THETA * max(float(y.max()), 1.0)
-        if weights @ ((y - means) ** 2 - y) > 0:  # or else the likelihood rises all the way to Poisson's
-            for low, high in pairwise(np.arange(np.log(_LEAST_THETA), np.log(most), 2.0)):
+        most = np.log(_MOST_THETA * max(float(y.max()), 1.0))
+        # Or else the likelihood rises all the way to Poisson's.
+        if weights @ ((y - means) ** 2 - y) + np.sum(leverages * means) > 0:
+            for low, high in pairwise(np.arange(np.log(_LEAST_THETA), most, 2.0)):
                 if score(high) < 0:
-                    return NegativeBinomial(np.exp(brentq(score, low, high, xtol=1e-12) if score(low) > 0 else low))
-        return NegativeBinomial(most)
+                    return brentq(score, low, high, xtol=1e-12) if score(low) > 0 else low
+        return most
+
+    def _given(self, estimate: float) -> Family:
+        return NegativeBinomial(np.exp(estimate))
