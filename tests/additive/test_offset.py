@@ -83,3 +83,10 @@ def test_the_logarithm_of_no_exposure_is_refused_by_its_row(frame):
     frame.loc[4, "known"] = -np.inf
     with pytest.raises(sq.DataError, match="'known' is -inf in row 4"):
         sq.Additive(frame, y="y", terms=MODELS["sum"], loss=sq.Poisson(), offset="known")
+
+
+def test_an_exposure_that_was_not_logged_is_refused(frame):
+    with pytest.raises(sq.DataError, match="give its logarithm"):
+        sq.Additive(
+            frame.assign(known=10 * frame.exposure), y="y", terms=MODELS["sum"], loss=sq.Poisson(), offset="known"
+        )

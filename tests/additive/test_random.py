@@ -120,10 +120,12 @@ def test_either_variance_may_vanish(between, within):
         ([1] * 6, [LINE], "one label"),
         (range(6), [LINE], "each label has one row"),
         ([1, 1, 1, 2, 2, 2], [sq.Term("x", by="subject")], "leaves nothing for the random term"),
+        ([1, 1, 1, 2, 2, 2], [sq.Term("name")], "leaves nothing for the random term"),
+        ([1, 1, 1, 2, 2, 2], [sq.Term("name", random=True)], "leaves nothing for the random term"),
     ],
 )
 def test_intercepts_that_the_data_cannot_tell_are_refused(subject, terms, cause):
-    frame = {"subject": list(subject), "x": [1, 2, 3, 1, 2, 3], "y": [1, 3, 2, 5, 4, 7]}
+    frame = {"subject": list(subject), "name": list("aaabbb"), "x": [1, 2, 3, 1, 2, 3], "y": [1, 3, 2, 5, 4, 7]}
     with pytest.raises(sq.DataError, match=cause):
         sq.Additive(frame, y="y", terms=[*terms, SUBJECT])
 

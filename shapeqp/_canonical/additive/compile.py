@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, permutations
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from shapeqp._canonical.additive.terms import blamed, constraints_along
 from shapeqp._canonical.compile import compile_form, provisional
 from shapeqp._canonical.form import Form
 from shapeqp._errors import ConfoundedError, DataError, UnsupportedError
-from shapeqp._model.additive.covariates import Covariates
+from shapeqp._model.additive.covariates import Column, Covariates
 from shapeqp._model.additive.records import Records
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import counted
@@ -38,6 +39,7 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
     summands = [summand_of(term, covariates, records) for term, covariates in zip(terms, records.terms, strict=True)]
     penalties = tuple(provisional(Ridge(1.0) if term.random else term.basis, form.weight_scale) for term in terms)
     _check_groups(summands)
+    _check_random(summands)
     shift = 0.0 if form.data.smooth else form.centre
     form = replace(form, data=replace(form.data, y=form.data.y - shift), centre=0.0, shift=shift, penalties=penalties)
     return with_summands(form, summands)
@@ -110,17 +112,25 @@ def check_anchors(form: Form) -> None:
 
 
 def _check_groups(summands: Sequence[Summand]) -> None:
-    fixed = [each for each in summands if not each.term.random]
-    for term in (each.term for each in summands if each.term.random and each.term.by is None):
-        if any(each.term.by == term.column for each in fixed):
-            raise ConfoundedError(
-                f"by={term.column!r} gives each label its own level already, which leaves nothing for the random term; "
-                "leave one out",
-                term.column,
-            )
-    for one, other in combinations(fixed, 2):
+    for one, other in combinations([each for each in summands if not each.term.random], 2):
         if one.term.by is not None and one.term.by == other.term.by and one.is_linked != other.is_linked:
             raise DataError(
                 f"the terms {one.term.column!r} and {other.term.column!r} both give each {one.term.by!r} a level, and "
                 "those cannot be told apart, so an order of the curves in only one says nothing; state it in both"
+            )
+
+
+def _check_random(summands: Sequence[Summand]) -> None:
+    """Refuse random intercepts that another term's labels take up wholly, or that another random term repeats."""
+    for one, other in permutations(summands, 2):
+        x, by = other.covariates
+        if not one.term.random or not (by or x[0].labels):
+            continue
+        own, theirs = one.covariates.keys, other.covariates.keys if x[0].labels else cast(Column, by).codes
+        pairs, count = np.unique(np.column_stack((own, theirs)), axis=0), np.unique(theirs).size
+        if len(pairs) == count and (not other.term.random or count == one.basis.size - 1):
+            raise ConfoundedError(
+                f"term {other.term.column!r} gives each label of {one.term.column!r} its own level already, which "
+                "leaves nothing for the random term; leave one out",
+                one.term.column,
             )

@@ -17,6 +17,8 @@ from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Name, counted
 from shapeqp._model.families.base import family_of
 from shapeqp._model.losses import Loss, epigraph_of
 
+_MOST_OFFSET = 100  # means that are further apart than e to this power overflow when they are squared and summed
+
 
 @dataclass(frozen=True, eq=False)
 class Records:
@@ -87,6 +89,9 @@ class Records:
             )
         if family := family_of(loss):
             _refuse(self.y, family._excludes(self.y.values) & self.kept, family._demand)
+        if family and self.offset and not family._link.is_identity:
+            rule = f"within ±{_MOST_OFFSET} on the {family.link} scale; for an exposure, give its logarithm"
+            _refuse(self.offset, (np.abs(self.offset.values) > _MOST_OFFSET) & self.kept, rule)
 
     def _lacks(self) -> str:
         counts = {column.name: np.count_nonzero(column.missing) for column in self.columns}
