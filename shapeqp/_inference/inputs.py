@@ -89,8 +89,13 @@ class Inputs:
             raise DataError(f"y spans {self.unit:.1e}, so its variance is beyond floating point; rescale y")
         return cast(Family, self.losses[curve])._variance(self.link.mean(self.fitted(curve))) / self.unit**2
 
+    @property
+    def is_multiplicative(self) -> bool:
+        """Whether y cannot be 0. Limits are then found and averaged on the log scale, not in the units of y."""
+        return isinstance(self.losses[0], Family) and not self.losses[0]._attains_zero
+
     def linearised(self, curve: int, fit: Floats) -> tuple[Floats, Floats, Floats]:
-        """Least squares on the link's scale near a curve's ``fit``: that fit, the weights, and the variances at weight 1.
+        """Least squares on the link's scale near a curve's ``fit``: that, the weights, and the variances at weight 1.
 
         Counts are kept off the ends of their range, where they would seem not to vary.
         """

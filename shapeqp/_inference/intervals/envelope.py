@@ -13,7 +13,7 @@ from shapeqp._inference.inputs import Inputs
 from shapeqp._model.data.arrays import Floats, blend
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import last_not_above
-from shapeqp._model.links import Link
+from shapeqp._model.links import IDENTITY, Link
 from shapeqp._model.shapes import Bound, Curvature, Monotone, Order
 from shapeqp._reductions.order.isotonic import fit_rows
 
@@ -94,7 +94,8 @@ class CurveLimits:
 
     def smooth_over(self, curve: int, way: int) -> None:
         """Make pointwise limits monotone: the nearest that are would cover too often, and the tightest too seldom."""
-        link = self._inputs.link  # its scale has no end for a limit to stop at, so this is done in y
+        # A link's scale has no end for a limit to stop at, so this is done in y if that can reach one.
+        link = IDENTITY if self._inputs.is_multiplicative else self._inputs.link
         for sign, side in (1, self.lower[curve]), (-1, self.upper[curve]):
             values = link.mean(side[1:-1])
             known = np.flatnonzero(np.isfinite(values))[:: sign * way]

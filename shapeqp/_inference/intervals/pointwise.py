@@ -9,6 +9,7 @@ from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.intervals.envelope import CurveLimits
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.families.base import Family
+from shapeqp._model.links import IDENTITY, LOG
 from shapeqp._model.shapes import Curvature, Monotone
 from shapeqp._model.tolerances import TIGHT, ULPS
 from shapeqp._reductions.order.isotonic import fit_rows
@@ -37,7 +38,8 @@ def draw_blocks(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> No
     else:
         error = np.sqrt(np.add.reduceat(cells.weight * noise.variance, starts)) / weight * cells.unit
         limits = mean - down * error, mean + up * error
-    low, high = (_monotone(limit, sizes.astype(np.float64), way).repeat(sizes) for limit in limits)
+    scale, counts = LOG if inputs.is_multiplicative else IDENTITY, sizes.astype(np.float64)
+    low, high = (scale.mean(_monotone(scale.predictor(limit), counts, way)).repeat(sizes) for limit in limits)
     if isinstance(loss, Family) and free:
         means, weights = mean.repeat(sizes), cells.weight / inputs.dispersion.variance
         zeros, ones = np.flatnonzero(means == 0)[::way], np.flatnonzero(means == loss._range.high)[::-way]

@@ -18,7 +18,6 @@ from shapeqp._inference.noise import exceeded
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.families.base import Family
-from shapeqp._model.families.counts import Counts
 from shapeqp._model.links import IDENTITY
 from shapeqp._smoothing.criterion import best_lam
 from shapeqp._smoothing.squares import linearised_nearby
@@ -43,10 +42,10 @@ def draw_tube(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None
 
 
 def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simultaneous: bool = False) -> None:
-    """For ``Counts`` it works in the units of y, whatever the link: a true curve may well reach 0 or 1."""
+    """For counts it works in the units of y, whatever the link: a true curve may well reach 0 or 1."""
     cells, noise, loss = inputs.cells[curve], inputs.noise[curve], inputs.losses[curve]
     variance, link = noise.variance, inputs.link
-    if isinstance(loss, Family) and not isinstance(loss, Counts):
+    if isinstance(loss, Family) and inputs.is_multiplicative:
         (cells, variance), link = _working_cells(inputs, curve, loss), IDENTITY
     if simultaneous and noise.dof < np.inf:  # the few outliers of heavy tails decide where a band fails
         variance = np.where(cells.own_variance > 9 * variance, cells.own_variance, variance)
@@ -60,11 +59,12 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
     reach, values = z * np.sqrt(np.square(errors).sum(axis=0) + hidden), smoother.centre + cells.unit * estimate.values
     lower = values - cells.unit * (reach - np.minimum(bias, 0.0))
     upper = values + cells.unit * (reach + np.maximum(bias, 0.0))
-    if isinstance(loss, Counts):  # a count that is too low also seems to vary too little
+    if isinstance(loss, Family) and loss._attains_zero:  # a count that is too low also seems to vary too little
         high = loss._range.high
         per_trial = np.square(_dense(smoother.squares.triangles[0]) @ estimate.moves).sum(axis=0)
         skew = _SKEW * _CAUTION**simultaneous * z**2 * per_trial / cells.weight.mean()
-        skew *= 1 - 2 * np.clip(values / high, 0.0, 1.0)
+        means = values.clip(0.0, high)  # times the slope of the variance there
+        skew *= inputs.dispersion.variance * (loss._variance(means + 0.5) - loss._variance(means - 0.5))
         lower = (lower.clip(0.0, high) + np.minimum(skew, 0.0)).clip(0.0)
         upper = (upper.clip(0.0) + np.maximum(skew, 0.0)).clip(0.0, high)
     for side, limits in (out.lower, lower), (out.upper, upper):
