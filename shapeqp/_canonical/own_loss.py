@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shapeqp._canonical.smooth_loss import FURTHEST, SmoothLoss
+from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats, float_ranks, ranked_floats
 from shapeqp._model.tolerances import SLACK, ULPS
 
 _FAR = 1e100
+_FURTHEST = 1e7  # in units, for a working response. A nearer one would damp the steps where the sum is nearly flat
 _NEAR = 1e-7  # of the unit: the step for a second derivative
 
 
@@ -33,7 +34,7 @@ class OwnLoss(SmoothLoss):
         """
         slope = self.derivative(y, eta)
         damping = np.abs(slope - expected) / np.maximum(np.abs(y - eta), _NEAR * self.unit)
-        return slope, np.max([self._secant(y, eta), damping, np.abs(slope) / (FURTHEST * self.unit)], axis=0)
+        return slope, np.max([self._secant(y, eta), damping, np.abs(slope) / (_FURTHEST * self.unit)], axis=0)
 
     def start(self, y: Floats, w: Floats) -> Floats:
         """The best constant, since f need not be on the scale of y. If there is none, the mean of y."""

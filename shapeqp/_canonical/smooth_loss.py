@@ -15,7 +15,7 @@ from shapeqp._model.losses import Loss
 from shapeqp._model.tolerances import SLACK
 
 # No working response lies further than this many units from η, so that rounding it costs no precision.
-FURTHEST = 1e3
+_FURTHEST = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Likelihood(SmoothLoss):
     def quadratic(self, y: Floats, eta: Floats, expected: Floats) -> tuple[Floats, Floats]:
         assert isinstance(self.stated, Counts)
         slope, curvature = self.derivative(y, eta), self.stated._second_derivative(y, self.link.mean(eta))
-        return slope, np.maximum(curvature, np.abs(slope) / (FURTHEST * self.unit))
+        return slope, np.maximum(curvature, np.abs(slope) / (_FURTHEST * self.unit))
 
     def fisher(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
         """As ``quadratic``, with the expected second derivative."""
@@ -123,7 +123,7 @@ class LinkedLikelihood(Likelihood):
     def fisher(self, y: Floats, eta: Floats, observed: bool = False) -> tuple[Floats, Floats]:
         residuals, (first, second) = self.stated._residuals(y, eta), self.stated._canonical_slopes(eta)
         slope, curvature = -2 * first * residuals, 2 * (first * self.link.slope(eta) - observed * second * residuals)
-        return slope, np.maximum(curvature, np.abs(slope) / FURTHEST)
+        return slope, np.maximum(curvature, np.abs(slope) / _FURTHEST)
 
     def backward_error(self, y: Floats, w: Floats, eta: Floats, missed: Floats, curvature: Floats) -> float:
         return float(self.relative(missed / (2 * self.stated._canonical_slopes(eta)[0]), eta).max())

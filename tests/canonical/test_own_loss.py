@@ -104,3 +104,13 @@ def test_a_kink_elsewhere_is_never_certified_wrongly(rng):
     y = rng.normal(size=20)
     with pytest.raises(sq.ConvergenceError, match="Own may not be differentiable"):
         sq.fit(y, [sq.Convex()], loss=shifted)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_loss_that_is_nearly_linear_at_the_scale_of_the_data_converges(seed):
+    y, loss = 30 * np.random.default_rng(seed).normal(size=12), LOSSES["log cosh"]
+    fit = sq.fit(y, [sq.Unimodal()], loss=loss)
+    flanks = [
+        (sq.fit(y[:k], sq.Increasing(), loss=loss), sq.fit(y[k:], sq.Decreasing(), loss=loss)) for k in range(1, 12)
+    ]
+    assert fit.objective == pytest.approx(min(up.objective + down.objective for up, down in flanks), rel=1e-9)
