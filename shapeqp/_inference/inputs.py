@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -70,15 +70,16 @@ class Inputs:
         return found
 
     @cached_property
+    @np.errstate(all="ignore")
     def dispersion(self) -> Noise:
         """Of a family: 1 for ``Counts``, and else from replicates and neighbours. All curves share it."""
         if not isinstance(self.losses[0], Family) or isinstance(self.losses[0], Counts):
             return Noise(np.ones(1), np.inf)
         sums = np.zeros(3)
         for curve, cells in enumerate(self.cells):
-            (squares, terms, worth), variance = cells.noise_sums, self._variance_function(curve)
-            varies = variance > 0
-            sums += (squares[varies] / variance[varies]).sum(), terms[varies].sum(), worth[varies].sum()
+            varies = (variance := self._variance_function(curve)) > 0
+            standard = replace(cells, weight=cells.weight / variance, within=cells.within / variance)
+            sums += [part[varies].sum() for part in standard.noise_sums]
         if not sums[1]:
             raise DataError("the dispersion cannot be estimated without replicates or three distinct x")
         return Noise(np.array([max(sums[0] / sums[1], 1e-12)]), max(sums[2], 1.0))
@@ -91,7 +92,7 @@ class Inputs:
 
     @property
     def is_multiplicative(self) -> bool:
-        """Whether y cannot be 0. Limits are then found and averaged on the log scale, not in the units of y."""
+        """Whether y cannot be 0. Smooth limits are then found on the log scale, and upper ones averaged there."""
         return isinstance(self.losses[0], Family) and not self.losses[0]._attains_zero
 
     def linearised(self, curve: int, fit: Floats) -> tuple[Floats, Floats, Floats]:

@@ -94,9 +94,9 @@ class CurveLimits:
 
     def smooth_over(self, curve: int, way: int) -> None:
         """Make pointwise limits monotone: the nearest that are would cover too often, and the tightest too seldom."""
-        # A link's scale has no end for a limit to stop at, so this is done in y if that can reach one.
-        link = IDENTITY if self._inputs.is_multiplicative else self._inputs.link
         for sign, side in (1, self.lower[curve]), (-1, self.upper[curve]):
+            # A link's scale has no end for a limit to stop at, so this is done in y. But y has none above, either.
+            link = IDENTITY if sign < 0 and self._inputs.is_multiplicative else self._inputs.link
             values = link.mean(side[1:-1])
             known = np.flatnonzero(np.isfinite(values))[:: sign * way]
             if known.size:

@@ -39,7 +39,8 @@ def draw_blocks(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> No
         error = np.sqrt(np.add.reduceat(cells.weight * noise.variance, starts)) / weight * cells.unit
         limits = mean - down * error, mean + up * error
     scale, counts = LOG if inputs.is_multiplicative else IDENTITY, sizes.astype(np.float64)
-    low, high = (scale.mean(_monotone(scale.predictor(limit), counts, way)).repeat(sizes) for limit in limits)
+    low = _monotone(limits[0], counts, way).repeat(sizes)
+    high = scale.mean(_monotone(scale.predictor(limits[1]), counts, way)).repeat(sizes)
     if isinstance(loss, Family) and free:
         means, weights = mean.repeat(sizes), cells.weight / inputs.dispersion.variance
         zeros, ones = np.flatnonzero(means == 0)[::way], np.flatnonzero(means == loss._range.high)[::-way]
