@@ -12,6 +12,7 @@ from benchmarks import (
     additive_studies,
     biviso,
     coverage,
+    family_studies,
     few_points,
     ratios,
     scaling,
@@ -42,6 +43,9 @@ STUDIES = {
     "significance": significance.table,
     "additive-coverage": additive_studies.coverage_table,
     "additive-tests": additive_studies.test_table,
+    "family-coverage": family_studies.coverage_table,
+    "family-tests": family_studies.test_table,
+    "random-terms": family_studies.random_table,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

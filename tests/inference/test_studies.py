@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import coverage, significance
+from benchmarks import coverage, family_studies, significance
 from benchmarks.simulation import COUNTS, NOISES, Design
 
 
@@ -32,3 +32,24 @@ def test_a_true_null_is_seldom_rejected_and_a_false_one_often(name):
     level = np.mean([significance.rejected(name, 0, noise, Design(50, "random"), runs) for noise in noises])
     assert level <= 0.05 + 2.5 * np.sqrt(0.05 / (runs * len(noises)))
     assert significance.rejected(name, None, "Gaussian", Design(400, "random"), 10) >= 0.8
+
+
+@pytest.mark.parametrize("noise", family_studies.NOISES)
+def test_intervals_and_bands_cover_under_the_other_families(noise):
+    pointwise, whole, width = np.mean(
+        [family_studies.covered(noise, curve, 40, 4) for curve in family_studies.CURVES], 0
+    )
+    assert min(pointwise, whole) >= 0.92
+    assert width <= 2
+
+
+@pytest.mark.parametrize("noise", ["gamma, shape 30", "negative binomial, θ = 3"])
+def test_their_tests_keep_their_level_and_have_power(noise):
+    assert family_studies.rejected(noise, "constant", 12, 100, 0.0) <= 0.1
+    assert family_studies.rejected(noise, "straight", 40, 5, 1.0) >= 0.8
+
+
+def test_intervals_cover_beside_random_intercepts():
+    deviation, seen, unseen = family_studies.beside_random("Gaussian", 12, 4, 40)
+    assert deviation == pytest.approx(1, abs=0.12)
+    assert 0.92 <= min(seen, unseen) <= max(seen, unseen) <= 0.99
