@@ -193,18 +193,13 @@ class Problem(Solvable[Fit]):
         penalty = self._penalty
         if self._basis or (penalty is not None and penalty.lam == "cv"):
             penalty = (penalty or NO_PENALTY)._with(form.lams[0] / form.weight_scale)
-        stated = self._losses() if isinstance(self._loss, dict) else [self._loss]
-        losses = tuple(as_known(form.family or loss) for loss in stated)
+        losses = self._losses() if isinstance(self._loss, dict) else [self._loss]
         provenance = pipeline.Provenance.of(form, answer, verified, penalty, losses)
         # A user's own loss could change later, and only the witness knows the penalty, so these are evaluated now.
         objective: Any = partial(objective_of, form)
         if form.data.custom_loss or form.penalty or self._basis:
             objective = objective(answer.held, answer.witness)
-        if (
-            form.data.groups[0].reported
-            and form.structure.of(Bound)
-            and not np.isfinite(objective := objective_of(form, answer.held))
-        ):
+        if form.family and form.structure.of(Bound) and not np.isfinite(objective_of(form, answer.held)):
             refuse_impossible(form, answer.values)
         held = form.structure.held(answer.held)
         fit = Fit(self._data, form.data.layout, form.structure.on_grid, held, objective, provenance, form.link)

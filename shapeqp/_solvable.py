@@ -70,8 +70,7 @@ class Solvable(Generic[Result]):
                 answer = pipeline.solve(form, solver, settings)
                 if verify:
                     comparison.verify(form, answer)
-            if form.on_basis:
-                warn_of_spacing(form, answer.values)
+            warn_of_spacing(form, answer.values)
             return self._as_fit(form, answer, bool(verify))
 
     def explain(self) -> choice.Explanation:

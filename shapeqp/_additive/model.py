@@ -20,7 +20,6 @@ from shapeqp._model.additive.records import Records, read_records
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import as_constraints
 from shapeqp._model.data.arrays import as_floats, as_positive, listing
-from shapeqp._model.families import as_known
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.shapes import Linear
 from shapeqp._model.tolerances import EXACT
@@ -159,7 +158,7 @@ class Additive(Solvable[AdditiveFit]):
         return self._route.chosen
 
     def _as_fit(self, form: Form, answer: pipeline.Answer, verified: bool = False) -> AdditiveFit:
-        how = pipeline.Provenance.of(form, answer, verified, None, (as_known(form.family or self._loss),))
+        how = pipeline.Provenance.of(form, answer, verified, None, [self._loss])
         constant, effects = self._route.effects(
             answer, objective := objective_of(form, answer.held, answer.witness), how
         )

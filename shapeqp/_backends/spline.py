@@ -22,7 +22,7 @@ class SmallSpline(Solver):
     takes_splines = needs_splines = True
 
     def declines(self, form: Form) -> str | None:
-        if form.on_basis and form.design.dense > _MOST_DENSE:
+        if form.design.dense > _MOST_DENSE:
             return f"the terms have {form.design.dense:,} coefficients, and it takes up to {_MOST_DENSE:,}"
         return PLQ.declines(form)
 

@@ -16,7 +16,9 @@ from shapeqp._basis.least_squares import BandedSquares, LeastSquares
 from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.layout import Layout
+from shapeqp._model.penalties import Penalty
 from shapeqp._model.rows import stencil
 
 
@@ -30,7 +32,7 @@ class Design:
     spans: Sequence[slice]
     shape: tuple[int, int]
     dense = 0  # how many of its coefficients have a dense Gram matrix
-    described: ClassVar[str]
+    described: ClassVar[str]  # for the reason why a backend of the grid declines it
     exact_rows: ClassVar[bool]  # whether the rows of its least squares are exact everywhere, and not only near a point
 
     @property
@@ -76,6 +78,14 @@ class Design:
         """The penalty is this number times the squares of the rows."""
         raise NotImplementedError
 
+    def penalty_at(self, coefficients: Floats, penalties: Sequence[Penalty], axis: Axis) -> float:
+        rows, lam = self.penalty_rows([float(penalty.lam) for penalty in penalties])
+        return lam * float(np.sum(rows.of(coefficients.ravel()) ** 2))
+
+    def at(self, layout: Layout) -> Design:
+        """The same bases, for observations that have moved on the grid."""
+        return self
+
     def null_space(self, lams: Sequence[float]) -> Any:
         """Sparse columns that span the coefficients without a penalty."""
         from scipy import sparse
@@ -86,6 +96,21 @@ class Design:
     def least_squares(self, w: Floats, y: Floats, penalty: SparseRows) -> LeastSquares:
         """``penalty`` comes from ``penalty_rows``."""
         raise NotImplementedError
+
+
+class _GridDesign(Design):
+    """A value at each grid point. The layout takes those to the observations, so it needs no basis and no matrix."""
+
+    bases, spans, shape = (), (), (0, 0)
+
+    def penalty_at(self, coefficients: Floats, penalties: Sequence[Penalty], axis: Axis) -> float:
+        (penalty,), changes, widths = penalties, np.diff(coefficients), axis.steps
+        if penalty._derivative == 2:
+            changes, widths = np.diff(changes / widths), (widths[:-1] + widths[1:]) / 2
+        return float(penalty.lam) * float(np.sum(np.abs(changes) ** penalty._power / widths ** (penalty._power - 1)))
+
+
+GRID = _GridDesign()
 
 
 class SplineDesign(Design):
@@ -119,6 +144,9 @@ class SplineDesign(Design):
     def elimination_orders(self) -> list[Ints]:
         """Curve after curve, and along x through all curves."""
         return [np.arange(self.size), np.arange(self.size).reshape(self.shape).T.ravel()][: self.shape[0]]
+
+    def at(self, layout: Layout) -> Design:
+        return self if layout is self.layout else SplineDesign(self.splines, layout)
 
     def mix(self, coefficients: Floats) -> Floats:
         return self.band.mix(coefficients)

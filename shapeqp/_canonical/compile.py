@@ -9,6 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
+from shapeqp._basis.design import GRID
 from shapeqp._canonical.control_polygon import state_for_splines
 from shapeqp._canonical.data_term import DataTerm, LossGroup
 from shapeqp._canonical.form import Form
@@ -88,7 +89,7 @@ def _data_term(
         groups.append(LossGroup(losses[first], slice(first, last), slice(layout.starts[first], layout.starts[last])))
         first = last
     w = w if weight_scale == 1 else w * weight_scale
-    return DataTerm(layout, tuple(groups), y, w, sample.weight_range[0] * weight_scale, sample.complete, None, offset)
+    return DataTerm(layout, tuple(groups), y, w, sample.weight_range[0] * weight_scale, sample.complete, GRID, offset)
 
 
 def _check_representable(form: Form) -> None:

@@ -6,7 +6,7 @@ two, so that the window constrains nothing beyond itself.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 from shapeqp._basis.bsplines import BandRows, BSplines, SplineCurves
 from shapeqp._cached import cached_property
 from shapeqp._canonical.gaps import nearly
-from shapeqp._canonical.structure import Structure, expanded, simplified
+from shapeqp._canonical.structure import FittedSpline, Structure, expanded, simplified
 from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data.arrays import Floats, Ints, strictly_rising
 from shapeqp._model.data.axis import Axis
@@ -110,6 +110,10 @@ class ControlPolygon(Structure):
             return values
         band = self.basis.refinement(self.finer)
         return np.array([band.mix(own) for own in values])
+
+    def splines(self, values: Floats, layout: Layout) -> Iterator[FittedSpline]:
+        for number, name in enumerate(self.names):
+            yield FittedSpline(f"curve {name!r}", layout, number, self.held(values[[number]]), layout.span(number))
 
     def held(self, values: Floats) -> SplineCurves:
         return SplineCurves(self.basis, values)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shapeqp._basis.design import Design
+from shapeqp._basis.design import GRID, Design
 from shapeqp._cached import cached_property
 from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._errors import DataError
@@ -27,11 +27,15 @@ class LossGroup:
     loss: Loss
     curves: slice
     observations: slice
-    reported: SmoothLoss | None = None
+    reported: Loss | None = None
 
     @cached_property
     def epigraph(self) -> Epigraph | None:
         return epigraph_of(self.loss)
+
+    @property
+    def objective(self) -> Loss:
+        return self.reported or self.loss
 
     @property
     def squared(self) -> bool:
@@ -56,7 +60,7 @@ class DataTerm:
     w: Floats
     lightest: float  # among the positive weights
     all_positive: bool
-    design: Design | None = None  # if the values are coefficients
+    design: Design = GRID
     offset: Floats | None = None  # a known part of the linear predictor, which only a smooth loss can have
 
     @classmethod
@@ -82,7 +86,7 @@ class DataTerm:
     @property
     def custom_loss(self) -> str | None:
         """The name of the first loss that is no QP."""
-        return type(self.smooth[0][0].stated).__name__ if self.smooth else None
+        return next((type(loss.stated).__name__ for loss, _ in self.smooth), None)
 
     @cached_property
     def smooth(self) -> list[tuple[SmoothLoss, Ints | slice]]:
@@ -118,7 +122,7 @@ class DataTerm:
 
     def gather(self, values: Floats) -> Floats:
         """The curves at every observation."""
-        return self.design.mix(values) if self.design else self.layout.gather(values)
+        return self.layout.gather(values) if self.design is GRID else self.design.mix(values)
 
     def predictor(self, values: Floats) -> Floats:
         """The same, plus the offset."""
@@ -137,7 +141,7 @@ class DataTerm:
     def value(self, values: Floats) -> float:
         with np.errstate(all="ignore"):
             return sum(
-                float(np.sum(w * self._counted(w, (group.reported or group.loss).value(y, f))))
+                float(np.sum(w * self._counted(w, group.objective.value(y, f))))
                 for group, y, w, f in self.observed(values)
             )
 

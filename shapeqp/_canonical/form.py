@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from shapeqp._basis.design import Design
+from shapeqp._basis.design import GRID, Design
 from shapeqp._cached import cached_property
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.scaling import power_of_two
@@ -37,20 +37,19 @@ class Form:
     weight_scale: float = 1.0
     penalties: tuple[Penalty, ...] = (NO_PENALTY,)  # one for each term
     family: Family | None = None  # that all curves have
+    link: Link = IDENTITY  # from its values to the means
     shift: float = 0.0  # what a sum of terms has taken from y, since only one of its coefficients is a constant
     working_for: DataTerm | None = None  # the data term that these squares are one of Newton's steps for
     reduced: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # what reductions made of it
 
     @property
     def design(self) -> Design:
-        """Of a form that is ``on_basis``."""
-        assert self.data.design is not None
         return self.data.design
 
     @property
     def on_basis(self) -> bool:
         """Whether its values are coefficients, and not those on the grid."""
-        return self.data.design is not None
+        return self.data.design is not GRID
 
     @property
     def lams(self) -> list[float]:
@@ -78,13 +77,6 @@ class Form:
     def y_unit(self) -> float:
         """The range of y without its outliers. ``unit`` is on the scale of the values."""
         return (self.likelihood or self).unit
-
-    @property
-    def link(self) -> Link:
-        """From the values of this form to the user's."""
-        group = self.data.groups[0]
-        loss = group.reported or group.loss
-        return loss.link if isinstance(loss, Likelihood) else IDENTITY
 
     @property
     def shape(self) -> tuple[int, int]:

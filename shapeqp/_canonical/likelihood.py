@@ -36,9 +36,9 @@ def with_smooth_losses(form: Form, sample: Sample, needs_link: bool) -> Form:
     data, structure = form.data, form.structure
     families = [family for group in data.groups if (family := _checked_family(sample, group))]
     if families and (needs_link or not _ignores_link(structure)):
-        return _on_predictor(with_family(form, _common(families, data), on_link=True))
+        return _on_predictor(with_family(form, family := _common(families, data), family._link))
     if len(families) == len(data.groups) and len(set(families)) == 1:
-        return _as_least_squares(with_family(form, families[0], on_link=False))
+        return _as_least_squares(with_family(form, families[0], families[0]._range))
     data = replace(data, groups=tuple(_as_own(group, data, form.unit) for group in data.groups))
     if needs_link and (reason := why_not_smooth(data)):
         raise UnsupportedError(reason)
@@ -55,20 +55,16 @@ def why_not_smooth(data: DataTerm) -> str | None:
     return None
 
 
-def with_family(form: Form, family: Family, on_link: bool) -> Form:
+def with_family(form: Form, family: Family, link: Link) -> Form:
     """A parameter that is yet to be estimated is provisionally that of a constant mean."""
     data, known = form.data, family
     if family._is_open:
         known = family._given(
             family._estimate(data.y, np.full(data.y.size, np.average(data.y, weights=data.w)), data.w)
         )
-    everything = slice(0, data.layout.shape[0]), slice(0, data.y.size)
-    if on_link:
-        kind = Likelihood if known._link.is_identity else LinkedLikelihood
-        group = LossGroup(kind(known, known._link, form.y_unit), *everything)
-    else:
-        group = LossGroup(Squared(), *everything, Likelihood(known, known._range, form.y_unit))
-    return replace(form, data=replace(data, groups=(group,)), family=family)
+    loss = (Likelihood if link.is_identity else LinkedLikelihood)(known, link, form.y_unit)
+    group = LossGroup(loss, slice(0, data.layout.shape[0]), slice(0, data.y.size))
+    return replace(form, data=replace(data, groups=(group,)), family=family, link=link)
 
 
 def _checked_family(sample: Sample, group: LossGroup) -> Family | None:
@@ -106,7 +102,8 @@ def _on_predictor(form: Form) -> Form:
 
 def _as_least_squares(form: Form) -> Form:
     """The family's range is stated as bounds only if another bound could push the fit out of it."""
-    structure, low, high = form.structure, form.link.low, form.link.high
+    (group,), structure, low, high = form.data.groups, form.structure, form.link.low, form.link.high
+    form = replace(form, data=replace(form.data, groups=(replace(group, loss=Squared(), reported=group.loss),)))
     if not any(np.any(part.lower > high) or np.any(part.upper < low) for part in structure.of(Bound)):
         return form
     count, size = structure.shape

@@ -5,10 +5,11 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid
@@ -22,6 +23,16 @@ from shapeqp._model.shapes import Bound, Bounded, Curvature, Monotone, Peak
 from shapeqp._model.shapes.curvature import loose_join
 
 Kind = TypeVar("Kind")
+
+
+class FittedSpline(NamedTuple):
+    """One spline of a fit, on the link's scale. A term is moved so that its mean is that of the fit."""
+
+    name: str
+    layout: Layout
+    number: int  # in the layout
+    spline: SplineCurves
+    rows: Ints | slice  # its observations in the form
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +75,15 @@ class Structure:
     def table(self, values: Floats) -> Floats:
         """The curves on the grid of the observations."""
         return values
+
+    def splines(self, values: Floats, layout: Layout) -> Iterator[FittedSpline]:
+        """Each curve that is a spline in one x."""
+        return iter(())
+
+    @property
+    def independent(self) -> list[Structure]:
+        """The groups of constraints that share no values."""
+        return [self]
 
     def held(self, values: Any) -> Any:
         """What a ``Fit`` holds of the curves."""

@@ -73,7 +73,7 @@ def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False)
     penalties = fit.penalty_weight / data.lightest * (_change(fit.penalty_terms, other.penalty_terms) / unit)
     if not form.has_linear_penalty:
         penalties *= (fit.penalty_terms + other.penalty_terms).real
-    if data.smooth or data.groups[0].reported:
+    if any(isinstance(group.objective, SmoothLoss) for group in data.groups):
         return _excess_by_values(form, fit, other, penalties * unit)
     moves = gather(_change(fit.offsets, other.offsets))
     residuals = data.y - form.centre - gather(other.offsets.real) - gather(other.offsets.imag)
@@ -94,7 +94,7 @@ def _excess_by_values(form: Form, fit: Standing, other: Standing, penalties: Flo
     data, rises, costs = form.data, [penalties], []
     new, old = (data.predictor(form.centre + each.offsets.real) for each in (fit, other))
     for group in data.groups:
-        loss, rows = group.reported or group.loss, data.seen_in(group)
+        loss, rows = group.objective, data.seen_in(group)
         y, w = data.y[rows], data.w[rows] / data.lightest
         rises.append(w * loss.value(y, new[rows]) - w * loss.value(y, old[rows]))
         if isinstance(loss, SmoothLoss) and y.size:

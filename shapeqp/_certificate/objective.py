@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Witness
 from shapeqp._model.data.arrays import Floats
-from shapeqp._model.penalties import Penalty
 from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 from shapeqp._reductions.order.sparse_table import SparseTable
 
@@ -20,15 +17,5 @@ def objective_of(form: Form, values: Floats | SparseTable, witness: Witness | No
     if isinstance(values, SparseTable):
         return replace(data, layout=RAGGED_CHAIN.of(form).data.layout).value(values.values) / form.weight_scale
     if penalty is None and form.penalty:
-        penalty = _penalty_at(form, form.penalty, values)
+        penalty = form.design.penalty_at(values, form.penalties, form.structure.axis)
     return (data.value(values) + (penalty or 0.0)) / form.weight_scale
-
-
-def _penalty_at(form: Form, penalty: Penalty, values: Floats) -> float:
-    if form.on_basis:
-        rows, lam = form.design.penalty_rows(form.lams)
-        return lam * float(np.sum(rows.of(values.ravel()) ** 2))
-    changes, widths = np.diff(values), form.structure.axis.steps
-    if penalty._derivative == 2:
-        changes, widths = np.diff(changes / widths), (widths[:-1] + widths[1:]) / 2
-    return float(penalty.lam) * float(np.sum(np.abs(changes) ** penalty._power / widths ** (penalty._power - 1)))

@@ -16,6 +16,7 @@ from shapeqp._canonical.form import Form
 from shapeqp._canonical.likelihood import why_not_smooth
 from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.links import IDENTITY
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.shapes.partial_order import Edges
 from shapeqp._reductions.base import Reduction
@@ -71,7 +72,14 @@ class NewtonStep(NamedTuple):
             return loss.quadratic(y[rows], eta[rows], self.expected[rows]) if isinstance(loss, SmoothLoss) else None
 
         data = working_response(form.data, eta, quadratic, self.floor)
-        return replace(form, data=data, span=max(float(np.ptp(data.y)), form.unit), family=None, working_for=form.data)
+        return replace(
+            form,
+            data=data,
+            span=max(float(np.ptp(data.y)), form.unit),
+            family=None,
+            link=IDENTITY,
+            working_for=form.data,
+        )
 
 
 def _why_no_steps(form: Form) -> str | None:

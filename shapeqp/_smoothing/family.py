@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from shapeqp._canonical.form import Form
-from shapeqp._canonical.likelihood import with_family
+from shapeqp._canonical.smooth_loss import Likelihood
 from shapeqp._errors import ConvergenceError
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.families.base import Family
 from shapeqp._solving.pipeline import optimum_of
 
 # The smoothness is chosen anew until the variance moves by less than this share. Knots must not flip to and fro.
@@ -23,7 +26,7 @@ def with_family_estimated(form: Form, choose: Callable[[Form], Form]) -> Form:
     stated, chosen = form.family, choose(form)
     if stated is None or not stated._is_open:
         return chosen
-    seen, on_link = form.data.w > 0, bool(form.likelihood)
+    seen = form.data.w > 0
     y, weights = form.data.y[seen], form.data.w[seen] / form.weight_scale
     estimates: list[float] = []  # since the smoothness was last chosen, or a leap was made
     before, change, choosing = math.inf, math.inf, True
@@ -36,15 +39,22 @@ def with_family_estimated(form: Form, choose: Callable[[Form], Form]) -> Form:
         last, change, before = change, abs(before / variance - 1), variance
         # Near the limit of a parameter, rounding decides its last digits.
         if change < 1e-9 or last <= change < 1e-6:
-            return with_family(chosen, family, on_link)
+            return _given(chosen, family)
         if choosing := choosing and change > _SETTLED and done < _MOST_CHOICES:
-            chosen, estimates = choose(with_family(form, family, on_link)), []
+            chosen, estimates = choose(_given(form, family)), []
             continue
         if len(estimates) == 3:
             estimates = [_extrapolated(*estimates)]
             before = stated._given(estimates[0])._variance(float(means.max())) or 1.0
-        chosen = with_family(chosen, stated._given(estimates[-1]), on_link)
+        chosen = _given(chosen, stated._given(estimates[-1]))
     raise ConvergenceError(f"the estimate for {stated!r} does not settle; give it as a number")
+
+
+def _given(form: Form, family: Family) -> Form:
+    (group,) = form.data.groups
+    loss = replace(cast(Likelihood, group.objective), stated=family)
+    group = replace(group, reported=loss) if group.reported else replace(group, loss=loss)
+    return replace(form, data=replace(form.data, groups=(group,)), family=family)
 
 
 def _extrapolated(first: float, second: float, third: float) -> float:
@@ -57,8 +67,8 @@ def _random_leverages(form: Form, values: Floats) -> Floats:
     """How much of each observation's own value its random intercepts follow."""
     data, leverages = form.data, np.zeros(form.data.y.size)
     for summand, lam in zip(getattr(form.structure, "summands", ()), form.lams, strict=False):
-        if summand.term.random and form.likelihood:
-            weights = data.w * form.likelihood.fisher(data.y, data.predictor(values))[1] / 2
+        if summand.term.random:
+            weights = data.w * cast(Likelihood, form.likelihood).fisher(data.y, data.predictor(values))[1] / 2
             labels = np.unique(summand.covariates.keys, return_inverse=True)[1]
             leverages += (1 - leverages) * weights / (np.bincount(labels, weights) + lam)[labels]
     return leverages

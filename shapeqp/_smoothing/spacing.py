@@ -5,21 +5,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from shapeqp._basis.bsplines import SplineCurves
-from shapeqp._canonical.additive.sum import Sum, sum_of
-from shapeqp._canonical.additive.terms import LINE
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import FEW_LEVELS
-from shapeqp._canonical.splines import design_of
+from shapeqp._canonical.structure import FittedSpline
 from shapeqp._errors import warn
 from shapeqp._model.data.arrays import Floats, Ints
-from shapeqp._model.data.layout import Layout
 
 _SWING = 0.25  # of the range of y: how far a curve may leave the range of its fitted values
 _CROWD, _NARROW = 0.1, 0.02  # x crowd where the first share of the distinct ones lies in the second of their range
@@ -28,19 +22,9 @@ _LEAST_TREND = 0.02  # of the range of y: the least trend in the residuals that 
 _STRONG, _WEAK = 1e-3, 0.1
 
 
-class _Curve(NamedTuple):
-    """One spline of a fit, on the link's scale. A term is moved so that its mean is that of the fit."""
-
-    name: str
-    layout: Layout
-    number: int  # in the layout
-    spline: SplineCurves
-    rows: Ints | slice  # its observations in the form
-
-
 def warn_of_spacing(form: Form, values: Floats) -> None:
     """Once, for the first curve that is affected."""
-    for curve in _of_terms(form, values) if isinstance(form.structure, Sum) else _of_splines(form, values):
+    for curve in form.structure.splines(values, form.data.layout):
         layout, w = curve.layout, form.data.w[curve.rows]
         if layout.shared and form.data.all_positive and layout.ranks is None:
             seen = np.arange(layout.axis.size)
@@ -53,33 +37,11 @@ def warn_of_spacing(form: Form, values: Floats) -> None:
             return
 
 
-def _of_splines(form: Form, values: Floats) -> Iterator[_Curve]:
-    layout = form.data.layout
-    for number, name in enumerate(form.structure.names):
-        spline = SplineCurves(design_of(form).splines, values[[number]])
-        yield _Curve(f"curve {name!r}", layout, number, spline, layout.span(number))
-
-
-def _of_terms(form: Form, values: Floats) -> Iterator[_Curve]:
-    model = sum_of(form)
-    means = model.design.totals * values[0] / form.data.y.size
-    for summand, span in zip(model.summands, model.design.spans, strict=True):
-        if summand.is_surface or summand.term.basis in (None, LINE):
-            continue
-        layout, by = summand.forms[0].data.layout, summand.covariates.by
-        order = None if by is None else by.codes.argsort(kind="stable")
-        table = values[0, span].reshape(summand.basis.shape) + form.shift + means.sum() - means[span].sum()
-        for number in range(summand.basis.shape[0]):
-            spline = SplineCurves(summand.polygons[0].basis, table[[number]])
-            rows = slice(None) if order is None else order[layout.span(number)]
-            yield _Curve(f"term {summand.term.column!r}", layout, number, spline, rows)
-
-
-def _swing(form: Form, curve: _Curve, seen: Ints) -> str | None:
+def _swing(form: Form, curve: FittedSpline, seen: Ints) -> str | None:
     axis = curve.layout.axis
     x, mesh = axis.positions[seen], curve.spline.basis.mesh(8)
     after = x.searchsorted(mesh := mesh.clip(x[0], x[-1])).clip(1)
-    eta = curve.spline.at(np.concatenate((mesh, x[after - 1], x[after])))
+    eta = form.shift + curve.spline.at(np.concatenate((mesh, x[after - 1], x[after])))
     between, *ends = form.link.mean(eta if form.data.offset is None else eta + form.data.offset.mean()).reshape(3, -1)
     beyond = np.maximum(between - np.max(ends), np.min(ends) - between)
     if not beyond[worst := beyond.argmax()] > _SWING * form.span:
@@ -91,7 +53,7 @@ def _swing(form: Form, curve: _Curve, seen: Ints) -> str | None:
     )
 
 
-def _crowd(form: Form, values: Floats, curve: _Curve, seen: Ints) -> str | None:
+def _crowd(form: Form, values: Floats, curve: FittedSpline, seen: Ints) -> str | None:
     axis = curve.layout.axis
     x, least = axis.positions[seen], max(round(_CROWD * seen.size), 3)
     edges = np.append(x.searchsorted(x[0] + np.arange(0, 1, _NARROW) * (x[-1] - x[0])), x.size)
@@ -112,7 +74,7 @@ def _crowd(form: Form, values: Floats, curve: _Curve, seen: Ints) -> str | None:
     return None
 
 
-def _trend_pvalue(form: Form, values: Floats, curve: _Curve, columns: Ints) -> float:
+def _trend_pvalue(form: Form, values: Floats, curve: FittedSpline, columns: Ints) -> float:
     """By the F test of a polynomial in the rank of x, on the loss's slopes at these grid points. 1 if it is slight."""
     from scipy import special
 

@@ -14,6 +14,7 @@ import numpy as np
 from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Step
+from shapeqp._basis.design import GRID
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.distance import distance, is_unique
 from shapeqp._certificate.objective import objective_of
@@ -130,7 +131,7 @@ def disagreement(form: Form, answer: Answer, reference: Answer) -> float:
         return apart
     data, best = form.data, reference.values
     objectives = [objective_of(form, each.values, each.witness) for each in (answer, reference)]
-    best, data = form.structure.table(best), replace(data, design=None)  # the loss sees the values on the grid
+    best, data = form.structure.table(best), replace(data, design=GRID)  # the loss sees the values on the grid
     reach = allowance(best, form.centre) + EXACT * form.unit
     score = np.maximum(np.abs(data.score(best + reach)), np.abs(data.score(best - reach))) / form.weight_scale
     beyond = abs(objectives[0] - objectives[1]) - SLACK * abs(objectives[1]) - float(np.sum(score * reach))

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from shapeqp._basis.design import GRID
 from shapeqp._canonical.additive.compile import summand_of, with_summands
 from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.additive.terms import LINE
@@ -18,6 +19,7 @@ from shapeqp._errors import ConvergenceError, ShapeQPError
 from shapeqp._interruptible import interruptible
 from shapeqp._model.additive.records import Records
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.links import IDENTITY
 from shapeqp._model.losses import Squared
 from shapeqp._model.tolerances import EPS, allowance
 from shapeqp._solving.pipeline import optimum_of
@@ -47,13 +49,13 @@ def distance_to_feasible(form: Form, records: Records, means: Floats, tol: float
 
 
 def _least_squares_fit(form: Form, eta: Floats) -> Floats:
-    """A mean next to 1 has lost its level to rounding, and must not decide."""
+    """A mean next to 1 has lost its η to rounding, and must not decide."""
     w = np.where(form.link.is_identity | (form.link.high - form.link.mean(eta) > 1e-6), 1.0, 1e-6)
     group, span = replace(form.data.groups[0], loss=Squared(), reported=None), max(float(np.ptp(eta)), form.unit)
     squares = replace(
         form.data, groups=(group,), y=form.data.less_offset(eta), w=w, lightest=float(w.min()), offset=None
     )
-    return optimum_of(replace(form, data=squares, span=span, family=None)).values
+    return optimum_of(replace(form, data=squares, span=span, family=None, link=IDENTITY)).values
 
 
 def _minimax_fit(form: Form, eta: Floats) -> Floats:
@@ -63,11 +65,8 @@ def _minimax_fit(form: Form, eta: Floats) -> Floats:
 
     design, stated, unit = form.design.matrix, form.structure.rows, form.unit
     slopes = np.ones(eta.size) if form.link.is_identity else np.minimum(form.link.slope(eta), 1.0)
-    misses, targets, most = (
-        sparse.diags_array(slopes) @ design,
-        slopes * form.data.less_offset(eta),
-        -np.ones((eta.size, 1)),
-    )
+    misses, most = sparse.diags_array(slopes) @ design, -np.ones((eta.size, 1))
+    targets = slopes * form.data.less_offset(eta)
     lower, upper = np.isfinite(stated.lower), np.isfinite(stated.upper)
     rows = sparse.bmat([[misses, most], [-misses, most], [-stated.matrix[lower], None], [stated.matrix[upper], None]])
     limits = np.concatenate((targets, -targets, -stated.lower[lower], stated.upper[upper])) / unit
@@ -82,7 +81,7 @@ def _unsmoothed(form: Form, records: Records) -> Iterator[tuple[Form, Callable[[
     """The same constraints without a penalty, on the knots of a sum and then with a value at each x; and their fit."""
     form, model = form.with_lams(*[0.0] * len(form.penalties)), form.structure
     if not isinstance(model, Sum):
-        yield replace(form, structure=model.on_grid, data=replace(form.data, design=None)), _least_squares_fit
+        yield replace(form, structure=model.on_grid, data=replace(form.data, design=GRID)), _least_squares_fit
         return
     yield form, _least_squares_fit if model.turns else _minimax_fit
     on_grid = [

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from shapeqp._clock import seconds_left, time_limit, within
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.data.arrays import Flags, Floats, as_count, as_positive
 from shapeqp._model.data.layout import why_no_table
+from shapeqp._model.families import as_known
 from shapeqp._model.losses import Loss
 from shapeqp._model.penalties import Penalty
 from shapeqp._model.tolerances import EXACT, ULPS, allowance
@@ -87,16 +88,21 @@ class Provenance:
     history: tuple[Step, ...] = ()
     verified: bool = False
     penalty: Penalty | None = None
-    losses: tuple[
-        Loss, ...
-    ] = ()  # one for each curve, or one for all; a plain ``Loss`` stands for any that is not known
+    # One for each curve, or one for all. A plain ``Loss`` stands for any that is not known.
+    losses: tuple[Loss, ...] = ()
 
     @classmethod
-    def of(
-        cls, form: Form, answer: Answer, verified: bool, penalty: Penalty | None, losses: tuple[Loss, ...]
-    ) -> Provenance:
+    def of(cls, form: Form, answer: Answer, verified: bool, penalty: Penalty | None, losses: Iterable[Loss]) -> Self:
         run = answer.iterations, answer.history
-        return cls(answer.backend, answer.certificate, form.unit, *run, verified, penalty, losses)
+        return cls(
+            answer.backend,
+            answer.certificate,
+            form.unit,
+            *run,
+            verified,
+            penalty,
+            tuple(as_known(form.family or loss) for loss in losses),
+        )
 
 
 def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = True) -> Answer:

@@ -46,7 +46,7 @@ def polish(run: Run, point: DoubleDouble, rounds: int) -> bool:
     n, equal, before = program.q.size, program.lower == program.upper, math.inf
     _, _, above, below, _ = program.residuals(point)
     side = np.where(equal | (point.real[n:] > -above), 1, np.where(-point.real[n:] > -below, -1, 0))
-    tangled = run.form.on_basis and sum(basis.size > 200 for basis in run.form.design.bases) > 1
+    tangled = sum(basis.size > 200 for basis in run.form.design.bases) > 1
     options = _TANGLED if tangled else {}
     for _ in range(rounds):
         try:  # SciPy ties the factors to the thread that made them, so the solves go along

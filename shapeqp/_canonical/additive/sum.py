@@ -5,7 +5,7 @@ A term and the constant can trade any amount, so one coefficient of each term is
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,13 @@ import numpy as np
 from shapeqp._basis.design import SumDesign
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.summand import Margin, Summand, margin_rows
+from shapeqp._canonical.additive.terms import LINE
 from shapeqp._canonical.form import Form
-from shapeqp._canonical.structure import Structure
+from shapeqp._canonical.structure import FittedSpline, Structure
 from shapeqp._model.additive.covariates import Covariates
 from shapeqp._model.data.arrays import Flags, Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.layout import Layout
 from shapeqp._model.parts import Part, Turn, excess
 from shapeqp._model.rows import LinearRows
 
@@ -129,6 +131,22 @@ class Sum(Structure):
         if self.summands[term].term.random:
             return np.zeros(0, np.int64)
         return self.design.best_observed(term, 1 if self.carrier(term) == term else self.summands[term].basis.shape[0])
+
+    def splines(self, values: Floats, layout: Layout) -> Iterator[FittedSpline]:
+        means = self.design.totals * values[0] / layout.axis.size
+        for summand, span in zip(self.summands, self.design.spans, strict=True):
+            if summand.is_surface or summand.term.basis in (None, LINE):
+                continue
+            own, by = summand.forms[0].data.layout, summand.covariates.by
+            order = None if by is None else by.codes.argsort(kind="stable")
+            table = values[0, span].reshape(summand.basis.shape) + means.sum() - means[span].sum()
+            for curve in summand.polygons[0].splines(table, own):
+                rows = slice(None) if order is None else order[curve.rows]
+                yield curve._replace(name=f"term {summand.term.column!r}", rows=rows)
+
+    @property
+    def independent(self) -> list[Structure]:
+        return [margin.polygon for margin in self.margins]
 
     def table(self, values: Floats) -> Floats:
         return self.design.mix(values)[None]

@@ -51,7 +51,7 @@ class Summand:
 
     @cached_property
     def polygons(self) -> list[ControlPolygon]:
-        return [polygon_of(form) if form.on_basis else _on_grid(form) for form in self.forms]
+        return [polygon_of(form) if self.term.basis else _on_grid(form) for form in self.forms]
 
     @property
     def is_surface(self) -> bool:

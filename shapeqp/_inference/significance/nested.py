@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from shapeqp._basis.design import SplineDesign
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.splines import design_of, with_design
@@ -23,17 +22,17 @@ class NestedModels:
     null: Form
     spline: Spline | None
 
-    def forms(self, drawn_data: DataTerm | None = None) -> tuple[Form, Form]:
+    def forms(self, drawn: DataTerm | None = None) -> tuple[Form, Form]:
         """The null gets the problem's smoothness, which is chosen anew so that a draw has the freedom of the data."""
-        problem, null = (form if drawn_data is None else _with(form, drawn_data) for form in (self.problem, self.null))
+        problem, null = (form if drawn is None else _with(form, drawn) for form in (self.problem, self.null))
         if self.spline is None:
             return problem, null
         problem = choose_smoothness(problem, self.spline)
         return problem, with_design(null, design_of(problem)).with_lams(*problem.lams)
 
-    def rise(self, drawn_data: DataTerm, null_objective: float | None = None) -> float:
+    def rise(self, drawn: DataTerm, null_objective: float | None = None) -> float:
         """``null_objective`` is given if drawing cannot change it."""
-        problem, null = self.forms(drawn_data)
+        problem, null = self.forms(drawn)
         return (least(null) if null_objective is None else null_objective) - least(problem)
 
 
@@ -44,10 +43,6 @@ def least(form: Form) -> float:
     return objective_of(form, witness.values, witness)
 
 
-def _with(form: Form, drawn_data: DataTerm) -> Form:
-    design = form.data.design
-    if isinstance(design, SplineDesign) and drawn_data.layout is not design.layout:
-        design = SplineDesign(design.splines, drawn_data.layout)
-    return replace(
-        form, data=replace(form.data, y=drawn_data.y, w=drawn_data.w, layout=drawn_data.layout, design=design)
-    )
+def _with(form: Form, drawn: DataTerm) -> Form:
+    layout = drawn.layout
+    return replace(form, data=replace(form.data, y=drawn.y, w=drawn.w, layout=layout, design=form.design.at(layout)))

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.control_polygon import ControlPolygon
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
@@ -14,6 +13,7 @@ from shapeqp._canonical.scaling import power_of_two
 from shapeqp._canonical.structure import Structure, simplified
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.links import IDENTITY
 from shapeqp._model.parts import Turn
 from shapeqp._model.penalties import NO_PENALTY
 from shapeqp._reductions.order.problem import ORDER
@@ -23,9 +23,10 @@ from shapeqp._reductions.qp.reduction import PROGRAM
 
 def conflict_in(form: Form) -> InfeasibleError | None:
     """A verified conflict, if one is found."""
-    if isinstance(structure := form.structure, Sum):  # no constraint joins two terms
-        margins = (replace(form, structure=margin.polygon) for margin in structure.margins)
-        return next(filter(None, map(conflict_in, margins)), None)
+    return next(filter(None, (_conflict_among(form, each) for each in form.structure.independent)), None)
+
+
+def _conflict_among(form: Form, structure: Structure) -> InfeasibleError | None:
     if isinstance(structure, ControlPolygon):
         return _conflict_on_splines(form, structure)
     if ORDER.find(form) is None:
@@ -44,7 +45,7 @@ def conflict_in(form: Form) -> InfeasibleError | None:
 def _bare(form: Form, structure: Structure, targets: Floats) -> Form:
     """Neither the loss nor the penalty has a say in a conflict."""
     data = DataTerm.of_targets(structure.axis, targets)
-    return replace(form, structure=structure, data=data, penalties=(NO_PENALTY,), family=None)
+    return replace(form, structure=structure, data=data, penalties=(NO_PENALTY,), family=None, link=IDENTITY)
 
 
 def _conflict_on_splines(form: Form, polygon: ControlPolygon) -> InfeasibleError | None:

@@ -22,7 +22,7 @@ def count_variables(form: Form) -> int:
     data, (count, size) = form.data, form.shape
     slopes = (2 * count if form.penalty else len(form.structure.bent)) * size
     helpers = sum(len(each.epigraph.linear) * data.y[each.observations].size for each in data.groups if each.epigraph)
-    return form.cells + slopes + helpers + (math.prod(data.layout.shape) if form.on_basis else 0)
+    return math.prod(data.layout.shape) + form.design.size + slopes + helpers
 
 
 def _why_not(form: Form) -> str | None:

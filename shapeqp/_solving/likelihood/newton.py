@@ -33,6 +33,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
     """
     data, link, on_basis = form.data, form.link, form.on_basis
     (eta, floor, expected), errors = NewtonStep.first(form), [math.inf]
+    examine = _unless_separated if on_basis else _with_tails_settled
     leaps, examined = 0 if link.is_identity or _smooth_at(form).any() else _MOST_LEAPS, link.is_identity
     for run.iterations in range(1, _MOST_STEPS + 1):
         inner = solve(working := (step := NewtonStep(eta, floor, expected)).problem(form), None)
@@ -44,7 +45,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
         eta, expected = eta + length * move, working_slopes(data, working.data, inner.values)
         running = _runs_off(form, eta, move)
         if not examined and (running or run.iterations == _USUAL_STEPS):
-            eta, examined = _examined(form, inner.values, eta), True
+            eta, examined = examine(form, inner.values, eta), True
         elif length < 1 and on_basis:
             floor = min(100 * floor, FIRST_FLOOR)
         elif length == 1 and errors[-1] / 2 < error < 1e-3:
@@ -62,7 +63,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
         if not on_basis:  # an η that still runs on when the means have settled is on its way to infinity
             _refuse_separation(form, witness.values, moving)
         if not examined:
-            _examined(form, witness.values, eta)
+            examine(form, witness.values, eta)
     if not run.check(witness) and error < run.tol and not run.spent:
         inner = solve(working, run.tol - error)
         run.check(witness := replace(witness, values=inner.values, inner=inner))
@@ -72,10 +73,13 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
     return witness
 
 
-def _examined(form: Form, values: Floats, eta: Floats) -> Floats:
-    """Refuse separation on a basis. On the grid, where a curve may jump, take its tails to their limit at once."""
-    if not form.on_basis:
-        return eta if _smooth_at(form).any() else eta + form.data.gather(to_their_limit(form, values))
+def _with_tails_settled(form: Form, values: Floats, eta: Floats) -> Floats:
+    """On the grid, where a curve may jump, its tails are taken to their limit at once."""
+    return eta if _smooth_at(form).any() else eta + form.data.gather(to_their_limit(form, values))
+
+
+def _unless_separated(form: Form, values: Floats, eta: Floats) -> Floats:
+    """On a basis, separation is refused."""
     from shapeqp._solving.likelihood.separation import separating_direction
 
     if (direction := separating_direction(form, eta)) is not None:
