@@ -70,7 +70,7 @@ class Solvable(Generic[Result]):
                 answer = pipeline.solve(form, solver, settings)
                 if verify:
                     comparison.verify(form, answer)
-            warn_of_spacing(form, answer.values)
+            warn_of_spacing(form, answer.held)
             return self._as_fit(form, answer, bool(verify))
 
     def explain(self) -> choice.Explanation:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from shapeqp._basis.least_squares import LeastSquares, PenalisedFit
 from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
-from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.data.arrays import Floats, Ints, sums_by
 from shapeqp._model.tolerances import EPS
 
 BLOCK = 1 << 12  # so many rows stay in the cache
@@ -35,13 +36,13 @@ class Gram(NamedTuple):
 
     def solve(self, penalty: Floats, score: Floats) -> DenseFit:
         """With a diagonal ``penalty``. Raises LinAlgError unless the sum is positive definite."""
-        from scipy.linalg import cholesky
-
         dense = len(self.corner)
         tail = np.sqrt(self.tail + penalty[dense:])
         side, rest = self.side / tail[:, None], self.corner + np.diag(penalty[:dense])
-        fit = DenseFit(cholesky(rest - side.T @ side if tail.size else rest, check_finite=False), side, tail, score)
-        return replace(fit, targets=fit.whitened(score))
+        corner, failed = _lapack().dpotrf(rest - side.T @ side if tail.size else rest, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("the penalised Gram matrix is not positive definite")
+        return DenseFit(corner, side, tail, DenseFit(corner, side, tail, score).whitened(score))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +56,9 @@ class DenseFit(PenalisedFit):
 
     @cached_property
     def coefficients(self) -> Floats:  # type: ignore[override]
-        from scipy.linalg import solve_triangular
-
-        head, rest = np.split(self.targets, [len(self.corner)])
-        head = solve_triangular(self.corner, head, check_finite=False) if head.any() else head
-        return np.append(head, (rest - self.side @ head) / self.tail)
+        head, rest = self.targets[: len(self.corner)], self.targets[len(self.corner) :]
+        head = _lapack().dtrtrs(self.corner, head)[0]
+        return np.concatenate((head, (rest - self.side @ head) / self.tail))
 
     @cached_property
     def inverse(self) -> Floats:
@@ -67,24 +66,18 @@ class DenseFit(PenalisedFit):
 
         That inverse times its transpose is the inverse of the Hessian.
         """
-        from scipy.linalg import lapack
-
-        inverse, singular = lapack.dtrtri(self.corner)
-        inverse = np.vstack((inverse, -(self.side @ inverse) / self.tail[:, None]))
+        inverse, singular = _lapack().dtrtri(self.corner)
+        inverse = np.vstack((inverse, -(self.side @ inverse) / self.tail[:, None])) if self.tail.size else inverse
         return np.full_like(inverse, np.inf) if singular else inverse
 
     @property
     def lone(self) -> Floats:
-        return np.append(np.zeros(len(self.corner)), 1 / self.tail)
+        return np.concatenate((np.zeros(len(self.corner)), 1 / self.tail))
 
     def whitened(self, gradients: Floats) -> Floats:
-        from scipy.linalg import solve_triangular
-
-        if not self.corner.diagonal().all():
-            return np.full_like(gradients, np.inf)
         head, rest = gradients[: len(self.corner)], (gradients[len(self.corner) :].T / self.tail).T
-        head = solve_triangular(self.corner, head - self.side.T @ rest, trans="T", check_finite=False)
-        return np.concatenate((head, rest))
+        head, singular = _lapack().dtrtrs(self.corner, head - self.side.T @ rest, trans=1)
+        return np.full_like(gradients, np.inf) if singular else np.concatenate((head, rest))
 
     def leverages(self, matrix: Any) -> Floats:
         return np.hypot(row_lengths(matrix, self.inverse), matrix @ self.lone)
@@ -130,17 +123,29 @@ class DenseSquares(LeastSquares):
     def penalised(self, lam: float, equalities: tuple[SparseRows, Floats] | None = None) -> PenalisedFit:
         assert self._penalty is not None and equalities is not None
         size, dense = self._matrix.shape[1], len(self.gram.corner)
-        penalty, (data, tail) = np.sqrt(lam) * self._penalty.matrix(size), self._with_targets(np.zeros(size))
-        rough, ridge = penalty[self._penalty.columns[:, 0] < dense][:, :dense], penalty[:, dense:].sum(axis=0)
+        (data, tail), (columns, entries) = self._with_targets(np.zeros(size)), self._penalty
+        own, entries = columns[:, 0] < dense, np.sqrt(lam) * entries
+        rough = _as_dense(SparseRows(columns, entries).take(own), dense + 1)
+        ridge = sums_by(columns[~own, 0] - dense, entries[~own, 0], size - dense)
         # One rotation joins each row of the tail with its ridge, and leaves a dense row over.
         total = np.hypot(tail, ridge)
         side, left = (share[:, None] * data[dense:] for share in (tail / total, ridge / total))
-        held = np.column_stack((equalities[0].matrix(size)[:, :dense].toarray(), equalities[1]))
-        rows = np.vstack((np.pad(rough.toarray(), ((0, 0), (0, 1))), held, data[:dense], left))
+        held = np.column_stack((_as_dense(equalities[0], dense), equalities[1]))
+        rows = np.vstack((rough, held, data[:dense], left))
         rows = rows[np.argsort(-np.abs(rows[:, :-1]).max(axis=1))]  # or reflections would drown the light ones
         root = np.asarray(np.linalg.qr(rows, "r"))[:dense]
         determined = np.abs(root.diagonal()).min() >= 1e-6  # or else 0 is the better start
         return DenseFit(root[:, :-1], side[:, :-1], total, determined * np.append(root[:, -1], side[:, -1]))
+
+
+def _as_dense(rows: SparseRows, width: int) -> Floats:
+    cells = rows.columns + width * np.arange(len(rows.columns))[:, None]
+    return sums_by(cells.ravel(), rows.coefficients.ravel(), width * len(cells)).reshape(-1, width)
+
+
+def _lapack() -> Any:
+    """Imported on first use. It is called directly, since SciPy's checks take longer than a small solve."""
+    return import_module("scipy.linalg.lapack")
 
 
 def row_lengths(matrix: Any, factor: Floats, less: Floats | float = 0.0) -> Floats:

@@ -173,6 +173,7 @@ class SumDesign(Design):
 
     def __init__(self, bases: Sequence[Basis], places: Sequence[Places], extended: bool = False) -> None:
         self.bases, self._places, self._extended = bases, places, extended
+        self._penalty_rows: dict[tuple[float, ...], SparseRows] = {}
         random = [term for term, basis in enumerate(bases) if isinstance(basis, InterceptBasis)]
         last = max(random, key=lambda term: bases[term].size, default=None)
         self.order = sorted(range(len(bases)), key=lambda term: term == last)
@@ -216,11 +217,13 @@ class SumDesign(Design):
         return sparse.csr_array(sparse.block_diag(blocks, format="csr"))
 
     def penalty_rows(self, lams: Sequence[float]) -> tuple[SparseRows, float]:
-        roots = [
-            np.sqrt(lam / basis.per_lam) * basis.penalty_root if lam else basis.penalty_root[:0]
-            for basis, lam in zip(self.bases, lams, strict=True)
-        ]
-        return SparseRows.of_matrix(self.joined(roots)), float(any(lams))
+        if (key := tuple(lams)) not in self._penalty_rows:  # each of Newton's steps asks for the same
+            roots = [
+                np.sqrt(lam / basis.per_lam) * basis.penalty_root if lam else basis.penalty_root[:0]
+                for basis, lam in zip(self.bases, lams, strict=True)
+            ]
+            self._penalty_rows = {key: SparseRows.of_matrix(self.joined(roots))}
+        return self._penalty_rows[key], float(any(lams))
 
     def gram(self, weights: Floats) -> Gram:
         """The matrix of weighted least squares."""

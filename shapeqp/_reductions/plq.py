@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._basis.design import Design
-from shapeqp._basis.least_squares import PenalisedFit
+from shapeqp._basis.least_squares import LeastSquares, PenalisedFit
 from shapeqp._basis.rows import PlqRows, SparseRows, finite_limits
 from shapeqp._cached import cached_property
 from shapeqp._canonical.form import Form
@@ -35,14 +35,17 @@ class PlqProblem:
         for group, strength in zip(data.groups, strengths, strict=True):
             self.weights[group.observations] *= strength
         self.targets = (data.y - form.centre) / self.scale
-        penalty, lam = form.design.penalty_rows(form.lams)
+        self._penalty, lam = form.design.penalty_rows(form.lams)
         self._lam = float(np.clip(2 * lam / self.weight, 1e-200 * bool(form.penalty), 1e200))
-        self._least_squares = form.design.least_squares(self.weights, self.targets, penalty)
         self.blocks = [
-            _squares(penalty, np.zeros(len(penalty.columns)), self._lam),
+            _squares(self._penalty, np.zeros(len(self._penalty.columns)), self._lam),
             _limited(form.structure.rows, form.centre, self.scale),
             *self._losses(form.design),
         ]
+
+    @cached_property
+    def _least_squares(self) -> LeastSquares:
+        return self._data.design.least_squares(self.weights, self.targets, self._penalty)
 
     def squared_losses(self, near: Floats) -> PlqRows:
         """All that a solver needs of data under a squared loss: a row a coefficient, most exact ``near`` a point."""

@@ -60,6 +60,7 @@ class PilotFit:
         mean = np.average(squares.y, weights=squares.w)  # without it, the sum of squares would lose digits
         reduced = design.least_squares(squares.w, squares.y - mean)
         self.whole_gram, self._gram = reduced.gram, reduced.gram.along(ways)
+        self._rounding = 1e-12 * self._gram.diagonal.max()
         self._score = ways.T @ reduced.score(np.zeros(design.size))
         self._mean, self._total = mean, float(squares.w @ (squares.y - mean) ** 2)
         self._known = squares.variance
@@ -117,7 +118,7 @@ class PilotFit:
     def _solve(self, lams: Floats) -> None:
         check_time()
         self.lams, penalty = lams, lams[self.directions.owner] * self.directions.roughness
-        penalty += 1e-12 * self._gram.diagonal.max() * (penalty > 0)  # as much as rounding may have taken away
+        penalty += self._rounding * (penalty > 0)  # as much as rounding may have taken away
         self.solution = fit = self._gram.solve(penalty, self._score)
         self.dof = 1 - penalty * (np.square(fit.inverse).sum(axis=1) + fit.lone**2)
         self.residual_dof = max(self._squares.y.size - self.dof.sum(), 1e-3)

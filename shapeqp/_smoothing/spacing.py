@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _LEAST_TREND = 0.02  # of the range of y: the least trend in the residuals that 
 _STRONG, _WEAK = 1e-3, 0.1
 
 
-def warn_of_spacing(form: Form, values: Floats) -> None:
+def warn_of_spacing(form: Form, values: Any) -> None:
     """Once, for the first curve that is affected."""
     for curve in form.structure.splines(values, form.data.layout):
         layout, w = curve.layout, form.data.w[curve.rows]
