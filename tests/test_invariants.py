@@ -1,6 +1,8 @@
 """What must carry through every backend, constraint and loss."""
 
 import copy
+import gc
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 
 import shapeqp as sq
+from shapeqp._model.data.data import sample_of
 from tests.support.generators import random_data
 
 
@@ -186,3 +189,15 @@ def test_concurrent_fits_agree_with_serial_ones():
         fits = list(pool.map(Setting.solve, settings * 2))
     for setting, fit in zip(settings * 2, fits, strict=True):
         np.testing.assert_array_equal(fit.values, setting.fit.values)
+
+
+def test_a_fit_that_is_dropped_frees_its_data_without_the_garbage_collector():
+    gc.disable()
+    try:
+        data = sq.Data([[1.0, 3.0, 2.0], [2.0, 2.0, 4.0]])
+        sample = weakref.ref(sample_of(data))
+        sq.fit(data, [sq.Chain()])
+        del data
+        assert sample() is None
+    finally:
+        gc.enable()

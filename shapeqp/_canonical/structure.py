@@ -179,12 +179,14 @@ def simplified(structure: Structure) -> Structure:
 
 
 def expanded(
-    sample: Sample, layout: Layout, constraints: Iterable[Constraint]
+    sample: Sample, layout: Layout, constraints: Iterable[Constraint], within: tuple[Constraint, ...] = ()
 ) -> Iterator[tuple[BuiltIn, Grid, Constraint]]:
-    """The built-in constraints that the user's come to, each with its grid and the one that it comes from."""
+    """The built-in constraints that the user's come to, each with its grid and the one that it comes from.
 
-    def expand(constraint: Constraint, source: Constraint, depth: int) -> Iterator[tuple[BuiltIn, Grid, Constraint]]:
-        grid = Grid(sample, layout, constraint)
+    ``within`` has the constraints whose rows these are, from the user's own inwards.
+    """
+    for constraint in constraints:
+        grid, source = Grid(sample, layout, constraint), (*within, constraint)[0]
         stated = constraint.rows(grid)
         for item in [stated] if isinstance(stated, Constraint) or not np.iterable(stated) else stated:
             if item is constraint and isinstance(item, BuiltIn):
@@ -194,16 +196,12 @@ def expanded(
                     )
                 yield item, grid, source
             elif not isinstance(item, Constraint):
-                raise DataError(
-                    f"{type(constraint).__name__}.rows must return Linear or other constraints, "
-                    f"not {type(item).__name__}"
-                )
-            elif depth > 20:
+                name = type(constraint).__name__
+                raise DataError(f"{name}.rows must return Linear or other constraints, not {type(item).__name__}")
+            elif len(within) > 20:
                 raise DataError(f"{type(source).__name__}.rows is defined in terms of itself")
             else:
-                yield from expand(item, source, depth + 1)
-
-    return (found for constraint in constraints for found in expand(constraint, constraint, 0))
+                yield from expanded(sample, layout, [item], (*within, constraint))
 
 
 def _without_settled_peaks(structure: Structure) -> Structure:
