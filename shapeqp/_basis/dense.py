@@ -87,9 +87,9 @@ class DenseSquares(LeastSquares):
     def __init__(self, matrix: Any, gram: Gram, w: Floats, y: Floats, penalty: SparseRows | None) -> None:
         self.gram, self._matrix, self._w, self._y, self._penalty = gram, matrix, w, y, penalty
 
-    def score(self, near: Floats) -> Floats:
-        """Minus half the gradient of the squares."""
-        return self._matrix.T @ (self._w * (self._y - self._matrix @ near))
+    def score(self, near: Floats | None = None) -> Floats:
+        """Minus half the gradient of the squares, by default at 0."""
+        return self._matrix.T @ (self._w * (self._y if near is None else self._y - self._matrix @ near))
 
     @cached_property
     def _unpenalised(self) -> DenseFit:

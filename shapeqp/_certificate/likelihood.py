@@ -13,7 +13,7 @@ from shapeqp._reductions.working import working_slopes
 def mismatch(form: Form, working: Form, values: Floats) -> float:
     """The most that an observation must change for its loss to have the slope of its square at these values."""
     data, errors = form.data, []
-    predictor, slopes = data.predictor(values), working_slopes(data, working.data, values)
+    slopes = working_slopes(data, working.data, predictor := data.predictor(values))
     for loss, rows in data.smooth:
         y, w, eta = data.y[rows], data.w[rows], predictor[rows]
         missed = slopes[rows] - loss.derivative(y, eta)

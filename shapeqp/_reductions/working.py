@@ -98,6 +98,6 @@ def as_handed(form: Form) -> Form:
     return FIRST_STEP.find(form) or form
 
 
-def working_slopes(data: DataTerm, working: DataTerm, values: Floats) -> Floats:
-    """The derivative of each observation's square at the values, for a weight of 1."""
-    return 2 * working.w / np.where(data.w > 0, data.w, 1.0) * (data.gather(values) - working.y)
+def working_slopes(data: DataTerm, working: DataTerm, eta: Floats) -> Floats:
+    """The derivative of each observation's square at η, for a weight of 1."""
+    return 2 * working.w / np.where(data.w > 0, data.w, 1.0) * (data.less_offset(eta) - working.y)

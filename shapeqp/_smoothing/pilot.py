@@ -61,7 +61,7 @@ class PilotFit:
         reduced = design.least_squares(squares.w, squares.y - mean)
         self.whole_gram, self._gram = reduced.gram, reduced.gram.along(ways)
         self._rounding = 1e-12 * self._gram.diagonal.max()
-        self._score = ways.T @ reduced.score(np.zeros(design.size))
+        self._score = ways.T @ reduced.score()
         self._mean, self._total = mean, float(squares.w @ (squares.y - mean) ** 2)
         self._known = squares.variance
         self._random = np.array([summand.term.random for summand in directions.model.summands])

@@ -41,8 +41,8 @@ def settled(
         return (squares := _standard(form, data)), fit(squares)
     eta = first_predictor(data)
     for _ in range(_ROUNDS):
-        fitted = data.gather(values := values_of(result := fit(squares := squares_near(form, eta))))
-        step = (data.predictor(form.centre + form.unit * values) - eta) / form.unit
+        fitted = data.gather(values_of(result := fit(squares := squares_near(form, eta))))
+        step = fitted - (data.less_offset(eta) - form.centre) / form.unit
         if squares.w @ step**2 < 0.1 * form.shape[0] * (squares.w @ (squares.y - fitted) ** 2) / fitted.size:
             break
         check_time()

@@ -42,7 +42,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
         if error <= run.tol / 1e4 or errors[-1] / 4 < error <= run.tol / 10 or run.spent:
             break
         length = _length(data, working.data, eta, move)
-        eta, expected = eta + length * move, working_slopes(data, working.data, inner.values)
+        eta, expected = eta + length * move, working_slopes(data, working.data, eta + move)
         running = _runs_off(form, eta, move)
         if not examined and (running or run.iterations == _USUAL_STEPS):
             eta, examined = examine(form, inner.values, eta), True
