@@ -106,3 +106,9 @@ def test_data_far_above_the_shaped_fit_do_not_blow_up_the_limits(family, rng):
 def test_a_variance_beyond_floating_point_gives_no_error_bars(scale):
     with pytest.raises(sq.DataError, match="rescale y"):
         sq.fit(scale * np.array([1, 3, 2, 5, 4]), [sq.Increasing()], loss=sq.Gamma()).interval()
+
+
+def test_a_steep_step_does_not_inflate_the_dispersion(rng):
+    mean = np.repeat([1.0, 1000.0], 30)
+    limits = sq.fit(rng.gamma(10, mean / 10), [sq.Increasing()], loss=sq.Gamma()).interval()
+    assert np.median(limits.upper / limits.lower) < 3
