@@ -143,7 +143,8 @@ def as_flag(value: Any, what: str) -> bool:
 def check_choice(value: Any, what: str, *choices: str) -> None:
     if not isinstance(value, str) or value not in choices:
         *others, last = (f'"{choice}"' for choice in choices)
-        raise DataError(f"{what} must be {', '.join(others)} or {last}, not {value!r:.60}")
+        allowed = f"{', '.join(others)} or {last}" if others else last
+        raise DataError(f"{what} must be {allowed}, not {value!r:.60}")
 
 
 def sums_by(groups: Ints, amounts: Floats, count: int) -> Floats:

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._errors import DataError
-from shapeqp._model.data.arrays import Flags, Floats
+from shapeqp._model.data.arrays import Flags, Floats, check_choice
 from shapeqp._model.families.base import Family
 from shapeqp._model.links import LOG, RATE
 
@@ -24,8 +23,7 @@ class Gamma(Family):
     _assumption = "gamma distributed with one dispersion, which is estimated"
 
     def __init__(self, link: str = "log") -> None:
-        if link != "log":
-            raise DataError(f'link of Gamma must be "log", not {link!r:.60}')
+        check_choice(link, "link of Gamma", "log")
         self._set(link=link)
 
     def _excludes(self, y: Floats) -> Flags:
