@@ -169,7 +169,7 @@ class SumOfTerms(Route):
 
 def _effect(summand: Summand, table: Floats, lam: float, objective: float, how: Provenance) -> Effect:
     if isinstance(summand, RandomSummand):
-        return RandomEffect(np.unique(summand.covariates.keys), np.append(table[0, :-1], 0.0), summand.variance, lam)
+        return RandomEffect(summand.basis.keys, np.append(table[0, :-1], 0.0), summand.variance, lam)
     if summand.is_surface:
         axes, bases = zip(*((each.on_grid.axis, each.basis) for each in summand.polygons), strict=True)
         return SmoothEffect(axes, bases, table, lam)

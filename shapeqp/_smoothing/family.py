@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from shapeqp._basis.bases import InterceptBasis
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.smooth_loss import Likelihood
 from shapeqp._errors import ConvergenceError
@@ -65,10 +66,10 @@ def _extrapolated(first: float, second: float, third: float) -> float:
 
 def _random_leverages(form: Form, values: Floats) -> Floats:
     """How much of each observation's own value its random intercepts follow."""
-    data, leverages = form.data, np.zeros(form.data.y.size)
-    for summand, lam in zip(getattr(form.structure, "summands", ()), form.lams, strict=False):
-        if summand.term.random:
+    data, design, leverages = form.data, form.design, np.zeros(form.data.y.size)
+    for basis, span, lam in zip(design.bases, design.spans, form.lams, strict=False):
+        if isinstance(basis, InterceptBasis):
             weights = data.w * cast(Likelihood, form.likelihood).fisher(data.y, data.predictor(values))[1] / 2
-            labels = np.unique(summand.covariates.keys, return_inverse=True)[1]
-            leverages += (1 - leverages) * weights / (np.bincount(labels, weights) + lam)[labels]
+            indicators = design.matrix[:, span]
+            leverages += (1 - leverages) * weights / (indicators @ (indicators.T @ weights + lam))
     return leverages

@@ -111,7 +111,7 @@ class RandomSummand(Summand):
     cells, is_linked = (), False  # type: ignore[assignment]
 
     @cached_property
-    def basis(self) -> Basis:
+    def basis(self) -> InterceptBasis:
         return InterceptBasis(np.unique(self.covariates.keys))
 
     def places(self, rows: Covariates) -> Places:
