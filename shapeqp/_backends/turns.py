@@ -1,4 +1,4 @@
-"""The global optimum when a curve may turn anywhere, as for ``TurnSearch`` with no mode."""
+"""The global optimum when a curve may turn anywhere, as for ``Unimodal`` with no mode."""
 
 from __future__ import annotations
 

@@ -51,7 +51,7 @@ class Canonical(Witness):
 
 
 class AtPoints(Witness):
-    """The solution at the points of the form's ``ragged``. Its table is built only if ``values`` is read."""
+    """The solution at the points of a ragged chain. Its table is built only if ``values`` is read."""
 
     def __init__(self, sparse: SparseTable, canonical: Floats) -> None:
         self.sparse, self.canonical = sparse, canonical

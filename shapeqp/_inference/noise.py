@@ -17,7 +17,7 @@ _MOST_BINS = 200
 
 
 class Noise(NamedTuple):
-    """The ``variance`` at weight 1 in each cell, in the cells' unit, and the degrees of ``dof`` of one of those."""
+    """The ``variance`` at weight 1 in each cell, in the cells' unit, and the degrees of freedom of one of those."""
 
     variance: Floats
     dof: float

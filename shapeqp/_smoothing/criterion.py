@@ -25,7 +25,7 @@ def is_overdispersed(estimate: float, variance: float, dof: float) -> bool:
 
 
 class _Path:
-    """The fits for falling powers of ten of lam, with their effective degrees of ``dof``."""
+    """The fits for falling powers of ten of lam, with their effective degrees of freedom, ``dof``."""
 
     def __init__(self, squares: BandedSquares, count: int, powers: Floats) -> None:
         curves, left = len(squares.triangles), squares.left + 1e-26 * count  # what rounding leaves of exact data

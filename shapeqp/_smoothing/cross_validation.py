@@ -93,7 +93,7 @@ def _range(form: Form, penalty: Penalty) -> tuple[float, float]:
 
 
 def _draw_folds(form: Form, penalty: Penalty) -> Ints:
-    """Deal each curve's observations out in runs along x, so that row order does not matter. −1 is never held out.
+    """Each curve's folds, stratified along x, so that row order does not matter. −1 is never held out.
 
     A curve's first and last observation always stay in, so that held-out points are interpolated.
     """
@@ -103,9 +103,9 @@ def _draw_folds(form: Form, penalty: Penalty) -> Ints:
         span = layout.span(curve)
         ranked = np.lexsort((data.w[span], data.y[span], layout.columns(curve)))
         inner = span.start + ranked[data.w[span][ranked] > 0][1:-1]
-        hand = np.arange(min(penalty.folds, max(inner.size, 1)))
-        hands = np.tile(hand, (inner.size // hand.size + 1, 1))
-        folds[inner] = random.permuted(hands, axis=1).ravel()[: inner.size]
+        numbers = np.arange(min(penalty.folds, max(inner.size, 1)))
+        runs = np.tile(numbers, (inner.size // numbers.size + 1, 1))
+        folds[inner] = random.permuted(runs, axis=1).ravel()[: inner.size]
     if folds.max() < 0:
         raise DataError(f'{type(penalty).__name__}("cv") needs a curve with three or more observations')
     return folds

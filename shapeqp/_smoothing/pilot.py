@@ -170,9 +170,9 @@ def _check_apart(directions: Eigenbasis, gram: Floats, is_unpenalised: Flags) ->
     root, pivots, rank, _ = linalg.lapack.dpstrf(gram / sizes / sizes[:, None], tol=1e-11)
     if rank == len(gram):
         return
-    trade = np.append(linalg.solve_triangular(root[:rank, :rank], root[:rank, rank]), 1.0)
-    guilty = np.unique(owners[pivots[: rank + 1] - 1][np.abs(trade) > 1e-5])
-    summands = [directions.model.summands[term] for term in guilty if term >= 0]
+    null_vector = np.append(linalg.solve_triangular(root[:rank, :rank], root[:rank, rank]), 1.0)
+    confounded = np.unique(owners[pivots[: rank + 1] - 1][np.abs(null_vector) > 1e-5])
+    summands = [directions.model.summands[term] for term in confounded if term >= 0]
     raise ConfoundedError(_why_not_apart(summands), summands[-1].term.column)
 
 

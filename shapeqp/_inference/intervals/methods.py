@@ -18,9 +18,8 @@ from shapeqp._model.families.base import Family
 from shapeqp._model.losses import Absolute, Loss, Quantile, Squared
 from shapeqp._model.shapes import Bound, Curvature, Monotone, Order
 
-Method = Callable[
-    [CurveLimits, Inputs, int, float], None
-]  # writes one curve's limits, each wrong with at most that chance
+# Writes one curve's limits, each wrong with at most that chance.
+Method = Callable[[CurveLimits, Inputs, int, float], None]
 _SMOOTH = "a spline that is smoothed less than the fit, with an allowance for its bias"
 _SOURCES: dict[Method, str] = {
     draw_blocks: "the weight of the block at x",

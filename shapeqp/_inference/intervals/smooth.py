@@ -27,7 +27,7 @@ _LESS, _AT_THE_ENDS = 30.0, 16.0  # what divides the best lam, and what divides 
 _LEAST_DOF = 6.0
 _MOST_NOISE = 2.0  # times the variance that the spline's own likelihood finds
 _BIAS, _SKEW = 1.3, 0.3
-_CAUTION = 4.0  # a band fails at its worst x, so it spends less of its chance of error, and allows more for skew
+_FOR_BANDS = 4.0  # a band fails at its worst x, so this divides its tail probability and multiplies its skew
 
 
 class _Estimate(NamedTuple):
@@ -55,14 +55,14 @@ def draw_smooth(out: CurveLimits, inputs: Inputs, curve: int, tail: float, simul
         smoother.cap_noise(_MOST_NOISE * max(float(exceeded(tail, cells.size - 2) / noise.quantile(tail)), 1.0) ** 2)
     estimate, bias, hidden = smoother.undersmoothed()
     errors = smoother.noise_root @ estimate.moves
-    z = noise.quantile(_tube_tail(errors, tail / _CAUTION) if simultaneous else tail)
+    z = noise.quantile(_tube_tail(errors, tail / _FOR_BANDS) if simultaneous else tail)
     reach, values = z * np.sqrt(np.square(errors).sum(axis=0) + hidden), smoother.centre + cells.unit * estimate.values
     lower = values - cells.unit * (reach - np.minimum(bias, 0.0))
     upper = values + cells.unit * (reach + np.maximum(bias, 0.0))
     if isinstance(loss, Family) and loss._attains_zero:  # a count that is too low also seems to vary too little
         high = loss._range.high
         per_trial = np.square(_dense(smoother.squares.triangles[0]) @ estimate.moves).sum(axis=0)
-        skew = _SKEW * _CAUTION**simultaneous * z**2 * per_trial / cells.weight.mean()
+        skew = _SKEW * _FOR_BANDS**simultaneous * z**2 * per_trial / cells.weight.mean()
         means = values.clip(0.0, high)  # times the slope of the variance there
         skew *= inputs.dispersion.variance * (loss._variance(means + 0.5) - loss._variance(means - 0.5))
         lower = (lower.clip(0.0, high) + np.minimum(skew, 0.0)).clip(0.0)

@@ -65,10 +65,10 @@ class BasisBuilder(Builder):
         lower, upper = (rows.lower - level) / self.scale, (rows.upper - level) / self.scale
         nearer = np.nan_to_num(np.minimum(np.abs(lower), np.abs(upper)), posinf=0.0)
         # The entries are rounded, so rows that say the same are not quite parallel. Without this they would cut.
-        inv_weight = 16 * EPS * (abs(matrix).sum(axis=1) + nearer)
+        rounding = 16 * EPS * (abs(matrix).sum(axis=1) + nearer)
         moved = matrix.data, matrix.indices + self._first, matrix.indptr
         matrix = sparse.csr_array(moved, shape=(matrix.shape[0], self.width))
-        self._add_rows(matrix, lower - inv_weight, upper + inv_weight, ULPS * np.abs(level) / self.scale)
+        self._add_rows(matrix, lower - rounding, upper + rounding, ULPS * np.abs(level) / self.scale)
         return tuple((part, slice(first + own.start, first + own.stop)) for part, own in rows.owners)
 
 
