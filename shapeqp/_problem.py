@@ -18,7 +18,7 @@ from shapeqp._certificate.objective import objective_of
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.constraint import Constraint, as_constraints
 from shapeqp._model.data.arrays import Floats, Name, as_count, as_floats, as_positive, listing
-from shapeqp._model.data.data import Data, sample_of
+from shapeqp._model.data.data import Data, is_serial, sample_of
 from shapeqp._model.data.layout import MAX_CELLS, check_cells
 from shapeqp._model.data.sample import for_each_curve
 from shapeqp._model.families import as_known
@@ -238,6 +238,8 @@ def fit(
     x: Any = None,
     weights: Any = None,
     x_scale: str = "linear",
+    subject: Any = None,
+    serial: bool = False,
     loss: Loss | Mapping[Any, Loss] = _SQUARED,
     penalty: Penalty | None = None,
     basis: Spline | None = None,
@@ -254,5 +256,7 @@ def fit(
     """
     if isinstance(y, Data) and not (x is None and weights is None and x_scale == "linear"):
         raise DataError("y is a Data, which has its own x and weights, and its own x_scale; leave those arguments out")
-    data = y if isinstance(y, Data) else Data(y, x, weights, x_scale=x_scale)
+    if isinstance(y, Data) and (subject is not None or is_serial(serial)):
+        raise DataError("y is a Data, so give subject and serial to it, as in Data(y, x, subject=...)")
+    data = y if isinstance(y, Data) else Data(y, x, weights, x_scale=x_scale, subject=subject, serial=serial)
     return Problem(data, constraints, loss, penalty, basis).solve(backend, **settings)

@@ -51,6 +51,11 @@ class Additive(Solvable[AdditiveFit]):
     offset
         The name of a column that is added to the terms, on the link's scale: under ``Poisson()``, the logarithm of an
         exposure. ``predict`` reads it too.
+    subject
+        The name of a column of labels, such as an animal or a plate. Rows of one subject may depend in any way.
+    serial
+        The name of a column of numbers or dates, along which the noise is correlated. Neither this nor ``subject``
+        changes the loss, and ``predict`` needs neither. They change the automatic smoothness, intervals and tests.
 
     Examples
     --------
@@ -71,11 +76,13 @@ class Additive(Solvable[AdditiveFit]):
         loss: Loss = _SQUARED,
         weights: Any = None,
         offset: Any = None,
+        subject: Any = None,
+        serial: Any = None,
     ) -> None:
         stated: Any = tuple(terms) if np.iterable(terms) and not isinstance(terms, str) else (terms,)
         check_terms(stated)
         check_kind(loss, Loss, "Absolute()")
-        self._state(read_records(frame, y, weights, offset, stated, loss), stated, loss)
+        self._state(read_records(frame, y, weights, offset, stated, loss, subject, serial), stated, loss)
 
     def _state(self, records: Records, terms: tuple[Term, ...], loss: Loss) -> None:
         self._records, self._terms, self._loss = records, terms, loss
@@ -134,7 +141,7 @@ class Additive(Solvable[AdditiveFit]):
 
     def __repr__(self) -> str:
         records = self._records
-        columns = {"weights": records.weights, "offset": records.offset}
+        columns = {role: getattr(records, role) for role in ("weights", "offset", "subject", "serial")}
         more = "".join(f", {role}={column.name!r}" for role, column in columns.items() if column)
         stated = f"y={records.y.name!r}, terms=[{listing(self._terms)}], loss={self._loss!r}{more}"
         return f"Additive(<{records.kept.size:,} rows>, {stated})"

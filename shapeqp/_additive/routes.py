@@ -89,7 +89,8 @@ class OneTerm(Route):
     """A plain problem of curves."""
 
     def _compile(self, first: Term, covariates: Covariates) -> None:
-        data, basis = covariates.data(self._records.y.values, self._records.w), as_solved(first, covariates).basis
+        data = covariates.data(self._records.y.values, self._records.w, dependence=self._records.dependence)
+        basis = as_solved(first, covariates).basis
         if (rows := sample_of(data).rows) is not None:
             self.order = rows
         offset = None if self._records.offset is None else self._records.offset.values[self.order]

@@ -49,7 +49,7 @@ def compile_form(
     structure = stated.grid if stated else state_constraints(sample, layout, constraints)
     span = high - low or abs(low) or 1.0
     centre, unit = centre_and_unit(data.y if data.all_positive else data.y[data.w > 0], low, high)
-    form = Form(structure, data, centre, span, unit, weight_scale)
+    form = Form(structure, data, centre, span, unit, weight_scale, dependence=sample.dependence)
     if spline or (penalty and layout.axis.size > penalty._derivative):
         form = replace(form, penalties=(provisional(spline or penalty, weight_scale),))
     if not all(group.epigraph for group in data.groups):

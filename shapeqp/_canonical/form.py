@@ -13,6 +13,7 @@ from shapeqp._canonical.scaling import power_of_two
 from shapeqp._canonical.smooth_loss import Likelihood
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.dependence import Dependence
 from shapeqp._model.families.base import Family
 from shapeqp._model.links import IDENTITY, Link
 from shapeqp._model.parts import Part
@@ -40,6 +41,7 @@ class Form:
     link: Link = IDENTITY  # from its values to the means
     shift: float = 0.0  # what a sum of terms has taken from y, since only one of its coefficients is a constant
     working_for: DataTerm | None = None  # the data term that these squares are one of Newton's steps for
+    dependence: Dependence | None = None  # among the rows of the data term; None if they are independent
     reduced: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # what reductions made of it
 
     @property

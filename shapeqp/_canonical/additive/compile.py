@@ -33,9 +33,8 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
     y = records.y
     if y.values.size < 3:
         raise DataError(f"a sum of terms needs three or more rows, but has {counted(y.values.size, 'sample')}")
-    form = compile_form(
-        sample_of(Data({y.name: y.values}, weights=records.w)), [], [loss], offset=records.offsets, needs_link=True
-    )
+    sample = replace(sample_of(Data({y.name: y.values}, weights=records.w)), dependence=records.dependence)
+    form = compile_form(sample, [], [loss], offset=records.offsets, needs_link=True)
     summands = [summand_of(term, covariates, records) for term, covariates in zip(terms, records.terms, strict=True)]
     penalties = tuple(provisional(Ridge(1.0) if term.random else term.basis, form.weight_scale) for term in terms)
     _check_groups(summands)

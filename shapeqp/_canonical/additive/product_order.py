@@ -108,6 +108,7 @@ def compile_product_order(points: OrderedPoints, term: Term, records: Records, l
     upper = min((each.upper for each in stated if each.upper is not None), default=np.inf)
     if lower > upper:
         raise InfeasibleError(f"the fit must be ≥ {lower:g} and ≤ {upper:g} (Bounded)", tuple(stated))
-    sample = replace(sample_of(Data({term.column: records.y.values}, weights=records.w)), layout=points.layout)
+    sample = sample_of(Data({term.column: records.y.values}, weights=records.w))
+    sample = replace(sample, layout=points.layout, dependence=records.dependence)
     bounds = [Bounded(lower=lower, upper=upper)] * bool(stated)
     return compile_form(sample, [ProductOrder(points.ranks), *bounds], [loss], offset=records.offsets)

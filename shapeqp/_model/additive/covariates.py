@@ -16,6 +16,7 @@ from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Flags, Floats, Ints, Name, listing, rows_by_code
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.data import Data, presented
+from shapeqp._model.data.dependence import Dependence
 from shapeqp._model.data.keys import Keys, keys_with_gaps
 
 
@@ -144,17 +145,20 @@ class Covariates(NamedTuple):
         """With a method of ``Column`` applied to each."""
         return Covariates(tuple(change(x, *arguments) for x in self.x), self.by and change(self.by, *arguments))
 
-    def data(self, y: Floats, weights: Floats | None = None, along: int = 0) -> Data:
+    def data(
+        self, y: Floats, weights: Floats | None = None, along: int = 0, dependence: Dependence | None = None
+    ) -> Data:
         """Curves of y along a column: one for each label of ``by``, or else one that is named after the column."""
         x = self.x[along]
         if self.by is None:
-            return presented(Data({x.name: y}, x.values, weights), form="vector")
+            return presented(Data({x.name: y}, x.values, weights), form="vector", dependence=dependence)
         groups = dict(zip(self.by.labels or (), rows_by_code(self.by.codes), strict=True))
         y, keys, weights = (  # type: ignore[assignment]
             None if column is None else {name: column[rows] for name, rows in groups.items()}
             for column in (y, x.values, weights)
         )
-        return presented(Data(y, keys, weights), rows=np.concatenate(list(groups.values())))
+        order = np.concatenate(list(groups.values()))
+        return presented(Data(y, keys, weights), rows=order, dependence=dependence and dependence.take(order))
 
 
 def lacking(terms: Sequence[Covariates]) -> Flags:

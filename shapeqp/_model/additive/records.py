@@ -14,6 +14,8 @@ from shapeqp._errors import DataError
 from shapeqp._model.additive.covariates import Column, Covariates, lacking
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Name, counted
+from shapeqp._model.data.dependence import Dependence, among_observed
+from shapeqp._model.data.keys import distance
 from shapeqp._model.families.base import family_of
 from shapeqp._model.losses import Loss, epigraph_of
 
@@ -29,10 +31,13 @@ class Records:
     terms: tuple[Covariates, ...]
     library: str = "pandas"
     offset: Column | None = None
+    subject: Column | None = None
+    serial: Column | None = None  # the time of each row
 
     @property
     def columns(self) -> list[Column]:
-        return [self.y, *filter(None, [self.weights]), *(column for each in self.inputs for column in each.columns)]
+        inputs = (column for each in self.inputs for column in each.columns)
+        return [self.y, *filter(None, [self.weights, *inputs, self.subject, self.serial])]
 
     @property
     def inputs(self) -> tuple[Covariates, ...]:
@@ -62,6 +67,18 @@ class Records:
     def kept(self) -> Flags:
         return ~self.missing if self.w is None else ~self.missing & (self.w > 0)
 
+    @cached_property
+    def dependence(self) -> Dependence | None:
+        """Among all of these rows, which make one sweep. The entries of a row that is not kept mean nothing."""
+        subjects = None
+        if self.subject is not None:
+            subjects = among_observed(np.where(self.subject.missing, -1, self.subject.codes), self.kept)
+        if self.serial is None:
+            return None if subjects is None else Dependence(subjects)
+        keys = self.serial.values
+        times = keys.astype(np.float64) if keys.dtype.kind == "f" else distance(keys[self.kept].min(), keys)
+        return Dependence(subjects, np.where(self.serial.missing, 0.0, times), np.zeros(keys.size, np.int64))
+
     @property
     def used(self) -> Records:
         """The kept rows."""
@@ -70,8 +87,9 @@ class Records:
     @cached_property
     def _used(self) -> Records:
         terms = tuple(term.changed(Column.take, self.kept) for term in self.terms)
-        weights, offset = (column and column.take(self.kept) for column in (self.weights, self.offset))
-        return Records(self.y.take(self.kept), weights, terms, self.library, offset)
+        optional = self.weights, self.offset, self.subject, self.serial
+        weights, offset, subject, serial = (column and column.take(self.kept) for column in optional)
+        return Records(self.y.take(self.kept), weights, terms, self.library, offset, subject, serial)
 
     def check(self, loss: Loss) -> None:
         for column in self.columns:
@@ -106,7 +124,36 @@ def _refuse(column: Column, bad: Flags, rule: str) -> None:
         )
 
 
-def read_records(native: Any, y: Any, weights: Any, offset: Any, terms: Sequence[Term], loss: Loss) -> Records:
+def _subjects(frame: Any, name: Any) -> Column:
+    from shapeqp._model.data import frames
+
+    labels, codes = frames.subjects_of(frame, name)
+    return Column(name, codes, tuple(labels))
+
+
+def _times(frame: Any, name: Any) -> Column:
+    from shapeqp._model.data import frames
+
+    if isinstance(name, bool | np.bool_):
+        raise DataError(
+            f'on Additive, serial must name the column of time, as in serial="day", and not be {name}; '
+            "leave it out for independent rows"
+        )
+    if frames.holds_labels(series := frames.column_of(frame, name, "serial")):
+        raise DataError(f"serial must name a column of numbers or dates, but column {name!r} holds labels or text")
+    return Column.of_keys(name, *frames.keys_and_gaps_of(series))
+
+
+def read_records(
+    native: Any,
+    y: Any,
+    weights: Any,
+    offset: Any,
+    terms: Sequence[Term],
+    loss: Loss,
+    subject: Any = None,
+    serial: Any = None,
+) -> Records:
     from shapeqp._model.data import frames
 
     frame = frames.as_frame(native, "Additive")
@@ -133,7 +180,12 @@ def read_records(native: Any, y: Any, weights: Any, offset: Any, terms: Sequence
         tuple(map(covariates, terms)),
         frames.library_of(frame),
         None if offset is None else numbers(offset, "offset"),
+        None if subject is None else _subjects(frame, subject),
+        None if serial is None else _times(frame, serial),
     )
+    for role, column in {"subject": records.subject, "serial": records.serial}.items():
+        if column is not None and column.name == y:
+            raise DataError(f"column {y!r} is y, and so cannot be given as {role}")
     records.check(loss)
     if lost := int(records.missing.sum()):
         message = f"left out {counted(lost, 'row')} of {len(frame):,}, for missing values in {records._lacks()}"

@@ -25,9 +25,11 @@ from shapeqp._model.data.arrays import (
     plain_name,
 )
 from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.dependence import Dependence, among_observed
 from shapeqp._model.data.keys import as_keys, check_keys, check_positive, is_log, join_keys, narrow_floats
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample, for_each_curve
+from shapeqp._model.data.subjects import as_labels, number_labels
 
 
 class Data:
@@ -46,6 +48,12 @@ class Data:
     x_scale
         ``"log"`` takes curvature, slopes, smoothing and interpolation in the natural logarithm of x. Every x that
         you give or get stays in your units.
+    subject
+        A label for each observation, such as an animal or a plate: one array for all curves, or in the form of ``y``.
+        Observations of one subject may depend in any way, and a subject may appear in several curves.
+    serial
+        Whether each curve is one sweep, whose noise is correlated along x. Neither this nor ``subject`` changes the
+        loss. They change the automatic smoothness, intervals, bands and tests.
 
     Examples
     --------
@@ -53,8 +61,17 @@ class Data:
     <Data: 2 curves ('slow', 'fast'), 6 observations, 3 grid points>
     """
 
-    def __init__(self, y: Any, x: Any = None, weights: Any = None, *, x_scale: str = "linear") -> None:
-        self._sample = _Reader(y, is_log(x_scale)).sample(x, weights)
+    def __init__(
+        self,
+        y: Any,
+        x: Any = None,
+        weights: Any = None,
+        *,
+        x_scale: str = "linear",
+        subject: Any = None,
+        serial: bool = False,
+    ) -> None:
+        self._sample = _Reader(y, is_log(x_scale)).sample(x, weights, subject, is_serial(serial))
 
     @classmethod
     def from_frame(
@@ -66,18 +83,24 @@ class Data:
         weights: Any = None,
         *,
         x_scale: str = "linear",
+        subject: Any = None,
+        serial: bool = False,
     ) -> Data:
         """Read columns of a pandas or Polars frame, or of a mapping from name to column.
 
         A wide frame has a column for each curve: ``y`` lists them, and ``weights`` names one column or one
         for each. A long frame has one ``y`` column, and ``curve`` names the column of labels; its curves
         come in category order if it has one, else sorted, and ``fit.fitted`` lines up with its rows.
+        ``subject`` names one column of labels, which in a wide frame serves all curves.
         """
         from shapeqp._model.data.frames import read_frame
 
-        columns = read_frame(frame, x, y, curve, weights)
-        # A subclass need not know of the scale.
-        data = cls(columns.y, columns.x, columns.weights, **({"x_scale": x_scale} if is_log(x_scale) else {}))
+        columns = read_frame(frame, x, y, curve, weights, subject)
+        # A subclass need not know of the keywords that are not in use.
+        keywords: dict[str, Any] = {"x_scale": x_scale} if is_log(x_scale) else {}
+        keywords |= {} if subject is None else {"subject": columns.subject}
+        keywords |= {"serial": True} if is_serial(serial) else {}
+        data = cls(columns.y, columns.x, columns.weights, **keywords)
         form = "vector" if columns.single else "mapping"
         return presented(data, form=form, rows=columns.rows, library=columns.library)
 
@@ -87,10 +110,21 @@ class Data:
         return self._sample.names
 
     def __repr__(self) -> str:
+        dependence = self._sample.dependence
         return (
             f"<Data: {counted(len(self.names), 'curve')} ({listing(self.names)}), "
-            f"{counted(self._sample.y.size, 'observation')}, {counted(self._sample.layout.axis.size, 'grid point')}>"
+            f"{counted(self._sample.y.size, 'observation')}, {counted(self._sample.layout.axis.size, 'grid point')}"
+            f"{'' if dependence is None else f', {dependence}'}>"
         )
+
+
+def is_serial(serial: Any) -> bool:
+    if not isinstance(serial, bool | np.bool_):
+        raise DataError(
+            f"serial must be True or False, not {serial!r:.60}; write serial=True if the noise of each curve is "
+            "correlated along x. Only Additive takes a column of time"
+        )
+    return bool(serial)
 
 
 def sample_of(data: Data) -> Sample:
@@ -98,7 +132,7 @@ def sample_of(data: Data) -> Sample:
 
 
 def presented(data: Data, **presentation: Any) -> Data:
-    """Set the ``form``, ``rows`` or ``library`` in which results come back, on data that no one has seen yet."""
+    """Set the ``form``, ``rows`` or ``library`` of results, or the ``dependence``, on data that no one has seen."""
     data._sample = replace(data._sample, **presentation)
     return data
 
@@ -118,12 +152,19 @@ class _Reader:
         self._sizes, self._log = self._read_y(y), log
         self._starts = np.array([0, *accumulate(self._sizes)], np.int64)
 
-    def sample(self, x: Any, weights: Any) -> Sample:
+    def sample(self, x: Any, weights: Any, subject: Any, serial: bool) -> Sample:
         layout = self._read_x(x, self._sizes, self._starts)
         layout.axis.log = self._log
         if x is not None and layout.axis.keys.dtype.kind == "f":
             layout.axis.narrow = narrow_floats(x.values() if isinstance(x, Mapping) else [x])
-        return self._inspect(layout, *self._read_weights(weights, self._sizes))
+        sample = self._inspect(layout, *self._read_weights(weights, self._sizes))
+        if subject is None and not serial:
+            return sample
+        subjects = None if subject is None else self._read_subjects(subject, sample)
+        if not serial:
+            return replace(sample, dependence=Dependence(subjects))
+        sweeps, columns = np.divmod(layout.cells, layout.axis.size)
+        return replace(sample, dependence=Dependence(subjects, layout.axis.positions[columns], sweeps))
 
     def _read_y(self, y: Any) -> list[int]:
         if hasattr(y, "columns"):
@@ -178,6 +219,21 @@ class _Reader:
         return joined(
             ([pieces.ravel()] if isinstance(pieces, np.ndarray) else list(pieces)) * (len(sizes) // len(pieces))
         )
+
+    def _read_subjects(self, subject: Any, sample: Sample) -> Ints:
+        if np.isscalar(subject):
+            raise DataError(
+                f"subject must hold a label for each observation, not {subject!r:.60}; "
+                "to name a column, use Data.from_frame"
+            )
+        pieces = self._per_curve(as_labels, subject, self._sizes, "subject")
+        codes = np.tile(number_labels(pieces, "subject")[1], len(self._sizes) // len(pieces))
+        observed = sample.filled()[1] > 0
+        if (unlabelled := observed & (codes < 0)).any():
+            raise DataError(
+                f"subject has no label {sample.place(int(unlabelled.argmax()))}; every observed y needs one"
+            )
+        return among_observed(codes, observed)
 
     def _per_curve(
         self, convert: Callable[[Any, str], NDArray[Any]], value: Any, sizes: list[int], what: str

@@ -14,6 +14,7 @@ from shapeqp._model.data.arrays import Flags, Floats, Ints, Name, as_array, as_f
 from shapeqp._model.data.containers import arrow_type, in_pandas_type, is_null, nulls_in
 from shapeqp._model.data.keys import Keys, as_keys, check_keys, keys_with_gaps, narrow_floats
 from shapeqp._model.data.mappings import MappedFrame, as_series
+from shapeqp._model.data.subjects import as_labels, number_labels
 
 Frame: TypeAlias = "nw.DataFrame[Any] | MappedFrame"
 
@@ -27,25 +28,27 @@ class Columns:
     y: dict[Name, Any]
     x: Any
     weights: Any
+    subject: Any
     library: str
     single: bool  # one y column was named, so results are one array
     rows: Ints | None = None  # the frame's row of each observation, for a long frame
 
 
-def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any) -> Columns:
+def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any, subject: Any = None) -> Columns:
     frame = as_frame(native)
     names = _y_names(frame, y)
     library = library_of(frame)
     keys = None if x is None else keys_of(column_of(frame, x, "x"))
     curves = {name: numbers_of(column_of(frame, name, "y")) for name in names}
     all_weights = _weights(frame, weights, len(names))
+    subjects = None if subject is None else _subjects(frame, subject, curves, all_weights)
     if curve is None:
-        return Columns(curves, keys, all_weights, library, single=not _is_list(frame, y))
+        return Columns(curves, keys, all_weights, subjects, library, single=not _is_list(frame, y))
     if len(names) > 1:
         raise DataError("with curve=, y must name one column; for a wide frame leave curve out")
     groups = rows_by_label(column_of(frame, curve, "curve"))
-    y, x, weights = (split_rows(column, groups) for column in (curves[names[0]], keys, all_weights))
-    return Columns(y, x, weights, library, single=False, rows=np.concatenate(list(groups.values())))
+    y, x, weights, subjects = (split_rows(each, groups) for each in (curves[names[0]], keys, all_weights, subjects))
+    return Columns(y, x, weights, subjects, library, single=False, rows=np.concatenate(list(groups.values())))
 
 
 def as_frame(native: Any, asker: str = "from_frame") -> Frame:
@@ -151,6 +154,28 @@ def _weights(frame: Frame, weights: Any, curves: int) -> Floats | None:
     if len(columns) not in (0, 1, curves):
         raise DataError(f"weights must name one column, or one for each of the {curves} y columns")
     return np.array(columns) if len(columns) > 1 else next(iter(columns), None)
+
+
+def _subjects(frame: Frame, name: Any, curves: dict[Name, Floats], weights: Floats | None) -> Floats:
+    """Missing labels are refused here, where the row of the frame is still known."""
+    _, codes = subjects_of(frame, name)
+    if name in curves:
+        raise DataError(f"column {name!r} is y, and so cannot be given as subject")
+    observed = ~np.isnan(list(curves.values())) & (True if weights is None else weights > 0)
+    if (unlabelled := observed.any(axis=0) & np.isnan(codes)).any():
+        raise DataError(
+            f"column {name!r} has no subject in row {unlabelled.argmax()} (counted from 0); every observed y needs one"
+        )
+    return codes
+
+
+def subjects_of(frame: Frame, name: Any) -> tuple[list[Name], Floats]:
+    """The sorted labels; and the number of each row's, or NaN if it has none."""
+    if isinstance(name, bool | np.bool_):
+        raise DataError(f'subject must name the column of labels, as in subject="animal", and not be {name}')
+    values, what = values_of(column_of(frame, name, "subject")), f"column {name!r}"
+    labels, codes = number_labels([as_labels(values, what)], what)
+    return labels, np.where(codes < 0, np.nan, codes)
 
 
 def _is_list(frame: Frame, names: Any) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError, UnknownCurveError
 from shapeqp._model.data.arrays import Floats, Ints, Name, listing
+from shapeqp._model.data.dependence import Dependence
 from shapeqp._model.data.layout import Layout
 
 
@@ -29,6 +30,7 @@ class Sample:
     form: str  # how y was given, and results are handed back: "vector", "matrix" or "mapping"
     rows: Ints | None = None  # for a long frame, each observation's row in it
     library: str = "pandas"
+    dependence: Dependence | None = None  # None if the observations are independent
 
     @cached_property
     def _numbers(self) -> dict[Name, int]:

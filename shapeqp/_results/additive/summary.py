@@ -24,6 +24,8 @@ def summary_of(fit: SolvedSum) -> str:
         f"  constant     {fit.constant:.6g}"
         + f"; it and the terms are on the {link.name} scale" * (not link.is_identity),
         *([f"  offset       column {records.offset.name!r}"] if records.offset else []),
+        *([f"  subject      column {records.subject.name!r}"] if records.subject else []),
+        *([f"  serial       along column {records.serial.name!r}"] if records.serial else []),
         f"  loss         {fit._provenance.losses[0]!r}",
     ]
     return "\n".join(lines + fit._verdict())
