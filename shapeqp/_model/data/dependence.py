@@ -23,7 +23,7 @@ class Dependence:
 
     def take(self, rows: Ints) -> Dependence:
         """The same observations in another order."""
-        return Dependence(*(None if each is None else each[rows] for each in (self.subjects, self.times, self.sweeps)))
+        return Dependence(**{name: each[rows] for name, each in vars(self).items() if each is not None})
 
     def __str__(self) -> str:
         subjects = [] if self.subjects is None else [counted(int(self.subjects.max()) + 1, "subject")]

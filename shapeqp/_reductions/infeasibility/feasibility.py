@@ -45,7 +45,9 @@ def _conflict_among(form: Form, structure: Structure) -> InfeasibleError | None:
 def _bare(form: Form, structure: Structure, targets: Floats) -> Form:
     """Neither the loss nor the penalty has a say in a conflict."""
     data = DataTerm.of_targets(structure.axis, targets)
-    return replace(form, structure=structure, data=data, penalties=(NO_PENALTY,), family=None, link=IDENTITY)
+    return replace(
+        form, structure=structure, data=data, penalties=(NO_PENALTY,), family=None, link=IDENTITY, dependence=None
+    )
 
 
 def _conflict_on_splines(form: Form, polygon: ControlPolygon) -> InfeasibleError | None:
