@@ -22,7 +22,7 @@ MAX_CONTAINERS = 5_000_000
 
 def seal(content: Mapping[str, Any], name: str) -> bytes:
     """The file that holds ``content``, one member a line, in the oldest version that can."""
-    is_plain = "terms" not in content and all(content.get(key, plain) == plain for key, plain in _ADDED.items())
+    is_plain = not _optional(content) and all(content.get(key, plain) == plain for key, plain in _ADDED.items())
     version = 1 if is_plain else VERSION
     content = {key: value for key, value in content.items() if version > 1 or key not in _ADDED}
     members = {key: _canonical(value) for key, value in {"format": FORMAT, "version": version, **content}.items()}
@@ -47,9 +47,15 @@ def unseal(text: bytes, name: str) -> dict[str, Any]:
     del document["format"]
     if document.pop("version") > 1:
         return document
-    if early := [key for key in (*_ADDED, "terms") if key in document]:
+    if early := [key for key in _ADDED if key in document] + _optional(document):
         raise DataError(f"{name} is not a valid saved fit: format version 1 has no member {early[0]!r}")
     return document | _ADDED
+
+
+def _optional(content: Mapping[str, Any]) -> list[str]:
+    """Those of its members that version 1 lacks, and that version 2 writes only where they are used."""
+    data = content["data"] if isinstance(content.get("data"), dict) else {}
+    return ["terms"] * ("terms" in content) + [key for key in ("subjects", "serial") if key in data]
 
 
 def check_entries(count: int, name: str) -> None:

@@ -167,13 +167,16 @@ def _no_data(node: Node, names: list[Name], axis: Axis) -> Data:
 
 
 def _data(node: Node, names: list[Name], grid: Keys, x_scale: str) -> Data:
-    node.only("form", "frame", "x", "y", "weights", "rows")
+    node.only("form", "frame", "x", "y", "weights", "rows", "subjects", "serial")
 
     def by_curve(member: Node) -> dict[Name, Floats]:
         return {name: curve.numbers() for name, curve in zip(names, member.items(len(names)), strict=True)}
 
     x = node["x"].optional(lambda member: _observed_x(member, names))
-    data = Data(by_curve(node["y"]), grid if x is None else x, node["weights"].optional(by_curve), x_scale=x_scale)
+    y, weights = by_curve(node["y"]), node["weights"].optional(by_curve)
+    subject = _subjects(node["subjects"], y) if "subjects" in node.value else None
+    serial = "serial" in node.value and node["serial"].flag()
+    data = Data(y, grid if x is None else x, weights, x_scale=x_scale, subject=subject, serial=serial)
     sample = sample_of(data)
     return presented(
         data,
@@ -181,6 +184,11 @@ def _data(node: Node, names: list[Name], grid: Keys, x_scale: str) -> Data:
         library=node["frame"].choice(LIBRARIES),
         rows=node["rows"].optional(lambda member: _rows(member, sample.y.size)),
     )
+
+
+def _subjects(node: Node, y: dict[Name, Floats]) -> dict[Name, Ints]:
+    count = sum(curve.size for curve in y.values())
+    return {name: item.integers(y[name].size, below=count) for name, item in zip(y, node.items(len(y)), strict=True)}
 
 
 def _observed_x(node: Node, names: list[Name]) -> Any:

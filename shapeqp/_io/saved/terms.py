@@ -60,6 +60,18 @@ def read_numbers(node: Node, size: int | None = None) -> Column:
     return column
 
 
+def read_labels(node: Node, size: int) -> Column:
+    if (column := read_column(node, size)).labels is None:
+        node.refuse("must hold labels")
+    return column
+
+
+def read_times(node: Node, size: int) -> Column:
+    if (column := read_column(node, size)).labels is not None:
+        node.refuse("must hold numbers or times")
+    return column
+
+
 def write_term(term: Term, covariates: Covariates) -> dict[str, Any]:
     return {
         "columns": list(map(write_column, covariates.x)),
@@ -71,9 +83,7 @@ def write_term(term: Term, covariates: Covariates) -> dict[str, Any]:
 
 def read_covariates(node: Node, size: int) -> Covariates:
     node.only("columns", "by", "constraints", "basis", "random", "fit")
-    by = node["by"].optional(lambda member: read_column(member, size))
-    if by is not None and by.labels is None:
-        node["by"].refuse("must hold labels")
+    by = node["by"].optional(lambda member: read_labels(member, size))
     covariates = Covariates(tuple(read_column(item, size) for item in node["columns"].items()), by)
     if not ("random" in node.value and node["random"].flag()):
         return covariates

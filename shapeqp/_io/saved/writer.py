@@ -19,6 +19,7 @@ from shapeqp._io.saved.names import write_name
 from shapeqp._io.saved.values import write_number, write_numbers, write_x
 from shapeqp._io.source import as_path
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.dependence import Dependence
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.data.sample import Sample
 from shapeqp._model.families import LOSSES
@@ -40,6 +41,7 @@ def save(
 ) -> None:
     grid = structure.axis.keys
     per_observation = 1 + (sample.weights is not None) + (sample.rows is not None) + (not sample.layout.shared)
+    per_observation += sample.dependence is not None and sample.dependence.subjects is not None
     tables = 0 if isinstance(values, SplineCurves) else len(sample.names)
     check_entries(grid.size * (1 + tables) + per_observation * sample.y.size, "this fit")
     with replacing(as_path(path)) as temporary:
@@ -131,4 +133,14 @@ def _observations(sample: Sample, grid: Keys) -> dict[str, Any]:
         "y": [write_numbers(sample.y[span]) for span in spans],
         "weights": None if sample.weights is None else [write_numbers(sample.weights[span]) for span in spans],
         "rows": None if sample.rows is None else sample.rows.tolist(),
-    }
+    } | _dependence(sample.dependence, spans)
+
+
+def _dependence(dependence: Dependence | None, spans: list[slice]) -> dict[str, Any]:
+    """Only what is in use, so that earlier releases read every other fit. Times and sweeps follow from x."""
+    members: dict[str, Any] = {}
+    if dependence is not None and dependence.subjects is not None:
+        members["subjects"] = [dependence.subjects[span].tolist() for span in spans]
+    if dependence is not None and dependence.times is not None:
+        members["serial"] = True
+    return members

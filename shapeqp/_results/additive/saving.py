@@ -34,6 +34,7 @@ Loaded = TypeVar("Loaded", bound=SolvedSum)
 def save_additive(fit: SolvedSum, path: str | os.PathLike[str]) -> None:
     records = fit._records
     check_entries(records.kept.size * (len(records.columns) + len(fit)), "this fit")
+    optional = {"offset": records.offset, "subject": records.subject, "serial": records.serial}
     with replacing(as_path(path)) as temporary:
         content = {
             "solution": writer.write_solution(fit.objective, fit._provenance),
@@ -43,7 +44,7 @@ def save_additive(fit: SolvedSum, path: str | os.PathLike[str]) -> None:
             "frame": records.library,
             "y": terms.write_column(records.y),
             "weights": terms.write_column(records.weights),
-            **({"offset": terms.write_column(records.offset)} if records.offset else {}),
+            **{role: terms.write_column(column) for role, column in optional.items() if column},
             "terms": [
                 terms.write_term(term, covariates) | {"fit": _write_effect(effect)}
                 for term, covariates, effect in zip(fit.terms, records.terms, fit._effects, strict=True)
@@ -53,16 +54,19 @@ def save_additive(fit: SolvedSum, path: str | os.PathLike[str]) -> None:
 
 
 def read_additive(root: Node, kind: type[Loaded]) -> Loaded:
-    root.only("solution", "link", "losses", "constant", "frame", "y", "weights", "offset", "terms")
+    root.only("solution", "link", "losses", "constant", "frame", "y", "weights", "offset", "subject", "serial", "terms")
     how = replace(reader.read_solution(root["solution"]), losses=reader.read_losses(root["losses"], 1))
     y, nodes = terms.read_numbers(root["y"]), root["terms"].items()
     weights = root["weights"].optional(lambda node: terms.read_numbers(node, y.values.size))
     offset = terms.read_numbers(root["offset"], y.values.size) if "offset" in root.value else None
+    subject = terms.read_labels(root["subject"], y.values.size) if "subject" in root.value else None
+    serial = terms.read_times(root["serial"], y.values.size) if "serial" in root.value else None
     columns = tuple(terms.read_covariates(node, y.values.size) for node in nodes)
     stated = tuple(map(terms.read_term, nodes, columns))
     check_terms(stated)
-    (records := Records(y, weights, columns, root["frame"].choice(reader.LIBRARIES), offset)).check(how.losses[0])
-    if any(column.seen_in(records.kept, records.kept).labels != column.labels for column in records.columns):
+    records = Records(y, weights, columns, root["frame"].choice(reader.LIBRARIES), offset, subject, serial)
+    records.check(how.losses[0])
+    if any(own.seen_in(records.kept, records.kept).labels != own.labels for term in columns for own in term.columns):
         root["terms"].refuse("has a label that no fitted row has")
     objective, constant = root["solution"]["objective"].number(), root["constant"].number()
     if not np.isfinite(constant):
@@ -100,7 +104,9 @@ def _read_effect(
             node["variance"].refuse("must be finite and not negative")
         values = np.append(reader.read_values(node["values"], 1, keys.size), 0.0)
         return RandomEffect(keys, values, variance, node["lam"].number())
-    data = [covariates.data(records.y.values, records.w, along) for along in range(len(covariates.x))]
+    # A lone term is the whole fit, and its curves have error bars of their own.
+    dependence = records.dependence if len(records.terms) == 1 else None
+    data = [covariates.data(records.y.values, records.w, along, dependence) for along in range(len(covariates.x))]
     if len(data) == 1:
         node.only("constraints", "conditions", "spline", "values", "grid", "lam")
         curves = reader.read_curves(node, data[0], reader.read_axis(node["grid"], Node("linear")))
