@@ -39,7 +39,14 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
     labels |= {term.columns[0]: () if term.labels is True else term.labels for term in spec.terms if term.labels}
     unknown = [column for term in spec.terms for column in term.columns if column not in labels]
     expected = [name for term in spec.terms for statement in term.constraints for name in statement.typed_names]
-    table = _noted(TableFrame(arguments.file, read_options(arguments, expected), numbers, labels, unknown, numbers))
+    subject, serial = arguments.subject, arguments.serial
+    if serial is True:
+        raise sq.DataError("for a model of [[terms]], --serial needs the column of time, as in --serial day")
+    # A column that has another role too is read as that role needs.
+    times = [] if serial in (None, *numbers, *labels, *unknown) else [serial]
+    labels |= {} if subject in (None, *numbers, *times, *labels, *unknown) else {subject: ()}
+    options = read_options(arguments, expected)
+    table = _noted(TableFrame(arguments.file, options, [*numbers, *times], labels, unknown, numbers))
     for name in numbers:
         table.refuse(name, np.array([table.columns[name].dtype.kind != "f"]), "is not a number")
     if weights is not None:
@@ -48,7 +55,10 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
         counted = True if weights is None else table.columns[weights] > 0
         table.refuse(y, family._excludes(table.columns[y]) & counted, f"must be {family._demand}")
     terms = [term.build(table.labels) for term in spec.terms]
-    return Model(sq.Additive(table.columns, y=y, terms=terms, loss=loss, weights=weights, offset=spec.offset), table)
+    additive = sq.Additive(
+        table.columns, y=y, terms=terms, loss=loss, weights=weights, offset=spec.offset, subject=subject, serial=serial
+    )
+    return Model(additive, table)
 
 
 def fit_model(model: Model, arguments: Namespace, options: Mapping[str, Any]) -> None:

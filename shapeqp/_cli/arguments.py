@@ -161,6 +161,14 @@ def _add_columns(parser: argparse.ArgumentParser) -> Any:
     add("--curve", metavar="COLUMN", help="in a long table, the column that names each row's curve")
     add("--weights", **several, help="one column, or one for each of --y")
     add("--offset", metavar="COLUMN", help="with a --spec of [[terms]], a known part of the linear predictor")
+    add("--subject", metavar="COLUMN", help="labels, such as an animal or a plate, whose rows may depend on each other")
+    add(
+        "--serial",
+        nargs="?",
+        const=True,
+        metavar="COLUMN",
+        help="the noise of each curve is correlated along x; with a --spec of [[terms]], along this column of time",
+    )
     return group
 
 

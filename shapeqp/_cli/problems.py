@@ -29,11 +29,12 @@ class Job:
     observations: Observations
     spec: Spec
     losses: dict[str, sq.Loss]
+    serial: bool
 
     def problem(self, rows: Rows) -> sq.Problem:
         """The problem on these rows of the table."""
         curves = self.observations.curves(rows)
-        data = self.observations.data(curves, self.spec.x_scale)
+        data = self.observations.data(curves, self.spec.x_scale, self.serial)
         constraints = self.constraints(self.spec.constraints, curves)
         losses = {name: self.losses[name] for name in curves}
         self.observations.check_domains(curves, losses)
@@ -57,7 +58,10 @@ def read_job(arguments: Namespace, spec: Spec, by: str | None = None, needs_shap
         raise sq.DataError("the following arguments are required: --x, unless a --spec file has [[terms]]")
     if needs_shape and not (spec.constraints or spec.penalty or spec.basis):
         raise sq.DataError("state a shape, with a flag such as --increasing or --convex, or in a --spec file")
-    columns = Columns(arguments.x, arguments.y, arguments.curve, arguments.weights or (), by, spec.columns)
+    if isinstance(arguments.serial, str):
+        raise sq.DataError("curves are serial along --x, so write --serial alone; it takes a column only for [[terms]]")
+    weights = arguments.weights or ()
+    columns = Columns(arguments.x, arguments.y, arguments.curve, weights, by, spec.columns, arguments.subject)
     observations = Observations(arguments.file, columns, read_options(arguments, spec.typed_names))
     for note in observations.notes:
         say(f"note: {note}")
@@ -67,7 +71,7 @@ def read_job(arguments: Namespace, spec: Spec, by: str | None = None, needs_shap
         statement.matched(names)
         if statement.kind is sq.Ordered and len(names) == 1:
             raise sq.DataError(f"{statement.origin} needs two or more curves: list them in --y, or give --curve")
-    return Job(observations, spec, spec.loss_by_curve(names))
+    return Job(observations, spec, spec.loss_by_curve(names), bool(arguments.serial))
 
 
 def read_options(arguments: Namespace, expected: Sequence[str]) -> ReadOptions:

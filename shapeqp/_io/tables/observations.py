@@ -17,13 +17,14 @@ from shapeqp._io.tables.reading import read_table
 from shapeqp._io.tables.table import Table
 from shapeqp._io.tables.values.dates import holds_dates, read_dates
 from shapeqp._io.tables.values.elapsed import holds_elapsed, read_elapsed
-from shapeqp._io.tables.values.labels import FILL_DOWN, Rows, read_labels
+from shapeqp._io.tables.values.labels import FILL_DOWN, Rows, read_labels, read_labels_with_gaps
 from shapeqp._io.tables.values.numbers import NumberReader, exact_keys, is_missing
 from shapeqp._io.tables.wanted import ReadOptions, Wanted
 from shapeqp._model.data.arrays import LARGEST, Floats
 from shapeqp._model.data.data import Data
 from shapeqp._model.data.durations import nanoseconds
 from shapeqp._model.data.keys import NO_LOGARITHM, is_log, is_time
+from shapeqp._model.data.subjects import number_labels
 from shapeqp._model.families.base import family_of
 from shapeqp._model.losses import Loss
 
@@ -43,6 +44,7 @@ class Columns:
     weights: Sequence[str] = ()
     by: str | None = None
     bounds: Sequence[str] = ()
+    subject: str | None = None  # may also be x, the curve or the group
 
     def __post_init__(self) -> None:
         if self.curve is not None and len(self.y) > 1:
@@ -55,6 +57,10 @@ class Columns:
                 raise DataError("the name of a column cannot be empty")
             if name in names[:at]:
                 raise DataError(f"column {shown(name)} is given twice among --x, --y, --curve and --by")
+        if self.subject is not None and not fold(self.subject):
+            raise DataError("the name of a column cannot be empty")
+        if self.subject in (*self.y, *self.weights):
+            raise DataError(f"column {shown(self.subject)} is given as --subject, so leave it out of --y and --weights")
 
     @property
     def measured(self) -> list[str]:
@@ -64,13 +70,20 @@ class Columns:
     def labels(self) -> list[str]:
         return [name for name in (self.curve, self.by) if name is not None]
 
+    @property
+    def wanted(self) -> Wanted:
+        labels = self.labels
+        if self.subject is not None and self.subject not in (*self.measured, *labels):
+            labels.append(self.subject)
+        return Wanted(self.measured, labels, self.y, self.weights, self.bounds)
+
 
 class Observations:
     """A table read into arrays. ``notes`` say what was skipped or assumed."""
 
     def __init__(self, path: str, columns: Columns, options: ReadOptions) -> None:
         self._columns = columns
-        wanted = Wanted(columns.measured, columns.labels, columns.y, columns.weights, columns.bounds)
+        wanted = columns.wanted
         self._table = table = read_table(path, wanted, options)
         self.notes = table.notes
         _drop_blank_rows(table, columns)
@@ -89,6 +102,7 @@ class Observations:
             _note_dates_as_numbers(table, columns.x, self._values[columns.x])
             self._x = exact_keys(table, columns.x, self._values[columns.x])
         self._labels = {name: read_labels(table, name, numbers.mark) for name in columns.labels}
+        self._subjects = None if columns.subject is None else self._read_subjects(columns.subject, numbers.mark)
         self._note_missing()
 
     @property
@@ -119,10 +133,10 @@ class Observations:
     def values(self, column: str, rows: Rows) -> Floats:
         return self._values[column][rows]
 
-    def data(self, curves: dict[str, Rows], x_scale: str = "linear") -> Data:
+    def data(self, curves: dict[str, Rows], x_scale: str = "linear", serial: bool = False) -> Data:
         """The data of these curves. Values are checked here, so that a bad one spoils only its own group."""
         columns = self._columns
-        x, y, weights = {}, {}, {}
+        x, y, weights, subjects = {}, {}, {}, {}
         for at, (name, rows) in enumerate(curves.items()):
             x[name] = self._checked_x(rows)
             if is_log(x_scale) and not is_time(x[name]):
@@ -130,7 +144,11 @@ class Observations:
             y[name] = self._checked(columns.y[at % len(columns.y)], rows)
             if columns.weights:
                 weights[name] = self._checked_weights(columns.weights[at % len(columns.weights)], rows, y[name])
-        return Data(y, x=x, weights=weights or None, x_scale=x_scale)
+            if columns.subject is not None and self._subjects is not None:
+                subjects[name] = self._subjects[rows]
+                unlabelled = np.isnan(subjects[name]) & ~np.isnan(y[name]) & (weights.get(name, 1) > 0)
+                self._refuse(columns.subject, rows, unlabelled, f"names no subject; fill in a label, {FILL_DOWN}")
+        return Data(y, x=x, weights=weights or None, x_scale=x_scale, subject=subjects or None, serial=serial)
 
     def check_domains(self, curves: dict[str, Rows], losses: dict[str, Loss]) -> None:
         """Name the line of a y that its loss cannot take."""
@@ -140,6 +158,12 @@ class Observations:
                 y = self.values(column := columns.y[at % len(columns.y)], rows)
                 counted = self.values(columns.weights[at % len(columns.weights)], rows) > 0 if columns.weights else True
                 self._refuse(column, rows, family._excludes(y) & counted, f"must be {family._demand}")
+
+    def _read_subjects(self, column: str, mark: str) -> Floats:
+        """A number for each row's label, or NaN. They go by the labels, whatever order of categories a file states."""
+        found = self._labels.get(column) or read_labels_with_gaps(self._table, column, mark)
+        _, numbers = number_labels([np.array(found.names, object)], column)
+        return np.append(numbers, np.nan)[found.codes]
 
     def _refuse(self, column: str, rows: Rows, bad: NDArray[np.bool_], fault: str) -> None:
         if bad.any():

@@ -12,7 +12,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._io.source import as_path
-from shapeqp._model.data.data import Data, presented
+from shapeqp._model.data.data import Data, is_serial, presented
 
 _MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
 
@@ -25,6 +25,8 @@ def read_data(
     curve: str | int | None = None,
     weights: str | int | Sequence[str | int] | None = None,
     x_scale: str = "linear",
+    subject: str | int | None = None,
+    serial: bool = False,
     decimal: str | None = None,
     date_format: str | None = None,
     encoding: str | None = None,
@@ -40,7 +42,9 @@ def read_data(
     x, y, curve, weights
         Columns, by name or by number from 1. In a wide table ``y`` lists a column for each curve; in a long one
         ``curve`` is the column of labels. The curves' names are text, and results come back as for a frame.
-    x_scale
+    subject
+        The column that gives each row's subject. In a wide table it serves all curves.
+    x_scale, serial
         As for ``Data``.
     decimal, date_format, encoding, sheet
         Needed only where the file is ambiguous: ``"point"`` or ``"comma"``; ``strptime`` codes; a code page; a title.
@@ -70,12 +74,17 @@ def read_data(
     names = _names(y, "y")
     if not names:
         raise DataError("y must give a column, or list columns")
+    serial = is_serial(serial)
     try:
         columns = Columns(
-            _name(x, "x"), names, None if curve is None else _name(curve, "curve"), _names(weights, "weights")
+            _name(x, "x"),
+            names,
+            None if curve is None else _name(curve, "curve"),
+            _names(weights, "weights"),
+            subject=None if subject is None else _name(subject, "subject"),
         )
         table = Observations(as_path(path), columns, options)
-        data = table.data(curves := table.curves(table.rows), x_scale)
+        data = table.data(curves := table.curves(table.rows), x_scale, serial)
     except DataError as error:
         raise DataError(_for_python(str(error))) from error.__cause__
     for note in table.notes:
@@ -104,5 +113,5 @@ def _for_python(message: str) -> str:
     message = re.sub(
         r"(?<= )--section (?=\d)", "section=", re.sub(r"(?<=give )--(transpose|fill-down)", r"--\1=True", message)
     )
-    flags = r"(?<![\w'-])--(x|y|curve|weights|decimal|date-format|encoding|sheet|section|transpose|fill-down)\b"
+    flags = r"(?<![\w'-])--(x|y|curve|weights|subject|decimal|date-format|encoding|sheet|section|transpose|fill-down)\b"
     return re.sub(flags, lambda flag: flag[1].replace("-", "_"), message.replace(" and --by", ""))

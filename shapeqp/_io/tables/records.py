@@ -4,25 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from shapeqp._errors import DataError
-from shapeqp._io.names import match_name, tidy
+from shapeqp._io.names import match_name
 from shapeqp._io.tables.layout.repeats import stack_replicates
 from shapeqp._io.tables.reading import read_table
 from shapeqp._io.tables.table import Table
 from shapeqp._io.tables.values.dates import holds_dates, read_dates
 from shapeqp._io.tables.values.elapsed import holds_elapsed, read_elapsed
-from shapeqp._io.tables.values.labels import read_labels
+from shapeqp._io.tables.values.labels import read_labels_with_gaps
 from shapeqp._io.tables.values.numbers import NumberReader, exact_keys, is_missing, is_number
 from shapeqp._io.tables.wanted import ReadOptions, Wanted
 from shapeqp._model.data.arrays import LARGEST
 
-# These say that a number is missing, but are as likely to be labels: no treatment, or the control beside "+".
-_LABELS = "none", "-"
 # Classes such as "18-24", "0.5-1" and "1000-2000", which have the look of dates. 2026-01 and 01-2026 are none.
 _CLASS = re.compile(r"(?!\d{4}-\d\d?$|\d\d?-(19|20)\d\d$|0\d)[\d.,]+\s?-\s?(?!0\d)[\d.,]+")
 
@@ -89,14 +86,9 @@ class TableFrame:
     def _labels(self, name: str, order: Sequence[str], mark: str) -> Any:
         import pandas as pd
 
-        table, cells = self._table, self._table.columns[name]
-        gone = {cell for cell in set(cells) if is_missing(tidy(cell)) and tidy(cell).lower() not in _LABELS}
-        gone -= {cell for cell in gone if tidy(cell) in order or (table.has_nulls and tidy(cell))}
-        present = np.array([cell not in gone for cell in cells])
-        found = read_labels(_only(table, name, present), name, mark)
-        codes = np.full(len(cells), -1)
-        codes[present] = found.codes
-        labels = pd.Categorical.from_codes(codes, found.names, ordered=name in table.orders.keys() - table.unordered)
+        table = self._table
+        found, ordered = read_labels_with_gaps(table, name, mark, order), name in table.orders.keys() - table.unordered
+        labels = pd.Categorical.from_codes(found.codes, found.names, ordered=ordered)
         if not order:
             return labels
         if len(set(order)) < len(order):
@@ -118,9 +110,3 @@ def _note_written_once(table: Table, name: str) -> None:
 
 def _is_class(cell: str) -> bool:
     return _CLASS.fullmatch(cell.strip()) is not None
-
-
-def _only(table: Table, name: str, rows: Any) -> Table:
-    part = replace(table, columns={name: table.columns[name]})
-    part.keep(rows.tolist())
-    return part

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shapeqp._io.names import listing, loose_key, tidy
 from shapeqp._io.tables.table import StoredNumber, Table
-from shapeqp._io.tables.values.numbers import to_number
+from shapeqp._io.tables.values.numbers import is_missing, to_number
 
 Rows = NDArray[np.intp]
 FILL_DOWN = "or give --fill-down if it is written once for the rows below it"
+# These say that a number is missing, but are as likely to be labels: no treatment, or the control beside "+".
+_LABELS = "none", "-"
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,19 @@ def read_labels(table: Table, column: str, decimal: str) -> Labels:
     position = {name: at for at, name in enumerate(names)}
     code = {cell: position[name] for cell, name in spelling.items()}
     return Labels(names, np.fromiter(map(code.__getitem__, cells), np.intp, len(cells)))
+
+
+def read_labels_with_gaps(table: Table, column: str, decimal: str, known: Sequence[str] = ()) -> Labels:
+    """The code is −1 where a cell is empty, or says NA and is not among the ``known`` labels."""
+    cells = table.columns[column]
+    gone = {cell for cell in set(cells) if is_missing(tidy(cell)) and tidy(cell).lower() not in _LABELS}
+    gone -= {cell for cell in gone if tidy(cell) in known or (table.has_nulls and tidy(cell))}
+    present = [cell not in gone for cell in cells]
+    part = replace(table, columns={column: cells})
+    part.keep(present)
+    found, codes = read_labels(part, column, decimal), np.full(len(cells), -1, np.intp)
+    codes[present] = found.codes
+    return Labels(found.names, codes)
 
 
 def _in_order(spelling: dict[str, str], decimal: str) -> tuple[dict[str, str], list[str]]:
