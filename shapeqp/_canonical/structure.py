@@ -53,6 +53,18 @@ class Structure:
     def of(self, kind: type[Kind]) -> list[Kind]:
         return [part for part in self.parts if isinstance(part, kind)]
 
+    @cached_property
+    def signs(self) -> list[dict[type, set[int]]]:
+        """For each curve, the signs of the monotonicity and the curvature that it has on the whole grid."""
+        size = self.axis.size
+        found: list[dict[type, set[int]]] = [{Monotone: set(), Curvature: set()} for _ in self.names]
+        for part in self.parts:
+            if isinstance(part, Monotone | Curvature) and part.window == slice(0, size):
+                found[part.curve][type(part)].add(part.sign)
+        for signs, direction in zip(found, self.directions, strict=True):
+            signs[Monotone] |= {direction or 1} if direction or size == 1 else set()
+        return found
+
     def beyond(self, *kinds: type) -> str | None:
         """The first constraint that states anything but these kinds of part, by name."""
         return next((type(part.source).__name__ for part in self.parts if not isinstance(part, kinds)), None)

@@ -30,6 +30,16 @@ def fingerprints(matrix: Any) -> Floats:
     return matrix @ np.random.default_rng(0).random(matrix.shape[1])
 
 
+def check_size(model: Sum) -> None:
+    if (size := model.design.dense) > _MOST_COEFFICIENTS:
+        pairs = zip(model.summands, model.design.spans, strict=True)
+        largest = max((each for each, span in pairs if span.start < size), key=lambda summand: summand.basis.size)
+        raise UnsupportedError(
+            f"the terms have {size:,} coefficients, above the limit of {_MOST_COEFFICIENTS:,}; term "
+            f"{largest.term.column!r} has {largest.basis.size:,}, so give it fewer labels, groups or knots"
+        )
+
+
 class Eigenbasis:
     """The ways in which the coefficients are free to move, as the columns of ``matrix``.
 
@@ -37,13 +47,7 @@ class Eigenbasis:
     """
 
     def __init__(self, model: Sum) -> None:
-        if (size := model.design.dense) > _MOST_COEFFICIENTS:
-            pairs = zip(model.summands, model.design.spans, strict=True)
-            largest = max((each for each, span in pairs if span.start < size), key=lambda summand: summand.basis.size)
-            raise UnsupportedError(
-                f"the terms have {size:,} coefficients, above the limit of {_MOST_COEFFICIENTS:,}; term "
-                f"{largest.term.column!r} has {largest.basis.size:,}, so give it fewer labels, groups or knots"
-            )
+        check_size(model)
         blocks, roughness = zip(*(self._of_term(model, term) for term in range(len(model.summands))), strict=True)
         order = model.design.order
         self.model, self.roughness = model, np.concatenate([[0.0], *(roughness[term] for term in order)])

@@ -30,6 +30,7 @@ class Squares(NamedTuple):
     weight: float  # of the form, for a weight of 1 here
     variance: float | None = None  # at weight 1, if the loss knows it
     sure: bool = False  # whether the data cannot vary more than that, as single trials cannot
+    largest: float = np.inf  # about the most by which a curve leaves its line, if the scale of y tells that
 
 
 def settled(
@@ -55,7 +56,7 @@ def squares_near(form: Form, eta: Floats, exact: bool = False) -> Squares:
     data, likelihood = form.data, form.likelihood
 
     def averaged(loss: Loss, rows: Any) -> tuple[Floats, float]:
-        return _averaged(form.unit, exact, loss, data.y[rows], eta[rows])
+        return averaged_loss(form.unit, exact, loss, data.y[rows], eta[rows])
 
     if data.least_squares:
         return _standard(form, data)
@@ -75,7 +76,7 @@ def _standard(form: Form, data: DataTerm, variance: float | None = None) -> Squa
     return Squares(y, data.w / weight, weight, variance and variance / weight / form.unit**2)
 
 
-def _averaged(unit: float, exact: bool, loss: Loss, y: Floats, eta: Floats) -> tuple[Floats, float]:
+def averaged_loss(unit: float, exact: bool, loss: Loss, y: Floats, eta: Floats) -> tuple[Floats, float]:
     """The slope of a loss, and its curvature averaged over the spread of the residuals."""
     link, misses = loss.link if isinstance(loss, SmoothLoss) else IDENTITY, np.abs(y - eta)
     reach, blur, counted = float(np.median(misses)) or float(misses.mean()), 0.5, misses >= 0

@@ -1,0 +1,132 @@
+"""A spline without inequalities whose smoothness changes along x, fitted in turn with the covariance of its noise.
+
+Error bars come from it, and so does the smoothness of a fit to dependent observations.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shapeqp._basis.regression import Regression, Smooth, root_of, whitener_of
+from shapeqp._cached import cached_property
+from shapeqp._covariance.base import Covariance, Errors, Smoothed
+from shapeqp._covariance.serial import Serial
+from shapeqp._covariance.subjects import Subjects
+from shapeqp._errors import DataError
+from shapeqp._model.data.arrays import Floats
+from shapeqp._smoothing.prior import Prior, estimate_prior
+
+_OVERDISPERSED = 2.5  # standard errors
+# A kink shows in a fit whose bends may vary so many times as much. Of what that changes beyond one standard error, one
+# multiple is added to the estimate, and another is one more error. ``benchmarks/error_bars.py`` shows the result.
+_ROUGHER, _MISSED, _UNSURE = 30.0, 0.7, 1.6
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveFit:
+    """Penalised least squares at the regression's own weights, as the user's fit is."""
+
+    covariance: Covariance
+    prior: Prior
+
+    @property
+    def regression(self) -> Regression:
+        return self.covariance.regression
+
+    @property
+    def dof(self) -> float:
+        """Of the estimate of the noise."""
+        return min(self.prior.dof, self.covariance.dof)
+
+    def pearson(self) -> tuple[float, float]:
+        """The squares of the residuals over the variance of the noise, and their degrees of freedom."""
+        data, fit = self.regression, self.solved()
+        fitted = np.sum(fit.whitener @ data.plain[:-1, :-1] * fit.whitener)
+        return float(data.w @ fit.residuals**2) / fit.variance, data.y.size - float(fitted)
+
+    @cached_property
+    def noise_levels(self) -> Floats:
+        """For each smooth, the variance of independent noise that calls for as much smoothing as its own does."""
+        if self.covariance.is_plain:
+            return np.ones(len(self.prior.bends))
+        pairs = zip(self.regression.smooths, self.prior.bends, strict=True)
+        return np.array([_noise_level(smooth, bends, self.covariance) for smooth, bends in pairs])
+
+    def solved(self, roughness: float = 1.0) -> Smoothed:
+        """If the bends vary so many times as much as they seem to."""
+        data, bends = self.regression, tuple(roughness * own for own in self.prior.bends)
+        gram, penalty = data.completed(data.plain), data.penalty(tuple(map(np.divide, bends, self.noise_levels)))
+        whitener = whitener_of(gram[:-1, :-1] + penalty)
+        coefficients = whitener.T @ (whitener @ gram[-1, :-1])
+        residuals = data.y - data.matrix @ coefficients
+        return Smoothed(coefficients, residuals, whitener, data.penalty(bends), self.prior.variance)
+
+    def coefficients(self, roughness: float) -> Floats:
+        return self.solved(roughness).coefficients + _MISSED * self._missed_bends
+
+    @cached_property
+    def _missed_bends(self) -> Floats:
+        """What far less smoothing changes in each smooth's coefficients, beyond chance. It is large only at a kink."""
+        smooth, rough, missed = self.solved(), self.solved(_ROUGHER), np.zeros(self.regression.size)
+        change = rough.coefficients - smooth.coefficients
+        moves = rough.whitener.T @ rough.whitener - smooth.whitener.T @ smooth.whitener
+        chance = np.sqrt(self.prior.variance * np.sum(moves @ self.covariance.meat * moves, axis=1).clip(0.0))
+        for own in (each.columns for each in self.regression.smooths):
+            missed[own] = np.sign(change[own]) * np.maximum(np.abs(change[own]) - chance[own], 0.0)
+        return missed
+
+    def errors(self, roughness: float) -> Errors:
+        """Of the noise, and of what the penalties take from the true bends and random intercepts."""
+        data, fit = self.regression, self.solved(roughness)
+        taken = [np.zeros((data.size, 0)) if data.random is None else root_of(data.random[:-1, :-1])]
+        for smooth, bends, level in zip(data.smooths, self.prior.bends, self.noise_levels, strict=True):
+            taken.append(np.zeros((data.size, bends.size)))
+            taken[-1][smooth.columns] = level * smooth.rows.T / np.sqrt(roughness * bends)
+        bias = np.sqrt(fit.variance) * fit.whitener.T @ (fit.whitener @ np.hstack(taken))
+        noise = self.covariance.errors(fit)
+        kinks = _UNSURE * np.diag(self._missed_bends)[:, self._missed_bends != 0]
+        return noise._replace(root=np.hstack((noise.root, bias, kinks)))
+
+
+def adaptive_fit(regression: Regression, variance: float | None = None, sure: bool = False) -> AdaptiveFit:
+    """A ``variance`` of the noise that is not ``sure`` is dropped if the data vary more, or depend on one another."""
+    if regression.dependence:
+        kind = Serial if regression.dependence.subjects is None else Subjects
+        return _refined(kind(regression))
+    covariance = Covariance(regression)
+    if variance and (sure or regression.contrasts < 1 or not _varies_more(covariance, variance)):
+        return AdaptiveFit(covariance, estimate_prior(regression, covariance.gram, variance))
+    return _refined(covariance)
+
+
+def _refined(covariance: Covariance) -> AdaptiveFit:
+    data = covariance.regression
+    if data.contrasts < 1:
+        raise DataError("the noise cannot be estimated, since so few observations leave no residual")
+    fit = AdaptiveFit(covariance, estimate_prior(data, covariance.gram, None))
+    for _ in range(covariance.rounds):
+        if (covariance := fit.covariance.refined(fit.solved())) is not fit.covariance:
+            fit = AdaptiveFit(covariance, estimate_prior(data, covariance.gram, covariance.variance))
+    return fit
+
+
+def _varies_more(covariance: Covariance, variance: float) -> bool:
+    """By Pearson's statistic, about a fit that may be as smooth as any dispersion would make it."""
+    prior = estimate_prior(covariance.regression, covariance.gram, None, even=True)
+    squares, dof = AdaptiveFit(covariance, prior._replace(variance=variance)).pearson()
+    return bool(dof > 0.5 and squares > dof + _OVERDISPERSED * np.sqrt(2 * dof))
+
+
+def _noise_level(smooth: Smooth, bends: Floats, covariance: Covariance) -> float:
+    """The multiple of the penalty that makes the expected squared error least."""
+    own = smooth.columns, smooth.columns
+    penalty = smooth.penalty(bends)
+    whitener = whitener_of(covariance.regression.plain[own] + penalty)
+    rough, vectors = np.linalg.eigh(whitener @ penalty @ whitener.T)
+    rough, directions = rough.clip(0.0, 1.0), whitener.T @ vectors
+    noise = np.sum(directions * (covariance.meat[own] @ directions), axis=0)
+    levels = np.geomspace(1e-3, 1e6, 181)[:, None]
+    errors = (1 - rough) * (noise + levels**2 * rough) / (1 - rough + levels * rough) ** 2
+    return float(levels[errors.sum(axis=1).argmin(), 0])
