@@ -6,6 +6,7 @@ Both come from pilot fits: least squares on the working response, without the co
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import FEW_LEVELS, evenly_in, observed_positions, spread_over
 from shapeqp._canonical.splines import design_of, polygon_of, with_design
 from shapeqp._errors import DataError
+from shapeqp._model.shapes import Monotone
 from shapeqp._model.spline import Spline
 from shapeqp._smoothing.criterion import Trial
 from shapeqp._smoothing.squares import Squares, settled
 
 _RELIEF = 1.6
 _WORSE = 3.0  # the score that fewer knots may cost
+_SWING, _MOST_GROWTH = 0.75, 2.0  # as a share of the range of y; and of the squared residuals
 
 
 def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None) -> Form:
@@ -49,7 +52,8 @@ def _chosen(form: Form, spline: Spline, squares: Squares, trial: Trial) -> Form:
         form = with_design(form, trial.design)
     if spline.lam != "auto":
         return form
-    lam = relieved(trial.best.lam, trial.best.dof) * squares.weight * trial.design.splines.span**3
+    lam = _without_swings(form, squares, trial, relieved(trial.best.lam, trial.best.dof))
+    lam *= squares.weight * trial.design.splines.span**3
     if not 0 < lam < np.inf:
         raise DataError("the lam that suits these x and weights is beyond floating point; rescale them")
     return form.with_lams(float(lam))
@@ -60,9 +64,33 @@ def relieved(lam: float, dof: float) -> float:
     return lam / _RELIEF ** float(np.clip((dof - 2.5) / 3, 0, 1))
 
 
+def _without_swings(form: Form, squares: Squares, trial: Trial, lam: float) -> float:
+    """The least lam from this one on at which no curve swings far beyond all y, as a free one can across a gap in x.
+
+    Precise data may mean such a swing, so it is kept if the residuals would grow much without it.
+    """
+    free = [curve for curve, signs in enumerate(form.structure.on_grid.signs) if not signs[Monotone]]
+    seen, splines = squares.y[squares.w > 0], trial.design.splines
+    low, high = seen.min() - _SWING * np.ptp(seen), seen.max() + _SWING * np.ptp(seen)
+    if not free or (trial.best.coefficients[free].min() >= low and trial.best.coefficients[free].max() <= high):
+        return lam
+    reduced, mesh = trial.design.least_squares(squares.w, squares.y), splines.mesh(8)
+    solutions, sums = reduced.path(lams := lam * 10 ** np.arange(0, 16, 0.25))
+    for larger, solution, missed in zip(lams, solutions, reduced.left + sums[:, 1], strict=True):
+        values = SplineCurves(splines, solution[free]).at(mesh)
+        if missed <= _MOST_GROWTH * (reduced.left + sums[0, 1]) and low <= values.min() and values.max() <= high:
+            return float(larger)
+    return lam
+
+
 def _pilot(form: Form) -> tuple[Squares, Trial]:
     """On all the knots of the form."""
-    return settled(form, lambda squares: Trial(design_of(form), squares), lambda trial: trial.best.coefficients)
+    squares, trial = settled(form, partial(Trial, design_of(form)), lambda trial: trial.best.coefficients)
+    if form.dependence is None:
+        return squares, trial
+    from shapeqp._smoothing.dependent import denoised_curves
+
+    return (squares := denoised_curves(form, squares)), Trial(design_of(form), squares)
 
 
 def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:

@@ -15,7 +15,9 @@ from shapeqp._canonical.additive.terms import blamed
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.splines import design_of, with_design
 from shapeqp._model.additive.records import Records
+from shapeqp._smoothing.blocks import sum_block
 from shapeqp._smoothing.curves import choose_smoothness, relieved
+from shapeqp._smoothing.dependent import noise_variances, pilots_of
 from shapeqp._smoothing.eigenbasis import Eigenbasis
 from shapeqp._smoothing.pilot import PilotFit, pilot_form
 from shapeqp._smoothing.squares import Squares, settled
@@ -25,14 +27,18 @@ from shapeqp._smoothing.squares import Squares, settled
 @np.errstate(all="ignore")
 def choose_for_terms(form: Form, records: Records) -> Form:
     """The form with its knots and every ``lam``. Terms that cannot be told apart are refused."""
-    if any(map(_needs_knots, sum_of(form).summands)):
+    chosen: dict[int, float] = {}
+    if form.dependence:
+        form, chosen = _for_dependent_rows(form, records)
+    if not chosen and any(map(_needs_knots, sum_of(form).summands)):
         form = with_summands(form, _with_knots(form, records))
     model = sum_of(form)
     lams, per_lam = form.lams, np.array([summand.basis.per_lam for summand in model.summands])
+    lams = [chosen.get(term, lam) for term, lam in enumerate(lams)]
     given = {
         term: lams[term] / per_lam[term]
         for term, each in enumerate(model.summands)
-        if each.term.basis and each.term.basis.lam != "auto"
+        if term in chosen or (each.term.basis and each.term.basis.lam != "auto")
     }
     squares, fit = _pilot_fit(pilot_form(form, records, own_knots=True), given)
     summands = list(model.summands)
@@ -74,11 +80,33 @@ def _with_knots(form: Form, records: Records) -> list[Summand]:
                 summand,
                 form.lams[term],
                 squares._replace(y=residuals + design.mix(alone), variance=fit.variance, sure=True),
-            )
+            )[0]
     return summands
 
 
-def _on_own_knots(summand: Summand, lam: float, squares: Squares) -> Summand:
+def _for_dependent_rows(form: Form, records: Records) -> tuple[Form, dict[int, float]]:
+    """With the knots of each spline, and its lam: those that a curve on its own would get for the pilot's term."""
+    squares, first = _pilot_fit(pilot := pilot_form(form, records), {})
+    block, design = sum_block(pilot, first.lams), sum_of(pilot).design
+    if not block.smooths or (fits := pilots_of([block], squares)) is None:
+        return form, {}
+    summands, lams, coefficients = list(sum_of(form).summands), {}, fits[0].coefficients()
+    starts = np.array([smooth.columns.start for smooth in block.smooths])
+    for term, (summand, span) in enumerate(zip(sum_of(form).summands, design.spans, strict=True)):
+        own = np.flatnonzero((starts >= span.start) & (starts < span.stop))
+        if summand.term.basis is None or not own.size:
+            continue
+        if summand.is_surface and summand.term.basis.lam == "auto":
+            level, bends = fits[0].fit.noise_levels[own[0]], fits[0].fit.prior.bends[own[0]]
+            lams[term] = float(level / bends.mean() * squares.weight)
+        elif not summand.is_surface:
+            y, variance = design.matrix[:, span] @ coefficients[span], noise_variances(fits[0])[own].mean()
+            denoised = squares._replace(y=y, variance=max(float(variance), 1e-20), sure=True)
+            summands[term], lams[term] = _on_own_knots(summand, form.lams[term], denoised)
+    return with_summands(form, summands), lams
+
+
+def _on_own_knots(summand: Summand, lam: float, squares: Squares) -> tuple[Summand, float]:
     (form,), by, spline = summand.forms, summand.covariates.by, summand.term.basis
     assert spline is not None
     rows = slice(None) if by is None else by.codes.argsort(kind="stable")
@@ -87,4 +115,4 @@ def _on_own_knots(summand: Summand, lam: float, squares: Squares) -> Summand:
     squares = squares._replace(y=squares.y[rows], w=squares.w[rows])
     with blamed(summand.term):
         chosen = choose_smoothness(form.with_lams(lam), spline, squares)
-    return summand.on([design_of(chosen).splines])
+    return summand.on([design_of(chosen).splines]), chosen.lams[0]
