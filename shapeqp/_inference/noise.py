@@ -26,9 +26,12 @@ class Noise(NamedTuple):
         return exceeded(tail, self.dof)
 
 
-def exceeded(tail: Floats | float, dof: float) -> Floats:
+def exceeded(tail: Floats | float, dof: Floats | float) -> Floats:
     """What a standardised error exceeds with this probability. ``dof`` is infinite if its variance is known."""
-    return -(special.ndtri(tail) if dof == np.inf else special.stdtrit(dof, tail))
+    if np.size(dof) > 500 and not np.ndim(tail):  # Student's quantile is slow, and smooth in 1 / dof
+        inverses = np.linspace(np.min(1 / dof), np.max(1 / dof), 200)
+        return np.exp(np.interp(1 / dof, inverses, np.log(exceeded(tail, 1 / inverses))))
+    return -np.where(np.isinf(dof), special.ndtri(tail), special.stdtrit(np.minimum(dof, 1e15), tail))[()]
 
 
 def estimate_noise(curves: Sequence[Cells]) -> list[Noise]:

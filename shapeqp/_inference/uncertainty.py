@@ -1,0 +1,151 @@
+"""The joint uncertainty of a model's coefficients. Every interval and band of a smooth model is read from it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize, sparse, special
+
+from shapeqp._basis.dense import BLOCK
+from shapeqp._inference.noise import exceeded
+from shapeqp._model.data.arrays import Floats
+from shapeqp._smoothing.block_fits import BlockFit
+
+_MOST_EQUATED = 2500  # coefficients. Equalities on more are not used, which can only widen the limits.
+_DRAWS, _MOST_ROWS = 1000, 1500
+
+
+class Reading(NamedTuple):
+    """Of some linear functions of the coefficients."""
+
+    estimate: Floats
+    error: Floats
+    dof: Floats
+
+    def reach(self, tail: Floats | float) -> Floats:
+        """What the error exceeds with this chance."""
+        return exceeded(tail, self.dof) * self.error
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """On the link's scale. The errors of ``mean`` are ``root`` times standard normals, and ``lone`` times one each.
+
+    The last columns of ``root`` are one for each of the ``subjects``, if there are any. What each of those should add
+    to a variance is in the columns of ``expected`` that it ``owns``. ``dof`` is that of the noise at each coefficient.
+    The matrices may be sparse.
+    """
+
+    mean: Floats
+    root: Any
+    lone: Floats
+    dof: Floats
+    inverse_root: Any  # of the Hessian
+    subjects: int = 0
+    expected: Any = None
+    owns: Any = None
+
+    @classmethod
+    def of(cls, fits: Sequence[BlockFit], roughness: float = 1.0) -> Uncertainty:
+        """If the curves bend so many times as much as they seem to."""
+        ways = [fit.block.ways for fit in fits]
+        errors, lone = zip(*(fit.errors(roughness) for fit in fits), strict=True)
+
+        def joined(blocks: Sequence[Floats]) -> Any:
+            placed = [way @ block for way, block in zip(ways, blocks, strict=True)]
+            return placed[0] if len(fits) == 1 else sparse.block_diag(list(map(sparse.csr_array, placed)), format="csr")
+
+        found = cls(
+            np.concatenate([way @ fit.coefficients(roughness) for way, fit in zip(ways, fits, strict=True)]),
+            joined([each.root for each in errors]),
+            np.concatenate([way @ own for way, own in zip(ways, lone, strict=True)]),
+            np.repeat([fit.fit.dof for fit in fits], [way.shape[0] for way in ways]),
+            joined([fit.inverse_root(roughness) for fit in fits]),
+        )
+        if errors[0].subjects is None:
+            return found
+        subjects, owners = (np.concatenate([getattr(each, name) for each in errors]) for name in ("subjects", "owners"))
+        count = int(subjects.max()) + 1
+        shared = joined([each.of_subjects for each in errors]) @ _indicators(subjects, count)
+        root = np.hstack((found.root, shared)) if len(fits) == 1 else sparse.hstack((found.root, shared), format="csr")
+        expected = joined([each.expected for each in errors])
+        return replace(found, root=root, subjects=count, expected=expected, owns=_indicators(owners, count))
+
+    def given(self, rows: Any, targets: Floats) -> Uncertainty:
+        """Under the equalities ``rows @ coefficients = targets``, as least squares would impose them."""
+        used = np.unique(rows.indices)
+        if not 0 < used.size <= _MOST_EQUATED:
+            return self
+        rows = rows[:, used]
+        sizes, turn = linalg.eigh((rows.T @ rows).toarray())
+        sizes, turn = sizes[kept := sizes > 1e-11 * sizes[-1]], turn[:, kept]
+        moves = turn.T @ self.inverse_root[used]
+        gain = self.inverse_root @ linalg.pinv(moves, atol=1e-9 * abs(self.inverse_root[used]).max())
+        misses = turn.T @ self.mean[used] - targets @ rows @ turn / sizes
+
+        def held(matrix: Any) -> Any:
+            if not sparse.issparse(matrix):
+                return None if matrix is None else matrix - gain @ (turn.T @ matrix[used])
+            return matrix - sparse.csr_array(gain) @ sparse.csr_array(turn.T @ matrix[used])
+
+        changed = {name: held(getattr(self, name)) for name in ("root", "expected", "inverse_root")}
+        return replace(self, mean=self.mean - gain @ misses, **changed)
+
+    def centred_in(self, cone: Any, variance: float, count: int) -> Uncertainty:
+        """With the nearest mean at which no row of the cone is negative.
+
+        The errors grow with what that adds to the squares of so many residuals, beyond what their ``variance`` does.
+        """
+        moves, values = cone @ self.inverse_root, cone @ self.mean
+        sizes = np.linalg.norm(moves, axis=1)
+        kept = (sizes > 1e-12 * np.abs(self.inverse_root).max()) & (np.arange(sizes.size) < _MOST_EQUATED)
+        if not (values[kept] < 0).any():
+            return self
+        moves, values = moves[kept] / sizes[kept, None], values[kept] / sizes[kept]
+        multipliers = optimize.nnls(
+            moves.T, -linalg.lstsq(moves, values, 1e-14, lapack_driver="gelsy")[0], maxiter=100 * len(values)
+        )[0]
+        step = multipliers @ moves
+        growth = np.sqrt(1 + max(step @ step / variance - np.count_nonzero(multipliers), 0.0) / count)
+        return replace(self, mean=self.mean + self.inverse_root @ step, root=self.root * growth)
+
+    def at(self, matrix: Any, less: Floats | None = None) -> Reading:
+        """The rows of a sparse matrix, each less one dense row."""
+        starts = range(0, max(matrix.shape[0], 1), BLOCK)
+        return Reading(*np.hstack([self._at(matrix[start : start + BLOCK], less) for start in starts]))
+
+    def _at(self, matrix: Any, less: Floats | None) -> Floats:
+        def moved(factor: Any) -> Any:
+            return matrix @ factor if less is None else matrix @ factor - less @ factor
+
+        squares, sizes = moved(self.root) ** 2, abs(matrix)
+        of_model = squares[:, : squares.shape[1] - self.subjects].sum(axis=1) + (matrix**2) @ self.lone**2
+        variance = of_model + squares[:, squares.shape[1] - self.subjects :].sum(axis=1)
+        inverse_dof = sizes @ (1 / self.dof) / sizes.sum(axis=1).clip(1e-300)
+        if self.subjects:  # Satterthwaite's, for the variances that the subjects are expected to add
+            shares = moved(self.expected) ** 2 @ self.owns
+            total = shares.sum(axis=1).clip(1e-150)
+            dof = (total**2 / (shares**2).sum(axis=1).clip(1e-300) - 1).clip(1.0)
+            dof = np.where(self.subjects > np.count_nonzero(self.owns.sum(axis=0)), np.maximum(dof, 30), dof)
+            inverse_dof = np.maximum(inverse_dof, (total / (total + of_model)) ** 2 / dof)
+        return np.array([moved(self.mean), np.sqrt(variance), 1 / inverse_dof])
+
+    def worth(self, matrix: Any) -> float:
+        """How many independent errors have as large a greatest one as these rows do."""
+        matrix = matrix[np.unique(np.linspace(0, matrix.shape[0] - 1, _MOST_ROWS).astype(np.int64))]
+        moves = matrix @ self.root
+        moves = moves[:, np.unique(moves.indices)].toarray() if sparse.issparse(moves) else moves
+        lone = matrix[:, np.flatnonzero(self.lone)] * self.lone[self.lone > 0]
+        lone = sparse.csr_array(lone)[:, np.unique(sparse.csr_array(lone).indices)]
+        sizes = np.sqrt(np.square(moves).sum(axis=1) + (lone**2).sum(axis=1))
+        random = np.random.default_rng(0)
+        errors = sum(each @ random.standard_normal((each.shape[1], _DRAWS)) for each in (moves, lone))
+        greatest = np.abs(errors / sizes.clip(1e-6 * sizes.max() + 1e-300)[:, None]).max(axis=0)
+        return max(0.05 / (2 * special.ndtr(-np.quantile(greatest, 0.95))), 1.0)
+
+
+def _indicators(codes: np.ndarray, count: int) -> Any:
+    return sparse.csr_array((np.ones(codes.size), (np.arange(codes.size), codes)), shape=(codes.size, count))
