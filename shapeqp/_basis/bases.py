@@ -18,7 +18,7 @@ class Places(NamedTuple):
     x: tuple[Any, ...]
     curves: Ints | None = None
 
-    def take(self, rows: slice) -> Places:
+    def take(self, rows: slice | Ints) -> Places:
         return Places(tuple(own[rows] for own in self.x), None if self.curves is None else self.curves[rows])
 
 

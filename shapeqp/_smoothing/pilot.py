@@ -1,4 +1,4 @@
-"""A sum of terms under its equalities alone, fitted to least-squares data. It guides smoothness and error bars."""
+"""A sum of terms under its equalities alone, fitted to least-squares data. It guides smoothness and tests."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from shapeqp._smoothing.eigenbasis import Eigenbasis
 from shapeqp._smoothing.squares import Squares
 
 _PIECES = 300  # that all curves share
-_LESS = 4.0  # what divides the best lam for error bars and tests
+_LESS = 4.0  # what divides the best lam for tests
 
 
 def pilot_form(form: Form, records: Records, own_knots: bool = False, like: Form | None = None) -> Form:

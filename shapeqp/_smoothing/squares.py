@@ -89,15 +89,3 @@ def averaged_loss(unit: float, exact: bool, loss: Loss, y: Floats, eta: Floats) 
     slope = (loss.derivative(y, at + blur * reach) + loss.derivative(y, at - blur * reach)) / 2
     curvature = float(np.mean((above - below)[counted])) / (2 * reach)
     return slope + curvature * (eta - at), curvature
-
-
-def linearised_nearby(eta: Floats, fitted_at: Callable[[Floats], Floats]) -> Floats:
-    """A linear predictor near the fit to its own working response, from one that may lie far below the data.
-
-    Under the log link one step from there overshoots wildly: a y of 8 times the mean becomes e⁷ times.
-    """
-    for _ in range(_ROUNDS):
-        if not (step := fitted_at(eta) - eta).max() > 0.5:
-            break
-        eta = eta + np.clip(step, -1, 1)
-    return eta

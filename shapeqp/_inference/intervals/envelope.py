@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import permutations, product
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from shapeqp._inference.inputs import Inputs
 from shapeqp._model.data.arrays import Floats, blend
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import last_not_above
-from shapeqp._model.links import IDENTITY, Link
-from shapeqp._model.shapes import Bound, Curvature, Monotone, Order
+from shapeqp._model.links import Link
+from shapeqp._model.shapes import Bound, Curvature, Monotone, Order, Peak
+from shapeqp._model.shapes.slope import SlopeBound
 from shapeqp._reductions.order.isotonic import fit_rows
 
 _FINE = 400
+_TIGHTNESS = 0.5  # the share of the way from the nearest monotone limits to the tightest
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,9 @@ class CurveLimits:
             if parts.max() > 1:
                 self.places = np.append(0, parts.cumsum()).astype(np.int64) + 1
                 self.positions = np.interp(np.arange(1, self.places[-1] + 1), self.places, grid)
+        if inputs.ends and not steps and not np.isin(inputs.ends.axis.positions, self.positions).all():
+            self.positions = np.union1d(self.positions, inputs.ends.axis.positions)
+            self.places = self.positions.searchsorted(grid) + 1
         shape = len(inputs.predictor), self.positions.size + 2
         self.lower, self.upper = np.full(shape, -np.inf), np.full(shape, np.inf)
         if self.positions is grid:
@@ -92,24 +98,24 @@ class CurveLimits:
         else:
             self.fit = np.array([np.interp(self.positions, grid, levels) for levels in inputs.predictor])
 
-    def smooth_over(self, curve: int, way: int) -> None:
-        """Make pointwise limits monotone: the nearest that are would cover too often, and the tightest too seldom."""
-        for sign, side in (1, self.lower[curve]), (-1, self.upper[curve]):
-            # A link's scale has no end for a limit to stop at, so this is done in y. But y has none above, either.
-            link = IDENTITY if sign < 0 and self._inputs.is_multiplicative else self._inputs.link
-            values = link.mean(side[1:-1])
-            known = np.flatnonzero(np.isfinite(values))[:: sign * way]
-            if known.size:
-                rising = sign * values[known]
-                nearest = fit_rows(rising, np.ones(known.size))
-                side[1 + known] = link.predictor(sign * (nearest + 0.3 * (np.maximum.accumulate(rising) - nearest)))
+    def compromise(self, sure: CurveLimits) -> None:
+        """Make pointwise limits monotone and ordered, within wider ones that are so already.
 
-    def meet_halfway(self) -> None:
-        """Order pointwise limits that were found curve by curve. The tightest of K would miss K times as often."""
+        The nearest that have the shape would cover too often, and the tightest too seldom.
+        """
+        self.lower, self.upper = np.fmax(self.lower, sure.lower), np.fmin(self.upper, sure.upper)
+        widths = self.upper - self.lower
+        precisions = np.square(widths.min(initial=np.inf, where=widths > 0) / widths).clip(1e-30, 1.0)
+        for curve, signs in enumerate(self._inputs.structure.signs):
+            for sign, side in ((1, self.lower[curve]), (-1, self.upper[curve])) if len(signs[Monotone]) == 1 else ():
+                known = 1 + np.flatnonzero(np.isfinite(side[1:-1]))[:: sign * sum(signs[Monotone])]
+                if known.size:
+                    nearest = fit_rows(rising := sign * side[known], np.nan_to_num(precisions[curve, known], nan=1e-30))
+                    side[known] = sign * (nearest + _TIGHTNESS * (np.maximum.accumulate(rising) - nearest))
         orders = self._stretched.with_parts(self._stretched.of(Order))
-        self.lower, self.upper = (
-            raised(orders, side, 1) / 2 + raised(orders, side, -1) / 2 for side in (self.lower, self.upper)
-        )
+        for sign, side in self._sides if orders.parts else ():
+            tightest, widest = raised(orders, side, sign), raised(orders, side, -sign)
+            side[:] = np.where(np.isfinite(widest), tightest / 2 + widest / 2, tightest)
 
     def tighten(self) -> bool:
         """Pass each limit on as far as bounds, monotonicity and order carry it. Return whether any then cross."""
@@ -124,36 +130,68 @@ class CurveLimits:
             self.lower[part.curve, part.window].clip(part.lower, out=self.lower[part.curve, part.window])
             self.upper[part.curve, part.window].clip(None, part.upper, out=self.upper[part.curve, part.window])
         self.lower, self.upper = raised(whole, self.lower, 1), raised(whole, self.upper, -1)
+        if self._pass_on_slopes():
+            self.lower, self.upper = raised(whole, self.lower, 1), raised(whole, self.upper, -1)
         return bool((self.lower > self.upper + 1e-9 * self._inputs.unit).any())
+
+    def _pass_on_slopes(self) -> bool:
+        """A curve less the line of its least slope rises, and less that of its greatest it falls."""
+        parts = self._inputs.structure.of(SlopeBound)
+        for part in parts:
+            window = slice(self.places[part.start], self.places[part.stop - 1] + 1)
+            x = self.positions[window.start - 1 : window.stop - 1] - self.positions[window.start - 1]
+            for (way, slope), (sign, side) in product(((1, part.lower), (-1, part.upper)), self._sides):
+                if np.isfinite(slope):
+                    rest = sign * (side[part.curve, window] - slope * x)[:: sign * way]
+                    side[part.curve, window] = sign * np.maximum.accumulate(rest)[:: sign * way] + slope * x
+        return bool(parts)
+
+    @property
+    def _sides(self) -> tuple[tuple[int, Floats], ...]:
+        return (1, self.lower), (-1, self.upper)
 
     def finish(self) -> Envelope:
         """The outer limit of a bent curve gets its bend too, and all limits hold the fit."""
-        for curve, signs in enumerate(self._inputs.signs):
+        for curve, signs in enumerate(self._inputs.structure.signs):
+            if len(signs[Curvature]) > 1:
+                self._extend_line(curve)
             for sign in signs[Curvature]:
                 outer = (self.upper if sign > 0 else self.lower)[curve, 1:-1]
                 if (known := np.flatnonzero(np.isfinite(outer))).size:
                     corners, heights = hull(self.positions[known], sign * outer[known])
                     between = slice(known[0], known[-1] + 1)
                     outer[between] = sign * np.interp(self.positions[between], corners, heights)
-        if any(signs[Curvature] for signs in self._inputs.signs):
+        for part in self._inputs.structure.of(Peak):  # between two heights, such a curve is at least the lesser
+            lower = self.lower[part.curve]
+            lower[:] = np.minimum(np.maximum.accumulate(lower), np.maximum.accumulate(lower[::-1])[::-1])
+        if any(signs[Curvature] for signs in self._inputs.structure.signs):
             self.tighten()
         fit = np.pad(self.fit, ((0, 0), (1, 1)), "edge")
         lower, upper = np.minimum(self.lower, fit), np.maximum(self.upper, fit)
         return Envelope(self.positions, lower, upper, self._steps, self._inputs.link)
 
+    def _extend_line(self, curve: int) -> None:
+        """A line whose limits at one end lie wholly above those at the other goes on that way beyond them."""
+        lower, upper = self.lower[curve], self.upper[curve]
+        for (high, above), (low, below) in permutations(((-2, -1), (1, 0))):
+            if lower[high] > upper[low]:
+                lower[above], upper[below] = max(lower[above], lower[high]), min(upper[below], upper[low])
+
     @cached_property
     def _stretched(self) -> Structure:
         """The windows on these columns. What holds up to an end of the grid is taken to hold beyond it."""
-        structure = self._inputs.structure
-        size, places, parts = structure.axis.size, self.places, []
-        for part in structure.parts:
-            if isinstance(part, Monotone | Order | Bound):
-                start = 0 if part.start == 0 and part.stop > min(1, size - 1) else places[part.start]
-                stop = (
-                    places[-1] + 2 if part.stop == size and part.start < max(size - 1, 1) else places[part.stop - 1] + 1
-                )
-                parts.append(replace(part.constant() if isinstance(part, Bound) else part, start=start, stop=stop))
-        return Structure(structure.names, Axis(places[-1] + 2), tuple(parts))
+        structure, ends, columns = self._inputs.structure, self._inputs.ends, self.positions.size + 2
+        stated, parts = [(structure, self.places)], []
+        if ends and not self._steps:
+            stated.append((ends, self.positions.searchsorted(ends.axis.positions) + 1))
+        for own, places in stated:
+            size = own.axis.size
+            for part in own.parts:
+                if isinstance(part, Monotone | Order | Bound) and part.start < part.stop:
+                    start = 0 if part.start == 0 and part.stop > min(1, size - 1) else places[part.start]
+                    stop = columns if part.stop == size and part.start < max(size - 1, 1) else places[part.stop - 1] + 1
+                    parts.append(replace(part.constant() if isinstance(part, Bound) else part, start=start, stop=stop))
+        return Structure(structure.names, Axis(columns), tuple(parts))
 
 
 def hull(x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ _MOST_CORNERS, _MOST_PLACES = 40, 300
 
 
 def draw_band(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
-    cells, signs = inputs.cells[curve], inputs.signs[curve]
+    cells, signs = inputs.cells[curve], inputs.structure.signs[curve]
     windows = windows_on(cells.size)
     low, high = map(inputs.link.predictor, limits_on(windows, inputs, curve, tail))
     (first, last), columns = windows.ends, out.places[cells.columns]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shapeqp._errors import DataError, UnsupportedError
+from shapeqp._inference.diagnostics import warn_of_curves
 from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.significance import resample
 from shapeqp._inference.significance.nested import NestedModels
@@ -70,7 +71,7 @@ def significance(
     models: NestedModels, claims: Claims, fit: Side, null: Side, draws: int, seed: int, progress: Any
 ) -> Significance:
     with np.errstate(all="ignore"):
-        fit.inputs.warn_if_contradicted(stacklevel=3)
+        warn_of_curves(fit.inputs, stacklevel=3, as_estimated=True)
         rise, random = max(null.objective - fit.objective, 0.0), np.random.default_rng(seed)
         if not (math.isfinite(rise) and (null.objective > 1e-290 or models.problem.span > 1e-100)):
             raise DataError("the objective is beyond floating point; rescale y or the weights")

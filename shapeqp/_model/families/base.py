@@ -74,8 +74,8 @@ class Family(Frozen, Loss):
         """Observations with these means, and with the variance of dispersion 1 at these weights."""
         raise NotImplementedError
 
-    def _limits(self, total: Floats, weight: Floats, tails: Any, shift: float = 0.0) -> tuple[Floats, Floats]:
-        """Exact limits for a mean, from the weighted ``total`` of y. For counts a ``shift`` of ½ gives Jeffreys'."""
+    def _limits(self, total: Floats, weight: Floats, tails: Any) -> tuple[Floats, Floats]:
+        """Exact limits for a mean, from the weighted ``total`` of y."""
         raise NotImplementedError
 
     def _dispersion(self, y: Floats, weights: Floats) -> tuple[float | None, bool]:

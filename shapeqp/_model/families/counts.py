@@ -123,12 +123,11 @@ class Binomial(Counts):
     def _split(self, random: np.random.Generator, events: Ints, left: Floats, right: Floats) -> Ints:
         return random.hypergeometric(left.round().astype(np.int64), right.round().astype(np.int64), events)
 
-    def _limits(self, total: Floats, weight: Floats, tails: Any, shift: float = 0.0) -> tuple[Floats, Floats]:
+    def _limits(self, total: Floats, weight: Floats, tails: Any) -> tuple[Floats, Floats]:
         """By Clopper and Pearson."""
         from scipy.special import betaincinv
 
-        fewer, more = total + shift, total + 1 - shift
-        lower, upper = betaincinv(fewer, weight + 1 - fewer, tails), 1 - betaincinv(weight + 1 - more, more, tails)
+        lower, upper = betaincinv(total, weight + 1 - total, tails), 1 - betaincinv(weight - total, total + 1, tails)
         return np.where(total > 0, lower, 0.0), np.where(total < weight, upper, 1.0)
 
 
@@ -158,9 +157,9 @@ class Poisson(Counts):
     def _split(self, random: np.random.Generator, events: Ints, left: Floats, right: Floats) -> Ints:
         return random.binomial(events, left / (left + right))
 
-    def _limits(self, total: Floats, weight: Floats, tails: Any, shift: float = 0.0) -> tuple[Floats, Floats]:
+    def _limits(self, total: Floats, weight: Floats, tails: Any) -> tuple[Floats, Floats]:
         """By Garwood."""
         from scipy.special import gammainccinv, gammaincinv
 
-        lower, upper = gammaincinv(total + shift, tails), gammainccinv(total + 1 - shift, tails)
+        lower, upper = gammaincinv(total, tails), gammainccinv(total + 1, tails)
         return np.where(total > 0, lower, 0.0) / weight, upper / weight

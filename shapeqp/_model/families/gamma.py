@@ -41,7 +41,7 @@ class Gamma(Family):
     def _sample(self, random: np.random.Generator, means: Floats, weights: Floats) -> Floats:
         return means * np.maximum(random.gamma(weights) / weights, 1e-100)
 
-    def _limits(self, total: Floats, weight: Floats, tails: Any, shift: float = 0.0) -> tuple[Floats, Floats]:
+    def _limits(self, total: Floats, weight: Floats, tails: Any) -> tuple[Floats, Floats]:
         from scipy.special import gammainccinv, gammaincinv
 
         return total / gammainccinv(weight, tails), total / gammaincinv(weight, tails)

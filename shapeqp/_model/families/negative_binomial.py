@@ -65,12 +65,12 @@ class NegativeBinomial(Family):
     def _sample(self, random: np.random.Generator, means: Floats, weights: Floats) -> Floats:
         return random.poisson(random.gamma(weights * self._theta) * means / self._theta) / weights
 
-    def _limits(self, total: Floats, weight: Floats, tails: Any, shift: float = 0.0) -> tuple[Floats, Floats]:
+    def _limits(self, total: Floats, weight: Floats, tails: Any) -> tuple[Floats, Floats]:
         """Those of Clopper and Pearson for μ / (θ + μ)."""
         from scipy.special import betainccinv, betaincinv
 
         size = weight * self._theta
-        ends = betaincinv(total + shift, size, tails), betainccinv(total + 1 - shift, size, tails)
+        ends = betaincinv(total, size, tails), betainccinv(total + 1, size, tails)
         lower, upper = (self._theta * end / (1 - end) for end in ends)
         return np.where(total > 0, lower, 0.0), upper
 

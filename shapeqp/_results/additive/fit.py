@@ -16,26 +16,38 @@ from shapeqp._results.additive.reading import SolvedSum, complete_rows
 from shapeqp._results.additive.summary import summary_of
 from shapeqp._results.additive.terms import term_of
 from shapeqp._results.curves.fit import portable
+from shapeqp._results.printing import printed_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Limits:
-    """What ``AdditiveFit.interval`` returns: ``lower`` and ``upper`` for each row, their ``level`` and ``method``."""
+    """What ``AdditiveFit.interval`` and ``band`` return.
+
+    It has ``lower``, ``upper`` and the fit's ``estimate`` for each row, and their ``level`` and ``method``.
+    """
 
     lower: Floats
     upper: Floats
     level: float
     method: str
     _library: str
+    estimate: Floats
+    _kind: str
 
     def to_frame(self) -> Any:
-        """A frame with the columns ``lower, upper``, of the kind that the data came in."""
+        """A frame with the columns ``lower, upper, estimate``, of the kind that the data came in."""
         from shapeqp._results.frames import plain_frame
 
-        return plain_frame({"lower": self.lower.copy(), "upper": self.upper.copy()}, self._library)
+        return plain_frame({name: getattr(self, name).copy() for name in ("lower", "upper", "estimate")}, self._library)
 
     def __repr__(self) -> str:
-        return f"{100 * self.level:g}% interval for the mean at {counted(self.lower.size, 'row')}\n{self.method}"
+        what = "interval for a new observation" if self._kind == "prediction" else f"{self._kind} for the mean"
+        table = printed_table(
+            ["row", "estimate", "lower", "upper"],
+            self.lower.size,
+            lambda row: [row, self.estimate[row], self.lower[row], self.upper[row]],
+        )
+        return f"{100 * self.level:g}% {what} at {counted(self.lower.size, 'row')}\n{table}\n{self.method}"
 
 
 class AdditiveFit(SolvedSum):
@@ -68,16 +80,26 @@ class AdditiveFit(SolvedSum):
         rows, complete = self._read(frame)
         return _spread(self._link.mean(self._predictor_at(rows, outside)), complete)
 
-    def interval(self, frame: Any = None, level: float = 0.95) -> Limits:
-        """A confidence interval for the mean at each row of a frame, by default of the one that was fitted."""
+    def interval(self, frame: Any = None, level: float = 0.95, *, new: bool = False) -> Limits:
+        """A confidence interval for the mean at each row of a frame, by default of the one that was fitted.
+
+        With ``new`` the limits are for one new observation of weight 1 at each row.
+        """
+        return self._error_bars(frame, level, "prediction" if new else "interval")
+
+    def band(self, frame: Any = None, level: float = 0.95) -> Limits:
+        """Limits that hold the mean at all rows of a frame at once."""
+        return self._error_bars(frame, level, "band")
+
+    def _error_bars(self, frame: Any, level: float, kind: str) -> Limits:
         level = as_level(level)
         rows, complete = complete_rows(self._records.inputs) if frame is None else self._read(frame)
         if not complete.any():  # the method is still to be named
             rows = [term.changed(Column.take, slice(1)) for term in self._records.used.inputs]
         mean = self._link.mean(self._predictor_at(rows, "clip"))
-        (lower, upper), method = self._limits(rows, level)
+        (lower, upper), method = self._limits(rows, level, kind)
         lower, upper = _spread(np.minimum(lower, mean), complete), _spread(np.maximum(upper, mean), complete)
-        return Limits(lower, upper, level, method, self._records.library)
+        return Limits(lower, upper, level, method, self._records.library, _spread(mean, complete), kind)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw a panel for each term, with 95% intervals. Takes and returns one matplotlib axes for each."""

@@ -19,12 +19,16 @@ from shapeqp._model.data.arrays import Flags, Floats, check_choice
 from shapeqp._model.families.base import family_of
 from shapeqp._model.links import IDENTITY, Link, Reversed
 from shapeqp._model.losses import Loss
+from shapeqp._model.shapes import Concave, Convex, Curvature, Decreasing, Increasing, Monotone
 from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect
+from shapeqp._results.curves.band import error_bars
 from shapeqp._results.curves.fit import Certified
 from shapeqp._solving.pipeline import Provenance
 
 if TYPE_CHECKING:
     from shapeqp._inference.intervals.additive import SumErrors
+
+_SHAPES: dict[type, Any] = {Monotone: {1: Increasing, -1: Decreasing}, Curvature: {1: Convex, -1: Concave}}
 
 
 class SolvedSum(Certified):
@@ -89,16 +93,14 @@ class SolvedSum(Certified):
             raise UnsupportedError("an isotonic surface has no error bars; a Spline in two columns has")
         if type(self._provenance.losses[0]) is Loss:
             raise UnsupportedError("there are no error bars under a loss of your own; fit with a built-in one")
-        # Of a constraint that held code, a saved fit has only the name. Leaving one out can only widen the limits.
-        known = [
-            term._with(constraints=[c for c in term.constraints if isinstance(c, Constraint)]) for term in self.terms
-        ]
+        known = [_with_known_constraints(*pair) for pair in zip(self.terms, self._effects, strict=True)]
         records = self._records.for_fitting(self._provenance.losses[0])
         terms = [as_solved(term, covariates) for term, covariates in zip(known, records.terms, strict=True)]
         form = compile_sum(records, terms, self._provenance.losses[0])
         if not np.isfinite(eta := self._to_link.mean(self._predictor)).all():
             raise UnsupportedError(f"the fit is infinite on the {form.link.name} scale, and so has no error bars")
-        return SumErrors(form, records, eta - (self._records.used.y.values - records.y.values))
+        eta, lams = eta - (self._records.used.y.values - records.y.values), [each.lam or 0.0 for each in self._effects]
+        return SumErrors(form, records, self._provenance.losses[0], eta, lams)
 
     def _read(self, frame: Any) -> tuple[list[Covariates], Flags]:
         return complete_rows(terms_like(self._records.used.inputs, frame))
@@ -112,14 +114,29 @@ class SolvedSum(Certified):
         with blamed(self.terms[term]):
             return self._effects[term].at(rows, outside)
 
-    def _limits(self, rows: list[Covariates], level: float) -> tuple[Floats, str]:
-        """Those of the mean, and their method. A lone curve of some shape has those of its plain fit."""
+    def _limits(self, rows: list[Covariates], level: float, kind: str = "interval") -> tuple[Floats, str]:
+        """In the units of y, and their method. A lone curve of some shape has those of its plain fit."""
         effect, term, (x, *_), by = self._effects[0], self.terms[0], *rows[0]
         is_curve = x.labels is None and not is_straight(term) and bool(term.basis or term.constraints)
         if len(self._records.inputs) > 1 or not isinstance(effect, CurveEffect) or not is_curve:
-            return self._errors.limits(rows, level), self._errors.method
-        band = effect.curves._under(self._link).interval(x.values, level)
+            self._errors.warn_if_correlated(stacklevel=4)
+            mean = self._link.mean(self._predictor_at(rows, "clip"))
+            return self._errors.limits(rows, mean, level, kind), self._errors.method(kind)
+        band = error_bars(effect.curves._under(self._link), kind, x.values, level, None)
         return np.array([band.lower, band.upper])[:, 0 if by is None else by.codes, np.arange(band.x.size)], band.method
+
+
+def _with_known_constraints(term: Term, effect: Effect) -> Term:
+    """Of a constraint that held code, a saved fit has only the name and what it says on the grid.
+
+    What is not restated here is left out, which can only widen the limits.
+    """
+    known = [each for each in term.constraints if isinstance(each, Constraint)]
+    if len(known) < len(term.constraints) and isinstance(effect, CurveEffect):
+        for name, signs in zip(effect.curves.names, effect.curves._structure.signs, strict=True):
+            curves = [] if term.by is None else [name]
+            known += [_SHAPES[kind][sign](*curves) for kind in signs for sign in signs[kind]]
+    return term._with(constraints=known)
 
 
 def complete_rows(terms: Sequence[Covariates]) -> tuple[list[Covariates], Flags]:

@@ -11,8 +11,8 @@ from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.arrays import Floats, Name, as_floats, as_level, as_positive, counted, listing, read_only
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import Keys, is_time
-from shapeqp._model.data.sample import Sample
 from shapeqp._results.curves.reading import Solved
+from shapeqp._results.printing import printed_table
 
 if TYPE_CHECKING:
     from shapeqp._inference.intervals.envelope import Envelope
@@ -25,6 +25,8 @@ class Band:
     ----------
     x
         The m places that were asked for.
+    estimate
+        The fit there, ``(K, m)``.
     lower, upper
         The limits, each ``(K, m)``. One is infinite where neither the data nor the constraints give any.
     level
@@ -33,12 +35,11 @@ class Band:
         How the limits were found, and what that assumes.
     """
 
-    def __init__(
-        self, sample: Sample, axis: Axis, envelope: Envelope, x: Keys | None, level: float, method: str, kind: str
-    ) -> None:
-        self._sample, self._axis, self._envelope, self._kind = sample, axis, envelope, kind
+    def __init__(self, fit: Solved, envelope: Envelope, x: Keys | None, level: float, method: str, kind: str) -> None:
+        self._sample, self._axis, self._envelope, self._kind = fit._sample, (axis := fit._layout.axis), envelope, kind
         self.level, self.method, self.x = level, method, read_only(axis.keys if x is None else x.flatten())
         self.lower, self.upper = map(read_only, envelope.at(axis.positions if x is None else axis.position_of(self.x)))
+        self.estimate = read_only(fit._values if x is None else fit._read(None, self.x, "linear", "clip"))
 
     def __getitem__(self, name: Name) -> CurveBand:
         return CurveBand(self, self._sample.index(name))
@@ -47,15 +48,25 @@ class Band:
         return iter(self._sample.names)
 
     def to_frame(self) -> Any:
-        """A tidy frame with the columns ``curve, x, lower, upper``, of the kind that the data came in."""
+        """A tidy frame with the columns ``curve, x, lower, upper, estimate``, of the kind that the data came in."""
         from shapeqp._results.frames import curves_frame
 
-        return curves_frame(self._sample, self.x, {"lower": self.lower, "upper": self.upper})
+        return curves_frame(self._sample, self.x, {"lower": self.lower, "upper": self.upper, "estimate": self.estimate})
 
     def __repr__(self) -> str:
         names = self._sample.names
         where = f"{counted(len(names), 'curve')} ({listing(names)}) at {counted(self.x.size, 'point')}"
-        return f"{self._label} for {where}\n{self.method}"
+        return f"{self._label} for {where}\n{self._table(range(len(names)))}\n{self.method}"
+
+    def _table(self, curves: range) -> str:
+        names, axis = self._sample.names, Axis(self.x.size, self.x)
+
+        def cells(row: int) -> list[Any]:
+            curve, column = curves[row // self.x.size], row % self.x.size
+            numbers = (table[curve, column] for table in (self.estimate, self.lower, self.upper))
+            return [str(names[curve]), axis.label(column) if is_time(self.x) else self.x[column], *numbers]
+
+        return printed_table(["curve", "x", "estimate", "lower", "upper"], len(curves) * self.x.size, cells)
 
     def _shade(self) -> tuple[Floats, Floats, Floats, str]:
         """Positions over the range of x, the limits there, and a label. A band shows what holds between the x too."""
@@ -74,15 +85,16 @@ class Band:
 
     @property
     def _label(self) -> str:
-        return f"{100 * self.level:g}% {self._kind}"
+        return f"{100 * self.level:g}% {'prediction interval' if self._kind == 'prediction' else self._kind}"
 
 
 class CurveBand:
-    """The error bars of one curve: ``x``, ``lower`` and ``upper``."""
+    """The error bars of one curve: ``x``, ``estimate``, ``lower`` and ``upper``."""
 
     def __init__(self, owner: Band, index: int) -> None:
         self._owner, self._index = owner, index
         self.x, self.lower, self.upper = owner.x, owner.lower[index], owner.upper[index]
+        self.estimate = owner.estimate[index]
 
     def inverse(self, y: Any) -> tuple[Any, Any]:
         """The least and the greatest x at which the curve may have the value ``y``.
@@ -103,12 +115,13 @@ class CurveBand:
 
     def __repr__(self) -> str:
         name = self._owner._sample.names[self._index]
-        return f"<{self._owner._label} for curve {name!r} at {counted(self.x.size, 'point')}>"
+        table = self._owner._table(range(self._index, self._index + 1))
+        return f"{self._owner._label} for curve {name!r} at {counted(self.x.size, 'point')}\n{table}"
 
 
 def error_bars(fit: Solved, kind: str, x: Any, level: float, sigma: float | None) -> Band:
-    """``kind`` is "interval" or "band"."""
-    from shapeqp._inference.intervals import methods
+    """``kind`` is "interval", "prediction" or "band"."""
+    from shapeqp._inference.intervals.curves import CurveErrors
 
     if (penalty := fit._provenance.penalty) and penalty.lam and penalty._power == 1:
         raise UnsupportedError(
@@ -116,8 +129,8 @@ def error_bars(fit: Solved, kind: str, x: Any, level: float, sigma: float | None
             "from the data; fit a shape without it, or use basis=Spline()"
         )
     level = as_level(level)
-    inputs = fit._inputs(None if sigma is None else as_positive(sigma, "sigma"))
+    errors = fit._errors if sigma is None else CurveErrors(fit._inputs(as_positive(sigma, "sigma")))
     keys = None if x is None else fit._queries(x, "clip")[0]
     with one_blas_thread:
-        envelope, method = getattr(methods, kind)(inputs, level)
-    return Band(fit._sample, fit._layout.axis, envelope, keys, level, method, kind)
+        envelope, method = getattr(errors, kind)(level)
+    return Band(fit, envelope, keys, level, method, kind)

@@ -129,11 +129,11 @@ class Fit(Certified, Solved):
         """All curves at ``x``, in the form of y. See ``Curve.predict``."""
         return self._by_curve(self._read(None, x, kind, outside))
 
-    def interval(self, x: Any = None, level: float = 0.95, sigma: float | None = None) -> Band:
+    def interval(self, x: Any = None, level: float = 0.95, sigma: float | None = None, *, new: bool = False) -> Band:
         """Confidence intervals for the curves, each for one x. ``x`` defaults to the grid.
 
-        ``sigma`` is the standard deviation of the noise at weight 1, under least squares. By default it is estimated
-        from replicates and neighbours, and may change along x.
+        ``sigma`` is the standard deviation of the noise at weight 1, under least squares. By default it is estimated,
+        and may change along x. With ``new`` the limits are for one new observation of weight 1, and not for the mean.
 
         Examples
         --------
@@ -142,7 +142,7 @@ class Fit(Certified, Solved):
         >>> band.lower.round(2), band.upper.round(2)
         (array([[1.02]]), array([[2.98]]))
         """
-        return error_bars(self, "interval", x, level, sigma)
+        return error_bars(self, "prediction" if new else "interval", x, level, sigma)
 
     def band(self, x: Any = None, level: float = 0.95, sigma: float | None = None) -> Band:
         """A confidence band that holds all curves at all x at once. The arguments are those of ``interval``."""
@@ -211,6 +211,7 @@ class Fit(Certified, Solved):
             f"  constraints  {listing(self._structure.sources) or 'none'}",
             *([f"  basis        {self._held.basis}"] if isinstance(self._held, SplineCurves) else []),
             *([f"  penalty      {self.penalty!r}"] if self.penalty else []),
+            *([f"  dependence   {self._sample.dependence}"] if self._sample.dependence else []),
         ]
         return "\n".join(lines + self._verdict())
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +13,17 @@ from shapeqp._backends.registry import BUILT_IN
 from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._basis.design import SplineDesign
 from shapeqp._cached import cached_property
+from shapeqp._canonical.control_polygon import state_for_splines
 from shapeqp._canonical.digest import Digest
+from shapeqp._canonical.structure import Structure
 from shapeqp._errors import ConvergenceError, UnsupportedError
+from shapeqp._model.constraint import BuiltIn
 from shapeqp._model.data.arrays import Floats, Ints, as_floats, check_choice
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.data.layout import check_cells, why_no_table
 from shapeqp._model.links import Link
 from shapeqp._model.parts import excess
+from shapeqp._model.shapes import Bound
 from shapeqp._model.tolerances import TIGHT, ULPS
 from shapeqp._reductions.order.sparse_table import SparseTable
 from shapeqp._results.curves.base import Curves, rows_of
@@ -29,6 +34,7 @@ from shapeqp._solving.pipeline import Provenance
 
 if TYPE_CHECKING:
     from shapeqp._inference.inputs import Inputs
+    from shapeqp._inference.intervals.curves import CurveErrors
 
 
 class Solved(Curves):
@@ -128,9 +134,30 @@ class Solved(Curves):
             self._predictor,
             spline,
             penalised=bool(spline or (how.penalty and how.penalty.lam and self._layout.axis.size > 2)),
-            same=self._same,
             sigma=sigma,
+            ends=self._window_ends() if spline else None,
         )
+
+    @cached_property
+    def _errors(self) -> CurveErrors:
+        """Without a given sigma."""
+        from shapeqp._inference.intervals.curves import CurveErrors
+
+        return CurveErrors(self._inputs())
+
+    def _window_ends(self) -> Structure | None:
+        """On a spline, a window holds up to its ends, though they lie between grid points."""
+        windowed = [each for each in self._structure.sources if isinstance(each, BuiltIn) and [*each._places()]]
+        if not windowed:
+            return None
+        ends, link = state_for_splines(self._sample, self._layout, windowed).ends, self._link
+        with np.errstate(all="ignore"):
+            return ends.with_parts(
+                replace(part, lower=_on_link(link, part.lower), upper=_on_link(link, part.upper))
+                if isinstance(part, Bound)
+                else part
+                for part in ends.parts
+            )
 
     def _trace(self, curve: int | None, kind: str) -> Trace:
         check_choice(kind, "kind", "linear", "step", "centred", "centered")
@@ -168,3 +195,7 @@ class Solved(Curves):
             )
         positions = trace.reach(levels.ravel(), direction, self._same + ULPS * float(np.abs(own).min()))
         return self._layout.axis.key_at(positions).reshape(levels.shape)
+
+
+def _on_link(link: Link, bound: Any) -> Any:
+    return link.predictor(np.clip(bound, link.low, link.high))

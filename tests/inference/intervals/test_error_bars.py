@@ -129,7 +129,12 @@ def test_dates_and_frames_come_back_as_they_came(y):
     days = np.datetime64("2026-01-01") + np.arange(X.size)
     band = sq.fit({"a": y[0], "b": y[1]}, [sq.Chain()], x=days).band(["2026-01-10", "2026-02-10"])
     frame, (first, last) = band.to_frame(), band["b"].inverse(0.8)
-    assert list(frame) == ["curve", "x", "lower", "upper"] and frame["curve"].tolist() == ["a", "a", "b", "b"]
+    assert list(frame) == ["curve", "x", "lower", "upper", "estimate"] and frame["curve"].tolist() == [
+        "a",
+        "a",
+        "b",
+        "b",
+    ]
     assert frame["upper"].tolist() == band.upper.ravel().tolist() and days[0] <= first < last <= days[-1]
     assert "independent" in band.method and "95% band" in repr(band)
 
@@ -196,6 +201,7 @@ def test_the_papers_data_draw_a_warning(kind, model):
     with pytest.warns(UserWarning) as caught:
         getattr(sq.fit(data, **MODELS[model]), kind)()
     assert any("lag-one correlation" in str(each.message) and each.filename == __file__ for each in caught)
+    assert any("serial=True" in str(each.message) and "subject=" in str(each.message) for each in caught)
 
 
 def test_noise_that_is_not_as_assumed_draws_a_warning_and_other_noise_none(rng):
@@ -205,11 +211,10 @@ def test_noise_that_is_not_as_assumed_draws_a_warning_and_other_noise_none(rng):
         sq.fit(x + noise + np.roll(noise, 1), shape).interval()
     with pytest.warns(UserWarning, match="times as much"):
         sq.fit(x + noise, shape).interval(sigma=0.05)
-    with pytest.warns(UserWarning, match="times as much"):
-        sq.fit(rng.poisson(rng.gamma(2, 5, 500)), shape, loss=sq.Poisson()).interval()
     with pytest.warns(UserWarning) as caught:
         sq.fit(noise - x, shape).band()
     assert any("no curves of the stated shape" in str(each.message) for each in caught)
     with warnings.catch_warnings(action="error"):
+        sq.fit(rng.poisson(rng.gamma(2, 5, 500)), shape, loss=sq.Poisson()).band()
         for y in x, x + noise * (1 + 8 * x), x + 0.1 * rng.standard_t(3, 500):
             sq.fit(y, shape).band()

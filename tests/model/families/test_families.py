@@ -103,9 +103,11 @@ def test_data_far_above_the_shaped_fit_do_not_blow_up_the_limits(family, rng):
 
 
 @pytest.mark.parametrize("scale", [1e-170, 1e170])
-def test_a_variance_beyond_floating_point_gives_no_error_bars(scale):
+def test_a_variance_beyond_floating_point_gives_intervals_but_no_band(scale):
+    plain, scaled = (sq.fit(k * np.array([1, 3, 2, 5, 4]), [sq.Increasing()], loss=sq.Gamma()) for k in (1, scale))
+    np.testing.assert_allclose(scaled.interval().upper / scale, plain.interval().upper, rtol=1e-6)
     with pytest.raises(sq.DataError, match="rescale y"):
-        sq.fit(scale * np.array([1, 3, 2, 5, 4]), [sq.Increasing()], loss=sq.Gamma()).interval()
+        scaled.band()
 
 
 def test_a_steep_step_does_not_inflate_the_dispersion(rng):
