@@ -138,9 +138,10 @@ class Problem(Solvable[Fit]):
         >>> round(result.statistic, 2), result.pvalue < 0.05
         (34.33, True)
         """
-        from shapeqp._inference.significance.curves import Side, check_losses, significance
+        from shapeqp._inference.significance.curves import Side, check_losses, has_exact_draws, significance
         from shapeqp._inference.significance.nested import NestedModels
         from shapeqp._inference.significance.nulls import claims_of
+        from shapeqp._inference.significance.score import score_test_of_curves
 
         draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
         check_losses([as_known(loss) for loss in self._losses()])
@@ -159,7 +160,10 @@ class Problem(Solvable[Fit]):
             models = NestedModels(self._stated, stated, self._basis)
             fits = [self._as_fit(form, pipeline.solve(form, None, pipeline.Settings())) for form in models.forms()]
             free, held = (Side(fit._inputs(), fit.objective) for fit in fits)
-            return significance(models, claims, free, held, draws, seed, progress)
+            if has_exact_draws(held.inputs, claims):
+                return significance(models, claims, free, held, draws, seed, progress)
+            both = self._constraints, narrower._constraints
+            return score_test_of_curves(free, held, both, draws, seed, progress)
 
     def to_cvxpy(self) -> tuple[Any, dict[Name, Any]]:
         """A cvxpy problem in the user's units, and a mapping from curve name to its variable on the grid."""

@@ -148,12 +148,12 @@ class SumOfTerms(Route):
 
     @one_blas_thread
     def test(self, added: Added, draws: int, seed: int, progress: Any) -> Significance:
-        from shapeqp._inference.significance.additive import SumTest
+        from shapeqp._inference.significance.score import ScoreTest
 
         if any(term.random for term in self._terms):
             raise UnsupportedError(
-                "there is no sound test beside a random term, whose rows depend on one another; use interval() or a "
-                "slope's standard_error, or test with the labels as a plain Term"
+                "there is no sound test beside a random term, whose rows depend on one another; give its column as "
+                "subject= in place of the term, or use interval() or a slope's standard_error"
             )
         draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
         pairs = zip(self._terms, added, strict=True)
@@ -161,7 +161,7 @@ class SumOfTerms(Route):
         model, null = (
             compile_sum(self._records, own, self.chosen.family or self._loss) for own in (self._terms, terms)
         )
-        test = SumTest(model, null, self._records)
+        test = ScoreTest(model, null, self._records)
         fits = [(form, optimum_of(form)) for form in (self.chosen, _as_smooth_as(null, self.chosen))]
         free, held = (objective_of(form, witness.values, witness) for form, witness in fits)
         predictors = [form.data.predictor(witness.values) for form, witness in fits]

@@ -33,12 +33,17 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
     y = records.y
     if y.values.size < 3:
         raise DataError(f"a sum of terms needs three or more rows, but has {counted(y.values.size, 'sample')}")
-    sample = replace(sample_of(Data({y.name: y.values}, weights=records.w)), dependence=records.dependence)
-    form = compile_form(sample, [], [loss], offset=records.offsets, needs_link=True)
     summands = [summand_of(term, covariates, records) for term, covariates in zip(terms, records.terms, strict=True)]
-    penalties = tuple(provisional(Ridge(1.0) if term.random else term.basis, form.weight_scale) for term in terms)
     _check_groups(summands)
     _check_random(summands)
+    return of_summands(records, summands, loss)
+
+
+def of_summands(records: Records, summands: Sequence[Summand], loss: Loss) -> Form:
+    y, terms = records.y, [summand.term for summand in summands]
+    sample = replace(sample_of(Data({y.name: y.values}, weights=records.w)), dependence=records.dependence)
+    form = compile_form(sample, [], [loss], offset=records.offsets, needs_link=True)
+    penalties = tuple(provisional(Ridge(1.0) if term.random else term.basis, form.weight_scale) for term in terms)
     shift = 0.0 if form.data.smooth else form.centre
     form = replace(form, data=replace(form.data, y=form.data.y - shift), centre=0.0, shift=shift, penalties=penalties)
     return with_summands(form, summands)

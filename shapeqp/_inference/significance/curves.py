@@ -67,6 +67,16 @@ def check_losses(losses: Any) -> None:
         raise UnsupportedError("a test needs one loss for all curves: Squared(), or a family such as Binomial()")
 
 
+def has_exact_draws(inputs: Inputs, claims: Claims) -> bool:
+    """Whether data can be drawn as the null would give them. They must be independent, and of a known family."""
+    if inputs.sample.dependence:
+        return False
+    loss = inputs.losses[0]
+    if isinstance(loss, Counts):
+        return inputs.dispersion.dof == np.inf
+    return not (isinstance(loss, Family) and claims.shape)
+
+
 def significance(
     models: NestedModels, claims: Claims, fit: Side, null: Side, draws: int, seed: int, progress: Any
 ) -> Significance:

@@ -17,7 +17,6 @@ from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.significance.resample import FEW, signs
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.families.base import Family
 from shapeqp._model.families.counts import Counts
 from shapeqp._model.shapes import Curvature, Monotone
 from shapeqp._reductions.order.isotonic import fit_rows
@@ -58,8 +57,6 @@ def shape_draws(inputs: Inputs, parts: Sequence[Monotone | Curvature]) -> tuple[
     claims = [claim for part in parts if (claim := _Claim(part, inputs.cells[part.curve])).weights.size > 1]
     if isinstance(loss := inputs.losses[0], Counts):
         return _for_counts(inputs, claims, loss)
-    if isinstance(loss, Family):
-        raise UnsupportedError(f"there is no sound test of a shape under {loss!r}; test Constant or Straight within it")
     data = inputs.data
     curves, seen = sorted({part.curve for part in parts}), data.w > 0
     if not sum(inputs.cells[curve].noise_sums[1].sum() for curve in curves):

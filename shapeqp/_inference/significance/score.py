@@ -1,4 +1,4 @@
-"""Testing terms of a sum, by flipping the signs of residuals. docs/mathematics.md gives the statistics."""
+"""The score test, for sums of terms and for curves without an exact test. See docs/mathematics.md."""
 
 from __future__ import annotations
 
@@ -8,22 +8,39 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
+from shapeqp._canonical.additive.curves import curves_as_sum
 from shapeqp._canonical.additive.sum import Sum, sum_of
 from shapeqp._canonical.additive.summand import Summand
 from shapeqp._canonical.form import Form
 from shapeqp._errors import DataError, UnsupportedError
-from shapeqp._inference.significance.curves import Significance
+from shapeqp._inference.diagnostics import warn_of_curves
+from shapeqp._inference.significance.curves import Side, Significance
+from shapeqp._inference.significance.noise import Scores, flipped, serial
 from shapeqp._model.additive.records import Records
+from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.arrays import Floats, listing
 from shapeqp._smoothing.eigenbasis import Eigenbasis, cone_of, fingerprints, split_space
 from shapeqp._smoothing.pilot import PilotFit, pilot_form
-from shapeqp._smoothing.squares import squares_near
+from shapeqp._smoothing.squares import Squares, settled, squares_near
 from shapeqp._solving.progress import counter
 
 _DEPARTURE_DOF = 2.0  # for each of its curves
 
 
-class SumTest:
+def score_test_of_curves(
+    free: Side, held: Side, constraints: Sequence[Sequence[Constraint]], draws: int, seed: int, progress: Any
+) -> Significance:
+    """``constraints`` are those of the two fits."""
+    if (rise := max(held.objective - free.objective, 0.0)) <= 1e-12 * held.objective:
+        return Significance(rise, 1.0, draws, "The fit meets the null as it is, so nothing speaks against that.")
+    warn_of_curves(free.inputs, stacklevel=3)
+    (problem, records), (null, _) = (
+        curves_as_sum(held.inputs.sample, own, held.inputs.losses[0]) for own in constraints
+    )
+    return ScoreTest(problem, null, records).run(None, rise, draws, seed, progress)
+
+
+class ScoreTest:
     """``null`` has the terms of ``problem`` with more constraints."""
 
     def __init__(self, problem: Form, null: Form, records: Records) -> None:
@@ -37,39 +54,45 @@ class SumTest:
             raise DataError("the null adds nothing to the model")
 
     @np.errstate(all="ignore")
-    def run(self, predictors: Sequence[Floats], rise: float, draws: int, seed: int, progress: Any) -> Significance:
-        """``predictors`` are those of the two fits at the observations."""
+    def run(
+        self, predictors: Sequence[Floats] | None, rise: float, draws: int, seed: int, progress: Any
+    ) -> Significance:
+        """``predictors`` are those of the two fits at the observations. Without them, the pilot's are taken."""
         free, held = Eigenbasis(self._model), Eigenbasis(self._held)
+        matrix, dependence = self._model.design.matrix, self._problem.dependence
         if held.owner.size < free.owner.size:
-            squares = squares_near(self._null, predictors[1], exact=True)
-            fit = PilotFit(held, squares)
+            fit = PilotFit(held, squares := _squares(self._null, held, predictors and predictors[1]))
             fit.undersmooth()
-            to_scores, statistic = self._departure(free, fit)
-            what = "the fit under the null, and comparing the gain of a smooth departure from it"
+            scores, y = self._departure(free, fit), squares.y - matrix @ fit.coefficients
+            what = "the fit, and comparing the gain of a smooth departure from the null"
         else:
-            squares = squares_near(self._problem, predictors[0], exact=True)
-            fit = PilotFit(free, squares)
+            fit = PilotFit(free, squares := _squares(self._problem, free, predictors and predictors[0]))
             fit.undersmooth([self._added[:, span].nnz > 0 for span in self._model.design.spans])
-            to_scores = free.matrix @ fit.solution.inverse
-            statistic = _distance(self._added @ to_scores)
+            rows = self._added @ (to_scores := free.matrix @ fit.solution.inverse)
+            relevant = split_space(rows / np.linalg.norm(rows, axis=1).clip(1e-300)[:, None])[1]
+            scores, y = Scores(to_scores, _distance(rows), relevant), squares.y
+            if dependence and dependence.subjects is not None:  # a large subject draws a free fit to itself
+                held_fit = to_scores @ _step(rows)(fit.solution.targets)
+                scores = scores._replace(withheld=-(matrix @ held_fit))
             what = "a fit without inequalities, and comparing its distance from the null with that of noise alone"
-        matrix = self._model.design.matrix
-        scores = squares.w * (squares.y - matrix @ fit.coefficients)
-        observed = statistic(matrix.T @ (scores if fit.directions is held else squares.w * squares.y) @ to_scores)
-        scores *= np.sqrt(scores.size / fit.residual_dof)  # a fit draws its residuals in
+        if dependence and dependence.subjects is None:
+            noise = serial(self._problem, squares, scores)
+        else:
+            noise = flipped(self._problem, fit, squares, scores)
+        observed = scores.statistic(matrix.T @ (squares.w * y) @ scores.to_scores)
+        observed = (observed * (1 - 1e-9) - 1e-20) / noise.scale
         random, as_large = np.random.default_rng(seed), 1
         with counter(progress, draws, "draws") as advance:
             for _ in range(draws):
-                flipped = scores * (2.0 * random.integers(0, 2, scores.size, np.int8) - 1)
-                as_large += not statistic(matrix.T @ flipped @ to_scores) < observed * (1 - 1e-9) - 1e-20
+                as_large += not noise.draw(random) < observed
                 advance()
         method = (
-            f"From {draws:,} draws, by flipping the signs of the residuals of {what}. The rows must be independent, "
-            "and the terms smooth; the level is approximate."
+            f"From {draws:,} draws, by {noise.words} {what}. It assumes that the curves are smooth. "
+            f"{noise.assumed}; the level is approximate."
         )
         return Significance(rise, as_large / (draws + 1), draws, method)
 
-    def _departure(self, free: Eigenbasis, fit: PilotFit) -> tuple[Floats, Callable[[Floats], float]]:
+    def _departure(self, free: Eigenbasis, fit: PilotFit) -> Scores:
         """For a null that takes directions away: what those would gain, less what the others can imitate of them."""
         kept, gram = fit.directions.matrix.toarray(), fit.whole_gram.corner
         ways = free.matrix @ split_space(kept.T @ free.matrix)[0]
@@ -84,7 +107,14 @@ class SumTest:
         tight = self._rows[np.abs(self._rows @ kept).max(axis=1) < 1e-9] @ ways
         # The model's own equalities hold for every departure, so that their rows are only rounding.
         distance = _distance(tight[np.abs(tight).max(axis=1) > 1e-9] @ whitener)
-        return own @ whitener, lambda scores: float(scores @ scores) - distance(scores)
+        return Scores(own @ whitener, lambda scores: float(scores @ scores) - distance(scores), np.eye(len(whitener)))
+
+
+def _squares(form: Form, directions: Eigenbasis, eta: Any) -> Squares:
+    if eta is None:
+        fit = settled(form, lambda squares: PilotFit(directions, squares), lambda found: found.coefficients)[1]
+        eta = form.data.predictor(form.unit * fit.coefficients[None])
+    return squares_near(form, eta, exact=True)
 
 
 def _smoothing(summand: Summand, ways: Floats, curvature: Floats) -> Floats:
@@ -102,13 +132,19 @@ def _eased(curvature: Floats) -> Floats:
     return curvature + 1e-9 * curvature.diagonal().max() * np.eye(len(curvature))
 
 
-def _distance(rows: Floats) -> Callable[[Floats], float]:
-    """The squared distance from the cone in which no row is negative."""
+def _step(rows: Floats) -> Callable[[Floats], Floats]:
+    """The shortest one into the cone in which no row is negative."""
     sizes = np.linalg.norm(rows, axis=1)
     if not (sizes > 0).any():
-        return lambda _: 0.0
+        return np.zeros_like
     rows = rows[kept := sizes > 1e-12 * sizes.max()] / sizes[kept, None]
-    return lambda point: float(np.sum((optimize.nnls(rows.T, -point, maxiter=100 * len(rows))[0] @ rows) ** 2))
+    return lambda point: optimize.nnls(rows.T, -point, maxiter=100 * len(rows))[0] @ rows
+
+
+def _distance(rows: Floats) -> Callable[[Floats], float]:
+    """The square of that step."""
+    step = _step(rows)
+    return lambda point: float(np.sum(step(point) ** 2))
 
 
 def _cone(model: Sum) -> Any:

@@ -1,0 +1,90 @@
+"""The noise in a test's scores, drawn as the observations depend on one another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from shapeqp._basis.regression import root_of
+from shapeqp._canonical.additive.sum import sum_of
+from shapeqp._canonical.form import Form
+from shapeqp._errors import DataError
+from shapeqp._model.data.arrays import Floats
+from shapeqp._smoothing.block_fits import fit_blocks
+from shapeqp._smoothing.blocks import sum_block
+from shapeqp._smoothing.pilot import PilotFit
+from shapeqp._smoothing.squares import Squares
+
+# Few subjects have too few patterns of signs, so their factors take three sizes too (Webb 2023).
+_FACTORS = np.sqrt([0.5, 1.0, 1.5]) * np.array([[-1.0], [1.0]])
+
+
+class Scores(NamedTuple):
+    """``statistic`` is a function of the score of the coefficients times ``to_scores``.
+
+    It depends only on the part that lies along the orthonormal columns of ``relevant``.
+    """
+
+    to_scores: Floats
+    statistic: Callable[[Floats], float]
+    relevant: Floats
+    withheld: Floats | float = 0.0  # what the residuals would gain if their fit met the null
+
+
+class Draws(NamedTuple):
+    """A drawn statistic is to be compared with the observed one over ``scale``."""
+
+    draw: Callable[[np.random.Generator], float]
+    scale: float
+    words: str
+    assumed: str
+
+
+def flipped(form: Form, fit: PilotFit, squares: Squares, scores: Scores) -> Draws:
+    """The wild bootstrap: each subject, or else each row, keeps its residuals but for a common factor.
+
+    Every draw is fitted again and divided by its own estimate of the noise, as the data are.
+    """
+    matrix, subjects = sum_of(form).design.matrix, form.dependence.subjects if form.dependence else None
+    residuals, to_fit = squares.y - matrix @ fit.coefficients, fit.directions.matrix @ fit.solution.inverse
+    effects, transposed = matrix @ (scores.to_scores @ scores.relevant), matrix.T.tocsr()
+    if subjects is None:
+        lengths = np.square(effects).sum(axis=1)
+    elif (count := int(subjects.max()) + 1) < 3:
+        raise DataError(f"a test needs three or more subjects, but there {'is 1' if count == 1 else 'are 2'}")
+    else:
+        members = sparse.csr_array((np.ones(subjects.size), (subjects, np.arange(subjects.size))))
+
+    def noise_in(own: Floats) -> float:
+        weighted = squares.w * own
+        total = lengths @ weighted**2 if subjects is None else np.square(members * weighted @ effects).sum()
+        return max(float(total), 1e-300)
+
+    def draw(random: np.random.Generator) -> float:
+        if subjects is None:
+            noise = residuals * (2.0 * random.integers(0, 2, residuals.size, np.int8) - 1)
+        else:
+            noise = (residuals + scores.withheld) * random.choice(_FACTORS.ravel(), count)[subjects]
+        score = transposed @ (squares.w * noise)
+        return scores.statistic(score @ scores.to_scores) / noise_in(noise - matrix @ (to_fit @ (score @ to_fit)))
+
+    if subjects is None:
+        return Draws(
+            draw, noise_in(residuals), "flipping the signs of the residuals of", "The rows must be independent"
+        )
+    return Draws(draw, noise_in(residuals), "flipping each subject's residuals of", "The subjects must be independent")
+
+
+def serial(form: Form, squares: Squares, scores: Scores) -> Draws:
+    """From the spectrum of the noise about the model, since a false null would pass for slow noise."""
+    (fit,) = fit_blocks([sum_block(form, form.lams)], [Squares(squares.y, squares.w, 1.0)])
+    root = np.sqrt(fit.variance * fit.reduced.weight) * root_of(fit.fit.covariance.meat).T @ scores.to_scores
+    dof = fit.fit.dof
+
+    def draw(random: np.random.Generator) -> float:
+        return scores.statistic(random.standard_normal(len(root)) @ root) * dof / random.chisquare(dof)
+
+    return Draws(draw, 1.0, "simulating the estimated serial noise about", "The noise must be alike along each sweep")
