@@ -19,7 +19,7 @@ from shapeqp._io.tables.records import TableFrame
 from shapeqp._io.tables.results import CurveRows, Results
 from shapeqp._model.families.base import family_of
 
-_FOR_CURVES = "x", "log_x", "curve", "by", "inverse", "smooth", "band", "sigma", "at", "derivative", "kind"
+_FOR_CURVES = "x", "log_x", "curve", "by", "inverse", "smooth", "sigma", "at", "derivative", "kind"
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def fit_model(model: Model, arguments: Namespace, options: Mapping[str, Any]) ->
         fit.save(arguments.save)
     if arguments.plot is not None:
         write_plot(fit.plot, arguments.plot, panels=len(fit))
-    _write(model.table, fit.fitted, fit.interval(level=arguments.interval) if arguments.interval else None, arguments)
+    _write(model.table, fit.fitted, _limits(fit, None, arguments), arguments)
 
 
 def predict_rows(fit: sq.AdditiveFit, arguments: Namespace) -> None:
@@ -85,13 +85,21 @@ def predict_rows(fit: sq.AdditiveFit, arguments: Namespace) -> None:
     means = fit.predict(frame, arguments.outside or "clip")
     if arguments.outside is None and (beyond := np.isnan(fit.predict(frame, "nan")) & ~np.isnan(means)).any():
         say(f"note: {beyond.sum():,} of the rows lie beyond the data, where the terms level off")
-    _write(table, means, fit.interval(frame, arguments.interval) if arguments.interval else None, arguments)
+    _write(table, means, _limits(fit, frame, arguments), arguments)
+
+
+def _limits(fit: sq.AdditiveFit, frame: Any, arguments: Namespace) -> Any:
+    if arguments.interval:
+        return fit.interval(frame, arguments.interval)
+    return fit.band(frame, arguments.band) if arguments.band else None
 
 
 def _refuse_flags(arguments: Namespace) -> None:
     for flag in _FOR_CURVES:
         if getattr(arguments, flag, None) not in (None, False):
             raise sq.DataError(f"--{flag.replace('_', '-')} is for curves in one x, and not for a model of [[terms]]")
+    if getattr(arguments, "interval", None) and arguments.band:
+        raise sq.DataError("--interval does not go with --band; choose one")
 
 
 def _noted(table: TableFrame) -> TableFrame:

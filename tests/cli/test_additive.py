@@ -67,6 +67,7 @@ def test_a_spec_file_gives_the_fit_that_python_does_and_its_model_predicts(run, 
     assert done.code == 0 and "a by group" in done.err and Path("terms.png").exists()
     np.testing.assert_allclose(column(done, "fit"), expected.fitted, atol=1e-9)
     np.testing.assert_allclose(column(done, "upper"), expected.interval().upper, atol=1e-6)
+    np.testing.assert_allclose(column(run(f"{FIT} --band 0.9"), "upper"), expected.band(level=0.9).upper, atol=1e-6)
     (new := frame[:7].assign(a=2.0).drop(columns="y")).to_csv("new.csv", index=False, **form)
     done = run("predict m.json --data new.csv")
     np.testing.assert_allclose(column(done, "fit"), expected.predict(new), atol=1e-9)
@@ -179,7 +180,8 @@ def test_flags_for_the_other_kind_of_model_are_refused(run):
     assert run(f"{FIT} --save m.json").code == run("fit wide.csv --x x --y a --increasing --save plain.json").code == 0
     for command, words in {
         f"{FIT} --x a": "--x is for curves in one x",
-        f"{FIT} --band": "--band is for curves in one x",
+        f"{FIT} --band --interval": "does not go with --band",
+        f"{FIT} --interval --sigma 1": "--sigma is for curves in one x",
         f"{FIT} --increasing": "not by a flag",
         "predict m.json --at 1": "--data FILE",
         "predict plain.json --data t.csv": "give --at",
