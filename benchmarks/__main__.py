@@ -12,6 +12,8 @@ from benchmarks import (
     additive_studies,
     biviso,
     coverage,
+    dependent_tests,
+    error_bars,
     family_studies,
     few_points,
     ratios,
@@ -39,6 +41,12 @@ TABLES = {
 # These take many minutes, and run only when named.
 STUDIES = {
     "coverage": coverage.table,
+    "interval-score": error_bars.score_table,
+    "sparse-designs": error_bars.few_table,
+    "serial": error_bars.serial_table,
+    "subjects": error_bars.subjects_table,
+    "dependent-tests": dependent_tests.tests_table,
+    "dependent-additive": dependent_tests.additive_table,
     "few-points": few_points.table,
     "significance": significance.table,
     "additive-coverage": additive_studies.coverage_table,

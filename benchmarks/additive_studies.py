@@ -83,12 +83,12 @@ def rejections(name: str, noise: str, rows: int, runs: int, is_true: bool) -> fl
 def coverage_table(only: str) -> Iterator[str]:
     yield "| Noise and loss | Mean, 200 rows | Slope | Mean, 2,000 rows | Slope |\n| --- | --- | --- | --- | --- |"
     for setting in (setting for setting in LOSSES if only in setting):
-        yield row(setting, *(f"{share:.3f}" for rows in (200, 2000) for share in coverage(setting, rows, 200)))
+        yield row(setting, *(f"{share:.3f}" for rows in (200, 2000) for share in coverage(setting, rows, 100)))
 
 
 def test_table(only: str) -> Iterator[str]:
     noises = "Gaussian", "spreading", *COUNTS
     yield row("Null", *noises, "Power, Gaussian") + "\n" + row(*["---"] * 6)
     for name in (name for name in NULLS if only in name):
-        levels = (rejections(name, noise, 300, 300, True) for noise in noises)
-        yield row(name, *(f"{level:.3f}" for level in levels), f"{rejections(name, 'Gaussian', 300, 100, False):.2f}")
+        levels = (rejections(name, noise, 300, 120, True) for noise in noises)
+        yield row(name, *(f"{level:.3f}" for level in levels), f"{rejections(name, 'Gaussian', 300, 50, False):.2f}")

@@ -97,7 +97,7 @@ def quantiles_held(truth: str, noise: str, design: Design, runs: int) -> float:
     return held / runs
 
 
-def table(only: str, runs: int = 100) -> Iterator[str]:
+def table(only: str, runs: int = 20) -> Iterator[str]:
     yield (
         "| Curves | Noise | Intervals | where strictly rising | at the worst x | Bands | in the worst setting |\n"
         + "| --- " * 7

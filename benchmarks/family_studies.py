@@ -113,7 +113,7 @@ def beside_random(family: str, subjects: int, rows: int, runs: int) -> tuple[flo
 def coverage_table(only: str) -> Iterator[str]:
     yield row("Family", "Curve", *(f"{points} points" for points in POINTS)) + "\n" + row(*["---"] * 6)
     for name, curve in (pair for pair in product(NOISES, CURVES) if only in pair[0]):
-        yield row(name, curve, *("{:.2f}, {:.2f}, {:.1f}".format(*covered(name, curve, n, 40)) for n in POINTS))
+        yield row(name, curve, *("{:.2f}, {:.2f}, {:.1f}".format(*covered(name, curve, n, 20)) for n in POINTS))
 
 
 def test_table(only: str) -> Iterator[str]:
@@ -127,4 +127,4 @@ def random_table(only: str) -> Iterator[str]:
     designs = (3, 2), (6, 5), (30, 5), (30, 30)
     yield row("y", *(f"{subjects} labels of {rows} rows" for subjects, rows in designs)) + "\n" + row(*["---"] * 5)
     for family in (family for family in ("Gaussian", "Poisson", "binary") if only in family):
-        yield row(family, *("{:.2f}, {:.2f}, {:.2f}".format(*beside_random(family, *each, 150)) for each in designs))
+        yield row(family, *("{:.2f}, {:.2f}, {:.2f}".format(*beside_random(family, *each, 100)) for each in designs))

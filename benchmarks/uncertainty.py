@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,12 @@ def _binary_width(seed: int) -> float:
     x, chance = np.random.default_rng(seed).random((2, 2000))
     band = sq.fit(chance < x, [sq.Increasing()], x=x, loss=sq.Binomial()).band()
     return float(np.mean(band.upper - band.lower))
+
+
+def _beside_fit(fit: Callable[[], sq.Fit], call: str) -> tuple[float, float]:
+    """A fit keeps its pilot, so each run gets a copy without one."""
+    solved = fit()
+    return race(lambda: getattr(solved._under(solved._link), call)(), fit)
 
 
 def table(only: str) -> Iterator[str]:
@@ -33,7 +39,14 @@ def table(only: str) -> Iterator[str]:
     for kind, fit in fits.items():
         for call in "interval", "band":
             if only in (name := f"`{call}` for {kind}, 2 × 100,000 points, beside the fit"):
-                yield against(name, *race(getattr(fit(), call), fit), 20)
+                yield against(name, *_beside_fit(fit, call), 20)
+    for size, target in (100, 60), (100_000, 20):
+        x, y, _ = problems.noisy(1, size)
+        for stated in {}, {"serial": True}, {"subject": np.arange(size) % 20}:
+            what = "a spline" + "".join(f" with `{key}`" for key in stated)
+            if only in (name := f"`interval` for {what}, {size:,} points, beside the fit"):
+                fit = partial(sq.fit, y, [sq.Increasing()], x=x, basis=sq.Spline(), **stated)
+                yield against(name, *_beside_fit(fit, "interval"), target)
     x, y, _ = problems.noisy(2, 1000)
     for known, null in (sq.Chain(), sq.Equal()), (sq.Chain(), sq.Constant()), (sq.Increasing(), sq.Ordered()):
         if only in (name := f"999 draws of `{null!r}` within `{known!r}`, 2 × 1,000 points, beside 999 fits"):
