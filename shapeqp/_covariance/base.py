@@ -25,7 +25,8 @@ class Smoothed(NamedTuple):
 class Errors(NamedTuple):
     """The noise in the coefficients is ``root`` times standard normals, plus ``of_subjects`` times one for each.
 
-    ``expected`` tells what each subject should add to the variance: some columns for each, as ``owners`` says.
+    ``expected`` tells what each subject should add to the variance: some columns for each, as ``owners`` says. Those
+    with the owner −1 are for very many subjects together.
     """
 
     root: Floats

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from shapeqp._basis.dense import row_lengths
-from shapeqp._basis.regression import Regression
+from shapeqp._basis.regression import Regression, root_of
 from shapeqp._cached import cached_property
 from shapeqp._clock import check_time
 from shapeqp._covariance.bands import Bands, bands_of, evidence_of, worth_of
@@ -95,44 +95,35 @@ class Subjects(Covariance):
         return self.subjects.size - 1.0
 
     def errors(self, fit: Smoothed) -> Errors:
-        scores, unknown, expected = self.scores(fit)
-        back = fit.whitener.T
-        owners = np.repeat(self.subjects, [own.shape[1] for own in expected])
-        return Errors(back @ unknown, back @ scores, self.subjects, back @ np.hstack(expected), owners)
-
-    def scores(self, fit: Smoothed) -> tuple[Floats, Floats, list[Floats]]:
-        """Whitened: each subject's score; the root of the working variance where one subject alone decides the fit, so
-        that its residuals tell nothing; and each subject's root of the working variance elsewhere."""
-        data, members = self.regression, rows_by_code(self.codes)
+        data, members, back = self.regression, rows_by_code(self.codes), fit.whitener.T
         scores = fit.whitener @ self._totals(data.w * fit.residuals)
-        levels = fit.whitener @ self._totals(np.sqrt(data.w / np.bincount(self.codes)[self.codes]))
+        levels = fit.whitener @ self._totals(np.sqrt(fit.variance * data.w / np.bincount(self.codes)[self.codes]))
         rest = np.average(self.spectrum[1:], weights=self._bands.counts[1:]) if self.spectrum.size > 1 else 1.0
-        levels *= np.sqrt(fit.variance * max(self.spectrum[0] - rest, 0.0))
-        expected = [np.zeros((data.size, 0)) for _ in members]
-        unknown = [np.zeros((data.size, 0))]
-        if len(members) > _MOST_CORRECTED:
-            totals = np.bincount(self.codes, data.w * row_lengths(data.matrix, fit.whitener.T) ** 2)
-            corrected = np.argsort(-totals)[:_MOST_CORRECTED]
-        else:
-            corrected = np.arange(len(members))
+        order = np.argsort(-np.bincount(self.codes, data.w * row_lengths(data.matrix, back) ** 2), kind="stable")
+        corrected, others = np.sort(order[:_MOST_CORRECTED]), order[_MOST_CORRECTED:]
+        modelled, expected = [np.zeros((data.size, 0))], []
         for subject in corrected.tolist():
             check_time()
             rows = members[subject]
-            directions, leverages = _leverages(
-                np.sqrt(data.w[rows, None]) * data.dense_rows(rows)[:, :-1], fit.whitener
-            )
-            working = np.column_stack((directions * np.sqrt(fit.variance * rest * leverages), levels[:, subject]))
+            own = np.sqrt(data.w[rows, None]) * data.dense_rows(rows)[:, :-1]
+            directions, leverages = _leverages(own, fit.whitener)
+            level = levels[:, subject] * np.sqrt(max(self.spectrum[0] - rest, 0.0))
+            working = np.column_stack((directions * np.sqrt(fit.variance * rest * leverages), level))
             # The more one subject decides the fit, the less its residuals tell, and the working model takes over.
-            modelled = ((leverages - _TOLD) / (_UNTOLD - _TOLD)).clip(0.0, 1.0)
+            shares = ((leverages - _TOLD) / (_UNTOLD - _TOLD)).clip(0.0, 1.0)
             left = (1 - leverages).clip(1 - _UNTOLD)
             # Beyond an even share the jackknife's correction is taken, since a subject's readings are alike.
-            gains = np.sqrt((1 - modelled) / left * np.maximum((1 - 1 / len(members)) / left, 1.0))
+            gains = np.sqrt((1 - shares) / left * np.maximum((1 - 1 / len(members)) / left, 1.0))
             scores[:, subject] += directions @ ((gains - 1) * (scores[:, subject] @ directions))
-            if modelled.any():
-                unknown.append(directions * np.sqrt(modelled) @ (directions.T @ working))
-                working = directions * np.sqrt(1 - modelled) @ (directions.T @ working)
-            expected[subject] = working[:, -_MOST_COLUMNS:]
-        return scores, np.hstack(unknown), expected
+            if shares.any():
+                modelled.append(directions * np.sqrt(shares) @ (directions.T @ working))
+                working = directions * np.sqrt(1 - shares) @ (directions.T @ working)
+            expected.append(working[:, -_MOST_COLUMNS:])
+        owners = np.repeat(self.subjects[corrected], [each.shape[1] for each in expected])
+        if others.size:  # each of them adds too little to cost degrees of freedom
+            expected.append(root_of(scores[:, others] @ scores[:, others].T))
+            owners = np.append(owners, np.full(data.size, -1))
+        return Errors(back @ np.hstack(modelled), back @ scores, self.subjects, back @ np.hstack(expected), owners)
 
     def _totals(self, amounts: Floats) -> Floats:
         """The rows of the matrix times these amounts, as a column for each subject."""

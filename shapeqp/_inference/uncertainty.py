@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse, special
 
 from shapeqp._basis.dense import BLOCK
+from shapeqp._basis.regression import root_of
 from shapeqp._inference.noise import exceeded
 from shapeqp._model.data.arrays import Floats
 from shapeqp._smoothing.block_fits import BlockFit
@@ -34,7 +35,7 @@ class Reading(NamedTuple):
 class Uncertainty:
     """On the link's scale. The errors of ``mean`` are ``root`` times standard normals, and ``lone`` times one each.
 
-    The last columns of ``root`` are one for each of the ``subjects``, if there are any. What each of those should add
+    So many last columns of ``root`` come from the ``subjects``, if there are any. What each subject should add
     to a variance is in the columns of ``expected`` that it ``owns``. ``dof`` is that of the noise at each coefficient.
     The matrices may be sparse.
     """
@@ -70,9 +71,14 @@ class Uncertainty:
         subjects, owners = (np.concatenate([getattr(each, name) for each in errors]) for name in ("subjects", "owners"))
         count = int(subjects.max()) + 1
         shared = joined([each.of_subjects for each in errors]) @ _indicators(subjects, count)
+        if count > 2 * shared.shape[0]:  # fewer columns give the same covariance
+            covariance = shared @ shared.T
+            shared = root_of(covariance.toarray() if sparse.issparse(covariance) else covariance)
         root = np.hstack((found.root, shared)) if len(fits) == 1 else sparse.hstack((found.root, shared), format="csr")
+        distinct, owners = np.unique(owners, return_inverse=True)
+        owns = _indicators(owners, distinct.size)[:, np.flatnonzero(distinct >= 0)]
         expected = joined([each.expected for each in errors])
-        return replace(found, root=root, subjects=count, expected=expected, owns=_indicators(owners, count))
+        return replace(found, root=root, subjects=shared.shape[1], expected=expected, owns=owns)
 
     def given(self, rows: Any, targets: Floats) -> Uncertainty:
         """Under the equalities ``rows @ coefficients = targets``, as least squares would impose them."""
@@ -126,10 +132,9 @@ class Uncertainty:
         variance = of_model + squares[:, squares.shape[1] - self.subjects :].sum(axis=1)
         inverse_dof = sizes @ (1 / self.dof) / sizes.sum(axis=1).clip(1e-300)
         if self.subjects:  # Satterthwaite's, for the variances that the subjects are expected to add
-            shares = moved(self.expected) ** 2 @ self.owns
-            total = shares.sum(axis=1).clip(1e-150)
-            dof = (total**2 / (shares**2).sum(axis=1).clip(1e-300) - 1).clip(1.0)
-            dof = np.where(self.subjects > np.count_nonzero(self.owns.sum(axis=0)), np.maximum(dof, 30), dof)
+            expected = moved(self.expected) ** 2
+            total = expected.sum(axis=1).clip(1e-150)
+            dof = (total**2 / ((expected @ self.owns) ** 2).sum(axis=1).clip(1e-300) - 1).clip(1.0)
             inverse_dof = np.maximum(inverse_dof, (total / (total + of_model)) ** 2 / dof)
         return np.array([moved(self.mean), np.sqrt(variance), 1 / inverse_dof])
 

@@ -70,6 +70,20 @@ def test_many_subjects_of_one_reading_are_independent_rows(rng):
     assert width(apart) == pytest.approx(width(plain), rel=0.08)
 
 
+def test_a_rare_label_among_many_subjects_has_few_degrees_of_freedom(rng):
+    subject = np.arange(600).repeat(4)
+    frame = {"subject": subject, "arm": np.where(subject < 3, "rare", "common"), "y": rng.normal(size=600)[subject]}
+    frame["y"] += rng.normal(0, 0.1, subject.size)
+    means = frame["y"].reshape(-1, 4).mean(axis=1)
+    limits = (
+        sq.Additive(frame, y="y", terms=Term("arm"), subject="subject").solve().interval({"arm": ["rare", "common"]})
+    )
+    exact = [stats.ttest_1samp(each, 0).confidence_interval() for each in (means[:3], means[3:])]
+    np.testing.assert_allclose(limits.upper - limits.lower, np.ptp(exact, axis=1), rtol=0.3)
+    curves = sq.fit(frame["y"].reshape(2, -1), [sq.Constant()], subject=subject.reshape(2, -1)).interval(0)
+    np.testing.assert_allclose(curves.upper - curves.lower, 2 * 1.97 / np.sqrt(300), rtol=0.1)
+
+
 def test_groups_that_share_their_times_are_sweeps_of_their_own(rng):
     noise = np.concatenate([error_bars.SERIAL["AR(1), 0.9"](rng, 400) for _ in range(3)])
     frame = pd.DataFrame({"day": np.tile(np.arange(400), 3), "site": np.repeat(list("abc"), 400), "y": noise})
