@@ -18,6 +18,7 @@ from shapeqp._smoothing.blocks import Block
 from shapeqp._smoothing.squares import Squares, averaged_loss
 
 _ROUNDS = 10
+_FEWEST_FOR_THETA = 30  # a family's own parameter comes from the fit, and fewer observations understate the noise
 _LARGEST_BEND = 2.0  # on a link's scale. A few events do not rule out far larger ones, but experience does.
 _FEWEST = 8  # counts that are not whole numbers need so many to tell their own dispersion
 
@@ -86,6 +87,8 @@ def _eased(block: Block, own: Observed) -> Observed:
     (known, sure), half = loss._dispersion(own.y, own.w), 0.0
     if isinstance(loss, Counts) and (own.y.size < _FEWEST or not np.ptp(own.y)):
         known = known or 1.0
+    elif not isinstance(loss, Counts) and 2 < own.y.size < _FEWEST_FOR_THETA and np.ptp(own.y):
+        known = None
     if loss._attains_zero and (block.smooths or not np.isfinite(own.eta).all()):
         half = min(0.5 * (known or float(not own.y.any())) / own.w.sum(), 0.25)
         own = own._replace(y=(own.y + half) / (1 + 2 * half / loss._range.high))

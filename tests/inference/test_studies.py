@@ -53,3 +53,8 @@ def test_intervals_cover_beside_random_intercepts():
     deviation, seen, unseen = family_studies.beside_random("Gaussian", 12, 4, 40)
     assert deviation == pytest.approx(1, abs=0.12)
     assert 0.92 <= min(seen, unseen) <= max(seen, unseen) <= 0.99
+
+
+def test_negative_binomial_intervals_cover_on_six_points():
+    (noise,) = (name for name in family_studies.NOISES if "negative" in name)
+    assert family_studies.covered(noise, "monotone", 6, 20)[0] >= 0.92
