@@ -12,6 +12,7 @@ from shapeqp._basis.regression import root_of
 from shapeqp._canonical.additive.sum import sum_of
 from shapeqp._canonical.form import Form
 from shapeqp._errors import DataError
+from shapeqp._inference.noise import exceeded
 from shapeqp._model.data.arrays import Floats
 from shapeqp._smoothing.block_fits import fit_blocks
 from shapeqp._smoothing.blocks import sum_block
@@ -20,6 +21,9 @@ from shapeqp._smoothing.squares import Squares
 
 # Few subjects have too few patterns of signs, so their factors take three sizes too (Webb 2023).
 _FACTORS = np.sqrt([0.5, 1.0, 1.5]) * np.array([[-1.0], [1.0]])
+# The slow noise that a test rests on is poorly known, and the model's fit takes some of it up. So its variance has at
+# most these degrees of freedom, and is raised by Student's factor for them.
+_MOST_DOF = 20.0
 
 
 class Scores(NamedTuple):
@@ -82,7 +86,8 @@ def serial(form: Form, squares: Squares, scores: Scores) -> Draws:
     """From the spectrum of the noise about the model, since a false null would pass for slow noise."""
     (fit,) = fit_blocks([sum_block(form, form.lams)], [Squares(squares.y, squares.w, 1.0)])
     root = np.sqrt(fit.variance * fit.reduced.weight) * root_of(fit.fit.covariance.meat).T @ scores.to_scores
-    dof = fit.fit.dof
+    dof = min(fit.fit.dof, _MOST_DOF)
+    root *= exceeded(0.025, dof) / exceeded(0.025, np.inf)
 
     def draw(random: np.random.Generator) -> float:
         return scores.statistic(random.standard_normal(len(root)) @ root) * dof / random.chisquare(dof)
