@@ -16,6 +16,7 @@ from shapeqp._model.data.arrays import Floats
 from shapeqp._smoothing.block_fits import BlockFit
 
 _MOST_EQUATED = 2500  # coefficients. Equalities on more are not used, which can only widen the limits.
+_MOST_GROWTH = 1.5  # the errors of a pilot that all but interpolates are already as large as its noise
 _DRAWS, _MOST_ROWS = 1000, 1500
 
 
@@ -116,7 +117,7 @@ class Uncertainty:
         )[0]
         step = multipliers @ moves
         growth = np.sqrt(1 + max(step @ step / variance - np.count_nonzero(multipliers), 0.0) / count)
-        return replace(self, mean=self.mean + self.inverse_root @ step, root=self.root * growth)
+        return replace(self, mean=self.mean + self.inverse_root @ step, root=self.root * min(growth, _MOST_GROWTH))
 
     def at(self, matrix: Any, less: Floats | None = None) -> Reading:
         """The rows of a sparse matrix, each less one dense row."""

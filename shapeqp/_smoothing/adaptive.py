@@ -75,6 +75,9 @@ class AdaptiveFit:
         chance = np.sqrt(self.prior.variance * np.sum(moves @ self.covariance.meat * moves, axis=1).clip(0.0))
         for own in (each.columns for each in self.regression.smooths):
             missed[own] = np.sign(change[own]) * np.maximum(np.abs(change[own]) - chance[own], 0.0)
+        if len(self.regression.smooths) > 1:  # terms can trade large amounts that leave their sum as it is
+            gram = self.regression.plain[:-1, :-1]
+            missed *= min(np.sqrt(max(change @ gram @ change, 0.0) / (gram.diagonal() @ missed**2 or 1.0)), 1.0)
         return missed
 
     def errors(self, roughness: float) -> Errors:

@@ -25,7 +25,7 @@ from shapeqp._model.losses import Absolute, Loss, Quantile, Squared
 from shapeqp._model.shapes import Bound, Curvature, Monotone, Order
 
 _PILOT = "a spline without inequalities whose smoothness changes along x"
-# Set by simulation, on other truths than those of ``benchmarks/error_bars.py``.
+# These were set by simulation. ``benchmarks/error_bars.py`` shows the result.
 _TOWARDS_FIT = 0.3  # the share of the way from the pilot to a smooth fit, at which the limits are centred
 # How far the limits reach beyond the fit at least, as a share of the pilot's reach. A fit on the grid may be right
 # where a spline is too smooth, and any fit keeps its shape where the pilot does not.
