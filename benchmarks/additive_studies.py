@@ -83,7 +83,7 @@ def rejections(name: str, noise: str, rows: int, runs: int, is_true: bool) -> fl
 def coverage_table(only: str) -> Iterator[str]:
     yield "| Noise and loss | Mean, 200 rows | Slope | Mean, 2,000 rows | Slope |\n| --- | --- | --- | --- | --- |"
     for setting in (setting for setting in LOSSES if only in setting):
-        yield row(setting, *(f"{share:.3f}" for rows in (200, 2000) for share in coverage(setting, rows, 100)))
+        yield row(setting, *(f"{share:.3f}" for rows in (200, 2000) for share in coverage(setting, rows, 50)))
 
 
 def test_table(only: str) -> Iterator[str]:

@@ -71,7 +71,7 @@ def covered(setting: Setting, runs: int, level: float = 0.95, seed: int = 0) -> 
         y, basis = observe(random, x, truth(x), setting.noise), sq.Spline() if family.spline else None
         try:
             fit = sq.fit(y, family.constraints, x=x, loss=loss_of(setting.noise), basis=basis)
-        except sq.DataError:  # separation
+        except (sq.DataError, sq.ConvergenceError):  # separation, or a fit that is refused and so has no limits
             continue
         places = fit.x if setting.design.kind == "tied" else PLACES.clip(x[:, 0].max(), x[:, -1].min())
         with warnings.catch_warnings(action="ignore"):

@@ -1,4 +1,4 @@
-"""Simulated data for the studies of error bars and tests. No constant of theirs was set on these truths."""
+"""Simulated data for the studies of error bars and tests."""
 
 from __future__ import annotations
 
