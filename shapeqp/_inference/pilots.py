@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from shapeqp._basis.bsplines import BSplines
+from shapeqp._basis.regression import root_of
 from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.sum import sum_of
 from shapeqp._canonical.form import Form
@@ -33,6 +35,7 @@ from shapeqp._smoothing.eigenbasis import cone_of
 _FOR_BANDS = 10.0
 _ON_THE_GRID = 5.0  # and so does any fit on many x that is not stated to be smooth
 _MOST_PIECES, _LONGEST_PIECE = 64, 0.07  # the latter as a share of the range of x
+_DIP = 0.5  # on the log scale
 _GAP = 3.5  # times the longer of the steps beside it
 
 
@@ -136,12 +139,27 @@ class SumPilot(Pilot):
             equal.append(cone[is_equal])
         self._cone, rows = model.design.joined(cones), model.design.joined(equal)
         observed = Observed(loss, data.y, data.w / form.weight_scale, eta, 0.0 if data.offset is None else data.offset)
-        super().__init__([sum_block(form, lams)], [observed], _of_unit_length(rows, np.zeros(rows.shape[0])))
+        super().__init__([block := sum_block(form, lams)], [observed], _of_unit_length(rows, np.zeros(rows.shape[0])))
+        if isinstance(loss, Family) and loss._attains_zero and loss._range.high == np.inf:
+            # Where the pilot dips against the shape, its few expected counts would overstate the errors.
+            floor = np.minimum(block.matrix @ self.pointwise.mean + observed.offset, eta)
+            if (floor - observed.offset - block.matrix @ self.fits[0].coefficients()).max() > _DIP:
+                self.fits = fit_pilots([block], [observed._replace(floor=floor)])
+                del self.pointwise
 
     def _constrained(self, uncertainty: Uncertainty) -> Uncertainty:
-        """Limits are passed on from row to row, and would cross if their centre lacked the shape."""
+        """Limits are passed on from row to row, and would cross if their centre lacked the shape.
+
+        The misfit that the shape adds counts as more noise.
+        """
         (fit,) = self.fits
-        return super()._constrained(uncertainty).centred_in(self._cone, fit.variance, fit.block.rows.size)
+        uncertainty, added = super()._constrained(uncertainty).centred_in(self._cone, fit.variance)
+        if added <= 0:
+            return uncertainty
+        data, inverse_root = fit.reduced.regression, uncertainty.inverse_root
+        scores = root_of(data.plain[:-1, :-1]) * np.sqrt(added * fit.variance * fit.reduced.weight / data.y.size)
+        more = inverse_root @ (inverse_root[: data.size].T @ scores)
+        return replace(uncertainty, root=np.hstack((more, uncertainty.root)))
 
 
 def _breaks(x: Floats, axis: Axis) -> Floats:

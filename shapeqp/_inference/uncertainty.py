@@ -16,7 +16,6 @@ from shapeqp._model.data.arrays import Floats
 from shapeqp._smoothing.block_fits import BlockFit
 
 _MOST_EQUATED = 2500  # coefficients. Equalities on more are not used, which can only widen the limits.
-_MOST_GROWTH = 1.5  # the errors of a pilot that all but interpolates are already as large as its noise
 _DRAWS, _MOST_ROWS = 1000, 1500
 
 
@@ -101,23 +100,23 @@ class Uncertainty:
         changed = {name: held(getattr(self, name)) for name in ("root", "expected", "inverse_root")}
         return replace(self, mean=self.mean - gain @ misses, **changed)
 
-    def centred_in(self, cone: Any, variance: float, count: int) -> Uncertainty:
+    def centred_in(self, cone: Any, variance: float) -> tuple[Uncertainty, float]:
         """With the nearest mean at which no row of the cone is negative.
 
-        The errors grow with what that adds to the squares of so many residuals, beyond what their ``variance`` does.
+        Also what that adds to the squared residuals beyond chance, as a multiple of their ``variance``.
         """
         moves, values = cone @ self.inverse_root, cone @ self.mean
         sizes = np.linalg.norm(moves, axis=1)
         kept = (sizes > 1e-12 * np.abs(self.inverse_root).max()) & (np.arange(sizes.size) < _MOST_EQUATED)
         if not (values[kept] < 0).any():
-            return self
+            return self, 0.0
         moves, values = moves[kept] / sizes[kept, None], values[kept] / sizes[kept]
         multipliers = optimize.nnls(
             moves.T, -linalg.lstsq(moves, values, 1e-14, lapack_driver="gelsy")[0], maxiter=100 * len(values)
         )[0]
         step = multipliers @ moves
-        growth = np.sqrt(1 + max(step @ step / variance - np.count_nonzero(multipliers), 0.0) / count)
-        return replace(self, mean=self.mean + self.inverse_root @ step, root=self.root * min(growth, _MOST_GROWTH))
+        added = float(step @ step / variance - np.count_nonzero(multipliers))
+        return replace(self, mean=self.mean + self.inverse_root @ step), added
 
     def at(self, matrix: Any, less: Floats | None = None) -> Reading:
         """The rows of a sparse matrix, each less one dense row."""

@@ -33,6 +33,7 @@ class Observed(NamedTuple):
     offset: Floats | float = 0.0
     variance: float | None = None  # at weight 1, if it is known
     sure: bool = True  # whether the data cannot vary more than that
+    floor: Floats | float = -np.inf  # the loss is not linearised at a lower ``eta``
 
 
 def link_of(loss: Loss) -> Link:
@@ -77,7 +78,7 @@ def _margin(own: Observed) -> float:
 
 def _inside(own: Observed, eta: Floats, margin: float = 0.0) -> Floats:
     link, margin = link_of(own.loss), max(margin, _margin(own))
-    return np.clip(eta, *link.predictor(np.array([margin, link.high - margin])))
+    return np.clip(np.maximum(eta, own.floor), *link.predictor(np.array([margin, link.high - margin])))
 
 
 def _eased(block: Block, own: Observed) -> Observed:

@@ -16,12 +16,14 @@ from shapeqp._covariance.serial import Serial
 from shapeqp._covariance.subjects import Subjects
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats
-from shapeqp._smoothing.prior import Prior, estimate_prior
+from shapeqp._smoothing.prior import Prior, estimate_prior, gap_shares
 
 _OVERDISPERSED = 2.5  # standard errors
 # A kink shows in a fit whose bends may vary so many times as much. Of what that changes beyond one standard error, one
 # multiple is added to the estimate, and another is one more error. ``benchmarks/error_bars.py`` shows the result.
 _ROUGHER, _MISSED, _UNSURE = 30.0, 0.7, 1.6
+# In a gap in x, how far beyond all y a curve is expected at most, and its standard deviation; as shares of their range.
+_BEYOND, _STRAY = 0.25, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +60,31 @@ class AdaptiveFit:
         """If the bends vary so many times as much as they seem to."""
         data, bends = self.regression, tuple(roughness * own for own in self.prior.bends)
         gram, penalty = data.completed(data.plain), data.penalty(tuple(map(np.divide, bends, self.noise_levels)))
-        whitener = whitener_of(gram[:-1, :-1] + penalty)
+        whitener = whitener_of(hessian := gram[:-1, :-1] + penalty)
         coefficients = whitener.T @ (whitener @ gram[-1, :-1])
+        if self._in_gaps.any():
+            whitener = whitener_of(hessian + np.diag(self._in_gaps))
+            coefficients = whitener.T @ (whitener @ (gram[-1, :-1] + self._in_gaps * coefficients.clip(*self._range)))
         residuals = data.y - data.matrix @ coefficients
         return Smoothed(coefficients, residuals, whitener, data.penalty(bends), self.prior.variance)
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        y = self.regression.y
+        return y.min() - _BEYOND * np.ptp(y), y.max() + _BEYOND * np.ptp(y)
+
+    @cached_property
+    def _in_gaps(self) -> Floats:
+        """The precision that keeps a lone curve near the range of y where it has no data, over that of the noise.
+
+        Its bends alone would let it swing further the longer a gap is, without bound. A monotone curve is held by its
+        neighbours, and a term has no level of its own.
+        """
+        data = self.regression
+        if len(data.smooths) != 1 or data.smooths[0].direction or data.smooths[0].columns != slice(0, data.size):
+            return np.zeros(data.size)
+        shares = np.pad(gap_shares(data.smooths[0], data), 1)
+        return self.prior.variance * shares / max(shares.sum() / 3, 1.0) / (_STRAY * np.ptp(data.y) or np.inf) ** 2
 
     def coefficients(self, roughness: float) -> Floats:
         return self.solved(roughness).coefficients + _MISSED * self._missed_bends
@@ -77,7 +100,8 @@ class AdaptiveFit:
             missed[own] = np.sign(change[own]) * np.maximum(np.abs(change[own]) - chance[own], 0.0)
         if len(self.regression.smooths) > 1:  # terms can trade large amounts that leave their sum as it is
             gram = self.regression.plain[:-1, :-1]
-            missed *= min(np.sqrt(max(change @ gram @ change, 0.0) / (gram.diagonal() @ missed**2 or 1.0)), 1.0)
+            in_sum, apart = max(float(change @ gram @ change), 0.0), float(gram.diagonal() @ missed**2)
+            missed *= np.sqrt(in_sum / apart) if in_sum < apart else 1.0
         return missed
 
     def errors(self, roughness: float) -> Errors:
@@ -87,6 +111,7 @@ class AdaptiveFit:
         for smooth, bends, level in zip(data.smooths, self.prior.bends, self.noise_levels, strict=True):
             taken.append(np.zeros((data.size, bends.size)))
             taken[-1][smooth.columns] = level * smooth.rows.T / np.sqrt(roughness * bends)
+        taken.append(np.diag(np.sqrt(self._in_gaps))[:, self._in_gaps > 0])
         bias = np.sqrt(fit.variance) * fit.whitener.T @ (fit.whitener @ np.hstack(taken))
         noise = self.covariance.errors(fit)
         kinks = _UNSURE * np.diag(self._missed_bends)[:, self._missed_bends != 0]

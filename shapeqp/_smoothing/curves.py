@@ -23,7 +23,7 @@ from shapeqp._smoothing.squares import Squares, settled
 
 _RELIEF = 1.6
 _WORSE = 3.0  # the score that fewer knots may cost
-_SWING, _MOST_GROWTH = 0.75, 2.0  # as a share of the range of y; and of the squared residuals
+_SWING = 0.75  # as a share of the range of y
 
 
 def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None) -> Form:
@@ -67,7 +67,8 @@ def relieved(lam: float, dof: float) -> float:
 def _without_swings(form: Form, squares: Squares, trial: Trial, lam: float) -> float:
     """The least lam from this one on at which no curve swings far beyond all y, as a free one can across a gap in x.
 
-    Precise data may mean such a swing, so it is kept if the residuals would grow much without it.
+    Precise data may mean such a swing, so it is kept if the residuals would grow much without it; the larger the
+    swing, the more they may grow.
     """
     free = [curve for curve, signs in enumerate(form.structure.on_grid.signs) if not signs[Monotone]]
     seen, splines = squares.y[squares.w > 0], trial.design.splines
@@ -76,11 +77,11 @@ def _without_swings(form: Form, squares: Squares, trial: Trial, lam: float) -> f
         return lam
     reduced, mesh = trial.design.least_squares(squares.w, squares.y), splines.mesh(8)
     solutions, sums = reduced.path(lams := lam * 10 ** np.arange(0, 16, 0.25))
-    for larger, solution, missed in zip(lams, solutions, reduced.left + sums[:, 1], strict=True):
-        values = SplineCurves(splines, solution[free]).at(mesh)
-        if missed <= _MOST_GROWTH * (reduced.left + sums[0, 1]) and low <= values.min() and values.max() <= high:
-            return float(larger)
-    return lam
+    curves = (SplineCurves(splines, solution[free]).at(mesh) for solution in solutions)
+    swings = np.array([max(seen.min() - each.min(), each.max() - seen.max()) for each in curves]) / np.ptp(seen)
+    missed = reduced.left + sums[:, 1]
+    allowed = (swings <= _SWING) & (missed <= (1 + swings[0]) ** 2 * missed[0])
+    return float(lams[allowed.argmax()])
 
 
 def _pilot(form: Form) -> tuple[Squares, Trial]:

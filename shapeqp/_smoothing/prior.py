@@ -61,11 +61,14 @@ def estimate_prior(regression: Regression, gram: Floats, variance: float | None,
 
 def _in_gaps(smooth: Smooth, regression: Regression) -> Floats | float:
     """A factor for each bend, which is 1 wherever there are data."""
-    if not smooth.direction:
-        return 1.0
+    return 1 + (_IN_A_GAP - 1) * gap_shares(smooth, regression) if smooth.direction else 1.0
+
+
+def gap_shares(smooth: Smooth, regression: Regression) -> Floats:
+    """For each inner coefficient of a curve: 1 if no observation bears on it, and 0 if some do."""
     weights = regression.plain.diagonal()[smooth.columns].copy()
     weights[[1, -2]] += weights[[2, -3]]  # these splines are 0 at the end of the range, and at the next x too
-    return 1 + (_IN_A_GAP - 1) * np.exp(-weights[1:-1] / (0.002 * weights.mean()))
+    return np.exp(-weights[1:-1] / (0.002 * weights.mean()))
 
 
 def _without(gram: Floats, kept: np.ndarray) -> Floats:
