@@ -123,6 +123,18 @@ class Regression:
         return np.column_stack((own if isinstance(own, np.ndarray) else own.toarray(), self.y[rows]))
 
 
+def eigh(matrices: Floats) -> tuple[Floats, Floats]:
+    """As NumPy's, whose method of divide and conquer now and then fails where many eigenvalues nearly tie."""
+    try:
+        return np.linalg.eigh(matrices)
+    except np.linalg.LinAlgError:
+        from scipy import linalg
+
+        pairs = [linalg.eigh(each, driver="ev") for each in matrices.reshape(-1, *matrices.shape[-2:])]
+        values, vectors = zip(*pairs, strict=True)
+        return np.reshape(values, matrices.shape[:-1]), np.reshape(vectors, matrices.shape)
+
+
 def root_of(matrix: Floats) -> Floats:
     """A lower triangle that gives a positive semidefinite matrix, but for rounding, with its own transpose."""
     sizes = np.sqrt(matrix.diagonal().clip(1e-300))
@@ -132,7 +144,7 @@ def root_of(matrix: Floats) -> Floats:
             return sizes[:, None] * np.linalg.cholesky(scaled + 10.0**power * np.eye(sizes.size))
         except np.linalg.LinAlgError:
             continue
-    values, vectors = np.linalg.eigh(scaled)
+    values, vectors = eigh(scaled)
     return root_of((vectors * values.clip(1e-12) @ vectors.T) * sizes * sizes[:, None])
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from shapeqp._basis.regression import Regression, whitener_of
+from shapeqp._basis.regression import Regression, eigh, whitener_of
 from shapeqp._clock import check_time
 from shapeqp._covariance.base import Smoothed
 from shapeqp._model.data.arrays import Floats, Ints
@@ -70,7 +70,7 @@ def evidence_of(regression: Regression, gram: Floats, penalty: Floats, contrasts
     check_time()
     gram, bends = regression.completed(gram), sum(len(smooth.rows) for smooth in regression.smooths)
     whitener = whitener_of(gram[:-1, :-1] + penalty)
-    values, vectors = np.linalg.eigh(whitener @ penalty @ whitener.T)
+    values, vectors = eigh(whitener @ penalty @ whitener.T)
     values[: values.size - bends] = 0.0
     sizes = _SIZES[:, None] if bends else np.ones((1, 1))
     values = values.clip(0.0, 1.0)

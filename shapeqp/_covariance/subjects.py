@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from shapeqp._basis.dense import row_lengths
-from shapeqp._basis.regression import Regression, root_of
+from shapeqp._basis.regression import Regression, eigh, root_of
 from shapeqp._cached import cached_property
 from shapeqp._clock import check_time
 from shapeqp._covariance.bands import Bands, bands_of, evidence_of, worth_of
@@ -136,5 +136,5 @@ def _leverages(rows: Floats, whitener: Floats) -> tuple[Floats, Floats]:
     if len(rows) < rows.shape[1]:
         directions, roots, _ = np.linalg.svd(whitener @ rows.T, full_matrices=False)
         return directions[:, ::-1], roots[::-1] ** 2
-    values, directions = np.linalg.eigh(whitener @ (rows.T @ rows) @ whitener.T)
+    values, directions = eigh(whitener @ (rows.T @ rows) @ whitener.T)
     return directions, values.clip(0.0)

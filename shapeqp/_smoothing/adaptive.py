@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shapeqp._basis.regression import Regression, Smooth, root_of, whitener_of
+from shapeqp._basis.regression import Regression, Smooth, eigh, root_of, whitener_of
 from shapeqp._cached import cached_property
 from shapeqp._covariance.base import Covariance, Errors, Smoothed
 from shapeqp._covariance.serial import Serial
@@ -152,7 +152,7 @@ def _noise_level(smooth: Smooth, bends: Floats, covariance: Covariance) -> float
     own = smooth.columns, smooth.columns
     penalty = smooth.penalty(bends)
     whitener = whitener_of(covariance.regression.plain[own] + penalty)
-    rough, vectors = np.linalg.eigh(whitener @ penalty @ whitener.T)
+    rough, vectors = eigh(whitener @ penalty @ whitener.T)
     rough, directions = rough.clip(0.0, 1.0), whitener.T @ vectors
     noise = np.sum(directions * (covariance.meat[own] @ directions), axis=0)
     levels = np.geomspace(1e-3, 1e6, 181)[:, None]

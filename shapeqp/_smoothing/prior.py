@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shapeqp._basis.regression import Regression, Smooth, whitener_of
+from shapeqp._basis.regression import Regression, Smooth, eigh, whitener_of
 from shapeqp._clock import check_time
 from shapeqp._model.data.arrays import Floats
 from shapeqp._reductions.order.isotonic import fit_rows
@@ -123,7 +123,7 @@ class _Likelihood:
     ) -> None:
         self._smooth, self._gram, self._mass, self._variance = smooth, gram, mass, variance
         self._contrasts, self._largest = regression.contrasts, regression.largest
-        values, vectors = np.linalg.eigh(gram[:-1, :-1])
+        values, vectors = eigh(gram[:-1, :-1])
         values, vectors = values[kept := values > 1e-11 * mass], vectors[:, kept]
         root, targets = (vectors * np.sqrt(values)).T, gram[-1, :-1] @ vectors / np.sqrt(values)
         bent = _off(root @ smooth.lines, np.column_stack((root @ smooth.hinges, targets)), 1e-9 * np.sqrt(mass))
@@ -159,7 +159,7 @@ class _Likelihood:
         return slopes / max(slopes.mean(), 1e-12)
 
     def _average(self, profiles: Floats, chances: Floats) -> _Average:
-        values, vectors = np.linalg.eigh(self._hinges * profiles[:, None] @ self._hinges.T)
+        values, vectors = eigh(self._hinges * profiles[:, None] @ self._hinges.T)
         sizes = _SIZES / self._mass
         kept = 1 / (1 + sizes[:, None] * values.clip(0.0)[:, None])  # the residuals' share of each direction
         squares = self._left + (kept @ np.square(self._targets @ vectors)[..., None])[..., 0]

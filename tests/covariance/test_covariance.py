@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg
 from scipy.signal import lfilter
 
+import shapeqp as sq
 from shapeqp._basis.regression import Covariate, Regression, whitener_of
 from shapeqp._covariance.base import Covariance, Smoothed
 from shapeqp._covariance.serial import Serial
@@ -54,3 +55,13 @@ def test_balanced_subjects_get_the_spread_of_their_own_lines(rng):
     x, y = np.linspace(0, 1, 12), rng.normal(size=(6, 12)).cumsum(axis=1)
     found = estimated(Subjects, np.tile(x, 6), y.ravel(), Dependence(np.arange(6).repeat(12)))[1]
     np.testing.assert_allclose(found, np.cov(np.polyfit(x, y.T, 1)[::-1]) / 6, rtol=1e-8)
+
+
+def test_limits_are_the_same_where_the_usual_eigensolver_fails(rng, monkeypatch):
+    def failing(matrices):
+        raise np.linalg.LinAlgError("Eigenvalues did not converge")
+
+    y = np.sqrt(np.arange(60)) + rng.normal(0, 0.3, 60)
+    usual = sq.fit(y, [sq.Increasing()], serial=True).interval()
+    monkeypatch.setattr(np.linalg, "eigh", failing)
+    np.testing.assert_allclose(sq.fit(y, [sq.Increasing()], serial=True).interval().upper, usual.upper, rtol=1e-5)
