@@ -16,7 +16,8 @@ from shapeqp._covariance.spread import EVEN, Spread, estimate_spread
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats, Ints
 
-_SHORTEST = 10  # degrees of freedom
+# Degrees of freedom. On fewer, a curve takes up correlated noise as its own bends, and its intervals are far too narrow.
+_SHORTEST, _SHORTEST_BESIDE_SMOOTHS = 10, 28
 _GROWTH = 1.15  # from one band of frequencies to the next
 # No band counts as more terms than this. Or the many fast terms would choose the model, where the slow matter.
 _MOST_TERMS = 25.0
@@ -38,10 +39,10 @@ class Serial(Covariance):
 
     def __init__(self, regression: Regression, spread: Spread = EVEN) -> None:
         super().__init__(regression, spread)
-        if regression.contrasts < _SHORTEST:
+        if (lacking := (_SHORTEST_BESIDE_SMOOTHS if regression.smooths else _SHORTEST) - regression.contrasts) > 0:
             raise DataError(
                 f"a sweep of {regression.y.size} readings is too short to tell how they are correlated; it needs "
-                f"{regression.y.size + _SHORTEST - regression.contrasts:.0f} or more"
+                f"{regression.y.size + lacking:.0f} or more{', or a Straight curve' * bool(regression.smooths)}"
             )
         self.spectrum, self._dof = np.ones(1), np.inf
 

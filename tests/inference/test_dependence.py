@@ -112,7 +112,7 @@ def test_the_papers_sweeps_get_limits_as_wide_as_their_swings():
 
 @pytest.mark.parametrize(
     ("stated", "cause"),
-    [({"subject": [7] * 8}, "use serial"), ({"serial": True}, "needs 12 or more")],
+    [({"subject": [7] * 8}, "use serial"), ({"serial": True}, "needs 30 or more")],
 )
 def test_too_little_is_fitted_but_refused_error_bars(stated, cause, rng):
     fit = sq.fit(rng.normal(size=8), [sq.Increasing()], basis=sq.Spline(), **stated)
