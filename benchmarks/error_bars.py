@@ -141,7 +141,10 @@ FEW = {
 }
 SWEEPS = {
     **{f"{noise}; 1,500": partial(sweep, noise=noise, size=1500) for noise in SERIAL},
-    **{f"{noise}; 100": partial(sweep, noise=noise, size=100) for noise in list(SERIAL)[:3]},
+    **{
+        f"{noise}; {size}": partial(sweep, noise=noise, size=size)
+        for size, noise in product((100, 50, 30), list(SERIAL)[:3])
+    },
 }
 SUBJECTS = {
     f"{count}, {design}": partial(subjects, count=count, design=design)
@@ -160,7 +163,7 @@ def subjects_table(only: str, runs: int = 60) -> Iterator[str]:
 
 def serial_table(only: str, runs: int = 30) -> Iterator[str]:
     yield from _table("Noise; points", SWEEPS, runs, only)
-    for size in 1500, 100:
+    for size in 1500, 100, 50, 30:
         ratios = [_price_of_serial(size, spline, runs) for spline in (True, False)]
         yield f"\nOn {size:,} independent points, serial=True widens by {ratios[0]:.2f} and {ratios[1]:.2f} times."
 

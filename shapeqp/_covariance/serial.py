@@ -18,6 +18,7 @@ from shapeqp._model.data.arrays import Floats, Ints
 
 # Degrees of freedom. On fewer, a curve takes up correlated noise as its own bends, and its intervals are far too narrow.
 _SHORTEST, _SHORTEST_BESIDE_SMOOTHS = 10, 28
+_HIDDEN = 1.2  # on the shortest sweep, the errors grow by this share for the slow noise that the curve may still hide
 _GROWTH = 1.15  # from one band of frequencies to the next
 # No band counts as more terms than this. Or the many fast terms would choose the model, where the slow matter.
 _MOST_TERMS = 25.0
@@ -64,7 +65,10 @@ class Serial(Covariance):
             return self.regression.plain[:-1, :-1]
         bands = self._bands if self.spread is EVEN else self._transformed(self.regression.w * self.spread.at_rows)
         # Student's quantile puts back what this takes off, and adds to it further out in the tails.
-        return (special.ndtri(0.975) / special.stdtrit(self._dof, 0.975)) ** 2 * bands.weighted(self.spectrum)[:-1, :-1]
+        factor = special.ndtri(0.975) / special.stdtrit(self._dof, 0.975)
+        if self.regression.smooths:
+            factor *= 1 + _HIDDEN * (_SHORTEST_BESIDE_SMOOTHS / self.regression.contrasts) ** 3
+        return factor**2 * bands.weighted(self.spectrum)[:-1, :-1]
 
     def refined(self, fit: Smoothed) -> Serial:
         spread = EVEN
