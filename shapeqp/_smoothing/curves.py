@@ -23,7 +23,7 @@ from shapeqp._smoothing.squares import Squares, settled
 
 _RELIEF = 1.6
 _WORSE = 3.0  # the score that fewer knots may cost
-_SWING = 0.75  # as a share of the range of y
+_SWING, _MOST_GROWTH = 0.75, 10.0  # as a share of the range of y; and of the squared residuals
 
 
 def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None) -> Form:
@@ -80,7 +80,7 @@ def _without_swings(form: Form, squares: Squares, trial: Trial, lam: float) -> f
     curves = (SplineCurves(splines, solution[free]).at(mesh) for solution in solutions)
     swings = np.array([max(seen.min() - each.min(), each.max() - seen.max()) for each in curves]) / np.ptp(seen)
     missed = reduced.left + sums[:, 1]
-    allowed = (swings <= _SWING) & (missed <= (1 + swings[0]) ** 2 * missed[0])
+    allowed = (swings <= _SWING) & (missed <= min((1 + swings[0]) ** 2, _MOST_GROWTH) * missed[0])
     return float(lams[allowed.argmax()])
 
 
@@ -97,7 +97,12 @@ def _pilot(form: Form) -> tuple[Squares, Trial]:
 def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
     """Knots that suit the data alone may not suit a few levels, constraints at certain x, or a far smaller lam."""
     stated = polygon_of(form).stated
-    if stated.ends.axis.size > 2 or stated.points.parts or observed_positions(form.data).size <= FEW_LEVELS:
+    if (
+        stated.ends.axis.size > 2
+        or stated.points.parts
+       
+        or observed_positions(form.data).size <= FEW_LEVELS
+    ):
         return False
     return lam is None or pilot.best.dof_at(lam) <= 1.5 * pilot.best.dof + 2
 
