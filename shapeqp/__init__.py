@@ -14,6 +14,7 @@ from shapeqp._model.data.data import Data
 from shapeqp._model.families.counts import Binomial, Poisson
 from shapeqp._model.families.gamma import Gamma
 from shapeqp._model.families.negative_binomial import NegativeBinomial
+from shapeqp._model.language import curve
 from shapeqp._model.losses import Absolute, Expectile, Huber, Loss, Quantile, Squared
 from shapeqp._model.penalties import Roughness, TotalVariation
 from shapeqp._model.shapes.bounds import Bounded, Through
@@ -23,6 +24,7 @@ from shapeqp._model.shapes.monotone import Constant, Decreasing, Increasing
 from shapeqp._model.shapes.order import Chain, Equal, Ordered
 from shapeqp._model.shapes.partial_order import PartialOrder
 from shapeqp._model.shapes.peak import Unimodal
+from shapeqp._model.shapes.periodic import Periodic
 from shapeqp._model.shapes.s_curve import SShaped
 from shapeqp._model.shapes.slope import Slope
 from shapeqp._model.spline import Spline
@@ -65,6 +67,7 @@ __all__ = [
     "NegativeBinomial",
     "Ordered",
     "PartialOrder",
+    "Periodic",
     "Poisson",
     "Problem",
     "Quantile",
@@ -82,6 +85,7 @@ __all__ = [
     "Unimodal",
     "UnsupportedError",
     "available_backends",
+    "curve",
     "fit",
     "fit_many",
     "load",

@@ -6,6 +6,8 @@ import inspect
 import warnings
 from typing import Any
 
+_ON_THE_WAY = "shapeqp", "numpy", "contextlib", "functools"  # the latter ones through their decorators
+
 
 class ShapeQPError(Exception):
     """Base class of every error that shapeqp raises."""
@@ -19,6 +21,10 @@ class UnknownCurveError(DataError, KeyError):
     """A name that is no curve of the data. Also a ``KeyError``, since fits are indexed by name."""
 
     __str__ = Exception.__str__
+
+
+class ChainedComparisonError(DataError, TypeError):
+    """A constraint was asked whether it is true. Also a ``TypeError``, as for any object that has no truth value."""
 
 
 class ConfoundedError(DataError):
@@ -71,6 +77,6 @@ class ConvergenceError(ShapeQPError):
 def warn(message: str) -> None:
     """Name the user's line, however deep the call."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "shapeqp":
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _ON_THE_WAY:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)

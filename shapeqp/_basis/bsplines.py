@@ -11,6 +11,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._basis.rows import SparseRows
 from shapeqp._cached import cached_property
 from shapeqp._model.data.arrays import Floats, Ints, counted
+from shapeqp._model.rows import stencil
 
 
 class BandRows(NamedTuple):
@@ -93,6 +94,32 @@ class BSplines:
             arguments[:, 0] += self.degree * np.nan_to_num(positions - inside).clip(-1e9 * self.span, 1e9 * self.span)
         band = self.at(inside, arguments)
         return SparseRows(band.firsts[:, None] + np.arange(self.degree + 1), band.rows)
+
+    def rows(self, positions: Floats, order: int, arguments: Floats | None = None) -> Any:
+        """A derivative at some positions, as sparse rows; or its blossoms, with ``arguments``."""
+        lower = BSplines(self.breaks, self.degree - order)
+        matrix = lower.at(positions, arguments).sparse_rows(lower.size).matrix(lower.size)
+        for degree in range(lower.degree + 1, self.degree + 1):
+            firsts = np.arange((steps := BSplines(self.breaks, degree).steps).size)
+            matrix = matrix @ stencil([firsts, firsts + 1], [-1 / steps, 1 / steps], steps.size + 1)
+        return matrix
+
+    def read(self, coefficients: Floats, places: Floats, order: int, sign: int = -1) -> Floats:
+        """As ``Pieces.read``, and without ``rows``. The derivative after the last is the jumps at the breaks."""
+        from scipy.interpolate import BSpline
+
+        splines = self
+        for _ in range(min(order, self.degree)):
+            coefficients, splines = (coefficients[:, 1:] + sign * coefficients[:, :-1]) / splines.steps, splines.lower
+        if order <= self.degree:
+            return BSpline.construct_fast(splines.knots, np.ascontiguousarray(coefficients.T), splines.degree)(places).T
+        jumps = np.pad(coefficients[:, 1:] + sign * coefficients[:, :-1], ((0, 0), (1, 1)))
+        return jumps[:, self.breaks.searchsorted(places).clip(0, self.breaks.size - 1)] * np.isin(places, self.breaks)
+
+    @property
+    def from_zero(self) -> BSplines:
+        """Moved so that its first break is 0, where places between breaks have all their digits."""
+        return BSplines(self.breaks - self.breaks[0], self.degree)
 
     def refinement(self, finer: BSplines) -> BandRows:
         """The coefficients in a basis that has these knots and more."""

@@ -22,9 +22,10 @@ from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample
+from shapeqp._model.families.base import link_of
 from shapeqp._model.losses import Loss
 from shapeqp._model.penalties import NO_PENALTY, Penalty
-from shapeqp._model.shapes import Through
+from shapeqp._model.shapes import Periodic, Through
 from shapeqp._model.spline import Spline
 
 
@@ -39,14 +40,15 @@ def compile_form(
 ) -> Form:
     """Knots and a ``lam`` that are yet to be chosen are provisional. ``needs_link`` keeps a family on its link."""
     layout = sample.layout
-    points = [constraint._point(layout.axis) for constraint in constraints if isinstance(constraint, Through)]
-    if points:
-        layout = layout.including(points)
+    for kind in Through, Periodic:  # a period counts from the first grid point
+        if points := [each._point(layout.axis) for each in constraints if isinstance(each, kind)]:
+            layout = layout.including(points)
     low, high = sample.y_range
     weight_scale = _weight_scale(sample)
     data = _data_term(sample, layout, losses, weight_scale, offset)
-    stated = spline and state_for_splines(sample, layout, constraints)
-    structure = stated.grid if stated else state_constraints(sample, layout, constraints)
+    links = [link_of(loss) for loss in losses] if len(data.groups) > 1 else [link_of(losses[0])]
+    stated = spline and state_for_splines(sample, layout, constraints, links)
+    structure = stated.grid if stated else state_constraints(sample, layout, constraints, links)
     span = high - low or abs(low) or 1.0
     centre, unit = centre_and_unit(data.y if data.all_positive else data.y[data.w > 0], low, high)
     form = Form(structure, data, centre, span, unit, weight_scale, dependence=sample.dependence)

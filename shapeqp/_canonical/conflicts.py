@@ -10,7 +10,7 @@ import numpy as np
 from shapeqp._canonical.structure import Structure
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Ints, listing
-from shapeqp._model.parts import Part, Stretch, distinct
+from shapeqp._model.parts import Part, Stretch, distinct, named
 
 _MOST_SHOWN = 8
 
@@ -26,7 +26,7 @@ class Claim:
 
 def conflict_error(structure: Structure, claims: Iterable[Claim]) -> InfeasibleError:
     claims = list(claims)
-    lines = [f"{_describe(structure.home(claim.part), claim)} ({type(claim.part.source).__name__})" for claim in claims]
+    lines = [f"{_describe(structure.home(claim.part), claim)} ({named(claim.part.source)})" for claim in claims]
     if len(lines) > _MOST_SHOWN:
         lines[_MOST_SHOWN - 2 : -1] = [f"… {len(lines) - _MOST_SHOWN + 1} more"]
     curves = dict.fromkeys(

@@ -6,7 +6,7 @@ two, so that the window constrains nothing beyond itself.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,7 +14,9 @@ import numpy as np
 
 from shapeqp._basis.bsplines import BandRows, BSplines, SplineCurves
 from shapeqp._cached import cached_property
+from shapeqp._canonical.expressions import parts_of
 from shapeqp._canonical.gaps import nearly
+from shapeqp._canonical.spline_combinations import checked, exact_parts, is_exact
 from shapeqp._canonical.structure import FittedSpline, Structure, expanded, simplified
 from shapeqp._model.constraint import Constraint, Grid
 from shapeqp._model.data.arrays import Floats, Ints, strictly_rising
@@ -22,6 +24,7 @@ from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import join_keys
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample
+from shapeqp._model.links import Link
 from shapeqp._model.parts import Part, distinct
 from shapeqp._model.rows import LinearRows, largest_entries, stencil
 
@@ -36,10 +39,13 @@ class Stated(NamedTuple):
 
     grid: Structure  # all of them, as on the grid
     ends: Structure  # those that hold at every x, on an axis of the points where windows end
-    points: Structure  # the others, which hold at grid points
+    points: Structure  # those that hold at grid points
+    exact: tuple[Part, ...] = ()  # and those that are stated on the coefficients themselves
 
 
-def state_for_splines(sample: Sample, layout: Layout, constraints: Iterable[Constraint]) -> Stated:
+def state_for_splines(
+    sample: Sample, layout: Layout, constraints: Iterable[Constraint], links: Sequence[Link]
+) -> Stated:
     items, axis = list(expanded(sample, layout, constraints)), layout.axis
     places = [axis.convert(x, f"an x of {source!r}").reshape(1) for item, _, source in items for x in item._places()]
     inside = [x for x in places if axis.keys[0] < x[0] < axis.keys[-1]]
@@ -49,12 +55,14 @@ def state_for_splines(sample: Sample, layout: Layout, constraints: Iterable[Cons
     on_ends: list[Part] = []
     at_points: list[Part] = []
     for item, grid, source in items:
-        on_grid += (own := list(item._parts(grid, source)))
+        on_grid += (own := list(parts_of(item, grid, source, links)))
         if (everywhere := item._everywhere()) is not None:
-            on_ends += everywhere._parts(Grid(sample, few, item), source)
+            on_ends += parts_of(everywhere, Grid(sample, few, item), source, links)
         at_points += own * (everywhere is not item)
+    exact = tuple(filter(is_exact, on_ends + at_points))
+    on_ends, at_points = ([part for part in parts if not is_exact(part)] for parts in (on_ends, at_points))
     whole, points = (simplified(Structure(sample.names, axis, tuple(parts))) for parts in (on_grid, at_points))
-    return Stated(whole, Structure(sample.names, ends, tuple(on_ends)), points)
+    return Stated(whole, Structure(sample.names, ends, tuple(on_ends)), points, exact)
 
 
 class _Vertices(Axis):
@@ -77,6 +85,7 @@ class ControlPolygon(Structure):
     basis: BSplines
     finer: BSplines
     stated: Stated
+    exact: tuple[Part, ...] = ()
 
     @classmethod
     def on(cls, stated: Stated, basis: BSplines) -> ControlPolygon:
@@ -92,17 +101,20 @@ class ControlPolygon(Structure):
         polygon = stated.ends.moved(
             _Vertices(finer, stated.grid.axis), np.maximum(finer.knots.searchsorted(ends) - 1, 0)
         )
-        return cls(polygon.names, polygon.axis, simplified(polygon).parts, basis, finer, stated)
+        exact = tuple(checked(exact_parts(stated.exact, stated.grid.axis, basis)))
+        return cls(polygon.names, polygon.axis, simplified(polygon).parts, basis, finer, stated, exact)
 
     @property
     def sources(self) -> tuple[Any, ...]:
-        return distinct(part.source for part in (*self.parts, *self.stated.points.parts))
+        return distinct(part.source for part in (*self.parts, *self.stated.points.parts, *self.exact))
 
     @property
     def on_grid(self) -> Structure:
         return self.stated.grid
 
     def home(self, part: Part) -> Structure:
+        if part in self.exact:
+            return Structure(self.names, _Vertices(self.basis, self.on_grid.axis), self.exact)
         return self.stated.points if part in self.stated.points.parts else self
 
     def vertices(self, values: Floats) -> Floats:
@@ -124,7 +136,8 @@ class ControlPolygon(Structure):
 
     def violation(self, values: Floats) -> float:
         points = self.stated.points
-        return max(super().violation(values), points.violation(self.table(values)) if points.parts else 0.0)
+        at_points = points.violation(self.table(values)) if points.parts else 0.0
+        return max(super().violation(values), at_points, *(part.breach(self.axis, values) for part in self.exact))
 
     def tidied(self, values: Floats) -> Floats:
         if self.finer.size > self.basis.size:  # the finer polygon may have a shape that the coefficients lack
@@ -142,6 +155,7 @@ class ControlPolygon(Structure):
             if own:
                 rows = LinearRows.stack(own, 0)
                 blocks.append(rows._replace(matrix=_composed(rows.matrix, operator)))
+        blocks += [part.rows((len(self.names), self.basis.size)).owned_by(part) for part in self.exact]
         return LinearRows.stack(blocks, len(self.names) * self.basis.size).normalised()
 
     def _at_vertices(self, cells: Ints) -> Any:

@@ -25,8 +25,8 @@ def on_splines(form: Form, spline: Spline, stated: Stated) -> Form:
         raise DataError(
             f"x spans {layout.axis.span:.1e}, so the roughness of a Spline is beyond floating point; rescale x"
         )
-    grid, ends, points = (bounds_on_link(structure, form) for structure in stated)
-    stated = Stated(grid, within_domains(ends, data), points)
+    grid, ends, points = (bounds_on_link(structure, form) for structure in stated[:3])
+    stated = Stated(grid, within_domains(ends, data), points, stated.exact)
     return with_design(form, SplineDesign(first_basis(spline, stated, data), layout), stated)
 
 

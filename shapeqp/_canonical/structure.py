@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -11,15 +11,17 @@ import numpy as np
 
 from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._cached import cached_property
+from shapeqp._canonical.expressions import parts_of
 from shapeqp._errors import DataError
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid
 from shapeqp._model.data.arrays import Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample
-from shapeqp._model.parts import Part, Stretch, Turn, distinct
+from shapeqp._model.links import IDENTITY, Link
+from shapeqp._model.parts import Part, Stretch, Turn, distinct, named
 from shapeqp._model.rows import LinearRows
-from shapeqp._model.shapes import Bound, Bounded, Curvature, Monotone, Peak
+from shapeqp._model.shapes import Bound, Bounded, Combination, Curvature, JoinedEnds, Monotone, Peak
 from shapeqp._model.shapes.curvature import loose_join
 
 Kind = TypeVar("Kind")
@@ -67,7 +69,7 @@ class Structure:
 
     def beyond(self, *kinds: type) -> str | None:
         """The first constraint that states anything but these kinds of part, by name."""
-        return next((type(part.source).__name__ for part in self.parts if not isinstance(part, kinds)), None)
+        return next((named(part.source) for part in self.parts if not isinstance(part, kinds)), None)
 
     def with_parts(self, parts: Iterable[Part]) -> Self:
         return replace(self, parts=tuple(parts))
@@ -136,7 +138,11 @@ class Structure:
     @cached_property
     def bent(self) -> list[int]:
         """The curves whose slopes are compared."""
-        return sorted({part.curve for part in self.parts if isinstance(part, Stretch) and part.compares_slopes})
+        return sorted({curve for part in self.parts for curve, order in part.derivatives.items() if order})
+
+    @property
+    def periodic(self) -> list[int]:
+        return sorted({part.curve for part in self.of(JoinedEnds)})
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats] | None:
@@ -177,8 +183,13 @@ def covers(ranges: list[tuple[int, int]], size: int) -> bool:
     return reached >= size
 
 
-def state_constraints(sample: Sample, layout: Layout, constraints: Iterable[Constraint]) -> Structure:
-    parts = [part for item, grid, source in expanded(sample, layout, constraints) for part in item._parts(grid, source)]
+def state_constraints(
+    sample: Sample, layout: Layout, constraints: Iterable[Constraint], links: Sequence[Link] = (IDENTITY,)
+) -> Structure:
+    parts = [part for stated in expanded(sample, layout, constraints) for part in parts_of(*stated, links)]
+    for part in (part for part in parts if isinstance(part, Combination)):
+        if (highest := max(atom.order for atom in part.weights)) >= layout.axis.size and part.orders != [highest]:
+            raise DataError(f"{part.source!r}: that derivative needs {highest + 1} grid points; use basis=Spline()")
     if Curvature in map(type, parts) and (warning := loose_join(parts, layout.axis)):
         warnings.warn(warning, stacklevel=4)
     return simplified(Structure(sample.names, layout.axis, tuple(parts)))

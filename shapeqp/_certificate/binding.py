@@ -18,7 +18,8 @@ class Binding:
 
     ``kind`` says how: ``"flat"`` (from x to the next point), ``"touching"``, ``"at lower"``, ``"at upper"``,
     ``"straight"``, ``"least slope"``, ``"greatest slope"`` (both to the next point), ``"tied"`` (an edge of a
-    partial order) or ``"row"`` (the points in a tight linear row).
+    partial order), ``"joined"`` (periodic ends), ``"expression"`` (where an expression is at its limit, or the points
+    that a number is read from) or ``"row"`` (the points in a tight linear row).
     """
 
     constraint: Any

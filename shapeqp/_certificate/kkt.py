@@ -10,7 +10,6 @@ import numpy as np
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import PrimalDual
 from shapeqp._model.data.arrays import DoubleDouble, Floats
-from shapeqp._model.shapes import LinearPart
 from shapeqp._model.tolerances import DOUBLE_DOUBLE, EPS, LEVERAGE, ULPS
 from shapeqp._reductions.qp.program import Program, Residuals
 from shapeqp._reductions.qp.reduction import PROGRAM
@@ -34,7 +33,7 @@ def kkt_error(program: Program, point: DoubleDouble) -> float:
     rounding = DOUBLE_DOUBLE * residuals.row_terms + program.tolerance
     breaches = np.maximum(np.maximum(residuals.above, residuals.below) - rounding, 0.0)
     breach = breaches.sum()
-    if any(isinstance(part, LinearPart) for part, _ in program.owners):  # these can be nearly parallel twice over
+    if any(part.has_any_rows for part, _ in program.owners):  # these can be nearly parallel twice over
         breach += breaches.max(initial=0.0) * LEVERAGE**0.25
     active = np.flatnonzero(multipliers)
     slack = -np.where(multipliers > 0, residuals.above, residuals.below)[active] - rounding[active]

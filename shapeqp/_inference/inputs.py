@@ -39,6 +39,7 @@ class Inputs:
     penalised: bool = False
     sigma: float | None = None
     ends: Structure | None = None  # for splines, the constraints on an axis of the points where their windows end
+    smoothness: int = 0  # the highest derivative of the fit that is continuous
 
     @cached_property
     def heaviest(self) -> float:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+import copy
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from shapeqp._errors import DataError
+from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.data.arrays import LARGEST, Floats, Name, as_floats, listing, plain_name, read_only
 from shapeqp._model.data.keys import Keys, as_keys
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.data.sample import Sample
 from shapeqp._model.parts import Part
-from shapeqp._model.value import Frozen, Value, check_kind
+from shapeqp._model.value import Frozen, Symbolic, Value, check_kind
 
 
 class Grid:
@@ -24,7 +25,9 @@ class Grid:
         self._sample = sample
         self._layout = layout
         self._constraint = constraint
-        self._curves = [sample.index(name, constraint) for name in constraint.curves] or range(len(sample.names))
+        named = [sample.index(name, constraint) for name in constraint.curves if not isinstance(name, Symbolic)]
+        self._curves: Sequence[int] = named or range(len(sample.names))
+        self._owners: Sequence[int] = range(len(sample.names))  # the curve whose observations each one has
 
     @property
     def x(self) -> Keys:
@@ -35,6 +38,12 @@ class Grid:
     def names(self) -> tuple[Name, ...]:
         """The curves that the constraint was given; all, if none."""
         return tuple(self._sample.names[curve] for curve in self._curves)
+
+    def _of_expressions(self, owners: Sequence[int]) -> Grid:
+        """With each expression of the constraint as a curve of its own."""
+        grid = copy.copy(self)
+        grid._curves, grid._owners = range(len(owners)), owners
+        return grid
 
     def _window(self, between: tuple[Any, Any] | None) -> tuple[int, int]:
         axis = self._layout.axis
@@ -50,17 +59,17 @@ class Grid:
 
 
 class Constraint(Value):
-    """Something known about the curves. Subclass it and write ``rows`` to state your own.
+    """Something known about the curves. Subclass it and write ``rows`` to name a list of others.
 
-    Positional arguments name the curves that it applies to; none means all, in the data's order.
+    Positional arguments name the curves that it applies to; none means all, in the data's order. A built-in shape
+    also takes linear expressions.
 
     Examples
     --------
-    >>> from shapeqp import Linear, fit
+    >>> from shapeqp import curve, fit
     >>> class SumsToOne(Constraint):
     ...     def rows(self, grid):
-    ...         ones = np.ones((1, len(grid.x)))
-    ...         return [Linear({name: ones}, lower=1, upper=1) for name in grid.names]
+    ...         return [sum(curve(name).at(x) for x in grid.x) == 1 for name in grid.names]
     >>> fit([1.0, 2.0], [SumsToOne()]).fitted.round(9) + 0
     array([0., 1.])
     """
@@ -69,15 +78,22 @@ class Constraint(Value):
 
     def __init__(self, *curves: Name) -> None:
         names = tuple(plain_name(name) for name in curves)
-        if len(set(names)) < len(names):
+        if len({name._tree if isinstance(name, Symbolic) else name for name in names}) < len(names):
             raise DataError(f"{type(self).__name__} names a curve twice: {listing(names)}")
         vars(self)["curves"] = names
+        for name in names:
+            if isinstance(name, Symbolic):
+                self._check_expression(name._tree)
+
+    def _check_expression(self, tree: Any) -> None:
+        raise DataError(f"{type(self).__name__} takes the names of curves; only a built-in shape takes {tree}")
+
+    @property
+    def _has_expressions(self) -> bool:
+        return any(isinstance(name, Symbolic) for name in self.curves)
 
     def rows(self, grid: Grid) -> Constraint | Iterable[Constraint]:
-        """This constraint on ``grid``, as one or more ``Linear`` or other constraints.
-
-        ``Linear`` rows go to the general solvers. Built-in shapes keep the native backends available.
-        """
+        """This constraint on ``grid``, as one or more comparisons of expressions, shapes or ``Linear`` rows."""
         raise DataError(f"{type(self).__name__} must define rows(self, grid)")
 
 
@@ -92,6 +108,16 @@ class BuiltIn(Frozen, Constraint):
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         raise NotImplementedError
 
+    def _check_expression(self, tree: Any) -> None:
+        if (nonlinear := tree.nonlinear) is None:
+            return
+        first, last = nonlinear.operands
+        advice = {
+            "/": f"for a limit c on this ratio, compare {first} with c * {last._within(3)}",
+            "inverse": f"for a limit x on it, compare {first._within(4)}.at(x) with the level",
+        }.get(nonlinear.operation, "multiply curves by numbers only")
+        raise UnsupportedError(f"{nonlinear} is not linear, so it can be estimated but not constrained; {advice}")
+
     def _everywhere(self) -> BuiltIn | None:
         """The share of it that can hold between the grid points too."""
         return self
@@ -102,7 +128,7 @@ class BuiltIn(Frozen, Constraint):
         return any(isinstance(value, np.ndarray) for value in vars(self).values())
 
     def _places(self) -> list[Any]:
-        """The x that it names."""
+        """The x that its own arguments name."""
         named = [
             getattr(self, key) if spelling == "window" else [getattr(self, key)]
             for key, spelling in self._saved.items()
@@ -143,10 +169,18 @@ class Described:
         return self.text
 
 
+def names_in(curves: Iterable[Any]) -> list[Name]:
+    """Those of some curves and expressions."""
+    own = (each._tree.names if isinstance(each, Symbolic) else [each] for each in curves)
+    return [name for names in own for name in names if name is not None]
+
+
 def as_constraints(constraints: Constraint | Iterable[Constraint]) -> tuple[Constraint, ...]:
     """From a list of them, or one."""
     items: Any = tuple(constraints) if np.iterable(constraints) else (constraints,)
     for item in items:
+        if isinstance(item, Symbolic):
+            raise DataError(f"{item!r} is an expression and no constraint; compare it, or give it to a shape")
         check_kind(item, Constraint, "Increasing()")
     return items
 

@@ -27,6 +27,7 @@ class Part:
     # The saved form: each name of a kind with the fields that it fixes, and how the other fields are spelt.
     kinds: ClassVar[Mapping[str, Mapping[str, int]]]
     members: ClassVar[Mapping[str, str]] = {}
+    has_any_rows: ClassVar[bool] = False  # whether a user chooses its entries, so that rows can be nearly parallel
 
     def rows(self, shape: tuple[int, int]) -> LinearRows:
         """What solvers must meet."""
@@ -56,6 +57,16 @@ class Part:
         """Whether it holds just as well when all curves are raised alike."""
         return True
 
+    @property
+    def ties_levels(self) -> bool:
+        """Whether raising one curve alone can break it."""
+        return not self.is_relative
+
+    @property
+    def derivatives(self) -> dict[int, int]:
+        """For some curves, the highest derivative that is compared and so needs variables of its own."""
+        return {}
+
     def is_empty(self, size: int) -> bool:
         return False
 
@@ -67,8 +78,6 @@ class Stretch(Part):
     curve: int
     start: int
     stop: int
-
-    compares_slopes: ClassVar[bool] = False  # its slopes then need variables of their own
 
     @property
     def window(self) -> slice:
@@ -128,3 +137,8 @@ def excess(low: Floats | float, high: Floats | float, size: float = 0.0) -> floa
 def distinct(sources: Iterable[Any]) -> tuple[Any, ...]:
     """Each constraint once, in order. They go by identity, since a user's own need not compare or hash."""
     return tuple({id(source): source for source in sources}.values())
+
+
+def named(source: Any) -> str:
+    """A constraint, for a message: its kind, or all that was written if it has expressions."""
+    return repr(source) if getattr(source, "_has_expressions", False) else type(source).__name__

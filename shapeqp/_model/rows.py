@@ -26,7 +26,8 @@ class LinearRows(NamedTuple):
     owners: tuple[tuple[Any, slice], ...] = ()  # each part, with its rows
 
     def owned_by(self, part: Any) -> LinearRows:
-        sums = 0.0 if self.on_slopes else self.matrix.sum(axis=1)
+        """Rows that do not have their ``sums`` yet get them."""
+        sums = self.sums if self.on_slopes or np.ndim(self.sums) else self.matrix.sum(axis=1)
         return self._replace(sums=sums, owners=((part, slice(0, self.matrix.shape[0])),))
 
     @classmethod

@@ -51,6 +51,12 @@ class Frozen:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one")
 
 
+class Symbolic:
+    """An expression. Its ``==`` makes a constraint, so two are compared by their trees."""
+
+    _tree: Any
+
+
 def check_kind(item: Any, kind: type, example: str) -> None:
     if isinstance(item, type) and issubclass(item, kind):
         raise DataError(f"{item.__name__} is a class; call it, as in {item.__name__}()")
@@ -59,13 +65,15 @@ def check_kind(item: Any, kind: type, example: str) -> None:
 
 
 def _comparable(value: Any) -> Hashable:
+    if isinstance(value, Symbolic):
+        return value._tree
     if isinstance(value, np.ndarray):
         return value.shape, value.dtype.str, value.tobytes()
     if hasattr(value, "tocsr"):
         matrix = value.tocsr()
         return (matrix.shape, tuple(matrix.indptr.tolist()), tuple(matrix.indices.tolist()), matrix.data.tobytes())
     if isinstance(value, Mapping):
-        return frozenset((key, _comparable(item)) for key, item in value.items())
+        return frozenset((_comparable(key), _comparable(item)) for key, item in value.items())
     if isinstance(value, list | tuple):
         return tuple(_comparable(item) for item in value)
     return value if isinstance(value, Hashable) else repr(value)

@@ -100,7 +100,7 @@ def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
     if (
         stated.ends.axis.size > 2
         or stated.points.parts
-       
+        or stated.exact
         or observed_positions(form.data).size <= FEW_LEVELS
     ):
         return False

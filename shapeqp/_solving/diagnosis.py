@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from shapeqp._canonical.form import Form
-from shapeqp._model.parts import distinct
-from shapeqp._model.shapes import Linear, LinearPart
+from shapeqp._model.constraint import BuiltIn
+from shapeqp._model.parts import distinct, named
 
 
 def awkward_data(form: Form) -> Iterator[str]:
     """Each way in which the problem is extreme, and its remedy."""
-    for source in distinct(rows.source for rows in form.structure.of(LinearPart)):
-        name = "Linear" if type(source) is Linear else f"Linear in {type(source).__name__}"
+    for source in distinct(part.source for part in form.structure.on_grid.parts if part.has_any_rows):
+        name = named(source) if isinstance(source, BuiltIn) else f"Linear in {type(source).__name__}"
         yield f"the rows of {name} may be nearly parallel or nearly in conflict; restate them, or use a built-in shape"
     if (ratio := float(form.data.w.max()) / form.data.lightest) > 1e8:
         yield f"the largest weight is {ratio:.1e} times the smallest; narrow that range, or pin points with Through"

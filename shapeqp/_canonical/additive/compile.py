@@ -24,7 +24,7 @@ from shapeqp._model.data.data import Data, sample_of
 from shapeqp._model.data.layout import check_cells
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalties import Ridge
-from shapeqp._model.shapes import Bound
+from shapeqp._model.shapes import Bound, Combination
 from shapeqp._model.spline import Spline
 
 
@@ -94,7 +94,7 @@ def _checked_random(summand: RandomSummand) -> RandomSummand:
 
 def _check_shapes(summand: Summand) -> None:
     for polygon in summand.polygons if summand.is_surface else ():
-        for part in (*polygon.turns, *polygon.stated.points.parts, *polygon.of(Bound)):
+        for part in (*polygon.turns, *polygon.stated.points.parts, *polygon.of(Bound), *polygon.stated.exact):
             raise UnsupportedError(
                 f"a smooth surface cannot take {type(part.source).__name__} like this; along a column it can be "
                 "monotone, convex, concave or straight, limited in slope, or peaked at a given mode"
@@ -105,8 +105,13 @@ def check_anchors(form: Form) -> None:
     """A bound on one side of a term would change nothing, since the constant makes up for it."""
     for summand in sum_of(form).summands:
         parts = [part for own in summand.forms for part in own.structure.on_grid.parts if not part.is_relative]
-        bounds = [part for part in parts if isinstance(part, Bound)]
-        sides = {side for part in bounds for side in ("lower", "upper") if np.isfinite(getattr(part, side)).any()}
+        bounds = [part for part in parts if isinstance(part, Bound | Combination)]
+        sides = {
+            side * np.sign(getattr(part, "level", 1.0))
+            for part in bounds
+            for side, limit in ((-1, part.lower), (1, part.upper))
+            if np.isfinite(limit).any()
+        }
         if len(sides) == 1 and len(bounds) == len(parts):
             raise UnsupportedError(
                 f"term {summand.term.column!r}: {bounds[0].source!r} would bound the term and not the sum, and the "

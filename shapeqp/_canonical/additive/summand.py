@@ -21,7 +21,7 @@ from shapeqp._model.data.arrays import Ints
 from shapeqp._model.data.data import Data
 from shapeqp._model.parts import Turn
 from shapeqp._model.rows import LinearRows
-from shapeqp._model.shapes import Order
+from shapeqp._model.shapes.periodic import wrapped
 
 
 class Margin(NamedTuple):
@@ -65,8 +65,13 @@ class Summand:
         return (CurveBasis if self.term.basis else GridBasis)(first.basis, len(first.names))
 
     def places(self, rows: Covariates) -> Places:
-        x = (each.on_grid.axis.position_of(column.values) for each, column in zip(self.polygons, rows.x, strict=True))
-        return Places(tuple(x), None if rows.by is None else rows.by.codes)
+        x, curves = [], None if rows.by is None else rows.by.codes
+        for grid, column in zip((each.on_grid for each in self.polygons), rows.x, strict=True):
+            x.append(grid.axis.position_of(column.values))
+            if periodic := grid.periodic:
+                inside = grid.axis.position_of(wrapped(grid.axis, column.values))
+                x[-1] = inside if curves is None else np.where(np.isin(curves, periodic), inside, x[-1])
+        return Places(tuple(x), curves)
 
     @property
     def cells(self) -> list[Ints]:
@@ -92,10 +97,7 @@ class Summand:
     @property
     def is_linked(self) -> bool:
         """Whether constraints speak of the level of one of its curves."""
-        structure = self.forms[0].structure.on_grid
-        return self.is_anchored or any(
-            isinstance(part, Order) or not hasattr(part, "curve") for part in structure.parts
-        )
+        return self.is_anchored or any(part.ties_levels for part in self.forms[0].structure.on_grid.parts)
 
     def on(self, bases: list[BSplines]) -> Summand:
         """The same splines on other knots."""
@@ -121,4 +123,5 @@ class RandomSummand(Summand):
 def _on_grid(form: Form) -> ControlPolygon:
     """A value for each x is a broken line with a knot at every one."""
     grid, basis = form.structure, BSplines(form.structure.axis.positions, 1)
-    return ControlPolygon(grid.names, grid.axis, grid.parts, basis, basis, Stated(grid, *[grid.with_parts(())] * 2))
+    stated = Stated(grid, grid.with_parts(()), grid.with_parts(()))
+    return ControlPolygon(grid.names, grid.axis, grid.parts, basis, basis, stated)

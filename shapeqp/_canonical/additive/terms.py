@@ -60,6 +60,11 @@ def is_straight(term: Term) -> bool:
 def constraints_along(term: Term, covariates: Covariates, along: int = 0) -> list[Constraint]:
     """The constraints of the curves that ``Covariates.data`` gives."""
     column, constraints = covariates.x[along], list(as_constraints(term.constraints))
+    if (len(covariates.x) > 1 or column.labels) and (own := [each for each in constraints if each._has_expressions]):
+        raise UnsupportedError(
+            f"{own[0]!r}: expressions are for curves in one column of numbers; give a surface or labels the built-in "
+            "shapes, with the names of columns or labels"
+        )
     if len(covariates.x) > 1:
         for constraint in constraints:
             if unknown := [name for name in constraint.curves if name not in term.column]:
@@ -73,7 +78,9 @@ def constraints_along(term: Term, covariates: Covariates, along: int = 0) -> lis
     elif column.labels is not None:
         _check_crossed(column, covariates.by)
         return [_on_labels(constraint, column, covariates.by is not None) for constraint in constraints]
-    if covariates.by is None and (lone := [each for each in constraints if isinstance(each, Ordered | Equal)]):
+    if covariates.by is None and (
+        lone := [each for each in constraints if isinstance(each, Ordered | Equal) and not each._has_expressions]
+    ):
         raise DataError(f"{lone[0]!r} compares curves, and there is only one; give the Term by=")
     return constraints
 

@@ -37,7 +37,7 @@ class NestedModels:
 
 
 def least(form: Form) -> float:
-    if not (form.structure.parts or why_not_plain(form)):
+    if not (form.structure.sources or why_not_plain(form)):
         return objective_of(form, form.data.cell_means)
     witness = optimum_of(form)
     return objective_of(form, witness.values, witness)

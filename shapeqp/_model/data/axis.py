@@ -110,6 +110,11 @@ class Axis:
         tick = np.timedelta64(1, "ns" if np.datetime_data(self.keys.dtype)[0] == "ns" else "us")
         return start + np.round(beyond * (DAY / tick)) * tick
 
+    def key_or_beyond(self, positions: Floats) -> Keys:
+        """As ``key_at``. An infinite position stays so; on a log scale the lower one is 0, and a time is NaT."""
+        keys = self.key_at(np.where(beyond := np.isinf(positions), np.nan, positions))
+        return keys if is_time(keys) else np.where(beyond, np.exp(positions * beyond) if self.log else positions, keys)
+
     def convert(self, value: Any, what: str) -> Keys:
         """A user's x values as keys that compare with the grid's."""
         if self.keys.dtype.kind == "M" and as_array(value, what).dtype.kind == "U":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -66,7 +67,9 @@ class Sample:
 
 def _unknown(name: Any, names: tuple[Name, ...], asker: Any) -> UnknownCurveError:
     source = "" if asker is None else f"{asker}: "
-    return UnknownCurveError(f"{source}there is no curve {name!r}; the curves are {listing(names)}")
+    close = difflib.get_close_matches(str(name)[:100], spelt := {str(each): each for each in names[:1000]}, n=1)
+    guess = f" (did you mean {spelt[close[0]]!r}?)" if close else ""
+    return UnknownCurveError(f"{source}there is no curve {name!r}; the curves are {listing(names)}{guess}")
 
 
 def for_each_curve(names: tuple[Name, ...], mapping: Mapping[Any, Any], what: str) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from shapeqp._model.data.arrays import Flags, Floats
-from shapeqp._model.links import LINKS, Link
+from shapeqp._model.links import IDENTITY, LINKS, Link
 from shapeqp._model.losses import Loss
 from shapeqp._model.value import Frozen
 
@@ -98,3 +98,8 @@ def family_of(loss: Loss) -> Family | None:
     if not isinstance(loss, Family):
         return None
     return loss if all(each.__module__.startswith("shapeqp.") for each in (loss.value, loss.derivative)) else None
+
+
+def link_of(loss: Loss) -> Link:
+    family = family_of(loss)
+    return family._link if family else IDENTITY

@@ -115,9 +115,9 @@ def _on_grid(bound: Any, open_end: float, grid: Grid, window: slice, what: str) 
 
 
 def _tightest(bound: Floats, open_end: float, grid: Grid, curve: int, what: str) -> Floats:
-    columns = grid._layout.columns(curve)
+    columns = grid._layout.columns(grid._owners[curve])
     if bound.size != columns.size:
-        name = grid._sample.names[curve]
+        name = grid._sample.names[grid._owners[curve]]
         raise DataError(f"{what} has {bound.size} values, but curve {name!r} has {columns.size} observations")
     result = np.full(grid._layout.axis.size, open_end)
     (np.maximum if open_end < 0 else np.minimum).at(result, columns, bound)

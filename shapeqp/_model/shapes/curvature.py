@@ -21,7 +21,10 @@ class Curvature(Stretch):
     sign: int
 
     kinds = {"convex": {"sign": 1}, "concave": {"sign": -1}}
-    compares_slopes = True
+
+    @property
+    def derivatives(self) -> dict[int, int]:
+        return {self.curve: 1}
 
     def rows(self, shape: tuple[int, int]) -> LinearRows:
         steps = self.cells(shape[1])[:-1]

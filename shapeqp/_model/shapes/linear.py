@@ -26,9 +26,10 @@ class LinearPart(Part):
 
     kinds = {"rows": {}}
     members = {"matrix": "matrix", "lower": "numbers", "upper": "numbers"}
+    has_any_rows = ties_levels = True
 
     def rows(self, shape: tuple[int, int]) -> LinearRows:
-        return LinearRows(self.matrix, self.lower, self.upper).normalised()
+        return LinearRows(self.matrix, self.lower, self.upper, sums=self.matrix.sum(axis=1)).normalised()
 
     def _slack(self, values: Floats) -> Floats:
         """By how much all the values in each row could move before it breaks, less their rounding."""
@@ -70,9 +71,9 @@ class Linear(BuiltIn):
     _matrices: dict[Name, Any]
 
     def __init__(self, coefficients: Mapping[Any, Any], lower: Any = None, upper: Any = None) -> None:
-        super().__init__()
         if not isinstance(coefficients, Mapping) or not coefficients:
             raise DataError("coefficients of Linear must map one or more curve names to matrices")
+        super().__init__(*coefficients)
         if lower is None and upper is None:
             raise DataError("Linear needs lower=, upper= or both")
         matrices = {plain_name(name): _matrix(value, name) for name, value in coefficients.items()}
@@ -80,7 +81,6 @@ class Linear(BuiltIn):
         if len(heights) > 1:
             raise DataError(f"the matrices of Linear have different numbers of rows: {heights}")
         self._set(
-            curves=tuple(matrices),
             _matrices=matrices,
             lower=_row_limit(lower, -np.inf, heights[0], "lower of Linear"),
             upper=_row_limit(upper, np.inf, heights[0], "upper of Linear"),
@@ -101,7 +101,7 @@ class Linear(BuiltIn):
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         from scipy import sparse
 
-        count, size = grid._layout.shape
+        count, size = len(grid._owners), grid._layout.axis.size
         pieces = []
         for curve, (name, matrix) in zip(grid._curves, self._matrices.items(), strict=True):
             if matrix.shape[1] != size:

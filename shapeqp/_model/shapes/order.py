@@ -25,6 +25,7 @@ class Order(Stretch):
 
     kinds = {"below": {}}
     members = {"above": "curve", "gap": "number"}
+    ties_levels = True
 
     def edges(self, size: int) -> tuple[Ints, Ints]:
         cells = self.cells(size)

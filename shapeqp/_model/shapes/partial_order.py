@@ -64,11 +64,11 @@ class PartialOrder(BuiltIn):
 
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         for curve in grid._curves:
-            columns = grid._layout.columns(curve)
+            columns = grid._layout.columns(owner := grid._owners[curve])
             outside = self.edges[(self.edges < 0) | (self.edges >= columns.size)]
             if outside.size:
                 raise DataError(
-                    f"PartialOrder names observation {outside[0]}, but curve {grid._sample.names[curve]!r} "
+                    f"PartialOrder names observation {outside[0]}, but curve {grid._sample.names[owner]!r} "
                     f"has observations 0 to {columns.size - 1}"
                 )
             pairs = columns[self.edges]

@@ -16,7 +16,6 @@ from shapeqp._clock import OutOfTime, seconds_for_library
 from shapeqp._errors import InfeasibleError
 from shapeqp._interruptible import interruptible
 from shapeqp._model.data.arrays import Floats, Ints
-from shapeqp._model.shapes import LinearPart
 from shapeqp._model.tolerances import EPS
 from shapeqp._reductions.qp.program import Program
 
@@ -37,10 +36,7 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
     matrix = sparse.diags_array(sides.astype(float)) @ program.A[rows]
     limits = np.concatenate((upper[at_upper], -lower[at_lower]))
     # Rows that cancel only up to the rounding of a user's coefficients may still be met by curves near 0.
-    far = (
-        1000
-        + any(isinstance(part, LinearPart) for part, _ in program.owners) * abs(program.centre) / program.scale / size
-    )
+    far = 1000 + any(part.has_any_rows for part, _ in program.owners) * abs(program.centre) / program.scale / size
     ray = _crossed_row(program, rows)
     if ray is None:
         ray = _farkas_ray(matrix, limits, far)

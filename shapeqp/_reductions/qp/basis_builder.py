@@ -16,8 +16,8 @@ from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.parts import Part
 from shapeqp._model.rows import stencil
-from shapeqp._model.tolerances import EPS, ULPS
-from shapeqp._reductions.qp.builder import Builder
+from shapeqp._model.tolerances import ULPS
+from shapeqp._reductions.qp.builder import Builder, widened
 from shapeqp._reductions.qp.program import Program
 
 
@@ -62,13 +62,10 @@ class BasisBuilder(Builder):
 
         rows, first = self._rows, self.height
         level, matrix = self.centre * rows.sums, rows.matrix
-        lower, upper = (rows.lower - level) / self.scale, (rows.upper - level) / self.scale
-        nearer = np.nan_to_num(np.minimum(np.abs(lower), np.abs(upper)), posinf=0.0)
-        # The entries are rounded, so rows that say the same are not quite parallel. Without this they would cut.
-        rounding = 16 * EPS * (abs(matrix).sum(axis=1) + nearer)
+        lower, upper = widened(matrix, (rows.lower - level) / self.scale, (rows.upper - level) / self.scale)
         moved = matrix.data, matrix.indices + self._first, matrix.indptr
         matrix = sparse.csr_array(moved, shape=(matrix.shape[0], self.width))
-        self._add_rows(matrix, lower - rounding, upper + rounding, ULPS * np.abs(level) / self.scale)
+        self._add_rows(matrix, lower, upper, ULPS * np.abs(level) / self.scale)
         return tuple((part, slice(first + own.start, first + own.stop)) for part, own in rows.owners)
 
 

@@ -12,10 +12,12 @@ from shapeqp._canonical.data_term import DataTerm, LossGroup
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.expressions.calculus import BrokenLines
 from shapeqp._model.parts import Part
 from shapeqp._model.penalties import Penalty
-from shapeqp._model.rows import stencil
-from shapeqp._model.tolerances import ULPS
+from shapeqp._model.rows import LinearRows, stencil
+from shapeqp._model.shapes import Combination
+from shapeqp._model.tolerances import EPS, ULPS
 from shapeqp._reductions.qp.program import Program, precise_product
 
 
@@ -35,7 +37,9 @@ class Builder:
         self.variables: list[Floats] = []  # the curvature, linear cost and reach of each
         self.blocks: list[tuple[Any, Floats]] = []  # a matrix, and the two limits and the tolerance of its rows
         self.width, self.height, self.constant = 0, 0, 0.0
-        self.slopes = np.full(self._add_variables(math.prod(structure.shape)).size, -1)  # from each bent cell
+        cells = self._add_variables(math.prod(structure.shape))
+        self.slopes = np.full(cells.size, -1)  # from each bent cell
+        self.derivatives = [cells, self.slopes]  # and each higher divided difference that starts there
 
     def build(self, penalty: Penalty | None) -> Program:
         least_curvature, curves = (
@@ -44,11 +48,15 @@ class Builder:
         )
         for curve in curves if penalty and penalty._derivative == 2 else self.structure.bent:
             self._add_slopes(curve)
+        for part in self.structure.parts:
+            for curve, order in part.derivatives.items():
+                self._add_derivatives(curve, order)
+        rows = [self._rows_of(part) for part in self.structure.parts]
         first_penalised = self.width
         if penalty:
             for curve in curves:
                 self._add_penalty(curve, penalty)
-        owners = tuple((part, self._add_part(part)) for part in self.structure.parts)
+        owners = tuple((part, self._add_part(*own)) for part, own in zip(self.structure.parts, rows, strict=True))
         return self._program(least_curvature, owners, first_penalised)
 
     def _program(self, least_curvature: float, owners: tuple[tuple[Part, slice], ...], first_penalised: int) -> Program:
@@ -78,22 +86,45 @@ class Builder:
         self.height += count
         return slice(self.height - count, self.height)
 
-    def _add_part(self, part: Part) -> slice:
+    def _rows_of(self, part: Part) -> tuple[Any, Any, Any, Any]:
+        """On the variables: its matrix, its limits, and what the rows come to at the centre."""
+        if isinstance(part, Combination):
+            return self._combined(part)
         matrix, lower, upper, on_slopes, *_ = part.rows(self.structure.shape)
-        level: Any = 0.0
         if on_slopes and (slopes := self.slopes[matrix.indices]).min(initial=0) >= 0:
             matrix = sparse.csr_array((matrix.data, slopes, matrix.indptr), (matrix.shape[0], self.width))
-            lower, upper = lower * self.span, upper * self.span
-        elif on_slopes:  # each on a single slope, so on the two values at its ends
+            return matrix, lower * self.span, upper * self.span, 0.0
+        if on_slopes:  # each on a single slope, so on the two values at its ends
             cells, signs = matrix.indices, matrix.data
             steps = self.structure.axis.steps[cells % self.structure.axis.size]
-            matrix, lower, upper = (
-                stencil([cells, cells + 1], [-signs, signs], self.width),
-                lower * steps,
-                upper * steps,
-            )
-        elif self.centre:
-            level = self.centre * precise_product(matrix, np.ones(matrix.shape[1], np.complex128))[0].real
+            return stencil([cells, cells + 1], [-signs, signs], self.width), lower * steps, upper * steps, 0.0
+        ones = np.ones(matrix.shape[1], np.complex128)
+        return matrix, lower, upper, self.centre and self.centre * precise_product(matrix, ones)[0].real
+
+    def _combined(self, part: Combination) -> tuple[Any, Any, Any, Any]:
+        """A number that many rows share gets a variable, so that an area does not fill them all."""
+        curves, numbers, widths = part.stencils(self.structure.shape)
+        variables = np.concatenate(self.derivatives)
+
+        def placed(matrix: Any) -> Any:
+            data = matrix.data / self.span ** (matrix.indices // self.slopes.size)
+            return sparse.csr_array((data, variables[matrix.indices], matrix.indptr), (matrix.shape[0], self.width))
+
+        if widths.size > 1 and numbers.nnz > 2:
+            size, shared = power_of_two(abs(placed(numbers)).sum()), self._add_variables(1)
+            self._add_rows(placed(numbers) / size - stencil([shared], [1], self.width), 0.0, 0.0)
+            matrix = placed(curves) + stencil([shared.repeat(widths.size)], [size * widths], self.width)
+        else:
+            matrix = placed(curves + sparse.csr_array(widths[:, None]) @ numbers)
+        rows = LinearRows(matrix, part.lower * widths, part.upper * widths, sums=part.level * widths).normalised()
+        level = self.centre * rows.sums
+        if part.has_exact_rows:
+            return rows.matrix, rows.lower, rows.upper, level
+        lower, upper = widened(rows.matrix, (rows.lower - level) / self.scale, (rows.upper - level) / self.scale)
+        room = 2 * EPS * np.abs(level)
+        return rows.matrix, lower * self.scale - room, upper * self.scale + room, 0.0
+
+    def _add_part(self, matrix: Any, lower: Any, upper: Any, level: Any) -> slice:
         tolerance = ULPS * (np.abs(level) + np.minimum(np.abs(lower), np.abs(upper)))
         limits = lower - level, upper - level, np.where(np.isfinite(tolerance), tolerance, 0.0)
         return self._add_rows(matrix, *(limit / self.scale for limit in limits))
@@ -133,6 +164,20 @@ class Builder:
         slopes = self.slopes[cells[:-1]] = self._add_variables(steps.size, reach=1 / steps)
         self._add_rows(stencil([cells[:-1], cells[1:], slopes], [-1, 1, -steps], self.width), 0.0, 0.0)
 
+    def _add_derivatives(self, curve: int, highest: int) -> None:
+        """Those after the slopes, in the same way."""
+        axis = self.structure.axis
+        cells, reach = curve * axis.size + np.arange(axis.size), self.span / axis.steps
+        for order in range(2, highest + 1):
+            widths = BrokenLines(axis.positions).widths(order) / self.span
+            reach = np.maximum(reach[:-1], reach[1:]) / widths
+            if order == len(self.derivatives):
+                self.derivatives.append(np.full(self.slopes.size, -1))
+            if self.derivatives[order][cells[0]] < 0:
+                own = self.derivatives[order][cells[:-order]] = self._add_variables(widths.size, reach=reach)
+                before = self.derivatives[order - 1][cells[: 1 - order]]
+                self._add_rows(stencil([before[:-1], before[1:], own], [-1, 1, -widths], self.width), 0.0, 0.0)
+
     def _add_penalty(self, curve: int, penalty: Penalty) -> None:
         """On the differences Δ of the values or the slopes, each of which stands for a stretch of x of some width."""
         axis, lam = self.structure.axis, float(penalty.lam) / self.weight / self.strength
@@ -150,3 +195,10 @@ class Builder:
         terms = self._add_variables(widths.size, cost=lam / self.scale, reach=1 / shortest)
         for sign in -1, 1:  # each term is at least ±Δ
             self._add_rows(stencil([ends[:-1], ends[1:], terms], [-sign, sign, -1], self.width), -np.inf, 0.0)
+
+
+def widened(matrix: Any, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Rows with rounded entries that say the same are not quite parallel. Without this room they would cut."""
+    nearer = np.nan_to_num(np.minimum(np.abs(lower), np.abs(upper)), posinf=0.0)
+    rounding = 16 * EPS * (abs(matrix).sum(axis=1) + nearer)
+    return lower - rounding, upper + rounding

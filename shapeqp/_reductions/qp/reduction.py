@@ -10,6 +10,7 @@ from shapeqp._canonical.form import Form
 from shapeqp._canonical.likelihood import why_not_smooth
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._errors import UnsupportedError
+from shapeqp._model.shapes import Combination
 from shapeqp._reductions.base import Reduction
 from shapeqp._reductions.qp.program import Program
 from shapeqp._reductions.turns import why_not_convex
@@ -21,6 +22,9 @@ def count_variables(form: Form) -> int:
     """An upper estimate of the size of the QP, made without building it."""
     data, (count, size) = form.data, form.shape
     slopes = (2 * count if form.penalty else len(form.structure.bent)) * size
+    slopes += size * sum(
+        order - 1 for part in form.structure.of(Combination) for order in part.derivatives.values() if order
+    )
     helpers = sum(len(each.epigraph.linear) * data.y[each.observations].size for each in data.groups if each.epigraph)
     return math.prod(data.layout.shape) + form.design.size + slopes + helpers
 

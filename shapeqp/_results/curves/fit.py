@@ -14,6 +14,7 @@ from shapeqp._backends.run import Step
 from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._cached import cached_property
 from shapeqp._canonical.digest import Digest
+from shapeqp._canonical.spline_combinations import exact_parts
 from shapeqp._canonical.structure import Structure
 from shapeqp._certificate.binding import Binding, find_binding
 from shapeqp._certificate.judge import Certificate
@@ -27,7 +28,7 @@ from shapeqp._model.data.layout import Layout
 from shapeqp._model.links import IDENTITY, Link
 from shapeqp._model.losses import Loss
 from shapeqp._model.penalties import Penalty
-from shapeqp._model.shapes import Bound, Edges, Monotone, Order, Peak
+from shapeqp._model.shapes import Bound, Combination, Edges, Monotone, Order, Peak
 from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT
 from shapeqp._reductions.order.sparse_table import SparseTable
 from shapeqp._results.curves.band import Band, error_bars
@@ -120,7 +121,12 @@ class Fit(Certified, Solved):
     def binding(self) -> tuple[Binding, ...]:
         """The constraints that hold with equality, and where."""
         self._need_observations("grid to tell where constraints bind")
-        return find_binding(self._structure, self._predictor, TIGHT * self._provenance.unit)
+        structure, held, tolerance = self._structure, self._held, TIGHT * self._provenance.unit
+        if not isinstance(held, SplineCurves):
+            return find_binding(structure, self._predictor, tolerance)
+        on_grid = structure.with_parts(part for part in structure.parts if not isinstance(part, Combination))
+        exact = structure.with_parts(exact_parts(structure.of(Combination), structure.axis, held.basis))
+        return find_binding(on_grid, self._predictor, tolerance) + find_binding(exact, held.coefficients, tolerance)
 
     def __getitem__(self, name: Name) -> Curve:
         return Curve(self, name)

@@ -24,6 +24,7 @@ from shapeqp._model.data.layout import check_cells, why_no_table
 from shapeqp._model.links import Link
 from shapeqp._model.parts import excess
 from shapeqp._model.shapes import Bound
+from shapeqp._model.shapes.periodic import wrapped
 from shapeqp._model.tolerances import TIGHT, ULPS
 from shapeqp._reductions.order.sparse_table import SparseTable
 from shapeqp._results.curves.base import Curves, rows_of
@@ -136,6 +137,7 @@ class Solved(Curves):
             penalised=bool(spline or (how.penalty and how.penalty.lam and self._layout.axis.size > 2)),
             sigma=sigma,
             ends=self._window_ends() if spline else None,
+            smoothness=self._held.basis.degree - 1 if isinstance(self._held, SplineCurves) else 0,
         )
 
     @cached_property
@@ -150,7 +152,7 @@ class Solved(Curves):
         windowed = [each for each in self._structure.sources if isinstance(each, BuiltIn) and [*each._places()]]
         if not windowed:
             return None
-        ends, link = state_for_splines(self._sample, self._layout, windowed).ends, self._link
+        ends, link = state_for_splines(self._sample, self._layout, windowed, [self._link]).ends, self._link
         with np.errstate(all="ignore"):
             return ends.with_parts(
                 replace(part, lower=_on_link(link, part.lower), upper=_on_link(link, part.upper))
@@ -171,8 +173,16 @@ class Solved(Curves):
         return trace(self._layout.axis, partial(self._predictor_at, curve), costly=self._sparse is not None)
 
     def _read(self, curve: int | None, x: Any, kind: str, outside: str, slopes: bool = False) -> Floats:
+        periodic = self._structure.periodic
+        if curve is None and 0 < len(periodic) < len(self):
+            return np.concatenate([self._read(each, x, kind, outside, slopes) for each in range(len(self))])
         trace = self._trace(curve, kind)
-        keys, blank = self._queries(x, outside, "extend")
+        if periodic and curve in (None, *periodic):
+            check_choice(outside, "outside", "clip", "extend", "nan", "raise")
+            keys, blank = self._queries(x, outside := "clip")
+            keys = wrapped(trace.axis, keys)
+        else:
+            keys, blank = self._queries(x, outside, "extend")
         if outside == "extend":
             trace = Extended(trace.axis, trace, self._trace(None, kind), self._structure, rows_of(curve))
         levels = trace.levels(queries := keys.ravel())
