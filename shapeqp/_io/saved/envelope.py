@@ -20,10 +20,10 @@ MAX_ENTRIES = 50_000_000
 MAX_CONTAINERS = 5_000_000
 
 
-def seal(content: Mapping[str, Any], name: str) -> bytes:
+def seal(content: Mapping[str, Any], name: str, oldest: int = 1) -> bytes:
     """The file that holds ``content``, one member a line, in the oldest version that can."""
     is_plain = not _optional(content) and all(content.get(key, plain) == plain for key, plain in _ADDED.items())
-    version = 1 if is_plain else VERSION
+    version = oldest if is_plain else VERSION
     content = {key: value for key, value in content.items() if version > 1 or key not in _ADDED}
     members = {key: _canonical(value) for key, value in {"format": FORMAT, "version": version, **content}.items()}
     members["checksum"] = _canonical(_checksum(members))

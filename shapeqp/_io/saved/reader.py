@@ -23,6 +23,7 @@ from shapeqp._io.saved.names import read_name
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_x
 from shapeqp._io.source import as_path, read_bytes, source_name
+from shapeqp._model.constraint import names_in
 from shapeqp._model.data.arrays import Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.data import Data, presented, sample_of, without_observations
@@ -90,7 +91,9 @@ def read_curves(node: Node, data: Data, axis: Axis) -> tuple[Layout, Structure, 
     numbers = read_values(node["values"], len(data.names), basis.size if basis else axis.size)
     layout = _layout(node["grid"], sample_of(data).layout, axis.keys)
     constraints = [_constraint(item, data, axis.size) for item in node["constraints"].items()]
-    parts = tuple(read_condition(item, constraints, layout.shape) for item in node["conditions"].items())
+    parts = tuple(
+        read_condition(item, constraints, len(data.names), layout.axis) for item in node["conditions"].items()
+    )
     return layout, Structure(data.names, layout.axis, parts), SplineCurves(basis, numbers) if basis else numbers
 
 
@@ -230,7 +233,7 @@ def _layout(node: Node, observed: Layout, grid: Keys) -> Layout:
 
 def _constraint(node: Node, data: Data, grid_size: int) -> Any:
     constraint = read_constraint(node, grid_size)
-    for name in getattr(constraint, "curves", ()):
+    for name in names_in(getattr(constraint, "curves", ())):
         sample_of(data).index(name, node.path)
     return constraint
 

@@ -26,6 +26,7 @@ from shapeqp._model.families import LOSSES
 from shapeqp._model.links import Link
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalties import PENALTIES, Penalty
+from shapeqp._model.shapes import Combination, JoinedEnds
 from shapeqp._solving.pipeline import Provenance
 
 
@@ -57,7 +58,9 @@ def save(
             "data": {"form": sample.form, "frame": sample.library} | ({} if digest else _observations(sample, grid)),
             "compact": digest and _digest(digest),
         }
-        temporary.write_bytes(seal(content, "this fit"))
+        is_newer = any(getattr(source, "_has_expressions", False) for source in structure.sources)
+        is_newer |= any(isinstance(part, Combination | JoinedEnds) for part in structure.parts)
+        temporary.write_bytes(seal(content, "this fit", 2 if is_newer else 1))
 
 
 def write_solution(objective: float, how: Provenance) -> dict[str, Any]:
