@@ -32,6 +32,7 @@ from shapeqp._problem import Problem, fit
 from shapeqp._results.additive.fit import AdditiveFit
 from shapeqp._results.curves.band import Band
 from shapeqp._results.curves.fit import Fit
+from shapeqp._results.estimate import Estimate
 from shapeqp._results.load import load
 
 __version__ = "0.2.0"
@@ -55,6 +56,7 @@ __all__ = [
     "DataError",
     "Decreasing",
     "Equal",
+    "Estimate",
     "Expectile",
     "Fit",
     "Gamma",

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage, special
 
+from shapeqp._errors import warn
 from shapeqp._inference.cells import Cells
 from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.noise import Noise
@@ -17,7 +17,7 @@ from shapeqp._model.losses import Squared
 from shapeqp._smoothing.block_fits import BlockFit
 
 
-def warn_of_curves(inputs: Inputs, stacklevel: int, as_estimated: bool = False) -> None:
+def warn_of_curves(inputs: Inputs, as_estimated: bool = False) -> None:
     """One warning, for the first such curve. With ``as_estimated``, the noise must be that of ``inputs.noise`` too."""
     for curve, cells in enumerate(() if inputs.sample.dependence else inputs.cells):
         residuals = cells.mean - inputs.link.mean(inputs.fitted(curve))
@@ -32,11 +32,11 @@ def warn_of_curves(inputs: Inputs, stacklevel: int, as_estimated: bool = False) 
             if not complaint and (as_estimated or inputs.sigma):
                 complaint = _excess(residuals, inputs.noise[curve], cells)
         if complaint:
-            _warn(f"of curve {inputs.sample.names[curve]!r} {complaint}", "serial=True", stacklevel + 1)
+            _warn(f"of curve {inputs.sample.names[curve]!r} {complaint}", "serial=True")
             return
 
 
-def warn_of_terms(fit: BlockFit, columns: Sequence[Name], stacklevel: int) -> None:
+def warn_of_terms(fit: BlockFit, columns: Sequence[Name]) -> None:
     """For the first of the columns along which the residuals are correlated."""
     data = fit.fit.regression
     if data.dependence:
@@ -46,16 +46,15 @@ def warn_of_terms(fit: BlockFit, columns: Sequence[Name], stacklevel: int) -> No
         cells = np.unique(covariate.values, return_inverse=True)[1]
         means = np.bincount(cells, data.w * residuals) / np.sqrt(np.bincount(cells, data.w))
         if not covariate.are_labels and (complaint := _correlation(means)):
-            _warn(f"{complaint} along {column!r}", f"serial={column!r}", stacklevel + 1)
+            _warn(f"{complaint} along {column!r}", f"serial={column!r}")
             return
 
 
-def _warn(complaint: str, serial: str, stacklevel: int) -> None:
-    warnings.warn(
+def _warn(complaint: str, serial: str) -> None:
+    warn(
         f"the residuals {complaint}. Either the noise is not as assumed, and then error bars are too narrow and "
         f"p-values too small, or the stated shape is wrong. For readings of one sweep give {serial}, and for repeated "
         "specimens subject=",
-        stacklevel=stacklevel + 1,
     )
 
 

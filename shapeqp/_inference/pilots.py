@@ -16,14 +16,15 @@ from shapeqp._cached import cached_property
 from shapeqp._canonical.additive.sum import sum_of
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import FEW_LEVELS, observed_positions, rich_breaks, spread_over
+from shapeqp._canonical.spline_combinations import exact_parts, is_exact
 from shapeqp._covariance.spread import EVEN
 from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.significance.nulls import equalities_of
 from shapeqp._inference.uncertainty import Uncertainty
-from shapeqp._inference.working import Observed, fit_pilots, link_of
+from shapeqp._inference.working import Observed, fit_pilots
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.families.base import Family
+from shapeqp._model.families.base import Family, link_of
 from shapeqp._model.losses import Loss
 from shapeqp._model.rows import LinearRows, stencil
 from shapeqp._model.shapes import Bound
@@ -115,12 +116,17 @@ class CurvePilot(Pilot):
         if all(link_of(loss) == inputs.link for loss in inputs.losses):
             blocks += [part.rows(structure.shape) for part in structure.parts if isinstance(part, Bound | LinearPart)]
         blocks = [block for block in blocks if np.any(block.lower == block.upper)]
-        if not blocks:
-            return LinearRows.stack([], size)
-        rows = LinearRows.stack(blocks, 0)
-        equal, at_grid = rows.lower == rows.upper, self.splines.within(structure.axis.positions)
-        cells = sparse.block_diag([at_grid.matrix(self.splines.size)] * self._count, format="csr")
-        return _of_unit_length(rows.matrix[equal] @ cells, rows.lower[equal] / inputs.scale)
+        if blocks:
+            rows, at_grid = LinearRows.stack(blocks, 0), self.splines.within(structure.axis.positions)
+            cells = sparse.block_diag([at_grid.matrix(self.splines.size)] * self._count, format="csr")
+            blocks = [rows._replace(matrix=rows.matrix @ cells)]
+        if all(link_of(loss) == inputs.link for loss in inputs.losses):
+            stated = [part for part in structure.parts if is_exact(part)]
+            for part in exact_parts(stated, structure.axis, self.splines, inputs.smoothness):
+                blocks += [part.rows((self._count, self.splines.size))] if not part.why_not() else []
+        rows = LinearRows.stack(blocks, size)
+        equal = rows.lower == rows.upper
+        return _of_unit_length(rows.matrix[equal], rows.lower[equal] / inputs.scale)
 
 
 class SumPilot(Pilot):

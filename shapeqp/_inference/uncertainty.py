@@ -17,6 +17,11 @@ from shapeqp._smoothing.block_fits import BlockFit
 
 _MOST_EQUATED = 2500  # coefficients. Equalities on more are not used, which can only widen the limits.
 _DRAWS, _MOST_ROWS = 1000, 1500
+# These were set by simulation. ``benchmarks/error_bars.py`` shows the result.
+_TOWARDS_FIT = 0.3  # the share of the way from the pilot to a smooth fit, at which the limits are centred
+# How far the limits reach beyond the fit at least, as a share of the pilot's reach. A fit on the grid may be right
+# where a spline is too smooth, and any fit keeps its shape where the pilot does not.
+_AROUND_SPLINE, _AROUND_GRID = 0.5, 0.6
 
 
 class Reading(NamedTuple):
@@ -118,6 +123,12 @@ class Uncertainty:
         added = float(step @ step / variance - np.count_nonzero(multipliers))
         return replace(self, mean=self.mean + self.inverse_root @ step), added
 
+    def part(self, span: slice, less: Floats) -> Uncertainty:
+        """Of some coefficients, each less one dense row of all."""
+        matrices = {name: getattr(self, name) for name in ("mean", "root", "expected", "inverse_root")}
+        changed: Any = {name: None if own is None else own[span] - less @ own for name, own in matrices.items()}
+        return replace(self, lone=self.lone[span], dof=self.dof[span], **changed)
+
     def at(self, matrix: Any, less: Floats | None = None) -> Reading:
         """The rows of a sparse matrix, each less one dense row."""
         starts = range(0, max(matrix.shape[0], 1), BLOCK)
@@ -150,6 +161,16 @@ class Uncertainty:
         errors = sum(each @ random.standard_normal((each.shape[1], _DRAWS)) for each in (moves, lone))
         greatest = np.abs(errors / sizes.clip(1e-6 * sizes.max() + 1e-300)[:, None]).max(axis=0)
         return max(0.05 / (2 * special.ndtr(-np.quantile(greatest, 0.95))), 1.0)
+
+
+def towards_fit(fit: Floats, centre: Floats, below: Floats, above: Floats) -> Floats:
+    return centre + _TOWARDS_FIT * (fit - centre).clip(-below, above)
+
+
+def around_fit(fit: Floats, centre: Floats, below: Floats, above: Floats, is_smooth: bool) -> Floats:
+    """The lower and the upper limit, where the pilot's own lie so far below and above its ``centre``."""
+    centre, share = (towards_fit(fit, centre, below, above), _AROUND_SPLINE) if is_smooth else (centre, _AROUND_GRID)
+    return np.array([np.minimum(centre - below, fit - share * below), np.maximum(centre + above, fit + share * above)])
 
 
 def _indicators(codes: np.ndarray, count: int) -> Any:

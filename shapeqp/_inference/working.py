@@ -9,9 +9,8 @@ import numpy as np
 from scipy import special
 
 from shapeqp._model.data.arrays import Floats
-from shapeqp._model.families.base import Family
+from shapeqp._model.families.base import Family, link_of
 from shapeqp._model.families.counts import Counts
-from shapeqp._model.links import IDENTITY, Link
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._smoothing.block_fits import BlockFit, fit_blocks
 from shapeqp._smoothing.blocks import Block
@@ -34,10 +33,6 @@ class Observed(NamedTuple):
     variance: float | None = None  # at weight 1, if it is known
     sure: bool = True  # whether the data cannot vary more than that
     floor: Floats | float = -np.inf  # the loss is not linearised at a lower ``eta``
-
-
-def link_of(loss: Loss) -> Link:
-    return loss._link if isinstance(loss, Family) else IDENTITY
 
 
 def fit_pilots(blocks: Sequence[Block], data: Sequence[Observed]) -> list[BlockFit]:

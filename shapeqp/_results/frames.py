@@ -28,8 +28,14 @@ def curves_frame(sample: Sample, x: Keys, tables: dict[str, Floats]) -> Any:
     return _frame(sample, x, np.arange(len(sample.names) * x.size), {name: t.flatten() for name, t in tables.items()})
 
 
-def plain_frame(columns: dict[str, Floats], library: str) -> Any:
-    return nw.from_dict(columns, backend=_installed(library)).to_native()
+def plain_frame(columns: dict[str, Any], library: str) -> Any:
+    """Its columns hold numbers, times, or names as objects."""
+    library = _installed(library)
+    own = {
+        key: _labels(tuple(each), library) if each.dtype.kind == "O" else _x(each, library)
+        for key, each in columns.items()
+    }
+    return nw.from_dict(own, backend=library).to_native()
 
 
 def _installed(library: str) -> Any:

@@ -17,7 +17,9 @@ def printed_table(header: Sequence[str], count: int, cells: Callable[[int], Sequ
             each
             for each in range(4, 17)
             if all(
-                low == high or f"{low:.{each - 1}g}" != f"{high:.{each - 1}g}" or low != low for *_, low, high in rows
+                low == high or f"{low:.{each - 1}g}" != f"{high:.{each - 1}g}" or low != low
+                for *_, low, high in rows
+                if isinstance(low, float)
             )
         ),
         17,

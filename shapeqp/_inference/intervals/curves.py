@@ -2,34 +2,27 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from shapeqp._cached import cached_property
-from shapeqp._errors import DataError, UnsupportedError
+from shapeqp._errors import DataError, UnsupportedError, warn
 from shapeqp._inference.diagnostics import warn_of_curves
 from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.intervals.envelope import CurveLimits, Envelope
 from shapeqp._inference.intervals.prediction import for_new_observations
 from shapeqp._inference.intervals.simultaneous import draw_band
 from shapeqp._inference.pilots import CurvePilot
-from shapeqp._inference.uncertainty import Reading, Uncertainty
-from shapeqp._inference.working import link_of
+from shapeqp._inference.uncertainty import Reading, Uncertainty, around_fit, towards_fit
 from shapeqp._model.data.arrays import Floats
-from shapeqp._model.families.base import Family
+from shapeqp._model.families.base import Family, link_of
 from shapeqp._model.links import IDENTITY
 from shapeqp._model.losses import Absolute, Loss, Quantile, Squared
-from shapeqp._model.shapes import Bound, Curvature, Monotone, Order
+from shapeqp._model.shapes import Bound, Combination, Curvature, JoinedEnds, Monotone, Order
 
 _PILOT = "a spline without inequalities whose smoothness changes along x"
-# These were set by simulation. ``benchmarks/error_bars.py`` shows the result.
-_TOWARDS_FIT = 0.3  # the share of the way from the pilot to a smooth fit, at which the limits are centred
-# How far the limits reach beyond the fit at least, as a share of the pilot's reach. A fit on the grid may be right
-# where a spline is too smooth, and any fit keeps its shape where the pilot does not.
-_AROUND_SPLINE, _AROUND_GRID = 0.5, 0.6
 _SURELY = 1.5  # limits that are so many times as wide are passed on to wherever the constraints carry them
 _MOST_READ = 2000  # positions; between more, the errors are interpolated
 
@@ -38,32 +31,32 @@ class CurveErrors:
     """Each kind of limits comes with its method in words."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
+        self.inputs = inputs
 
     @cached_property
     def pilot(self) -> CurvePilot:
         try:
-            return CurvePilot(self._inputs)
+            return CurvePilot(self.inputs)
         except DataError as error:
-            needs_sigma = not self._inputs.sample.dependence and isinstance(self._inputs.losses[0], Squared)
+            needs_sigma = not self.inputs.sample.dependence and isinstance(self.inputs.losses[0], Squared)
             raise DataError(f"{error}{'; error bars then need sigma' * needs_sigma}") from None
 
     @np.errstate(all="ignore")
     def interval(self, level: float) -> tuple[Envelope, str]:
         envelope = self._pointwise(level)
-        warn_of_curves(self._inputs, stacklevel=5)
+        warn_of_curves(self.inputs)
         return envelope, _described("Approximate pointwise intervals", [_PILOT], self.pilot.assumptions)
 
     @np.errstate(all="ignore")
     def prediction(self, level: float) -> tuple[Envelope, str]:
-        inputs, envelope, limits = self._inputs, self._pointwise(level), []
+        inputs, envelope, limits = self.inputs, self._pointwise(level), []
         places = np.pad(envelope.positions, 1, "edge")
         fits = np.pad(CurveLimits(inputs, envelope.steps).fit, ((0, 0), (1, 1)), "edge")
         for curve, loss in enumerate(inputs.losses):
             means = envelope.link.mean(np.array([fits[curve], envelope.lower[curve], envelope.upper[curve]]))
             noise = self.pilot.noise_at(curve, [places]), _read(self.pilot, self.pilot.pointwise, curve, places).dof
             limits.append(inputs.scale * for_new_observations(loss, means / inputs.scale, *noise, level))
-        warn_of_curves(inputs, stacklevel=5)
+        warn_of_curves(inputs)
         lower, upper = np.swapaxes(limits, 0, 1)
         method = _described("Approximate limits for a new observation of weight 1", [_PILOT], self.pilot.assumptions)
         return replace(envelope, lower=lower, upper=upper, link=IDENTITY), method
@@ -71,7 +64,7 @@ class CurveErrors:
     @np.errstate(all="ignore")
     def band(self, level: float) -> tuple[Envelope, str]:
         """Independent observations bound a monotone or bent curve by its shape alone, under a quantile's loss too."""
-        inputs = self._inputs
+        inputs = self.inputs
         ranked = _check_for_band(inputs)
         signs, tail = inputs.structure.signs, (1 - level) / (2 * len(inputs.losses))
         by_shape = [any(own.values()) and not inputs.sample.dependence for own in signs]
@@ -85,20 +78,34 @@ class CurveErrors:
             worth = pilot.simultaneous.worth(pilot.rows(curve, pilot.splines.mesh(4)))
             _draw(out, inputs, curve, reading, reading.reach(tail / worth))
         if out.tighten():
-            warnings.warn(
+            warn(
                 "no curves of the stated shape lie within the band, so the data contradict that shape or the assumed "
                 "noise; the band was widened to hold the fit, and is not to be trusted",
-                stacklevel=5,
             )
-        warn_of_curves(inputs, stacklevel=5, as_estimated=any(by_shape))
+        warn_of_curves(inputs, as_estimated=any(by_shape))
         sources = ["limits on many windows of x at once"] * any(by_shape) + [_PILOT] * (not all(by_shape))
         assumptions = _of_windows(inputs) if all(by_shape) else self.pilot.assumptions
         return out.finish(), _described("A simultaneous band", sources, assumptions)
 
+    def check_for_estimates(self) -> None:
+        for loss in self.inputs.losses:
+            if not isinstance(loss, Squared | Family):
+                raise UnsupportedError(
+                    f"there is no sound interval for an expression under {_in_words(loss)}; "
+                    "fit with Squared() or a family"
+                )
+
+    @np.errstate(all="ignore")
+    def for_estimates(self) -> tuple[CurvePilot, str]:
+        """The pilot, and the method of any limits from it."""
+        pilot = self.pilot
+        warn_of_curves(self.inputs)
+        return pilot, _described("Approximate limits", [_PILOT], pilot.assumptions)
+
     def _pointwise(self, level: float) -> Envelope:
-        _check_losses(inputs := self._inputs, "an interval", Squared | Family)
+        _check_losses(inputs := self.inputs, "an interval", Squared | Family)
         if not inputs.penalised:
-            if other := inputs.structure.beyond(Monotone, Curvature, Order, Bound):
+            if other := inputs.structure.beyond(Monotone, Curvature, Order, Bound, Combination, JoinedEnds):
                 _refuse("an interval", f"under {other} on the grid")
             _require_shapes(inputs, "an interval")
         out, sure = (CurveLimits(inputs, _has_steps(inputs)) for _ in range(2))
@@ -132,16 +139,13 @@ def _draw(out: CurveLimits, inputs: Inputs, curve: int, reading: Reading, reach:
     centre, reach, fit = inputs.scale * reading.estimate, inputs.scale * reach, out.fit[curve]
     fit = fit if link == inputs.link else link.predictor(inputs.link.mean(fit))
     fit, own = np.where(np.isfinite(fit), fit, centre), slice(None)
-    if inputs.penalised:
-        centre = centre + _TOWARDS_FIT * (fit - centre).clip(-reach, reach)
-    elif len(signs[Monotone]) < 2:
+    if not inputs.penalised and len(signs[Monotone]) < 2:
         first, last = out.places[inputs.observed_ends(curve)]
         own = slice(first - 1, last)
-    around = reach * (_AROUND_SPLINE if inputs.penalised else _AROUND_GRID)
-    limits = np.array([np.minimum(centre - reach, fit - around), np.maximum(centre + reach, fit + around)])
+    limits = around_fit(fit, centre, reach, reach, inputs.penalised)
     if isinstance(loss, Family) and loss._attains_zero and not link.is_identity and not is_line:
         # The likelihood of a few events is skewed: it hardly rules out a mean at the end of the range.
-        means = link.mean(centre)
+        means = link.mean(towards_fit(fit, centre, reach, reach) if inputs.penalised else centre)
         skew = np.clip(loss._variance(means + 0.5) - loss._variance(means - 0.5), -1, 1) * (reach**2 / 6 + reach**4 / 4)
         limits -= np.array([np.maximum(skew, 0.0), np.minimum(skew, 0.0)])
     limits = limits if link == inputs.link else inputs.link.predictor(link.mean(limits))
@@ -170,12 +174,15 @@ def _check_losses(inputs: Inputs, what: str, kinds: Any) -> None:
                 if isinstance(loss, Quantile | Absolute)
                 else "fit with Squared(), or Absolute() for a band"
             )
-            name = "a loss of your own, or one that a saved fit does not record" if type(loss) is Loss else repr(loss)
-            raise UnsupportedError(f"there is no sound method for {what} under {name}; {hint}")
+            raise UnsupportedError(f"there is no sound method for {what} under {_in_words(loss)}; {hint}")
     if inputs.sigma is not None and not all(isinstance(loss, Squared) for loss in inputs.losses):
         raise DataError("sigma is the noise under least squares; leave it out for any other loss")
     if inputs.sigma is not None and inputs.sample.dependence:
         raise DataError("sigma is for independent noise; with subject or serial, leave it out")
+
+
+def _in_words(loss: Loss) -> str:
+    return "a loss of your own, or one that a saved fit does not record" if type(loss) is Loss else repr(loss)
 
 
 def _require_shapes(inputs: Inputs, what: str) -> None:

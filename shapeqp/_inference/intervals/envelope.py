@@ -8,6 +8,7 @@ from itertools import permutations, product
 import numpy as np
 
 from shapeqp._cached import cached_property
+from shapeqp._canonical.expressions import limits_of
 from shapeqp._canonical.gaps import raised
 from shapeqp._canonical.structure import Structure
 from shapeqp._inference.inputs import Inputs
@@ -15,7 +16,7 @@ from shapeqp._model.data.arrays import Floats, blend
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import last_not_above
 from shapeqp._model.links import Link
-from shapeqp._model.shapes import Bound, Curvature, Monotone, Order, Peak
+from shapeqp._model.shapes import Bound, Combination, Curvature, Monotone, Order, Peak
 from shapeqp._model.shapes.slope import SlopeBound
 from shapeqp._reductions.order.isotonic import fit_rows
 
@@ -130,7 +131,7 @@ class CurveLimits:
             self.lower[part.curve, part.window].clip(part.lower, out=self.lower[part.curve, part.window])
             self.upper[part.curve, part.window].clip(None, part.upper, out=self.upper[part.curve, part.window])
         self.lower, self.upper = raised(whole, self.lower, 1), raised(whole, self.upper, -1)
-        if self._pass_on_slopes():
+        if self._pass_on_slopes() | self._pass_on_sums():
             self.lower, self.upper = raised(whole, self.lower, 1), raised(whole, self.upper, -1)
         return bool((self.lower > self.upper + 1e-9 * self._inputs.unit).any())
 
@@ -145,6 +146,20 @@ class CurveLimits:
                     rest = sign * (side[part.curve, window] - slope * x)[:: sign * way]
                     side[part.curve, window] = sign * np.maximum.accumulate(rest)[:: sign * way] + slope * x
         return bool(parts)
+
+    def _pass_on_sums(self) -> bool:
+        """Where a weighted sum of curves is limited, each is limited by what the others leave."""
+        parts = [part for part in self._inputs.structure.of(Combination) if not part.varies]
+        stated = [(part, own) for part in parts if (own := limits_of(part)) and not own.order]
+        for part, (weights, _, lower, upper) in stated:
+            window = slice(self.places[part.start], self.places[part.stop - 1] + 1)
+            terms = np.array([side[[*weights], window] for _, side in self._sides]) * np.c_[[*weights.values()]]
+            for at, (curve, factor) in enumerate(weights.items()):
+                least, most = np.sort(np.delete(terms, at, axis=1), axis=0).sum(axis=1)
+                ends = (np.array([lower - most, upper - least]) / factor)[:: 1 if factor > 0 else -1]
+                np.fmax(self.lower[curve, window], ends[0], out=self.lower[curve, window])
+                np.fmin(self.upper[curve, window], ends[1], out=self.upper[curve, window])
+        return bool(stated)
 
     @property
     def _sides(self) -> tuple[tuple[int, Floats], ...]:

@@ -81,7 +81,7 @@ def significance(
     models: NestedModels, claims: Claims, fit: Side, null: Side, draws: int, seed: int, progress: Any
 ) -> Significance:
     with np.errstate(all="ignore"):
-        warn_of_curves(fit.inputs, stacklevel=3, as_estimated=True)
+        warn_of_curves(fit.inputs, as_estimated=True)
         rise, random = max(null.objective - fit.objective, 0.0), np.random.default_rng(seed)
         if not (math.isfinite(rise) and (null.objective > 1e-290 or models.problem.span > 1e-100)):
             raise DataError("the objective is beyond floating point; rescale y or the weights")

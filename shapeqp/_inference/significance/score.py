@@ -33,7 +33,7 @@ def score_test_of_curves(
     """``constraints`` are those of the two fits."""
     if (rise := max(held.objective - free.objective, 0.0)) <= 1e-12 * held.objective:
         return Significance(rise, 1.0, draws, "The fit meets the null as it is, so nothing speaks against that.")
-    warn_of_curves(free.inputs, stacklevel=3)
+    warn_of_curves(free.inputs)
     (problem, records), (null, _) = (
         curves_as_sum(held.inputs.sample, own, held.inputs.losses[0]) for own in constraints
     )

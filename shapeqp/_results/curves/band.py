@@ -11,6 +11,7 @@ from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.arrays import Floats, Name, as_floats, as_level, as_positive, counted, listing, read_only
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.keys import Keys, is_time
+from shapeqp._model.shapes.periodic import wrapped
 from shapeqp._results.curves.reading import Solved
 from shapeqp._results.printing import printed_table
 
@@ -38,7 +39,11 @@ class Band:
     def __init__(self, fit: Solved, envelope: Envelope, x: Keys | None, level: float, method: str, kind: str) -> None:
         self._sample, self._axis, self._envelope, self._kind = fit._sample, (axis := fit._layout.axis), envelope, kind
         self.level, self.method, self.x = level, method, read_only(axis.keys if x is None else x.flatten())
-        self.lower, self.upper = map(read_only, envelope.at(axis.positions if x is None else axis.position_of(self.x)))
+        lower, upper = envelope.at(axis.positions if x is None else axis.position_of(self.x))
+        if periodic := fit._structure.periodic:
+            inside = envelope.at(axis.position_of(wrapped(axis, self.x)))
+            lower[periodic], upper[periodic] = (each[periodic] for each in inside)
+        self.lower, self.upper = read_only(lower), read_only(upper)
         self.estimate = read_only(fit._values if x is None else fit._read(None, self.x, "linear", "clip"))
 
     def __getitem__(self, name: Name) -> CurveBand:
@@ -105,13 +110,8 @@ class CurveBand:
         envelope, y = self._owner._envelope, as_floats(y, "y")
         levels = np.where((y >= envelope.link.low) & (y <= envelope.link.high), envelope.link.predictor(y), np.nan)
         ends = np.array([envelope.span(self._index, level) for level in levels.ravel().tolist()]).reshape(-1, 2)
-        first, last = (self._keys(end).reshape(y.shape)[()] for end in ends.T)
+        first, last = (self._owner._axis.key_or_beyond(end).reshape(y.shape)[()] for end in ends.T)
         return first, last
-
-    def _keys(self, positions: Floats) -> Keys:
-        axis, beyond = self._owner._axis, np.isinf(positions)
-        keys = axis.key_at(np.where(beyond, np.nan, positions))
-        return keys if is_time(keys) else np.where(beyond, np.exp(positions * beyond) if axis.log else positions, keys)
 
     def __repr__(self) -> str:
         name = self._owner._sample.names[self._index]
@@ -123,14 +123,18 @@ def error_bars(fit: Solved, kind: str, x: Any, level: float, sigma: float | None
     """``kind`` is "interval", "prediction" or "band"."""
     from shapeqp._inference.intervals.curves import CurveErrors
 
-    if (penalty := fit._provenance.penalty) and penalty.lam and penalty._power == 1:
-        raise UnsupportedError(
-            f"there is no sound method for error bars under {type(penalty).__name__}, whose jumps and kinks are chosen "
-            "from the data; fit a shape without it, or use basis=Spline()"
-        )
+    check_penalty(fit)
     level = as_level(level)
     errors = fit._errors if sigma is None else CurveErrors(fit._inputs(as_positive(sigma, "sigma")))
     keys = None if x is None else fit._queries(x, "clip")[0]
     with one_blas_thread:
         envelope, method = getattr(errors, kind)(level)
     return Band(fit, envelope, keys, level, method, kind)
+
+
+def check_penalty(fit: Solved) -> None:
+    if (penalty := fit._provenance.penalty) and penalty.lam and penalty._power == 1:
+        raise UnsupportedError(
+            f"there is no sound method for error bars under {type(penalty).__name__}, whose jumps and kinks are chosen "
+            "from the data; fit a shape without it, or use basis=Spline()"
+        )

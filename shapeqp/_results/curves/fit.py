@@ -36,6 +36,7 @@ from shapeqp._results.curves.compact import changes, corners, thinned
 from shapeqp._results.curves.curve import Curve
 from shapeqp._results.curves.reading import Solved
 from shapeqp._results.curves.smooth import SmoothFit
+from shapeqp._results.estimate import Estimate, as_tree, estimate
 from shapeqp._solving.pipeline import Provenance
 
 
@@ -153,6 +154,21 @@ class Fit(Certified, Solved):
     def band(self, x: Any = None, level: float = 0.95, sigma: float | None = None) -> Band:
         """A confidence band that holds all curves at all x at once. The arguments are those of ``interval``."""
         return error_bars(self, "band", x, level, sigma)
+
+    def estimate(self, expression: Any, x: Any = None, level: float = 0.95) -> Estimate:
+        """The value of an expression in the curves, with confidence limits. A curve is read at ``x``, or on the grid.
+
+        Examples
+        --------
+        >>> from shapeqp import Straight, curve, fit
+        >>> slope = fit([0.1, 0.9, 2.1, 2.9], [Straight()]).estimate(curve().derivative().at(0))
+        >>> round(slope.value, 2), round(slope.lower, 2), round(slope.upper, 2)
+        (0.96, 0.72, 1.2)
+        """
+        from shapeqp._results.curves.answers import answers_of
+
+        tree = as_tree(expression)
+        return estimate(answers_of(self), self._sample, tree, x, level, str(tree))
 
     def plot(self, ax: Any = None, band: Band | None = None) -> Any:
         """Draw the data, the curves, their bounds and where they touch. Returns the matplotlib axes.

@@ -1,0 +1,1 @@
+"""Any expression in the curves, with its limits."""
