@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from shapeqp._basis.bases import Places
+from shapeqp._basis.bsplines import BSplines
 from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.additive.sum import design_at, sum_of
 from shapeqp._canonical.form import Form
@@ -16,12 +18,15 @@ from shapeqp._inference.intervals.ordering import ordered_limits
 from shapeqp._inference.intervals.prediction import for_new_observations
 from shapeqp._inference.noise import exceeded
 from shapeqp._inference.pilots import SumPilot
+from shapeqp._inference.uncertainty import Uncertainty
 from shapeqp._model.additive.covariates import Covariates, offset_in
 from shapeqp._model.additive.records import Records
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.losses import Loss
 from shapeqp._smoothing.blocks import covariates_of
 from shapeqp._smoothing.pilot import pilot_form
+
+Mean = tuple[Floats, float]  # the share of each row in a mean of a fitted term, and that mean
 
 
 class SumErrors:
@@ -41,7 +46,11 @@ class SumErrors:
                 self._unseen[span] = model.design.totals[span] == 0
 
     def method(self, kind: str) -> str:
-        what = {"band": "A simultaneous band", "prediction": "Approximate limits for a new observation of weight 1"}
+        what = {
+            "band": "A simultaneous band",
+            "prediction": "Approximate limits for a new observation of weight 1",
+            "estimate": "Approximate limits",
+        }
         given = ", given the random intercepts" * any(each.term.random for each in self._model.summands)
         return (
             f"{what.get(kind, 'Approximate pointwise intervals')}, from the same terms on many knots, with a "
@@ -50,9 +59,9 @@ class SumErrors:
             "go straight on."
         )
 
-    def warn_if_correlated(self, stacklevel: int) -> None:
+    def warn_if_correlated(self) -> None:
         names = [x.name for each in self._model.summands if not each.term.random for x in each.covariates.columns]
-        warn_of_terms(self._pilot.fits[0], names, stacklevel + 1)
+        warn_of_terms(self._pilot.fits[0], names)
 
     @one_blas_thread
     @np.errstate(all="ignore")
@@ -72,14 +81,36 @@ class SumErrors:
 
     @one_blas_thread
     @np.errstate(all="ignore")
-    def term_limits(self, term: int, rows: Covariates, level: float) -> Floats:
-        """Those of one term less its mean over the data, which for a random term is taken as 0."""
-        summand, span, w = self._model.summands[term], self._model.design.spans[term], self._form.data.w
-        means, places = np.zeros(self._form.cells), summand.places(rows)
-        if not summand.term.random:
-            means[span] = self._model.design.spread(w / w.sum())[span]
-        matrix = summand.basis.rows(places).shifted(span.start).matrix(means.size)
-        return self._limits({term: places}, matrix, means, level, False)[0]
+    def term_limits(self, term: int, rows: Covariates, level: float, mean: Mean | None) -> Floats:
+        """``mean`` is None if the term has the constant in it."""
+        summand, span = self._model.summands[term], self._model.design.spans[term]
+        (less, value), places = self._level_of(term, mean), summand.places(rows)
+        matrix = summand.basis.rows(places).shifted(span.start).matrix(less.size)
+        return value + self._limits({term: places}, matrix, less, level, False)[0]
+
+    @np.errstate(all="ignore")
+    def of_term(self, term: int, mean: Mean | None) -> tuple[BSplines, Uncertainty]:
+        """The basis of the curves of a term's pilot, and the uncertainty of their coefficients."""
+        less, value = self._level_of(term, mean)
+        own = self._pilot.pointwise.part(self._model.design.spans[term], less)
+        own = replace(own, mean=own.mean + value, dof=np.minimum(own.dof, self._dof))
+        return self._model.summands[term].polygons[0].basis, own
+
+    def _level_of(self, term: int, mean: Mean | None) -> tuple[Floats, float]:
+        """The row of coefficients that settles a term's level, and its value: an equality of its own, or its mean."""
+        summand, span = self._model.summands[term], self._model.design.spans[term]
+        row = np.zeros(self._form.cells)
+        if mean is None:
+            row[0] = -1.0
+            return row, self._form.shift
+        if summand.term.random:
+            return row, 0.0
+        limits = summand.limits
+        for at in np.flatnonzero((limits.lower == limits.upper) & (np.abs(limits.sums) > 1e-12))[:1]:
+            row[span] = limits.matrix[[at]].toarray()[0] / limits.sums[at]
+            return row, limits.lower[at] / limits.sums[at]
+        row[span] = self._model.design.spread(mean[0])[span]
+        return row, mean[1]
 
     @np.errstate(all="ignore")
     def slope_errors(self, term: int) -> Floats:

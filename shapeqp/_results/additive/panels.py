@@ -47,8 +47,7 @@ def _of_intercepts(fit: SolvedSum, term: int, quantity: str) -> Panel:
     names = [[str((column.labels or ())[code]) for code in column.codes] for column in reversed(rows.columns)]
     labels, values = tuple(map(" / ".join, zip(*names, strict=True))), fit._term_at(term, rows, "clip")
     try:
-        limits = fit._errors.term_limits(term, rows, 0.95)
-        limits = np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)])[:, None]
+        limits = fit._term_limits(term, rows, 0.95)[0][:, None]
     except ShapeQPError:
         return LabelPanel(own.x[0].name, quantity, None, labels, (0,), values[None], None)
     return LabelPanel(own.x[0].name, quantity, None, labels, (0,), values[None], limits)
@@ -78,15 +77,9 @@ def _limits(fit: SolvedSum, term: int, curves: Fit, x: Keys) -> Floats | None:
     by = own.by and Column(own.by.name, np.arange(count, dtype=np.float64).repeat(x.size), own.by.labels)
     rows = Covariates((Column(own.x[0].name, np.tile(x, count)),), by)
     try:
-        limits = (
-            fit._link.predictor(fit._limits([rows], 0.95)[0])
-            if len(fit) == 1 and not fit.constant
-            else fit._errors.term_limits(term, rows, 0.95)
-        )
+        return fit._to_link.predictor(fit._term_limits(term, rows, 0.95)[0]).reshape(2, count, x.size)
     except ShapeQPError:
         return None
-    levels = fit._term_at(term, rows, "clip")
-    return np.array([np.minimum(limits[0], levels), np.maximum(limits[1], levels)]).reshape(2, count, x.size)
 
 
 def _of_surface(fit: SolvedSum, term: int, axes: Sequence[Axis], quantity: str) -> Panel:

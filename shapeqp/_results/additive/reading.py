@@ -26,7 +26,7 @@ from shapeqp._results.curves.fit import Certified
 from shapeqp._solving.pipeline import Provenance
 
 if TYPE_CHECKING:
-    from shapeqp._inference.intervals.additive import SumErrors
+    from shapeqp._inference.intervals.additive import Mean, SumErrors
 
 _SHAPES: dict[type, Any] = {Monotone: {1: Increasing, -1: Decreasing}, Curvature: {1: Convex, -1: Concave}}
 
@@ -119,11 +119,40 @@ class SolvedSum(Certified):
         effect, term, (x, *_), by = self._effects[0], self.terms[0], *rows[0]
         is_curve = x.labels is None and not is_straight(term) and bool(term.basis or term.constraints)
         if len(self._records.inputs) > 1 or not isinstance(effect, CurveEffect) or not is_curve:
-            self._errors.warn_if_correlated(stacklevel=4)
+            self._errors.warn_if_correlated()
             mean = self._link.mean(self._predictor_at(rows, "clip"))
             return self._errors.limits(rows, mean, level, kind), self._errors.method(kind)
         band = error_bars(effect.curves._under(self._link), kind, x.values, level, None)
         return np.array([band.lower, band.upper])[:, 0 if by is None else by.codes, np.arange(band.x.size)], band.method
+
+    def _shares_groups(self, term: int) -> bool:
+        """Whether another term has a curve for each of its groups too."""
+        groups = [None if each.random else each.by for each in self.terms]
+        return groups[term] is not None and groups.count(groups[term]) > 1
+
+    def _term_mean(self, term: int, within: Flags | bool = True) -> Mean | None:
+        """Over some of the fitted rows; None for a term that is the whole fit."""
+        if len(self) == 1 and not self.constant:
+            return None
+        used = self._records.used
+        weights = (np.ones(used.y.values.size) if used.w is None else used.w / used.w.max()) * within
+        shares = weights / weights.sum()
+        return shares, float(shares @ self._term_at(term, used.terms[term], "clip"))
+
+    def _term_limits(self, term: int, rows: Covariates, level: float) -> tuple[Floats, str]:
+        """On the link's scale, and their method."""
+        if (mean := self._term_mean(term)) is None and len(self._records.inputs) == 1:
+            means, method = self._limits([rows], level)
+            limits = self._to_link.mean(self._link.predictor(means))
+        elif rows.by and (by := self._records.used.terms[term].by) and self._shares_groups(term):
+            limits, method = np.empty((2, rows.by.codes.size)), self._errors.method("interval")
+            for group in np.unique(rows.by.codes):  # each curve about its own mean
+                own, mean = rows.by.codes == group, self._term_mean(term, by.codes == group)
+                limits[:, own] = self._errors.term_limits(term, rows.changed(Column.take, own), level, mean)
+        else:
+            limits, method = self._errors.term_limits(term, rows, level, mean), self._errors.method("interval")
+        values = self._to_link.mean(self._term_at(term, rows, "clip"))
+        return np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)]), method
 
 
 def _with_known_constraints(term: Term, effect: Effect) -> Term:

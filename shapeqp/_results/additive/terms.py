@@ -4,25 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from shapeqp._canonical.additive.terms import is_straight
-from shapeqp._errors import DataError, NotStraightError
+from shapeqp._errors import DataError, NotStraightError, UnsupportedError
 from shapeqp._model.additive.covariates import Covariates, terms_like
-from shapeqp._model.data.arrays import Floats, Ints, Name, as_array, counted, listing
+from shapeqp._model.data.arrays import Floats, Ints, Name, as_array, as_level, counted, listing, read_only
 from shapeqp._model.data.containers import for_numpy, nulls_in, unmasked
 from shapeqp._model.data.keys import Keys
+from shapeqp._model.expressions.tree import Tree
+from shapeqp._model.language import curve
 from shapeqp._results.additive.effects import CurveEffect, RandomEffect
 from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.curves.curve import Curve
 from shapeqp._results.curves.fit import Fit
+from shapeqp._results.estimate import Estimate, as_tree, estimate
 
 
 class _Term:
     def __init__(self, model: SolvedSum, term: int) -> None:
         self._model, self._term = model, term
+
+    def _interval(self, rows: Covariates, level: float, x: Any = None, names: Any = None) -> Estimate:
+        """With ``names``, the rows are all those of each in turn."""
+        model, level = self._model, as_level(level)
+        limits, method = model._term_limits(self._term, rows, level)
+        table = np.vstack((model._to_link.mean(model._term_at(self._term, rows, "clip")), limits))
+        value, lower, upper = read_only(table.reshape(3, len(names), -1) if names else table)
+        label = f"term {model.terms[self._term].column!r}"
+        return Estimate(value, lower, upper, x, names, level, method, label, model._records.library)
 
 
 class TermCurve(Curve):
@@ -41,6 +53,14 @@ class TermCurve(Curve):
     def standard_error(self) -> float:
         """Of the ``slope``."""
         return float(self._term.standard_error[self._index])
+
+    def estimate(self, expression: Any, x: Any = None, level: float = 0.95) -> Estimate:
+        """As ``Fit.estimate``, on the link's scale. ``curve()`` stands for this curve."""
+        return self._term._estimate(as_tree(expression).for_curve(self.name), x, level, repr(expression))
+
+    def interval(self, x: Any = None, level: float = 0.95) -> Estimate:
+        """The curve itself with its limits."""
+        return self.estimate(curve(self.name), x, level)
 
     @property
     def residuals(self) -> Floats:
@@ -82,6 +102,21 @@ class TermCurves(_Curves):
     def predict(self, x: Any, outside: str = "clip") -> dict[Name, Floats]:
         """Each curve at ``x``."""
         return self._curves.predict(x, outside=outside)
+
+    def estimate(self, expression: Any, x: Any = None, level: float = 0.95) -> Estimate:
+        """As ``Fit.estimate``, on the link's scale. The curves are named by the labels of ``by``."""
+        return self._estimate(as_tree(expression), x, level, repr(expression))
+
+    def interval(self, x: Any = None, level: float = 0.95) -> Estimate:
+        """Each curve with its limits."""
+        return self.estimate(curve(), x, level)
+
+    def _estimate(self, tree: Tree, x: Any, level: float, label: str) -> Estimate:
+        from shapeqp._results.additive.answers import answers_of_term
+
+        answers = answers_of_term(self._model, self._term, self._model._effects[self._term].curves)  # type: ignore[union-attr]
+        sample = replace(self._curves._sample, library=self._model._records.library)
+        return estimate(answers, sample, tree.on_scale("link"), x, level, label)
 
     @property
     def slope(self) -> Floats:
@@ -135,6 +170,19 @@ class TermLabels(_Curves):
 
     __getitem__ = predict
 
+    def interval(self, level: float = 0.95) -> Estimate:
+        """The value of each label with its limits."""
+        (x,), by = self._covariates
+        groups, labels = np.meshgrid(np.arange(len(by.labels or ()) if by else 1), range(len(self.x)), indexing="ij")
+        rows = Covariates((replace(x, values=1.0 * labels.ravel()),), by and replace(by, values=1.0 * groups.ravel()))
+        return self._interval(rows, level, np.fromiter(self.x, object, len(self.x)), by and by.labels)
+
+    def estimate(self, expression: Any, level: float = 0.95) -> Estimate:
+        """A number made of the labels' values, such as ``curve("treated") - curve("control")``, with its limits."""
+        from shapeqp._results.additive.answers import estimate_of_labels
+
+        return estimate_of_labels(self._model, self._term, self.values, as_tree(expression), level)
+
     def __iter__(self) -> Iterator[Name]:
         return iter(self.x)
 
@@ -179,14 +227,31 @@ class TermSurface(_Term):
 
     def predict(self, *columns: Any, outside: str = "clip") -> Any:
         """At the rows of a frame, or at an array for each column."""
+        rows, shape = self._rows(columns)
+        levels = self._at(rows, outside)
+        return levels if shape is None else levels.reshape(shape)[()]
+
+    def interval(self, *columns: Any, level: float = 0.95) -> Estimate:
+        """The surface with its limits, at the same places as ``predict``; by default at the rows that were fitted."""
+        rows = self._rows(columns)[0] if columns else self._model._records.used.terms[self._term]
+        if rows.missing.any():
+            raise DataError("a column lacks a value; leave those rows out")
+        return self._interval(rows, level)
+
+    def estimate(self, expression: Any, x: Any = None, level: float = 0.95) -> NoReturn:
+        """Expressions are for curves in one column."""
+        raise UnsupportedError(
+            "a surface has no expressions; use its interval(), or fit a curve for each group with by="
+        )
+
+    def _rows(self, columns: tuple[Any, ...]) -> tuple[Covariates, tuple[int, ...] | None]:
         own, shape = self._model._records.terms[self._term], None
         if len(columns) == len(own.x):
             arrays = np.broadcast_arrays(*(unmasked(as_array(column, "x")) for column in columns))
             shape, columns = arrays[0].shape, ({x.name: array.ravel() for x, array in zip(own.x, arrays, strict=True)},)
         if len(columns) != 1:
             raise DataError(f"give a frame, or an array for each of {listing([x.name for x in own.x])}")
-        levels = self._at(terms_like([own], columns[0])[0], outside)
-        return levels if shape is None else levels.reshape(shape)[()]
+        return terms_like([own], columns[0])[0], shape
 
     def __repr__(self) -> str:
         return f"<Term {self._model.terms[self._term].column!r}: {self._model._effects[self._term]}>"
