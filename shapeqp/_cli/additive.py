@@ -19,7 +19,7 @@ from shapeqp._io.tables.records import TableFrame
 from shapeqp._io.tables.results import CurveRows, Results
 from shapeqp._model.families.base import family_of
 
-_FOR_CURVES = "x", "log_x", "curve", "by", "inverse", "smooth", "sigma", "at", "derivative", "kind"
+_FOR_CURVES = "x", "log_x", "curve", "by", "inverse", "smooth", "sigma", "at", "derivative", "kind", "estimate"
 
 
 @dataclass(frozen=True)

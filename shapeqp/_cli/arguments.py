@@ -40,6 +40,7 @@ _TEST_EXAMPLES = """\
 _PREDICT_EXAMPLES = """\
   shapeqp predict model.json --at 0.1 0.5
   shapeqp predict model.json --inverse 50
+  shapeqp predict model.json --estimate "fast - slow" "fast.integral() / slow.integral()"
   shapeqp predict additive.json --data new.csv
 """
 _EXIT_CODES = """
@@ -88,7 +89,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         epilog = f"examples:\n{examples}{_EXIT_CODES}"
         # argparse would show the file last, where a flag that takes a list swallows it.
         needed = (
-            "MODEL (--at X [X ...] | --inverse Y [Y ...] | --data FILE)"
+            "MODEL (--at X [X ...] | --inverse Y [Y ...] | --estimate EXPRESSION [...] | --data FILE)"
             if name == "predict"
             else "FILE --x COLUMN --y COLUMN [COLUMN ...]"
         )
@@ -137,7 +138,7 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
 def _add_predict(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="MODEL", help="a file written by fit --save")
-    question = parser.add_mutually_exclusive_group(required=True).add_argument
+    question = parser.add_mutually_exclusive_group().add_argument
     question("--at", nargs="+", action="extend", metavar="X", help="numbers, 2026-01-31 or 24:15:00")
     question("--inverse", **_levels(), help="write the least x at which each curve reaches these values")
     question("--data", metavar="FILE", help="for an additive model, a table of the rows to predict")
@@ -218,6 +219,13 @@ def _add_results(parser: argparse.ArgumentParser) -> Any:
         type=_positive,
         metavar="BANDWIDTH",
         help="write the kernel-smoothed curves instead; the bandwidth is in the units of x",
+    )
+    group.add_argument(
+        "--estimate",
+        nargs="+",
+        action="extend",
+        metavar="EXPRESSION",
+        help='write these instead, with their limits: "fast - slow", "slow.integral()", "curve().derivative().at(0.1)"',
     )
     level: dict[str, Any] = {"nargs": "?", "const": 0.95, "type": _level, "metavar": "LEVEL"}
     group.add_argument("--interval", **level, help="add confidence limits for each x (default level: 0.95)")

@@ -13,6 +13,7 @@ import shapeqp as sq
 from shapeqp._cli.additive import fit_model, read_model
 from shapeqp._cli.arguments import stated_limits
 from shapeqp._cli.error_bars import error_bars, limit_columns, limits
+from shapeqp._cli.estimates import asked, estimates, write_estimates
 from shapeqp._cli.outputs import check_outputs, write_curves, write_plot
 from shapeqp._cli.problems import Job, read_job, stated_spec
 from shapeqp._cli.reversal import reversal_warning
@@ -30,6 +31,7 @@ def run(arguments: Namespace) -> Status:
     if arguments.inverse and arguments.smooth is not None:
         raise sq.DataError("--inverse does not apply to the curves of --smooth; for smooth curves, use --spline")
     limit_columns(arguments)
+    asked(arguments)
     check_outputs(arguments)
     options = _solve_options(arguments)
     if (spec := stated_spec(arguments)).terms:
@@ -66,14 +68,17 @@ def _fit_one(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
         if arguments.inverse:
             say(summarise_inverse({"": (fit, band)}, arguments.inverse))
     finally:  # a curve that has no inverse must not cost the fit
-        write_curves(_rows(curves, band), arguments.output, columns=("x", "fit", *limit_columns(arguments)))
+        if arguments.estimate:
+            write_estimates([((), estimates(fit, arguments))], arguments)
+        else:
+            write_curves(_rows(curves, band), arguments.output, columns=("x", "fit", *limit_columns(arguments)))
     return Status.OK
 
 
 def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
     groups = job.observations.split(arguments.by)
     errors: dict[str, sq.ShapeQPError] = {}
-    problems, fits, bands, results = {}, {}, {}, []
+    problems, fits, bands, results, answers = {}, {}, {}, [], []
     for group, rows in groups.items():
         with _recording(errors, group):
             problems[group] = job.problem(rows)
@@ -84,6 +89,7 @@ def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Stat
                 raise outcome
             with _warnings_from(f"{arguments.by} {shown(group)}"):
                 bands[group] = error_bars(outcome, arguments)
+                answers.append(([group], estimates(outcome, arguments)))
             results += _rows(smoothed(outcome, arguments.smooth), bands[group], group)
             fits[group] = outcome
     failed = [group for group in groups if group in errors]
@@ -93,7 +99,10 @@ def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Stat
     if backwards := [group for group, fit in fits.items() if reversal_warning(job, groups[group], fit)]:
         say(f"warning: the stated order fits far worse than its reverse for {arguments.by} {listing(backwards)}")
     if fits:
-        write_curves(results, arguments.output, arguments.by, ("x", "fit", *limit_columns(arguments)))
+        if arguments.estimate:
+            write_estimates(answers, arguments)
+        else:
+            write_curves(results, arguments.output, arguments.by, ("x", "fit", *limit_columns(arguments)))
         if arguments.inverse:
             say(summarise_inverse({group: (fit, bands[group]) for group, fit in fits.items()}, arguments.inverse))
     return status_of(errors[failed[0]]) if failed else Status.OK

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 import shapeqp as sq
 from shapeqp._cli.additive import predict_rows
 from shapeqp._cli.error_bars import error_bars, limit_columns, limits
+from shapeqp._cli.estimates import asked, estimates, write_estimates
 from shapeqp._cli.outputs import check_outputs, write_curves
 from shapeqp._cli.smoothing import smoothed
 from shapeqp._cli.status import Status
@@ -24,6 +25,12 @@ from shapeqp._model.data.keys import durations_from_text
 
 
 def run(arguments: Namespace) -> Status:
+    if not (arguments.at or arguments.inverse or arguments.estimate or arguments.data is not None):
+        raise sq.DataError(
+            "one of the arguments --at --inverse --estimate --data is required; see shapeqp predict --help"
+        )
+    if asked(arguments) and arguments.inverse:
+        raise sq.DataError("--estimate does not go with --inverse; ask for curve().inverse(Y)")
     options = {key: value for key in ("kind", "outside") if (value := getattr(arguments, key)) is not None}
     if arguments.smooth is not None and (options or arguments.inverse or arguments.derivative):
         raise sq.DataError("--kind, --outside, --inverse and --derivative do not apply to the curves of --smooth")
@@ -37,6 +44,8 @@ def run(arguments: Namespace) -> Status:
         predict_rows(fit, arguments)
     elif arguments.data is not None:
         raise sq.DataError("--data is for additive models, and this fit has curves in one x; give --at")
+    elif arguments.estimate:
+        write_estimates([((), estimates(fit, arguments, arguments.at and _points(arguments.at, fit.x)))], arguments)
     else:
         (_invert if arguments.inverse else _evaluate)(fit, arguments, options)
     return Status.OK

@@ -69,7 +69,7 @@ def read_job(arguments: Namespace, spec: Spec, by: str | None = None, needs_shap
     # Once for the whole file, so that a misspelt name is one error and not one for each group.
     for statement in spec.constraints:
         statement.matched(names)
-        if statement.kind is sq.Ordered and len(names) == 1:
+        if statement.kind is sq.Ordered and len(names) == 1 and not statement.expressions:
             raise sq.DataError(f"{statement.origin} needs two or more curves: list them in --y, or give --curve")
     return Job(observations, spec, spec.loss_by_curve(names), bool(arguments.serial))
 

@@ -13,8 +13,10 @@ from shapeqp._errors import DataError
 from shapeqp._io.encoding import find_encoding
 from shapeqp._io.names import alternatives, fold, match_name, shown
 from shapeqp._io.source import read_bytes, source_name
+from shapeqp._io.spec.expressions import parse_expression, parse_relation
 from shapeqp._io.spec.statements import FromColumn, Spec, Statement, TermStatement
 from shapeqp._model.families import LOSSES
+from shapeqp._model.language import Expression, Relation
 from shapeqp._model.penalties import PENALTIES
 from shapeqp._model.shapes import CONSTRAINTS, Bounded, Linear
 from shapeqp._model.spline import Spline
@@ -135,20 +137,49 @@ def _names_column(name: Any) -> bool:
 
 
 def _statement(entry: Any, kinds: Sequence[type], origin: str) -> Statement:
+    if kinds is CONSTRAINTS and (isinstance(entry, str) or (isinstance(entry, dict) and [*entry] == ["expression"])):
+        return _comparison(entry if isinstance(entry, str) else entry["expression"], origin)
     kind = _kind(entry, kinds, origin)
     origin = f"{origin} ({kind.__name__})"
     parameters = {name: p for name, p in inspect.signature(kind).parameters.items() if name != "curves"}
     own_keys = ["type"] if kind in (Linear, Spline, *PENALTIES) else ["type", "curves"]
+    own_keys += ["expression"] * (kind in CONSTRAINTS and kind is not Linear)
     _check_keys(entry, [*own_keys, *parameters], origin)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in entry:
             raise DataError(f"{origin}: the key {name!r} is missing")
     arguments = {key: _argument(kind, key, entry[key], origin) for key in parameters if key in entry}
-    statement = Statement(kind, _names(entry, "curves", origin), arguments, origin)
+    expressions = _expressions(entry, origin)
+    statement = Statement(
+        kind, _names(entry, "curves", origin), arguments, origin, tuple(each._tree for each in expressions)
+    )
+    if expressions and (statement.curves or statement.columns):
+        raise DataError(f"{origin}: an expression goes with neither curves nor a bound from a column")
     # A trial, so that a bad value is reported before a large table is read.
     open_bounds = {key: () for key, value in arguments.items() if isinstance(value, FromColumn)}
-    statement.build(*(statement.curves if kind in CONSTRAINTS else ()), **open_bounds)
+    statement.build(*(statement.curves if kind in CONSTRAINTS else ()), *expressions, **open_bounds)
     return statement
+
+
+def _comparison(text: Any, origin: str) -> Statement:
+    if not isinstance(text, str):
+        raise DataError(f'{origin}: without a type, expression must be one comparison, such as "fast <= 1.3 * slow"')
+    try:
+        left, sign, right = parse_relation(text)._sides
+    except DataError as error:
+        raise DataError(f"{origin}: {error}") from error
+    return Statement(Relation, (), {"sign": sign}, origin, (left, right))
+
+
+def _expressions(entry: Mapping[str, Any], origin: str) -> list[Expression]:
+    texts = entry.get("expression", [])
+    texts = texts if isinstance(texts, list) else [texts]
+    if not all(isinstance(text, str) for text in texts) or ("expression" in entry and not texts):
+        raise DataError(f'{origin}: expression must be text, such as "fast - slow", or a list of such')
+    try:
+        return [*map(parse_expression, texts)]
+    except DataError as error:
+        raise DataError(f"{origin}: {error}") from error
 
 
 def _kind(entry: Any, kinds: Sequence[type], origin: str) -> type:

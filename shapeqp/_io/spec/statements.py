@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._errors import DataError
+from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._io.names import match_name, shown
+from shapeqp._io.spec.expressions import as_named
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.arrays import Floats
+from shapeqp._model.expressions.tree import Tree
+from shapeqp._model.language import Relation
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.penalties import Penalty
 from shapeqp._model.shapes import Linear
@@ -38,6 +41,7 @@ class Statement:
     curves: tuple[str, ...]
     arguments: Mapping[str, Any]
     origin: str
+    expressions: tuple[Tree, ...] = ()  # in place of curves; a comparison has its two sides
 
     @property
     def columns(self) -> list[str]:
@@ -45,18 +49,24 @@ class Statement:
 
     @property
     def typed_names(self) -> list[str]:
-        return [*self.curves, *self.arguments.get("coefficients", ())]
+        named = dict.fromkeys(str(name) for tree in self.expressions for name in tree.names if name is not None)
+        return [*self.curves, *self.arguments.get("coefficients", ()), *named]
 
     def matched(self, names: Sequence[str]) -> list[str]:
         """The curves that it names, as the data spell them."""
         with self._blamed():
             found = [match_name(typed, names, "curve") for typed in self.typed_names]
-            if len(set(found)) < len(found):
+            if len(set(found)) < len(found) and not self.expressions:
                 raise DataError("a curve is named twice")
         return found
 
     def constraints(self, names: Sequence[str], values: ColumnValues) -> list[Constraint]:
         curves = self.matched(names)
+        if self.expressions:
+            stated = [as_named(tree, names) for tree in self.expressions]
+            if self.kind is Relation:
+                return [Relation(stated[0], self.arguments["sign"], stated[1])]
+            return [self.build(*stated)]
         if self.kind is Linear:
             matrices = dict(zip(curves, self.arguments["coefficients"].values(), strict=True))
             return [self.build(coefficients=matrices)]
@@ -64,7 +74,7 @@ class Statement:
             return [self.build(*curves)]
         return [self.build(curve, **self._bounds(curve, values)) for curve in curves or names]
 
-    def build(self, *curves: str, **overrides: Any) -> Any:
+    def build(self, *curves: Any, **overrides: Any) -> Any:
         with self._blamed():
             return self.kind(*curves, **{**self.arguments, **overrides})
 
@@ -80,7 +90,7 @@ class Statement:
     def _blamed(self) -> Iterator[None]:
         try:
             yield
-        except DataError as error:
+        except (DataError, UnsupportedError) as error:
             raise DataError(f"{self.origin}: {error}") from error
 
 

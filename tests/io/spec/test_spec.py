@@ -25,6 +25,7 @@ STATED = {
     'type = "Slope", lower = -1, upper = 2': sq.Slope(lower=-1, upper=2),
     'type = "Through", x = 2026-01-31, y = 1': sq.Through(x=datetime.date(2026, 1, 31), y=1),
     'type = "Unimodal", mode = 1': sq.Unimodal(mode=1),
+    'type = "Periodic", period = 24': sq.Periodic(period=24),
     'type = "PartialOrder", edges = [[0, 2], [1, 2]]': sq.PartialOrder(edges=[(0, 2), (1, 2)]),
     'type = "Linear", coefficients = { 275 = [[1, 1, 1]] }, upper = 3': sq.Linear({"275": [[1, 1, 1]]}, upper=3),
 }
