@@ -223,3 +223,13 @@ def test_a_question_without_a_sound_answer_says_what_to_do(stated, asked, kind, 
 def test_limits_cover_and_are_narrow(design):
     coverage, excess = np.transpose([*estimates.figures(design, "sigmoid", True, 20).values()])
     assert coverage.mean() >= 0.92 and excess.mean() <= 2.5
+
+
+def test_a_curve_that_may_have_no_effect_has_no_limits_for_half_of_it():
+    half = f.inverse(0.5, relative=True)
+    weak, level = (
+        sq.fit(y, [sq.Increasing()]).estimate(half) for y in ([0, 2, -1, 1, 2, -1, 0, 1], [3, 2, 3, 2, 3, 2])
+    )
+    assert (weak.lower, weak.upper, level.lower, level.upper) == (-np.inf, np.inf) * 2 and np.isnan(level.value)
+    with pytest.raises(sq.DataError, match="range of x"):
+        sq.fit([1, 2, 3], [sq.Increasing()], x=[1, 1, 1]).estimate(half)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._errors import UnsupportedError
+from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.expressions.calculus import Pieces, quadrature
@@ -108,13 +108,17 @@ class Reader:
         if relative := tree.arguments[0]:
             own = self.ranges[[self.number_of(name) for name in curve.names]]
             first, last = own[:, 0].max(), own[:, 1].min()
+        if first >= last:
+            raise DataError(f"{tree}: the data of an inverse must cover a range of x")
         values, levels = self.values(curve, places := self.mesh(first, last)), self.values(level, places)
         rises = values[:, -1:] - values[:, :1]
         levels, direction = values[:, :1] + levels * rises if relative else levels, 1 if np.median(rises) >= 0 else -1
         above = direction * (values - levels)
-        if not self.is_fit:
-            return _crossings(places, above)[:, None]
+        if not self.is_fit:  # a draw that goes the other way has no such share of its effect
+            return np.where(relative & (direction * rises <= 0), np.nan, _crossings(places, above)[:, None])
         slack = TIGHT * (np.ptp(values) + np.abs(levels).max())
+        if relative and abs(rises.item()) <= slack:
+            return np.full((1, 1), np.nan)
         after = int(np.argmax(above[0] >= -slack))
         if above[0, after] >= -slack and above[0, after:].min() < -slack - EXACT * np.ptp(values):
             raise UnsupportedError(
