@@ -59,7 +59,8 @@ def _evaluate(fit: sq.Fit, arguments: Namespace, options: dict[str, str]) -> Non
         CurveRows([str(name)], x, getattr(curves[name], method)(x, **options), *limits(band, name))
         for name in fit.names
     ]
-    if arguments.outside is None and ((x < fit.x[0]) | (x > fit.x[-1])).any():
+    wraps = len(fit._structure.periodic) == len(fit) and arguments.smooth is None
+    if arguments.outside is None and not wraps and ((x < fit.x[0]) | (x > fit.x[-1])).any():
         first, last = durations.as_text(fit.x[[0, -1]]) if fit.x.dtype.kind == "m" else fit.x[[0, -1]]
         say(f"note: the data cover x = {first} to {last}; beyond that the curves level off")
     write_curves(results, arguments.output, columns=("x", column, *limit_columns(arguments)))

@@ -25,7 +25,7 @@ def reversal_warning(job: Job, rows: Rows, fit: sq.Fit) -> str | None:
     orders = {
         at: statement.matched(names) or names
         for at, statement in enumerate(statements)
-        if statement.kind in (sq.Ordered, sq.Chain)
+        if statement.kind in (sq.Ordered, sq.Chain) and not statement.expressions
     }
     pressed = [order for at, order in orders.items() if _is_pressed(fit, statements[at], order)]
     if not pressed or fit.objective == 0:

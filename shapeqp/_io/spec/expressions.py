@@ -28,7 +28,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Gt: operator.gt,
     ast.NotEq: operator.ne,
 }
-_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "−": "-", "×": "*", "\n": " ", "\u00a0": " "})
+_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "−": "-", "–": "-", "×": "*", "\n": " ", "\u00a0": " "})
 _WORDS = {"true": True, "false": False}
 _GRAMMAR = (
     "use names of curves or curve('any name'), numbers such as 1.5, + - * /, "
