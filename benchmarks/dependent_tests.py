@@ -50,15 +50,16 @@ def _additive(random: np.random.Generator, sample: Sample, mean: np.ndarray, sha
 def _pvalue(random: np.random.Generator, design: str, question: str, false: bool) -> float:
     (known, null, truth, effect), first = QUESTIONS[question], DESIGNS[design](random)
     mean, seed = truth(first.x) + false * effect(first.x), int(random.integers(1 << 30))
+    draws = 39 if "serial" in first.stated else 99
     if question == "A term matters":
-        return _additive(random, first, mean, known).test({"x": null}, 39, seed).pvalue
+        return _additive(random, first, mean, known).test({"x": null}, draws, seed).pvalue
     y, x, stated = mean + first.noise, first.x, dict(first.stated)
     if isinstance(null, sq.Equal | sq.Ordered):  # the other curve has as many subjects of its own
         other = DESIGNS[design](random)
         y, x = {"a": truth(other.x) + other.noise, "b": y}, {"a": other.x, "b": x}
         if "subject" in stated:
             stated["subject"] = {"a": other.stated["subject"] + 1000, "b": stated["subject"]}
-    return sq.Problem(sq.Data(y, x, **stated), known).test(null, 39, seed).pvalue
+    return sq.Problem(sq.Data(y, x, **stated), known).test(null, draws, seed).pvalue
 
 
 def rejections(design: str, question: str, false: bool, runs: int) -> float:

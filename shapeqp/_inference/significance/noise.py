@@ -21,6 +21,9 @@ from shapeqp._smoothing.squares import Squares
 
 # Few subjects have too few patterns of signs, so their factors take three sizes too (Webb 2023).
 _FACTORS = np.sqrt([0.5, 1.0, 1.5]) * np.array([[-1.0], [1.0]])
+# Flipped residuals lack the bias of smoothing, and a few subjects tell little of their own spread. Unless p-values are
+# raised by this factor, some true nulls are rejected 7 times in 100. docs/simulations.md has the result.
+_ALLOWANCE = 1.25
 # The slow noise that a test rests on is poorly known, and the model's fit takes some of it up. So its variance has at
 # most these degrees of freedom, and is raised by Student's factor for them.
 _MOST_DOF = 20.0
@@ -45,6 +48,7 @@ class Draws(NamedTuple):
     scale: float
     words: str
     assumed: str
+    allowance: float = 1.0  # what each draw that is as large counts for
 
 
 def flipped(form: Form, fit: PilotFit, squares: Squares, scores: Scores) -> Draws:
@@ -76,10 +80,10 @@ def flipped(form: Form, fit: PilotFit, squares: Squares, scores: Scores) -> Draw
         return scores.statistic(score @ scores.to_scores) / noise_in(noise - matrix @ (to_fit @ (score @ to_fit)))
 
     if subjects is None:
-        return Draws(
-            draw, noise_in(residuals), "flipping the signs of the residuals of", "The rows must be independent"
-        )
-    return Draws(draw, noise_in(residuals), "flipping each subject's residuals of", "The subjects must be independent")
+        words = "flipping the signs of the residuals of", "The rows must be independent"
+    else:
+        words = "flipping each subject's residuals of", "The subjects must be independent"
+    return Draws(draw, noise_in(residuals), *words, _ALLOWANCE)
 
 
 def serial(form: Form, squares: Squares, scores: Scores) -> Draws:

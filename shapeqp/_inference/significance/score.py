@@ -81,7 +81,7 @@ class ScoreTest:
             noise = flipped(self._problem, fit, squares, scores)
         observed = scores.statistic(matrix.T @ (squares.w * y) @ scores.to_scores)
         observed = (observed * (1 - 1e-9) - 1e-20) / noise.scale
-        random, as_large = np.random.default_rng(seed), 1
+        random, as_large = np.random.default_rng(seed), 0
         with counter(progress, draws, "draws") as advance:
             for _ in range(draws):
                 as_large += not noise.draw(random) < observed
@@ -90,7 +90,7 @@ class ScoreTest:
             f"From {draws:,} draws, by {noise.words} {what}. It assumes that the curves are smooth. "
             f"{noise.assumed}; the level is approximate."
         )
-        return Significance(rise, as_large / (draws + 1), draws, method)
+        return Significance(rise, (1 + min(int(noise.allowance * as_large), draws)) / (draws + 1), draws, method)
 
     def _departure(self, free: Eigenbasis, fit: PilotFit) -> Scores:
         """For a null that takes directions away: what those would gain, less what the others can imitate of them."""
