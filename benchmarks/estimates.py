@@ -30,6 +30,11 @@ def _doses(random: np.random.Generator) -> Sample:
     return Sample(x := np.append(0, 0.5 ** np.arange(6)).repeat(3), random.normal(0, 0.08, x.size))
 
 
+# The loss and a draw of y. Each of these truths is half of that above, so that it is a probability.
+_COUNTS: dict[str, tuple[sq.Loss, Callable]] = {
+    "10 points of 30 trials": (sq.Binomial(), lambda random, mean: random.binomial(30, mean) / 30),
+    "10 Poisson counts": (sq.Poisson(), lambda random, mean: random.poisson(30 * mean) / 30),
+}
 DESIGNS: dict[str, Callable[..., Sample]] = {
     "6 points": partial(points, size=6, sd=0.08),
     "12 points": partial(points, size=12, sd=0.08),
@@ -37,6 +42,7 @@ DESIGNS: dict[str, Callable[..., Sample]] = {
     "500 points": partial(points, size=500, sd=0.08),
     "7 doubling doses, in threes": _doses,
     "40 points around a gap": partial(gap, size=40),
+    **dict.fromkeys(_COUNTS, partial(points, size=10, sd=0.0)),
     "5 subjects, shared x": partial(subjects, count=5, design="shared x"),
     "20 subjects, own x": partial(subjects, count=20, design="own x"),
     "AR(1), 0.5; 200": partial(sweep, noise="AR(1), 0.5", size=200),
@@ -72,12 +78,17 @@ def _questions(low: Callable, high: Callable, first: float, last: float) -> Iter
 def figures(design: str, pair: str, spline: bool, runs: int) -> dict[str, tuple[float, float]]:
     """For each kind, the coverage, and the median width over that which the true error needs."""
     random, (low, high), found = generator(design, pair), PAIRS[pair], []
+    if design in _COUNTS:
+        low, high = ((lambda x, f=f: f(x) / 2) for f in PAIRS[pair])
     for _ in range(runs):
         one, other = DESIGNS[design](random), DESIGNS[design](random)
         stated = dict(one.stated)
         if "subject" in stated:
             stated["subject"] = {"a": stated["subject"], "b": other.stated["subject"] + 1000}
         y, x = {"a": low(one.x) + one.noise, "b": high(other.x) + other.noise}, {"a": one.x, "b": other.x}
+        if design in _COUNTS:
+            loss, draw = _COUNTS[design]
+            y, stated = {name: draw(random, y[name]) for name in y}, {"loss": loss, "weights": np.full(one.x.size, 30)}
         with warnings.catch_warnings(action="ignore"):
             fit = sq.fit(y, [sq.Chain()], x=x, basis=sq.Spline() if spline else None, **stated)
             asked = [each for each in _questions(low, high, *fit.x[[0, -1]]) if spline or each[0] != "Slopes"]

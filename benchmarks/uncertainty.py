@@ -18,10 +18,10 @@ def _binary_width(seed: int) -> float:
     return float(np.mean(band.upper - band.lower))
 
 
-def _beside_fit(fit: Callable[[], sq.Fit], call: str) -> tuple[float, float]:
+def _beside_fit(fit: Callable[[], sq.Fit], call: str, *arguments: object) -> tuple[float, float]:
     """A fit keeps its pilot, so each run gets a copy without one."""
     solved = fit()
-    return race(lambda: getattr(solved._under(solved._link), call)(), fit)
+    return race(lambda: getattr(solved._under(solved._link), call)(*arguments), fit)
 
 
 def table(only: str) -> Iterator[str]:
@@ -47,6 +47,10 @@ def table(only: str) -> Iterator[str]:
             if only in (name := f"`interval` for {what}, {size:,} points, beside the fit"):
                 fit = partial(sq.fit, y, [sq.Increasing()], x=x, basis=sq.Spline(), **stated)
                 yield against(name, *_beside_fit(fit, "interval"), target)
+    low, high = sq.curve(0), sq.curve(1)
+    for what, expression in ("a gap", high - low), ("a ratio of areas", high.integral() / low.integral()):
+        if only in (name := f"`estimate` of {what} for splines, 2 × 100,000 points, beside the fit"):
+            yield against(name, *_beside_fit(fits["splines"], "estimate", expression), 20)
     x, y, _ = problems.noisy(2, 1000)
     for known, null in (sq.Chain(), sq.Equal()), (sq.Chain(), sq.Constant()), (sq.Increasing(), sq.Ordered()):
         if only in (name := f"999 draws of `{null!r}` within `{known!r}`, 2 × 1,000 points, beside 999 fits"):

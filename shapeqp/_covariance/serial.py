@@ -16,7 +16,7 @@ from shapeqp._covariance.spread import EVEN, Spread, estimate_spread
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats, Ints
 
-# Degrees of freedom. On fewer, a curve takes up correlated noise as its own bends, and its intervals are far too narrow.
+# Degrees of freedom. On fewer, a curve takes up correlated noise as its own bends, and gets far too narrow limits.
 _SHORTEST, _SHORTEST_BESIDE_SMOOTHS = 10, 28
 _HIDDEN = 1.2  # on the shortest sweep, the errors grow by this share for the slow noise that the curve may still hide
 _GROWTH = 1.15  # from one band of frequencies to the next
