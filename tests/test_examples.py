@@ -27,7 +27,7 @@ REAL = {
     "degradation": ("insulation", ["partition", "132.3095916667"]),
     "quantile_curves": ("engel", ["14754.6022"]),
     "calibration": ("ultrasonic", ["active-set", "2204.77046"]),
-    "own_constraint": ("stress_strain", ["qp", "certificate  certified"]),
+    "own_constraint": ("stress_strain", ["spline", "certificate  certified", "1.14"]),
 }
 
 

@@ -16,6 +16,7 @@ from sphinx.util.logging import getLogger
 MODULES = "shapeqp", "shapeqp.estimators", "shapeqp.paper", "shapeqp.testing"
 # What calls return has no name to import.
 RETURNED = {
+    "_model.language": ["Expression"],
     "_results.curves.curve": ["Curve"],
     "_results.curves.smooth": ["SmoothFit"],
     "_results.curves.band": ["CurveBand"],
