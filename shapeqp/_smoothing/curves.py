@@ -16,7 +16,7 @@ from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import FEW_LEVELS, evenly_in, observed_positions, spread_over
 from shapeqp._canonical.splines import design_of, polygon_of, with_design
 from shapeqp._errors import DataError
-from shapeqp._model.shapes import Monotone
+from shapeqp._model.shapes import Combination, Monotone
 from shapeqp._model.spline import Spline
 from shapeqp._smoothing.criterion import Trial
 from shapeqp._smoothing.squares import Squares, settled
@@ -97,12 +97,8 @@ def _pilot(form: Form) -> tuple[Squares, Trial]:
 def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
     """Knots that suit the data alone may not suit a few levels, constraints at certain x, or a far smaller lam."""
     stated = polygon_of(form).stated
-    if (
-        stated.ends.axis.size > 2
-        or stated.points.parts
-        or stated.exact
-        or observed_positions(form.data).size <= FEW_LEVELS
-    ):
+    numbers = [part for part in stated.exact if not isinstance(part, Combination) or not part.orders or part.varies]
+    if stated.ends.axis.size > 2 or stated.points.parts or numbers or observed_positions(form.data).size <= FEW_LEVELS:
         return False
     return lam is None or pilot.best.dof_at(lam) <= 1.5 * pilot.best.dof + 2
 
