@@ -247,4 +247,4 @@ def _order(summand: Summand, table: Ints) -> Flags | None:
     rows, columns = np.divmod(table.ravel().argsort()[np.unique(ends, axis=0)], width)
     columns = columns[rows[:, 0] == rows[:, 1]]
     edges = sparse.csr_array((np.ones(len(columns)), columns.T), shape=(width, width)) >= height
-    return np.isfinite(csgraph.shortest_path(edges, unweighted=True)) if edges.nnz else None
+    return np.isfinite(csgraph.shortest_path(edges.toarray(), unweighted=True)) if edges.nnz else None
