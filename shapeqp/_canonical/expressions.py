@@ -118,12 +118,13 @@ class _Restating:
                 f"{self._source!r}: a derivative is in x, but these curves are fitted in log x, where only the sign of "
                 "a slope, or a derivative at one x, is linear; Slope, Convex and Concave apply to log x"
             )
-        yield from self._on_their_scale(stated)
+        by_name = all(scale is None for number in limited.weights for _, scale in self._trees[number].curves)
+        yield from _simplest(stated) if by_name else self._on_their_scale(stated)
 
     def _on_their_scale(self, stated: Combination) -> Iterator[Part]:
         """Under a link, a ``Bound`` is on the mean and all else on the linear predictor."""
         parts, link = [*_simplest(stated)], self._link
-        if link is None or self._scales == {None}:
+        if link is None:
             yield from parts
         elif "link" in self._scales:
             for part in parts:

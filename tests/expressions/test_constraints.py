@@ -236,3 +236,8 @@ def test_a_constraint_of_ones_own_may_list_them(y, tmp_path):
 def test_linear_rows_on_a_spline_hold_far_from_zero(y):
     fit = sq.fit(y["a"] + 100, [sq.Linear({0: np.ones(30)}, lower=3000, upper=3000)], x=X, basis=sq.Spline())
     assert fit.fitted.mean() == pytest.approx(100)
+
+
+def test_a_name_beside_a_linear_predictor_is_still_bounded_on_the_mean(counts):
+    fit = sq.fit(counts, [sq.Increasing(), sq.Bounded("a", sq.curve("b", scale="link"), upper=2)], loss=sq.Poisson())
+    assert fit.values.max(axis=1) == pytest.approx([2, np.exp(2)])
