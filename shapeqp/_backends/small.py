@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._backends.long_rows import as_running_sums
 from shapeqp._basis.rows import PlqRows, SparseRows
 from shapeqp._clock import seconds_left
 from shapeqp._errors import ConvergenceError
 from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.tolerances import ULPS
 
 _MOST_STEPS = 120
 _PATIENCE = 12  # steps in which the error or the mean complementarity product must halve
@@ -27,17 +29,28 @@ class Solution(NamedTuple):
 
 
 def minimise(
-    blocks: Sequence[PlqRows], start: Floats, orders: Sequence[Ints], primal_scale: float, dual_scale: float
+    blocks: Sequence[PlqRows],
+    start: Floats,
+    orders: Sequence[Ints],
+    primal_scale: float,
+    dual_scale: float,
+    stiff: bool = False,
 ) -> Solution:
     """The optimum, from a ``start`` that may be off by about ``primal_scale``.
 
     The multipliers are about as large as ``dual_scale``, in units where the lightest observation has a Hessian of 1.
-    Variables are eliminated in the cheapest of ``orders``.
+    Variables are eliminated in the cheapest of ``orders``. In a ``stiff`` problem, differences of neighbours are so
+    heavily weighted that they must be taken exactly. At most one block is long.
     """
-    rows = PlqRows.join(blocks)
+    rows = PlqRows.join([block for block in blocks if not block.long])
     rank, columns, firsts, entered, sizes = min(
         (_elimination(rows.columns, order) for order in orders), key=lambda plan: plan[-1] @ plan[-1]
     )
+    if long := next((block for block in blocks if block.long), None):
+        ends, sums, longer, order = as_running_sums(long, start, rank.argsort())
+        blocks = [*(ends if block.long else block for block in blocks), sums]
+        point, duals, error = minimise(blocks, longer, [order], primal_scale, dual_scale, stiff)
+        return Solution(point[: start.size], duals[:-1], error)
     by_first = firsts.argsort(kind="stable")
     columns, coefficients = columns[by_first], rows.coefficients[by_first]
     limits, inv_weight, low, high = rows.numbers.take(by_first, axis=1)
@@ -54,11 +67,15 @@ def minimise(
     products = dual_scale * primal_scale * barrier
     owners, signs, slack, margins, duals = _start(residuals, inv_weight, low, high, primal_scale, products)
     sides = owners, signs, slack, margins, barrier[owners]
-    problem = (columns, coefficients, limits, inv_weight), pattern, sides, point, duals
+    exact = np.zeros(limits.size, np.bool_)
+    if stiff:
+        exact = np.abs(coefficients.sum(axis=1)) <= ULPS * np.abs(coefficients).sum(axis=1)
+        duals[exact & (inv_weight > 0)] = 0.0
+    problem = (columns, coefficients, limits, inv_weight, exact), pattern, sides, point, duals
     batch = min(int(_BATCH / (rotations * (4 + sizes.mean()))) + 1, 2 * _PATIENCE)
-    steps, record, recorded = 0, (np.inf, np.inf), 0
+    steps, record, recorded, moved = 0, (np.inf, np.inf), 0, float(stiff)
     while True:
-        taken, mean, error = kernels.small.advance(*problem, batch)
+        taken, mean, error, moved = kernels.small.advance(*problem, batch, moved)
         steps += taken
         if mean < record[0] / 2 or error < record[1] / 2:
             record, recorded = (min(mean, record[0]), min(error, record[1])), steps

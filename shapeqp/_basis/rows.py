@@ -75,6 +75,7 @@ class PlqRows(NamedTuple):
     coefficients: Floats
     numbers: Floats
     barrier_weight: float = 1.0  # below 1, multipliers that are not unique come out small beside other blocks'
+    long: bool = False  # whether its rows are few, and have entries all along the curves
 
     @property
     def rows(self) -> SparseRows:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._kernels.jit import kernel, step
+from shapeqp._kernels.jit import inline_step, kernel, step
 from shapeqp._kernels.types import Floats, Ints
 
 _EPS = 2.0**-52
@@ -38,18 +38,20 @@ def fronts(entered: Ints, newcomers: Ints, starts: Ints) -> Ints:
 
 
 @kernel
-def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, steps: int) -> Any:
-    """Take up to so many steps in place. Return how many, the mean product, and how far the point may be from optimal.
+def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, steps: int, moved: float) -> Any:
+    """Take up to so many steps in place. Return how many, the mean product, how far from optimal, and ``moved``.
 
-    ``rows`` is (columns, coefficients, limits, inverse weights), sorted by first column; ``pattern`` is (first
-    columns, starts, fronts); ``sides`` is (row, sign, slack, margin, barrier weight), with the sign +1 for a lower end.
+    ``rows`` is (columns, coefficients, limits, inverse weights, which are exact differences), sorted by first column;
+    ``pattern`` is (first columns, starts, fronts); ``sides`` is (row, sign, slack, margin, barrier weight), with the
+    sign +1 for a lower end. Residuals within rounding can hide the error of a stiff problem, so if ``moved`` is
+    positive it is the size of the last step, and must become small too.
     """
-    (columns, coefficients, limits, inv_weight), (firsts, starts, front) = rows, pattern
+    (columns, coefficients, limits, inv_weight, _), (firsts, starts, front) = rows, pattern
     owners, signs, slack, margin, barrier = sides
     count, size, rotations = limits.size, point.size, 0
     for first in firsts:
         rotations += starts[first + 1] - starts[first]
-    by_row, by_variable, by_side = np.empty((6, count)), np.empty((5, size)), np.empty((3, owners.size))
+    by_row, by_variable, by_side = np.empty((6, count)), np.empty((7, size)), np.empty((3, owners.size))
     miss, weights, right, on_duals = by_row[0], by_row[1], by_row[2], by_row[3]
     left, total_inv_weight = by_row[4], by_row[5]
     gradient, pivots, work = by_variable[0], by_variable[1], by_variable[2]
@@ -58,7 +60,7 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
     factors = pivots, np.empty(front.size), np.empty((rotations, 3)), left
     taken = 0
     while True:
-        error = _residuals(rows, sides, point, duals, miss, right, gradient, terms)
+        error = _residuals(rows, sides, point, duals, miss, right, gradient, terms, by_variable[5:])
         mean = 0.0
         for r in range(count):
             total_inv_weight[r] = inv_weight[r] + _ROUNDING * right[r] / (abs(duals[r]) + 1.0)
@@ -70,8 +72,9 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
         largest = 1e-4
         for j in range(size):
             largest = max(largest, abs(point[j]))
+        error += 1e-4 * moved
         if taken == steps or not error > 1e-14 * min(16 * largest, 1.0) or 0.0 < mean < 1e-46:
-            return taken, mean, error
+            return taken, mean, error, moved
         for r in range(count):
             weights[r] = 1.0 / total_inv_weight[r]
         for j in range(size):  # a proximal term, which regularises directions without curvature
@@ -94,8 +97,10 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
                 length = min(1.0, max(0.99, share) / max(blocked, 1e-300))
             elif owners.size:
                 share = 1.0 - _aim(sides, on_duals, on_slack, length, mean, aims)
+        largest = 1e-300
         for j in range(size):
-            point[j] += length * on_point[j]
+            point[j], largest = point[j] + length * on_point[j], max(largest, abs(on_point[j]))
+        moved = largest if moved else 0.0
         for r in range(count):
             duals[r] += length * on_duals[r]
         for k in range(owners.size):
@@ -106,31 +111,67 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
 
 @step
 def _residuals(
-    rows: Any, sides: Any, point: Floats, duals: Floats, miss: Floats, extent: Floats, gradient: Floats, terms: Floats
+    rows: Any,
+    sides: Any,
+    point: Floats,
+    duals: Floats,
+    miss: Floats,
+    extent: Floats,
+    gradient: Floats,
+    terms: Floats,
+    work: Floats,
 ) -> float:
-    """Fill in the rows' residuals and the gradient of the Lagrangian, beyond rounding, and return the largest."""
-    (columns, coefficients, limits, inv_weight), (owners, signs, slack, _, _) = rows, sides
+    """Fill in the rows' residuals and the gradient of the Lagrangian, beyond rounding, and return the largest.
+
+    An exact difference is taken about its second column, and its terms of the gradient are added up with their
+    rounding errors, so that they cancel as they should. Only the error that is returned makes allowance for them.
+    """
+    (columns, coefficients, limits, inv_weight, exact), (owners, signs, slack, _, _) = rows, sides
+    lost, exact_terms = work[0], work[1]
     for j in range(point.size):
-        gradient[j] = terms[j] = 0.0
+        gradient[j] = terms[j] = lost[j] = exact_terms[j] = 0.0
     for r in range(limits.size):
         miss[r] = -inv_weight[r] * duals[r]
     for k in range(owners.size):
         miss[owners[k]] += signs[k] * slack[k]
     error = 0.0
     for r in range(limits.size):
-        total, sizes = -limits[r], abs(limits[r])
-        for entry in range(columns.shape[1]):
-            at, coefficient = np.uint64(columns[r, entry]), coefficients[r, entry]
-            total, sizes = total + coefficient * point[at], sizes + abs(coefficient * point[at])
-            gradient[at] += coefficient * duals[r]
-            terms[at] += abs(coefficient * duals[r])
-        total, extent[r] = total + miss[r], sizes + 1e-3
+        total, sizes, base = -limits[r], abs(limits[r]), 0.0
+        if exact[r]:
+            middle = np.uint64(columns[r, 1])
+            base = point[middle]
+            for entry in range(columns.shape[1]):
+                at, coefficient = np.uint64(columns[r, entry]), coefficients[r, entry]
+                if at != middle and coefficient != 0.0:
+                    term, flow = coefficient * (point[at] - base), coefficient * duals[r]
+                    total, sizes = total + term, sizes + abs(term)
+                    _add(gradient, lost, exact_terms, at, flow)
+                    _add(gradient, lost, exact_terms, middle, -flow)
+        else:
+            for entry in range(columns.shape[1]):
+                at, coefficient = np.uint64(columns[r, entry]), coefficients[r, entry]
+                total, sizes = total + coefficient * point[at], sizes + abs(coefficient * point[at])
+                if exact_terms[at]:
+                    _add(gradient, lost, terms, at, coefficient * duals[r])
+                else:
+                    gradient[at] += coefficient * duals[r]
+                    terms[at] += abs(coefficient * duals[r])
+        total, extent[r] = total + miss[r], sizes + (1e-9 if exact[r] else 1e-3)
         miss[r] = total if abs(total) > _EPS * sizes else 0.0
-        error = max(error, abs(total) - 4 * _EPS * sizes) if total == total else np.nan
+        error = max(error, abs(total) - 4 * _EPS * (sizes + 2 * abs(base))) if total == total else np.nan
     for j in range(point.size):
+        gradient[j] += lost[j]
         gradient[j] = gradient[j] if abs(gradient[j]) > _ROUNDING * terms[j] else 0.0
-        error = max(error, abs(gradient[j]))
+        error = max(error, abs(gradient[j]) - _ROUNDING * exact_terms[j])
     return error
+
+
+@inline_step
+def _add(sums: Floats, lost: Floats, sizes: Floats, at: Any, term: float) -> None:
+    total = sums[at] + term
+    kept = total - sums[at]
+    lost[at] += (sums[at] - (total - kept)) + (term - kept)
+    sums[at], sizes[at] = total, sizes[at] + abs(term)
 
 
 @step

@@ -43,6 +43,26 @@ def test_every_kind_of_plq_row_costs_what_it_says(seed):
     assert (duals[np.abs(A @ c.value - b) > 1e-9] == 0).all()
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_long_rows_give_the_answer_and_the_multipliers_of_ordinary_ones(seed):
+    rng = np.random.default_rng(seed)
+    (data, _), (dense, A) = random_rows(rng, 40, 3), random_rows(rng, 3, 9 + seed)
+    loss, rows = data.plq(rng.normal(size=40), 1.0, -np.inf, np.inf), dense.limited(-np.ones(3), np.array([0, 1, -1]))
+    plain, summed = solve(rows, loss), solve(rows._replace(long=True), loss)
+    assert summed.error < 1e-12 and A[0] @ summed.point == pytest.approx(-1, abs=1e-12)
+    np.testing.assert_allclose(summed.point, plain.point, rtol=0, atol=1e-11)
+    np.testing.assert_allclose(np.concatenate(summed.duals), np.concatenate(plain.duals), rtol=0, atol=1e-11)
+
+
+def test_heavily_weighted_differences_are_taken_exactly():
+    """The values are their least-squares line but for a part in 1e20."""
+    each, y = np.arange(500), 5 + np.random.default_rng(0).normal(size=500)
+    bends = SparseRows(each[:-2, None] + np.arange(3), np.tile([0.5, -1, 0.5], (498, 1)))
+    loss = SparseRows(each[:, None], np.ones((500, 1))).plq(y, 1.0, -np.inf, np.inf)
+    point, _, _ = minimise([bends.plq(0.0, 1e-30, -np.inf, np.inf), loss], y, [each], 1.0, 1.0, stiff=True)
+    np.testing.assert_allclose(point, np.polyval(np.polyfit(each, y, 1), each), rtol=0, atol=1e-13)
+
+
 def test_repeated_rows_and_free_variables_do_no_harm():
     first = SparseRows(np.zeros((5, 1), np.int64), np.ones((5, 1)))
     point, _, error = solve(first.plq(3.0, 1.0, -np.inf, np.inf), first.limited(0.1 * 3, 1), first.limited(0.3, 0))
