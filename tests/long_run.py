@@ -24,7 +24,9 @@ FAMILIES = {
     "shapes": (generators.shapes_problem, ["knots"]),
     "long shapes": (lambda seed: generators.shapes_problem(seed, most=400), ["knots"]),
     "mixed": (generators.mixed_problem, ["auto"]),
-    "total variation": (generators.variation_problem, ["osqp"]),
+    "total variation": (generators.variation_problem, ["knots", "osqp"]),
+    "own constraints": (generators.own_problem, ["knots"]),
+    "long own constraints": (lambda seed: generators.own_problem(seed, most=400), ["knots"]),
 }
 
 

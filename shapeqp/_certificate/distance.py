@@ -70,9 +70,12 @@ def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False)
     With ``at_most``, rounding of that kind counts against ``fit`` once it is large.
     """
     data, unit, gather = form.data, form.unit, form.data.gather
-    penalties = fit.penalty_weight / data.lightest * (_change(fit.penalty_terms, other.penalty_terms) / unit)
+    terms = other.penalty_terms
+    if form.penalty and terms.size and other.penalty_weight != fit.penalty_weight:  # from another kind of witness
+        terms = terms * (other.penalty_weight / fit.penalty_weight) ** (1 / form.penalty._power)
+    penalties = fit.penalty_weight / data.lightest * (_change(fit.penalty_terms, terms) / unit)
     if not form.has_linear_penalty:
-        penalties *= (fit.penalty_terms + other.penalty_terms).real
+        penalties *= (fit.penalty_terms + terms).real
     if any(isinstance(group.objective, SmoothLoss) for group in data.groups):
         return _excess_by_values(form, fit, other, penalties * unit)
     moves = gather(_change(fit.offsets, other.offsets))
@@ -83,10 +86,10 @@ def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False)
         rises.append(w / data.lightest * (move / unit) * _mean_slope(group.loss, r, move))
         costs.append(float(_mean_slope(group.loss, np.zeros(1), np.array([unit]))[0]))
     robust = (rise for rise, group in zip(rises, data.groups, strict=True) if at_most and not group.strictly_convex)
-    doubt, terms = TIE * sum(float(np.abs(rise).sum()) for rise in robust), np.concatenate([*rises, penalties])
+    doubt, changes = TIE * sum(float(np.abs(rise).sum()) for rise in robust), np.concatenate([*rises, penalties])
     if MOST_DOUBT * min(costs) < doubt < math.inf:
-        return (float(terms.sum()) + doubt) / min(costs)
-    return _beyond_rounding(terms) / min(costs)
+        return (float(changes.sum()) + doubt) / min(costs)
+    return _beyond_rounding(changes) / min(costs)
 
 
 def _excess_by_values(form: Form, fit: Standing, other: Standing, penalties: Floats) -> float:

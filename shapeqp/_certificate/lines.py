@@ -1,4 +1,4 @@
-"""The proof for broken lines under the built-in shapes.
+"""The proof for broken lines on the grid.
 
 Add the witness's multipliers to the data's scores. If no hat function that the curvature allows is then a direction of
 descent, and each multiplier's limit is active, the lines are optimal. What they miss of that is a change of the data.
@@ -18,7 +18,8 @@ from shapeqp._certificate.witness import Knots
 from shapeqp._model.data.arrays import Flags, Floats, Ints, sums_by
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT, ULPS
-from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR, ShapeLimits
+from shapeqp._reductions.piecewise_linear.penalty import on_slopes
+from shapeqp._reductions.piecewise_linear.problem import CONCAVE, CONVEX, PIECEWISE_LINEAR, ShapeLimits
 
 
 def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float, Floats]]:
@@ -27,27 +28,78 @@ def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float
         return
     f, sizes, cancelled = kernels.hat_proofs.trace(limits.x, knots, levels)
     rounding, (cells, of_limits) = ULPS * sizes, limits.scores_of(witness.multipliers)
-    duals = sums_by(*witness.multipliers.slopes, f.size)
+    duals, penalty = sums_by(*witness.multipliers.slopes, f.size), limits.penalty
     missed, optimum = _missed_limits(limits, witness, f, rounding) + ULPS * cancelled, limits.to_user(f)
     if form.structure.bent:
         missed += _sensitivity(limits, f, missed + rounding)
-    curves = knots // limits.size
-    pieces = np.bincount(curves)[curves[1:]]  # the tolerance adds up along a curve
+    moments = _moments(limits, witness)
+    totals = duals + on_slopes(knots, moments, f.size) if penalty.on_kinks or penalty.roughness else duals
     for radius in NEGLIGIBLE / 10, TIGHT, tol / 10:
-        rise_tol = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + radius / pieces
-        if kernels.hat_proofs.slopes_fit(limits.x, knots, levels, limits.curvature, limits.slopes, duals, rise_tol):
+        if _slopes_fit(limits, witness, duals, moments, radius):
             scores, noise = _scores(form, witness, f, rounding, radius)
+            of_rows = _missed_rows(limits, witness.multipliers.rows, f, sizes, scores) if limits.rows else 0.0
             np.add.at(scores, cells, of_limits)
             np.subtract.at(noise, cells, EPS * np.abs(of_limits))
-            error = missed + radius + _dual_residual(form, knots, (scores, noise, limits.hessian, duals), SLACK * sizes)
-            yield error * limits.scale / form.unit, optimum
+            terms = scores, noise, limits.hessian, totals, -EPS * np.abs(totals)
+            if penalty.roughness:
+                residual = _smooth_residual(form, knots, moments, terms, SLACK * sizes)
+            else:
+                residual = _dual_residual(form, knots, terms, SLACK * sizes)
+            yield (missed + radius + of_rows + residual) * limits.scale / form.unit, optimum
+
+
+def _moments(limits: ShapeLimits, witness: Knots) -> Floats:
+    """The witness's, as far as the penalty and the curvature allow them."""
+    columns, flags = witness.knots % limits.size, limits.curvature[witness.knots]
+    if witness.moments is None or not (limits.penalty.on_kinks or limits.penalty.roughness):
+        return np.zeros(columns.size)
+    moments = np.where((columns > 0) & (columns < limits.size - 1), witness.moments, 0.0)
+    if limits.penalty.on_kinks:
+        return limits.penalty.on_kinks * np.sign(moments)
+    return moments.clip(np.where(flags & CONVEX, 0.0, -np.inf), np.where(flags & CONCAVE, 0.0, np.inf))
+
+
+def _slopes_fit(limits: ShapeLimits, witness: Knots, duals: Floats, moments: Floats, radius: float) -> bool:
+    """Whether lines within ``radius`` of the witness's have the slopes that all multipliers call for."""
+    knots, levels, penalty = witness.knots, witness.levels, limits.penalty
+    curves, inner = knots // limits.size, (knots % limits.size > 0) & ((knots + 1) % limits.size > 0)
+    share = radius / np.bincount(curves)[curves[1:]]  # the tolerance adds up along a curve
+    rise_tol, slopes = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + share, (*limits.slopes, penalty.on_rises)
+    if penalty.roughness:
+        changes = np.zeros(knots.size)
+        changes[inner] = moments[inner] * penalty.widths(knots[inner]) / penalty.roughness
+        return kernels.hat_proofs.slopes_follow(limits.x, knots, levels, changes, slopes, duals, (rise_tol, share))
+    flags = limits.curvature[knots]
+    if penalty.on_kinks:
+        flags |= (inner * (CONVEX * (moments >= 0) + CONCAVE * (moments <= 0))).astype(np.uint8)
+    return kernels.hat_proofs.slopes_fit(limits.x, knots, levels, flags, slopes, duals, rise_tol)
+
+
+def _smooth_residual(form: Form, knots: Ints, moments: Floats, terms: tuple[Floats, ...], excused: Floats) -> float:
+    """Under roughness, the rounding of large moments drowns the score of a single cell, and is excused there.
+
+    It falls with the width of a hat, so ever wider hats are tried too, until nothing to speak of is excused.
+    """
+    limits, rounding = PIECEWISE_LINEAR.of(form), np.zeros(form.cells + 1)
+    rounding[knots] = ULPS * np.abs(moments)
+    rounding = rounding[:-1] + rounding[1:]
+    terms, columns = (*terms[:-1], terms[-1] + rounding), knots % limits.size
+    on_steps = rounding.reshape(form.shape)[:, :-1] / np.diff(limits.x)
+    most, ends = 2 * float(on_steps.max()) / limits.least_weight, (columns == 0) | (columns == limits.size - 1)
+    worst, stride = _dual_residual(form, knots, terms, excused + most), 1
+    while most > TIGHT * stride and stride < limits.size:
+        stride *= 16
+        kept = ends | (np.arange(knots.size) % stride == 0)
+        worst = max(worst, _dual_residual(form, knots[kept], terms, excused + most))
+    return worst
 
 
 def _dual_residual(form: Form, knots: Ints, terms: tuple[Floats, ...], excused: Floats) -> float:
     """The largest mean score along a feasible direction, which is 0 at an optimum."""
     limits = PIECEWISE_LINEAR.of(form)
-    worst = kernels.hat_proofs.hat_residual(limits.x, knots, limits.curvature, terms, excused, EPS)
-    if form.structure.bent and not form.data.complete:
+    penalty = limits.penalty.on_kinks, limits.least_weight
+    worst = kernels.hat_proofs.hat_residual(limits.x, knots, limits.curvature, terms, excused, penalty)
+    if form.structure.bent and not (form.data.complete or limits.penalty.on_kinks or limits.penalty.roughness):
         is_knot = np.zeros(form.cells, np.bool_)
         is_knot[knots] = True
         for way in -1, 1:
@@ -70,6 +122,8 @@ def _well_formed(limits: ShapeLimits, witness: Knots) -> bool:
     sized = witness.levels.shape == knots.shape and (
         limits.bounds is not None or not witness.multipliers.bounds[0].size
     )
+    sized &= witness.multipliers.rows.size == (limits.rows.lower.size if limits.rows else 0)
+    sized &= witness.moments is None or witness.moments.shape == knots.shape
     return bool(rising and ends == (cells // limits.size,) * 2 and signed and steps and sized)
 
 
@@ -102,6 +156,23 @@ def _missed_limits(limits: ShapeLimits, witness: Knots, f: Floats, rounding: Flo
     bottom, top = limits.cells_of(orders, columns)
     worst.append((f[top] - f[bottom] - limits.gaps[orders] - rounding[top] - rounding[bottom]).max(initial=0.0))
     return float(np.max(worst))
+
+
+def _missed_rows(limits: ShapeLimits, duals: Floats, f: Floats, sizes: Floats, scores: Floats) -> float:
+    """How far the limits of the general rows must move for the lines to meet them, at those that have multipliers.
+
+    The misses of differences add up along a curve. Multipliers that dwarf the data's ``scores`` show rows that are
+    nearly dependent, which magnify even their rounding by about as much.
+    """
+    rows = limits.rows
+    assert rows is not None
+    level, terms = rows.matrix @ f, rows.magnitudes @ sizes
+    slack = np.where(duals > 0, level - rows.lower, np.where(duals < 0, rows.upper - level, 0.0))
+    apart = np.maximum(np.maximum(rows.lower - level, level - rows.upper), slack)
+    misses = np.maximum(apart - rows.rounding - 4 * ULPS * terms, 0.0)
+    summed = misses[rows.stencil] @ float(limits.size) ** (rows.reach[rows.stencil] - 2)
+    magnified = np.abs(duals) @ (misses + ULPS * terms) / max(float(np.abs(scores).sum()), TIGHT)
+    return float(misses.max(initial=0.0) + summed + magnified)
 
 
 def _sensitivity(limits: ShapeLimits, f: Floats, doubt: Floats) -> float:

@@ -69,6 +69,14 @@ class Knots(Witness):
     levels: Floats
     multipliers: Multipliers
     scores: Floats | None = None  # the data's score at each cell, unless the loss is squared
+    moments: Floats | None = None  # of a penalty, at each knot
+
+    def penalty_terms(self, form: Form) -> tuple[DoubleDouble, float] | None:
+        limits = PIECEWISE_LINEAR.of(form)
+        if self.moments is None or not limits.penalty:
+            return None
+        amounts, weight = limits.penalty.terms(Hats(limits.x, self.knots), self.levels, self.moments)
+        return amounts.astype(np.complex128), weight
 
     def offsets(self, form: Form) -> DoubleDouble:
         values = PIECEWISE_LINEAR.of(form).scale * Hats(PIECEWISE_LINEAR.of(form).x, self.knots).evaluate(self.levels)

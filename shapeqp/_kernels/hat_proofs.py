@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shapeqp._kernels.jit import kernel
+from shapeqp._kernels.jit import inline_step, kernel
 from shapeqp._kernels.types import Flags, Floats, Ints
 
 _CONVEX, _CONCAVE = 1, 2
@@ -29,38 +29,74 @@ def trace(x: Floats, knots: Ints, levels: Floats) -> tuple[Floats, Floats, float
 
 
 @kernel
-def slopes_fit(x: Floats, knots: Ints, levels: Floats, curvature: Any, limits: Any, duals: Floats, tol: Floats) -> bool:
+def slopes_fit(x: Floats, knots: Ints, levels: Floats, flags: Any, limits: Any, duals: Floats, tol: Floats) -> bool:
     """Whether the pieces have slopes that meet all limits and curvature exactly, if each rise may change by ``tol``.
 
-    A slope with a multiplier must be at the limit that the multiplier's sign names. The sweep keeps the range of slopes
-    that the present piece can have, so that a limit carries over a piece too short to show its slope.
+    ``flags`` has the curvature at each knot, and ``limits`` the least and the greatest slopes and the cost of a rise.
+    A slope must be at the limit that its multiplier's sign names, if that exceeds the cost, and as level as it can be
+    if it falls short. The sweep keeps the range of slopes that the present piece can have, so that a limit carries over
+    a piece too short to show its slope.
     """
-    least, most = limits
     low, high = -np.inf, np.inf
     for piece in range(knots.size - 1):
         a, b = knots[piece], knots[piece + 1]
         if b % x.size == 0:
             continue
-        width, rise = x[b % x.size] - x[a % x.size], levels[piece + 1] - levels[piece]
-        low = max(low if curvature[a] & _CONVEX else -np.inf, (rise - tol[piece]) / width)
-        high = min(high if curvature[a] & _CONCAVE else np.inf, (rise + tol[piece]) / width)
-        for step in range(a, b):
-            low = max(low, least[step], most[step] if duals[step] < 0.0 else -np.inf)
-            high = min(high, most[step], least[step] if duals[step] > 0.0 else np.inf)
+        own, rise = x[a % x.size : b % x.size + 1], levels[piece + 1] - levels[piece]
+        least, most = _allowed(own, a, limits, duals)
+        low = max(low if flags[piece] & _CONVEX else -np.inf, (rise - tol[piece]) / (own[-1] - own[0]), least)
+        high = min(high if flags[piece] & _CONCAVE else np.inf, (rise + tol[piece]) / (own[-1] - own[0]), most)
         if not (low <= high and low < np.inf and high > -np.inf):
             return False
     return True
 
 
 @kernel
-def hat_residual(x: Floats, knots: Ints, curvature: Any, terms: Any, excused: Floats, ulps: float) -> float:
+def slopes_follow(
+    x: Floats, knots: Ints, levels: Floats, changes: Floats, limits: Any, duals: Floats, tol: Any
+) -> bool:
+    """The same where the slope must change by just so much at each knot.
+
+    ``tol`` has that of each rise, and the rise by which each piece may miss a limit.
+    """
+    low, high = -np.inf, np.inf
+    for piece in range(knots.size - 1):
+        a, b = knots[piece], knots[piece + 1]
+        if b % x.size == 0:
+            low, high = -np.inf, np.inf
+            continue
+        own, rise = x[a % x.size : b % x.size + 1], levels[piece + 1] - levels[piece]
+        (least, most), per_x = _allowed(own, a, limits, duals), 1.0 / (own[-1] - own[0])
+        low = max(low + changes[piece], (rise - tol[0][piece]) * per_x, least - tol[1][piece] * per_x)
+        high = min(high + changes[piece], (rise + tol[0][piece]) * per_x, most + tol[1][piece] * per_x)
+        if not (low <= high and low < np.inf and high > -np.inf and changes[piece] == changes[piece]):
+            return False
+    return True
+
+
+@inline_step
+def _allowed(own: Floats, first: int, limits: Any, duals: Floats) -> tuple[float, float]:
+    """The slopes that all the steps of a piece allow."""
+    low, high = -np.inf, np.inf
+    for i in range(own.size - 1):
+        at = np.uint64(first + i)
+        least, most, dual, cost = limits[0][at], limits[1][at], duals[at], limits[2] * (own[i + 1] - own[i])
+        level = min(max(0.0, least), most)
+        low = max(low, least, most if dual < -cost else level if dual < cost else least)
+        high = min(high, most, least if dual > cost else level if dual > -cost else most)
+    return low, high
+
+
+@kernel
+def hat_residual(x: Floats, knots: Ints, curvature: Any, terms: Any, excused: Floats, penalty: Any) -> float:
     """The largest mean score along a feasible direction: at a knot either way, elsewhere as the curvature allows.
 
     Each direction is a hat function between the knots to either side. ``terms`` holds the Lagrangian's scores on the
-    values, the rounding that is excused in them (or counts against them), the Hessian, and the slopes' multipliers.
-    No more is ``excused`` than suits the value at the hat's peak, however huge its neighbours.
+    values, the rounding that is excused in them (or counts against them), the Hessian, and the slopes' multipliers
+    with their rounding. No more is ``excused`` than suits the value at the hat's peak, however huge its neighbours.
+    ``penalty`` has the cost of a new kink, and the least weight under a hat.
     """
-    score, noise, hessian, slope_duals = terms
+    (score, noise, hessian, slope_duals, dual_noise), (cost, lightest) = terms, penalty
     left = np.empty((x.size, 3))  # score, noise and Hessian summed under the left side of each hat, its peak included
     worst = 0.0
     for piece in range(knots.size):
@@ -72,18 +108,23 @@ def hat_residual(x: Floats, knots: Ints, curvature: Any, terms: Any, excused: Fl
         total = doubt = weight = 0.0
         for j in range(first + 1, last + 1):
             cell, reach = np.uint64(base + j), x[j] - x[first]
-            dual = slope_duals[np.uint64(base + j - 1)]
-            total, doubt = total + score[cell] * reach + dual, doubt + noise[cell] * reach - ulps * abs(dual)
+            step = np.uint64(base + j - 1)
+            total, doubt = (
+                total + score[cell] * reach + slope_duals[step],
+                doubt + noise[cell] * reach + dual_noise[step],
+            )
             weight += hessian[cell] * reach
             left[j, 0], left[j, 1], left[j, 2] = total / reach, doubt / reach, weight / reach
         total = doubt = weight = 0.0
         for j in range(max(last - 1, first), first - 1, -1):
             cell, reach = np.uint64(base + j), x[last] - x[j]
-            total, doubt = total - slope_duals[cell], doubt - ulps * abs(slope_duals[cell])
+            total, doubt = total - slope_duals[cell], doubt + dual_noise[cell]
             per_x = 1.0 / reach if last > first else 0.0
             gain, flag = left[j, 0] + total * per_x, 0 if j == first else curvature[cell]
             gain = max(-np.inf if flag & _CONVEX else gain, -np.inf if flag & _CONCAVE else -gain)
-            under = max(left[j, 2] + weight * per_x, 1.0)
+            if cost and j > first:
+                gain -= cost * (per_x + 1.0 / (x[j] - x[first]))
+            under = max(left[j, 2] + weight * per_x, lightest)
             share = gain / under - min((left[j, 1] + doubt * per_x) / under, excused[cell])
             if not share <= worst:
                 worst = share if share == share else np.inf
@@ -98,7 +139,7 @@ def ramp_residual(x: Floats, is_knot: Flags, curvature: Any, terms: Any, ulps: f
 
     Beyond the data a line can go far at no cost, so a hat function there hides a slight move of the last observation.
     """
-    score, noise, hessian, slope_duals = terms
+    score, noise, hessian, slope_duals, _ = terms
     worst = tail = doubt = weight = total = total_doubt = total_weight = 0.0
     for cell in range(score.size - 1, 0, -1) if way > 0 else range(score.size - 1):
         inner, step = cell - way, min(cell, cell - way)

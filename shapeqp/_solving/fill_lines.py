@@ -31,13 +31,15 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
     numbers = np.full(knots.size, -1)
     numbers[knots.searchsorted(free)] = np.arange(free.size)
     presolve = Presolve(limits)
-    rows = PlqRows.join(ConstraintRows(presolve, Hats(limits.x, knots), knots[:0]).blocks)
+    stated = ConstraintRows(presolve, Hats(limits.x, knots), knots[:0], knots[:0]).blocks
+    groups = [PlqRows.join([block for block in stated if not block.long]), *(block for block in stated if block.long)]
     turns = presolve.turns(free)
     each = SparseRows(np.arange(free.size)[:, None], np.ones((free.size, 1)))
     # A solver may leave an undetermined value far away. Moving it back rounds, which a second pass corrects.
     for _attempt in range(2):
         apart = wanted[free] - values[free]
-        blocks = [_on_changes(rows, numbers, values[knots]), each.plq(apart, 1, -np.inf, np.inf)]
+        blocks = [_on_changes(rows, numbers, values[knots]) for rows in groups]
+        blocks = [*(block for block in blocks if len(block.columns)), each.plq(apart, 1, -np.inf, np.inf)]
         scale = max(float(np.abs(apart).max()), TIGHT)
         changes, _, error = minimise(blocks, np.zeros(free.size), turns, scale, scale)
         if not error <= GOOD_FILL:  # its multipliers may be far larger
@@ -68,4 +70,4 @@ def _on_changes(rows: PlqRows, numbers: Ints, levels: Floats) -> PlqRows:
     kept = (columns >= 0).any(axis=1)
     coefficients = rows.coefficients * (columns >= 0)
     columns = np.where(columns < 0, columns.max(axis=1)[:, None], columns)
-    return PlqRows(columns[kept], coefficients[kept], np.array([slack, inv_weight, low, high])[:, kept])
+    return PlqRows(columns[kept], coefficients[kept], np.array([slack, inv_weight, low, high])[:, kept], long=rows.long)

@@ -204,3 +204,51 @@ def variation_problem(seed, most=15):
     rng, spec = np.random.default_rng([seed, 2]), mixed_problem(seed, most)
     order = int(rng.integers(2)) * all(np.unique(x[spec.observed[name]]).size > 1 for name, x in spec.x.items())
     return replace(spec, penalty=sq.TotalVariation(10 ** rng.uniform(-3, 1), order))
+
+
+def _own_constraint(rng, spec):
+    """An expression, a join of the ends or rows of ``Linear``, on data whose x lie in [0, 1]."""
+    names, grid = [str(name) for name in rng.permutation(list(spec.y))], np.concatenate(list(spec.x.values()))
+    one = sq.curve(names[0])
+    both = one if len(names) == 1 else one + rng.choice([-1, -1, -0.6, 1]) * sq.curve(names[1])
+    start, stop = np.sort(rng.uniform(grid.min(), grid.max(), 2))
+    size, level = np.unique(grid).size, rng.normal(0.3, 0.3)
+    rows = {name: rng.normal(size=(2, size)) * (rng.random((2, size)) < 0.7) / size for name in names[:2]}
+    return [
+        lambda: both.integral() == level * np.ptp(grid),
+        lambda: both.integral(start, stop) <= level * (stop - start),
+        lambda: both.at(start) >= level,
+        lambda: one.at(stop) - one.at(start) == 0.3 * (stop - start),
+        lambda: both <= level,
+        lambda: both.derivative() >= -0.1,
+        lambda: sq.Increasing(both, between=_window(rng, spec)),
+        lambda: sq.Convex(both),
+        lambda: one.derivative(2) <= 2,
+        lambda: sq.Periodic(names[0]),
+        lambda: sq.Linear(rows, lower=[-0.01, 0.02], upper=[0.01, 0.02]),
+    ][rng.integers(11)]()
+
+
+def random_penalty(rng, spec):
+    """Of any strength at which it matters. It needs two x on each curve."""
+    if any(np.unique(x[spec.observed[name]]).size < 2 for name, x in spec.x.items()):
+        return None
+    count = max(map(len, spec.y.values()))
+    return [
+        sq.Roughness(count * 10 ** rng.uniform(-8, -1)),
+        sq.TotalVariation(count * 10 ** rng.uniform(-3.5, -0.5)),
+        sq.TotalVariation(count * 10 ** rng.uniform(-5, -1.5), order=1),
+    ][rng.integers(3)]
+
+
+def own_problem(seed, most=25):
+    """Constraints of one's own or a penalty, or both, beside any built-in shapes and losses."""
+    rng = np.random.default_rng([seed, 1])
+    spec = shapes_problem(seed, most) if rng.random() < 0.4 else order_problem(seed, losses=seed % 2, most=most)
+    kept = [constraint for constraint in spec.constraints if not isinstance(constraint, sq.Through)]
+    spec.constraints, kind = kept[: rng.integers(4)], rng.integers(3)
+    if kind > 0:
+        spec.penalty = random_penalty(rng, spec)
+    if kind < 2 and np.unique(np.concatenate(list(spec.x.values()))).size > 3:
+        spec.constraints += [_own_constraint(rng, spec) for _ in range(rng.choice([1, 1, 2, 3]))]
+    return spec

@@ -1,4 +1,4 @@
-"""Knots that are needed besides those that lower the loss, and the cells at which to impose bounds."""
+"""Knots that are needed besides those that lower the loss, and where to impose bounds and pointwise rows."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import numpy as np
 from shapeqp._basis.hats import Hats
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.tolerances import NEGLIGIBLE, TIGHT, ULPS
+from shapeqp._reductions.piecewise_linear.general import GeneralRows
 from shapeqp._reductions.piecewise_linear.presolve import Presolve
 from shapeqp._reductions.piecewise_linear.problem import STRAIGHT, ShapeLimits
 
@@ -30,12 +31,27 @@ def broken_bounds(bounds: tuple[Floats, Floats], hats: Hats, values: Floats, imp
     breach = np.maximum(lower - values, values - upper) - ULPS * np.abs(values)
     breach[imposed] = breach[hats.knots] = 0.0
     cells = np.flatnonzero(breach > NEGLIGIBLE / 100)
-    cells = cells[np.argsort(-breach[cells], kind="stable")]
-    return cells[np.unique(hats.pieces(cells), return_index=True)[1]]
+    return cells[_worst_of_each(hats.pieces(cells), breach[cells])]
+
+
+def broken_rows(rows: GeneralRows, hats: Hats, values: Floats, imposed: Ints) -> Ints:
+    """The same for pointwise rows, by number."""
+    breach = -rows.slack(values) - rows.rounding - 2 * ULPS * (rows.magnitudes @ np.abs(values))
+    breach[imposed] = breach[~rows.pointwise | rows.reading(hats.knots)] = 0.0
+    numbers = np.flatnonzero(breach > NEGLIGIBLE / 100)
+    return numbers[_worst_of_each(hats.pieces(rows.firsts[numbers]), breach[numbers])]
+
+
+def _worst_of_each(pieces: Ints, breaches: Floats) -> Ints:
+    order = np.argsort(-breaches, kind="stable")
+    return order[np.unique(pieces[order], return_index=True)[1]]
 
 
 def with_touching(limits: ShapeLimits, values: Floats, knots: Ints) -> Ints:
-    """Curves that touch can bend only together, so they get each other's knots there."""
+    """Curves that touch can bend only together, so they get each other's knots there. So do those in a tight row."""
+    if (rows := limits.rows) and rows.pointwise.any():
+        tight = rows.pointwise & rows.reading(knots) & (rows.slack(values) <= TIGHT)
+        knots = np.concatenate((knots, rows.cells_of(tight)))
     low, high, start, stop = limits.orders[:, :, None]
     knots = fresh = np.unique(knots)
     while fresh.size and limits.gaps.size:

@@ -25,9 +25,14 @@ class Presolve:
         self.bounds = bounds and (_unimplied(bounds[0], rising, falling), -_unimplied(-bounds[1], falling, rising))
 
         # The cells inside a stretch of free curvature with the same limits on all slopes. A piece there needs one row.
+        # Under total variation that goes for stretches without limits too, and under roughness every cell is a knot.
         limited, plain = (self.slopes[0] > -np.inf) | (self.slopes[1] < np.inf), curvature == 0
         self.uniform = np.zeros(curvature.size, np.bool_)
-        self.uniform[1:-1] = (limited & plain)[1:-1] & plain[:-2] & plain[2:]
+        sparse = limited & (not limits.penalty.roughness)
+        if limits.penalty.on_rises or limits.penalty.on_kinks:
+            sparse = np.ones(curvature.size, np.bool_)
+            sparse[:: limits.size] = sparse[limits.size - 1 :: limits.size] = False
+        self.uniform[1:-1] = (sparse & plain)[1:-1] & plain[:-2] & plain[2:]
         self.uniform[1:] &= (least[1:] == least[:-1]) & (most[1:] == most[:-1])
         self.steps = np.flatnonzero(limited & ~self.uniform)
 
@@ -36,19 +41,24 @@ class Presolve:
         numbers = {order: number for number, order in enumerate(orders)}
         reverses = ((high, low, start, stop, -gap) for low, high, start, stop, gap in orders)
         self.opposites = np.array([numbers.get(reverse, -1) for reverse in reverses], np.int64)
-        self._groups = np.array(
-            [group[0] for group in linked_groups(curvature.size // limits.size, limits.orders[:2].T)]
-        )
+        self._links = [*limits.orders[:2].T.tolist(), *(limits.rows.links.tolist() if limits.rows else ())]
+        self._groups = np.array([group[0] for group in linked_groups(curvature.size // limits.size, self._links)])
+
+        # The cells that are knots whatever the data. A stencil's multipliers are found only with a row at each cell.
+        self.fixed = np.full(curvature.size, True) if limits.penalty.roughness else plain & ~self.uniform
+        if limits.rows:
+            self.fixed[limits.rows.cells_of(limits.rows.stencil)] = True
+        self.all_fixed = bool(self.fixed.all()) and not limits.penalty.on_rises and not limits.penalty.on_kinks
 
     def turns(self, knots: Ints) -> list[Ints]:
         """Good orders in which to eliminate the knots: along x through linked curves, and curve after curve."""
-        if not self.opposites.size:
+        if not self._links:
             return [np.arange(knots.size)]
         curves, columns = np.divmod(knots, self.limits.size)
         # A knot waits for the end of its piece, or else a long one would gather all the knots beside it.
         ends = np.maximum(columns, np.roll(columns, -1) * (np.roll(curves, -1) == curves))
         along_x = np.lexsort((columns, ends, self._groups[curves]))
-        return [along_x] if self.opposites.size < 5 else [along_x, np.arange(knots.size)]
+        return [along_x] if len(self._links) < 5 else [along_x, np.arange(knots.size)]
 
 
 def _unimplied(floors: Floats, rising: Flags, falling: Flags) -> Floats:

@@ -1,4 +1,4 @@
-"""The built-in shapes as limits on values, slopes and curvature, on the flattened grid and in standard units."""
+"""A problem on the flattened grid, in standard units: limits on values, slopes and curvature, other rows, a penalty."""
 
 from __future__ import annotations
 
@@ -9,25 +9,29 @@ import numpy as np
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.scaling import power_of_two
 from shapeqp._model.data.arrays import Floats, Ints
-from shapeqp._model.parts import Stretch
-from shapeqp._model.shapes import Bound, Curvature, Monotone, Order, SlopeBound
-from shapeqp._reductions.base import Reduction, why_not_plain
+from shapeqp._model.parts import Stretch, named
+from shapeqp._model.shapes import Bound, Combination, Curvature, Monotone, Order, SlopeBound
+from shapeqp._reductions.base import Reduction
+from shapeqp._reductions.piecewise_linear.general import GeneralRows
+from shapeqp._reductions.piecewise_linear.penalty import LinePenalty
 from shapeqp._reductions.qp.reduction import PROGRAM
 
 CONVEX, CONCAVE, STRAIGHT = 1, 2, 3
 # Beyond this ratio, the rounding of a heavy observation's score hides that of a light one.
 _WIDEST_WEIGHTS = 1e6
 _NO_CELLS, _NO_DUALS = np.zeros(0, np.int64), np.zeros(0)
+_SHAPES = Monotone, Bound, Order, Curvature, SlopeBound
 
 
 def _why_not(form: Form) -> str | None:
-    """Why the problem is more than built-in losses under such limits and orders."""
+    """Why the problem is more than built-in losses and penalties under linear constraints on the grid."""
     if form.structure.turns or form.data.custom_loss:
         return PROGRAM.declines(form)
-    if other := form.structure.beyond(Monotone, Bound, Order, Curvature, SlopeBound):
-        return f"it cannot impose {other}"
-    if reason := why_not_plain(form):
-        return reason
+    if form.on_basis:
+        return form.design.described
+    for part in form.structure.of(Combination):
+        if part.orders and any(atom.stop is not None for atom in part.weights):
+            return f"{named(part.source)} has an area in the row of every grid point"
     # Under least squares, tied observations act as one.
     if _too_wide(form.data.w) and (not form.data.least_squares or _too_wide(form.data.cell_weights)):
         return "weights more than 1e6 apart are beyond its precision"
@@ -42,9 +46,10 @@ class Multipliers(NamedTuple):
     """The multipliers of all limits but curvature, each with its cell. Like a score, one is positive at a floor."""
 
     bounds: tuple[Ints, Floats] = _NO_CELLS, _NO_DUALS
-    slopes: tuple[Ints, Floats] = _NO_CELLS, _NO_DUALS  # of the limits on the slope of a step
+    slopes: tuple[Ints, Floats] = _NO_CELLS, _NO_DUALS  # of the limits on the slope of a step, and a cost of its rise
     # The number of the order, the column, and the multiplier, which is positive.
     orders: tuple[Ints, Ints, Floats] = _NO_CELLS, _NO_CELLS, _NO_DUALS
+    rows: Floats = _NO_DUALS  # one for each general row
 
 
 class ShapeLimits:
@@ -84,6 +89,11 @@ class ShapeLimits:
             np.maximum(least[steps], lower, out=least[steps])
             np.minimum(most[steps], upper, out=most[steps])
         self.curvature, self.slopes = curvature.ravel(), (least.ravel(), most.ravel())
+        others = [part for part in structure.parts if not isinstance(part, _SHAPES)]
+        self.rows = GeneralRows(others, form.shape, self.centre, self.scale) if others else None
+        self.penalty = LinePenalty(form, self.scale, self.strength)
+        # The least weight that a score is measured against. A penalty may hold an unobserved cell far more loosely.
+        self.least_weight = self.penalty.stiffness(data.cell_weights > 0) if self.penalty and not data.complete else 1.0
 
     def standard(self, values: Floats) -> Floats:
         return ((values - self.centre) / self.scale).ravel()
@@ -96,10 +106,11 @@ class ShapeLimits:
         return self.orders[0, orders] * self.size + columns, self.orders[1, orders] * self.size + columns
 
     def scores_of(self, multipliers: Multipliers) -> tuple[Ints, Floats]:
-        """The cells of the active bounds and orders, and what their multipliers add to the score there."""
+        """The cells of the active bounds and orders and of the rows, and what their multipliers add to the score."""
         (cells, on_bounds), (orders, columns, on_orders) = multipliers.bounds, multipliers.orders
-        return np.concatenate((cells, *self.cells_of(orders, columns))), np.concatenate(
-            (on_bounds, -on_orders, on_orders)
+        of_rows = (self.rows.cells, self.rows.scores(multipliers.rows)) if self.rows else (_NO_CELLS, _NO_DUALS)
+        return np.concatenate((cells, *self.cells_of(orders, columns), of_rows[0])), np.concatenate(
+            (on_bounds, -on_orders, on_orders, of_rows[1])
         )
 
 

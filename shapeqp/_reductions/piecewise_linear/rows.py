@@ -22,9 +22,10 @@ class ConstraintRows:
     """Lines bend only at their knots, and keep an order if they do at the knots of both and the ends of its window.
 
     Bounds are imposed at the knots and the ``bound_cells``. For constant ones, the ends of their windows suffice.
+    The same goes for pointwise rows, and the ``added_rows`` among them. ``blocks`` ends in the long rows, if any.
     """
 
-    def __init__(self, presolve: Presolve, hats: Hats, bound_cells: Ints) -> None:
+    def __init__(self, presolve: Presolve, hats: Hats, bound_cells: Ints, added_rows: Ints) -> None:
         self._presolve, limits, knots = presolve, presolve.limits, hats.knots
         curvature = limits.curvature[knots]
         self.curved = np.flatnonzero(curvature)
@@ -48,17 +49,33 @@ class ConstraintRows:
             low, high = map(hats.values, limits.cells_of(self._orders, self._columns))
             sides = np.where(presolve.opposites[self._orders] < 0, 1, 0)
             self.blocks.append(low.minus(high).limited(-limits.gaps[self._orders], sides, _BARRIER_WEIGHT))
+        self._first_general, self._rows = len(self.blocks), []
+        if (rows := limits.rows) is not None:
+            imposed = rows.pointwise & rows.reading(knots) if rows.pointwise.any() else rows.pointwise.copy()
+            imposed[added_rows] = True
+            for flags, weight in (imposed, _BARRIER_WEIGHT), (rows.stencil, 1.0), (rows.long, 1.0):
+                numbers = np.flatnonzero(flags)
+                at, levels, sides = finite_limits(rows.lower[numbers], rows.upper[numbers], near=_MEET)
+                if at.size:
+                    block = rows.on(hats, numbers[at]).limited(levels, sides, weight)
+                    self.blocks.append(block._replace(long=flags is rows.long))
+                    self._rows.append(numbers[at])
 
     def multipliers(self, duals: list[Floats]) -> Multipliers:
         """From the multipliers of the blocks."""
         on_steps = duals[1] * self._widths
         on_cells = duals[2] if self._cells.size else np.zeros(0)
-        on_orders = duals[len(self.blocks) - 1] if self._orders.size else np.zeros(0)
+        on_orders = duals[self._first_general - 1] if self._orders.size else np.zeros(0)
         orders = np.where(on_orders < 0, self._presolve.opposites[self._orders], self._orders)
+        rows, on_rows = self._presolve.limits.rows, duals[self._first_general : len(self.blocks)]
+        on_each = np.zeros(rows.lower.size if rows else 0)
+        for numbers, own in zip(self._rows, on_rows, strict=True):
+            np.subtract.at(on_each, numbers, own)
         return Multipliers(
             (self._cells[on_cells != 0], -on_cells[on_cells != 0]),
             (self._steps[on_steps != 0], -on_steps[on_steps != 0]),
             (orders[on_orders != 0], self._columns[on_orders != 0], np.abs(on_orders[on_orders != 0])),
+            on_each,
         )
 
 
