@@ -13,6 +13,7 @@ import numpy as np
 
 from shapeqp import _kernels as kernels
 from shapeqp._backends.qp.polish import as_witness, significant
+from shapeqp._backends.qp.stretching import stretched
 from shapeqp._backends.run import Run
 from shapeqp._certificate.kkt import kkt_error
 from shapeqp._clock import OutOfTime, check_time
@@ -75,8 +76,10 @@ class _Path:
         self._program, self._n, self._equal = program, program.q.size, program.lower == program.upper
         self._sides = [np.flatnonzero(~self._equal & (np.abs(end) < 1e200)) for end in (program.upper, program.lower)]
         self._rows, self._signs = np.concatenate(self._sides), np.repeat([1.0, -1.0], [len(s) for s in self._sides])
-        self._pattern = program.kkt.indptr.astype(np.int64), program.kkt.indices.astype(np.int64), program.kkt.data
-        self._order = _elimination_order(program.kkt)
+        self._system = stretched(program.kkt, self._n)
+        matrix = self._system.matrix
+        self._pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        self._order = _elimination_order(matrix)
         self._z_scale, self._dual_scale = z_scale, dual_scale
         self._left = 1.0  # the share of the residuals that is left
         self.mu = z_scale * dual_scale
@@ -102,8 +105,10 @@ class _Path:
         # A pivot counts relative to the terms of its equation, and less in a long one, which fills in all it meets.
         in_rows = row_terms + 1 + z_scale + inv_weight * np.maximum(multipliers, self._by_row(self._dual))
         sizes = np.append(gradient_terms + program.least_curvature / program.reach + dual_scale, in_rows)
+        cut = self._system.origins
+        sizes = np.concatenate((sizes, sizes[cut], multipliers[cut - self._n] + program.least_curvature + dual_scale))
         row_scale = 1 / (sizes * np.diff(self._pattern[0]) ** 2)
-        return factorise(self._pattern, np.append(primal, -inv_weight), self._order, row_scale)
+        return factorise(self._pattern, self._system.padded(np.append(primal, -inv_weight)), self._order, row_scale)
 
     def step(self) -> None:
         n, rows, signs, slack, dual = self._n, self._rows, self._signs, self._slack, self._dual
@@ -118,7 +123,8 @@ class _Path:
             """Newton's step to these products and without this share of the residuals, and how far it can go."""
             wanted = self._by_row(signs * (products + dual * share * miss) / slack)
             right = inv_weight * (self.point.real[n:] - wanted) - share * level
-            change = kernels.double_double.solve(factors, np.append(-share * gradient, right))
+            change = kernels.double_double.solve(factors, self._system.padded(np.append(-share * gradient, right)))
+            change = change[: self.point.size]
             # From the multipliers, whose change is accurate where that of a tiny slack would drown in rounding.
             on_slack = -share * miss - signs * (right + inv_weight * change.real[n:])[rows]
             on_dual = (products - dual * on_slack) / slack - dual

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._backends.qp.stretching import stretched
 from shapeqp._backends.run import Run
 from shapeqp._certificate.witness import PrimalDual
 from shapeqp._clock import OutOfTime, seconds_left
@@ -48,13 +49,14 @@ def polish(run: Run, point: DoubleDouble, rounds: int) -> bool:
     side = np.where(equal | (point.real[n:] > -above), 1, np.where(-point.real[n:] > -below, -1, 0))
     tangled = sum(basis.size > 200 for basis in run.form.design.bases) > 1
     options = _TANGLED if tangled else {}
+    lengths = np.maximum(np.diff(program.kkt.indptr)[n:] / 16, 1.0)  # the rounding of a long sum grows with it
     for _ in range(rounds):
         try:  # SciPy ties the factors to the thread that made them, so the solves go along
             solved = interruptible(partial(_solve_on, program, side, point, options), program.kkt.nnz)
         except OutOfTime:
             return bool(run.check(as_witness(run, point)))
         _, _, above, below, terms = program.residuals(solved)
-        broken = significant(np.maximum(above, below), terms) > NEGLIGIBLE / LEVERAGE
+        broken = significant(np.maximum(above, below), lengths * terms) > NEGLIGIBLE / LEVERAGE
         wrong_sign = ~equal & (side * solved.real[n:] < 0)
         solved[n:] *= ~wrong_sign
         if not broken.any() and run.check(as_witness(run, solved)).gap <= NEGLIGIBLE:
@@ -78,10 +80,11 @@ def _solve_on(program: Program, side: Ints, point: DoubleDouble, options: Mappin
     kept = np.append(np.ones(n, np.bool_), side != 0)
     inv_weight = np.clip(program.A.power(2) @ (1 / hessian), 1e-30, 1.0)
     diagonal = np.append(1e-12 * hessian * (program.curvature == 0), -1e-13 * inv_weight)
-    matrix = program.kkt[kept][:, kept].T
+    matrix = program.kkt[kept][:, kept]
     matrix.setdiag(matrix.diagonal() + diagonal[kept])
+    system = stretched(matrix, n)
     try:
-        solve = splu(matrix, panel_size=2, relax=2, **options).solve
+        solve = splu(system.matrix.T, panel_size=2, relax=2, **options).solve
     except RuntimeError:  # exactly singular
         return point
     point, change, last = point * kept, np.zeros_like(point), np.inf
@@ -92,6 +95,6 @@ def _solve_on(program: Program, side: Ints, point: DoubleDouble, options: Mappin
         size = max(np.abs(gradient / hessian).max(), np.abs(miss[side != 0]).max(initial=0.0))
         if not size > DOUBLE_DOUBLE or (size > 0.5 * last and refinement > 2):
             break
-        change[kept], last = -solve(np.append(gradient, miss)[kept]), size
+        change[kept], last = -solve(system.padded(np.append(gradient, miss)[kept]))[: matrix.shape[0]], size
         point = kernels.double_double.moved(point, 1.0, change)
     return point
