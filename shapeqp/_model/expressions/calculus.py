@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -36,7 +37,7 @@ class BrokenLines:
                 coefficients = (coefficients[:, 1:] + sign * coefficients[:, :-1]) / self.widths(k)
             return coefficients[:, self.firsts(places, order)]
         left, along = self.between(places)
-        return coefficients[:, left] * (1 - along) + coefficients[:, np.minimum(left + 1, self.breaks.size - 1)] * along
+        return coefficients.take(left, 1) * (1 - along) + coefficients.take(left + 1, 1, mode="clip") * along
 
     def widths(self, order: int) -> Floats:
         """What the differences of the derivative before are divided by."""
@@ -62,10 +63,15 @@ def quadrature(
     edges, count = np.concatenate(([start], breaks[(breaks > start) & (breaks < stop)], [stop])), degree // 2 + 1
     if log_start is not None:
         edges, count = np.union1d(edges, np.arange(start, stop, _LONGEST_IN_LOG)), count + 6
-    nodes, weights = np.polynomial.legendre.leggauss(count)
+    nodes, weights = _gauss(count)
     halves = np.diff(edges)[:, None] / 2
     places, weights = (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
     return places, weights if log_start is None else weights * np.exp(log_start + places)
+
+
+@cache
+def _gauss(count: int) -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(count)
 
 
 def in_log(order: int) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.arrays import Floats, Ints, Name, sums_by
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.expressions.calculus import BrokenLines, Pieces, quadrature
 from shapeqp._model.expressions.linear import Atom
@@ -107,11 +107,15 @@ class Combination(Part):
         from scipy import sparse
 
         curves, numbers, widths = self.stencils(shape)
-        lines, blocks = BrokenLines(self.breaks), [sparse.eye_array(cells := shape[0] * shape[1], format="csr")]
-        for order in range(1, curves.shape[1] // cells):
-            firsts, steps = np.arange(cells), np.tile(np.append(lines.widths(order), [np.inf] * order), shape[0])
-            blocks.append(stencil([firsts, (firsts + 1) % cells], [-1 / steps, 1 / steps], cells) @ blocks[-1])
-        matrix = (curves + sparse.csr_array(widths[:, None]) @ numbers) @ sparse.vstack(blocks, format="csr")
+        matrix, lines, cells = curves, BrokenLines(self.breaks), shape[0] * shape[1]
+        if numbers.nnz:
+            matrix = curves + sparse.csr_array(widths[:, None]) @ numbers if self.orders else numbers
+        if curves.shape[1] > cells:
+            blocks = [sparse.eye_array(cells, format="csr")]
+            for order in range(1, curves.shape[1] // cells):
+                firsts, steps = np.arange(cells), np.tile(np.append(lines.widths(order), [np.inf] * order), shape[0])
+                blocks.append(stencil([firsts, (firsts + 1) % cells], [-1 / steps, 1 / steps], cells) @ blocks[-1])
+            matrix = matrix @ sparse.vstack(blocks, format="csr")
         return LinearRows(matrix, self.lower * widths, self.upper * widths, sums=self.level * widths).normalised()
 
     def stencils(self, shape: tuple[int, int]) -> Stencils:
@@ -120,23 +124,30 @@ class Combination(Part):
         lines, top, cells = BrokenLines(self.breaks), self._top, shape[0] * shape[1]
         places, size = lines.breaks[self._columns()], cells * (1 + max([0, *self.derivatives.values()]))
         widths = lines.widths(top)[lines.firsts(places, top)] if top else np.ones(places.size)
-        curves, numbers = sparse.csr_array((places.size, size)), sparse.csr_array((1, size))
+        of_curves, of_numbers = [(np.zeros(places.size, np.int64), 0.0 * widths)], [(np.zeros(1, np.int64), np.zeros(1))]
         for atom, weight in self.weights.items():
             own, shares = (places, None) if atom.is_curve else self._nodes(atom, lines)
-            first = atom.curve * shape[1] + lines.firsts(own, atom.order)
+            base = atom.curve * shape[1]
             if atom.is_curve and (not top or atom.order < top):
-                rows = stencil([atom.order * cells + first], [weight * widths], size)
+                terms = [(atom.order * cells + base + lines.firsts(own, atom.order), weight * widths)]
             elif atom.order:
-                step = weight if atom.is_curve else weight / lines.widths(atom.order)[lines.firsts(own, atom.order)]
-                rows = stencil([(atom.order - 1) * cells + first + k for k in (0, 1)], [-step, step], size)
+                first = lines.firsts(own, atom.order)
+                step = weight / (np.ones(own.size) if atom.is_curve else lines.widths(atom.order)[first])
+                terms = [((atom.order - 1) * cells + base + first + k, (2 * k - 1) * step) for k in (0, 1)]
             else:
-                along = lines.between(own)[1]
-                rows = stencil([first, first + (along > 0)], [weight * (1 - along), weight * along], size)
+                first, along = lines.between(own)
+                terms = [(base + first, weight * (1 - along)), (base + first + (along > 0), weight * along)]
             if shares is None:
-                curves = curves + rows
+                of_curves += terms
             else:
-                numbers = numbers + sparse.csr_array(shares[None]) @ rows
-        return Stencils(curves, numbers, widths)
+                of_numbers += [(columns, shares * entries) for columns, entries in terms]
+        curves = stencil([columns for columns, _ in of_curves], [entries for _, entries in of_curves], size)
+        curves.sum_duplicates()
+        curves.eliminate_zeros()
+        columns, entries = map(np.concatenate, zip(*of_numbers, strict=True))
+        sums = sums_by(columns, entries, size)
+        read = np.flatnonzero(sums)
+        return Stencils(curves, sparse.csr_array((sums[read], read, [0, read.size]), shape=(1, size)), widths)
 
     def breach(self, axis: Axis, values: Floats) -> float:
         """A derivative keeps its limits over any of the points, and slight breaches add up over those far apart."""
@@ -171,9 +182,9 @@ class Combination(Part):
             source, table = (pieces, values) if atom.is_curve or whole is None else whole
             own, shares = (places, None) if atom.is_curve else self._nodes(atom, source)
             f = table[[atom.curve]]
-            read = np.vstack(
-                (source.read(f, own, atom.order), source.read(np.vstack((np.ones_like(f), abs(f))), own, atom.order, 1))
-            )
+            read = source.read(np.vstack((f, np.ones_like(f), abs(f))), own, atom.order, 1)
+            if atom.order:
+                read[0] = source.read(f, own, atom.order)
             value, unit, magnitude = read if shares is None else (read * shares).sum(axis=1)
             level += weight * value
             size += abs(weight) * unit
