@@ -19,6 +19,7 @@ from shapeqp._model.tolerances import ULPS
 _MOST_STEPS = 120
 _PATIENCE = 12  # steps in which the error or the mean complementarity product must halve
 _MOST_ROTATIONS = 150_000_000
+_WIDE, _SOLVED = 10, 1e-13  # the mean front from which normal equations are tried, and the error that ends it there
 _BATCH = 2e7  # operations between two readings of the clock
 
 
@@ -55,31 +56,27 @@ def minimise(
     columns, coefficients = columns[by_first], rows.coefficients[by_first]
     limits, inv_weight, low, high = rows.numbers.take(by_first, axis=1)
     starts = np.concatenate(([0], sizes.cumsum()))
-    if (rotations := int(sizes[firsts].sum())) > _MOST_ROTATIONS:
-        raise ConvergenceError(f"so many linked curves and knots would take {24e-9 * rotations:.0f} GB; use backend qp")
     pattern = firsts[by_first], starts, kernels.small.fronts(entered, entered.argsort(kind="stable"), starts)
-    point = np.empty(start.size)
-    point[rank] = start
+    first = np.empty(start.size)
+    first[rank] = start
 
     counts = [len(block.columns) for block in blocks]
     barrier = np.repeat([block.barrier_weight for block in blocks], counts)[by_first]
-    residuals = SparseRows(columns, coefficients).of(point) - limits
-    products = dual_scale * primal_scale * barrier
-    owners, signs, slack, margins, duals = _start(residuals, inv_weight, low, high, primal_scale, products)
-    sides = owners, signs, slack, margins, barrier[owners]
-    exact = np.zeros(limits.size, np.bool_)
+    residuals, exact = SparseRows(columns, coefficients).of(first) - limits, np.zeros(limits.size, np.bool_)
     if stiff:
         exact = np.abs(coefficients.sum(axis=1)) <= ULPS * np.abs(coefficients).sum(axis=1)
+    for width in (int(sizes.max()), 0) if sizes.mean() >= _WIDE and not stiff else (0,):
+        if (entries := int(sizes.sum() if width else sizes[firsts].sum())) > _MOST_ROTATIONS:
+            raise ConvergenceError(
+                f"so many linked curves and knots would take {24e-9 * entries:.0f} GB; use backend qp"
+            )
+        products, point = dual_scale * primal_scale * barrier, first.copy()
+        owners, signs, slack, margins, duals = _start(residuals, inv_weight, low, high, primal_scale, products)
         duals[exact & (inv_weight > 0)] = 0.0
-    problem = (columns, coefficients, limits, inv_weight, exact), pattern, sides, point, duals
-    batch = min(int(_BATCH / (rotations * (4 + sizes.mean()))) + 1, 2 * _PATIENCE)
-    steps, record, recorded, moved = 0, (np.inf, np.inf), 0, float(stiff)
-    while True:
-        taken, mean, error, moved = kernels.small.advance(*problem, batch, moved)
-        steps += taken
-        if mean < record[0] / 2 or error < record[1] / 2:
-            record, recorded = (min(mean, record[0]), min(error, record[1])), steps
-        if taken < batch or steps >= min(_MOST_STEPS, recorded + _PATIENCE) or seconds_left() <= 0:
+        sides = owners, signs, slack, margins, barrier[owners]
+        problem = (columns, coefficients, limits, inv_weight, exact), pattern, sides, (point, duals), width
+        error = _iterate(problem, entries * (4 + sizes.mean()), stiff)
+        if error <= _SOLVED or seconds_left() <= 0:
             break
     at_end = margins <= slack
     duals[owners[at_end]] = np.where(signs > 0, low[owners], high[owners])[at_end]
@@ -87,6 +84,19 @@ def minimise(
     unsorted[by_first] = duals
     ends = np.cumsum([0, *counts]).tolist()
     return Solution(point[rank], [unsorted[a:b] for a, b in pairwise(ends)], error)
+
+
+def _iterate(problem: tuple[Any, ...], operations: float, stiff: bool) -> float:
+    """Take steps of so many operations while they make progress, and return the error."""
+    batch = min(int(_BATCH / operations) + 1, 2 * _PATIENCE)
+    steps, record, recorded, moved = 0, (np.inf, np.inf), 0, float(stiff)
+    while True:
+        taken, mean, error, moved = kernels.small.advance(*problem, batch, moved)
+        steps += taken
+        if mean < record[0] / 2 or error < record[1] / 2:
+            record, recorded = (min(mean, record[0]), min(error, record[1])), steps
+        if taken < batch or steps >= min(_MOST_STEPS, recorded + _PATIENCE) or seconds_left() <= 0:
+            return float(error)
 
 
 def _elimination(columns: Ints, order: Ints) -> tuple[Ints, ...]:

@@ -4,7 +4,8 @@ Each finite end of a multiplier's range is a *side*. It has a ``margin``, the mu
 ``slack``, by which the row may miss its limit once the margin is 0. Their complementarity products are driven to 0.
 
 A Newton step is a least-squares problem whose weights end up forty digits apart. Normal equations would lose it, but
-rotating one row after another into a triangle (Gentleman's form, without roots) does not.
+rotating one row after another into a triangle (Gentleman's form, without roots) does not. Where fronts are wide that is
+slow, and normal equations with capped weights, a proximal method of multipliers, mostly get there too.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from shapeqp._kernels.types import Floats, Ints
 _EPS = 2.0**-52
 # Rows are regularised by this share of their terms, or rounding would make the multipliers of redundant ones erratic.
 _ROUNDING = 8 * _EPS
+_CAP = 1e-12  # the least inverse weight in normal equations
 
 
 @kernel
@@ -38,18 +40,19 @@ def fronts(entered: Ints, newcomers: Ints, starts: Ints) -> Ints:
 
 
 @kernel
-def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, steps: int, moved: float) -> Any:
+def advance(rows: Any, pattern: Any, sides: Any, state: Any, width: int, steps: int, moved: float) -> Any:
     """Take up to so many steps in place. Return how many, the mean product, how far from optimal, and ``moved``.
 
     ``rows`` is (columns, coefficients, limits, inverse weights, which are exact differences), sorted by first column;
     ``pattern`` is (first columns, starts, fronts); ``sides`` is (row, sign, slack, margin, barrier weight), with the
-    sign +1 for a lower end. Residuals within rounding can hide the error of a stiff problem, so if ``moved`` is
-    positive it is the size of the last step, and must become small too.
+    sign +1 for a lower end; ``state`` is (point, multipliers). ``width`` is 0, or for normal equations that of the
+    widest front. Residuals within rounding can hide the error of a stiff problem, so if ``moved`` is positive it is the
+    size of the last step, and must become small too.
     """
     (columns, coefficients, limits, inv_weight, _), (firsts, starts, front) = rows, pattern
-    owners, signs, slack, margin, barrier = sides
+    (owners, signs, slack, margin, barrier), (point, duals) = sides, state
     count, size, rotations = limits.size, point.size, 0
-    for first in firsts:
+    for first in firsts[: 0 if width else count]:
         rotations += starts[first + 1] - starts[first]
     by_row, by_variable, by_side = np.empty((6, count)), np.empty((7, size)), np.empty((3, owners.size))
     miss, weights, right, on_duals = by_row[0], by_row[1], by_row[2], by_row[3]
@@ -58,7 +61,7 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
     on_point, terms = by_variable[3], by_variable[4]
     aims, on_slack, inverse = by_side[0], by_side[1], by_side[2]
     factors = pivots, np.empty(front.size), np.empty((rotations, 3)), left
-    taken = 0
+    table, slots, taken = np.zeros((width + 2, width)), np.empty((2, size if width else 0), np.int64), 0
     while True:
         error = _residuals(rows, sides, point, duals, miss, right, gradient, terms, by_variable[5:])
         mean = 0.0
@@ -76,10 +79,13 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
         if taken == steps or not error > 1e-14 * min(16 * largest, 1.0) or 0.0 < mean < 1e-46:
             return taken, mean, error, moved
         for r in range(count):
-            weights[r] = 1.0 / total_inv_weight[r]
+            weights[r] = 1.0 / (total_inv_weight[r] + (_CAP if width else 0.0))
         for j in range(size):  # a proximal term, which regularises directions without curvature
             pivots[j], work[j] = (1e-2 * mean + 1e-9 * terms[j] + 1e-30) / (1.0 + point[j] ** 2), 0.0
-        _factorise(columns, coefficients, weights, pattern, factors, work)
+        if width:
+            _cholesky(columns, coefficients, weights, pattern, factors, table, slots)
+        else:
+            _factorise(columns, coefficients, weights, pattern, factors, work)
         share, length = 1.0, 1.0
         for k in range(owners.size):
             aims[k] = 0.0
@@ -90,7 +96,10 @@ def advance(rows: Any, pattern: Any, sides: Any, point: Floats, duals: Floats, s
                 right[owners[k]] -= signs[k] * (aims[k] * inverse[k] - slack[k])
             for j in range(size):
                 work[j] = share * gradient[j]
-            _solve(pattern, factors, right, work, on_point, on_duals)
+            if width:
+                _solve_normal(rows, weights, pattern, factors, right, work, on_point, on_duals)
+            else:
+                _solve(pattern, factors, right, work, on_point, on_duals)
             blocked = _on_sides(sides, aims, inverse, on_duals, on_slack)
             length = 1.0 / max(1.0, blocked)
             if corrector:
@@ -229,7 +238,7 @@ def _factorise(columns: Ints, coefficients: Floats, weights: Floats, pattern: An
 @step
 def _solve(pattern: Any, factors: Any, right: Floats, gradient: Floats, on_point: Floats, on_duals: Floats) -> None:
     """Solve A·on_point − on_duals / weights = right and Aᵀ·on_duals = −gradient, which is overwritten."""
-    (firsts, starts, front), (pivots, upper, rotations, left) = pattern, factors
+    (firsts, starts, front), (_, _, rotations, left) = pattern, factors
     for j in range(gradient.size):
         on_point[j] = 0.0
     at = 0
@@ -240,14 +249,7 @@ def _solve(pattern: Any, factors: Any, right: Floats, gradient: Floats, on_point
             held, at = on_point[k], at + 1
             on_point[k], rest = rotations[turn, 0] * held + rotations[turn, 1] * rest, rest - rotations[turn, 2] * held
         on_duals[r] = left[r] * rest
-    for j in range(gradient.size):
-        for place in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
-            gradient[np.uint64(front[place])] -= upper[place] * gradient[j]
-    for j in range(gradient.size - 1, -1, -1):
-        change = on_point[j] - gradient[j] / pivots[j]
-        for place in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
-            change -= upper[place] * on_point[np.uint64(front[place])]
-        on_point[j] = change
+    _substitute(pattern, factors, gradient, on_point)
     # The multipliers' step comes from the same rotations in reverse. From the primal step it would be all rounding.
     for r in range(right.size - 1, -1, -1):
         rest = on_duals[r]
@@ -257,3 +259,68 @@ def _solve(pattern: Any, factors: Any, right: Floats, gradient: Floats, on_point
             held = gradient[k]
             gradient[k], rest = rotations[turn, 0] * held - rotations[turn, 2] * rest, rest + rotations[turn, 1] * held
         on_duals[r] = -rest
+
+
+@step
+def _substitute(pattern: Any, factors: Any, gradient: Floats, on_point: Floats) -> None:
+    (_, starts, front), (pivots, upper, _, _) = pattern, factors
+    for j in range(gradient.size):
+        for place in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
+            gradient[np.uint64(front[place])] -= upper[place] * gradient[j]
+    for j in range(gradient.size - 1, -1, -1):
+        change = on_point[j] - gradient[j] / pivots[j]
+        for place in range(np.uint64(starts[j] + 1), np.uint64(starts[j + 1])):
+            change -= upper[place] * on_point[np.uint64(front[place])]
+        on_point[j] = change
+
+
+@step
+def _cholesky(
+    columns: Ints, coefficients: Floats, weights: Floats, pattern: Any, factors: Any, table: Floats, slots: Ints
+) -> None:
+    """The same triangle from the normal equations, by the frontal method. Each variable of the front has a slot."""
+    (firsts, starts, front), (pivots, upper, _, _), width = pattern, factors, table.shape[1]
+    slot, spare, pivot_row, diagonal, free, r = slots[0], slots[1], table[width], table[width + 1], width, 0
+    for j in range(slot.size):
+        slot[j], spare[j] = -1, width - 1 - j
+    for j in range(slot.size):
+        for place in range(starts[j], starts[j + 1]):
+            if slot[front[place]] < 0:
+                slot[front[place]], free = spare[free - 1], free - 1
+        while r < firsts.size and firsts[r] == j:
+            for a in range(columns.shape[1]):
+                at, term = slot[columns[r, a]], weights[r] * coefficients[r, a]
+                diagonal[at] += term * coefficients[r, a]
+                for b in range(columns.shape[1]):
+                    table[at, slot[columns[r, b]]] += term * coefficients[r, b]
+            r += 1
+        own = slot[j]
+        pivots[j] += max(table[own, own], _ROUNDING * diagonal[own])
+        for k in range(width):
+            pivot_row[k], table[own, k] = table[own, k], 0.0
+        for place in range(starts[j] + 1, starts[j + 1]):
+            row = table[slot[front[place]]]
+            upper[place] = share = row[own] / pivots[j]
+            if share != 0.0:
+                for k in range(width):
+                    row[k] -= share * pivot_row[k]
+                row[own] = 0.0
+        spare[free], free, diagonal[own] = own, free + 1, 0.0
+
+
+@step
+def _solve_normal(
+    rows: Any, weights: Floats, pattern: Any, factors: Any, right: Floats, gradient: Floats, out: Floats, duals: Floats
+) -> None:
+    columns, coefficients = rows[0], rows[1]
+    for j in range(out.size):
+        out[j] = 0.0
+    for r in range(right.size):
+        for entry in range(columns.shape[1]):
+            gradient[np.uint64(columns[r, entry])] -= coefficients[r, entry] * weights[r] * right[r]
+    _substitute(pattern, factors, gradient, out)
+    for r in range(right.size):
+        total = -right[r]
+        for entry in range(columns.shape[1]):
+            total += coefficients[r, entry] * out[np.uint64(columns[r, entry])]
+        duals[r] = weights[r] * total
