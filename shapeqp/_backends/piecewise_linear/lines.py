@@ -24,6 +24,7 @@ from shapeqp._clock import seconds_left
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.shapes import Bound
 from shapeqp._model.tolerances import EPS, EXACT, TIGHT
+from shapeqp._reductions.piecewise_linear.mixed_slopes import mixed_slopes
 from shapeqp._reductions.piecewise_linear.presolve import Presolve
 from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
 from shapeqp._reductions.piecewise_linear.rows import ConstraintRows
@@ -34,7 +35,8 @@ _NEAR, _FAR = 1e-4, 0.3  # the least and the most that a round is expected to mo
 
 class Lines:
     def __init__(self, form: Form) -> None:
-        self._form, self._limits, self._presolve = form, PIECEWISE_LINEAR.of(form), Presolve(PIECEWISE_LINEAR.of(form))
+        self._form, self._limits = form, PIECEWISE_LINEAR.of(form)
+        self._presolve = Presolve(self._limits, mixed_slopes(self._limits))
         self._losses = [term for group in form.data.groups for term in condensed(form, group)]
         self._hessian = float(self._limits.hessian.sum())
         self._dual_scale, self._error, self._slight = 0.0, 0.0, 0
@@ -42,7 +44,7 @@ class Lines:
         self._knots, self._primal_scale = self._next, max(distance * _FAR, _NEAR)
         self._scores = np.empty(form.cells)
         self._dropped = np.zeros(form.cells, np.bool_)
-        self._varying = any(np.ndim(part.lower) or np.ndim(part.upper) for part in form.structure.of(Bound))
+        self._varying = any(part.varies for part in form.structure.of(Bound))
         self._bound_cells = self._added_rows = self._knots[:0]
         if self._presolve.bounds is not None and not self._varying:
             lower, upper = self._presolve.bounds
@@ -90,7 +92,8 @@ class Lines:
         levels[np.abs(levels) < EPS] = 0.0  # a level of 0 should read so
         values = settle(form.structure, list(range(form.shape[0])), self._limits.to_user(hats.evaluate(levels)))
         scores = None if form.data.least_squares else self._scores
-        return Knots(values, hats.knots, levels, self._multipliers, scores, self._moments[self._kinked])
+        multipliers = mixed.as_stated(self._multipliers) if (mixed := self._presolve.mixed) else self._multipliers
+        return Knots(values, hats.knots, levels, multipliers, scores, self._moments[self._kinked])
 
     def _impose_broken(self, hats: Hats) -> bool:
         """Whether the lines break bounds or pointwise rows between their knots."""

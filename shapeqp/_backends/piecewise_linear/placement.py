@@ -77,4 +77,5 @@ def without_ties(presolve: Presolve, *candidates: Ints) -> Ints:
         firsts = np.flatnonzero(np.append(True, ~tied))
         kept = np.isin(ranks, np.minimum.reduceat(ranks, firsts))
         knots, curvature = knots[kept], curvature[kept]
-    return knots[curvature != STRAIGHT]
+    knots = knots[curvature != STRAIGHT]
+    return presolve.mixed.shared(knots) if presolve.mixed else knots

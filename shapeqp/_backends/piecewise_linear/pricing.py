@@ -40,6 +40,8 @@ def gainful_knots(presolve: Presolve, hats: Hats, prices: Prices) -> Gains:
     cells, of_limits = limits.scores_of(multipliers)
     scores = scores.copy()
     np.add.at(scores, cells, of_limits)
+    if presolve.mixed:
+        presolve.mixed.to_sums(scores)
     long = np.flatnonzero((np.diff(knots) > 1) & presolve.uniform[knots[:-1] + 1])
     totals = duals
     if penalty.on_rises:
@@ -54,11 +56,11 @@ def gainful_knots(presolve: Presolve, hats: Hats, prices: Prices) -> Gains:
     new, gain = kernels.knots.best_knots(limits.x, knots, kinked, limits.curvature, penalty.on_kinks, terms)
     if long.size and not penalty.on_kinks:
         rises, cost, firsts = -moments[long], penalty.on_rises, knots[long]
-        level, pinned = np.abs(rises) < cost, limits.slopes[0][firsts] == limits.slopes[1][firsts]
+        level, pinned = np.abs(rises) < cost, presolve.ranges[0][firsts] == presolve.ranges[1][firsts]
         lows = np.where(pinned | (held[long] < 0), -np.inf, np.where(level, -cost, rises))
         highs = np.where(pinned | (held[long] > 0), np.inf, np.where(level, cost, rises))
         pieces = firsts, knots[long + 1], on_limits[long] + rises * hats.widths(long), lows, highs
-        more, other = kernels.knots.best_breaks(limits.x, pieces, limits.slopes, terms)
+        more, other = kernels.knots.best_breaks(limits.x, pieces, presolve.ranges, terms)
         new, gain = np.concatenate((new, more)), max(gain, other)
     if penalty.on_rises:
         held[(held == 0) & (np.abs(moments) < penalty.on_rises)] = _LEVEL

@@ -25,6 +25,10 @@ class Bound(Stretch):
     kinds = {"bounds": {}}
     members = {"lower": "limit", "upper": "limit"}
 
+    @property
+    def varies(self) -> bool:
+        return bool(np.ndim(self.lower) or np.ndim(self.upper))
+
     def limit(self, column: int, side: int) -> float:
         return np.broadcast_to(self.upper if side > 0 else self.lower, self.stop - self.start)[column - self.start]
 

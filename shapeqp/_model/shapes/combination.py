@@ -124,7 +124,10 @@ class Combination(Part):
         lines, top, cells = BrokenLines(self.breaks), self._top, shape[0] * shape[1]
         places, size = lines.breaks[self._columns()], cells * (1 + max([0, *self.derivatives.values()]))
         widths = lines.widths(top)[lines.firsts(places, top)] if top else np.ones(places.size)
-        of_curves, of_numbers = [(np.zeros(places.size, np.int64), 0.0 * widths)], [(np.zeros(1, np.int64), np.zeros(1))]
+        of_curves, of_numbers = (
+            [(np.zeros(places.size, np.int64), 0.0 * widths)],
+            [(np.zeros(1, np.int64), np.zeros(1))],
+        )
         for atom, weight in self.weights.items():
             own, shares = (places, None) if atom.is_curve else self._nodes(atom, lines)
             base = atom.curve * shape[1]

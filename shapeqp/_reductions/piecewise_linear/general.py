@@ -29,6 +29,7 @@ class GeneralRows:
     def __init__(self, parts: Sequence[Part], shape: tuple[int, int], centre: float, scale: float) -> None:
         rows = LinearRows.stack([part.rows(shape).owned_by(part) for part in parts], shape[0] * shape[1])
         matrix = self.matrix = rows.matrix.copy()
+        self.owners = rows.owners
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         self._size, self.cells, self._starts = shape[1], matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)

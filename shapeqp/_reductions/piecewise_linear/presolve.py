@@ -6,13 +6,14 @@ import numpy as np
 
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._reductions.order.problem import linked_groups
+from shapeqp._reductions.piecewise_linear.mixed_slopes import MixedSlopes
 from shapeqp._reductions.piecewise_linear.problem import CONCAVE, CONVEX, ShapeLimits
 
 
 class Presolve:
-    def __init__(self, limits: ShapeLimits) -> None:
-        self.limits = limits
-        (least, most), curvature = limits.slopes, limits.curvature
+    def __init__(self, limits: ShapeLimits, mixed: MixedSlopes | None = None) -> None:
+        self.limits, self.mixed, self.ranges = limits, mixed, mixed.ranges() if mixed else limits.slopes
+        (least, most), curvature = self.ranges, limits.curvature
         convex, concave = curvature[1:] & CONVEX > 0, curvature[1:] & CONCAVE > 0
         self.tie = 1e-10 * float(limits.x[-1] - limits.x[0])  # over a shorter step, rounding hides the slope
         long = np.tile(np.append(np.diff(limits.x) >= self.tie, True), curvature.size // limits.size)
@@ -20,7 +21,7 @@ class Presolve:
             _unimplied(least, convex & long[:-1], concave & long[1:]),
             -_unimplied(-most, concave & long[:-1], convex & long[1:]),
         )
-        rising, falling = least[:-1] >= 0, most[:-1] <= 0
+        rising, falling = limits.slopes[0][:-1] >= 0, limits.slopes[1][:-1] <= 0
         bounds = limits.bounds
         self.bounds = bounds and (_unimplied(bounds[0], rising, falling), -_unimplied(-bounds[1], falling, rising))
 
@@ -47,7 +48,9 @@ class Presolve:
         # The cells that are knots whatever the data. A stencil's multipliers are found only with a row at each cell.
         self.fixed = np.full(curvature.size, True) if limits.penalty.roughness else plain & ~self.uniform
         if limits.rows:
-            self.fixed[limits.rows.cells_of(limits.rows.stencil)] = True
+            self.stencils = limits.rows.stencil.copy()  # the flags of those that are imposed as they stand
+            self.stencils[mixed.rows if mixed else []] = False
+            self.fixed[limits.rows.cells_of(self.stencils)] = True
         self.all_fixed = bool(self.fixed.all()) and not limits.penalty.on_rises and not limits.penalty.on_kinks
 
     def turns(self, knots: Ints) -> list[Ints]:

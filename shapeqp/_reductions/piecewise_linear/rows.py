@@ -36,7 +36,8 @@ class ConstraintRows:
         widths = hats.widths(pieces)
         at, rises, sides = finite_limits(*(limit[steps] * widths for limit in presolve.slopes), near=_MEET)
         self._steps, self._widths = steps[at], widths[at]
-        self.blocks.append(hats.rises(pieces[at]).limited(rises, sides))
+        on_rises = presolve.mixed.rises(hats, self._steps) if presolve.mixed else hats.rises(pieces[at])
+        self.blocks.append(on_rises.limited(rises, sides))
 
         self._cells = self._orders = self._columns = knots[:0]
         if presolve.bounds is not None:
@@ -53,7 +54,7 @@ class ConstraintRows:
         if (rows := limits.rows) is not None:
             imposed = rows.pointwise & rows.reading(knots) if rows.pointwise.any() else rows.pointwise.copy()
             imposed[added_rows] = True
-            for flags, weight in (imposed, _BARRIER_WEIGHT), (rows.stencil, 1.0), (rows.long, 1.0):
+            for flags, weight in (imposed, _BARRIER_WEIGHT), (presolve.stencils, 1.0), (rows.long, 1.0):
                 numbers = np.flatnonzero(flags)
                 at, levels, sides = finite_limits(rows.lower[numbers], rows.upper[numbers], near=_MEET)
                 if at.size:

@@ -5,7 +5,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp._backends import small
-from shapeqp._backends.piecewise_linear import lines
+from shapeqp._backends.piecewise_linear import lines, starts
 from tests.support import generators, hostile, verdicts
 
 CONCAVE_CHAIN = [sq.Chain(), sq.Concave()]
@@ -73,7 +73,7 @@ def test_two_limits_on_the_slope_need_one_round():
 
 def test_a_start_between_slopes_that_gives_up_changes_nothing(monkeypatch):
     expected = sq.fit(simulated(1, 2000), SHAPES["slopes"])
-    monkeypatch.setattr(lines, "_MOST_MOVES", 0)
+    monkeypatch.setattr(starts, "_MOST_MOVES", 0)
     fit = sq.fit(simulated(1, 2000), SHAPES["slopes"])
     assert fit.backend == "knots" and fit.iterations > 1
     np.testing.assert_allclose(fit.values, expected.values, rtol=0, atol=1e-12)
@@ -157,7 +157,7 @@ def test_the_search_for_one_inflection_goes_on_where_the_reference_would_be_too_
     data = simulated(1, 6000)
     assert sq.fit(data, [sq.SShaped()]).objective <= sq.fit(data, [sq.SShaped(inflection=0.01)]).objective
     with pytest.raises(sq.UnsupportedError, match="limited to 5,000 cells"):
-        sq.fit(data, [sq.SShaped()], penalty=sq.Roughness(1))
+        sq.fit(data, [sq.SShaped()], loss=sq.Absolute())
 
 
 def test_many_linked_curves_without_curvature_get_it_only_on_request():
