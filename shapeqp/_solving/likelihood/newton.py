@@ -75,7 +75,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
 
 def _with_tails_settled(form: Form, values: Floats, eta: Floats) -> Floats:
     """On the grid, where a curve may jump, its tails are taken to their limit at once."""
-    return eta if _smooth_at(form).any() else eta + form.data.gather(to_their_limit(form, values))
+    return eta + form.data.gather(to_their_limit(form, values, _smooth_at(form)))
 
 
 def _unless_separated(form: Form, values: Floats, eta: Floats) -> Floats:

@@ -11,21 +11,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from shapeqp._canonical.form import Form
-from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.arrays import Flags, Floats
 from shapeqp._model.shapes import Curvature
 from shapeqp._model.tolerances import EXACT
 
 _FAR_ENOUGH = 32.0  # at this level the value is within 1e-13 of its end
 
 
-def to_their_limit(form: Form, values: Floats) -> Floats:
-    """What to add to feasible values so that each tail is as good as there, where the constraints allow it."""
+def to_their_limit(form: Form, values: Floats, held: Flags) -> Floats:
+    """What to add to feasible values so that each tail is as good as there, where the constraints allow it.
+
+    It moves none of the observations that are ``held``.
+    """
     data, x, change = form.data, form.structure.axis.positions, np.zeros(form.shape)
     for curve in sorted({part.curve for part in form.structure.of(Curvature)}):
         columns = np.flatnonzero(data.cell_weights[curve])
         for move in _moves(x, x[columns], form.link.predictor(data.cell_means[curve, columns])):
             (trial := change.copy())[curve] += move
-            if form.structure.violation(values + trial) <= EXACT:
+            if not data.gather(trial)[held].any() and form.structure.violation(values + trial) <= EXACT:
                 change = trial
     return change
 
