@@ -126,6 +126,11 @@ class Structure:
         )
         return Structure(self.names, axis, tuple(parts))
 
+    def thinned(self, columns: Ints) -> Structure:
+        """On these grid points, which hold the joints, without what is stated point by point."""
+        constant = self.with_parts(part.constant() if isinstance(part, Bound) else part for part in self.parts)
+        return constant.moved(self.axis.like(self.axis.keys[columns]), columns.searchsorted(np.arange(self.axis.size)))
+
     def violation(self, values: Floats) -> float:
         """The largest breach of any part, in the units of y."""
         values = self.vertices(values)

@@ -14,11 +14,14 @@ from shapeqp._canonical.structure import Structure, simplified
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.links import IDENTITY
-from shapeqp._model.parts import Turn
+from shapeqp._model.parts import Stretch, Turn
 from shapeqp._model.penalties import NO_PENALTY
+from shapeqp._model.shapes import Bound
 from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 from shapeqp._reductions.qp.reduction import PROGRAM
+
+_FEW = 100  # grid points, at which a linear program is quick
 
 
 def conflict_in(form: Form) -> InfeasibleError | None:
@@ -29,6 +32,13 @@ def conflict_in(form: Form) -> InfeasibleError | None:
 def _conflict_among(form: Form, structure: Structure) -> InfeasibleError | None:
     if isinstance(structure, ControlPolygon):
         return _conflict_on_splines(form, structure)
+    if ORDER.find(form) is None and form.shape[1] > _FEW and (joints := structure.joints).size < form.shape[1] / 2:
+        # Broken lines have the built-in shapes if their values at the joints do, so most conflicts show there.
+        few = structure.thinned(joints)
+        if conflict := conflict_in(_bare(form, simplified(few), np.full(few.shape, form.centre))):
+            return conflict
+        if all(isinstance(part, Stretch) and not (isinstance(part, Bound) and part.varies) for part in structure.parts):
+            return None
     if ORDER.find(form) is None:
         form = _bare(form, form.structure, form.data.cell_means)
     if ORDER.find(form) is None:

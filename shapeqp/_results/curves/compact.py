@@ -11,7 +11,6 @@ from shapeqp._canonical.structure import Structure
 from shapeqp._model.constraint import Described
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.shapes import Bound, Edges
 from shapeqp._model.tolerances import ULPS
 
 
@@ -40,13 +39,8 @@ def corners(axis: Axis, levels: Floats, error: float) -> Flags:
 def thinned(structure: Structure, columns: Ints) -> Structure:
     """The constraints on these grid points, which hold the joints, without what is stated point by point."""
     sources = {id(source): _light(source) for source in structure.sources}
-    parts = [
-        replace(part.constant() if isinstance(part, Bound) else part, source=sources[id(part.source)])
-        for part in structure.parts
-        if not isinstance(part, Edges)
-    ]
-    places = columns.searchsorted(np.arange(structure.axis.size))
-    return structure.with_parts(parts).moved(structure.axis.like(structure.axis.keys[columns]), places)
+    parts = (replace(part, source=sources[id(part.source)]) for part in structure.parts)
+    return structure.with_parts(parts).thinned(columns)
 
 
 def _light(constraint: Any) -> Any:
