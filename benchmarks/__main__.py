@@ -17,6 +17,8 @@ from benchmarks import (
     estimates,
     family_studies,
     few_points,
+    mixes,
+    own_constraints,
     ratios,
     scaling,
     separation,
@@ -29,6 +31,8 @@ from benchmarks import (
 TABLES = {
     "ratios": ratios.table,
     "biviso": biviso.table,
+    "own-constraints": own_constraints.table,
+    "own-growth": own_constraints.growth,
     "splines": splines.table,
     "uncertainty": uncertainty.table,
     "additive": additive.table,
@@ -41,6 +45,7 @@ TABLES = {
 }
 # These take many minutes, and run only when named.
 STUDIES = {
+    "mixes": mixes.table,
     "coverage": coverage.table,
     "interval-score": error_bars.score_table,
     "sparse-designs": error_bars.few_table,

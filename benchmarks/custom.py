@@ -64,3 +64,10 @@ def concave_median() -> Pair:
     x, y = curved(1, 20_000)
     shape = [sq.Increasing(), sq.Concave()]
     return lambda: sq.fit(y, shape, x=x, loss=sq.Absolute()).fitted, lambda: _by_hand(x, y, _concave_chain, cp.norm1)
+
+
+def penalty_by_hand(penalty: sq.Roughness | sq.TotalVariation, f: cp.Expression, step: float) -> cp.Expression:
+    """For one curve on even x."""
+    if isinstance(penalty, sq.Roughness):
+        return penalty.lam * cp.sum_squares(cp.diff(f, 2) / step**1.5)
+    return penalty.lam * cp.norm1(cp.diff(f, penalty.order + 1) / step**penalty.order)
