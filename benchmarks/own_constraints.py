@@ -13,7 +13,7 @@ import shapeqp as sq
 from benchmarks import custom, problems
 from benchmarks.timing import Pair, against, duration, peak_bytes, race, row
 
-ROUGHNESS, STEPS, KINKS = sq.Roughness(0.1), sq.TotalVariation(20.0), sq.TotalVariation(1.0, order=1)
+ROUGHNESS, STEPS, KINKS = sq.Roughness(1e-3), sq.TotalVariation(20.0), sq.TotalVariation(1.0, order=1)
 
 
 def _clarabel(objective: Any, constraints: list[Any], f: Any) -> Any:

@@ -19,7 +19,8 @@ from shapeqp._model.tolerances import ULPS
 _MOST_STEPS = 120
 _PATIENCE = 12  # steps in which the error or the mean complementarity product must halve
 _MOST_ROTATIONS = 150_000_000
-_WIDE, _SOLVED = 10, 1e-13  # the mean front from which normal equations are tried, and the error that ends it there
+_WIDE, _SOLVED = 8, 1e-13  # the mean front from which normal equations are tried, and the error that ends it there
+_FINE, _MOST_FINE = 3e-7, 1000  # normal equations cannot resolve more rows than this of such a size
 _BATCH = 2e7  # operations between two readings of the clock
 
 
@@ -35,13 +36,14 @@ def minimise(
     orders: Sequence[Ints],
     primal_scale: float,
     dual_scale: float,
+    exactly: bool = False,
     stiff: bool = False,
 ) -> Solution:
     """The optimum, from a ``start`` that may be off by about ``primal_scale``.
 
     The multipliers are about as large as ``dual_scale``, in units where the lightest observation has a Hessian of 1.
-    Variables are eliminated in the cheapest of ``orders``. In a ``stiff`` problem, differences of neighbours are so
-    heavily weighted that they must be taken exactly. At most one block is long.
+    Variables are eliminated in the cheapest of ``orders``. Differences of neighbours that are many or heavily weighted
+    must be taken ``exactly``, and in a ``stiff`` problem the steps must become small too. At most one block is long.
     """
     rows = PlqRows.join([block for block in blocks if not block.long])
     rank, columns, firsts, entered, sizes = min(
@@ -50,7 +52,7 @@ def minimise(
     if long := next((block for block in blocks if block.long), None):
         ends, sums, longer, order = as_running_sums(long, start, rank.argsort())
         blocks = [*(ends if block.long else block for block in blocks), sums]
-        point, duals, error = minimise(blocks, longer, [order], primal_scale, dual_scale, stiff)
+        point, duals, error = minimise(blocks, longer, [order], primal_scale, dual_scale, exactly, stiff)
         return Solution(point[: start.size], duals[:-1], error)
     by_first = firsts.argsort(kind="stable")
     columns, coefficients = columns[by_first], rows.coefficients[by_first]
@@ -62,16 +64,19 @@ def minimise(
 
     counts = [len(block.columns) for block in blocks]
     barrier = np.repeat([block.barrier_weight for block in blocks], counts)[by_first]
+    usual = np.concatenate([np.full(len(block.columns), block.sizes) for block in blocks])[by_first]
+    least = primal_scale * usual ** (2 / 3)
+    normal = sizes.mean() >= _WIDE and np.count_nonzero(usual < _FINE) < _MOST_FINE
     residuals, exact = SparseRows(columns, coefficients).of(first) - limits, np.zeros(limits.size, np.bool_)
-    if stiff:
+    if exactly:
         exact = np.abs(coefficients.sum(axis=1)) <= ULPS * np.abs(coefficients).sum(axis=1)
-    for width in (int(sizes.max()), 0) if sizes.mean() >= _WIDE and not stiff else (0,):
+    for width in (int(sizes.max()), 0) if normal else (0,):
         if (entries := int(sizes.sum() if width else sizes[firsts].sum())) > _MOST_ROTATIONS:
             raise ConvergenceError(
                 f"so many linked curves and knots would take {24e-9 * entries:.0f} GB; use backend qp"
             )
         products, point = dual_scale * primal_scale * barrier, first.copy()
-        owners, signs, slack, margins, duals = _start(residuals, inv_weight, low, high, primal_scale, products)
+        owners, signs, slack, margins, duals = _start(residuals, inv_weight, low, high, least, products)
         duals[exact & (inv_weight > 0)] = 0.0
         sides = owners, signs, slack, margins, barrier[owners]
         problem = (columns, coefficients, limits, inv_weight, exact), pattern, sides, (point, duals), width
@@ -110,14 +115,14 @@ def _elimination(columns: Ints, order: Ints) -> tuple[Ints, ...]:
     return rank, columns, firsts, entered, np.bincount(entered, minlength=order.size).cumsum() - turns
 
 
-def _start(residuals: Floats, inv_weight: Floats, low: Floats, high: Floats, least: float, product: Floats) -> Any:
+def _start(residuals: Floats, inv_weight: Floats, low: Floats, high: Floats, least: Floats, product: Floats) -> Any:
     """Slacks and margins whose products are about ``product``, and the multipliers that go with them."""
     lower, upper = np.flatnonzero(low > -np.inf), np.flatnonzero(high < np.inf)
     owners, signs = np.concatenate((lower, upper)), np.repeat([1.0, -1.0], [lower.size, upper.size])
     product = product[owners]
     widths, ends = (high - low)[owners], np.concatenate((low[lower], high[upper]))
     slack = np.maximum(signs * (inv_weight[owners] * ends - residuals[owners]), 0.0)
-    slack += np.maximum(least, 2 * product / widths)
+    slack += np.maximum(least[owners], 2 * product / widths)
     margins = product / slack
     total = np.bincount(owners, margins, residuals.size)[owners]
     margins *= np.where(widths < np.inf, widths / total, 1.0)

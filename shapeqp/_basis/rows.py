@@ -76,6 +76,7 @@ class PlqRows(NamedTuple):
     numbers: Floats
     barrier_weight: float = 1.0  # below 1, multipliers that are not unique come out small beside other blocks'
     long: bool = False  # whether its rows are few, and have entries all along the curves
+    sizes: Floats | float = 1.0  # of its rows on a smooth curve of size 1, which the start heeds
 
     @property
     def rows(self) -> SparseRows:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from shapeqp._backends.small import minimise
@@ -48,6 +50,18 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
         if (EPS * np.abs(changes) <= NEGLIGIBLE + SLACK * np.abs(values[free])).all():
             return limits.to_user(values) if error <= GOOD_FILL else None
     return None
+
+
+def moved_to(form: Form, witness: Knots, values: Floats) -> Knots:
+    """Under total variation, the witness for other values. The multipliers of one optimum serve for every other."""
+    limits, moments = PIECEWISE_LINEAR.of(form), np.zeros(form.cells)
+    levels, columns = limits.standard(values), np.arange(form.cells) % limits.size
+    inner = np.flatnonzero((columns > 0) & (columns < limits.size - 1))
+    kinks = Hats(limits.x, np.arange(form.cells)).kinks(inner).of(levels)
+    moments[inner] = np.sign(kinks) * (np.abs(kinks) > NEGLIGIBLE + SLACK * np.abs(values).max() / limits.scale)
+    knots = np.union1d(witness.knots, np.flatnonzero(moments))
+    moments[witness.knots] = witness.moments
+    return replace(witness, values=values, knots=knots, levels=levels[knots], moments=moments[knots])
 
 
 def _free_cells(limits: ShapeLimits, knots: Ints, seen: Flags) -> Ints:

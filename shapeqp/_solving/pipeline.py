@@ -15,9 +15,10 @@ from shapeqp._backends.base import Solver
 from shapeqp._backends.registry import REFERENCE
 from shapeqp._backends.run import Run, Step
 from shapeqp._canonical.form import Form
-from shapeqp._certificate.distance import is_strictly_convex, is_unique
+from shapeqp._certificate.distance import distance, is_strictly_convex, is_unique
 from shapeqp._certificate.judge import Certificate, certify
-from shapeqp._certificate.witness import AtPoints, PrimalDual, Search, Witness
+from shapeqp._certificate.objective import objective_of
+from shapeqp._certificate.witness import AtPoints, Knots, PrimalDual, Search, Witness
 from shapeqp._clock import seconds_left, time_limit, within
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._model.data.arrays import Flags, Floats, as_count, as_positive
@@ -35,6 +36,7 @@ from shapeqp._reductions.working import FIRST_STEP
 from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
+from shapeqp._solving.fill_lines import moved_to
 from shapeqp._solving.likelihood.newton import newton
 from shapeqp._solving.progress import reporter
 
@@ -279,8 +281,15 @@ def _interpolated(form: Form, penalty: Penalty, answer: Answer) -> Answer:
     if penalty._derivative > 1:  # beyond its observations a curve goes straight on
         fixed |= (fixed.cumsum(axis=1) == 0) | (fixed[:, ::-1].cumsum(axis=1)[:, ::-1] == 0)
     with suppress(ShapeQPError):
-        values = fill(form.with_lams(0.0), answer.values, Witness(answer.values), optimum_of, fixed)
-        witness = _optimum_near(form, values, tol, answer.witness)
-        if certificate := certify(form, values, tol, witness):
+        free, found = form.with_lams(0.0), answer.witness
+        is_lines = isinstance(found, Knots) and ORDER.find(free) is None
+        values = fill(free, answer.values, found if is_lines else Witness(answer.values), optimum_of, fixed)
+        before, after = (objective_of(form, each) for each in (answer.values, values))
+        if after > 1.001 * before and distance(form, values, answer.values) > tol:
+            return answer
+        witness = moved_to(form, found, values) if isinstance(found, Knots) else found
+        if not (certificate := certify(form, values, tol, witness)):
+            certificate = certify(form, values, tol, witness := _optimum_near(form, values, tol, found))
+        if certificate:
             return replace(answer, held=values, witness=witness, certificate=certificate)
     return answer

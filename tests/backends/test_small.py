@@ -59,7 +59,9 @@ def test_heavily_weighted_differences_are_taken_exactly():
     each, y = np.arange(500), 5 + np.random.default_rng(0).normal(size=500)
     bends = SparseRows(each[:-2, None] + np.arange(3), np.tile([0.5, -1, 0.5], (498, 1)))
     loss = SparseRows(each[:, None], np.ones((500, 1))).plq(y, 1.0, -np.inf, np.inf)
-    point, _, _ = minimise([bends.plq(0.0, 1e-30, -np.inf, np.inf), loss], y, [each], 1.0, 1.0, stiff=True)
+    point, _, _ = minimise(
+        [bends.plq(0.0, 1e-30, -np.inf, np.inf), loss], y, [each], 1.0, 1.0, exactly=True, stiff=True
+    )
     np.testing.assert_allclose(point, np.polyval(np.polyfit(each, y, 1), each), rtol=0, atol=1e-13)
 
 

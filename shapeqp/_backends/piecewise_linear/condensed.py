@@ -39,6 +39,7 @@ class Condensed:
         starts = np.append(self._observations[0].searchsorted(hats.knots), self._groups.size)
         placed = hats.x, hats.knots, starts, values, self._observations
         if self._zoned:
+            self._alone |= 2 * hats.knots.size > self._groups.size  # grouping would save little, and take rounds
             zoning = self._edges, self._spread(values), self._alone
             labels, sums = kernels.groups.by_zone(*placed, zoning, self._groups)
         else:

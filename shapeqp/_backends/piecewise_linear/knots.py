@@ -14,11 +14,11 @@ from shapeqp._model.shapes import Bound, Order
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
 from shapeqp._reductions.order.pooling import pool_along
 from shapeqp._reductions.order.problem import ORDER, linked_groups
-from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
+from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR, SHAPES
 from shapeqp._reductions.qp.reduction import PROGRAM
 
 _MOST_ROUNDS = 200
-_MOST_LINKED = 12  # its work grows with their square
+_MOST_LINKED = _WIDEST = 12  # its work grows with their square
 
 
 class KnotSearch(Solver):
@@ -40,7 +40,9 @@ class KnotSearch(Solver):
         )
 
     def loses_to_reference(self, form: Form) -> bool:
-        """Each value that arrays of bounds fix takes a knot, and rounds to find."""
+        """Each value that arrays of bounds fix takes a knot, and rounds to find. Rows that reach far widen its fronts."""
+        if form.structure.beyond(*SHAPES) and (rows := PIECEWISE_LINEAR.of(form).rows) and rows.front > _WIDEST:
+            return True
         widths = (part.upper - part.lower for part in form.structure.of(Bound))
         return sum(int(np.count_nonzero(width <= 1e-6 * form.unit)) for width in widths if np.ndim(width)) > 3
 

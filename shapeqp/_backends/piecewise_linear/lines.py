@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from shapeqp._backends.piecewise_linear.condensed import condensed
@@ -30,6 +32,7 @@ from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
 from shapeqp._reductions.piecewise_linear.rows import ConstraintRows
 
 _MANY = 200  # new knots in a round
+_FEW_CELLS, _LONGEST_BEND = 1000, 3000
 _NEAR, _FAR = 1e-4, 0.3  # the least and the most that a round is expected to move the lines by
 
 
@@ -41,6 +44,8 @@ class Lines:
         self._hessian = float(self._limits.hessian.sum())
         self._dual_scale, self._error, self._slight = 0.0, 0.0, 0
         self._next, self._values, distance = first_lines(form, self._presolve)
+        self._work, self._fixed = 0, self._presolve.fixed
+        self._next = self._or_all(self._next, _LONGEST_BEND) if distance else self._next
         self._knots, self._primal_scale = self._next, max(distance * _FAR, _NEAR)
         self._scores = np.empty(form.cells)
         self._dropped = np.zeros(form.cells, np.bool_)
@@ -84,6 +89,8 @@ class Lines:
         means = zip(self._losses, duals[stated : stated + len(losses) : 2], strict=True)
         strays = sum(loss.add_scores(self._values, own, self._scores) for loss, own in means)
         self._next = self._next_knots(hats, moves)
+        if not np.array_equal(self._next, knots):
+            self._next = self._or_all(self._next, 0)
         changed = self._impose_broken(hats) or not np.array_equal(self._next, knots) or strays
         return bool(changed and np.isfinite(self._error))
 
@@ -94,6 +101,18 @@ class Lines:
         scores = None if form.data.least_squares else self._scores
         multipliers = mixed.as_stated(self._multipliers) if (mixed := self._presolve.mixed) else self._multipliers
         return Knots(values, hats.knots, levels, multipliers, scores, self._moments[self._kinked])
+
+    def _or_all(self, knots: Ints, longest_bend: int) -> Ints:
+        """Where the rounds would cost more than one with all cells as knots, those are taken for good.
+
+        Curves with more convex or concave cells than ``longest_bend`` are spared that, since it spoils their precision.
+        """
+        self._work, cells = self._work + knots.size, self._values.size
+        if cells < _FEW_CELLS or (self._work < cells and 4 * knots.size < cells):
+            return knots
+        curved = self._limits.curvature.reshape(self._form.shape) > 0
+        self._fixed = self._fixed | ~(curved & (curved.sum(axis=1, keepdims=True) > longest_bend)).ravel()
+        return without_ties(self._presolve, knots, np.flatnonzero(self._fixed))
 
     def _impose_broken(self, hats: Hats) -> bool:
         """Whether the lines break bounds or pointwise rows between their knots."""
@@ -117,11 +136,12 @@ class Lines:
         turns, least = self._presolve.turns(self._knots), self._primal_scale * self._hessian / start.size
         dual_scale = least if self._diverging else max(least, self._dual_scale)
         stiff = self._limits.penalty.roughness > 0
-        warm = minimise(blocks, start, turns, self._primal_scale, dual_scale, stiff)
+        solve = partial(minimise, blocks, start, turns, exactly=stiff or start.size > _FEW_CELLS, stiff=stiff)
+        warm = solve(self._primal_scale, dual_scale)
         if warm.error <= EXACT or seconds_left() <= 0:
             return warm
         far = max(1.0, self._limits.span)  # the optimum or its multipliers lie farther off than the last round suggests
-        afresh = minimise(blocks, start, turns, far, 100 * far * self._hessian, stiff)
+        afresh = solve(far, 100 * far * self._hessian)
         return warm if warm.error < afresh.error else afresh
 
     def _next_knots(self, hats: Hats, moves: Floats) -> Ints:
@@ -139,7 +159,7 @@ class Lines:
         # Where the lines stand still, a knot without a kink serves to find the multipliers.
         idle = (~self._kinked & (moves > TIGHT)) | (presolve.uniform[knots] & (held != 0) & (held == np.roll(held, 1)))
         # A knot that returns is there to stay, so the search cannot cycle.
-        idle &= ~(self._dropped[knots] | presolve.fixed[knots])
+        idle &= ~(self._dropped[knots] | self._fixed[knots])
         shared = with_touching(self._limits, self._values, np.concatenate((knots[~idle], new)))
         chosen = without_ties(presolve, new, knots[~idle], shared)
         self._dropped[np.setdiff1d(knots[idle], chosen, True)] = True

@@ -69,6 +69,14 @@ class GeneralRows:
         pairs = self.firsts[short].repeat(self.counts[short]) // self._size * count + self.cells_of(short) // self._size
         return np.column_stack(np.divmod(np.unique(pairs[pairs // count != pairs % count]), count))
 
+    @cached_property
+    def front(self) -> float:
+        """How many of the rows, on average, reach across a step of the grid from afar. A long row counts in full."""
+        short, columns = (self.counts > 0) & ~self.long, self.cells % self._size
+        starts = self._starts[:-1][self.counts > 0]
+        spans = (np.maximum.reduceat(columns, starts) - np.minimum.reduceat(columns, starts))[short[self.counts > 0]]
+        return float(np.count_nonzero(self.long) + spans[spans >= _LONGEST_STENCIL].sum() / self._size)
+
     def slack(self, values: Floats) -> Floats:
         level = self.matrix @ values
         return np.asarray(np.minimum(level - self.lower, self.upper - level))

@@ -20,7 +20,7 @@ CONVEX, CONCAVE, STRAIGHT = 1, 2, 3
 # Beyond this ratio, the rounding of a heavy observation's score hides that of a light one.
 _WIDEST_WEIGHTS = 1e6
 _NO_CELLS, _NO_DUALS = np.zeros(0, np.int64), np.zeros(0)
-_SHAPES = Monotone, Bound, Order, Curvature, SlopeBound
+SHAPES = Monotone, Bound, Order, Curvature, SlopeBound
 
 
 def _why_not(form: Form) -> str | None:
@@ -89,7 +89,7 @@ class ShapeLimits:
             np.maximum(least[steps], lower, out=least[steps])
             np.minimum(most[steps], upper, out=most[steps])
         self.curvature, self.slopes = curvature.ravel(), (least.ravel(), most.ravel())
-        others = [part for part in structure.parts if not isinstance(part, _SHAPES)]
+        others = [part for part in structure.parts if not isinstance(part, SHAPES)]
         self.rows = GeneralRows(others, form.shape, self.centre, self.scale) if others else None
         self.penalty = LinePenalty(form, self.scale, self.strength)
         # The least weight that a score is measured against. A penalty may hold an unobserved cell far more loosely.

@@ -29,7 +29,9 @@ class ConstraintRows:
         self._presolve, limits, knots = presolve, presolve.limits, hats.knots
         curvature = limits.curvature[knots]
         self.curved = np.flatnonzero(curvature)
-        self.blocks = [hats.kinks(self.curved).limited(0.0, _SIDE_OF_CURVATURE[curvature[self.curved]])]
+        kinks, span = hats.kinks(self.curved), float(limits.x[-1] - limits.x[0])
+        sizes = hats.widths(self.curved - 1) / span * (hats.widths(self.curved) / span)
+        self.blocks = [kinks.limited(0.0, _SIDE_OF_CURVATURE[curvature[self.curved]])._replace(sizes=sizes)]
 
         steps = np.concatenate((presolve.steps, knots[presolve.uniform[knots]]))
         pieces = hats.pieces(steps)
@@ -37,7 +39,7 @@ class ConstraintRows:
         at, rises, sides = finite_limits(*(limit[steps] * widths for limit in presolve.slopes), near=_MEET)
         self._steps, self._widths = steps[at], widths[at]
         on_rises = presolve.mixed.rises(hats, self._steps) if presolve.mixed else hats.rises(pieces[at])
-        self.blocks.append(on_rises.limited(rises, sides))
+        self.blocks.append(on_rises.limited(rises, sides)._replace(sizes=self._widths / span))
 
         self._cells = self._orders = self._columns = knots[:0]
         if presolve.bounds is not None:
@@ -59,7 +61,8 @@ class ConstraintRows:
                 at, levels, sides = finite_limits(rows.lower[numbers], rows.upper[numbers], near=_MEET)
                 if at.size:
                     block = rows.on(hats, numbers[at]).limited(levels, sides, weight)
-                    self.blocks.append(block._replace(long=flags is rows.long))
+                    sizes = float(limits.size) ** ((1 - rows.reach[numbers[at]]) * rows.stencil[numbers[at]])
+                    self.blocks.append(block._replace(long=flags is rows.long, sizes=sizes))
                     self._rows.append(numbers[at])
 
     def multipliers(self, duals: list[Floats]) -> Multipliers:
