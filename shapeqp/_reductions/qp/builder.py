@@ -98,8 +98,11 @@ class Builder:
             cells, signs = matrix.indices, matrix.data
             steps = self.structure.axis.steps[cells % self.structure.axis.size]
             return stencil([cells, cells + 1], [-signs, signs], self.width), lower * steps, upper * steps, 0.0
-        ones = np.ones(matrix.shape[1], np.complex128)
-        return matrix, lower, upper, self.centre and self.centre * precise_product(matrix, ones)[0].real
+        if not self.centre:
+            return matrix, lower, upper, 0.0
+        size = power_of_two(abs(self.centre))
+        level = precise_product(matrix, np.full(matrix.shape[1], self.centre / size, np.complex128))[0]
+        return matrix, lower, upper, size * level
 
     def _combined(self, part: Combination) -> tuple[Any, Any, Any, Any]:
         """A number that many rows share gets a variable, so that an area does not fill them all."""
@@ -126,7 +129,8 @@ class Builder:
 
     def _add_part(self, matrix: Any, lower: Any, upper: Any, level: Any) -> slice:
         tolerance = ULPS * (np.abs(level) + np.minimum(np.abs(lower), np.abs(upper)))
-        limits = lower - level, upper - level, np.where(np.isfinite(tolerance), tolerance, 0.0)
+        lower, upper = (limit - np.real(level) - np.imag(level) for limit in (lower, upper))
+        limits = lower, upper, np.where(np.isfinite(tolerance), tolerance, 0.0)
         return self._add_rows(matrix, *(limit / self.scale for limit in limits))
 
     def _add_loss(self, group: LossGroup) -> float:
