@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shapeqp._model.data.arrays import Floats, Ints, Name, sums_by
+from shapeqp._model.data.arrays import Floats, Ints, Name, strictly_rising, sums_by
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.expressions.calculus import BrokenLines, Pieces, quadrature
 from shapeqp._model.expressions.linear import Atom
@@ -66,7 +66,7 @@ class Combination(Part):
 
     @property
     def breaks(self) -> Floats:
-        return self.axis.positions - self.axis.positions[0]
+        return strictly_rising(self.axis.positions - self.axis.positions[0])
 
     @property
     def derivatives(self) -> dict[int, int]:
