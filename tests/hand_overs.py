@@ -9,10 +9,14 @@ import warnings
 
 import shapeqp as sq
 from tests.long_run import outcome
-from tests.support.generators import shapes_problem
+from tests.support.generators import own_problem, shapes_problem
 from tests.support.splines import spline_problem
 
-FAMILIES = {"knots": lambda seed: shapes_problem(seed, most=100), "spline": spline_problem}
+FAMILIES = {
+    "shapes": ("knots", lambda seed: shapes_problem(seed, most=100)),
+    "own constraints": ("knots", lambda seed: own_problem(seed, most=100)),
+    "splines": ("spline", spline_problem),
+}
 
 
 def main():
@@ -20,7 +24,7 @@ def main():
     parser.add_argument("count", type=int)
     count = parser.parse_args().count
     warnings.simplefilter("ignore", UserWarning)
-    for backend, generate in FAMILIES.items():
+    for family, (backend, generate) in FAMILIES.items():
         tally = collections.Counter()
         for seed in range(count):
             problem = generate(seed).problem()
@@ -29,8 +33,8 @@ def main():
             result = own if isinstance(own, sq.Fit | sq.InfeasibleError) else outcome(problem, "auto")
             tally[result.backend if isinstance(result, sq.Fit) else type(result).__name__] += 1
             if not isinstance(result, sq.Fit | sq.InfeasibleError):
-                print(f"{backend}, seed {seed}: {result}", flush=True)
-        print(f"What became of the problems that {backend} accepts: {dict(tally)}", flush=True)
+                print(f"{family}, seed {seed}: {result}", flush=True)
+        print(f"{family}, what became of those that {backend} accepts: {dict(tally)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -25,8 +25,9 @@ FAMILIES = {
     "long shapes": (lambda seed: generators.shapes_problem(seed, most=400), ["knots"]),
     "mixed": (generators.mixed_problem, ["auto"]),
     "total variation": (generators.variation_problem, ["knots", "osqp"]),
-    "own constraints": (generators.own_problem, ["knots"]),
-    "long own constraints": (lambda seed: generators.own_problem(seed, most=400), ["knots"]),
+    "own constraints": (generators.own_problem, ["auto"]),
+    "long own constraints": (lambda seed: generators.own_problem(seed, most=200), ["auto"]),
+    "hostile own constraints": (hostile.hostile_own_problem, []),
 }
 
 
@@ -69,6 +70,16 @@ def disagreements(spec, backends, tally):
                 yield f"{backend}: {apart / spec.span:.1e} from the reference"
             elif tol < 1e-6 and abs(fit.objective - reference.objective) > tol * (reference.objective + spec.span**2):
                 yield f"{backend}: objective {fit.objective}, but qp: {reference.objective}"
+
+
+def lines_disagreements(spec, tally):
+    """For a hostile problem, which either may refuse: whether ``knots`` certifies what the reference shows wrong."""
+    try:
+        spec.problem().solve("knots", verify=True)
+        tally["knots, hostile"] += 1
+    except (sq.ShapeQPError, UserWarning) as error:
+        if "disagrees" in str(error):
+            yield str(error)
 
 
 def hostile_verdicts(spec, seed):
@@ -120,7 +131,8 @@ def main():
         else:
             family = families[seed % len(families)]
             generate, backends = FAMILIES[family]
-            for line in disagreements(generate(seed), backends, tally):
+            spec = generate(seed)
+            for line in disagreements(spec, backends, tally) if backends else lines_disagreements(spec, tally):
                 faults += 1
                 print(f"{family}, seed {seed}: {line}", flush=True)
     if by_family:

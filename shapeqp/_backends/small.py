@@ -20,7 +20,8 @@ _MOST_STEPS = 120
 _PATIENCE = 12  # steps in which the error or the mean complementarity product must halve
 _MOST_ROTATIONS = 150_000_000
 _WIDE, _SOLVED = 8, 1e-13  # the mean front from which normal equations are tried, and the error that ends it there
-_FINE, _MOST_FINE = 3e-7, 1000  # normal equations cannot resolve more rows than this of such a size
+_MANY = 1000
+_FINE = 3e-7  # normal equations cannot resolve many rows of this size
 _BATCH = 2e7  # operations between two readings of the clock
 
 
@@ -46,38 +47,37 @@ def minimise(
     must be taken ``exactly``, and in a ``stiff`` problem the steps must become small too. At most one block is long.
     """
     rows = PlqRows.join([block for block in blocks if not block.long])
-    rank, columns, firsts, entered, sizes = min(
-        (_elimination(rows.columns, order) for order in orders), key=lambda plan: plan[-1] @ plan[-1]
-    )
+    plan = min((_elimination(rows.columns, order) for order in orders), key=lambda plan: plan[-1] @ plan[-1])
+    rank, columns, firsts, entered, sizes = plan
     if long := next((block for block in blocks if block.long), None):
-        ends, sums, longer, order = as_running_sums(long, start, rank.argsort())
-        blocks = [*(ends if block.long else block for block in blocks), sums]
-        point, duals, error = minimise(blocks, longer, [order], primal_scale, dual_scale, exactly, stiff)
-        return Solution(point[: start.size], duals[:-1], error)
-    by_first = firsts.argsort(kind="stable")
+        lasts, sums, longer, order = as_running_sums(long, start, rank.argsort())
+        blocks = [*(lasts if block.long else block for block in blocks), sums]
+        whole = minimise(blocks, longer, [order], primal_scale, dual_scale, exactly, stiff)
+        return Solution(whole.point[: start.size], whole.duals[:-1], whole.error)
+    by_first, starts = firsts.argsort(kind="stable"), np.concatenate(([0], sizes.cumsum()))
     columns, coefficients = columns[by_first], rows.coefficients[by_first]
     limits, inv_weight, low, high = rows.numbers.take(by_first, axis=1)
-    starts = np.concatenate(([0], sizes.cumsum()))
-    pattern = firsts[by_first], starts, kernels.small.fronts(entered, entered.argsort(kind="stable"), starts)
-    first = np.empty(start.size)
+    first, exact = np.empty(start.size), np.zeros(limits.size, np.bool_)
     first[rank] = start
+    if exactly:
+        exact = np.abs(np.einsum("ij->i", coefficients)) <= ULPS * np.einsum("ij->i", np.abs(coefficients))
 
     counts = [len(block.columns) for block in blocks]
     barrier = np.repeat([block.barrier_weight for block in blocks], counts)[by_first]
     usual = np.concatenate([np.full(len(block.columns), block.sizes) for block in blocks])[by_first]
-    least = primal_scale * usual ** (2 / 3)
-    normal = sizes.mean() >= _WIDE and np.count_nonzero(usual < _FINE) < _MOST_FINE
-    residuals, exact = SparseRows(columns, coefficients).of(first) - limits, np.zeros(limits.size, np.bool_)
-    if exactly:
-        exact = np.abs(coefficients.sum(axis=1)) <= ULPS * np.abs(coefficients).sum(axis=1)
-    for width in (int(sizes.max()), 0) if normal else (0,):
+    # Among many knots, a kink or a rise is far smaller than the values, and its slack must start so.
+    least = primal_scale * (np.cbrt(usual) ** 2 if start.size > _MANY else np.ones(usual.size))
+    residuals = SparseRows(columns, coefficients).of(first) - limits
+    is_wide = sizes.mean() >= _WIDE and np.count_nonzero(usual < _FINE) < _MANY
+    for width in (int(sizes.max()), 0) if is_wide else (0,):
         if (entries := int(sizes.sum() if width else sizes[firsts].sum())) > _MOST_ROTATIONS:
             raise ConvergenceError(
                 f"so many linked curves and knots would take {24e-9 * entries:.0f} GB; use backend qp"
             )
+        pattern = firsts[by_first], starts, kernels.small.fronts(entered, entered.argsort(kind="stable"), starts)
         products, point = dual_scale * primal_scale * barrier, first.copy()
         owners, signs, slack, margins, duals = _start(residuals, inv_weight, low, high, least, products)
-        duals[exact & (inv_weight > 0)] = 0.0
+        duals[exact & (inv_weight > 0) & stiff] = 0.0
         sides = owners, signs, slack, margins, barrier[owners]
         problem = (columns, coefficients, limits, inv_weight, exact), pattern, sides, (point, duals), width
         error = _iterate(problem, entries * (4 + sizes.mean()), stiff)
@@ -91,7 +91,7 @@ def minimise(
     return Solution(point[rank], [unsorted[a:b] for a, b in pairwise(ends)], error)
 
 
-def _iterate(problem: tuple[Any, ...], operations: float, stiff: bool) -> float:
+def _iterate(problem: tuple[Any, Any, Any, Any, int], operations: float, stiff: bool) -> float:
     """Take steps of so many operations while they make progress, and return the error."""
     batch = min(int(_BATCH / operations) + 1, 2 * _PATIENCE)
     steps, record, recorded, moved = 0, (np.inf, np.inf), 0, float(stiff)

@@ -13,11 +13,12 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from shapeqp import _kernels as kernels
+from shapeqp._basis.hats import Hats
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Knots
 from shapeqp._model.data.arrays import Flags, Floats, Ints, sums_by
 from shapeqp._model.data.keys import Keys
-from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SLACK, TIGHT, ULPS
+from shapeqp._model.tolerances import EPS, NEGLIGIBLE, SHORTEST_STEP, SLACK, TIGHT, ULPS
 from shapeqp._reductions.piecewise_linear.penalty import on_slopes
 from shapeqp._reductions.piecewise_linear.problem import CONCAVE, CONVEX, PIECEWISE_LINEAR, ShapeLimits
 
@@ -30,7 +31,7 @@ def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float
     rounding, (cells, of_limits) = ULPS * sizes, limits.scores_of(witness.multipliers)
     duals, penalty = sums_by(*witness.multipliers.slopes, f.size), limits.penalty
     missed, optimum = _missed_limits(limits, witness, f, rounding) + ULPS * cancelled, limits.to_user(f)
-    if form.structure.bent:
+    if form.structure.bent or penalty.on_kinks or penalty.roughness:
         missed += _sensitivity(limits, f, missed + rounding)
     moments = _moments(limits, witness)
     totals = duals + on_slopes(knots, moments, f.size) if penalty.on_kinks or penalty.roughness else duals
@@ -65,12 +66,17 @@ def _slopes_fit(limits: ShapeLimits, witness: Knots, duals: Floats, moments: Flo
     curves, inner = knots // limits.size, (knots % limits.size > 0) & ((knots + 1) % limits.size > 0)
     share = radius / np.bincount(curves)[curves[1:]]  # the tolerance adds up along a curve
     rise_tol, slopes = ULPS * (np.abs(levels[:-1]) + np.abs(levels[1:])) + share, (*limits.slopes, penalty.on_rises)
+    span = float(limits.x[-1] - limits.x[0])
     if penalty.roughness:
         changes = np.zeros(knots.size)
         changes[inner] = moments[inner] * penalty.widths(knots[inner]) / penalty.roughness
-        return kernels.hat_proofs.slopes_follow(limits.x, knots, levels, changes, slopes, duals, (rise_tol, share))
+        return kernels.hat_proofs.slopes_follow(
+            limits.x, knots, levels, changes, slopes, duals, rise_tol, radius / span
+        )
     flags = limits.curvature[knots]
     if penalty.on_kinks:
+        if Hats(limits.x, knots).widths(np.flatnonzero(np.diff(curves) == 0)).min() < SHORTEST_STEP * span:
+            return False  # the penalty would be read from a slope that is all rounding
         flags |= (inner * (CONVEX * (moments >= 0) + CONCAVE * (moments <= 0))).astype(np.uint8)
     return kernels.hat_proofs.slopes_fit(limits.x, knots, levels, flags, slopes, duals, rise_tol)
 
@@ -83,14 +89,15 @@ def _smooth_residual(form: Form, knots: Ints, moments: Floats, terms: tuple[Floa
     limits, rounding = PIECEWISE_LINEAR.of(form), np.zeros(form.cells + 1)
     rounding[knots] = ULPS * np.abs(moments)
     rounding = rounding[:-1] + rounding[1:]
-    terms, columns = (*terms[:-1], terms[-1] + rounding), knots % limits.size
-    on_steps = rounding.reshape(form.shape)[:, :-1] / np.diff(limits.x)
-    most, ends = 2 * float(on_steps.max()) / limits.least_weight, (columns == 0) | (columns == limits.size - 1)
-    worst, stride = _dual_residual(form, knots, terms, excused + most), 1
-    while most > TIGHT * stride and stride < limits.size:
-        stride *= 16
-        kept = ends | (np.arange(knots.size) % stride == 0)
-        worst = max(worst, _dual_residual(form, knots[kept], terms, excused + most))
+    terms, columns, steps = (*terms[:-1], terms[-1] + rounding), knots % limits.size, np.diff(limits.x)
+    excused = excused + 2 * float((rounding.reshape(form.shape)[:, :-1] / steps).max()) / limits.least_weight
+    places, ends = (limits.x[columns] - limits.x[0]).astype(np.float64), (columns == 0) | (columns == limits.size - 1)
+    worst, width = _dual_residual(form, knots, terms, excused), float(steps.min())
+    while 2 * rounding.max() > TIGHT * limits.least_weight * width and width < places[-1]:
+        width *= 16
+        kept = np.flatnonzero(ends | (np.diff(places // width, prepend=0.0) != 0))
+        crowded = (np.diff(places[kept], prepend=0.0) < width / 2) | (places[-1] - places[kept] < width / 2)
+        worst = max(worst, _dual_residual(form, knots[kept[ends[kept] | ~crowded]], terms, excused))
     return worst
 
 
@@ -170,6 +177,7 @@ def _missed_rows(limits: ShapeLimits, duals: Floats, f: Floats, sizes: Floats, s
     slack = np.where(duals > 0, level - rows.lower, np.where(duals < 0, rows.upper - level, 0.0))
     apart = np.maximum(np.maximum(rows.lower - level, level - rows.upper), slack)
     misses = np.maximum(apart - rows.rounding - 4 * ULPS * terms, 0.0)
+    misses += rows.rounding * (duals != 0) * (rows.rounding > NEGLIGIBLE)  # a large offset of y blurs their limits
     summed = misses[rows.stencil] @ float(limits.size) ** (rows.reach[rows.stencil] - 2)
     magnified = np.abs(duals) @ (misses + ULPS * terms) / max(float(np.abs(scores).sum()), TIGHT)
     return float(misses.max(initial=0.0) + summed + magnified)
@@ -189,6 +197,11 @@ def _sensitivity(limits: ShapeLimits, f: Floats, doubt: Floats) -> float:
         for (low, high, start, stop), gap in zip(limits.orders.T.tolist(), limits.gaps, strict=True):
             touch = curves[high] - curves[low] - gap <= NEGLIGIBLE + 16 * doubt[low]
             touch[:start] = touch[stop:] = False
+            contacts.append((touch, touch))
+    if rows := limits.rows:
+        touch, opposable = np.zeros(limits.size, np.bool_), rows.pointwise | (rows.stencil & (rows.lower == rows.upper))
+        if opposable.any():
+            touch[rows.firsts[opposable & (rows.slack(f) <= NEGLIGIBLE + 16 * doubt.max())] % limits.size] = True
             contacts.append((touch, touch))
     if len(contacts) > 1:  # an order can pass one curve's floor on to another's ceiling
         floors, ceilings = np.any(contacts, axis=0)

@@ -53,12 +53,9 @@ def slopes_fit(x: Floats, knots: Ints, levels: Floats, flags: Any, limits: Any, 
 
 @kernel
 def slopes_follow(
-    x: Floats, knots: Ints, levels: Floats, changes: Floats, limits: Any, duals: Floats, tol: Any
+    x: Floats, knots: Ints, levels: Floats, changes: Floats, limits: Any, duals: Floats, tol: Floats, slack: float
 ) -> bool:
-    """The same where the slope must change by just so much at each knot.
-
-    ``tol`` has that of each rise, and the rise by which each piece may miss a limit.
-    """
+    """The same where the slope must change by just so much at each knot, and may miss a limit by ``slack``."""
     low, high = -np.inf, np.inf
     for piece in range(knots.size - 1):
         a, b = knots[piece], knots[piece + 1]
@@ -67,8 +64,8 @@ def slopes_follow(
             continue
         own, rise = x[a % x.size : b % x.size + 1], levels[piece + 1] - levels[piece]
         (least, most), per_x = _allowed(own, a, limits, duals), 1.0 / (own[-1] - own[0])
-        low = max(low + changes[piece], (rise - tol[0][piece]) * per_x, least - tol[1][piece] * per_x)
-        high = min(high + changes[piece], (rise + tol[0][piece]) * per_x, most + tol[1][piece] * per_x)
+        low = max(low + changes[piece], (rise - tol[piece]) * per_x, least - slack)
+        high = min(high + changes[piece], (rise + tol[piece]) * per_x, most + slack)
         if not (low <= high and low < np.inf and high > -np.inf and changes[piece] == changes[piece]):
             return False
     return True

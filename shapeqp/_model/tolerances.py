@@ -22,6 +22,8 @@ NEGLIGIBLE = TIGHT / 10  # and what is this small is not worth a solver's step
 
 # Two rows can be as nearly parallel as floats allow, so breaking one can move an optimum this many times as far.
 LEVERAGE = 1 / EPS
+# Over a step that is a smaller share of the range of x, rounding hides the slope.
+SHORTEST_STEP = 1e-10
 
 
 def allowance(values: Floats, centre: float) -> Floats:

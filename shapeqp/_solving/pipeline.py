@@ -120,7 +120,8 @@ def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = 
         cut_short = settings.max_iter is not None or seconds_left() <= 0
         if cut_short or (solver and solver.outside) or not (cause := ". Also, ".join(awkward_data(form))):
             raise
-        raise DataError(f"no certified answer was reached: {cause}") from error
+        other = "; or use backend 'qp', which is more precise" if solver and solver.gives_way else ""
+        raise DataError(f"no certified answer was reached: {cause}{other}") from error
 
 
 def _solve_automatically(form: Form, settings: Settings, filled: bool) -> Answer:

@@ -19,6 +19,13 @@ PROBLEMS = {
     "chain": sq.Problem(sq.Data(Y, X), [sq.Concave(), sq.Ordered(), sq.Bounded(upper=0.9)]),
     "slope": sq.Problem(sq.Data(Y[0], X), [sq.Slope(lower=-0.5, upper=1.5)]),
     "steps": sq.Problem(sq.Data(Y[1], X), [sq.Slope(lower=-0.5)]),
+    "area": sq.Problem(sq.Data({"y": Y[0]}, X), [sq.Concave(), sq.curve("y").integral() == 0.5]),
+    "gap": sq.Problem(
+        sq.Data({"a": Y[0], "b": Y[1] + X}, X), [sq.Chain(), sq.Increasing(sq.curve("b") - sq.curve("a"))]
+    ),
+    "rough": sq.Problem(sq.Data(Y[0], X), [sq.Increasing()], penalty=sq.Roughness(1e-4)),
+    "rises": sq.Problem(sq.Data(Y[0], X), [sq.Bounded(upper=2)], penalty=sq.TotalVariation(0.1)),
+    "kinks": sq.Problem(sq.Data(Y[0], X), [sq.Increasing()], penalty=sq.TotalVariation(0.003, order=1)),
     "median": sq.Problem(
         sq.Data(np.resize(Y[1], 240) + np.sin(np.arange(240)) / 5, np.resize(X, 240)), [sq.Concave()], sq.Absolute()
     ),
@@ -27,14 +34,28 @@ PROBLEMS = {
 # module, a piece of its source, the fault put in its place, and a problem that it spoils
 FAULTS = [
     ("small", "not error > 1e-14", "not error > 1e+1", "chain"),
-    ("small", "total, sizes = -limits[r], ", "total, sizes = 1e-7 - limits[r], ", "chain"),
+    ("small", "base = -limits[r], ", "base = 1e-7 - limits[r], ", "chain"),
     ("small", "gradient[at] += coefficient * duals[r]", "gradient[at] += coefficient * duals[r] + 1e-6", "slope"),
     ("small", "miss[r] = -inv_weight[r] * duals[r]", "miss[r] = -1.01 * inv_weight[r] * duals[r]", "chain"),
     ("knots", "gain > least * weight * left * right", "gain > 0.1 * weight * left * right", "chain"),
     ("knots", "-gain if flag == 1 else gain if flag == 2", "gain if flag == 1 else -gain if flag == 2", "chain"),
     ("knots", "level + slope * (own[i] - own[0])", "level + slope * (own[i] - own[0]) + 1e-7", "chain"),
-    ("knots", "if dual * active > 0.0 or limits[0][a] == limits[1][a]:", "if True:", "steps"),
+    ("knots", "kept = min(max(duals[i], lows[piece]), highs[piece])", "kept = duals[i]", "steps"),
     ("knots", "if abs(height) > least * weight:", "if False:", "steps"),
+    ("knots", "kept = min(max(duals[i], lows[piece]), highs[piece])", "kept = duals[i]", "rises"),
+    ("knots", "dual += score[i + 1]", "dual += 0.99 * score[i + 1]", "rises"),
+    ("knots", "dual += score[i + 1]", "dual += 0.99 * score[i + 1]", "gap"),
+    ("knots", "- cost * per_x", "- 3 * cost * per_x", "kinks"),
+    ("knots", "sign * (reached - spread), reached", "sign * (reached - spread) / 2, reached", "kinks"),
+    ("small", "coefficient * (point[at] - base),", "coefficient * (point[at] - base) + 1e-8,", "rough"),
+    (
+        "small",
+        "_add(gradient, lost, exact_terms, middle, -flow)",
+        "_add(gradient, lost, terms, middle, 1e-7 - flow)",
+        "rough",
+    ),
+    ("rows", "+= entries[at] - share", "+= entries[at] - share * 1.000001", "area"),
+    ("rows", "coefficients[number, count - 1] += entries[at]\n", "pass\n", "area"),
     ("groups", "product + own * t", "product + own * t * 1.001", "chain"),
     ("groups", "strayed[i] = zone != ALONE and", "strayed[i] = False and", "median"),
     ("groups", "sums[group, 2] += w[i] * t\n", "sums[group, 2] += w[i] * t * 0.9\n", "median"),
@@ -61,6 +82,30 @@ def test_a_broken_start_between_slopes_only_costs_rounds(monkeypatch):
     np.testing.assert_allclose(fit.values, right.values, rtol=0, atol=1e-12)
 
 
+def test_broken_normal_equations_only_cost_time(monkeypatch):
+    problem = sq.Problem(
+        sq.Data(np.resize(Y, (9, 24)) + np.sin(np.arange(216)).reshape(9, 24) / 9, X), [sq.Chain(), sq.Concave()]
+    )
+    right, copy = problem.solve("knots"), broken_copy(kernels.small, "row[k] -= share *", "row[k] += share *")
+    honest, widths = kernels.small.advance, []
+
+    def advance(*arguments):
+        widths.append(arguments[4])
+        return (copy.advance if arguments[4] else honest)(*arguments)
+
+    monkeypatch.setattr(kernels.small, "advance", advance)
+    np.testing.assert_allclose(problem.solve("knots").values, right.values, rtol=0, atol=1e-12)
+    assert any(widths)
+
+
+@pytest.mark.parametrize("name", ["rough", "rises", "kinks"])
+@pytest.mark.parametrize("factor", [0.999, 1.001])
+def test_the_witness_for_one_strength_of_a_penalty_does_not_prove_another(name, factor):
+    form = PROBLEMS[name]._form
+    witness, other = optimum_of(form), form.with_lams(factor * form.penalty.lam)
+    assert certify(form, witness.values, 1e-9, witness).ok and not certify(other, witness.values, 1e-9, witness).ok
+
+
 def passes(constraints, witness, data=PROBLEMS["chain"].data):
     return certify(sq.Problem(data, constraints)._form, witness.values, 1e-9, witness).ok
 
@@ -74,6 +119,9 @@ def passes(constraints, witness, data=PROBLEMS["chain"].data):
         (sq.Ordered(gap=0.1), sq.Ordered(gap=0.1, between=(0, 0.2))),
         (sq.Slope(upper=1), sq.Slope(upper=1.01)),
         (sq.Increasing(), sq.Bounded(lower=-9)),
+        (sq.curve(0).integral() <= 0.4, sq.curve(0).integral() <= 0.401),
+        (sq.curve(0) + sq.curve(1) <= 1.5, sq.curve(0) + sq.curve(1) <= 1.501),
+        ((sq.curve(0) + sq.curve(1)).derivative() <= 2, (sq.curve(0) + sq.curve(1)).derivative() <= 2.01),
         (sq.Straight(between=(0.2, 0.9)), sq.Bounded(lower=-9)),
     ],
     ids=repr,

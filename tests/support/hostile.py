@@ -210,3 +210,20 @@ def hostile_problem(seed, family=None):
         weight = np.median(np.concatenate([w[w > 0] for w in spec.weights.values()]))
         spec.penalty = sq.Roughness(10 ** rng.uniform(-5, 0) * weight * _distances(grid)[-1] ** 3)
     return spec
+
+
+def hostile_own_problem(seed):
+    """The same with total variation or an expression, which the rational oracle does not know."""
+    spec, rng = hostile_problem(seed), np.random.default_rng([seed, 1])
+    grid, names = np.unique(np.concatenate(list(spec.x.values()))), list(spec.y)
+    spec.constraints = [each for each in spec.constraints if not isinstance(each, sq.Unimodal | sq.SShaped)]
+    kind, span, one = rng.integers(3), _distances(grid)[-1], sq.curve(names[0])
+    if kind > 0:
+        weight, order = np.median(np.concatenate([w[w > 0] for w in spec.weights.values()])), int(rng.integers(2))
+        spec.penalty = sq.TotalVariation(10 ** rng.uniform(-3, 0) * weight * span**order, order=order)
+    if kind < 2:
+        gap = one - sq.curve(names[1]) if len(names) > 1 else one - one.at(grid[0])
+        spec.constraints.append(
+            [sq.Increasing(gap), sq.Convex(gap), gap.integral() <= 0, gap.at(grid[-1]) >= 0.1][rng.integers(4)]
+        )
+    return spec

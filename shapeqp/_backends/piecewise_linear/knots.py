@@ -40,7 +40,7 @@ class KnotSearch(Solver):
         )
 
     def loses_to_reference(self, form: Form) -> bool:
-        """Each value that arrays of bounds fix takes a knot, and rounds to find. Rows that reach far widen its fronts."""
+        """Rows that reach far widen its fronts. Each value that arrays of bounds fix takes a knot, and rounds."""
         if form.structure.beyond(*SHAPES) and (rows := PIECEWISE_LINEAR.of(form).rows) and rows.front > _WIDEST:
             return True
         widths = (part.upper - part.lower for part in form.structure.of(Bound))

@@ -84,7 +84,7 @@ def mixed_slopes(limits: ShapeLimits) -> MixedSlopes | None:
     varying = (least != least[:, :1]) | (most != most[:, :1])
     if varying.any() or limits.curvature.reshape(-1, limits.size)[curves].any():
         return None
-    units = (np.eye(1, stated[0].weights.size, curve)[0] for curve in curves)
+    units = (np.eye(1, stated[0].weights.size, curve)[0] for curve in curves.tolist())
     own = (Sum(unit, low, high, None) for unit, low, high in zip(units, least[:, 0], most[:, 0], strict=True))
     every = [*stated, *(each for each in own if each.least > -np.inf or each.most < np.inf)]
     for chosen in islice(combinations(every, curves.size), _MOST_TRIES):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._model.data.arrays import Flags, Floats, Ints
+from shapeqp._model.tolerances import SHORTEST_STEP
 from shapeqp._reductions.order.problem import linked_groups
 from shapeqp._reductions.piecewise_linear.mixed_slopes import MixedSlopes
 from shapeqp._reductions.piecewise_linear.problem import CONCAVE, CONVEX, ShapeLimits
@@ -15,7 +16,7 @@ class Presolve:
         self.limits, self.mixed, self.ranges = limits, mixed, mixed.ranges() if mixed else limits.slopes
         (least, most), curvature = self.ranges, limits.curvature
         convex, concave = curvature[1:] & CONVEX > 0, curvature[1:] & CONCAVE > 0
-        self.tie = 1e-10 * float(limits.x[-1] - limits.x[0])  # over a shorter step, rounding hides the slope
+        self.tie = SHORTEST_STEP * float(limits.x[-1] - limits.x[0])
         long = np.tile(np.append(np.diff(limits.x) >= self.tie, True), curvature.size // limits.size)
         self.slopes = (
             _unimplied(least, convex & long[:-1], concave & long[1:]),

@@ -8,9 +8,11 @@ import numpy as np
 
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.scaling import power_of_two
+from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.parts import Stretch, named
-from shapeqp._model.shapes import Bound, Combination, Curvature, Monotone, Order, SlopeBound
+from shapeqp._model.shapes import Bound, Combination, Curvature, LinearPart, Monotone, Order, SlopeBound
+from shapeqp._model.tolerances import SHORTEST_STEP, SLACK
 from shapeqp._reductions.base import Reduction
 from shapeqp._reductions.piecewise_linear.general import GeneralRows
 from shapeqp._reductions.piecewise_linear.penalty import LinePenalty
@@ -32,14 +34,35 @@ def _why_not(form: Form) -> str | None:
     for part in form.structure.of(Combination):
         if part.orders and any(atom.stop is not None for atom in part.weights):
             return f"{named(part.source)} has an area in the row of every grid point"
+        if max(part.orders, default=0) > 1 and part.axis.steps.min() < SHORTEST_STEP * part.axis.span:
+            return f"{named(part.source)} compares slopes between x that nearly tie"
+    for rows in form.structure.of(LinearPart):
+        if (_may_be_opposed(rows, form.structure) or _too_wide(abs(rows.matrix.data))) and _has_higher_differences(
+            rows
+        ):
+            return f"the fit may depend on just how the differences in {named(rows.source)} were rounded"
     # Under least squares, tied observations act as one.
     if _too_wide(form.data.w) and (not form.data.least_squares or _too_wide(form.data.cell_weights)):
         return "weights more than 1e6 apart are beyond its precision"
     return None
 
 
+def _may_be_opposed(rows: LinearPart, structure: Structure) -> bool:
+    """Whether other parts could hold a curve straight or level, so that it meets differences only up to rounding."""
+    others = (part for part in structure.parts if part is not rows and not isinstance(part, Monotone | Order | Bound))
+    return next(others, None) is not None or len({part.sign for part in structure.of(Monotone)}) > 1
+
+
+def _has_higher_differences(rows: LinearPart) -> bool:
+    """Whether a row with a limit of 0 has three or more entries that cancel."""
+    counts, at_zero = np.diff(rows.matrix.indptr), (rows.lower == 0) | (rows.upper == 0)
+    ones = np.ones(rows.matrix.shape[1])
+    cancels = np.abs(rows.matrix @ ones) <= SLACK * (abs(rows.matrix) @ ones) if at_zero.any() else at_zero
+    return bool((cancels & at_zero & (counts > 2)).any())
+
+
 def _too_wide(weights: Floats) -> bool:
-    return bool(weights.max() > _WIDEST_WEIGHTS * weights.min(where=weights > 0, initial=np.inf))
+    return bool(weights.max(initial=0.0) > _WIDEST_WEIGHTS * weights.min(where=weights > 0, initial=np.inf))
 
 
 class Multipliers(NamedTuple):

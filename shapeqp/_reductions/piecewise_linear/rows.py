@@ -60,10 +60,11 @@ class ConstraintRows:
                 numbers = np.flatnonzero(flags)
                 at, levels, sides = finite_limits(rows.lower[numbers], rows.upper[numbers], near=_MEET)
                 if at.size:
-                    block = rows.on(hats, numbers[at]).limited(levels, sides, weight)
-                    sizes = float(limits.size) ** ((1 - rows.reach[numbers[at]]) * rows.stencil[numbers[at]])
+                    kept = numbers[at]
+                    block = rows.on(hats, kept).limited(levels, sides, weight)
+                    sizes = np.float_power(limits.size, (1 - rows.reach[kept]) * rows.stencil[kept]).astype(np.float64)
                     self.blocks.append(block._replace(long=flags is rows.long, sizes=sizes))
-                    self._rows.append(numbers[at])
+                    self._rows.append(kept)
 
     def multipliers(self, duals: list[Floats]) -> Multipliers:
         """From the multipliers of the blocks."""

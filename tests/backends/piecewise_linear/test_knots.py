@@ -5,7 +5,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp._backends import small
-from shapeqp._backends.piecewise_linear import lines, starts
+from shapeqp._backends.piecewise_linear import starts
 from tests.support import generators, hostile, verdicts
 
 CONCAVE_CHAIN = [sq.Chain(), sq.Concave()]
@@ -29,19 +29,6 @@ def simulated(curves, points, own_x=False, noise=0.1, seed=0):
     rng = np.random.default_rng(seed)
     x = rng.random((curves, points) if own_x else points)
     return sq.Data(np.sqrt(x) * (1 + 0.02 * np.arange(curves)[:, None]) + rng.normal(0, noise, (curves, points)), x)
-
-
-@pytest.fixture
-def sizes(monkeypatch):
-    """The numbers of variables and rows in each small problem."""
-    found = []
-
-    def noting(blocks, start, *others):
-        found.append((start.size, sum(len(block.columns) for block in blocks)))
-        return small.minimise(blocks, start, *others)
-
-    monkeypatch.setattr(lines, "minimise", noting)
-    return found
 
 
 @pytest.mark.filterwarnings("error")
