@@ -27,7 +27,9 @@ class GeneralRows:
     """
 
     def __init__(self, parts: Sequence[Part], shape: tuple[int, int], centre: float, scale: float) -> None:
-        rows = LinearRows.stack([part.rows(shape).owned_by(part) for part in parts], shape[0] * shape[1])
+        blocks = [part.rows(shape).owned_by(part) for part in parts]
+        assert not any(block.on_slopes for block in blocks), "only the built-in shapes are stated on slopes"
+        rows = LinearRows.stack(blocks, shape[0] * shape[1])
         matrix = self.matrix = rows.matrix.copy()
         self.owners = rows.owners
         matrix.sum_duplicates()

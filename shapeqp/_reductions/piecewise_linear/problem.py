@@ -13,7 +13,7 @@ from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.parts import Stretch, named
 from shapeqp._model.shapes import Bound, Combination, Curvature, LinearPart, Monotone, Order, SlopeBound
 from shapeqp._model.tolerances import SHORTEST_STEP, SLACK
-from shapeqp._reductions.base import Reduction
+from shapeqp._reductions.base import Reduction, why_not_plain
 from shapeqp._reductions.piecewise_linear.general import GeneralRows
 from shapeqp._reductions.piecewise_linear.penalty import LinePenalty
 from shapeqp._reductions.qp.reduction import PROGRAM
@@ -29,8 +29,8 @@ def _why_not(form: Form) -> str | None:
     """Why the problem is more than built-in losses and penalties under linear constraints on the grid."""
     if form.structure.turns or form.data.custom_loss:
         return PROGRAM.declines(form)
-    if form.on_basis:
-        return form.design.described
+    if form.on_basis or form.likelihood:
+        return why_not_plain(form)
     for part in form.structure.of(Combination):
         if part.orders and any(atom.stop is not None for atom in part.weights):
             return f"{named(part.source)} has an area in the row of every grid point"
