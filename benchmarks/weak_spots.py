@@ -27,33 +27,12 @@ def _spline(loss: Any) -> Pair:
     return partial(fit, loss=loss), fit
 
 
-def _straight_counts() -> Pair:
-    x = np.linspace(0, 1, 3000)
-    y = np.random.default_rng(0).random(x.size) < np.clip(2 * x - 0.5, 0, 1)
-    fit = partial(sq.fit, y, [sq.Increasing(), sq.Straight(between=(0.4, 0.6))], x=x)
-    return partial(fit, loss=sq.Binomial()), fit
-
-
 def _resting() -> Pair:
     random = np.random.default_rng(0)
     x = np.sort(random.random((1000, 300)))
     y = random.normal(-x, 0.1)
     gapped, plain = (partial(sq.fit, y, [sq.Increasing(), sq.Ordered(gap=gap)], x=x) for gap in (0.1, 0.0))
     return gapped, plain
-
-
-def _conflict() -> Pair:
-    x, y = problems.unsorted(10_000)
-    hump = [sq.Through(x=0.0, y=0.0), sq.Through(x=0.5, y=1.0), sq.Through(x=1.0, y=0.0)]
-
-    def explained() -> sq.InfeasibleError:
-        try:
-            sq.fit(y, [sq.Convex(), *hump], x=x)
-        except sq.InfeasibleError as error:
-            return error
-        raise AssertionError("a convex curve has no hump")
-
-    return explained, partial(sq.fit, y, [sq.Concave(), *hump], x=x)
 
 
 def _bent_counts() -> Pair:
@@ -85,10 +64,8 @@ _ROWS: list[tuple[str, str, Callable[[], Pair]]] = [
     ("30 concave curves in a chain, of 400 points and one truth", "the same curves apart", _touching),
     ("a spline for 100,000 Poisson counts", _SQUARES, partial(_spline, sq.Poisson())),
     ("a spline for the median of 100,000 points", _SQUARES, partial(_spline, sq.Absolute())),
-    ("3,000 binary outcomes, straight in a window, and 0 or 1 at the ends", _SQUARES, _straight_counts),
     ("3 concave curves of counts in a chain, each with its own 1,000 x", _SQUARES, _bent_counts),
     ("1,000 curves with their own 300 x that rest on one another, with gaps", "no gaps", _resting),
-    ("explaining a conflict with curvature at 10,000 points", "a fit without one", _conflict),
     ("99 draws of a test of curvature, 300 points", "one fit", partial(_curvature_test, sq.Squared())),
     ("the same for counts", "one fit", partial(_curvature_test, sq.Poisson())),
     ("the median of two spline terms, 20,000 rows", _SQUARES, partial(_additive, 20_000, sq.Absolute())),
