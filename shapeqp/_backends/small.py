@@ -68,7 +68,7 @@ def minimise(
     # Among many knots, a kink or a rise is far smaller than the values, and its slack must start so.
     least = primal_scale * (np.cbrt(usual) ** 2 if start.size > _MANY else np.ones(usual.size))
     residuals = SparseRows(columns, coefficients).of(first) - limits
-    is_wide = sizes.mean() >= _WIDE and np.count_nonzero(usual < _FINE) < _MANY
+    is_wide = _WIDE <= sizes.mean() < start.size / 4 and np.count_nonzero(usual < _FINE) < _MANY
     for width in (int(sizes.max()), 0) if is_wide else (0,):
         if (entries := int(sizes.sum() if width else sizes[firsts].sum())) > _MOST_ROTATIONS:
             raise ConvergenceError(

@@ -291,7 +291,7 @@ def _cholesky(
             for a in range(columns.shape[1]):
                 at, term = slot[columns[r, a]], weights[r] * coefficients[r, a]
                 diagonal[at] += term * coefficients[r, a]
-                for b in range(columns.shape[1]):
+                for b in range(columns.shape[1] if term != 0.0 else 0):  # one wide row pads all the others
                     table[at, slot[columns[r, b]]] += term * coefficients[r, b]
             r += 1
         own = slot[j]
