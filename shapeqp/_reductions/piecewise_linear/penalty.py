@@ -11,6 +11,8 @@ from shapeqp._basis.rows import PlqRows
 from shapeqp._canonical.form import Form
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 
+PENALISED = (1, 1), (2, 1), (2, 2)  # the derivatives and powers that it knows
+
 
 class PenaltyRows(NamedTuple):
     block: PlqRows

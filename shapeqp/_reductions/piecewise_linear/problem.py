@@ -15,7 +15,7 @@ from shapeqp._model.shapes import Bound, Combination, Curvature, LinearPart, Mon
 from shapeqp._model.tolerances import SHORTEST_STEP, SLACK
 from shapeqp._reductions.base import Reduction, why_not_plain
 from shapeqp._reductions.piecewise_linear.general import GeneralRows
-from shapeqp._reductions.piecewise_linear.penalty import LinePenalty
+from shapeqp._reductions.piecewise_linear.penalty import PENALISED, LinePenalty
 from shapeqp._reductions.qp.reduction import PROGRAM
 
 CONVEX, CONCAVE, STRAIGHT = 1, 2, 3
@@ -31,6 +31,8 @@ def _why_not(form: Form) -> str | None:
         return PROGRAM.declines(form)
     if form.on_basis or form.likelihood:
         return why_not_plain(form)
+    if form.penalty and (form.penalty._derivative, form.penalty._power) not in PENALISED:
+        return f"it has no rows for {type(form.penalty).__name__}"
     for part in form.structure.of(Combination):
         if part.orders and any(atom.stop is not None for atom in part.weights):
             return f"{named(part.source)} has an area in the row of every grid point"
