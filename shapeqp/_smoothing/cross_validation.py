@@ -10,10 +10,12 @@ import numpy as np
 
 from shapeqp._basis.bsplines import BSplines
 from shapeqp._basis.design import SplineDesign
+from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import FEW_LEVELS
 from shapeqp._certificate.distance import Standing, excess
 from shapeqp._certificate.witness import Witness
+from shapeqp._clock import check_time
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.data.arrays import Ints
 from shapeqp._model.penalties import Penalty
@@ -22,7 +24,7 @@ from shapeqp._reductions.qp.reduction import count_variables
 from shapeqp._reductions.working import as_handed
 from shapeqp._smoothing.criterion import Trial
 from shapeqp._smoothing.squares import settled
-from shapeqp._solving.pipeline import optimum_of
+from shapeqp._solving.pipeline import Settings, solve
 
 _MOST_VARIABLES = 100_000
 _DECADES = 1.5  # between the first candidates; two more rounds halve that around the best
@@ -39,10 +41,15 @@ def choose_lam(form: Form, penalty: Penalty) -> float:
     folds = _draw_folds(form, penalty)
     splits = [[form.data.only(kept) for kept in (folds != k, folds == k)] for k in np.unique(folds[folds >= 0])]
 
+    def fit(kept: DataTerm, power: float) -> Standing:
+        check_time()
+        # Filled, since total variation leaves a held-out value free, and the choice must not depend on the backend.
+        answer = solve(replace(form, data=kept).with_lams(10.0**power), None, Settings())
+        return Standing.of(form, Witness(answer.values))
+
     @cache
     def fits(power: float) -> list[Standing]:
-        solved = (optimum_of(replace(form, data=kept).with_lams(10.0**power)) for kept, _ in splits)
-        return [Standing.of(form, Witness(witness.values)) for witness in solved]
+        return [fit(kept, power) for kept, _ in splits]
 
     def best_of(powers: Iterable[float]) -> float:
         best, *others = powers

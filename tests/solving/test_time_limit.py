@@ -28,8 +28,8 @@ def clock(monkeypatch):
     fake = types.SimpleNamespace(now=0.0)
     monkeypatch.setattr(_clock, "time", types.SimpleNamespace(perf_counter=lambda: fake.now))
 
-    def slow(honest, *arguments):
-        result = honest(*arguments)
+    def slow(honest, *arguments, **options):
+        result = honest(*arguments, **options)
         fake.now += 1
         return result
 
