@@ -82,6 +82,10 @@ def lines_disagreements(spec, tally):
             yield str(error)
 
 
+def faults_in(spec, backends, tally):
+    return disagreements(spec, backends, tally) if backends else lines_disagreements(spec, tally)
+
+
 def hostile_verdicts(spec, seed):
     """Yield each judge's name and verdict. The slow ones take turns."""
     oracle = Oracle(spec)
@@ -131,8 +135,7 @@ def main():
         else:
             family = families[seed % len(families)]
             generate, backends = FAMILIES[family]
-            spec = generate(seed)
-            for line in disagreements(spec, backends, tally) if backends else lines_disagreements(spec, tally):
+            for line in faults_in(generate(seed), backends, tally):
                 faults += 1
                 print(f"{family}, seed {seed}: {line}", flush=True)
     if by_family:

@@ -35,7 +35,7 @@ except sq.ShapeQPError as error:
         ("sq.fit(np.zeros((3, 10**6)), [sq.Convex()], backend='osqp')", "above the limit of 5,000,000"),
         ("sq.Problem(sq.Data(np.zeros((3, 10**6))), [sq.Convex()]).to_qp()", "above the limit of 5,000,000"),
         (
-            "sq.fit(np.zeros((3, 10**5)), [sq.Convex()], penalty=sq.Roughness(1))",
+            "sq.fit(np.zeros((3, 10**5)), [sq.Convex()], weights=np.geomspace(1, 1e9, 10**5))",
             "runs only on request: pass backend='qp'",
         ),
         ("sq.fit(np.zeros(10**5), penalty=sq.Roughness('cv'))", "round x, or give lam"),
@@ -43,7 +43,7 @@ except sq.ShapeQPError as error:
     ],
 )
 def test_oversize_problems_are_refused_under_a_memory_cap(call, refusal):
-    done = subprocess.run([sys.executable, "-c", CAPPED.format(call)], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", CAPPED.format(call)], capture_output=True, text=True, timeout=300)
     assert refusal in done.stdout, done.stderr
 
 

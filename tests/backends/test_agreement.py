@@ -22,9 +22,9 @@ def test_native_backends_give_the_references_answer(family):
     generate, backends = long_run.FAMILIES[family]
     tally = collections.Counter()
     seeds = range(12 if family == "long shapes" else 40)
-    faults = {seed: list(long_run.disagreements(generate(seed), backends, tally)) for seed in seeds}
+    faults = {seed: list(long_run.faults_in(generate(seed), backends, tally)) for seed in seeds}
     assert not {seed: lines for seed, lines in faults.items() if lines}
-    assert set(tally) == set(backends)
+    assert set(tally) == set(backends or ["knots, hostile"])
 
 
 @pytest.mark.parametrize("size", [1, 2, 31, 32, 511, 512, 513, 5000])

@@ -57,6 +57,7 @@ USES = {
     "concave chain": lambda: fitted(2, [sq.Chain(), sq.Concave()], 15),
     "slope": lambda: fitted(1, [sq.Slope(lower=0, upper=1)], 15),
     "concave median": lambda: fitted(1, [sq.Concave()], 201, loss=sq.Absolute()),
+    "area": lambda: fitted(1, [sq.Increasing(), sq.curve().integral() == 1], 15),
     "peak": lambda: fitted(1, [sq.Unimodal()]),
     "opposed": lambda: fitted(2, [sq.Increasing(0), sq.Decreasing(1), sq.Ordered(), sq.Bounded(0, lower=0.1)]),
     "partial order": lambda: fitted(1, [sq.PartialOrder(edges=[(i + 3, i) for i in range(9)])], 15),

@@ -64,7 +64,8 @@ def test_a_certified_answer_that_differs_from_the_reference_is_reported(noisy_pa
         (1, [sq.Concave()], "active-set"),
         (2, [sq.Unimodal()], "unimodal"),
         (2, [sq.Concave(), sq.Chain()], "knots"),
-        (1, [sq.Concave(), sq.Linear({0: np.ones((1, 9))}, lower=0)], "qp"),
+        (1, [sq.Concave(), sq.Linear({0: np.ones((1, 9))}, lower=0)], "knots"),
+        (1, [sq.Concave(), sq.Linear({0: np.random.default_rng(0).random((20, 9))}, lower=0)], "qp"),
     ],
 )
 def test_explain_foretells_the_backend_and_accounts_for_the_others(curves, constraints, backend, rng):

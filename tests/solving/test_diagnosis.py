@@ -25,7 +25,7 @@ def test_a_failure_on_extreme_data_names_the_extreme(data, cause):
 
 def test_a_failure_with_linear_rows_names_them_beside_any_other_cause():
     with pytest.raises(sq.DataError, match=r"rows of Linear may be nearly parallel.*dwarf"):
-        sq.fit([1, 2, 1e18], [sq.Linear({0: [1, 1, 0]}, upper=0)], time_limit=100)
+        sq.fit([1, 2, 1e18], [sq.Linear({0: [1, 1, 0]}, upper=0)], backend="qp", time_limit=100)
 
 
 def test_a_failure_on_ordinary_data_is_not_blamed_on_them():
