@@ -20,7 +20,7 @@ _MOST_STEPS = 120
 _PATIENCE = 12  # steps in which the error or the mean complementarity product must halve
 _MOST_ROTATIONS = 150_000_000
 _WIDE, _SOLVED = 8, 1e-13  # the mean front from which normal equations are tried, and the error that ends it there
-_MANY = 1000
+_MANY, _FAR = 1000, 1e-3
 _FINE = 3e-7  # normal equations cannot resolve many rows of this size
 _BATCH = 2e7  # operations between two readings of the clock
 
@@ -39,12 +39,14 @@ def minimise(
     dual_scale: float,
     exactly: bool = False,
     stiff: bool = False,
+    warm: bool = False,
 ) -> Solution:
     """The optimum, from a ``start`` that may be off by about ``primal_scale``.
 
     The multipliers are about as large as ``dual_scale``, in units where the lightest observation has a Hessian of 1.
     Variables are eliminated in the cheapest of ``orders``. Differences of neighbours that are many or heavily weighted
     must be taken ``exactly``, and in a ``stiff`` problem the steps must become small too. At most one block is long.
+    A ``warm`` start is given up if it stalls far from the optimum, where more precise steps would not help.
     """
     rows = PlqRows.join([block for block in blocks if not block.long])
     plan = min((_elimination(rows.columns, order) for order in orders), key=lambda plan: plan[-1] @ plan[-1])
@@ -52,7 +54,7 @@ def minimise(
     if long := next((block for block in blocks if block.long), None):
         lasts, sums, longer, order = as_running_sums(long, start, rank.argsort())
         blocks = [*(lasts if block.long else block for block in blocks), sums]
-        whole = minimise(blocks, longer, [order], primal_scale, dual_scale, exactly, stiff)
+        whole = minimise(blocks, longer, [order], primal_scale, dual_scale, exactly, stiff, warm)
         return Solution(whole.point[: start.size], whole.duals[:-1], whole.error)
     by_first, starts = firsts.argsort(kind="stable"), np.concatenate(([0], sizes.cumsum()))
     columns, coefficients = columns[by_first], rows.coefficients[by_first]
@@ -81,7 +83,7 @@ def minimise(
         sides = owners, signs, slack, margins, barrier[owners]
         problem = (columns, coefficients, limits, inv_weight, exact), pattern, sides, (point, duals), width
         error = _iterate(problem, entries * (4 + sizes.mean()), stiff)
-        if error <= _SOLVED or seconds_left() <= 0:
+        if error <= _SOLVED or (warm and error > _FAR) or seconds_left() <= 0:
             break
     at_end = margins <= slack
     duals[owners[at_end]] = np.where(signs > 0, low[owners], high[owners])[at_end]

@@ -137,7 +137,7 @@ class Lines:
         dual_scale = least if self._diverging else max(least, self._dual_scale)
         stiff = self._limits.penalty.roughness > 0
         solve = partial(minimise, blocks, start, turns, exactly=stiff or start.size > _FEW_CELLS, stiff=stiff)
-        warm = solve(self._primal_scale, dual_scale)
+        warm = solve(self._primal_scale, dual_scale, warm=True)
         if warm.error <= EXACT or seconds_left() <= 0:
             return warm
         far = max(1.0, self._limits.span)  # the optimum or its multipliers lie farther off than the last round suggests
