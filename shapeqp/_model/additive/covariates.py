@@ -41,6 +41,22 @@ class Column:
     def of_keys(cls, name: Name, keys: Keys, missing: Flags) -> Column:
         return cls(name, keys, gaps=missing if keys.dtype.kind == "i" and missing.any() else None)
 
+    @classmethod
+    def of_series(cls, name: Name, series: Any, as_labels: bool = False, random: bool = False) -> Column:
+        from shapeqp._model.data import frames
+
+        if not (as_labels or frames.holds_labels(series)):
+            return cls.of_keys(name, *frames.keys_and_gaps_of(series))
+        labels, codes = frames.labels_of(series)
+        return cls(name, np.where(codes < 0, np.nan, codes), tuple(labels), frames.is_ordered(series), random=random)
+
+    def refuse(self, bad: Flags, rule: str) -> None:
+        if bad.any():
+            row = int(bad.argmax())
+            raise DataError(
+                f"column {self.name!r} is {self.values[row]:g} in row {row} (counted from 0); it must be {rule}"
+            )
+
     @property
     def missing(self) -> Flags:
         return np.isnan(self.values) if self.gaps is None else self.gaps
@@ -66,12 +82,12 @@ class Column:
 
     def number(self, label: Any) -> int:
         if self.random:
-            return len(self.labels or ()) if (number := self._find(label)) is None else number
-        if (number := self._find(label)) is None or number >= len(self.labels or ()):
+            return len(self.labels or ()) if (number := self.find(label)) is None else number
+        if (number := self.find(label)) is None or number >= len(self.labels or ()):
             raise self._unseen(label)
         return number
 
-    def _find(self, label: Any) -> int | None:
+    def find(self, label: Any) -> int | None:
         """Files hold labels as text, so "275" stands for 275 where that is not known, and the reverse."""
         exact, loose = self._numbers
         with suppress(KeyError, TypeError):
@@ -102,7 +118,7 @@ class Column:
             what = f"column {self.name!r}"
             return Column.of_keys(self.name, *keys_with_gaps(frames.values_of(series), what, axis.convert))
         labels, codes = frames.labels_of(series)
-        found = np.array([*map(self._find, labels), None], np.float64)[codes]
+        found = np.array([*map(self.find, labels), None], np.float64)[codes]
         unseen = np.isnan(found) & (codes >= 0)
         if self.random:
             return replace(self, values=np.where(unseen, len(self.labels), found))

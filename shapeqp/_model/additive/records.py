@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp._cached import cached_property
-from shapeqp._errors import DataError
+from shapeqp._errors import DataError, warn
 from shapeqp._model.additive.covariates import Column, Covariates, lacking
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Name, counted
@@ -97,31 +96,27 @@ class Records:
             if values.dtype == np.float64 and np.fmin.reduce(values) >= -LARGEST and np.fmax.reduce(values) <= LARGEST:
                 continue
             if values.dtype.kind == "f":
-                _refuse(column, np.abs(values.astype(np.float64)) > LARGEST, f"finite and within ±{LARGEST:g}")
+                column.refuse(np.abs(values.astype(np.float64)) > LARGEST, f"finite and within ±{LARGEST:g}")
         if self.weights is not None:
-            _refuse(self.weights, self.weights.values < 0, "a weight, and so not negative")
+            self.weights.refuse(self.weights.values < 0, "a weight, and so not negative")
         if not self.kept.any():
             lacks = self._lacks()
             raise DataError(
                 f"no row is left to fit: {f'values are missing in {lacks}' if lacks else 'every weight is zero'}"
             )
         if family := family_of(loss):
-            _refuse(self.y, family._excludes(self.y.values) & self.kept, family._demand)
+            self.y.refuse(family._excludes(self.y.values) & self.kept, family._demand)
         if family and self.offset and not family._link.is_identity:
             rule = f"within ±{_MOST_OFFSET} on the {family.link} scale; for an exposure, give its logarithm"
-            _refuse(self.offset, (np.abs(self.offset.values) > _MOST_OFFSET) & self.kept, rule)
+            self.offset.refuse((np.abs(self.offset.values) > _MOST_OFFSET) & self.kept, rule)
+
+    def warn_of_missing(self) -> None:
+        if lost := int(self.missing.sum()):
+            warn(f"left out {counted(lost, 'row')} of {self.missing.size:,}, for missing values in {self._lacks()}")
 
     def _lacks(self) -> str:
         counts = {column.name: np.count_nonzero(column.missing) for column in self.columns}
         return ", ".join(f"column {name!r} ({count:,})" for name, count in counts.items() if count)
-
-
-def _refuse(column: Column, bad: Flags, rule: str) -> None:
-    if bad.any():
-        row = int(bad.argmax())
-        raise DataError(
-            f"column {column.name!r} is {column.values[row]:g} in row {row} (counted from 0); it must be {rule}"
-        )
 
 
 def _subjects(frame: Any, name: Any) -> Column:
@@ -165,10 +160,7 @@ def read_records(
         series = frames.column_of(frame, name, "a term's column")
         if name == y:
             raise DataError(f"column {name!r} is y, and so cannot be in a term")
-        if not (as_labels or frames.holds_labels(series)):
-            return Column.of_keys(name, *frames.keys_and_gaps_of(series))
-        labels, codes = frames.labels_of(series)
-        return Column(name, np.where(codes < 0, np.nan, codes), tuple(labels), frames.is_ordered(series), random=random)
+        return Column.of_series(name, series, as_labels, random)
 
     def covariates(term: Term) -> Covariates:
         x = tuple(covariate(name, term.random, term.random) for name in term._columns)
@@ -187,9 +179,7 @@ def read_records(
         if column is not None and column.name == y:
             raise DataError(f"column {y!r} is y, and so cannot be given as {role}")
     records.check(loss)
-    if lost := int(records.missing.sum()):
-        message = f"left out {counted(lost, 'row')} of {len(frame):,}, for missing values in {records._lacks()}"
-        warnings.warn(message, stacklevel=3)
+    records.warn_of_missing()
     if records.kept.all():
         return records
     complete = ~lacking(records.terms)
