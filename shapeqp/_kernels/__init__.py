@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from shapeqp._kernels import (
         bands,
         bisection,
+        block_tables,
         columns,
         convex,
         cuts,
@@ -34,11 +35,15 @@ if TYPE_CHECKING:
         smoothing,
         sorting,
         space,
+        survival,
+        sweep,
+        sweep_proofs,
     )
 
 __all__ = [
     "bands",
     "bisection",
+    "block_tables",
     "columns",
     "convex",
     "cuts",
@@ -59,6 +64,9 @@ __all__ = [
     "smoothing",
     "sorting",
     "space",
+    "survival",
+    "sweep",
+    "sweep_proofs",
 ]
 
 

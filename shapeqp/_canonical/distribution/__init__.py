@@ -1,0 +1,1 @@
+"""The canonical form of ordered distributions."""
