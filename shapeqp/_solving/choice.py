@@ -19,6 +19,13 @@ class Explanation(str):
     reasons: Mapping[str, str]
     __repr__ = str.__str__
 
+    @classmethod
+    def of(cls, backend: str | None, reasons: Mapping[str, str]) -> Explanation:
+        headline = f"auto picks {backend}" if backend else "no backend solves this problem automatically"
+        explanation = cls("\n".join([headline, *(f"  {name:<12} {reason}" for name, reason in reasons.items())]))
+        explanation.backend, explanation.reasons = backend, reasons
+        return explanation
+
 
 def automatic(form: Form) -> Iterator[Solver]:
     """The backends that ``auto`` tries, in order."""
@@ -58,10 +65,7 @@ def explain(form: Form) -> Explanation:
             reason = reason_to_decline(solver, form)
             able = solver.why_not_unasked(as_handed(form)) or "could solve it too"
             reasons[name] = f"declines: {reason}" if reason else able
-    headline = f"auto picks {picked.name}" if picked else "no backend solves this problem automatically"
-    explanation = Explanation("\n".join([headline, *(f"  {name:<12} {reason}" for name, reason in reasons.items())]))
-    explanation.backend, explanation.reasons = picked.name if picked else None, reasons
-    return explanation
+    return Explanation.of(picked.name if picked else None, reasons)
 
 
 def require_capable(solver: Solver, form: Form) -> None:
