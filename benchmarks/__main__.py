@@ -13,6 +13,7 @@ from benchmarks import (
     biviso,
     coverage,
     dependent_tests,
+    distributions,
     error_bars,
     estimates,
     family_studies,
@@ -36,6 +37,7 @@ TABLES = {
     "splines": splines.table,
     "uncertainty": uncertainty.table,
     "additive": additive.table,
+    "distributions": distributions.table,
     "separation": separation.table,
     "families": scaling.families,
     "shapes": scaling.shapes,
@@ -60,6 +62,7 @@ STUDIES = {
     "additive-tests": additive_studies.test_table,
     "family-coverage": family_studies.coverage_table,
     "family-tests": family_studies.test_table,
+    "distribution-coverage": distributions.coverage_table,
     "random-terms": family_studies.random_table,
 }
 

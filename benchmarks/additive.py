@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import pickle
-import resource
-import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from sklearn.isotonic import IsotonicRegression
@@ -16,14 +12,8 @@ from sklearn.isotonic import IsotonicRegression
 import shapeqp as sq
 from benchmarks import additive_studies
 from benchmarks.splines import PYGAM
-from benchmarks.timing import against, race, row
+from benchmarks.timing import against, apart, race, row
 
-FRAME = """
-import pickle, sys
-given, out, sys.stdout = pickle.load(sys.stdin.buffer), sys.stdout.buffer, sys.stderr
-{}
-pickle.dump(found, out)
-"""
 GRID_SEARCH = """
 import functools, operator, time, pygam
 X, y = given
@@ -50,13 +40,6 @@ from benchmarks.additive import five_terms, sum_data
 five_terms(*sum_data(given)[:2]).fitted
 found = 1024 * int(re.search(r"VmHWM:\s*(\d+)", pathlib.Path("/proc/self/status").read_text())[1])
 """
-
-
-def _apart(python: str | Path, script: str, given: object) -> object:
-    """What a script has ``found``, in a process that is held to 8 GB and ten minutes."""
-    cap = partial(resource.setrlimit, resource.RLIMIT_AS, (8 * 10**9,) * 2)
-    command = [python, "-c", FRAME.format(script)]
-    return pickle.loads(subprocess.check_output(command, input=pickle.dumps(given), timeout=600, preexec_fn=cap))
 
 
 def sum_data(rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -87,7 +70,7 @@ def _sums() -> Iterator[str]:
     X, y, mean = sum_data(20_000)
     name = "5 monotone spline terms on 20,000 rows, beside pyGAM's grid search"
     if PYGAM.exists():
-        theirs, fitted = _apart(PYGAM, GRID_SEARCH, (X, y))
+        theirs, fitted = apart(PYGAM, GRID_SEARCH, (X, y))
         yield against(name, race(partial(five_terms, X, y), int)[0], theirs, 0.1)
         errors = (float(np.sqrt(np.mean((each - mean) ** 2))) for each in (five_terms(X, y).fitted, fitted))
         yield against("their errors against the truth", *errors, 1, "{:.4f}".format)
@@ -95,13 +78,13 @@ def _sums() -> Iterator[str]:
         yield row(name, "", "skipped: run `make benchmark`", "", "0.1")
     large, small = (partial(five_terms, *sum_data(rows)[:2]) for rows in (10**6, 10**5))
     yield against("the same on 1,000,000 rows, beside 100,000", *race(large, small), 12)
-    peak = _apart(sys.executable, PEAK, 10**6)
+    peak = apart(sys.executable, PEAK, 10**6)
     yield against("the memory of that whole process, beside 2 GB", peak, 2e9, 1, lambda size: f"{size / 1e9:.2f} GB")
 
 
 def _orders() -> Iterator[str]:
     for points, width, target in (2000, 2, 0.02), (3000, 3, 0.1):
-        theirs, fitted = _apart(sys.executable, COVERING_PAIRS, data := _scattered(points, width))
+        theirs, fitted = apart(sys.executable, COVERING_PAIRS, data := _scattered(points, width))
         np.testing.assert_allclose(_isotonic(*data), fitted, atol=1e-2)
         name = f"{width} covariates, {points:,} points, beside cvxpy on the covering pairs"
         yield against(name, race(partial(_isotonic, *data), int)[0], theirs, target)

@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+import pickle
+import resource
 import statistics
+import subprocess
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 from shapeqp._kernels.jit import stop_interpreting
 
+_FRAME = """
+import pickle, sys
+given, out, sys.stdout = pickle.load(sys.stdin.buffer), sys.stdout.buffer, sys.stderr
+{}
+pickle.dump(found, out)
+"""
 Pair = tuple[Callable[[], object], Callable[[], object]]
 
 
@@ -42,6 +54,13 @@ def peak_bytes(call: Callable[[], object]) -> int:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
+
+
+def apart(python: str | Path, script: str, given: object) -> Any:
+    """What a script has ``found``, in a process that is held to 8 GB and ten minutes."""
+    cap = partial(resource.setrlimit, resource.RLIMIT_AS, (8 * 10**9,) * 2)
+    command = [python, "-c", _FRAME.format(script)]
+    return pickle.loads(subprocess.check_output(command, input=pickle.dumps(given), timeout=600, preexec_fn=cap))
 
 
 def duration(value: float) -> str:

@@ -6,6 +6,7 @@ from shapeqp._backends.outside import Backend, Task
 from shapeqp._backends.registry import available_backends, register_backend
 from shapeqp._batch.many import fit_many
 from shapeqp._certificate.judge import Certificate
+from shapeqp._distribution import Distribution
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, ShapeQPError, UnsupportedError
 from shapeqp._io.tables.read_data import read_data
 from shapeqp._model.additive.term import Term
@@ -32,6 +33,7 @@ from shapeqp._problem import Problem, fit
 from shapeqp._results.additive.fit import AdditiveFit
 from shapeqp._results.curves.band import Band
 from shapeqp._results.curves.fit import Fit
+from shapeqp._results.distribution.fit import DistributionFit
 from shapeqp._results.estimate import Estimate
 from shapeqp._results.load import load
 
@@ -55,6 +57,8 @@ __all__ = [
     "Data",
     "DataError",
     "Decreasing",
+    "Distribution",
+    "DistributionFit",
     "Equal",
     "Estimate",
     "Expectile",

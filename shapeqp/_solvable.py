@@ -1,4 +1,4 @@
-"""What a ``Problem`` and an ``Additive`` model have in common: the way from a canonical form to a fit."""
+"""What all models have in common: the way from a canonical form to a fit."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
+from shapeqp._backends.base import Solver
 from shapeqp._backends.outside import Backend
 from shapeqp._backends.registry import REFERENCE, find_solver, solvers
 from shapeqp._blas import one_blas_thread
@@ -61,6 +62,9 @@ class Solvable(Generic[Result]):
             For the backend: ``accelerate=False`` makes ``dykstra`` run the paper's plain cycle.
         """
         settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, options)
+        return self._solve(backend, settings, bool(verify))
+
+    def _solve(self, backend: str | Backend, settings: pipeline.Settings, verify: bool) -> Result:
         solver = None if backend == "auto" else find_solver(backend)
         if verify:
             choice.require_capable(REFERENCE, self._stated)
@@ -71,7 +75,7 @@ class Solvable(Generic[Result]):
                 if verify:
                     comparison.verify(form, answer)
             warn_of_spacing(form, answer.held)
-            return self._as_fit(form, answer, bool(verify))
+            return self._as_fit(form, answer, verify)
 
     def explain(self) -> choice.Explanation:
         """The backend that ``auto`` picks, and why each other one declines."""
@@ -91,13 +95,20 @@ class Solvable(Generic[Result]):
         check_cells(*self._shape)
         if isinstance(backends, str | Backend):
             backends = [backends]
-        chosen = list(solvers().values()) if backends is None else [find_solver(name) for name in backends]
+        own = self._own_solvers
+        named = (own[name] if isinstance(name, str) and name in own else find_solver(name) for name in backends or ())
+        chosen = [*own.values(), *solvers().values()] if backends is None else list(named)
         settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, {})
         return comparison.compare(self._form, chosen, backends is not None, settings)
 
     def to_qp(self) -> QP:
         """The problem as sparse ``P, q, A, l, u``, in the user's units."""
         return as_qp(self._program())
+
+    @property
+    def _own_solvers(self) -> dict[str, Solver]:
+        """Those that solve only this kind of model, and so are not registered."""
+        return {}
 
     @property
     def _shape(self) -> tuple[int, int]:

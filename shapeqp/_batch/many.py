@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from typing import Any
 
+from shapeqp._backends.distribution.sweep import SWEEP
 from shapeqp._backends.registry import find_solver
 from shapeqp._batch.executors import on_executor
 from shapeqp._batch.threads import on_threads
@@ -30,7 +31,7 @@ def fit_many(
     Parameters
     ----------
     problems
-        Any iterable of ``Problem`` or ``Additive``.
+        Any iterable of ``Problem``, ``Additive`` or ``Distribution``.
     executor
         A ``concurrent.futures`` executor, such as a process pool or Dask's ``client.get_executor()``. It is left
         running. Without one, the problems are solved on threads.
@@ -82,7 +83,7 @@ def _check_executor(executor: Any, threads: int | None) -> None:
 def _check_options(options: Mapping[str, Any]) -> None:
     """A mistake that every problem would repeat is raised once."""
     Settings.checked(options.get("tol"), options.get("max_iter"), options.get("time_limit"), None, {})
-    if options.get("backend", "auto") != "auto":
+    if options.get("backend", "auto") not in ("auto", SWEEP):
         find_solver(options["backend"])
 
 

@@ -46,7 +46,16 @@ def several(terms):
     return sq.Additive(dict(enumerate(np.random.default_rng(0).random((4, 20)))), y=3, terms=terms).solve().fitted
 
 
+def distributions(censored):
+    (y, seen), x, (w, _) = simulated(2, 60)
+    fit = sq.Distribution(y, x=(3 * x).round() if censored else x, weights=w, observed=(seen > 0.5) | (not censored))
+    fit = fit.solve()
+    return [*fit.cdf(x[:3], y[:3]).ravel(), *fit.quantile(x[:3], 0.3), *fit.pit(x[:3], y[:3])]
+
+
 USES = {
+    "distributions": lambda: distributions(False),
+    "survival": lambda: distributions(True),
     "chain": lambda: fitted(4, [sq.Chain()]),
     "bounded chain": lambda: fitted(3, [sq.Chain(), sq.Bounded(upper=lambda x: 0.2 + x * x)]),
     "gaps": with_gaps_in_the_data,

@@ -55,7 +55,8 @@ def unseal(text: bytes, name: str) -> dict[str, Any]:
 def _optional(content: Mapping[str, Any]) -> list[str]:
     """Those of its members that version 1 lacks, and that version 2 writes only where they are used."""
     data = content["data"] if isinstance(content.get("data"), dict) else {}
-    return ["terms"] * ("terms" in content) + [key for key in ("subjects", "serial") if key in data]
+    kinds = [key for key in ("terms", "distributions") if key in content]
+    return kinds + [key for key in ("subjects", "serial") if key in data]
 
 
 def check_entries(count: int, name: str) -> None:

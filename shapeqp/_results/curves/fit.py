@@ -80,10 +80,10 @@ class Certified:
         """The checks that an iterative backend made on its way."""
         return self._provenance.history
 
-    def _verdict(self) -> list[str]:
+    def _verdict(self, with_objective: bool = True) -> list[str]:
         return [
             f"  backend      {self.backend}" + (f", {self.iterations:,} iterations" if self.iterations else ""),
-            f"  objective    {self.objective:.13g}",
+            *([f"  objective    {self.objective:.13g}"] if with_objective else []),
             f"  certificate  {self.certificate}" + ", agrees with the reference" * self.verified,
         ]
 

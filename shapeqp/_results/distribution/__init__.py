@@ -1,0 +1,1 @@
+"""Fitted distributions, and how they are read."""
