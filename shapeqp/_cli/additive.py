@@ -46,7 +46,7 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
     times = [] if serial in (None, *numbers, *labels, *unknown) else [serial]
     labels |= {} if subject in (None, *numbers, *times, *labels, *unknown) else {subject: ()}
     options = read_options(arguments, expected)
-    table = _noted(TableFrame(arguments.file, options, [*numbers, *times], labels, unknown, numbers))
+    table = noted(TableFrame(arguments.file, options, [*numbers, *times], labels, unknown, numbers))
     for name in numbers:
         table.refuse(name, np.array([table.columns[name].dtype.kind != "f"]), "is not a number")
     if weights is not None:
@@ -80,7 +80,7 @@ def predict_rows(fit: sq.AdditiveFit, arguments: Namespace) -> None:
     labels = {str(name): tuple(map(str, own.labels)) for name, own in columns.items() if own.labels}
     numbers = [str(name) for name, own in columns.items() if not own.labels]
     options = read_options(arguments, [label for own in labels.values() for label in own])
-    table = _noted(TableFrame(arguments.data, options, numbers, dict.fromkeys(labels, ())))
+    table = noted(TableFrame(arguments.data, options, numbers, dict.fromkeys(labels, ())))
     frame = {name: table.columns[str(name)] for name in columns}
     means = fit.predict(frame, arguments.outside or "clip")
     if arguments.outside is None and (beyond := np.isnan(fit.predict(frame, "nan")) & ~np.isnan(means)).any():
@@ -102,7 +102,7 @@ def _refuse_flags(arguments: Namespace) -> None:
         raise sq.DataError("--interval does not go with --band; choose one")
 
 
-def _noted(table: TableFrame) -> TableFrame:
+def noted(table: TableFrame) -> TableFrame:
     for note in table.notes:
         say(f"note: {note}")
     return table

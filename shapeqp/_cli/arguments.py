@@ -37,6 +37,11 @@ _TEST_EXAMPLES = """\
   shapeqp test data.csv --x dose --y response --increasing --null constant
   shapeqp test data.csv --x dose --y old new --increasing --ordered --null equal
 """
+_DISTRIBUTION_EXAMPLES = """\
+  shapeqp distribution rain.csv --x forecast --y rain --at 0 5 20 --quantiles 0.1 0.5 0.9
+  shapeqp distribution trial.csv --x stage --y days --observed died --order IV III II I \\
+      --survival 365 730 --interval --plot survival.png
+"""
 _PREDICT_EXAMPLES = """\
   shapeqp predict model.json --at 0.1 0.5
   shapeqp predict model.json --inverse 50
@@ -73,25 +78,27 @@ class _Once(argparse.Action):
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
-    parser = _Parser(
-        prog="shapeqp",
-        description="Fit curves to data under constraints on their shape.",
-        epilog=f"examples:\n{_FIT_EXAMPLES}{_COMPARE_EXAMPLES}{_TEST_EXAMPLES}{_PREDICT_EXAMPLES}{_EXIT_CODES}",
-    )
-    parser.add_argument("--version", action="version", version=f"shapeqp {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,compare,test,predict}")
-    for name, purpose, examples, add_flags in (
+    table = (
         ("fit", "fit curves to a table and write them as CSV", _FIT_EXAMPLES, _add_fit),
         ("compare", "solve with every capable backend and compare them", _COMPARE_EXAMPLES, _add_compare),
         ("test", "test a hypothesis about the shape or the order", _TEST_EXAMPLES, _add_test),
+        ("distribution", "fit ordered distributions or survival curves", _DISTRIBUTION_EXAMPLES, _add_distribution),
         ("predict", "evaluate a saved fit", _PREDICT_EXAMPLES, _add_predict),
-    ):
+    )
+    parser = _Parser(
+        prog="shapeqp",
+        description="Fit curves to data under constraints on their shape.",
+        epilog=f"examples:\n{''.join(examples for _, _, examples, _ in table)}{_EXIT_CODES}",
+    )
+    parser.add_argument("--version", action="version", version=f"shapeqp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar=f"{{{','.join(row[0] for row in table)}}}")
+    for name, purpose, examples, add_flags in table:
         epilog = f"examples:\n{examples}{_EXIT_CODES}"
         # argparse would show the file last, where a flag that takes a list swallows it.
         needed = (
             "MODEL (--at X [X ...] | --inverse Y [Y ...] | --estimate EXPRESSION [...] | --data FILE)"
             if name == "predict"
-            else "FILE --x COLUMN --y COLUMN [COLUMN ...]"
+            else "FILE --x COLUMN --y COLUMN" + " [COLUMN ...]" * (name != "distribution")
         )
         usage = f"%(prog)s {needed} [flags]"
         add_flags(commands.add_parser(name, help=purpose, description=purpose, usage=usage, epilog=epilog))
@@ -107,8 +114,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_limits(add)
     results = _add_results(parser)
     results.add_argument("--inverse", **_levels(), help="also report the x at which each curve reaches these values")
-    results.add_argument("--plot", metavar="FILE", help="draw the fit, as .png, .svg or .pdf")
-    results.add_argument("--save", metavar="FILE", help="save the fit as JSON, for predict")
+    _add_files(results)
     _add_reading(parser)
 
 
@@ -135,25 +141,58 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser)
 
 
+def _add_distribution(parser: argparse.ArgumentParser) -> None:
+    add = _add_table(parser).add_argument
+    add("--x", required=True, metavar="COLUMN", help="numbers, dates or labels, with which y grows")
+    add("--y", required=True, metavar="COLUMN", help="the outcomes")
+    add("--weights", metavar="COLUMN", help="how many rows each row counts as")
+    add("--observed", metavar="COLUMN", help="1 or true for an event, and 0 or false where y is censored")
+    add("--event", nargs="+", action="extend", metavar="VALUE", help="in that column, other values that mark an event")
+    add("--order", nargs="+", action="extend", metavar="LABEL", help="the labels of x, from the smallest y up")
+    add("--decreasing", action="store_true", help="y falls as x grows")
+    results = parser.add_argument_group("results")
+    results.add_argument("--at", nargs="+", action="extend", metavar="X", help="(default: each distinct x)")
+    _add_questions(results)
+    results.add_argument("--interval", **_confidence(), help="add confidence limits (default level: 0.95)")
+    _add_output(results)
+    _add_files(results)
+    add = parser.add_argument_group("solving").add_argument
+    add("--verify", action="store_true", help="also solve the reference QP, and fail if it disagrees")
+    add("--time-limit", type=_positive, metavar="SECONDS", help="the most time for a whole solve")
+    _add_reading(parser)
+
+
+def _add_questions(group: Any) -> None:
+    add, values = group.add_mutually_exclusive_group().add_argument, {"action": "extend", "type": _number}
+    add("--quantiles", nargs="+", **values, metavar="Q", help="write these quantiles (default: 0.1 0.5 0.9)")
+    add("--cdf", nargs="*", **values, metavar="Y", help="write P(outcome <= Y), by default at each distinct y")
+    add("--survival", nargs="*", **values, metavar="Y", help="write P(outcome > Y); the default with --observed")
+
+
 def _add_predict(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="MODEL", help="a file written by fit --save")
+    add("file", metavar="MODEL", help="a file written with --save")
     question = parser.add_mutually_exclusive_group().add_argument
     question("--at", nargs="+", action="extend", metavar="X", help="numbers, 2026-01-31 or 24:15:00")
     question("--inverse", **_levels(), help="write the least x at which each curve reaches these values")
-    question("--data", metavar="FILE", help="for an additive model, a table of the rows to predict")
+    question("--data", metavar="FILE", help="for an additive model or distributions, a table of the rows to predict")
     add("--derivative", action="store_true", help="write the slopes at --at, and not the values")
     add("--kind", choices=["linear", "step", "centred", "centered"], help="between grid points (default: linear)")
     add("--outside", choices=["clip", "extend", "nan", "raise"], help="beyond the grid (default: clip)")
     _add_results(parser)
+    _add_questions(parser.add_argument_group("for distributions"))
     _add_reading(parser)
 
 
-def _add_columns(parser: argparse.ArgumentParser) -> Any:
+def _add_table(parser: argparse.ArgumentParser) -> Any:
     parser.add_argument(
         "file", metavar="FILE", help="a text table, a workbook, Parquet or Feather; - for standard input"
     )
-    group = parser.add_argument_group("columns", "Give each by its name, or by its number from 1.")
+    return parser.add_argument_group("columns", "Give each by its name, or by its number from 1.")
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> Any:
+    group = _add_table(parser)
     add = group.add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
     add("--x", metavar="COLUMN", help="numbers, dates or elapsed times; not with a --spec of [[terms]]")
@@ -194,6 +233,19 @@ def _levels() -> dict[str, Any]:
     return {"nargs": "+", "action": "extend", "type": _number, "metavar": "Y"}
 
 
+def _confidence() -> dict[str, Any]:
+    return {"nargs": "?", "const": 0.95, "type": _level, "metavar": "LEVEL"}
+
+
+def _add_output(group: Any) -> None:
+    group.add_argument("--output", metavar="FILE", help="write .csv, .tsv or .xlsx (default: standard output)")
+
+
+def _add_files(group: Any) -> None:
+    group.add_argument("--plot", metavar="FILE", help="draw the fit, as .png, .svg or .pdf")
+    group.add_argument("--save", metavar="FILE", help="save the fit as JSON, for predict")
+
+
 def _add_limits(add: Callable[..., object]) -> None:
     add(
         "--tol",
@@ -206,12 +258,12 @@ def _add_limits(add: Callable[..., object]) -> None:
 
 def stated_limits(arguments: argparse.Namespace) -> dict[str, Any]:
     """The limits that were given, as keywords of ``solve`` and ``compare``."""
-    return {key: value for key in ("tol", "max_iter", "time_limit") if (value := getattr(arguments, key))}
+    return {key: value for key in ("tol", "max_iter", "time_limit") if (value := getattr(arguments, key, None))}
 
 
 def _add_results(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("results")
-    group.add_argument("--output", metavar="FILE", help="write .csv, .tsv or .xlsx (default: standard output)")
+    _add_output(group)
     group.add_argument(
         "--smooth",
         nargs="?",
@@ -227,9 +279,8 @@ def _add_results(parser: argparse.ArgumentParser) -> Any:
         metavar="EXPRESSION",
         help='write these instead, with their limits: "fast - slow", "slow.integral()", "curve().derivative().at(0.1)"',
     )
-    level: dict[str, Any] = {"nargs": "?", "const": 0.95, "type": _level, "metavar": "LEVEL"}
-    group.add_argument("--interval", **level, help="add confidence limits for each x (default level: 0.95)")
-    group.add_argument("--band", **level, help="add confidence limits that hold for all curves and x at once")
+    group.add_argument("--interval", **_confidence(), help="add confidence limits for each x (default level: 0.95)")
+    group.add_argument("--band", **_confidence(), help="add confidence limits that hold for all curves and x at once")
     group.add_argument("--sigma", type=_positive, help="for those, the known standard deviation of the noise")
     return group
 

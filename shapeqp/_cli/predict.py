@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import shapeqp as sq
 from shapeqp._cli.additive import predict_rows
+from shapeqp._cli.distribution import QUESTIONS, predict_distribution
 from shapeqp._cli.error_bars import error_bars, limit_columns, limits
 from shapeqp._cli.estimates import asked, estimates, write_estimates
 from shapeqp._cli.outputs import check_outputs, write_curves
+from shapeqp._cli.points import typed_points
 from shapeqp._cli.smoothing import smoothed
 from shapeqp._cli.status import Status
 from shapeqp._cli.terminal import say
 from shapeqp._io.tables.results import CurveRows
-from shapeqp._io.tables.values.dates import ISO, parse_dates
 from shapeqp._model.data import durations
-from shapeqp._model.data.keys import durations_from_text
 
 
 def run(arguments: Namespace) -> Status:
-    if not (arguments.at or arguments.inverse or arguments.estimate or arguments.data is not None):
+    question = next((flag for flag in QUESTIONS if getattr(arguments, flag) is not None), None)
+    if not (arguments.at or arguments.inverse or arguments.estimate or arguments.data is not None or question):
         raise sq.DataError(
             "one of the arguments --at --inverse --estimate --data is required; see shapeqp predict --help"
         )
@@ -40,19 +37,25 @@ def run(arguments: Namespace) -> Status:
         raise sq.DataError("--section, --transpose and --fill-down are for the table of --data")
     limit_columns(arguments)
     check_outputs(arguments)
-    if isinstance(fit := sq.load(arguments.file), sq.AdditiveFit):
+    if isinstance(fit := sq.load(arguments.file), sq.DistributionFit):
+        predict_distribution(fit, arguments)
+    elif question:
+        raise sq.DataError(f"--{question} is for a fit that shapeqp distribution saved")
+    elif isinstance(fit, sq.AdditiveFit):
         predict_rows(fit, arguments)
     elif arguments.data is not None:
         raise sq.DataError("--data is for additive models, and this fit has curves in one x; give --at")
     elif arguments.estimate:
-        write_estimates([((), estimates(fit, arguments, arguments.at and _points(arguments.at, fit.x)))], arguments)
+        write_estimates(
+            [((), estimates(fit, arguments, arguments.at and typed_points(arguments.at, fit.x)))], arguments
+        )
     else:
         (_invert if arguments.inverse else _evaluate)(fit, arguments, options)
     return Status.OK
 
 
 def _evaluate(fit: sq.Fit, arguments: Namespace, options: dict[str, str]) -> None:
-    x, curves = _points(arguments.at, fit.x), smoothed(fit, arguments.smooth)
+    x, curves = typed_points(arguments.at, fit.x), smoothed(fit, arguments.smooth)
     method, column = ("derivative", "derivative") if arguments.derivative else ("predict", "fit")
     band = error_bars(fit, arguments, x)
     results = [
@@ -75,30 +78,3 @@ def _invert(fit: sq.Fit, arguments: Namespace, options: dict[str, str]) -> None:
     if any(np.isnan(rows.columns[1]).any() for rows in results):
         say("note: x is missing where a curve does not take the value within the data")
     write_curves(results, arguments.output, columns=("y", "x", *limit_columns(arguments)))
-
-
-def _points(texts: Sequence[str], grid: NDArray[Any]) -> NDArray[Any]:
-    """The typed x, of the kind that the model's grid has."""
-    if grid.dtype.kind == "M":
-        return np.concatenate([_date(text) for text in texts])
-    if grid.dtype.kind == "m":
-        return durations_from_text(np.array(texts), "--at")
-    if grid.dtype.kind == "i":
-        with suppress(ValueError, OverflowError):
-            return np.array([int(text) for text in texts], np.int64)
-    return np.array([_number(text) for text in texts])
-
-
-def _date(text: str) -> NDArray[np.datetime64]:
-    error = sq.DataError(f"--at {text}: this model's x are dates; write 2026-01-31 or 2026-01-31T14:30")
-    date = parse_dates([text], ISO, lambda *_: error)
-    if np.isnat(date[0]):
-        raise error
-    return date
-
-
-def _number(text: str) -> float:
-    with suppress(ValueError):
-        if np.isfinite(value := float(text)):
-            return value
-    raise sq.DataError(f"--at {text}: expected finite numbers with spaces between, such as --at 0.1 0.5")
