@@ -89,7 +89,8 @@ class BlockTable:
     def first_reaching(self, places: Places, levels: Floats) -> Ints:
         """The first threshold at which each place reaches each level, or −1."""
         order, found = np.argsort(places.near + places.far), np.empty((places.near.size, levels.size), np.int64)
-        found[order] = kernels.block_tables.first_reaching(*self._index(), *places.take(order), levels)
+        near, far, along = places.take(order)
+        found[order] = kernels.block_tables.first_reaching(*self._index(), near, far, along, levels)
         return found
 
     def mean(self, places: Places) -> Floats:
