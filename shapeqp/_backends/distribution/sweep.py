@@ -29,6 +29,7 @@ def sweep(sample: OrderedSample) -> BlockTable:
         end = min(place[0] + _BATCH, cells)
         place = kernels.sweep.advance(sample.cells, tree, (marks, sums), tuple(born), place, end, TIE)
         check_time()
+    del tree, marks, sums  # before the copy, which would otherwise be the peak of memory
     return BlockTable(born.resized(place[1], place[1]), sample.thresholds, size)
 
 
