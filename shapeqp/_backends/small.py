@@ -82,7 +82,7 @@ def minimise(
         duals[exact & (inv_weight > 0) & stiff] = 0.0
         sides = owners, signs, slack, margins, barrier[owners]
         problem = (columns, coefficients, limits, inv_weight, exact), pattern, sides, (point, duals), width
-        error = _iterate(problem, entries * (4 + sizes.mean()), stiff)
+        error = _iterate(problem, entries * (4 + sizes.mean()), stiff, start.size > _MANY and not warm)
         if error <= _SOLVED or (warm and error > _FAR) or seconds_left() <= 0:
             break
     at_end = margins <= slack
@@ -93,8 +93,12 @@ def minimise(
     return Solution(point[rank], [unsorted[a:b] for a, b in pairwise(ends)], error)
 
 
-def _iterate(problem: tuple[Any, Any, Any, Any, int], operations: float, stiff: bool) -> float:
-    """Take steps of so many operations while they make progress, and return the error."""
+def _iterate(problem: tuple[Any, Any, Any, Any, int], operations: float, stiff: bool, patient: bool) -> float:
+    """Take steps of so many operations while they make progress, and return the error.
+
+    Among thousands of knots the steps can stay short for a long time before they converge, which a ``patient`` call
+    waits for.
+    """
     batch = min(int(_BATCH / operations) + 1, 2 * _PATIENCE)
     steps, record, recorded, moved = 0, (np.inf, np.inf), 0, float(stiff)
     while True:
@@ -102,7 +106,8 @@ def _iterate(problem: tuple[Any, Any, Any, Any, int], operations: float, stiff: 
         steps += taken
         if mean < record[0] / 2 or error < record[1] / 2:
             record, recorded = (min(mean, record[0]), min(error, record[1])), steps
-        if taken < batch or steps >= min(_MOST_STEPS, recorded + _PATIENCE) or seconds_left() <= 0:
+        most, patience = _MOST_STEPS * (1 + 2 * patient), _PATIENCE * (1 + 2 * (patient and error > _FAR))
+        if taken < batch or steps >= min(most, recorded + patience) or seconds_left() <= 0:
             return float(error)
 
 

@@ -11,6 +11,7 @@ from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Canonical, Witness
 from shapeqp._clock import seconds_left
 from shapeqp._model.shapes import Bound, Order
+from shapeqp._model.tolerances import TIGHT
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
 from shapeqp._reductions.order.pooling import pool_along
 from shapeqp._reductions.order.problem import ORDER, linked_groups
@@ -57,7 +58,8 @@ class KnotSearch(Solver):
             if order is not None and np.isfinite(witness.values).all():
                 witness = Canonical.of(order, pool_along(order, order.arrangement.inward(witness.values)))
         # Elsewhere a conflict is slow to prove, so it is sought only where the small solver points to one.
-        if lines.stuck and not (run.spent or PROGRAM.declines(form)) and (conflict := conflict_in(form)) is not None:
+        is_suspect = lines.stuck and not form.structure.violation(witness.values) <= TIGHT * form.unit
+        if is_suspect and not (run.spent or PROGRAM.declines(form)) and (conflict := conflict_in(form)) is not None:
             raise conflict
         if finished and seconds_left() > 0:
             return witness

@@ -7,6 +7,8 @@ import pytest
 from scipy import sparse
 
 import shapeqp as sq
+from benchmarks import mixes
+from shapeqp._backends.piecewise_linear import knots
 from shapeqp._backends.qp import reference
 from tests.long_run import disagreements, lines_disagreements
 from tests.support import generators, hostile, verdicts
@@ -142,3 +144,8 @@ def test_a_conflict_among_shapes_is_sought_at_the_ends_of_their_windows(more, mo
     with pytest.raises(sq.InfeasibleError, match=r"be convex from x = 0 to 1.*≥ 1 at x = 0.5") as caught:
         sq.fit(simulated(5000, "a"), [sq.Convex(), *hump, *more])
     assert len(caught.value.constraints) == 4 and max(counts) < 20
+
+
+def test_short_steps_among_many_knots_are_waited_for_and_not_taken_for_a_conflict(monkeypatch):
+    monkeypatch.setattr(knots, "conflict_in", lambda _: pytest.fail("a conflict was sought"))
+    assert mixes.mix(49).ours().backend == "knots"
