@@ -24,7 +24,7 @@ from shapeqp._model.data.data import Data, sample_of
 from shapeqp._model.data.layout import check_cells
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.shapes import Decreasing
-from shapeqp._model.tolerances import EXACT, TIGHT
+from shapeqp._model.tolerances import EXACT
 from shapeqp._solving.comparison import verify
 from shapeqp._solving.pipeline import Answer, Provenance, Settings
 from shapeqp._solving.progress import reporter
@@ -80,7 +80,7 @@ def _censored(sample: OrderedSample, tol: float) -> tuple[tuple[BlockTable, ...]
     odds = risk.odds(credited)[0]
     least, most = risk.extremes(cdf, credited, odds)
     # Rounding must not make a distribution function fall.
-    extremes = [np.maximum.accumulate(table, axis=1) for table in (least, most)[: 1 + ((most - least).max() > TIGHT)]]
+    extremes = [np.maximum.accumulate(table, axis=1) for table in (least, most)[: 1 + ((most - least).max() > EXACT)]]
     verdict = max((certify_survival(risk, table, credited, odds, tol) for table in extremes), key=_badness)
     return tuple(as_blocks(sample, table.T[1:]) for table in extremes), verdict
 

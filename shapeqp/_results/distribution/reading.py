@@ -16,7 +16,7 @@ from shapeqp._model.data.containers import is_null
 from shapeqp._model.data.keys import Keys, distance, keys_with_gaps, last_not_above
 from shapeqp._model.data.layout import MAX_CELLS
 from shapeqp._model.outcomes import Outcomes
-from shapeqp._model.tolerances import TIGHT
+from shapeqp._model.tolerances import EXACT, TIGHT
 from shapeqp._results.curves.fit import Certified
 from shapeqp._solving.pipeline import Provenance
 
@@ -105,7 +105,7 @@ class SolvedDistribution(Certified):
 
     def _settled(self, read: Callable[[BlockTable], Floats]) -> Floats:
         least, *most = map(read, self._tables)
-        return np.where(most[0] - least <= TIGHT, least, np.nan) if most else least
+        return np.where(most[0] - least <= EXACT, least, np.nan) if most else least
 
     @cached_property
     def _steps(self) -> Floats:
@@ -119,7 +119,7 @@ class SolvedDistribution(Certified):
     @cached_property
     def _open(self) -> Flags:
         """The positions at which censoring leaves some value open."""
-        return (self._tables[-1].whole() - self._tables[0].whole()).max(axis=0) > TIGHT
+        return (self._tables[-1].whole() - self._tables[0].whole()).max(axis=0) > EXACT
 
     def _complete(self, asked: Asked, what: str) -> Asked:
         (near, far, _), known = asked.places, ~asked.missing.ravel()
