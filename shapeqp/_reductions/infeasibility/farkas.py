@@ -72,9 +72,14 @@ def _farkas_ray(matrix: Any, limits: Floats, far: float) -> Floats | None:
         ray = interruptible(solve, system.nnz).x
     if ray is None:
         return None
-    ray = np.where(ray > 1e-14 * ray.max(), ray, 0.0)
+    # Rounding leaves slight weights on rows that have no part in the conflict.
+    rays = (np.where(ray > share * ray.max(), ray, 0.0) for share in (1e-14, 1e-12, 1e-10))
+    return next((ray for ray in rays if _proves(matrix, limits, far, ray)), None)
+
+
+def _proves(matrix: Any, limits: Floats, far: float, ray: Floats) -> bool:
     left_over, terms = np.abs(matrix.T @ ray), abs(matrix).T @ ray
     cancels = (left_over <= 1e-6 * terms).all()
     # Values as large as ``far`` could not make up for what rounding has left over.
     doubt = far * (left_over + EPS * terms).sum() + 1e-14 * (np.abs(limits) @ ray)
-    return ray if cancels and limits @ ray + doubt < 0 else None
+    return bool(cancels and limits @ ray + doubt < 0)

@@ -149,3 +149,9 @@ def test_a_conflict_among_shapes_is_sought_at_the_ends_of_their_windows(more, mo
 def test_short_steps_among_many_knots_are_waited_for_and_not_taken_for_a_conflict(monkeypatch):
     monkeypatch.setattr(knots, "conflict_in", lambda _: pytest.fail("a conflict was sought"))
     assert mixes.mix(49).ours().backend == "knots"
+
+
+@pytest.mark.parametrize("seed", [2864, 4050])
+def test_a_conflict_of_areas_is_named_beside_rows_that_have_no_part_in_it(seed):
+    with pytest.raises(sq.InfeasibleError, match="integral"):
+        generators.own_problem(seed, most=100).problem().solve()
