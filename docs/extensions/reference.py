@@ -22,6 +22,7 @@ RETURNED = {
     "_results.curves.band": ["CurveBand"],
     "_results.additive.fit": ["Limits"],
     "_results.additive.terms": ["TermCurve", "TermCurves", "TermLabels", "TermRandom", "TermSurface"],
+    "_results.distribution.fit": ["DistributionLimits"],
     "_inference.significance.curves": ["Significance"],
     "_solving.choice": ["Explanation"],
     "_solving.comparison": ["Comparison", "ComparisonRow"],
