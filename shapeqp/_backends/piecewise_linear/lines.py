@@ -64,7 +64,8 @@ class Lines:
     @property
     def stuck(self) -> bool:
         """Whether the last small problem may have had no solution."""
-        return self._diverging or not self._error < 1e-6
+        rows = self._limits.rows
+        return self._diverging or not self._error < 1e-6 or bool(rows and rows.has_impossible_row)
 
     def improve(self) -> bool:
         """Solve on the next knots, and choose those after. Return False if nothing is left to change."""

@@ -45,6 +45,12 @@ class GeneralRows:
         self.pointwise, self.long = self.reach == 1, self.reach > _LONGEST_STENCIL
         self.stencil = (self.reach > 1) & ~self.long
 
+    @property
+    def has_impossible_row(self) -> bool:
+        """One without entries, whose limits leave out 0. No small problem holds it."""
+        empty = self.counts == 0
+        return bool((self.lower[empty] > 0).any() or (self.upper[empty] < 0).any())
+
     def cells_of(self, rows: Flags) -> Ints:
         """Those that the flagged rows read, some of them repeatedly."""
         return self.cells[rows.repeat(self.counts)]

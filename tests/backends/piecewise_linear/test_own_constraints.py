@@ -155,3 +155,8 @@ def test_short_steps_among_many_knots_are_waited_for_and_not_taken_for_a_conflic
 def test_a_conflict_of_areas_is_named_beside_rows_that_have_no_part_in_it(seed):
     with pytest.raises(sq.InfeasibleError, match="integral"):
         generators.own_problem(seed, most=100).problem().solve()
+
+
+def test_a_row_without_entries_that_cannot_hold_is_a_conflict():
+    with pytest.raises(sq.InfeasibleError, match="no coefficients"):
+        sq.fit({"y": [1, 3, 2]}, [sq.Linear({"y": np.zeros(3)}, lower=1)], backend="knots")
