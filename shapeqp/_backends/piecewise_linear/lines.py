@@ -33,6 +33,7 @@ from shapeqp._reductions.piecewise_linear.rows import ConstraintRows
 
 _MANY = 200  # new knots in a round
 _FEW_CELLS, _LONGEST_BEND = 1000, 3000
+_ROOM = 10.0  # saves a quarter of the steps for 30 curves that touch, and a few on the benchmark's random mixes
 _NEAR, _FAR = 1e-4, 0.3  # the least and the most that a round is expected to move the lines by
 
 
@@ -138,7 +139,9 @@ class Lines:
         dual_scale = least if self._diverging else max(least, self._dual_scale)
         stiff = self._limits.penalty.roughness > 0
         solve = partial(minimise, blocks, start, turns, exactly=stiff or start.size > _FEW_CELLS, stiff=stiff)
-        warm = solve(self._primal_scale, dual_scale, warm=True)
+        # Among many knots, a start that is too close to the limits costs far more steps than one that is too far.
+        room = _ROOM if start.size > _FEW_CELLS and self._primal_scale < _FAR else 1.0
+        warm = solve(min(room * self._primal_scale, _FAR), room * dual_scale, warm=True)
         if warm.error <= EXACT or seconds_left() <= 0:
             return warm
         far = max(1.0, self._limits.span)  # the optimum or its multipliers lie farther off than the last round suggests
