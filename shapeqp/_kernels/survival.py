@@ -15,7 +15,7 @@ import numpy as np
 from shapeqp._kernels.jit import kernel, step
 from shapeqp._kernels.types import Floats, Ints
 
-_TERMS, _RADII = 16, 8.0  # a series in k takes the events that are so many radii away, and is then exact to rounding
+_TERMS, _RADII = 12, 16.0  # a series in k takes the events that are so many radii away, and is then exact to rounding
 _FEW = 8
 
 
@@ -115,8 +115,8 @@ def _finish(events: Any, taken: int, passed: int, left: float, r: float, log: fl
     """Multiply in the other events one by one. The last of them may have the factor 0."""
     if not passed:
         return np.inf, np.inf
-    dead = -math.expm1(log)
-    alive = 1.0 - dead if dead < 0.5 else math.exp(log)
+    alive = math.exp(log)
+    dead = 1.0 - alive if alive < 0.9 else -math.expm1(log)
     slope *= alive
     for event in range(taken, passed):
         a, d = (events[0][event] - left) + r, events[1][event]
