@@ -136,6 +136,10 @@ class Structure:
         values = self.vertices(values)
         return max((part.breach(self.axis, values) for part in self.parts), default=0.0)
 
+    def admits(self, values: Floats, tolerance: float) -> bool:
+        """Whether the values are feasible. ``violation`` is only for finite ones: a NaN breaches no part."""
+        return bool(np.isfinite(values).all() and self.violation(values) <= tolerance)
+
     @cached_property
     def turns(self) -> list[Turn]:
         return [part for part in self.parts if isinstance(part, Turn)]

@@ -28,7 +28,7 @@ def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], W
         lines = nearest_lines(form, witness, seen) if isinstance(witness, Knots) else None
     if lines is not None:
         lines = settle(form.confined(values, np.where(seen, 0.0, np.inf)).structure, list(range(len(seen))), lines)
-        if form.structure.violation(lines) <= GOOD_FILL * form.unit:
+        if form.structure.admits(lines, GOOD_FILL * form.unit):
             return lines
     solved = with_turns_in(form, witness.ranges) if isinstance(witness, Search) else form
     if form.structure.turns:
@@ -47,7 +47,7 @@ def _nearest(form: Form, values: Floats, seen: Flags, solve: Callable[[Form], Wi
     axis, order = form.structure.axis, ORDER.find(form)
     target = np.array([axis.interpolate(f, np.flatnonzero(known)) for f, known in zip(values, seen, strict=True)])
     if order is None:
-        if form.structure.violation(target) == 0:
+        if form.structure.admits(target, 0.0):
             return target
     elif not order.noise and np.array_equal(order.repair(canonical := order.arrangement.inward(target)), canonical):
         return target

@@ -58,7 +58,7 @@ class KnotSearch(Solver):
             if order is not None and np.isfinite(witness.values).all():
                 witness = Canonical.of(order, pool_along(order, order.arrangement.inward(witness.values)))
         # Elsewhere a conflict is slow to prove, so it is sought only where the small solver points to one.
-        is_suspect = lines.stuck and not form.structure.violation(witness.values) <= TIGHT * form.unit
+        is_suspect = lines.stuck and not form.structure.admits(witness.values, TIGHT * form.unit)
         if is_suspect and not (run.spent or PROGRAM.declines(form)) and (conflict := conflict_in(form)) is not None:
             raise conflict
         if finished and seconds_left() > 0:

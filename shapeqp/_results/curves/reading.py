@@ -62,7 +62,7 @@ class Solved(Curves):
             return self._held
         table, allowed = self._held.whole(), self._provenance.certificate.tol * self._provenance.unit
         kept = np.array_equal(self._layout.gather(table), self._held.fitted())
-        if not (kept and np.isfinite(table).all() and self._structure.violation(table) <= allowed):
+        if not (kept and self._structure.admits(table, allowed)):
             raise ConvergenceError("the fit is certified, but the values between its observations break a constraint")
         return table
 

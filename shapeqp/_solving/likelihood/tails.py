@@ -28,7 +28,7 @@ def to_their_limit(form: Form, values: Floats, held: Flags) -> Floats:
         columns = np.flatnonzero(data.cell_weights[curve])
         for move in _moves(x, x[columns], form.link.predictor(data.cell_means[curve, columns])):
             (trial := change.copy())[curve] += move
-            if not data.gather(trial)[held].any() and form.structure.violation(values + trial) <= EXACT:
+            if not data.gather(trial)[held].any() and form.structure.admits(values + trial, EXACT):
                 change = trial
     return change
 

@@ -106,6 +106,12 @@ def test_a_conflict_is_named_where_the_multipliers_stay_small():
         generators.shapes_problem(1208, most=400).problem().solve("knots")
 
 
+@pytest.mark.parametrize("seed", [20102, 20694])
+def test_a_conflict_is_named_where_the_small_solver_returns_nan(seed):
+    with pytest.raises(sq.InfeasibleError, match="Slope"):
+        generators.shapes_problem(seed, most=400).problem().solve("knots")
+
+
 def test_running_out_of_rounds_leaves_the_best_lines():
     with pytest.raises(sq.ConvergenceError, match="after 2 iterations") as caught:
         sq.fit(simulated(2, 500), CONCAVE_CHAIN, max_iter=2)
