@@ -12,7 +12,7 @@ from sklearn.isotonic import IsotonicRegression
 import shapeqp as sq
 from benchmarks import additive_studies
 from benchmarks.splines import PYGAM
-from benchmarks.timing import against, apart, race, row
+from benchmarks.timing import against, apart, process_peak, race, row
 
 GRID_SEARCH = """
 import functools, operator, time, pygam
@@ -34,11 +34,9 @@ for _ in range(3):
     times.append(time.perf_counter() - started)
 found = sorted(times)[1], f.value.tolist()
 """
-PEAK = r"""
-import pathlib, re
+PEAK = """
 from benchmarks.additive import five_terms, sum_data
 five_terms(*sum_data(given)[:2]).fitted
-found = 1024 * int(re.search(r"VmHWM:\s*(\d+)", pathlib.Path("/proc/self/status").read_text())[1])
 """
 
 
@@ -78,7 +76,7 @@ def _sums() -> Iterator[str]:
         yield row(name, "", "skipped: run `make benchmark`", "", "0.1")
     large, small = (partial(five_terms, *sum_data(rows)[:2]) for rows in (10**6, 10**5))
     yield against("the same on 1,000,000 rows, beside 100,000", *race(large, small), 12)
-    peak = apart(sys.executable, PEAK, 10**6)
+    peak = process_peak(PEAK, 10**6)
     yield against("the memory of that whole process, beside 2 GB", peak, 2e9, 1, lambda size: f"{size / 1e9:.2f} GB")
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -16,13 +15,12 @@ from scipy.optimize import isotonic_regression
 
 import shapeqp as sq
 from benchmarks.simulation import generator
-from benchmarks.timing import against, apart, peak_bytes, race, row
+from benchmarks.timing import against, peak_bytes, process_peak, race, row
 
-PEAK = r"""
-import pathlib, re, numpy as np, shapeqp as sq
+PEAK = """
+import numpy as np, shapeqp as sq
 x = np.random.default_rng(0).random(given)
 sq.Distribution(np.random.default_rng(1).normal(x, 0.3), x=x).solve()
-found = 1024 * int(re.search(r"VmHWM:\s*(\d+)", pathlib.Path("/proc/self/status").read_text())[1])
 """
 # A group's times are those of the first, times exp(spacing · its number).
 TRUTHS = {"exponential": stats.expon(), "Weibull": stats.weibull_min(2.5), "lognormal": stats.lognorm(1.2)}
@@ -67,16 +65,14 @@ def table(only: str) -> Iterator[str]:
         yield against(name, *race(lambda: _fit(*small), lambda: _at_each_threshold(*small)), 0.005)
     if only in (name := "a fit of 100,000: its peak extra memory, beside 200 MB"):
         yield against(name, peak_bytes(lambda: _fit(*middle)), 2e8, 1, _megabytes)
-        yield against(
-            "its whole process, with Python and numba", apart(sys.executable, PEAK, 10**5), 2e8, 1, _megabytes
-        )
+        yield against("its whole process, with Python and numba", process_peak(PEAK, 10**5), 2e8, 1, _megabytes)
     if only in (name := "its saved file, beside 30 MB"):
         with tempfile.TemporaryDirectory() as folder:
             _fit(*middle).save(path := Path(folder, "fit.json"))
             yield against(name, path.stat().st_size, 3e7, 1, _megabytes)
     if only in (name := "a fit of 1,000,000, beside 100,000"):
         yield against(name, *race(lambda: _fit(*large), lambda: _fit(*middle)), 20)
-        yield against("its whole process, beside 2 GB", apart(sys.executable, PEAK, 10**6), 2e9, 1, _megabytes)
+        yield against("its whole process, beside 2 GB", process_peak(PEAK, 10**6), 2e9, 1, _megabytes)
     fit = _fit(*middle)
     for what, ask in ("3 quantiles", lambda: fit.quantile(new[0], [0.1, 0.5, 0.9])), ("CRPS", lambda: fit.crps(*new)):
 

@@ -6,6 +6,7 @@ import pickle
 import resource
 import statistics
 import subprocess
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -20,6 +21,10 @@ import pickle, sys
 given, out, sys.stdout = pickle.load(sys.stdin.buffer), sys.stdout.buffer, sys.stderr
 {}
 pickle.dump(found, out)
+"""
+_PEAK = r"""
+import pathlib, re
+found = 1024 * int(re.search(r"VmHWM:\s*(\d+)", pathlib.Path("/proc/self/status").read_text())[1])
 """
 Pair = tuple[Callable[[], object], Callable[[], object]]
 
@@ -61,6 +66,11 @@ def apart(python: str | Path, script: str, given: object) -> Any:
     cap = partial(resource.setrlimit, resource.RLIMIT_AS, (8 * 10**9,) * 2)
     command = [python, "-c", _FRAME.format(script)]
     return pickle.loads(subprocess.check_output(command, input=pickle.dumps(given), timeout=600, preexec_fn=cap))
+
+
+def process_peak(script: str, given: object) -> int:
+    """The peak memory, in bytes, of a whole process that runs the script."""
+    return int(apart(sys.executable, script + _PEAK, given))
 
 
 def duration(value: float) -> str:

@@ -59,6 +59,10 @@ class Certificate:
         return f"{verdict} (violation {self.violation:.1g}, gap {self.gap:.1g}, tolerance {self.tol:.1g})"
 
 
+def largest_error(verdict: Certificate) -> float:
+    return max(verdict.violation, verdict.gap)
+
+
 def certify(form: Form, values: Floats | SparseTable, tol: float, witness: Witness | None = None) -> Certificate:
     if isinstance(values, SparseTable):
         assert isinstance(witness, AtPoints)
@@ -84,15 +88,14 @@ def certify(form: Form, values: Floats | SparseTable, tol: float, witness: Witne
 def _matched_bounds(form: Form, witness: Matched, tol: float) -> Iterator[tuple[float, Floats]]:
     squares, values = witness.step.problem(form), witness.inner.values
     verdict = certify(squares, values, tol, witness.inner)
-    yield max(verdict.violation, verdict.gap) + mismatch(form, squares, values), values
+    yield largest_error(verdict) + mismatch(form, squares, values), values
 
 
 def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[float, Floats]]:
     """The best fit is feasible, and no leaf of a tree that covers all turns does better."""
 
     def judged(relaxed: Form, witness: Witness) -> float:
-        verdict = certify(relaxed, witness.values, tol, witness)
-        return max(verdict.violation, verdict.gap)
+        return largest_error(certify(relaxed, witness.values, tol, witness))
 
     own, values = with_turns_in(form, search.ranges), search.best.values
     error = max(form.structure.violation(values) / form.unit, judged(own, search.best))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import shapeqp as sq
+from shapeqp._cli.frames import check_numbers, noted
 from shapeqp._cli.outputs import write_plot, write_table
 from shapeqp._cli.problems import read_options
 from shapeqp._cli.summary import aligned
@@ -47,10 +48,7 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
     labels |= {} if subject in (None, *numbers, *times, *labels, *unknown) else {subject: ()}
     options = read_options(arguments, expected)
     table = noted(TableFrame(arguments.file, options, [*numbers, *times], labels, unknown, numbers))
-    for name in numbers:
-        table.refuse(name, np.array([table.columns[name].dtype.kind != "f"]), "is not a number")
-    if weights is not None:
-        table.refuse(weights, table.columns[weights] < 0, "is negative, and cannot be a weight")
+    check_numbers(table, numbers, weights)
     if family := family_of(loss):
         counted = True if weights is None else table.columns[weights] > 0
         table.refuse(y, family._excludes(table.columns[y]) & counted, f"must be {family._demand}")
@@ -100,12 +98,6 @@ def _refuse_flags(arguments: Namespace) -> None:
             raise sq.DataError(f"--{flag.replace('_', '-')} is for curves in one x, and not for a model of [[terms]]")
     if getattr(arguments, "interval", None) and arguments.band:
         raise sq.DataError("--interval does not go with --band; choose one")
-
-
-def noted(table: TableFrame) -> TableFrame:
-    for note in table.notes:
-        say(f"note: {note}")
-    return table
 
 
 def _write(table: TableFrame, means: Any, limits: Any, arguments: Namespace) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import shapeqp as sq
-from shapeqp._cli.additive import noted
 from shapeqp._cli.arguments import stated_limits
+from shapeqp._cli.frames import check_numbers, noted
 from shapeqp._cli.outputs import check_outputs, write_plot, write_table
 from shapeqp._cli.points import typed_points
 from shapeqp._cli.problems import read_options
@@ -61,11 +61,8 @@ def _read_model(arguments: Namespace) -> sq.Distribution:
     labels = {name: () for name, given in ((x, order), (observed, arguments.event)) if given}
     unknown = [name for name in (x, observed) if name is not None and name not in labels]
     table = noted(TableFrame(arguments.file, read_options(arguments, order or ()), numbers, labels, unknown, numbers))
+    check_numbers(table, numbers, weights)
     columns = dict(table.columns)
-    for name in numbers:
-        table.refuse(name, np.array([columns[name].dtype.kind != "f"]), "is not a number")
-    if weights is not None:
-        table.refuse(weights, columns[weights] < 0, "is negative, and cannot be a weight")
     if observed is not None:
         columns[observed] = _events(table, observed, arguments.event)
     if order:
@@ -110,12 +107,13 @@ def _answer(fit: sq.DistributionFit, x: Any, arguments: Namespace) -> Results:
     question = _question(arguments, fit._outcomes.observed is not None)
     if question == "quantiles":
         asked = np.array(arguments.quantiles or [0.1, 0.5, 0.9])
-        columns = {"q": np.tile(asked, len(x)), "quantile": fit.quantile(x, asked)}
+        values = fit.quantile(x, asked)
+        columns = {"q": np.tile(asked, len(x)), "quantile": values}
     else:
         asked = np.array(getattr(arguments, question) or fit.thresholds)
-        columns = {question: getattr(fit, question)(x, asked)}
-        columns = {"y": np.tile(asked, len(x)), **columns}
-    if np.isnan(list(columns.values())[1]).any() and len(fit._tables) > 1:
+        values = getattr(fit, question)(x, asked)
+        columns = {"y": np.tile(asked, len(x)), question: values}
+    if np.isnan(values).any() and len(fit._tables) > 1:
         say("note: a value is missing where censoring leaves it open")
     if arguments.interval:
         limits = fit.interval(x, asked, arguments.interval, survival=question == "survival")

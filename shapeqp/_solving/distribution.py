@@ -16,7 +16,7 @@ from shapeqp._canonical.distribution.risk_sets import MAX_CELLS, RiskSets
 from shapeqp._canonical.distribution.sample import OrderedSample
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.distribution import certify_blocks, certify_survival
-from shapeqp._certificate.judge import Certificate
+from shapeqp._certificate.judge import Certificate, largest_error
 from shapeqp._certificate.witness import Witness
 from shapeqp._errors import ConvergenceError, DataError, UnsupportedError
 from shapeqp._model.data.arrays import Floats
@@ -81,12 +81,8 @@ def _censored(sample: OrderedSample, tol: float) -> tuple[tuple[BlockTable, ...]
     least, most = risk.extremes(cdf, credited, odds)
     # Rounding must not make a distribution function fall.
     extremes = [np.maximum.accumulate(table, axis=1) for table in (least, most)[: 1 + ((most - least).max() > EXACT)]]
-    verdict = max((certify_survival(risk, table, credited, odds, tol) for table in extremes), key=_badness)
+    verdict = max((certify_survival(risk, table, credited, odds, tol) for table in extremes), key=largest_error)
     return tuple(as_blocks(sample, table.T[1:]) for table in extremes), verdict
-
-
-def _badness(verdict: Certificate) -> float:
-    return max(verdict.violation, verdict.gap)
 
 
 def as_blocks(sample: OrderedSample, values: Floats) -> BlockTable:

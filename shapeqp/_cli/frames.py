@@ -1,0 +1,24 @@
+"""What the commands that read a table row by row have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shapeqp._cli.terminal import say
+from shapeqp._io.tables.records import TableFrame
+
+
+def noted(table: TableFrame) -> TableFrame:
+    for note in table.notes:
+        say(f"note: {note}")
+    return table
+
+
+def check_numbers(table: TableFrame, numbers: Sequence[str], weights: str | None) -> None:
+    """Refuse dates among the ``numbers``, and a negative weight."""
+    for name in numbers:
+        table.refuse(name, np.array([table.columns[name].dtype.kind != "f"]), "is not a number")
+    if weights is not None:
+        table.refuse(weights, table.columns[weights] < 0, "is negative, and cannot be a weight")
