@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp._model.data.arrays import Floats, as_level, check_choice, counted, listing
-from shapeqp._results.distribution.reading import SolvedDistribution
+from shapeqp._results.distribution.reading import SolvedDistribution, settled
 from shapeqp._results.printing import printed_table
 
 _MOST_LISTED = 12
@@ -65,13 +65,13 @@ class DistributionFit(SolvedDistribution):
         lower, upper = lower[np.maximum(near, far)], upper[np.minimum(near, far)]
         before, after = (asked.keys < grid[0], asked.keys > grid[-1])[:: 1 if self._sample.increasing else -1]
         lower[after], upper[before] = 0.0, 1.0  # beyond the data, the order bounds one side alone
-        lower = np.minimum(lower, self._tables[0].cdf(asked.places, times))
-        upper = np.maximum(upper, self._tables[-1].cdf(asked.places, times))
+        readings = [table.cdf(asked.places, times) for table in self._tables]
         lost = asked.missing.reshape(-1, 1) | np.isnan(times)
-        lower, upper = (
-            np.where(lost, np.nan, each).reshape(asked.missing.shape + y.shape)[()] for each in (lower, upper)
+        cdf, lower, upper = (
+            np.where(lost, np.nan, each).reshape(asked.missing.shape + y.shape)[()]
+            for each in (settled(readings), np.minimum(lower, readings[0]), np.maximum(upper, readings[-1]))
         )
-        values = (self.survival(x, y), 1 - upper, 1 - lower) if survival else (self.cdf(x, y), lower, upper)
+        values = (1 - cdf, 1 - upper, 1 - lower) if survival else (cdf, lower, upper)
         what = "P(outcome > y)" if survival else "P(outcome ≤ y)"
         return DistributionLimits(self._named(asked.keys), times, *values, level, METHOD, self._outcomes.library, what)
 

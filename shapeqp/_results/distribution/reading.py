@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +62,7 @@ class SolvedDistribution(Certified):
         Between two x of the data it is interpolated, and beyond them it stays. A single x or y adds no dimension.
         """
         asked, y = self._each_with_each(x, y, "y")
-        values = self._settled(lambda table: table.cdf(asked.places, y.ravel()))
+        values = settled([table.cdf(asked.places, y.ravel()) for table in self._tables])
         values[asked.missing.ravel()] = values[:, np.isnan(y.ravel())] = np.nan
         return values.reshape(asked.missing.shape + y.shape)[()]
 
@@ -99,13 +98,9 @@ class SolvedDistribution(Certified):
         Where ``cdf`` jumps at y, the value is drawn from within the jump.
         """
         asked, y = self._pairs(x, y)
-        below = self._settled(lambda table: table.cdf_of_pairs(asked.places, np.nextafter(y, -np.inf)))
-        jumps = self._settled(lambda table: table.cdf_of_pairs(asked.places, y)) - below
+        below = settled([table.cdf_of_pairs(asked.places, np.nextafter(y, -np.inf)) for table in self._tables])
+        jumps = settled([table.cdf_of_pairs(asked.places, y) for table in self._tables]) - below
         return _shaped(below + np.random.default_rng(as_count(seed, "seed", 0)).random(y.size) * jumps, asked.missing)
-
-    def _settled(self, read: Callable[[BlockTable], Floats]) -> Floats:
-        least, *most = map(read, self._tables)
-        return np.where(most[0] - least <= EXACT, least, np.nan) if most else least
 
     @cached_property
     def _steps(self) -> Floats:
@@ -171,6 +166,12 @@ class SolvedDistribution(Certified):
         rows, y = np.broadcast_arrays(np.arange(asked.keys.size).reshape(asked.missing.shape), y)
         missing, rows = asked.missing | np.isnan(y), rows.ravel()
         return Asked(asked.places.take(rows), asked.keys[rows], missing), y.flatten()
+
+
+def settled(readings: list[Floats]) -> Floats:
+    """From the least and the greatest distribution functions, or from the only ones: NaN where they differ."""
+    least, *most = readings
+    return np.where(most[0] - least <= EXACT, least, np.nan) if most else least
 
 
 def _shaped(values: Floats, missing: Flags) -> Floats:
