@@ -32,22 +32,22 @@ def certify_blocks(sample: OrderedSample, table: BlockTable, tol: float) -> Cert
     return Certificate(gap <= tol, 0.0, gap, tol)
 
 
-def certify_survival(risk: RiskSets, cdf: Floats, credited: Floats, odds: Floats, tol: float) -> Certificate:
-    """With censoring. ``odds`` are those of ``risk`` for the weights ``credited``, which less N are the multipliers.
+def certify_survival(risk: RiskSets, cdf: Floats, survivors: Floats, odds: Floats, tol: float) -> Certificate:
+    """With censoring. ``odds`` are those of ``risk`` for so many ``survivors``, which less N are the multipliers.
 
     Each value must be the one that its multiplier gives; or greater, if that is at its least. In a block, the
     multipliers of a first part must sum to at most 0, and those of a last part to at least 0. Mending such a sum by a
-    share of the weights that it credits moves no value by more than that share.
+    share of its survivors moves no value by more than that share.
     """
-    if not ((credited >= 0).all() and (cdf >= 0).all() and (cdf <= 1).all()):
+    if not ((survivors >= 0).all() and (cdf >= 0).all() and (cdf <= 1).all()):
         return Certificate(False, math.inf, math.inf, tol)
     apart, share = 1 / (1 + odds) - cdf, 0.0
     for rows, sign in (range(len(cdf)), 1), (range(len(cdf))[::-1], -1):
         sums = np.zeros((2, cdf.shape[1]))
         for row in rows:
             sums *= row != rows[0] and cdf[row] == cdf[row - sign]
-            sums += sign * (credited[row] - risk.at_risk[row]), credited[row]
+            sums += sign * (survivors[row] - risk.at_risk[row]), survivors[row]
             share = max(share, float(np.divide(sums[0], sums[1], where=sums[1] > 0, out=np.sign(sums[0])).max()))
     breach = float(np.diff(cdf, axis=0).max(initial=0.0))
-    gap = float(np.where(credited > 0, np.abs(apart), apart).max(initial=0.0) + share + SLACK)
+    gap = float(np.where(survivors > 0, np.abs(apart), apart).max(initial=0.0) + share + SLACK)
     return Certificate(breach <= tol and gap <= tol, breach, gap if gap == gap else math.inf, tol)

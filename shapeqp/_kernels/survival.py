@@ -2,7 +2,7 @@
 
 With N at risk beyond t, and a_i beyond each earlier event of weight d_i, the most likely curves with a given S(t) have
 S(t) = Π (a_i + k) / (a_i + d_i + k). The multiplier k is at least −N, and 0 for Kaplan–Meier. These loops take
-r = N + k, the weight that is credited with surviving t, and work with the odds S / (1 − S), which are concave in r.
+r = N + k, the effective number of survivors at t, and work with the odds S / (1 − S), which are concave in r.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ _FEW = 8
 
 
 @kernel
-def odds(events: Any, starts: Ints, counts: Ints, at_risk: Floats, credited: Floats) -> Floats:
+def odds(events: Any, starts: Ints, counts: Ints, at_risk: Floats, survivors: Floats) -> Floats:
     """The odds of survival, and their derivatives in r. Tables have a row for each group, and columns in order of time.
 
     ``events`` is (a, d), group after group from ``starts``. ``counts`` says how many of them each cell has passed.
@@ -30,7 +30,7 @@ def odds(events: Any, starts: Ints, counts: Ints, at_risk: Floats, credited: Flo
     ranges, circles = np.empty((66, 3), np.int64), np.empty((66, 2))
     for group in range(len(counts)):
         own = events[0][starts[group] : starts[group + 1]], events[1][starts[group] : starts[group + 1]]
-        passed, left, r, top = counts[group], at_risk[group], credited[group], 0
+        passed, left, r, top = counts[group], at_risk[group], survivors[group], 0
         ranges[0, 0], ranges[0, 1], ranges[0, 2], circles[0, 0], circles[0, 1] = 0, r.size, 0, 0.0, 0.0
         series[0] = 0.0
         while top >= 0:
@@ -127,11 +127,11 @@ def _finish(events: Any, taken: int, passed: int, left: float, r: float, log: fl
 
 
 @kernel
-def pool(tangents: Floats, at_risk: Floats, credited: Floats, tie: float) -> Floats:
+def pool(tangents: Floats, at_risk: Floats, survivors: Floats, tie: float) -> Floats:
     """A step of Newton's method in each column: PAVA of the odds across the groups, each on its tangent in r.
 
     The odds must rise from row to row, and the groups of a block share out all their weight at risk. Returns the odds,
-    and overwrites ``credited``. On its tangent, a group takes r = (odds − base) · rate if that is positive.
+    and overwrites ``survivors``. On its tangent, a group takes r = (odds − base) · rate if that is positive.
     """
     groups = len(at_risk)
     levels, lines = np.empty(at_risk.shape), np.empty((2, groups))
@@ -142,8 +142,8 @@ def pool(tangents: Floats, at_risk: Floats, credited: Floats, tie: float) -> Flo
             value, slope, left = tangents[0, group, column], tangents[1, group, column], at_risk[group, column]
             base = rate = 0.0
             if value < np.inf:
-                base, rate = max(value - slope * credited[group, column], 0.0), 1.0 / slope
-                value = max(value + slope * (left - credited[group, column]), 0.0)
+                base, rate = max(value - slope * survivors[group, column], 0.0), 1.0 / slope
+                value = max(value + slope * (left - survivors[group, column]), 0.0)
             lines[0, group], lines[1, group], first, rates, moment, highest = base, rate, group, rate, base * rate, base
             while count and blocks[count - 1, 0] > value * (1 + tie):
                 count -= 1
@@ -160,12 +160,12 @@ def pool(tangents: Floats, at_risk: Floats, credited: Floats, tie: float) -> Flo
             rest, loosest = blocks[block, 1], first
             for group in range(first, stop):
                 share = max(value - lines[0, group], 0.0) * lines[1, group] if stop - first > 1 and rest > 0 else 0.0
-                levels[group, column], credited[group, column] = value, share
+                levels[group, column], survivors[group, column] = value, share
                 if _takes(lines, group, value) > _takes(lines, loosest, value):
                     loosest = group
             for group in range(first, stop):  # rounding goes to the group whose odds it moves least
-                rest -= credited[group, column] * (group != loosest)
-            credited[loosest, column] = max(rest, 0.0)
+                rest -= survivors[group, column] * (group != loosest)
+            survivors[loosest, column] = max(rest, 0.0)
     return levels
 
 

@@ -12,7 +12,7 @@ from shapeqp._backends.distribution.sweep import SWEEP, sweep
 from shapeqp._backends.run import Step
 from shapeqp._basis.block_table import Blocks, BlockTable
 from shapeqp._canonical.compile import compile_form
-from shapeqp._canonical.distribution.risk_sets import MAX_CELLS, RiskSets
+from shapeqp._canonical.distribution.risk_sets import MAX_RISK_CELLS, RiskSets
 from shapeqp._canonical.distribution.sample import OrderedSample
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.distribution import certify_blocks, certify_survival
@@ -35,10 +35,10 @@ _MOST_VERIFIED, _FAR_APART = 500_000, 1e7
 
 def check_size(sample: OrderedSample) -> None:
     times, groups = sample.thresholds.size - 1, sample.axis.size
-    if sample.events is not None and times * groups > MAX_CELLS:
+    if sample.events is not None and times * groups > MAX_RISK_CELLS:
         raise DataError(
             f"a censored fit with {groups:,} distinct x and {times:,} distinct times has {times * groups:,} cells, "
-            f"above the limit of {MAX_CELLS:,}; put x into groups, or round the times"
+            f"above the limit of {MAX_RISK_CELLS:,}; put x into groups, or round the times"
         )
 
 
@@ -76,12 +76,12 @@ def solve(sample: OrderedSample, settings: Settings, verified: bool) -> tuple[tu
 
 def _censored(sample: OrderedSample, tol: float) -> tuple[tuple[BlockTable, ...], Certificate]:
     risk = RiskSets.of(sample)
-    cdf, credited = pool_survival(risk)
-    odds = risk.odds(credited)[0]
-    least, most = risk.extremes(cdf, credited, odds)
+    cdf, survivors = pool_survival(risk)
+    odds = risk.odds(survivors)[0]
+    least, most = risk.extremes(cdf, survivors, odds)
     # Rounding must not make a distribution function fall.
     extremes = [np.maximum.accumulate(table, axis=1) for table in (least, most)[: 1 + ((most - least).max() > EXACT)]]
-    verdict = max((certify_survival(risk, table, credited, odds, tol) for table in extremes), key=largest_error)
+    verdict = max((certify_survival(risk, table, survivors, odds, tol) for table in extremes), key=largest_error)
     return tuple(as_blocks(sample, table.T[1:]) for table in extremes), verdict
 
 

@@ -91,11 +91,11 @@ def test_nothing_but_censoring_is_a_fit_too():
 def test_the_series_gives_the_plain_product(kind, rng):
     risk = RiskSets.of(sq.Distribution(**simulate(0, 4000, kind, 2, None, 1, 0.5))._sample)
     drift = np.abs(risk.at_risk + rng.normal(size=risk.at_risk.shape).cumsum(axis=1))
-    for credited in risk.at_risk, drift, 0 * drift, 3000 * rng.random(drift.shape) ** 4:
-        odds, slopes = risk.odds(credited)
+    for survivors in risk.at_risk, drift, 0 * drift, 3000 * rng.random(drift.shape) ** 4:
+        odds, slopes = risk.odds(survivors)
         for group, t in zip(rng.integers(2, size=100), rng.integers(3000, 4001, size=100), strict=True):
             d = risk.events[group, : t + 1]
-            a, d = (risk.at_risk[group, : t + 1] - risk.at_risk[group, t] + credited[group, t])[d > 0], d[d > 0]
+            a, d = (risk.at_risk[group, : t + 1] - risk.at_risk[group, t] + survivors[group, t])[d > 0], d[d > 0]
             survival = np.prod(a / (a + d))
             assert 1 / (1 + odds[group, t]) == pytest.approx(1 - survival, abs=1e-12)
             if 0 < survival < 1:

@@ -42,13 +42,13 @@ def test_no_block_can_be_changed_or_dropped_unnoticed(seed):
 def test_survival_of_other_data_or_with_other_multipliers_has_a_gap_as_large_as_its_error(data, seed):
     data["x"] = data["x"].round(1)
     rng, risk = np.random.default_rng(seed), RiskSets.of(sq.Distribution(**data)._sample)
-    cdf, credited = pool_survival(risk)
-    least, most = risk.extremes(cdf, credited, risk.odds(credited)[0])
+    cdf, survivors = pool_survival(risk)
+    least, most = risk.extremes(cdf, survivors, risk.odds(survivors)[0])
     other = RiskSets.of(sq.Distribution(**data | {"weights": rng.uniform(0.9, 1.1, data["y"].size)})._sample)
     pooled = RiskSets(*(table.sum(axis=0, keepdims=True) for table in (risk.events, risk.at_risk)))
     flat = np.tile(pool_survival(pooled)[0], (len(cdf), 1))
-    shifted = np.maximum(credited + 1e-3 * rng.normal(), 0)
-    for values, witness in pool_survival(other), (flat, credited), (1 / (1 + risk.odds(shifted)[0]), shifted):
+    shifted = np.maximum(survivors + 1e-3 * rng.normal(), 0)
+    for values, witness in pool_survival(other), (flat, survivors), (1 / (1 + risk.odds(shifted)[0]), shifted):
         verdict = certify_survival(risk, values, witness, risk.odds(witness)[0], 1e-9)
         assert verdict.gap + len(cdf) * verdict.violation + 1e-12 >= np.maximum(least - values, values - most).max()
 

@@ -14,21 +14,21 @@ _MOST_STEPS = 100
 
 
 def pool_survival(risk: RiskSets) -> tuple[Floats, Floats]:
-    """The distribution functions, and as their witness the weight that each cell credits with surviving.
+    """The distribution functions, and as their witness each cell's effective number of survivors.
 
     Newton's method starts from Kaplan–Meier at all thresholds at once, and goes on with those that still move.
     """
-    credited, cdf = risk.at_risk.copy(), np.full(risk.at_risk.shape, np.inf)
+    survivors, cdf = risk.at_risk.copy(), np.full(risk.at_risk.shape, np.inf)
     columns = np.arange(risk.at_risk.shape[1])
     for _ in range(_MOST_STEPS):
-        own = credited.take(columns, axis=1)
+        own = survivors.take(columns, axis=1)
         tangents = risk.odds(own, columns)
         before, at_risk = own.copy(), risk.at_risk.take(columns, axis=1)
         cdf[:, columns] = 1 / (1 + kernels.survival.pool(tangents, at_risk, own, TIE))
-        credited[:, columns] = own
+        survivors[:, columns] = own
         # The error that a step leaves is about the square of its relative size.
         columns = columns[(np.abs(own - before) > NEGLIGIBLE**0.5 * np.minimum(own, before)).any(axis=0)]
         if not columns.size:
             break
         check_time()
-    return cdf, credited
+    return cdf, survivors

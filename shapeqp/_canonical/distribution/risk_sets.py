@@ -12,7 +12,7 @@ from shapeqp._cached import cached_property
 from shapeqp._canonical.distribution.sample import OrderedSample
 from shapeqp._model.data.arrays import Floats, Ints, sums_by
 
-MAX_CELLS = 10_000_000
+MAX_RISK_CELLS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,24 +33,24 @@ class RiskSets:
         )
         return cls(events[:, :-1], np.ascontiguousarray(leaving[:, :0:-1].cumsum(axis=1)[:, ::-1]))
 
-    def odds(self, credited: Floats, columns: Ints | None = None) -> Floats:
-        """The odds of survival and their derivatives, if so much weight is credited with surviving each threshold."""
+    def odds(self, survivors: Floats, columns: Ints | None = None) -> Floats:
+        """The odds of survival and their derivatives, for these effective numbers of survivors at each threshold."""
         events, starts, counts = self._lists
         if columns is None:
-            return kernels.survival.odds(events, starts, counts, self.at_risk, credited)
-        return kernels.survival.odds(events, starts, counts.take(columns, 1), self.at_risk.take(columns, 1), credited)
+            return kernels.survival.odds(events, starts, counts, self.at_risk, survivors)
+        return kernels.survival.odds(events, starts, counts.take(columns, 1), self.at_risk.take(columns, 1), survivors)
 
     @cached_property
     def _lists(self) -> tuple[Any, Ints, Ints]:
         counts = (happens := self.events > 0).cumsum(axis=1)
         return (self.at_risk[happens], self.events[happens]), np.append(0, counts[:, -1].cumsum()), counts
 
-    def extremes(self, cdf: Floats, credited: Floats, odds: Floats) -> tuple[Floats, Floats]:
+    def extremes(self, cdf: Floats, survivors: Floats, odds: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest of the distribution functions that are as likely as ``cdf``.
 
-        Where nobody is at risk and the order credits nobody, any survival up to that of the ``odds`` is as likely.
+        Where nobody is at risk and the multiplier is 0, any survival up to that of the ``odds`` is as likely.
         """
-        free = (self.at_risk == 0) & (credited == 0)
+        free = (self.at_risk == 0) & (survivors == 0)
         least = np.where(free, 1 / (1 + odds), cdf)
         for row in range(1, len(cdf)):
             np.maximum(least[-row - 1], least[-row], out=least[-row - 1])

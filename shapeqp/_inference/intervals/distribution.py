@@ -9,26 +9,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from shapeqp._canonical.distribution.risk_sets import MAX_CELLS, RiskSets
+from shapeqp._canonical.distribution.risk_sets import MAX_RISK_CELLS, RiskSets
 from shapeqp._canonical.distribution.sample import OrderedSample
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats, Ints, sums_by
 from shapeqp._model.outcomes import Outcomes
 
 METHOD = "Beta product limits for each group, narrowed by pooling it with its neighbours in the order."
-# The part of one more observation that counts against a limit. With 1 the limits are Clopper and Pearson's, and with
-# 1/2 Jeffreys's. One group's least coverage at any probability is 0.895 with 0.6, 0.912 with 0.7, and 0.923 here.
-_AGAINST = 0.75
+# Failures added for a lower limit, with the rest of 1 as successes. With 1 the limits are Clopper and Pearson's, and
+# with 1/2 Jeffreys's. One group's least coverage at any probability is 0.895 with 0.6, 0.912 with 0.7, 0.923 here.
+_PSEUDO_COUNT = 0.75
 _OWN = 0.8  # the share of the error rate for a group's own data, so that groups far apart lose little
 
 
 def cdf_limits(outcomes: Outcomes, sample: OrderedSample, y: Floats, level: float) -> tuple[Floats, Floats]:
     """A row for each position, and a column for each y."""
     thresholds, columns = np.unique(sample.thresholds.searchsorted(y, "right") - 1, return_inverse=True)
-    if sample.events is None and sample.axis.size * thresholds.size > MAX_CELLS:
+    if sample.events is None and sample.axis.size * thresholds.size > MAX_RISK_CELLS:
         raise DataError(
             f"intervals at {thresholds.size:,} y need a table for all {sample.axis.size:,} distinct x, above the limit "
-            f"of {MAX_CELLS:,} cells; ask for fewer y at a time"
+            f"of {MAX_RISK_CELLS:,} cells; ask for fewer y at a time"
         )
     is_censored = sample.events is not None
     risk, rows = RiskSets.of(sample, None if is_censored else thresholds), _rows_per_weight(outcomes, sample)
@@ -60,7 +60,7 @@ def _effective_counts(events: Floats, at_risk: Floats, asked: Ints) -> list[tupl
     latest = np.maximum.accumulate(np.where(events > 0, np.arange(events.shape[1]), -1), axis=1)[:, asked]
     now, then = at_risk[:, asked], np.take_along_axis(at_risk, np.where(latest < 0, asked, latest), axis=1)
     counts = []
-    for left, part in (then, 1 - _AGAINST), (now, _AGAINST):
+    for left, part in (then, 1 - _PSEUDO_COUNT), (now, _PSEUDO_COUNT):
         log_mean, log_ratio = np.add(logs, _log_moments(left + 1 - part, np.array(part)))
         alive, dead = np.exp(log_mean), -np.expm1(log_mean)
         size = dead / (alive * np.expm1(log_ratio)) - 1
@@ -85,6 +85,6 @@ def _pooled_lower(hits: Floats, misses: Floats, tail: float) -> Floats:
         share = (1 - _OWN) / pools[first:] if doublings else np.where(pools > 0, _OWN, 1.0)
         if doublings:
             hits, misses = (np.concatenate((each[:first], each[first:] + each[:-first])) for each in (hits, misses))
-        limits = betaincinv(hits[first:] + 1 - _AGAINST, misses[first:] + _AGAINST, share * tail)
+        limits = betaincinv(hits[first:] + 1 - _PSEUDO_COUNT, misses[first:] + _PSEUDO_COUNT, share * tail)
         lower[first:] = np.maximum(lower[first:], limits * (hits[first:] > 0))
     return lower
