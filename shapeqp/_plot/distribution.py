@@ -44,9 +44,11 @@ def plot_fan(
         x, quantiles = (x[:, None] + [-0.35, 0.35, np.nan]).ravel(), quantiles.repeat(3, axis=1)
     if labels:
         ax.set_xticks(grid, [label_of(label) for label in labels])
+    tops = np.fmax.accumulate(quantiles)  # under censoring, a band ends at its highest quantile that is known
     for outer, alpha in (0, 0.18), (1, 0.32):
         label = f"{LEVELS[outer]:.0%} to {LEVELS[-1 - outer]:.0%}"
-        handles.append(ax.fill_between(x, *quantiles[[outer, -1 - outer]], color="C0", alpha=alpha, lw=0, label=label))
+        band = quantiles[outer], tops[-1 - outer]
+        handles.append(ax.fill_between(x, *band, color="C0", alpha=alpha, lw=0, label=label))
     handles += ax.plot(x, quantiles[2], color="C0", lw=2, label="median", zorder=3)
     size = float(np.clip(100 / y.size**0.5, 1.5, 4))
     for rows, marker, label in (~censored, "o", "observed"), (censored, "+", "censored"):
