@@ -12,6 +12,7 @@ from tests.support.cases import shared_file
 from tests.support.distributions import KINDS, by_scipy, samples, simulate, survival_by_search
 
 CENSORING = 0.1, 0.5, 0.9
+pytestmark = pytest.mark.filterwarnings("ignore:.*survival is biased downwards")
 
 
 def test_the_recorded_answers_hold():
@@ -115,3 +116,12 @@ def test_a_fit_that_is_too_large_or_no_qp_says_so(rng):
 def test_weights_that_are_too_far_apart_are_named_as_the_cause():
     with pytest.raises(sq.DataError, match="the weights differ by a factor of"):
         sq.Distribution(**simulate(442, 222, "noisy", 5, None, 30, 0.5)).solve()
+
+
+@pytest.mark.parametrize("seed", [2126, 10134, 22672])
+def test_rounding_in_a_group_with_nobody_at_risk_does_not_split_its_block(seed):
+    rng = np.random.default_rng(seed)
+    groups, size = rng.integers(2, 25), rng.integers(2, 9)
+    x = np.arange(groups * size) // size
+    times, ends = rng.exponential(size=x.size), rng.uniform(0, rng.choice([1, 2, 4]), x.size)
+    assert sq.Distribution(np.minimum(times, ends), x=x, observed=times <= ends).solve(verify=True).verified

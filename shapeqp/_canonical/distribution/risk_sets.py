@@ -51,7 +51,7 @@ class RiskSets:
         Where nobody is at risk and the multiplier is 0, any survival up to that of the ``odds`` is as likely.
         """
         free = (self.at_risk == 0) & (survivors == 0)
-        least = np.where(free, 1 / (1 + odds), cdf)
+        least = np.where(free, np.minimum(1 / (1 + odds), cdf), cdf)  # rounding must not lift a part of a block
         for row in range(1, len(cdf)):
             np.maximum(least[-row - 1], least[-row], out=least[-row - 1])
         most = np.where(free, 1.0, least)
