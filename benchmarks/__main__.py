@@ -63,6 +63,7 @@ STUDIES = {
     "family-coverage": family_studies.coverage_table,
     "family-tests": family_studies.test_table,
     "distribution-coverage": distributions.coverage_table,
+    "censored-bias": distributions.bias_table,
     "random-terms": family_studies.random_table,
 }
 

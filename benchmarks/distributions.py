@@ -139,3 +139,21 @@ def coverage_table(only: str) -> Iterator[str]:
             mean, _, width, usual = found.mean(axis=0)
             figures = f"{mean:.3f}", f"{found[:, 1].min():.3f}", f"{width:.2f}", f"{usual:.2f}"
             yield row(str(size), kind, "yes" if censored else "no", *figures)
+
+
+def bias_table(only: str) -> Iterator[str]:
+    """600 exponential times in equal groups, read at three x where survival is 0.3."""
+    yield "| At each x | Censored | Mean estimate | Coverage | Warned |\n| --- | --- | --- | --- | --- |"
+    for size, end in product((1, 3, 6, 20), (2.0, 8.0, 30.0)):
+        if only not in str(size):
+            continue
+        random, x, found = generator(size, end), np.arange(600) // size, []
+        for _ in range(200):
+            y, ends = random.exponential(size=x.size), random.uniform(0, end, x.size)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                fit = _fit(x, np.minimum(y, ends), y <= ends)
+                limits = fit.interval(x[[150, 300, 450]], -np.log(0.3), survival=True)
+            covered = (limits.lower <= 0.3) & (limits.upper >= 0.3)
+            found.append([np.mean(y > ends), np.nanmean(limits.estimate), covered.mean(), bool(caught)])
+        share, estimate, cover, warned = np.nanmean(found, axis=0)
+        yield row(str(size), f"{share:.0%}", f"{estimate:.3f}", f"{cover:.2f}", f"{warned:.0%}")

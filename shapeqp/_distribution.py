@@ -17,6 +17,7 @@ from shapeqp._canonical.form import Form
 from shapeqp._certificate.judge import Certificate
 from shapeqp._clock import within
 from shapeqp._errors import DataError
+from shapeqp._inference.censoring import warn_of_bias
 from shapeqp._model.data.arrays import as_floats, as_positive, counted
 from shapeqp._model.data.layout import check_cells
 from shapeqp._model.losses import Loss
@@ -40,7 +41,8 @@ class Distribution(Solvable[DistributionFit]):
     weights
         A row of weight 2 counts as two rows.
     observed
-        False or 0 where y is censored: the outcome is only known to be greater.
+        False or 0 where y is censored: the outcome is only known to be greater. Then x should be groups of 6 or
+        more: with fewer at each x, survival is biased downwards, and a warning says so.
     order
         The labels of x, from the smallest y to the largest. Ordered categories need none.
     increasing
@@ -125,6 +127,7 @@ class Distribution(Solvable[DistributionFit]):
     def _solve(self, backend: str | Backend, settings: pipeline.Settings, verify: bool) -> DistributionFit:
         if backend not in ("auto", SWEEP):
             return super()._solve(backend, settings, verify)
+        warn_of_bias(self._outcomes, self._sample)
         with within(settings.time_limit):
             return DistributionFit(self._outcomes, self._sample, *distribution.solve(self._sample, settings, verify))
 

@@ -61,6 +61,15 @@ class OrderedSample:
     def by_position(self, amounts: Floats) -> Floats:
         return sums_by(self.cells[1], amounts, self.axis.size)
 
+    def rows_per_weight(self, outcomes: Outcomes) -> Floats:
+        """At each position. Whole weights count rows; others give the effective size of Kish, (Σw)² / Σw²."""
+        if (weights := outcomes.w) is None:
+            return np.ones(self.axis.size)
+        positions, scaled = self.position_of(self.axis.keys.searchsorted(outcomes.x.values)), weights / weights.max()
+        sums, squares = (sums_by(positions, each, self.axis.size) for each in (scaled, scaled**2))
+        sizes = sums * weights.max() if (weights == np.round(weights)).all() else sums * (sums / squares)
+        return sizes / self.by_position(self.cells[2])
+
     def weight_tree(self) -> Floats:
         """A binary tree over the positions: six numbers for each node, of which the second is its weight."""
         width = 1 << (self.axis.size - 1).bit_length()

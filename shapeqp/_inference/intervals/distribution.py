@@ -12,7 +12,7 @@ import numpy as np
 from shapeqp._canonical.distribution.risk_sets import MAX_RISK_CELLS, RiskSets
 from shapeqp._canonical.distribution.sample import OrderedSample
 from shapeqp._errors import DataError
-from shapeqp._model.data.arrays import Floats, Ints, sums_by
+from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.outcomes import Outcomes
 
 METHOD = "Beta product limits for each group, narrowed by pooling it with its neighbours in the order."
@@ -31,23 +31,12 @@ def cdf_limits(outcomes: Outcomes, sample: OrderedSample, y: Floats, level: floa
             f"of {MAX_RISK_CELLS:,} cells; ask for fewer y at a time"
         )
     is_censored = sample.events is not None
-    risk, rows = RiskSets.of(sample, None if is_censored else thresholds), _rows_per_weight(outcomes, sample)
+    risk, rows = RiskSets.of(sample, None if is_censored else thresholds), sample.rows_per_weight(outcomes)[:, None]
     asked = thresholds if is_censored else np.arange(thresholds.size)
     (survivors, events), (few, many) = _effective_counts(risk.events * rows, risk.at_risk * rows, asked)
     tail = (1 - level) / 2
     lower = _pooled_lower(events[::-1], survivors[::-1], tail)[::-1]
     return lower[:, columns], 1 - _pooled_lower(few, many, tail)[:, columns]
-
-
-def _rows_per_weight(outcomes: Outcomes, sample: OrderedSample) -> Floats:
-    """Whole weights count rows. Others give each group the effective size of Kish, (Σw)² / Σw²."""
-    if (weights := outcomes.w) is None:
-        return np.ones((1, 1))
-    positions, totals = sample.position_of(sample.axis.keys.searchsorted(outcomes.x.values)), sample.by_position
-    scaled = weights / weights.max()
-    sums, squares = (sums_by(positions, each, sample.axis.size) for each in (scaled, scaled**2))
-    sizes = sums * weights.max() if (weights == np.round(weights)).all() else sums * (sums / squares)
-    return (sizes / totals(sample.cells[2]))[:, None]
 
 
 def _effective_counts(events: Floats, at_risk: Floats, asked: Ints) -> list[tuple[Floats, Floats]]:

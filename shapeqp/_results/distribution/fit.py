@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from shapeqp._inference.censoring import warn_of_bias
 from shapeqp._model.data.arrays import Floats, as_level, check_choice, counted, listing
 from shapeqp._results.distribution.reading import SolvedDistribution, settled
 from shapeqp._results.printing import printed_table
@@ -54,13 +55,14 @@ class DistributionFit(SolvedDistribution):
     def interval(self, x: Any, y: Any, level: float = 0.95, *, survival: bool = False) -> DistributionLimits:
         """Confidence limits for ``cdf(x, y)``, or with ``survival=True`` for ``survival(x, y)``.
 
-        They are made for groups. For a continuous x they are valid but wide. Whole weights count as repeated rows, and
-        others as survey weights.
+        They are made for groups. For a continuous x they are wide, and valid only without censoring. Whole weights
+        count as repeated rows, and others as survey weights.
         """
         from shapeqp._inference.intervals.distribution import METHOD, cdf_limits
 
         (asked, y), level = self._each_with_each(x, y, "y"), as_level(level)
         (near, far, _), times, grid = asked.places, y.ravel(), self._sample.axis.keys
+        warn_of_bias(self._outcomes, self._sample)
         lower, upper = cdf_limits(self._outcomes, self._sample, times, level)
         lower, upper = lower[np.maximum(near, far)], upper[np.minimum(near, far)]
         before, after = (asked.keys < grid[0], asked.keys > grid[-1])[:: 1 if self._sample.increasing else -1]
