@@ -14,11 +14,14 @@ from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.form import Form
 from shapeqp._clock import within
 from shapeqp._errors import UnsupportedError
+from shapeqp._model.additive.records import Records
+from shapeqp._model.data.data import Data, sample_of
 from shapeqp._model.data.layout import check_cells
 from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.qp.export import QP, as_qp
 from shapeqp._reductions.qp.program import Program
 from shapeqp._reductions.qp.reduction import program_in
+from shapeqp._results.comparison import Comparison
 from shapeqp._smoothing.spacing import warn_of_spacing
 from shapeqp._solving import choice, comparison, pipeline
 
@@ -90,7 +93,7 @@ class Solvable(Generic[Result]):
         progress: Any = None,
         max_iter: int | None = None,
         time_limit: float | None = 60.0,
-    ) -> comparison.Comparison:
+    ) -> Comparison:
         """Run each capable backend, or the listed ones, beside the reference. The limits apply to all but it."""
         check_cells(*self._shape)
         if isinstance(backends, str | Backend):
@@ -99,7 +102,7 @@ class Solvable(Generic[Result]):
         named = (own[name] if isinstance(name, str) and name in own else find_solver(name) for name in backends or ())
         chosen = [*own.values(), *solvers().values()] if backends is None else list(named)
         settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, {})
-        return comparison.compare(self._form, chosen, backends is not None, settings)
+        return Comparison(*comparison.compare(self._form, chosen, backends is not None, settings), self._library)
 
     def to_qp(self) -> QP:
         """The problem as sparse ``P, q, A, l, u``, in the user's units."""
@@ -109,6 +112,12 @@ class Solvable(Generic[Result]):
     def _own_solvers(self) -> dict[str, Solver]:
         """Those that solve only this kind of model, and so are not registered."""
         return {}
+
+    @property
+    def _library(self) -> str:
+        """That of the frame which the data came in. Every model holds them as ``Data`` or as ``Records``."""
+        data = next(each for each in vars(self).values() if isinstance(each, Data | Records))
+        return (sample_of(data) if isinstance(data, Data) else data).library
 
     @property
     def _shape(self) -> tuple[int, int]:

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from html import escape
-from typing import Any
 
 import numpy as np
 
@@ -52,78 +49,6 @@ class ComparisonRow:
         return self.verdict == "ok"
 
 
-_HEADER = "backend", "time (ms)", "iterations", "objective", "distance", "violation", "gap", "verdict"
-
-
-@dataclass(frozen=True, repr=False)
-class Comparison:
-    """The ``rows`` of the backends that ran, and why the others ``declined``. Index it by backend name.
-
-    ``reference`` names the backend that distances are measured from: ``qp`` wherever it gives an answer.
-    """
-
-    rows: tuple[ComparisonRow, ...]
-    declined: Mapping[str, str]
-    reference: str | None
-
-    @property
-    def ok(self) -> bool:
-        """Whether every backend that ran is certified and agrees with the reference."""
-        return all(row.ok for row in self.rows)
-
-    def __iter__(self) -> Iterator[ComparisonRow]:
-        return iter(self.rows)
-
-    def __getitem__(self, backend: str) -> ComparisonRow:
-        return {row.backend: row for row in self.rows}[backend]
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw each backend's convergence, and return the matplotlib axes."""
-        from shapeqp._plot.convergence import plot_convergence
-
-        def checks(row: ComparisonRow) -> list[tuple[float, float, float]]:
-            records: list[Any] = [] if row.verdict == "failed" else [*row.history, row]
-            return [(record.seconds, record.gap, record.violation) for record in records]
-
-        return plot_convergence([(row.backend, row.verdict, checks(row)) for row in self.rows], ax)
-
-    def _table(self) -> list[tuple[str, ...]]:
-        def small(value: float) -> str:
-            return "-" if math.isnan(value) else f"{value:.1e}" if value else "0"
-
-        return [
-            (
-                row.backend,
-                f"{1000 * row.seconds:,.1f}",
-                f"{row.iterations:,}" if row.iterations else "-",
-                "-" if math.isnan(row.objective) else f"{row.objective:.13g}",
-                *map(small, (row.distance, row.violation, row.gap)),
-                row.verdict + " (reference)" * (row.backend == self.reference),
-            )
-            for row in self.rows
-        ]
-
-    def _notes(self) -> list[str]:
-        notes = [f"{row.backend}: {row.message}" for row in self.rows if row.message]
-        return notes + [f"{name} declines: {reason}" for name, reason in self.declined.items()]
-
-    def __repr__(self) -> str:
-        table = [_HEADER, *self._table()]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = [
-            "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), verdict])
-            for name, *numbers, verdict in table
-        ]
-        return "\n".join(lines + self._notes())
-
-    def _repr_html_(self) -> str:
-        def cells(tag: str, texts: Iterable[str]) -> str:
-            return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
-
-        body = "".join(f"<tr>{cells('td', row)}</tr>" for row in self._table())
-        return f"<table><tr>{cells('th', _HEADER)}</tr>{body}</table><ul>{cells('li', self._notes())}</ul>"
-
-
 def disagreement(form: Form, answer: Answer, reference: Answer) -> float:
     """The distance between two answers; or, where optima need not be unique, that which their objectives show."""
     apart = distance(form, answer.values, reference.values)
@@ -147,8 +72,13 @@ def verify(form: Form, answer: Answer) -> None:
         raise ConvergenceError(message, answer.values, answer.certificate, answer.history)
 
 
-def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) -> Comparison:
-    """``named`` says that the user chose the backends, so that none is too slow to run."""
+def compare(
+    form: Form, solvers: list[Solver], named: bool, settings: Settings
+) -> tuple[tuple[ComparisonRow, ...], dict[str, str], str | None]:
+    """The rows, why the other backends declined, and the name of the reference.
+
+    ``named`` says that the user chose the backends, so that none is too slow to run.
+    """
     stop_interpreting()  # or the backends that run first would be timed as plain Python
     declined, results = {}, {}
     for solver in {solver.name: solver for solver in (REFERENCE, *solvers)}.values():
@@ -167,7 +97,7 @@ def compare(form: Form, solvers: list[Solver], named: bool, settings: Settings) 
     answers = [result for result, _ in results.values() if isinstance(result, Answer)]
     reference = answers[0] if answers else None
     rows = tuple(_row(form, name, *result, reference) for name, result in results.items())
-    return Comparison(rows, declined, reference.backend if reference else None)
+    return rows, declined, reference.backend if reference else None
 
 
 def _timed(form: Form, solver: Solver, settings: Settings) -> tuple[Answer | Exception, float]:

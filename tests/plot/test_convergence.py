@@ -5,7 +5,8 @@ import pytest
 
 import shapeqp as sq
 from shapeqp._backends.run import Step
-from shapeqp._solving.comparison import Comparison, ComparisonRow
+from shapeqp._results.comparison import Comparison
+from shapeqp._solving.comparison import ComparisonRow
 
 # Older matplotlib calls pyparsing by names that it has since deprecated.
 pytestmark = pytest.mark.filterwarnings("error", "ignore::pyparsing.PyparsingDeprecationWarning")

@@ -1,6 +1,8 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 import shapeqp as sq
@@ -17,6 +19,35 @@ def test_every_backend_either_runs_or_says_why_not(noisy_pair):
     lines = str(comparison).splitlines()
     assert " ".join(lines[0].split()) == "backend time (ms) iterations objective distance violation gap verdict"
     assert "pava declines: it fits one curve, and there are 2" in lines
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda frame: sq.Problem(sq.Data.from_frame(frame, x="x", y="y"), [sq.Increasing()]),
+        lambda frame: sq.Additive(frame, y="y", terms=[sq.Term("x", [sq.Increasing()], basis=None)]),
+        lambda frame: sq.Distribution.from_frame(frame, y="y", x="x"),
+    ],
+)
+def test_the_frame_has_a_row_for_each_backend_and_is_of_the_kind_that_the_data_came_in(model, kind):
+    comparison = model(kind({"x": [1, 2, 3, 4], "y": [1.0, 3.0, 2.0, 5.0]})).compare(["osqp"])
+    frame = comparison.to_frame()
+    assert type(frame) is kind and list(frame["backend"]) == ["qp", "osqp"]
+    assert " ".join(frame.columns) == "backend verdict seconds iterations objective distance violation gap message"
+    for column in frame.columns:
+        assert list(frame[column]) == [getattr(row, column) for row in comparison]
+
+
+def test_the_frame_says_why_a_backend_failed(noisy_pair):
+    class Broken(sq.Backend):
+        name = "broken"
+
+        def solve(self, task):
+            return 1 / 0
+
+    row = noisy_pair.compare([Broken()]).to_frame().set_index("backend").loc["broken"]
+    assert row.verdict == "failed" and "ZeroDivisionError" in row.message and np.isnan(row.objective)
 
 
 def test_the_notebook_table_keeps_names_as_text():
