@@ -5,6 +5,7 @@ A formula that was never computed comes out as text that starts with "=".
 
 from __future__ import annotations
 
+import inspect
 import io
 import re
 import zipfile
@@ -118,8 +119,10 @@ def ods_sheets(archive: zipfile.ZipFile) -> Sheets:
         for name in "mimetype", "META-INF/manifest.xml", "content.xml":
             marked.writestr(name, _ODS_CELL.sub(_ods_marked, archive.read(name)))
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.getvalue()))
+    # Newer versions warn unless they are told about merged cells, and older ones do not take the argument.
+    options = dict.fromkeys({"load_merged_cells"} & {*inspect.signature(book.get_sheet_by_name).parameters}, False)
 
     def rows(title: str, width: int | None) -> list[list[Any]]:
-        return book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        return book.get_sheet_by_name(title, **options).to_python(skip_empty_area=False)
 
     return {title: partial(rows, title) for title in book.sheet_names}
