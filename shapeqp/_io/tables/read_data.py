@@ -53,7 +53,8 @@ def read_data(
     transpose
         Whether the table has a row for each curve. ``x``, ``y``, ``curve`` and ``weights`` then choose rows.
     fill_down
-        Whether an x or a label is written once, for the rows below it that leave its cell empty.
+        Whether an x or a label is written once, for the rows below it that leave its cell empty, as merged cells do.
+        The name of a y then also serves the unnamed columns of replicates that follow it.
     """
     from shapeqp._io.tables.observations import Columns, Observations
     from shapeqp._io.tables.wanted import ReadOptions

@@ -113,11 +113,9 @@ def _read_workbook(book: workbook.Workbook, source: str, wanted: Wanted, options
 
 def _sheet_headers(book: workbook.Workbook, titles: list[str], wanted: Wanted) -> dict[str, Header]:
     """Those of the sheets that have the names, or else of those that have columns of these numbers."""
-    heads = {title: list(islice(book.rows(title), SEARCHED_ROWS)) for title in titles}
+    heads = {title: evened(list(islice(book.rows(title), SEARCHED_ROWS))) for title in titles}
     named = {title: header for title, head in heads.items() if (header := find_header(head, wanted.names))}
-    return named or {
-        title: header for title, head in heads.items() if (header := find_numbered(evened(head), wanted.names))
-    }
+    return named or {title: header for title, head in heads.items() if (header := find_numbered(head, wanted.names))}
 
 
 def _check_one_sheet(source: str, titles: list[str]) -> None:

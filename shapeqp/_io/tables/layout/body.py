@@ -11,6 +11,7 @@ from shapeqp._io.tables.layout import endings
 from shapeqp._io.tables.layout.header import Header
 from shapeqp._io.tables.layout.heading import Heading, pattern, read_heading
 from shapeqp._io.tables.layout.places import Places
+from shapeqp._io.tables.layout.repeats import name_replicates
 from shapeqp._io.tables.table import Row, Run, Table, filled
 from shapeqp._io.tables.values.cells import cell_at, data_places, is_datum, is_text, looks_like_value, wording
 from shapeqp._io.tables.values.dates import may_be_x
@@ -27,8 +28,9 @@ _FIRST = ""
 
 def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted, fill_down: bool) -> bool:
     """Put the wanted columns of ``rows`` into ``table``. Return whether other rows lie among or after them."""
+    header, rows = name_replicates(table, header, iter(rows), wanted, fill_down)
     places = Places(table, header, wanted, fill_down)
-    heading, rows = read_heading(table, iter(rows), wanted, places)
+    heading, rows = read_heading(table, rows, wanted, places)
     table.columns, table.may_lack_x = {name: [] for name in places.by_name}, False
     table.width, table.x_place = places.width, places.x
     body = _Body(table, heading, places, wanted)

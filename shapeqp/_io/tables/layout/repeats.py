@@ -1,14 +1,46 @@
-"""What a table writes once for several observations: an x or a label above empty cells, and x beside replicates."""
+"""What a table writes once for several observations: an x, a label or a name, and x beside replicates."""
 
 from __future__ import annotations
 
-from itertools import accumulate, chain
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import accumulate, chain, islice, takewhile
 
 from shapeqp._errors import DataError
-from shapeqp._io.names import shown
-from shapeqp._io.tables.table import Table
-from shapeqp._io.tables.values.numbers import is_missing
+from shapeqp._io.names import positions, shown
+from shapeqp._io.tables.layout.header import Header
+from shapeqp._io.tables.table import Row, Run, Table
+from shapeqp._io.tables.values.cells import cell_at
+from shapeqp._io.tables.values.numbers import is_missing, is_number
 from shapeqp._io.tables.wanted import Wanted
+
+_SAMPLE_ROWS = 50  # below the header, in which a column without a name must show a number
+
+
+def name_replicates(
+    table: Table, header: Header, rows: Iterator[Row], wanted: Wanted, repeat: bool
+) -> tuple[Header, Iterator[Row]]:
+    """A y's name may be written once, as in a merged cell, for the unnamed columns of numbers that follow it.
+
+    They get that name if ``repeat``, and otherwise a note. The rows are handed back unread.
+    """
+    names = list(header.names)
+    if all(map(str.strip, names)):
+        return header, rows
+    head = list(islice(rows, header.line + _SAMPLE_ROWS))
+    sample = [cells for line, cells in head if line > header.line and type(cells) is not Run]
+    for name in wanted.y:
+        for place in positions(name, header.names):
+            unnamed = takewhile(lambda at: not header.names[at].strip(), range(place + 1, len(names)))
+            numeric = [at for at in unnamed if any(is_number(cell_at(cells, at)) for cells in sample)]
+            if numeric and not repeat:
+                table.notes.append(
+                    f"left out the numbers without a name that follow {table.column(name)}; if they are its "
+                    "replicates, give --fill-down"
+                )
+            for at in numeric if repeat else ():
+                names[at] = names[place]
+    return replace(header, names=names), chain(head, rows)
 
 
 def fill_down(table: Table, wanted: Wanted) -> None:

@@ -101,3 +101,40 @@ def test_replicates_have_their_own_weights_or_share_them(tmp_path, text, mean):
 def test_columns_that_share_a_name_but_are_no_replicates_are_refused(load_each, text, cause):
     with pytest.raises(sq.DataError, match=cause):
         load_each(text)
+
+
+@pytest.mark.parametrize("form", ["commas", "semicolons", "workbook"])
+def test_a_name_that_is_written_once_serves_its_replicates(load, form):
+    text = "x,a,,,b,\n1,1.5,2.5,3.5,4.5,5.5\n2,6.5,7.5,8.5,9.5,10.5\n"
+    read = load(text, form, y=["a", "b"], fill_down=True)
+    assert (read.y, read.curve) == ([1.5, 2.5, 3.5, 6.5, 7.5, 8.5, 4.5, 5.5, 9.5, 10.5], [*"aaaaaabbbb"])
+    first = load(text, form, y=["a", "b"])
+    assert first.y == [1.5, 6.5, 4.5, 9.5]
+    assert all(
+        f"follow column '{name}'; if they are its replicates, give fill_down=True" in first.notes for name in "ab"
+    )
+
+
+def test_a_name_that_is_written_once_serves_the_rows_below_it(load):
+    text = "x,1,2\na,1.5,2.5\n,3.5,4.5\nb,5.5,6.5\n,7.5,8.5\n"
+    assert load(text, y="b", transpose=True, fill_down=True).y == [5.5, 7.5, 6.5, 8.5]
+    assert "without a name that follow row 'b'" in load(text, y="b", transpose=True).notes
+
+
+def test_unnamed_columns_without_numbers_are_no_replicates(load):
+    for fill_down in False, True:
+        read = load("x,y,,\n1,2,checked,\n2,3,,\n", fill_down=fill_down)
+        assert (read.y, read.notes) == ([2, 3], "")
+
+
+def test_merged_cells_are_filled_down_and_across(read, tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for cells in ["c", "x", "y"], ["a", 1, 1, 2], [None, None, 3, 4], [None, 2, 5, 6], ["b", 1, 7, 8]:
+        book.active.append(cells)
+    for cells in "A2:A4", "B2:B3", "C1:D1":
+        book.active.merge_cells(cells)
+    book.save(path := tmp_path / "merged.xlsx")
+    found = read(path, curve="c", fill_down=True)
+    assert (found.x, found.y, found.names) == ([1, 1, 1, 1, 2, 2, 1, 1], [*range(1, 9)], ["a", "b"])
+    with pytest.raises(sq.DataError, match=r"row 3, column 'c'.*--fill-down"):
+        read(path, curve="c")
