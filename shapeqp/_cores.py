@@ -49,10 +49,10 @@ def _threads() -> int:
     return min(count, _most.get() or count)
 
 
-def side_by_side(function: Callable[[Item], Result], items: Sequence[Item], size: int) -> list[Result]:
+def parallel_map(function: Callable[[Item], Result], items: Sequence[Item], size: int) -> list[Result]:
     """``function`` of each item. ``size`` is the number of values that all the calls together go through."""
-    helpers = min(len(items), size // WORTH_A_THREAD) - 1
-    if helpers < 1 or not (helpers := min(helpers, _threads() - 1)):
+    extra = min(len(items), size // WORTH_A_THREAD) - 1
+    if extra < 1 or not (extra := min(extra, _threads() - 1)):
         return [function(item) for item in items]
     waiting = list(enumerate(items))[::-1]
     results: dict[int, Result] = {}
@@ -70,7 +70,7 @@ def side_by_side(function: Callable[[Item], Result], items: Sequence[Item], size
     try:
         with at_most(1):
             with suppress(RuntimeError):  # the system has no thread to spare
-                for _ in range(helpers):
+                for _ in range(extra):
                     thread = threading.Thread(target=copy_context().run, args=[work], name="shapeqp")
                     thread.start()
                     started.append(thread)

@@ -82,7 +82,7 @@ class Distribution(Solvable[DistributionFit]):
         times, positions = self._shape
         reason = f"would need the table of {counted(times, 'threshold')} by {positions:,} x"
         reason = reason if self._sample.events is None else f"declines: {distribution.NO_QP}"
-        return Explanation.of(SWEEP, dict.fromkeys(solvers(), reason))
+        return Explanation._of(SWEEP, dict.fromkeys(solvers(), reason))
 
     def check(self, values: Any, *, tol: float = EXACT) -> Certificate:
         """Judge anyone's P(y ≤ t), with a row for each of a fit's ``x`` and a column for each of its ``thresholds``.

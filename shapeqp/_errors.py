@@ -6,7 +6,7 @@ import inspect
 import warnings
 from typing import Any
 
-_ON_THE_WAY = "shapeqp", "numpy", "contextlib", "functools"  # the latter ones through their decorators
+_NOT_THE_USERS = "shapeqp", "numpy", "contextlib", "functools"  # the latter ones through their decorators
 
 
 class ShapeQPError(Exception):
@@ -77,6 +77,6 @@ class ConvergenceError(ShapeQPError):
 def warn(message: str) -> None:
     """Name the user's line, however deep the call."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _ON_THE_WAY:
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)

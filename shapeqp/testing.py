@@ -33,7 +33,7 @@ class Counterexample:
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class _Case:
     y: Floats
     x: Floats
     weights: Floats
@@ -73,7 +73,7 @@ def check_backend(backend: str | Backend, *, trials: int = 300, seed: int = 0) -
     return None
 
 
-def _fault(backend: str | Backend, trial: _Trial) -> str:
+def _fault(backend: str | Backend, trial: _Case) -> str:
     try:
         trial.problem().solve(backend)
     except (UnsupportedError, InfeasibleError):
@@ -83,7 +83,7 @@ def _fault(backend: str | Backend, trial: _Trial) -> str:
     return ""
 
 
-def _generate(random: np.random.Generator) -> _Trial:
+def _generate(random: np.random.Generator) -> _Case:
     count, size = int(random.choice([1, 1, 2, 2, 3, 5])), int(random.choice([1, 2, 3, 5, 8, 13, 40]))
     x = np.arange(size) if random.random() < 0.6 else random.integers(0, 2 * size, size)
     y = random.choice([-1, 0, 1]) * x / size + random.normal(size=(count, size))
@@ -106,10 +106,10 @@ def _generate(random: np.random.Generator) -> _Trial:
         constraints += [sq.Bounded(lower=-0.5), sq.Bounded(upper=0.25, between=(None, float(x[0])))]
     others = losses.Absolute(), losses.Quantile(0.25), losses.Expectile(0.75), losses.Huber(0.5)
     loss = losses.Squared() if random.random() < 0.7 else others[random.integers(4)]
-    return _Trial(y, x.astype(np.float64), weights, tuple(constraints), loss)
+    return _Case(y, x.astype(np.float64), weights, tuple(constraints), loss)
 
 
-def _simpler(trial: _Trial) -> Iterator[_Trial]:
+def _simpler(trial: _Case) -> Iterator[_Case]:
     """Valid trials that are one step simpler."""
     count, size = trial.y.shape
     options = [

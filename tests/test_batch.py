@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import shapeqp as sq
-from shapeqp._batch import parcel
+from shapeqp._batch import pickling
 
 
 def simulated(count, size=10):
@@ -115,7 +115,7 @@ def test_what_cannot_be_pickled_loses_no_others(executor):
 
 
 def test_without_cloudpickle_a_lambda_fails_alone(processes, monkeypatch):
-    monkeypatch.setattr(parcel, "_pickler", lambda: pickle)
+    monkeypatch.setattr(pickling, "_pickler", lambda: pickle)
     problems = [bounded_by(1), *simulated(200)]
     outcomes = sq.fit_many(problems, processes)
     assert unsolved(outcomes, problems) == [0]
@@ -158,7 +158,7 @@ class Recording(Executor):
             future.cancel()
         else:
             future.set_result(function(request))
-        self.sizes.append(len(request.parcels))
+        self.sizes.append(len(request.tasks))
         return future
 
 
@@ -230,6 +230,7 @@ def test_a_bar_is_shown_only_on_request(capsys):
         ({"progress": "yes"}, "progress"),
         ({"tol": -1}, "tol"),
         ({"backend": "none"}, "backend"),
+        ({"backend": "sweep"}, "backend"),  # which only a Distribution has
     ],
 )
 def test_a_mistake_in_the_call_is_raised_once(arguments, cause):

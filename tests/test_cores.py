@@ -65,7 +65,7 @@ def test_a_fit_does_not_depend_on_how_often_its_work_is_shared_out(bounds, monke
 def test_the_environment_limits_the_threads(environment, threads, started, monkeypatch):
     for name, value in environment.items():
         monkeypatch.setenv(name, value)
-    assert _cores.side_by_side(str, range(9), LARGE) == list("012345678")
+    assert _cores.parallel_map(str, range(9), LARGE) == list("012345678")
     assert len(started) == threads - 1
 
 
@@ -73,7 +73,7 @@ def test_the_environment_limits_the_threads(environment, threads, started, monke
 def test_a_limit_that_is_no_count_is_refused(limit, monkeypatch):
     monkeypatch.setenv("SHAPEQP_THREADS_PER_FIT", limit)
     with pytest.raises(sq.DataError, match="SHAPEQP_THREADS_PER_FIT"):
-        _cores.side_by_side(str, range(9), LARGE)
+        _cores.parallel_map(str, range(9), LARGE)
 
 
 @pytest.mark.parametrize(("count", "threads", "helped"), [(1, 2, True), (1, 1, False), (2, 2, False)])
@@ -95,7 +95,7 @@ def test_ctrl_c_drops_the_waiting_work_and_leaves_no_thread(started, monkeypatch
         done.append(joining.wait(30))
 
     with pytest.raises(KeyboardInterrupt):
-        _cores.side_by_side(work, range(9), LARGE)
+        _cores.parallel_map(work, range(9), LARGE)
     assert len(done) <= 1 and not started[0].is_alive()
 
 
@@ -104,4 +104,4 @@ def test_the_caller_does_the_work_if_no_thread_can_start(started, monkeypatch):
         raise RuntimeError("can't start new thread")
 
     monkeypatch.setattr(threading.Thread, "start", refuse)
-    assert _cores.side_by_side(str, range(3), LARGE) == list("012")
+    assert _cores.parallel_map(str, range(3), LARGE) == list("012")

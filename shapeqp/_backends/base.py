@@ -9,15 +9,15 @@ from shapeqp._model.tolerances import EXACT
 
 
 class Solver:
-    """A backend as the library sees it. Its answer is certified afterwards, whatever it believes."""
+    """A backend as the library sees it. Its answer is certified afterwards, whatever it reports."""
 
     name: str
     accuracy = EXACT  # the default tolerance
     options: tuple[str, ...] = ()
     # Whether auto goes on to the next backend when this one falls short. An exact one that fails has a fault,
     # which must not be hidden behind a slower one.
-    gives_way = False
-    patience: int | None = None  # the iterations that auto grants it while the reference could take over
+    falls_back = False
+    automatic_max_iter: int | None = None  # the iterations that auto allows it, if the reference could take over
     exact_ties = False  # whether the values of a level set are equal to the last bit
     needs_table = True  # whether it holds all K × n cells even of a ragged chain
     takes_splines = needs_splines = False
@@ -28,7 +28,7 @@ class Solver:
         """Why it cannot solve this problem, or None if it can."""
         raise NotImplementedError
 
-    def why_not_unasked(self, form: Form) -> str | None:
+    def why_only_on_request(self, form: Form) -> str | None:
         """Why it runs only when it is named, although it can solve the problem."""
         return None
 

@@ -15,7 +15,7 @@ def as_running_sums(block: PlqRows, start: Floats, order: Ints) -> tuple[PlqRows
     """
     rank = np.empty(order.size, np.int64)
     rank[order] = np.arange(order.size)
-    starts, turns, links, lasts = [start], [rank + 0.0], [], []
+    starts, places, links, lasts = [start], [rank + 0.0], [], []
     for columns, coefficients in zip(block.columns, block.coefficients, strict=True):
         kept = np.flatnonzero(coefficients)
         kept = kept[rank[columns[kept]].argsort()] if kept.size else np.zeros(1, np.int64)
@@ -27,9 +27,9 @@ def as_running_sums(block: PlqRows, start: Floats, order: Ints) -> tuple[PlqRows
         starts.append((link.coefficients[:, :2] * start[link.columns[:, :2]]).sum(axis=1).cumsum())
         link.columns[:, 2], link.columns[:, 3] = sums, np.maximum(sums - 1, sums[0])
         link.coefficients[:, 2], link.coefficients[1:, 3] = -1.0, 1.0
-        turns.append(rank[np.append(link.columns[1:, 0], link.columns[-1, 1])] - 0.5)
+        places.append(rank[np.append(link.columns[1:, 0], link.columns[-1, 1])] - 0.5)
         links.append(link)
         lasts.append(sums[-1])
     ends = PlqRows(np.array(lasts)[:, None], np.ones((len(lasts), 1)), block.numbers)
     defined = SparseRows(*map(np.concatenate, zip(*links, strict=True))).limited(0.0, 0)
-    return ends, defined, np.concatenate(starts), np.concatenate(turns).argsort(kind="stable")
+    return ends, defined, np.concatenate(starts), np.concatenate(places).argsort(kind="stable")

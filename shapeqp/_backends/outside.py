@@ -119,7 +119,7 @@ class Outside(Solver):
         try:
             answer = self.backend.solve(Task(form, run.tol, run.max_iter, run.time_limit))
             values = as_floats(answer, "its answer")
-        except InfeasibleError as error:  # its word counts for nothing; feasibility is decided afterwards
+        except InfeasibleError as error:  # that is not trusted: feasibility is decided afterwards
             raise ConvergenceError(f"backend {self.name!r} calls a feasible problem infeasible: {error}") from error
         except Exception as error:
             raise ConvergenceError(f"backend {self.name!r} failed with {type(error).__name__}: {error}") from error

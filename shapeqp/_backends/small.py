@@ -113,13 +113,13 @@ def _iterate(problem: tuple[Any, Any, Any, Any, int], operations: float, stiff: 
 
 def _elimination(columns: Ints, order: Ints) -> tuple[Ints, ...]:
     """Each variable's rank, the rows' columns and first columns by rank, when each enters, and the fronts' sizes."""
-    turns = np.arange(order.size)
+    places = np.arange(order.size)
     rank = np.empty(order.size, np.int64)
-    rank[order] = turns
+    rank[order] = places
     columns = rank[columns]
-    firsts, entered = np.minimum.reduce(columns.T.copy()), turns.copy()
+    firsts, entered = np.minimum.reduce(columns.T.copy()), places.copy()
     np.minimum.at(entered, columns.ravel(), firsts.repeat(columns.shape[1]))
-    return rank, columns, firsts, entered, np.bincount(entered, minlength=order.size).cumsum() - turns
+    return rank, columns, firsts, entered, np.bincount(entered, minlength=order.size).cumsum() - places
 
 
 def _start(residuals: Floats, inv_weight: Floats, low: Floats, high: Floats, least: Floats, product: Floats) -> Any:

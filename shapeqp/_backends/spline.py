@@ -18,7 +18,7 @@ _MOST_DENSE = 1000
 
 class SmallSpline(Solver):
     name = "spline"
-    gives_way, reserved, needs_table = True, False, False
+    falls_back, reserved, needs_table = True, False, False
     takes_splines = needs_splines = True
 
     def declines(self, form: Form) -> str | None:

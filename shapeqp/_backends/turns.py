@@ -14,7 +14,7 @@ from shapeqp._backends.base import Solver
 from shapeqp._backends.run import Run
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.likelihood import why_not_smooth
-from shapeqp._certificate.distance import Standing, excess
+from shapeqp._certificate.distance import ObjectiveTerms, excess
 from shapeqp._certificate.witness import Branch, Search, Witness
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Floats
@@ -93,7 +93,7 @@ def _search(form: Form, run: Run) -> Search:
 
     def visit(node: Branch, ranges: list[tuple[int, int]]) -> None:
         node.witness = run.solve_other(relaxed := with_turns_in(form, ranges))
-        heapq.heappush(queue, (by_objective(Standing.of(relaxed, node.witness)), -next(arrivals), node, ranges))
+        heapq.heappush(queue, (by_objective(ObjectiveTerms.of(relaxed, node.witness)), -next(arrivals), node, ranges))
 
     visit(root, [turn.places for turn in turns])
     for _ in run.batches(first=1, default_limit=_MOST_SOLVES // 2, growth=1.0):

@@ -42,15 +42,15 @@ class Blocks(NamedTuple):
         return blocks
 
 
-class Places(NamedTuple):
+class Interpolation(NamedTuple):
     """Points that lie a share ``along`` the way from one position to a neighbour."""
 
     near: Ints
     far: Ints
     along: Floats
 
-    def take(self, rows: Ints) -> Places:
-        return Places(self.near[rows], self.far[rows], self.along[rows])
+    def take(self, rows: Ints) -> Interpolation:
+        return Interpolation(self.near[rows], self.far[rows], self.along[rows])
 
 
 class BlockTable:
@@ -76,37 +76,37 @@ class BlockTable:
         every = np.arange(self.size), np.arange(self.thresholds.size)
         return np.ascontiguousarray(kernels.block_tables.values_at(*self._index(), *every).T)
 
-    def cdf(self, places: Places, y: Floats) -> Floats:
+    def cdf(self, places: Interpolation, y: Floats) -> Floats:
         """A row for each place, and a column for each y."""
         positions, rows = np.unique([places.near, places.far], return_inverse=True)
         table, rows = kernels.block_tables.values_at(*self._index(), positions, self._rank(y)), rows.reshape(2, -1)
         return blend(table[rows[0]], table[rows[1]], places.along[:, None]) if places.along.any() else table[rows[0]]
 
-    def cdf_of_pairs(self, places: Places, y: Floats) -> Floats:
+    def cdf_of_pairs(self, places: Interpolation, y: Floats) -> Floats:
         near, far = self.blocks.values[self._around(places, y)[0]]
         return blend(near, far, places.along)
 
-    def first_reaching(self, places: Places, levels: Floats) -> Ints:
+    def first_reaching(self, places: Interpolation, levels: Floats) -> Ints:
         """The first threshold at which each place reaches each level, or −1."""
         order, found = np.argsort(places.near + places.far), np.empty((places.near.size, levels.size), np.int64)
         near, far, along = places.take(order)
         found[order] = kernels.block_tables.first_reaching(*self._index(), near, far, along, levels)
         return found
 
-    def mean(self, places: Places) -> Floats:
+    def mean(self, places: Interpolation) -> Floats:
         """Infinite unless the distribution function reaches 1. Sums about the median lose nothing to outliers."""
         median = self.thresholds[self.first_reaching(places, np.array([0.5]))[:, 0]]
         below, above = self._tails(places, median, 1)
         return median + _mixed(above - below, places.along)
 
-    def crps(self, places: Places, y: Floats) -> Floats:
+    def crps(self, places: Interpolation, y: Floats) -> Floats:
         """∫ (F(t) − [y ≤ t])² dt. That of a mixture is the mixture of the two, less what they differ by."""
         score, along = _mixed(np.add(*self._tails(places, y, 2)), places.along), places.along
         if along.any():
             score -= along * (1 - along) * self._distances[np.maximum(places.near, places.far)]
         return np.maximum(score, 0.0)
 
-    def _tails(self, places: Places, y: Floats, power: int) -> tuple[Floats, Floats]:
+    def _tails(self, places: Interpolation, y: Floats, power: int) -> tuple[Floats, Floats]:
         """∫ F^power up to y, and ∫ (1 − F)^power from there, at the near positions and at the far ones."""
         values, edges = self.blocks.values, self._edges
         heights, opens, closes = np.array([values, 1 - values]) ** power, edges[self.blocks.births], edges[self._ends]
@@ -114,7 +114,7 @@ class BlockTable:
         below += _areas(heights[0, holders], y - opens[holders])
         return below, above + _areas(heights[1, holders], closes[holders] - y)
 
-    def _around(self, places: Places, y: Floats, amounts: Floats | None = None) -> tuple[Ints, Floats]:
+    def _around(self, places: Interpolation, y: Floats, amounts: Floats | None = None) -> tuple[Ints, Floats]:
         positions = np.concatenate((places.near, places.far))
         order, holders, sums = positions.argsort(), np.empty(positions.size, np.int64), np.empty((2, positions.size))
         asked = positions[order], np.tile(self._rank(y), 2)[order]

@@ -29,10 +29,10 @@ class Gram(NamedTuple):
     def diagonal(self) -> Floats:
         return np.append(self.corner.diagonal(), self.tail)
 
-    def along(self, ways: Any) -> Gram:
+    def along(self, columns: Any) -> Gram:
         """For the amounts of these sparse columns, which leave the tail as it is."""
-        ways = ways[: len(self.corner), : ways.shape[1] - self.tail.size]
-        return Gram(ways.T @ (ways.T @ self.corner).T, self.side @ ways, self.tail)
+        columns = columns[: len(self.corner), : columns.shape[1] - self.tail.size]
+        return Gram(columns.T @ (columns.T @ self.corner).T, self.side @ columns, self.tail)
 
     def solve(self, penalty: Floats, score: Floats) -> DenseFit:
         """With a diagonal ``penalty``. Raises LinAlgError unless the sum is positive definite."""
@@ -132,7 +132,7 @@ class DenseSquares(LeastSquares):
         side, left = (share[:, None] * data[dense:] for share in (tail / total, ridge / total))
         held = np.column_stack((_as_dense(equalities[0], dense), equalities[1]))
         rows = np.vstack((rough, held, data[:dense], left))
-        rows = rows[np.argsort(-np.abs(rows[:, :-1]).max(axis=1))]  # or reflections would drown the light ones
+        rows = rows[np.argsort(-np.abs(rows[:, :-1]).max(axis=1))]  # or reflections would lose the light ones
         root = np.asarray(np.linalg.qr(rows, "r"))[:dense]
         determined = np.abs(root.diagonal()).min() >= 1e-6  # or else 0 is the better start
         return DenseFit(root[:, :-1], side[:, :-1], total, determined * np.append(root[:, -1], side[:, -1]))
@@ -148,7 +148,7 @@ def _lapack() -> Any:
     return import_module("scipy.linalg.lapack")
 
 
-def row_lengths(matrix: Any, factor: Floats, less: Floats | float = 0.0) -> Floats:
-    """Of ``matrix @ factor - less``, which is never held whole."""
+def row_lengths(matrix: Any, factor: Floats) -> Floats:
+    """Of ``matrix @ factor``, which is never held whole."""
     factor, starts = np.ascontiguousarray(factor), range(0, matrix.shape[0], BLOCK)
-    return np.concatenate([np.linalg.norm(matrix[start : start + BLOCK] @ factor - less, axis=1) for start in starts])
+    return np.concatenate([np.linalg.norm(matrix[start : start + BLOCK] @ factor, axis=1) for start in starts])

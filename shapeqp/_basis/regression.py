@@ -16,9 +16,9 @@ from shapeqp._model.data.dependence import Dependence
 
 
 class Smooth(NamedTuple):
-    """The coefficients of one curve or surface, as ``lines @ a + hinges @ bends``, where ``bends = rows @ them``.
+    """The coefficients of one curve or surface, as ``lines @ a + hinges @ d``, where ``d = rows @ them``.
 
-    The bends of a curve are the changes in slope of its control polygon, whose ``steps`` add up to 1.
+    For a curve, d are the second differences: the changes in slope of its control polygon, whose ``steps`` add up to 1.
     """
 
     columns: slice
@@ -45,7 +45,7 @@ class Smooth(NamedTuple):
         return cls(slice(start, start + basis.size), roots[:, None] * turn, turn.T / roots, lines)
 
     def penalty(self, variances: Floats) -> Floats:
-        """The precision of the coefficients, if the bends have these variances."""
+        """The precision of the coefficients, if the second differences have these variances."""
         return self.rows.T / variances @ self.rows
 
 
@@ -83,8 +83,8 @@ class Regression:
     @property
     def contrasts(self) -> float:
         """The degrees of freedom that the unpenalised coefficients leave."""
-        bends = sum(len(smooth.rows) for smooth in self.smooths)
-        return self.y.size + self.pooled[1] - (self.size - bends - self.penalised - int(self.pins.sum()))
+        differences = sum(len(smooth.rows) for smooth in self.smooths)
+        return self.y.size + self.pooled[1] - (self.size - differences - self.penalised - int(self.pins.sum()))
 
     @cached_property
     def rises(self) -> Floats:

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass, field
 from typing import Any
 
-from shapeqp._batch.parcel import Parcel
+from shapeqp._batch.pickling import SafelyPickled
 from shapeqp._batch.work import Outcome, Outcomes, attempt, completed, wrapped
 from shapeqp._errors import DataError, ShapeQPError
 from shapeqp._kernels.jit import stop_interpreting
@@ -62,7 +62,7 @@ def _batches(problems: Mapping[int, Solvable[Any]]) -> Iterator[list[int]]:
 
 
 def _submit(executor: Executor, problems: list[Solvable[Any]], options: Mapping[str, Any]) -> Future[list[_Reply]]:
-    return executor.submit(_work, _Request([Parcel((problem, options)) for problem in problems]))
+    return executor.submit(_work, _Request([SafelyPickled((problem, options)) for problem in problems]))
 
 
 def _alone(executor: Executor, problem: Solvable[Any], options: Mapping[str, Any]) -> Outcome:
@@ -74,20 +74,20 @@ def _alone(executor: Executor, problem: Solvable[Any], options: Mapping[str, Any
 
 @dataclass
 class _Request:
-    parcels: list[Parcel]
-    ticket: str = field(default_factory=lambda: uuid.uuid4().hex)
+    tasks: list[SafelyPickled]
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __dask_tokenize__(self) -> str:
         """Dask would otherwise hash the data, and answer a second try with the failure of the first."""
-        return self.ticket
+        return self.token
 
 
 class _Reply:
     """An outcome on its way back. Pickling drops an error's cause, so that travels beside it."""
 
     def __init__(self, outcome: Outcome) -> None:
-        self._outcome = Parcel(outcome)
-        self._cause = Parcel(getattr(outcome, "__cause__", None))
+        self._outcome = SafelyPickled(outcome)
+        self._cause = SafelyPickled(getattr(outcome, "__cause__", None))
         self._plain = _plain(outcome) if isinstance(outcome, ShapeQPError) else None
 
     def opened(self) -> Outcome:
@@ -109,9 +109,9 @@ def _work(request: _Request) -> list[_Reply]:
     stop_interpreting()  # or the last bits of a fit would depend on how long its worker had run
     return [
         _Reply(
-            attempt(*parcel.content)
-            if parcel.failure is None
-            else wrapped("the problem could not be sent to a worker", parcel.failure)
+            attempt(*task.content)
+            if task.failure is None
+            else wrapped("the problem could not be sent to a worker", task.failure)
         )
-        for parcel in request.parcels
+        for task in request.tasks
     ]

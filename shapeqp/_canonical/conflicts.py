@@ -26,11 +26,11 @@ class Claim:
 
 def conflict_error(structure: Structure, claims: Iterable[Claim]) -> InfeasibleError:
     claims = list(claims)
-    lines = [f"{_describe(structure.home(claim.part), claim)} ({named(claim.part.source)})" for claim in claims]
+    lines = [f"{_describe(structure.structure_of(claim.part), claim)} ({named(claim.part.source)})" for claim in claims]
     if len(lines) > _MOST_SHOWN:
         lines[_MOST_SHOWN - 2 : -1] = [f"… {len(lines) - _MOST_SHOWN + 1} more"]
     curves = dict.fromkeys(
-        int(k) for claim in claims for k in np.unique(claim.cells // structure.home(claim.part).axis.size)
+        int(k) for claim in claims for k in np.unique(claim.cells // structure.structure_of(claim.part).axis.size)
     )
     return InfeasibleError(
         f"the constraints conflict: {'; '.join(lines)}. Relax one of them",

@@ -15,7 +15,7 @@ import numpy as np
 from shapeqp._basis.bsplines import BandRows, BSplines, SplineCurves
 from shapeqp._cached import cached_property
 from shapeqp._canonical.expressions import parts_of
-from shapeqp._canonical.gaps import nearly
+from shapeqp._canonical.gaps import feasible_near
 from shapeqp._canonical.spline_combinations import checked, exact_parts, is_exact
 from shapeqp._canonical.structure import FittedSpline, Structure, expanded, simplified
 from shapeqp._model.constraint import Constraint, Grid
@@ -112,7 +112,7 @@ class ControlPolygon(Structure):
     def on_grid(self) -> Structure:
         return self.stated.grid
 
-    def home(self, part: Part) -> Structure:
+    def structure_of(self, part: Part) -> Structure:
         if part in self.exact:
             return Structure(self.names, _Vertices(self.basis, self.on_grid.axis), self.exact)
         return self.stated.points if part in self.stated.points.parts else self
@@ -142,7 +142,7 @@ class ControlPolygon(Structure):
     def tidied(self, values: Floats) -> Floats:
         if self.finer.size > self.basis.size:  # the finer polygon may have a shape that the coefficients lack
             return values
-        return nearly(self, values)
+        return feasible_near(self, values)
 
     @cached_property
     def rows(self) -> LinearRows:

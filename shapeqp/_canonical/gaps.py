@@ -9,7 +9,7 @@ from shapeqp._model.data.arrays import Floats
 from shapeqp._model.shapes import Monotone, Order
 
 
-def settle(structure: Structure, rows: list[int], values: Floats) -> Floats:
+def exactly_feasible(structure: Structure, rows: list[int], values: Floats) -> Floats:
     """Move ``values``, which are feasible but for rounding, by that much so that they are feasible exactly.
 
     Adding the offsets back can leave gaps a rounding error short. Raising meets the lower bounds and the order;
@@ -25,16 +25,18 @@ def settle(structure: Structure, rows: list[int], values: Floats) -> Floats:
     return np.maximum(values, lower)
 
 
-def nearly(structure: Structure, values: Floats) -> Floats:
+def feasible_near(structure: Structure, values: Floats) -> Floats:
     """Feasible values: halfway between the least ordered ones above these and the greatest below, within the bounds."""
-    above, below = raised(structure, values, 1), raised(structure, values, -1)
+    above, below = ordered_envelope(structure, values, 1), ordered_envelope(structure, values, -1)
     middle, bounds = np.where(above == below, above, above / 2 + below / 2), structure.bounds
     return (
-        middle if bounds is None else np.clip(middle, raised(structure, bounds[0], 1), raised(structure, bounds[1], -1))
+        middle
+        if bounds is None
+        else np.clip(middle, ordered_envelope(structure, bounds[0], 1), ordered_envelope(structure, bounds[1], -1))
     )
 
 
-def raised(structure: Structure, values: Floats, sign: int) -> Floats:
+def ordered_envelope(structure: Structure, values: Floats, sign: int) -> Floats:
     """The least monotone and ordered values at or above these; with the sign −1, the greatest at or below."""
     parts: list[Monotone | Order] = [*structure.of(Monotone), *structure.of(Order)]
     with np.errstate(invalid="ignore"):

@@ -27,7 +27,7 @@ class OwnLoss(SmoothLoss):
         return self._call("derivative", y, f)
 
     def quadratic(self, y: Floats, eta: Floats, expected: Floats) -> tuple[Floats, Floats]:
-        """Where the loss is nearly linear, its second derivative says nothing of the bend near y.
+        """Where the loss is nearly linear, its second derivative says nothing of its curvature near y.
 
         So the curvature is at least the slope's miss over the residual, as in primal-dual methods for total variation.
         That is reweighted least squares at first, and fades as the slopes settle.

@@ -11,7 +11,7 @@ from shapeqp._model.data.arrays import Floats
 from shapeqp._model.tolerances import EPS, ULPS
 
 # Outliers lie this many times as far out as the rest.
-_DWARFS = 100
+_OUTLIER_RATIO = 100
 _SAMPLE = 512
 
 
@@ -30,13 +30,13 @@ def centre_and_unit(y: Floats, low: float, high: float) -> tuple[float, float]:
     for most in 64, _SAMPLE:
         few = y[:: y.size // most + 1].copy()
         few.sort()
-        if (width := few.size // 8) and (few[width:] - few[:-width]).min() * _DWARFS > 2 * whole[1]:
+        if (width := few.size // 8) and (few[width:] - few[:-width]).min() * _OUTLIER_RATIO > 2 * whole[1]:
             return whole  # no part of the values lies close enough together
     values = np.unique(few)
     values = np.unique(y if values.size == 1 else np.append(values, (low, high)))
     middle = float(min(few[(few.size - 1) // 2], few[few.size // 2], key=abs))
     size, nearest = abs(middle) or 1.0, np.abs(values[values != middle] - middle).min(initial=np.inf)
-    if nearest / _DWARFS**2 > size and 2 * np.count_nonzero(y == middle) >= y.size:
+    if nearest / _OUTLIER_RATIO**2 > size and 2 * np.count_nonzero(y == middle) >= y.size:
         return middle, size  # constant but for its outliers
     if values.size < 3 or (bulk := _bulk(values)) is None:
         return whole
@@ -56,8 +56,10 @@ def _bulk(values: Floats) -> tuple[float, float] | None:
     core = values[int((values[width:] - values[:-width]).argmin())]
     distances = np.sort(np.abs(values - core))
     last = np.arange(width, values.size - 1)
-    within, beyond = distances[last], distances[last + 1] / _DWARFS
-    alike = (within / _DWARFS <= 10 * distances[(last + 1) // 2]) | (distances[-1] / _DWARFS**2 <= 10 * beyond)
+    within, beyond = distances[last], distances[last + 1] / _OUTLIER_RATIO
+    alike = (within / _OUTLIER_RATIO <= 10 * distances[(last + 1) // 2]) | (
+        distances[-1] / _OUTLIER_RATIO**2 <= 10 * beyond
+    )
     cuts = within[(beyond > within) & alike & (within > max(4 * ULPS * abs(core), sys.float_info.min))]
     bulk = values[np.abs(values - core) <= cuts[0]] if cuts.size else None
     return None if bulk is None else (float(bulk[0]), float(bulk[-1]))

@@ -78,7 +78,7 @@ class Structure:
     def on_grid(self) -> Structure:
         return self
 
-    def home(self, part: Part) -> Structure:
+    def structure_of(self, part: Part) -> Structure:
         """The structure on whose axis a part is stated."""
         return self
 

@@ -20,8 +20,8 @@ from shapeqp._reductions.working import FIRST_STEP
 def distance(form: Form, values: Floats, other: Floats) -> float:
     """The largest difference beyond rounding, in the form's unit, at the cells that the objective sees."""
     if form.likelihood:
-        changes, levels = form.seen(values) - form.seen(other), form.data.predictor(other)[form.data.w > 0]
-        return float(form.likelihood.relative(changes, levels).max())
+        changes, eta = form.seen(values) - form.seen(other), form.data.predictor(other)[form.data.w > 0]
+        return float(form.likelihood.relative(changes, eta).max())
     if form.on_basis:
         apart, rounding = (form.data.gather(each) for each in (values - other, allowance(other, form.centre)))
         return float((np.abs(apart) - rounding).max(where=form.data.w > 0, initial=0.0)) / form.unit
@@ -43,7 +43,7 @@ def is_unique(form: Form) -> bool:
     return is_strictly_convex(form) and not (form.structure.turns or own)
 
 
-class Standing(NamedTuple):
+class ObjectiveTerms(NamedTuple):
     """What it takes to compare the objectives of two fits."""
 
     offsets: DoubleDouble
@@ -51,7 +51,7 @@ class Standing(NamedTuple):
     penalty_weight: float
 
     @classmethod
-    def of(cls, form: Form, witness: Witness) -> Standing:
+    def of(cls, form: Form, witness: Witness) -> ObjectiveTerms:
         penalty_terms = witness.penalty_terms(form) if form.penalty else None
         return cls(witness.offsets(form), *penalty_terms or (np.zeros(0, np.complex128), 0.0))
 
@@ -61,12 +61,12 @@ def _change(new: DoubleDouble, old: DoubleDouble) -> Floats:
     return np.where(np.abs(change) > allowance(old.real, 0.0), change, 0.0)
 
 
-def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False) -> float:
+def excess(form: Form, fit: ObjectiveTerms, other: ObjectiveTerms, *, at_most: bool = False) -> float:
     """How much worse ``fit`` is than ``other``, over the cost of the lightest observation missed by one unit.
 
     The costs are subtracted term by term, so what an outlier costs both hides nothing.
     A difference within rounding is a tie, since data that differ by rounding would make it one. That is not so under a
-    robust loss, where ``other`` may follow an outlier, or move heavy points, at no cost and so drown a gain elsewhere.
+    robust loss, where ``other`` may follow an outlier, or move heavy points, at no cost and so hide a gain elsewhere.
     With ``at_most``, rounding of that kind counts against ``fit`` once it is large.
     """
     data, unit, gather = form.data, form.unit, form.data.gather
@@ -86,13 +86,13 @@ def excess(form: Form, fit: Standing, other: Standing, *, at_most: bool = False)
         rises.append(w / data.lightest * (move / unit) * _mean_slope(group.loss, r, move))
         costs.append(float(_mean_slope(group.loss, np.zeros(1), np.array([unit]))[0]))
     robust = (rise for rise, group in zip(rises, data.groups, strict=True) if at_most and not group.strictly_convex)
-    doubt, changes = TIE * sum(float(np.abs(rise).sum()) for rise in robust), np.concatenate([*rises, penalties])
-    if MOST_DOUBT * min(costs) < doubt < math.inf:
-        return (float(changes.sum()) + doubt) / min(costs)
+    rounding, changes = TIE * sum(float(np.abs(rise).sum()) for rise in robust), np.concatenate([*rises, penalties])
+    if MOST_DOUBT * min(costs) < rounding < math.inf:
+        return (float(changes.sum()) + rounding) / min(costs)
     return _beyond_rounding(changes) / min(costs)
 
 
-def _excess_by_values(form: Form, fit: Standing, other: Standing, penalties: Floats) -> float:
+def _excess_by_values(form: Form, fit: ObjectiveTerms, other: ObjectiveTerms, penalties: Floats) -> float:
     """For losses that are no function of the residual."""
     data, rises, costs = form.data, [penalties], []
     new, old = (data.predictor(form.centre + each.offsets.real) for each in (fit, other))

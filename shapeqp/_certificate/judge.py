@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp._canonical.form import Form
-from shapeqp._certificate.distance import Standing, distance, excess
+from shapeqp._certificate.distance import ObjectiveTerms, distance, excess
 from shapeqp._certificate.kkt import kkt_bounds
 from shapeqp._certificate.likelihood import mismatch
 from shapeqp._certificate.lines import lines_bounds
@@ -18,7 +18,7 @@ from shapeqp._certificate.order import order_bounds
 from shapeqp._certificate.peaks import peak_bounds
 from shapeqp._certificate.plq import plq_bounds
 from shapeqp._certificate.ragged_chain import measures_at_points, ragged_bounds
-from shapeqp._certificate.witness import AtPoints, Coefficients, Knots, Matched, PrimalDual, Search, Witness
+from shapeqp._certificate.witness import AtPoints, Coefficients, Knots, NewtonWitness, PrimalDual, Search, Witness
 from shapeqp._model.data.arrays import Floats
 from shapeqp._reductions.infeasibility.feasibility import conflict_in
 from shapeqp._reductions.order.problem import ORDER
@@ -85,7 +85,7 @@ def certify(form: Form, values: Floats | SparseTable, tol: float, witness: Witne
     return Certificate(bool(breach <= tol and gap <= tol), breach, gap, tol)
 
 
-def _matched_bounds(form: Form, witness: Matched, tol: float) -> Iterator[tuple[float, Floats]]:
+def _newton_bounds(form: Form, witness: NewtonWitness, tol: float) -> Iterator[tuple[float, Floats]]:
     squares, values = witness.step.problem(form), witness.inner.values
     verdict = certify(squares, values, tol, witness.inner)
     yield largest_error(verdict) + mismatch(form, squares, values), values
@@ -99,7 +99,7 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
 
     own, values = with_turns_in(form, search.ranges), search.best.values
     error = max(form.structure.violation(values) / form.unit, judged(own, search.best))
-    best, stack = Standing.of(own, search.best), [(search.root, [turn.places for turn in form.structure.turns])]
+    best, stack = ObjectiveTerms.of(own, search.best), [(search.root, [turn.places for turn in form.structure.turns])]
     while stack:
         node, ranges = stack.pop()
         relaxed = with_turns_in(form, ranges)
@@ -109,7 +109,7 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
             error = max(error, math.inf if conflict_in(relaxed) is None else 0.0)
         else:
             error = max(error, judged(relaxed, node.witness))
-            error = float(np.maximum(error, excess(form, best, Standing.of(relaxed, node.witness), at_most=True)))
+            error = float(np.maximum(error, excess(form, best, ObjectiveTerms.of(relaxed, node.witness), at_most=True)))
     yield error, values
 
 
@@ -117,7 +117,7 @@ def _search_bounds(form: Form, search: Search, tol: float) -> Iterator[tuple[flo
 # first. Those that name a kind of witness cannot do without its numbers.
 _PROOFS: list[tuple[Callable[[Form, Witness], Any], Callable[[Form, Any, float], Iterator[tuple[float, Floats]]]]] = [
     (lambda form, witness: isinstance(witness, AtPoints) and RAGGED_CHAIN.find(form), ragged_bounds),
-    (lambda form, witness: isinstance(witness, Matched) and form.data.smooth, _matched_bounds),
+    (lambda form, witness: isinstance(witness, NewtonWitness) and form.data.smooth, _newton_bounds),
     (lambda form, witness: isinstance(witness, Coefficients) and not PLQ.declines(form), plq_bounds),
     (lambda form, _: ORDER.find(form), order_bounds),
     (lambda form, _: separate_peaks(form), peak_bounds),

@@ -49,10 +49,10 @@ def _unresolved(program: Program, point: Floats, residuals: Residuals) -> float:
     values = sizes[: program.first + math.prod(program.shape)]
     # Whether huge terms of the gradient cancel. An auxiliary variable without curvature may affect any value.
     sizes[values.size :][program.curvature[values.size :] == 0] = values.min()
-    doubt = EPS**2 * residuals.gradient_terms / np.maximum(program.curvature, program.least_curvature) - ULPS * sizes
+    rounding = EPS**2 * residuals.gradient_terms / np.maximum(program.curvature, program.least_curvature) - ULPS * sizes
     # And what slope a penalty sees between huge values at nearly tied x, as far as it has a multiplier.
     slope = (
         EPS**2 * values.max() * program.reach[: program.penalised.start].max() * (program.penalised.start < sizes.size)
     )
     from_duals = np.sqrt(EPS**2 * (multipliers @ residuals.row_terms) / program.least_curvature)
-    return float(doubt.max(initial=max(min(slope, from_duals) - ULPS * values.min(), 0.0)))
+    return float(rounding.max(initial=max(min(slope, from_duals) - ULPS * values.min(), 0.0)))

@@ -33,34 +33,34 @@ def lines_bounds(form: Form, witness: Knots, tol: float) -> Iterator[tuple[float
     missed, optimum = _missed_limits(limits, witness, f, rounding) + ULPS * cancelled, limits.to_user(f)
     if form.structure.bent or penalty.on_kinks or penalty.roughness:
         missed += _sensitivity(limits, f, missed + rounding)
-    moments = _moments(limits, witness)
-    totals = duals + on_slopes(knots, moments, f.size) if penalty.on_kinks or penalty.roughness else duals
+    penalty_duals = _penalty_duals(limits, witness)
+    totals = duals + on_slopes(knots, penalty_duals, f.size) if penalty.on_kinks or penalty.roughness else duals
     for radius in NEGLIGIBLE / 10, TIGHT, tol / 10:
-        if _slopes_fit(limits, witness, duals, moments, radius):
+        if _slopes_fit(limits, witness, duals, penalty_duals, radius):
             scores, noise = _scores(form, witness, f, rounding, radius)
             of_rows = _missed_rows(limits, witness.multipliers.rows, f, sizes, scores) if limits.rows else 0.0
             np.add.at(scores, cells, of_limits)
             np.subtract.at(noise, cells, EPS * np.abs(of_limits))
             terms = scores, noise, limits.hessian, totals, -EPS * np.abs(totals)
             if penalty.roughness:
-                residual = _smooth_residual(form, knots, moments, terms, SLACK * sizes)
+                residual = _smooth_residual(form, knots, penalty_duals, terms, SLACK * sizes)
             else:
                 residual = _dual_residual(form, knots, terms, SLACK * sizes)
             yield (missed + radius + of_rows + residual) * limits.scale / form.unit, optimum
 
 
-def _moments(limits: ShapeLimits, witness: Knots) -> Floats:
+def _penalty_duals(limits: ShapeLimits, witness: Knots) -> Floats:
     """The witness's, as far as the penalty and the curvature allow them."""
     columns, flags = witness.knots % limits.size, limits.curvature[witness.knots]
-    if witness.moments is None or not (limits.penalty.on_kinks or limits.penalty.roughness):
+    if witness.penalty_duals is None or not (limits.penalty.on_kinks or limits.penalty.roughness):
         return np.zeros(columns.size)
-    moments = np.where((columns > 0) & (columns < limits.size - 1), witness.moments, 0.0)
+    penalty_duals = np.where((columns > 0) & (columns < limits.size - 1), witness.penalty_duals, 0.0)
     if limits.penalty.on_kinks:
-        return limits.penalty.on_kinks * np.sign(moments)
-    return moments.clip(np.where(flags & CONVEX, 0.0, -np.inf), np.where(flags & CONCAVE, 0.0, np.inf))
+        return limits.penalty.on_kinks * np.sign(penalty_duals)
+    return penalty_duals.clip(np.where(flags & CONVEX, 0.0, -np.inf), np.where(flags & CONCAVE, 0.0, np.inf))
 
 
-def _slopes_fit(limits: ShapeLimits, witness: Knots, duals: Floats, moments: Floats, radius: float) -> bool:
+def _slopes_fit(limits: ShapeLimits, witness: Knots, duals: Floats, penalty_duals: Floats, radius: float) -> bool:
     """Whether lines within ``radius`` of the witness's have the slopes that all multipliers call for."""
     knots, levels, penalty = witness.knots, witness.levels, limits.penalty
     curves, inner = knots // limits.size, (knots % limits.size > 0) & ((knots + 1) % limits.size > 0)
@@ -69,7 +69,7 @@ def _slopes_fit(limits: ShapeLimits, witness: Knots, duals: Floats, moments: Flo
     span = float(limits.x[-1] - limits.x[0])
     if penalty.roughness:
         changes = np.zeros(knots.size)
-        changes[inner] = moments[inner] * penalty.widths(knots[inner]) / penalty.roughness
+        changes[inner] = penalty_duals[inner] * penalty.widths(knots[inner]) / penalty.roughness
         return kernels.hat_proofs.slopes_follow(
             limits.x, knots, levels, changes, slopes, duals, rise_tol, radius / span
         )
@@ -77,35 +77,37 @@ def _slopes_fit(limits: ShapeLimits, witness: Knots, duals: Floats, moments: Flo
     if penalty.on_kinks:
         if Hats(limits.x, knots).widths(np.flatnonzero(np.diff(curves) == 0)).min() < SHORTEST_STEP * span:
             return False  # the penalty would be read from a slope that is all rounding
-        flags |= (inner * (CONVEX * (moments >= 0) + CONCAVE * (moments <= 0))).astype(np.uint8)
+        flags |= (inner * (CONVEX * (penalty_duals >= 0) + CONCAVE * (penalty_duals <= 0))).astype(np.uint8)
     return kernels.hat_proofs.slopes_fit(limits.x, knots, levels, flags, slopes, duals, rise_tol)
 
 
-def _smooth_residual(form: Form, knots: Ints, moments: Floats, terms: tuple[Floats, ...], excused: Floats) -> float:
-    """Under roughness, the rounding of large moments drowns the score of a single cell, and is excused there.
+def _smooth_residual(
+    form: Form, knots: Ints, penalty_duals: Floats, terms: tuple[Floats, ...], allowance: Floats
+) -> float:
+    """Under roughness, the rounding of large multipliers hides the score of a single cell, and is allowed for there.
 
-    It falls with the width of a hat, so ever wider hats are tried too, until nothing to speak of is excused.
+    It falls with the width of a hat, so ever wider hats are tried too, until that allowance is negligible.
     """
     limits, rounding = PIECEWISE_LINEAR.of(form), np.zeros(form.cells + 1)
-    rounding[knots] = ULPS * np.abs(moments)
+    rounding[knots] = ULPS * np.abs(penalty_duals)
     rounding = rounding[:-1] + rounding[1:]
     terms, columns, steps = (*terms[:-1], terms[-1] + rounding), knots % limits.size, np.diff(limits.x)
-    excused = excused + 2 * float((rounding.reshape(form.shape)[:, :-1] / steps).max()) / limits.least_weight
+    allowance = allowance + 2 * float((rounding.reshape(form.shape)[:, :-1] / steps).max()) / limits.least_weight
     places, ends = (limits.x[columns] - limits.x[0]).astype(np.float64), (columns == 0) | (columns == limits.size - 1)
-    worst, width = _dual_residual(form, knots, terms, excused), float(steps.min())
+    worst, width = _dual_residual(form, knots, terms, allowance), float(steps.min())
     while 2 * rounding.max() > TIGHT * limits.least_weight * width and width < places[-1]:
         width *= 16
         kept = np.flatnonzero(ends | (np.diff(places // width, prepend=0.0) != 0))
         crowded = (np.diff(places[kept], prepend=0.0) < width / 2) | (places[-1] - places[kept] < width / 2)
-        worst = max(worst, _dual_residual(form, knots[kept[ends[kept] | ~crowded]], terms, excused))
+        worst = max(worst, _dual_residual(form, knots[kept[ends[kept] | ~crowded]], terms, allowance))
     return worst
 
 
-def _dual_residual(form: Form, knots: Ints, terms: tuple[Floats, ...], excused: Floats) -> float:
+def _dual_residual(form: Form, knots: Ints, terms: tuple[Floats, ...], allowance: Floats) -> float:
     """The largest mean score along a feasible direction, which is 0 at an optimum."""
     limits = PIECEWISE_LINEAR.of(form)
     penalty = limits.penalty.on_kinks, limits.least_weight
-    worst = kernels.hat_proofs.hat_residual(limits.x, knots, limits.curvature, terms, excused, penalty)
+    worst = kernels.hat_proofs.hat_residual(limits.x, knots, limits.curvature, terms, allowance, penalty)
     if form.structure.bent and not (form.data.complete or limits.penalty.on_kinks or limits.penalty.roughness):
         is_knot = np.zeros(form.cells, np.bool_)
         is_knot[knots] = True
@@ -130,7 +132,7 @@ def _well_formed(limits: ShapeLimits, witness: Knots) -> bool:
         limits.bounds is not None or not witness.multipliers.bounds[0].size
     )
     sized &= witness.multipliers.rows.size == (limits.rows.lower.size if limits.rows else 0)
-    sized &= witness.moments is None or witness.moments.shape == knots.shape
+    sized &= witness.penalty_duals is None or witness.penalty_duals.shape == knots.shape
     return bool(rising and ends == (cells // limits.size,) * 2 and signed and steps and sized)
 
 
@@ -183,44 +185,44 @@ def _missed_rows(limits: ShapeLimits, duals: Floats, f: Floats, sizes: Floats, s
     return float(misses.max(initial=0.0) + summed + magnified)
 
 
-def _sensitivity(limits: ShapeLimits, f: Floats, doubt: Floats) -> float:
-    """How far the ``doubt`` in the values could move a curve that lies between active limits on a short stretch.
+def _sensitivity(limits: ShapeLimits, f: Floats, error: Floats) -> float:
+    """How far the ``error`` in the values could move a curve that lies between active limits on a short stretch.
 
     A floor at one x and a ceiling at the next limit the slope between them, and convexity carries that limit far away.
     """
-    curves, doubt = f.reshape(-1, limits.size), doubt.reshape(-1, limits.size)
+    curves, error = f.reshape(-1, limits.size), error.reshape(-1, limits.size)
     contacts: list[tuple[Flags, Flags]] = []
     if limits.bounds is not None:
-        (lower, upper), near = (bound.reshape(curves.shape) for bound in limits.bounds), NEGLIGIBLE + 16 * doubt
+        (lower, upper), near = (bound.reshape(curves.shape) for bound in limits.bounds), NEGLIGIBLE + 16 * error
         contacts += zip(curves - lower <= near, upper - curves <= near, strict=True)
     if _is_cyclic(limits):
         for (low, high, start, stop), gap in zip(limits.orders.T.tolist(), limits.gaps, strict=True):
-            touch = curves[high] - curves[low] - gap <= NEGLIGIBLE + 16 * doubt[low]
+            touch = curves[high] - curves[low] - gap <= NEGLIGIBLE + 16 * error[low]
             touch[:start] = touch[stop:] = False
             contacts.append((touch, touch))
     if rows := limits.rows:
         touch, opposable = np.zeros(limits.size, np.bool_), rows.pointwise | (rows.stencil & (rows.lower == rows.upper))
         if opposable.any():
-            touch[rows.firsts[opposable & (rows.slack(f) <= NEGLIGIBLE + 16 * doubt.max())] % limits.size] = True
+            touch[rows.firsts[opposable & (rows.slack(f) <= NEGLIGIBLE + 16 * error.max())] % limits.size] = True
             contacts.append((touch, touch))
     if len(contacts) > 1:  # an order can pass one curve's floor on to another's ceiling
         floors, ceilings = np.any(contacts, axis=0)
         contacts.append((floors, ceilings))
-    return max((_amplified(limits.x, floors, ceilings, doubt) for floors, ceilings in contacts), default=0.0)
+    return max((_amplified(limits.x, floors, ceilings, error) for floors, ceilings in contacts), default=0.0)
 
 
-def _amplified(x: Keys, floors: Flags, ceilings: Flags, doubt: Floats) -> float:
-    """The doubt times the range of x over the length of a run of columns at a floor or a ceiling, at its largest."""
+def _amplified(x: Keys, floors: Flags, ceilings: Flags, error: Floats) -> float:
+    """The error times the range of x over the length of a run of columns at a floor or a ceiling, at its largest."""
     if not (floors.any() and ceilings.any()):
         return 0.0
     active, span = np.flatnonzero(floors | ceilings), float(x[-1] - x[0])
     firsts = np.flatnonzero(np.append(True, (np.diff(active) > 1) & (np.diff(x[active]) > 1e-6 * span)))
-    doubts, worst = np.maximum.reduceat(doubt[:, active].max(axis=0), firsts) + EPS / 1024, 0.0
+    errors, worst = np.maximum.reduceat(error[:, active].max(axis=0), firsts) + EPS / 1024, 0.0
     for before, after in (floors, ceilings), (ceilings, floors):
         starts = np.minimum.reduceat(np.where(before[active], active, x.size), firsts)
         stops = np.maximum.reduceat(np.where(after[active], active, -1), firsts)
         opposed = starts < stops
-        worst = (doubts[opposed] * (span / (x[stops[opposed]] - x[starts[opposed]]))).max(initial=worst)
+        worst = (errors[opposed] * (span / (x[stops[opposed]] - x[starts[opposed]]))).max(initial=worst)
     return float(worst)
 
 

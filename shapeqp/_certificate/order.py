@@ -14,7 +14,7 @@ import numpy as np
 from shapeqp import _kernels as kernels
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Canonical, Witness
-from shapeqp._cores import side_by_side
+from shapeqp._cores import parallel_map
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.shapes import Edges, Monotone
 from shapeqp._model.tolerances import NEGLIGIBLE, SLACK, ULPS, allowance
@@ -69,7 +69,7 @@ def confines(order: OrderProblem, f: Floats, radius: float) -> bool:
     radius += order.noise
     if order.is_chain and order.stated_bounds is None and order.data.least_squares:
         work = f[1:].size  # the proof for one curve waits on memory, so a second thread gains nothing
-        return all(side_by_side(lambda way: _no_descent_in_chain(order, f, None, way, radius), (1, -1), work))
+        return all(parallel_map(lambda way: _no_descent_in_chain(order, f, None, way, radius), (1, -1), work))
     reach = radius + allowance(f, order.centre) + 1e-300
     if not keeps_bounds(order, f, reach):
         return False
@@ -79,7 +79,7 @@ def confines(order: OrderProblem, f: Floats, radius: float) -> bool:
         return (_no_descent_in_chain if order.is_chain else _no_descent_in_graph)(order, f, gains, direction, radius)
 
     threaded = order.sweeps and not order.data.custom_loss
-    return all(side_by_side(no_descent, (1, -1), 2 * f.size) if threaded else map(no_descent, (1, -1)))
+    return all(parallel_map(no_descent, (1, -1), 2 * f.size) if threaded else map(no_descent, (1, -1)))
 
 
 def keeps_bounds(order: OrderProblem, f: Floats, reach: Floats) -> bool:
@@ -115,7 +115,11 @@ def _no_descent_in_graph(order: OrderProblem, f: Floats, gains: Floats, directio
     if order.sweeps:
         ordered = direction < 0 or np.array_equal(kernels.plane_proofs.highest_beneath(*order.sweeps[1], f[0]), f[0])
         sweep = order.sweeps[direction]
-        return ordered and bool((gains < np.inf).all()) and kernels.plane_proofs.absorbs(*sweep, f[0], gains[0])
+        return (
+            ordered
+            and bool((gains < np.inf).all())
+            and kernels.plane_proofs.no_descent_in_plane(*sweep, f[0], gains[0])
+        )
     graph = order.graph
     low, high = f.ravel()[graph.tails], f.ravel()[graph.heads]
     if not (low <= high).all() or np.isnan(gains).any():
@@ -123,7 +127,7 @@ def _no_descent_in_graph(order: OrderProblem, f: Floats, gains: Floats, directio
     if order.structure.of(Edges) or max(map(len, order.groups)) > _MOST_ENUMERATED:
         level = low == high
         tails, heads = (graph.tails[level], graph.heads[level])[::direction]
-        return kernels.graph.drains(gains.ravel(), tails, heads)
+        return kernels.graph.no_descent_in_graph(gains.ravel(), tails, heads)
     steps = {sign: np.zeros(f.shape, np.bool_) for sign in (1, -1)}
     for part in order.structure.of(Monotone):
         steps[direction * part.sign][part.curve, part.start + 1 : part.stop] = True

@@ -31,6 +31,6 @@ def _gain_of_other_peaks(form: Form, top: int, y: Floats, w: Floats, limits: tup
     y, (lower, upper) = form.standard(y), form.standard(np.array(limits))
     rising = kernels.proofs.rising_costs(y, w, lower, upper)
     falling = kernels.proofs.rising_costs(y[::-1].copy(), w[::-1].copy(), lower, upper)[::-1]
-    doubt = TIE * (np.abs(rising) + np.abs(falling))
-    gains = (falling - rising - doubt)[top:], (rising - falling - doubt)[:top][::-1]
+    rounding = TIE * (np.abs(rising) + np.abs(falling))
+    gains = (falling - rising - rounding)[top:], (rising - falling - rounding)[:top][::-1]
     return max(gain.cumsum().max(initial=0.0) for gain in gains) / w[w > 0].min() * (form.scale / form.unit) ** 2

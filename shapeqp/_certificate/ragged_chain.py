@@ -58,6 +58,6 @@ def _confines(ragged: RaggedChain, f: Floats, radius: float) -> bool:
         return False
     for direction, order in (1, ragged.points.rising), (-1, ragged.points.falling):
         gains = gains_at(ragged, f + direction * reach, direction)
-        if not ((gains < np.inf).all() and kernels.plane_proofs.absorbs(*order, f, gains)):
+        if not ((gains < np.inf).all() and kernels.plane_proofs.no_descent_in_plane(*order, f, gains)):
             return False
     return True

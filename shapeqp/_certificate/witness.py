@@ -41,7 +41,7 @@ class Witness:
 
 @dataclass(frozen=True, eq=False)
 class Canonical(Witness):
-    """An order problem's solution with whole level sets, from before adding back the gaps frayed them."""
+    """An order problem's solution with whole level sets, from before adding back the gaps split them by rounding."""
 
     canonical: Floats
 
@@ -69,13 +69,13 @@ class Knots(Witness):
     levels: Floats
     multipliers: Multipliers
     scores: Floats | None = None  # the data's score at each cell, unless the loss is squared
-    moments: Floats | None = None  # of a penalty, at each knot
+    penalty_duals: Floats | None = None  # the penalty's multiplier at each knot
 
     def penalty_terms(self, form: Form) -> tuple[DoubleDouble, float] | None:
         limits = PIECEWISE_LINEAR.of(form)
-        if self.moments is None or not limits.penalty:
+        if self.penalty_duals is None or not limits.penalty:
             return None
-        amounts, weight = limits.penalty.terms(Hats(limits.x, self.knots), self.levels, self.moments)
+        amounts, weight = limits.penalty.terms(Hats(limits.x, self.knots), self.levels, self.penalty_duals)
         return amounts.astype(np.complex128), weight
 
     def offsets(self, form: Form) -> DoubleDouble:
@@ -112,7 +112,7 @@ class PrimalDual(Witness):
 
 
 @dataclass(frozen=True, eq=False)
-class Matched(Witness):
+class NewtonWitness(Witness):
     """The optimum of one step of Newton's method."""
 
     inner: Witness

@@ -44,7 +44,7 @@ def fill(
             _interpolate(x, starts, places, levels, column, passed, values, floors, ceilings)
             _pool(values, floors, ceilings, offsets, upper, heads, blocks)
             if gapped:
-                _settle(values, floors, ceilings, gaps)
+                _keep_gaps_in_column(values, floors, ceilings, gaps)
         for k in range(count):
             out[k, at] = values[firsts[at] + k]
     return out
@@ -126,7 +126,7 @@ def _sum_rounded_up(value: float, gap: float) -> float:
 
 
 @step
-def _settle(values: Floats, floors: Floats, ceilings: Floats, gaps: Floats) -> None:
+def _keep_gaps_in_column(values: Floats, floors: Floats, ceilings: Floats, gaps: Floats) -> None:
     """Make the gaps hold in floating point, by raising and then lowering. Where they cannot, the bounds prevail."""
     for k in range(values.size):
         values[k] = max(values[k], floors[k], _sum_rounded_up(values[k - 1], gaps[k]) if k else -np.inf)

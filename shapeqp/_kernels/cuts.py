@@ -38,7 +38,7 @@ def upper_set(gains: Floats, tails: Ints, heads: Ints) -> Flags:
         if waiting == 0:
             _search(gains, 1.0, network, depths, found)
             return depths < size
-        _take_turns(gains, network, depths, queue, waiting)
+        _discharge(gains, network, depths, queue, waiting)
 
 
 @step
@@ -66,7 +66,7 @@ def _search(gains: Floats, sign: float, network: Any, depths: Ints, found: Ints)
 
 
 @step
-def _take_turns(gains: Floats, network: Any, depths: Ints, queue: Ints, end: int) -> None:
+def _discharge(gains: Floats, network: Any, depths: Ints, queue: Ints, end: int) -> None:
     """Each cell in the circular queue hands its gain to shallower ones, until the depths have grown stale."""
     tails, heads, ups, downs, entering, flow = network
     size, start, deepened = gains.size, 0, 0

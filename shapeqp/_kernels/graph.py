@@ -30,7 +30,7 @@ def highest_ancestor(descending: Ints, starts: Ints, heads: Ints) -> Ints:
 
 
 @kernel
-def drains(excess: Floats, tails: Ints, heads: Ints) -> bool:
+def no_descent_in_graph(excess: Floats, tails: Ints, heads: Ints) -> bool:
     """Whether all positive ``excess`` can flow along the edges, without limit, into negative excess.
 
     That holds exactly when no set closed under the edges has a positive sum. The method is push-relabel,

@@ -14,7 +14,7 @@ _CONVEX, _CONCAVE = 1, 2
 
 @kernel
 def trace(x: Floats, knots: Ints, levels: Floats) -> tuple[Floats, Floats, float]:
-    """The broken lines at every cell, the size of the two terms of each value, and the most that dwarfs a value by."""
+    """The broken lines at every cell, the size of the two terms of each value, and the most that cancels in any."""
     values, sizes, cancelled = np.empty(knots[-1] + 1), np.empty(knots[-1] + 1), 0.0
     for piece in range(knots.size):
         a, b = knots[max(piece - 1, 0)], knots[piece]
@@ -85,12 +85,12 @@ def _allowed(own: Floats, first: int, limits: Any, duals: Floats) -> tuple[float
 
 
 @kernel
-def hat_residual(x: Floats, knots: Ints, curvature: Any, terms: Any, excused: Floats, penalty: Any) -> float:
+def hat_residual(x: Floats, knots: Ints, curvature: Any, terms: Any, allowance: Floats, penalty: Any) -> float:
     """The largest mean score along a feasible direction: at a knot either way, elsewhere as the curvature allows.
 
     Each direction is a hat function between the knots to either side. ``terms`` holds the Lagrangian's scores on the
-    values, the rounding that is excused in them (or counts against them), the Hessian, and the slopes' multipliers
-    with their rounding. No more is ``excused`` than suits the value at the hat's peak, however huge its neighbours.
+    values, the rounding that is allowed in them (or counts against them), the Hessian, and the slopes' multipliers
+    with their rounding. The ``allowance`` at a hat's peak caps that rounding, however huge its neighbours are.
     ``penalty`` has the cost of a new kink, and the least weight under a hat.
     """
     (score, noise, hessian, slope_duals, dual_noise), (cost, lightest) = terms, penalty
@@ -102,30 +102,30 @@ def hat_residual(x: Floats, knots: Ints, curvature: Any, terms: Any, excused: Fl
         last = first if first == x.size - 1 else knots[piece + 1] - base
         if first == 0:
             left[0, 0], left[0, 1], left[0, 2] = score[a], noise[a], hessian[a]
-        total = doubt = weight = 0.0
+        total = rounding = weight = 0.0
         for j in range(first + 1, last + 1):
             cell, reach = np.uint64(base + j), x[j] - x[first]
             step = np.uint64(base + j - 1)
-            total, doubt = (
+            total, rounding = (
                 total + score[cell] * reach + slope_duals[step],
-                doubt + noise[cell] * reach + dual_noise[step],
+                rounding + noise[cell] * reach + dual_noise[step],
             )
             weight += hessian[cell] * reach
-            left[j, 0], left[j, 1], left[j, 2] = total / reach, doubt / reach, weight / reach
-        total = doubt = weight = 0.0
+            left[j, 0], left[j, 1], left[j, 2] = total / reach, rounding / reach, weight / reach
+        total = rounding = weight = 0.0
         for j in range(max(last - 1, first), first - 1, -1):
             cell, reach = np.uint64(base + j), x[last] - x[j]
-            total, doubt = total - slope_duals[cell], doubt + dual_noise[cell]
+            total, rounding = total - slope_duals[cell], rounding + dual_noise[cell]
             per_x = 1.0 / reach if last > first else 0.0
             gain, flag = left[j, 0] + total * per_x, 0 if j == first else curvature[cell]
             gain = max(-np.inf if flag & _CONVEX else gain, -np.inf if flag & _CONCAVE else -gain)
             if cost and j > first:
                 gain -= cost * (per_x + 1.0 / (x[j] - x[first]))
             under = max(left[j, 2] + weight * per_x, lightest)
-            share = gain / under - min((left[j, 1] + doubt * per_x) / under, excused[cell])
+            share = gain / under - min((left[j, 1] + rounding * per_x) / under, allowance[cell])
             if not share <= worst:
                 worst = share if share == share else np.inf
-            total, doubt = total + score[cell] * reach, doubt + noise[cell] * reach
+            total, rounding = total + score[cell] * reach, rounding + noise[cell] * reach
             weight += hessian[cell] * reach
     return worst
 
@@ -137,7 +137,7 @@ def ramp_residual(x: Floats, is_knot: Flags, curvature: Any, terms: Any, ulps: f
     Beyond the data a line can go far at no cost, so a hat function there hides a slight move of the last observation.
     """
     score, noise, hessian, slope_duals, _ = terms
-    worst = tail = doubt = weight = total = total_doubt = total_weight = 0.0
+    worst = tail = rounding = weight = total = total_rounding = total_weight = 0.0
     for cell in range(score.size - 1, 0, -1) if way > 0 else range(score.size - 1):
         inner, step = cell - way, min(cell, cell - way)
         if step % x.size == x.size - 1:
@@ -146,13 +146,13 @@ def ramp_residual(x: Floats, is_knot: Flags, curvature: Any, terms: Any, ulps: f
         ends = outer < 0 or outer % x.size == x.size - 1
         if ends or curvature[cell] == curvature[cell + way] == 0:  # the ramp returns to 0 over the next step
             tail = 0.0 if ends else -way * slope_duals[outer] / (x[outer % x.size + 1] - x[outer % x.size])
-            doubt, weight, total, total_doubt, total_weight = -ulps * abs(tail), 0.0, 0.0, 0.0, 0.0
-        tail, doubt, weight = tail + score[cell], doubt + noise[cell], weight + hessian[cell]
+            rounding, weight, total, total_rounding, total_weight = -ulps * abs(tail), 0.0, 0.0, 0.0, 0.0
+        tail, rounding, weight = tail + score[cell], rounding + noise[cell], weight + hessian[cell]
         width = x[step % x.size + 1] - x[step % x.size]
         total, total_weight = total + tail * width + way * slope_duals[step], total_weight + weight * width
-        total_doubt += doubt * width - ulps * abs(slope_duals[step])
+        total_rounding += rounding * width - ulps * abs(slope_duals[step])
         if total_weight > 0.0 and curvature[cell] | curvature[inner]:
             flag = 0 if is_knot[inner] else curvature[inner]
             gain = max(-np.inf if flag & _CONCAVE else total, -np.inf if flag & _CONVEX else -total)
-            worst = max(worst, (gain - total_doubt) / total_weight)
+            worst = max(worst, (gain - total_rounding) / total_weight)
     return worst

@@ -78,7 +78,7 @@ class _Loop:
         try:
             return self.compiled(*arguments) if self._ready else self._first_call(*arguments)
         except SystemError as error:
-            raise _behind(error) from None
+            raise _root_cause(error) from None
 
     def _first_call(self, *arguments: Any) -> Any:
         with _keeping_ctrl_c():
@@ -113,7 +113,7 @@ class _Loop:
         return module[key][self.function.__name__]
 
 
-def _behind(error: BaseException) -> BaseException:
+def _root_cause(error: BaseException) -> BaseException:
     """A signal that came during a kernel is handled while numba builds the result, which wraps what it raises."""
     while isinstance(error, SystemError) and error.__cause__ is not None:
         error = error.__cause__

@@ -115,17 +115,17 @@ def best_breaks(x: Floats, pieces: Any, limits: Any, terms: Any) -> tuple[Ints, 
 def spread_limits(x: Floats, pieces: Any, score: Floats, slope_duals: Floats) -> None:
     """Where kinks have a cost, spread each piece's multiplier of a limit on its slope over its steps.
 
-    A piece has its two ends and the moments there. The moment at an inner cell is what the scores call for, less the
-    multipliers before it. Those have one sign, so the largest moment is least for a monotone fit in the maximum norm.
+    A piece has its two ends and the penalty's multipliers there. That at an inner cell is what the scores call for,
+    less the limit's before it. Those have one sign, so the largest is least for a monotone fit in the maximum norm.
     """
     (firsts, lasts, before, after), wanted, least = pieces, np.empty(x.size), np.empty(x.size)
     for piece in range(firsts.size):
         a, steps, total = firsts[piece], lasts[piece] - firsts[piece], slope_duals[firsts[piece]]
-        own, sign, moment = x[a % x.size : a % x.size + steps + 1], np.sign(total), before[piece]
+        own, sign, dual = x[a % x.size : a % x.size + steps + 1], np.sign(total), before[piece]
         _stationary(own, score[a:], total + after[piece] - before[piece], wanted)
         for i in range(steps - 1):
-            moment += wanted[i] * (own[i + 1] - own[i])
-            wanted[i] = sign * moment
+            dual += wanted[i] * (own[i + 1] - own[i])
+            wanted[i] = sign * dual
         lowest, highest, spread = np.inf, -np.inf, 0.0
         for i in range(steps - 2, -1, -1):
             least[i] = lowest = min(lowest, wanted[i])

@@ -34,7 +34,7 @@ def crossings(fit: Floats) -> Floats:
 
 
 @kernel
-def tangles(fit: Floats, n: int, ranges: Floats) -> tuple[Ints, Floats]:
+def crossing_regions(fit: Floats, n: int, ranges: Floats) -> tuple[Ints, Floats]:
     """The regions in which separate increasing fits must be solved again to be ordered.
 
     ``ranges`` are disjoint, sorted and cover every crossing. At a threshold outside them the separate fits

@@ -22,7 +22,7 @@ def highest_beneath(sweep: Ints, heights: Ints, f: Floats) -> Floats:
 
 
 @kernel
-def absorbs(sweep: Ints, heights: Ints, f: Floats, gains: Floats) -> bool:
+def no_descent_in_plane(sweep: Ints, heights: Ints, f: Floats, gains: Floats) -> bool:
     """Whether every gain can be handed to points that lose, further up in its own level set of the ordered ``f``.
 
     Then no upper set of a level set gains. Each loss takes the highest of the gains that wait at or below it.

@@ -93,8 +93,8 @@ def _why_no_steps(form: Form) -> str | None:
 FIRST_STEP = Reduction(lambda form: NewtonStep.first(form).problem(form), _why_no_steps)
 
 
-def as_handed(form: Form) -> Form:
-    """A problem of the kind that backends are handed for this one."""
+def for_backends(form: Form) -> Form:
+    """A problem of the kind that backends get for this one."""
     return FIRST_STEP.find(form) or form
 
 

@@ -13,7 +13,7 @@ from shapeqp._basis.design import SplineDesign
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.knots import FEW_LEVELS
-from shapeqp._certificate.distance import Standing, excess
+from shapeqp._certificate.distance import ObjectiveTerms, excess
 from shapeqp._certificate.witness import Witness
 from shapeqp._clock import check_time
 from shapeqp._errors import DataError, UnsupportedError
@@ -21,7 +21,7 @@ from shapeqp._model.data.arrays import Ints
 from shapeqp._model.penalties import Penalty
 from shapeqp._model.tolerances import EXACT
 from shapeqp._reductions.qp.reduction import count_variables
-from shapeqp._reductions.working import as_handed
+from shapeqp._reductions.working import for_backends
 from shapeqp._smoothing.criterion import Trial
 from shapeqp._smoothing.squares import settled
 from shapeqp._solving.pipeline import Settings, solve
@@ -41,14 +41,14 @@ def choose_lam(form: Form, penalty: Penalty) -> float:
     folds = _draw_folds(form, penalty)
     splits = [[form.data.only(kept) for kept in (folds != k, folds == k)] for k in np.unique(folds[folds >= 0])]
 
-    def fit(kept: DataTerm, power: float) -> Standing:
+    def fit(kept: DataTerm, power: float) -> ObjectiveTerms:
         check_time()
         # Filled, since total variation leaves a held-out value free, and the choice must not depend on the backend.
         answer = solve(replace(form, data=kept).with_lams(10.0**power), None, Settings())
-        return Standing.of(form, Witness(answer.values))
+        return ObjectiveTerms.of(form, Witness(answer.values))
 
     @cache
-    def fits(power: float) -> list[Standing]:
+    def fits(power: float) -> list[ObjectiveTerms]:
         return [fit(kept, power) for kept, _ in splits]
 
     def best_of(powers: Iterable[float]) -> float:
@@ -90,7 +90,7 @@ def _range(form: Form, penalty: Penalty) -> tuple[float, float]:
     A spline bends over a width h once lam is about h³ times the weight there. A loss that grows more slowly than a
     square counts as that much less weight.
     """
-    data, axis = as_handed(form).data, form.structure.axis
+    data, axis = for_backends(form).data, form.structure.axis
     residuals = np.array([0.01, -0.01, 1.0, -1.0]) * form.unit
     growth = np.abs([group.loss.derivative(residuals, 0 * residuals) / residuals for group in data.groups])
     powers = [1, 1, penalty._length_power, 2 - penalty._power]

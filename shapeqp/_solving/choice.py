@@ -9,7 +9,7 @@ from shapeqp._backends.registry import AUTOMATIC, REFERENCE, solvers
 from shapeqp._canonical.form import Form
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.layout import why_no_table
-from shapeqp._reductions.working import as_handed
+from shapeqp._reductions.working import for_backends
 
 
 class Explanation(str):
@@ -20,7 +20,7 @@ class Explanation(str):
     __repr__ = str.__str__
 
     @classmethod
-    def of(cls, backend: str | None, reasons: Mapping[str, str]) -> Explanation:
+    def _of(cls, backend: str | None, reasons: Mapping[str, str]) -> Explanation:
         headline = f"auto picks {backend}" if backend else "no backend solves this problem automatically"
         explanation = cls("\n".join([headline, *(f"  {name:<12} {reason}" for name, reason in reasons.items())]))
         explanation.backend, explanation.reasons = backend, reasons
@@ -29,14 +29,16 @@ class Explanation(str):
 
 def automatic(form: Form) -> Iterator[Solver]:
     """The backends that ``auto`` tries, in order."""
-    form = as_handed(form)
+    form = for_backends(form)
     for solver in AUTOMATIC:
-        if runs_unasked(solver, form) and not (solver.loses_to_reference(form) and runs_unasked(REFERENCE, form)):
+        if runs_automatically(solver, form) and not (
+            solver.loses_to_reference(form) and runs_automatically(REFERENCE, form)
+        ):
             yield solver
 
 
-def runs_unasked(solver: Solver, form: Form) -> bool:
-    return not (_declines(solver, form) or solver.why_not_unasked(as_handed(form)))
+def runs_automatically(solver: Solver, form: Form) -> bool:
+    return not (_declines(solver, form) or solver.why_only_on_request(for_backends(form)))
 
 
 def _declines(solver: Solver, form: Form) -> str | None:
@@ -44,7 +46,7 @@ def _declines(solver: Solver, form: Form) -> str | None:
         return f"it works on the grid, and {form.design.described}"
     if solver.needs_table and (reason := why_no_table(*form.shape)):
         return f"it needs the whole table, and {reason}"
-    return solver.declines(as_handed(form))
+    return solver.declines(for_backends(form))
 
 
 def reason_to_decline(solver: Solver, form: Form) -> str | None:
@@ -63,9 +65,9 @@ def explain(form: Form) -> Explanation:
     for name, solver in solvers().items():
         if solver is not picked:
             reason = reason_to_decline(solver, form)
-            able = solver.why_not_unasked(as_handed(form)) or "could solve it too"
+            able = solver.why_only_on_request(for_backends(form)) or "could solve it too"
             reasons[name] = f"declines: {reason}" if reason else able
-    return Explanation.of(picked.name if picked else None, reasons)
+    return Explanation._of(picked.name if picked else None, reasons)
 
 
 def require_capable(solver: Solver, form: Form) -> None:

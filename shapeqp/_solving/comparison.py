@@ -19,7 +19,7 @@ from shapeqp._clock import within
 from shapeqp._errors import ConvergenceError, DataError, InfeasibleError, UnsupportedError
 from shapeqp._kernels.jit import stop_interpreting
 from shapeqp._model.tolerances import EXACT, SLACK, allowance
-from shapeqp._reductions.working import as_handed
+from shapeqp._reductions.working import for_backends
 from shapeqp._solving.choice import explain, reason_to_decline
 from shapeqp._solving.pipeline import AUTOMATIC_SECONDS, Answer, Settings, solve
 
@@ -83,7 +83,7 @@ def compare(
     declined, results = {}, {}
     for solver in {solver.name: solver for solver in (REFERENCE, *solvers)}.values():
         reason = reason_to_decline(solver, form)
-        reason = reason or (None if named and solver in solvers else solver.why_not_unasked(as_handed(form)))
+        reason = reason or (None if named and solver in solvers else solver.why_only_on_request(for_backends(form)))
         if reason:
             declined[solver.name] = reason
         else:

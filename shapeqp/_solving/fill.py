@@ -14,7 +14,7 @@ import numpy as np
 
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
-from shapeqp._canonical.gaps import settle
+from shapeqp._canonical.gaps import exactly_feasible
 from shapeqp._certificate.witness import Knots, Search, Witness
 from shapeqp._model.data.arrays import Flags, Floats
 from shapeqp._model.tolerances import EPS
@@ -27,7 +27,9 @@ def fill(form: Form, values: Floats, witness: Witness, solve: Callable[[Form], W
     with np.errstate(all="ignore"):
         lines = nearest_lines(form, witness, seen) if isinstance(witness, Knots) else None
     if lines is not None:
-        lines = settle(form.confined(values, np.where(seen, 0.0, np.inf)).structure, list(range(len(seen))), lines)
+        lines = exactly_feasible(
+            form.confined(values, np.where(seen, 0.0, np.inf)).structure, list(range(len(seen))), lines
+        )
         if form.structure.admits(lines, GOOD_FILL * form.unit):
             return lines
     solved = with_turns_in(form, witness.ranges) if isinstance(witness, Search) else form

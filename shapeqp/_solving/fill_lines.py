@@ -35,7 +35,7 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
     presolve = Presolve(limits)
     stated = ConstraintRows(presolve, Hats(limits.x, knots), knots[:0], knots[:0]).blocks
     groups = [PlqRows.join([block for block in stated if not block.long]), *(block for block in stated if block.long)]
-    turns = presolve.turns(free)
+    orders = presolve.elimination_orders(free)
     each = SparseRows(np.arange(free.size)[:, None], np.ones((free.size, 1)))
     # A solver may leave an undetermined value far away. Moving it back rounds, which a second pass corrects.
     for _attempt in range(2):
@@ -43,9 +43,9 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
         blocks = [_on_changes(rows, numbers, values[knots]) for rows in groups]
         blocks = [*(block for block in blocks if len(block.columns)), each.plq(apart, 1, -np.inf, np.inf)]
         scale = max(float(np.abs(apart).max()), TIGHT)
-        changes, _, error = minimise(blocks, np.zeros(free.size), turns, scale, scale)
+        changes, _, error = minimise(blocks, np.zeros(free.size), orders, scale, scale)
         if not error <= GOOD_FILL:  # its multipliers may be far larger
-            changes, _, error = minimise(blocks, np.zeros(free.size), turns, 10 * scale, 1e4 * scale)
+            changes, _, error = minimise(blocks, np.zeros(free.size), orders, 10 * scale, 1e4 * scale)
         values[free] += changes
         if (EPS * np.abs(changes) <= NEGLIGIBLE + SLACK * np.abs(values[free])).all():
             return limits.to_user(values) if error <= GOOD_FILL else None
@@ -54,14 +54,14 @@ def nearest_lines(form: Form, witness: Knots, seen: Flags) -> Floats | None:
 
 def moved_to(form: Form, witness: Knots, values: Floats) -> Knots:
     """Under total variation, the witness for other values. The multipliers of one optimum serve for every other."""
-    limits, moments = PIECEWISE_LINEAR.of(form), np.zeros(form.cells)
+    limits, penalty_duals = PIECEWISE_LINEAR.of(form), np.zeros(form.cells)
     levels, columns = limits.standard(values), np.arange(form.cells) % limits.size
     inner = np.flatnonzero((columns > 0) & (columns < limits.size - 1))
     kinks = Hats(limits.x, np.arange(form.cells)).kinks(inner).of(levels)
-    moments[inner] = np.sign(kinks) * (np.abs(kinks) > NEGLIGIBLE + SLACK * np.abs(values).max() / limits.scale)
-    knots = np.union1d(witness.knots, np.flatnonzero(moments))
-    moments[witness.knots] = witness.moments
-    return replace(witness, values=values, knots=knots, levels=levels[knots], moments=moments[knots])
+    penalty_duals[inner] = np.sign(kinks) * (np.abs(kinks) > NEGLIGIBLE + SLACK * np.abs(values).max() / limits.scale)
+    knots = np.union1d(witness.knots, np.flatnonzero(penalty_duals))
+    penalty_duals[witness.knots] = witness.penalty_duals
+    return replace(witness, values=values, knots=knots, levels=levels[knots], penalty_duals=penalty_duals[knots])
 
 
 def _free_cells(limits: ShapeLimits, knots: Ints, seen: Flags) -> Ints:

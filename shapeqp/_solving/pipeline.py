@@ -33,7 +33,7 @@ from shapeqp._reductions.order.sparse_table import SparseTable, as_table
 from shapeqp._reductions.qp.reduction import PROGRAM
 from shapeqp._reductions.turns import places_in, with_turns_in
 from shapeqp._reductions.working import FIRST_STEP
-from shapeqp._solving.choice import automatic, explain, require_capable, runs_unasked
+from shapeqp._solving.choice import automatic, explain, require_capable, runs_automatically
 from shapeqp._solving.diagnosis import awkward_data
 from shapeqp._solving.fill import fill
 from shapeqp._solving.fill_lines import moved_to
@@ -42,7 +42,7 @@ from shapeqp._solving.progress import reporter
 
 # What auto gives an iterative backend before it moves on or gives up, unless the user sets a limit.
 AUTOMATIC_SECONDS = 600.0
-_ON_THE_WAY = 1e-4  # the tolerance for Newton's steps before the last
+_EARLY_TOL = 1e-4  # the tolerance for Newton's steps before the last
 UNFILLED = "the fit is certified, but where nothing is observed its values may not be the nearest to interpolation"
 
 
@@ -120,20 +120,20 @@ def solve(form: Form, solver: Solver | None, settings: Settings, filled: bool = 
         cut_short = settings.max_iter is not None or seconds_left() <= 0
         if cut_short or (solver and solver.outside) or not (cause := ". Also, ".join(awkward_data(form))):
             raise
-        other = "; or use backend 'qp', which is more precise" if solver and solver.gives_way else ""
+        other = "; or use backend 'qp', which is more precise" if solver and solver.falls_back else ""
         raise DataError(f"no certified answer was reached: {cause}{other}") from error
 
 
 def _solve_automatically(form: Form, settings: Settings, filled: bool) -> Answer:
     failure = None
     for candidate in automatic(form):
-        impatient = candidate.patience and settings.max_iter is None and runs_unasked(REFERENCE, form)
-        own = replace(settings, max_iter=candidate.patience) if impatient else settings
+        limited = candidate.automatic_max_iter and settings.max_iter is None and runs_automatically(REFERENCE, form)
+        own = replace(settings, max_iter=candidate.automatic_max_iter) if limited else settings
         try:
             with within(None if seconds_left() < math.inf else AUTOMATIC_SECONDS):
                 return _attempt(form, candidate, own, settings.tol or EXACT, filled)
         except ConvergenceError as error:
-            if settings.max_iter is not None or seconds_left() <= 0 or not candidate.gives_way:
+            if settings.max_iter is not None or seconds_left() <= 0 or not candidate.falls_back:
                 raise
             failure = error
     raise failure or UnsupportedError(str(explain(form)))
@@ -144,7 +144,7 @@ def _solve_by_newton(form: Form, solver: Solver | None, settings: Settings, fill
 
     def step(squares: Form, own: float | None) -> Witness:
         # The small solver does its best whatever it is asked for. If a proof of that failed, qp would take far longer.
-        own = own or (max(tol, _ON_THE_WAY) if form.on_basis and solver is None else settings.tol)
+        own = own or (max(tol, _EARLY_TOL) if form.on_basis and solver is None else settings.tol)
         steps[:] = [(squares, solve(squares, solver, replace(settings, tol=own, progress=None), filled=False))]
         run.backend = steps[0][1].backend
         return steps[0][1].witness
@@ -199,8 +199,8 @@ def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
     if not np.isfinite(values).all():
         return Certificate(False, math.inf, math.inf, tol)
     with np.errstate(all="ignore"):
-        levels = form.link.predictor(values)
-        breach = form.structure.on_grid.violation(levels) / form.unit if np.isfinite(levels).all() else math.inf
+        eta = form.link.predictor(values)
+        breach = form.structure.on_grid.violation(eta) / form.unit if np.isfinite(eta).all() else math.inf
     try:
         best = solve(form, None, Settings())
     except InfeasibleError:
@@ -210,7 +210,7 @@ def check_on_grid(form: Form, values: Floats, tol: float) -> Certificate:
         apart = form.likelihood.relative(values - form.link.mean(own), own)
     else:
         apart = np.maximum(np.abs(values - own) - allowance(own, form.centre), 0.0) / form.unit
-    # Values near a feasible curve break nothing by more than that, although they may have lost its levels to rounding.
+    # Values near a feasible curve break nothing by more than that, although rounding may have lost their η.
     breach, gap = (
         min(breach, float(apart.max())),
         best.certificate.gap + float(apart[_counted_cells(form)].max()),

@@ -115,7 +115,9 @@ def test_the_flow_test_agrees_with_trying_every_closed_set(seed):
     excess, (tails, heads) = rng.integers(-4, 3, 8) * 1.0, rng.integers(0, 8, (2, 14))
     sets = np.arange(256)[:, None] >> np.arange(8) & 1
     closed = sets[(sets[:, tails] <= sets[:, heads]).all(axis=1)]
-    assert kernels.graph.drains(excess.copy(), tails.copy(), heads.copy()) == ((closed @ excess).max() <= 0)
+    assert kernels.graph.no_descent_in_graph(excess.copy(), tails.copy(), heads.copy()) == (
+        (closed @ excess).max() <= 0
+    )
 
 
 @pytest.mark.parametrize("low", [(0.3, 0.1 + 0.2), (0.0, 2e-323)])

@@ -38,5 +38,5 @@ def test_the_proof_holds_exactly_when_no_upper_set_of_a_level_set_gains(top):
         np.testing.assert_array_equal(f, (values[:, None] * beneath).max(axis=0))
         np.testing.assert_array_equal(f, kernels.plane.lift(sweep, heights, values))
         verdicts.add(expected := (upper_sets(beneath & (f[:, None] == f)) @ gains).max() <= 0)
-        assert kernels.plane_proofs.absorbs(sweep, heights, f, gains) == expected
+        assert kernels.plane_proofs.no_descent_in_plane(sweep, heights, f, gains) == expected
     assert verdicts == {True, False}

@@ -23,7 +23,7 @@ class Dykstra(Solver):
     name = "dykstra"
     accuracy = 1e-6
     options = ("accelerate",)
-    gives_way, patience = True, 3000
+    falls_back, automatic_max_iter = True, 3000
 
     def declines(self, form: Form) -> str | None:
         if reason := ORDER.declines(form):

@@ -18,7 +18,7 @@ from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR, Multi
 
 class ActiveSet(Solver):
     name = "active-set"
-    gives_way = True
+    falls_back = True
 
     def declines(self, form: Form) -> str | None:
         return why_not_one_convex_curve(form) or PIECEWISE_LINEAR.declines(form)

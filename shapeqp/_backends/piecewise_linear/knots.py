@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from shapeqp._backends.base import Solver
-from shapeqp._backends.piecewise_linear.lines import Lines
+from shapeqp._backends.piecewise_linear.lines import LinesOnKnots
 from shapeqp._backends.run import Run
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.witness import Canonical, Witness
@@ -24,12 +24,12 @@ _MOST_LINKED = _WIDEST = 12  # its work grows with their square
 
 class KnotSearch(Solver):
     name = "knots"
-    gives_way, reserved = True, False
+    falls_back, reserved = True, False
 
     def declines(self, form: Form) -> str | None:
         return PIECEWISE_LINEAR.declines(form)
 
-    def why_not_unasked(self, form: Form) -> str | None:
+    def why_only_on_request(self, form: Form) -> str | None:
         if form.structure.bent:
             return None
         groups = linked_groups(form.shape[0], [(part.curve, part.above) for part in form.structure.of(Order)])
@@ -52,7 +52,7 @@ class KnotSearch(Solver):
         if order is not None and (conflict := conflict_in(form)) is not None:
             raise conflict
         with np.errstate(all="ignore"):
-            lines = Lines(form)
+            lines = LinesOnKnots(form)
             finished = not all(lines.improve() for _ in run.batches(first=1, default_limit=_MOST_ROUNDS, growth=1.0))
             witness: Witness = lines.witness()
             if order is not None and np.isfinite(witness.values).all():

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from shapeqp._backends.piecewise_linear.condensed import condensed
+from shapeqp._backends.piecewise_linear.new_knots import DualPoint, improving_knots
 from shapeqp._backends.piecewise_linear.placement import (
     broken_bounds,
     broken_rows,
@@ -14,13 +15,12 @@ from shapeqp._backends.piecewise_linear.placement import (
     with_touching,
     without_ties,
 )
-from shapeqp._backends.piecewise_linear.pricing import Prices, gainful_knots
 from shapeqp._backends.piecewise_linear.starts import first_lines
 from shapeqp._backends.small import Solution, minimise
 from shapeqp._basis.hats import Hats
 from shapeqp._basis.rows import PlqRows
 from shapeqp._canonical.form import Form
-from shapeqp._canonical.gaps import settle
+from shapeqp._canonical.gaps import exactly_feasible
 from shapeqp._certificate.witness import Knots
 from shapeqp._clock import seconds_left
 from shapeqp._model.data.arrays import Floats, Ints
@@ -32,12 +32,12 @@ from shapeqp._reductions.piecewise_linear.problem import PIECEWISE_LINEAR
 from shapeqp._reductions.piecewise_linear.rows import ConstraintRows
 
 _MANY = 200  # new knots in a round
-_FEW_CELLS, _LONGEST_BEND = 1000, 3000
+_FEW_CELLS, _MOST_CURVED = 1000, 3000
 _ROOM = 10.0  # saves a quarter of the steps for 30 curves that touch, and a few on the benchmark's random mixes
 _NEAR, _FAR = 1e-4, 0.3  # the least and the most that a round is expected to move the lines by
 
 
-class Lines:
+class LinesOnKnots:
     def __init__(self, form: Form) -> None:
         self._form, self._limits = form, PIECEWISE_LINEAR.of(form)
         self._presolve = Presolve(self._limits, mixed_slopes(self._limits))
@@ -46,7 +46,7 @@ class Lines:
         self._dual_scale, self._error, self._slight = 0.0, 0.0, 0
         self._next, self._values, distance = first_lines(form, self._presolve)
         self._work, self._fixed = 0, self._presolve.fixed
-        self._next = self._or_all(self._next, _LONGEST_BEND) if distance else self._next
+        self._next = self._or_all(self._next, _MOST_CURVED) if distance else self._next
         self._knots, self._primal_scale = self._next, max(distance * _FAR, _NEAR)
         self._scores = np.empty(form.cells)
         self._dropped = np.zeros(form.cells, np.bool_)
@@ -81,10 +81,10 @@ class Lines:
         self._primal_scale = min(max(float(moves.mean()), _NEAR), _FAR)
         self._dual_scale = float(np.abs(np.concatenate([[0.0], *duals[:stated]])).mean())
         self._values, self._multipliers = hats.evaluate(self._levels), constraints.multipliers(duals)
-        self._kinked, self._moments = np.ones(knots.size, np.bool_), np.zeros(knots.size)
+        self._kinked, self._penalty_duals = np.ones(knots.size, np.bool_), np.zeros(knots.size)
         self._kinked[constraints.curved] = duals[0] == 0
         if penalty:
-            self._moments[penalty.places] = duals[-1] * penalty.depths
+            self._penalty_duals[penalty.places] = duals[-1] * penalty.depths
             if self._limits.penalty.on_kinks:
                 self._kinked[penalty.places] &= np.abs(duals[-1]) == penalty.block.numbers[3]
         self._scores[:] = 0.0
@@ -99,21 +99,23 @@ class Lines:
     def witness(self) -> Knots:
         form, hats, levels = self._form, Hats(self._limits.x, self._knots[self._kinked]), self._levels[self._kinked]
         levels[np.abs(levels) < EPS] = 0.0  # a level of 0 should read so
-        values = settle(form.structure, list(range(form.shape[0])), self._limits.to_user(hats.evaluate(levels)))
+        values = exactly_feasible(
+            form.structure, list(range(form.shape[0])), self._limits.to_user(hats.evaluate(levels))
+        )
         scores = None if form.data.least_squares else self._scores
         multipliers = mixed.as_stated(self._multipliers) if (mixed := self._presolve.mixed) else self._multipliers
-        return Knots(values, hats.knots, levels, multipliers, scores, self._moments[self._kinked])
+        return Knots(values, hats.knots, levels, multipliers, scores, self._penalty_duals[self._kinked])
 
-    def _or_all(self, knots: Ints, longest_bend: int) -> Ints:
+    def _or_all(self, knots: Ints, most_curved: int) -> Ints:
         """Where the rounds would cost more than one with all cells as knots, those are taken for good.
 
-        Curves with more convex or concave cells than ``longest_bend`` are spared that, since it spoils their precision.
+        Curves with more convex or concave cells than ``most_curved`` are spared that, since it spoils their precision.
         """
         self._work, cells = self._work + knots.size, self._values.size
         if cells < _FEW_CELLS or (self._work < cells and 4 * knots.size < cells):
             return knots
         curved = self._limits.curvature.reshape(self._form.shape) > 0
-        self._fixed = self._fixed | ~(curved & (curved.sum(axis=1, keepdims=True) > longest_bend)).ravel()
+        self._fixed = self._fixed | ~(curved & (curved.sum(axis=1, keepdims=True) > most_curved)).ravel()
         return without_ties(self._presolve, knots, np.flatnonzero(self._fixed))
 
     def _impose_broken(self, hats: Hats) -> bool:
@@ -135,10 +137,10 @@ class Lines:
         return levels.clip(-reach, reach)
 
     def _solve(self, blocks: list[PlqRows], start: Floats) -> Solution:
-        turns, least = self._presolve.turns(self._knots), self._primal_scale * self._hessian / start.size
+        orders, least = self._presolve.elimination_orders(self._knots), self._primal_scale * self._hessian / start.size
         dual_scale = least if self._diverging else max(least, self._dual_scale)
         stiff = self._limits.penalty.roughness > 0
-        solve = partial(minimise, blocks, start, turns, exactly=stiff or start.size > _FEW_CELLS, stiff=stiff)
+        solve = partial(minimise, blocks, start, orders, exactly=stiff or start.size > _FEW_CELLS, stiff=stiff)
         # Among many knots, a start that is too close to the limits costs far more steps than one that is too far.
         room = _ROOM if start.size > _FEW_CELLS and self._primal_scale < _FAR else 1.0
         warm = solve(min(room * self._primal_scale, _FAR), room * dual_scale, warm=True)
@@ -152,8 +154,8 @@ class Lines:
         presolve, knots = self._presolve, hats.knots
         if presolve.all_fixed:
             return knots
-        prices = Prices(self._kinked, self._moments, self._scores, self._multipliers)
-        new, gain, self._multipliers, held = gainful_knots(presolve, hats, prices)
+        dual_point = DualPoint(self._kinked, self._penalty_duals, self._scores, self._multipliers)
+        new, gain, self._multipliers, held = improving_knots(presolve, hats, dual_point)
         # Slight gains that go on for rounds are rounding, which no knot removes.
         self._slight = self._slight + (gain > 0) if gain < 100 * TIGHT else 0
         if not new.size or self._slight > 4:

@@ -24,7 +24,7 @@ from shapeqp._reductions.qp.program import Program
 from shapeqp._reductions.qp.reduction import PROGRAM, count_variables
 
 # Above this a solve can take many minutes.
-_MOST_UNASKED = 500_000
+_MOST_AUTOMATIC = 500_000
 
 
 class General(Solver):
@@ -33,11 +33,11 @@ class General(Solver):
     def declines(self, form: Form) -> str | None:
         return PROGRAM.declines(form)
 
-    def why_not_unasked(self, form: Form) -> str | None:
-        if count_variables(form) <= _MOST_UNASKED:
+    def why_only_on_request(self, form: Form) -> str | None:
+        if count_variables(form) <= _MOST_AUTOMATIC:
             return None
         return (
-            f"a QP of {count_variables(form):,} variables can take very long, and above {_MOST_UNASKED:,} it runs "
+            f"a QP of {count_variables(form):,} variables can take very long, and above {_MOST_AUTOMATIC:,} it runs "
             f"only on request: pass backend={self.name!r}"
         )
 
@@ -50,8 +50,8 @@ class General(Solver):
         program = PROGRAM.of(form)
         # Elsewhere the search for a conflict costs a solve of its own, so it waits until the solver is in trouble,
         # unless outliers are so large that their rounding could hide one.
-        swamped = form.span > LEVERAGE * form.unit
-        if ORDER.find(form) is not None or swamped or (program.lower > program.upper).any():
+        has_huge_outliers = form.span > LEVERAGE * form.unit
+        if ORDER.find(form) is not None or has_huge_outliers or (program.lower > program.upper).any():
             check_feasible()
         import_module("scipy.sparse.linalg")  # now, so that the limit reaches its BLAS
         with np.errstate(all="ignore"), one_blas_thread, suppress(OutOfTime):
@@ -65,8 +65,8 @@ class General(Solver):
         raise NotImplementedError
 
 
-def eased(program: Program, zoom: float) -> Program:
-    """In the variables z / zoom, and without the extremes that derail iterative solvers."""
+def well_scaled(program: Program, zoom: float) -> Program:
+    """In the variables z / zoom, and without the extremes on which iterative solvers fail."""
     size = np.maximum(program.curvature, np.abs(program.q) / zoom * (program.curvature == 0))
     damping = 1e6 / np.maximum(size, 1e6)
     lower, upper = program.lower / zoom, program.upper / zoom

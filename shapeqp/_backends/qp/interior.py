@@ -32,7 +32,7 @@ def descend(run: Run, program: Program, point: DoubleDouble, z_scale: float, dua
     """Whether steps from ``point`` reach a certified answer. The scales say how far off z and the duals may be."""
     best, least, record, smallest = point, np.inf, [np.inf] * _PATIENCE, DOUBLE_DOUBLE**2 * program.least_curvature
     with suppress(OutOfTime):
-        path = _Path(program, point, z_scale, dual_scale)
+        path = _CentralPath(program, point, z_scale, dual_scale)
         for _ in range(_MOST_STEPS):
             if run.spent or least <= NEGLIGIBLE / 10 or not smallest < path.mu < record[-_PATIENCE] / 2:
                 break
@@ -71,7 +71,7 @@ def factorise(matrix: tuple[Ints, Ints, Floats], diagonal: Floats, order: Ints, 
     return marks, places, values, order
 
 
-class _Path:
+class _CentralPath:
     def __init__(self, program: Program, point: DoubleDouble, z_scale: float, dual_scale: float) -> None:
         self._program, self._n, self._equal = program, program.q.size, program.lower == program.upper
         self._sides = [np.flatnonzero(~self._equal & (np.abs(end) < 1e200)) for end in (program.upper, program.lower)]
@@ -125,7 +125,7 @@ class _Path:
             right = inv_weight * (self.point.real[n:] - wanted) - share * level
             change = kernels.double_double.solve(factors, self._system.padded(np.append(-share * gradient, right)))
             change = change[: self.point.size]
-            # From the multipliers, whose change is accurate where that of a tiny slack would drown in rounding.
+            # From the multipliers, whose change is accurate where that of a tiny slack would be lost to rounding.
             on_slack = -share * miss - signs * (right + inv_weight * change.real[n:])[rows]
             on_dual = (products - dual * on_slack) / slack - dual
             longest = 0.995 / np.maximum(-on_slack / slack, -on_dual / dual).max(initial=0.995)

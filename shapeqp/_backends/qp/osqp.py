@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shapeqp._backends.qp.general import General, eased, size_of_fit
+from shapeqp._backends.qp.general import General, size_of_fit, well_scaled
 from shapeqp._backends.qp.interior import descend
 from shapeqp._backends.qp.polish import as_witness, polish
 from shapeqp._backends.run import Run
@@ -19,9 +19,9 @@ from shapeqp._reductions.qp.export import as_qp
 from shapeqp._reductions.qp.program import Program
 
 # OSQP keeps the handler of Ctrl-C that it displaces in one global, so solves that overlapped would lose it.
-_TURN = threading.Lock()
+_SOLVING = threading.Lock()
 if hasattr(os, "register_at_fork"):  # nor may a child inherit a solve that is half done
-    os.register_at_fork(before=_TURN.acquire, after_in_parent=_TURN.release, after_in_child=_TURN.release)
+    os.register_at_fork(before=_SOLVING.acquire, after_in_parent=_SOLVING.release, after_in_child=_SOLVING.release)
 
 
 class Osqp(General):
@@ -37,12 +37,12 @@ class Osqp(General):
         solver, size = osqp.OSQP(), size_of_fit(run.form)
         # This keeps the interpreter lock, so no other thread could stop waiting for it.
         solver.setup(
-            *as_qp(eased(program, size)), verbose=False, polishing=False, eps_abs=1e-14, eps_rel=1e-14, **tuning
+            *as_qp(well_scaled(program, size)), verbose=False, polishing=False, eps_abs=1e-14, eps_rel=1e-14, **tuning
         )
         next_polish, next_descent = 0.0, 1000
         for batch in run.batches(first=50, default_limit=200_000, growth=1.5):
             solver.update_settings(max_iter=len(batch), time_limit=seconds_for_library())
-            with _TURN:
+            with _SOLVING:
                 result = solver.solve(raise_error=False)
             if result.info.status == "interrupted":  # OSQP takes Ctrl-C for itself while it runs
                 raise KeyboardInterrupt

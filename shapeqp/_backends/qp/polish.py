@@ -22,7 +22,7 @@ from shapeqp._reductions.qp.program import Program
 from shapeqp._reductions.qp.reduction import PROGRAM
 
 # Rows that tie two long terms together fill the factors ten times as much under the usual pivoting.
-_TANGLED = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6}
+_COUPLED = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6}
 
 
 def as_witness(run: Run, point: DoubleDouble) -> PrimalDual:
@@ -47,8 +47,8 @@ def polish(run: Run, point: DoubleDouble, rounds: int) -> bool:
     n, equal, before = program.q.size, program.lower == program.upper, math.inf
     _, _, above, below, _ = program.residuals(point)
     side = np.where(equal | (point.real[n:] > -above), 1, np.where(-point.real[n:] > -below, -1, 0))
-    tangled = sum(basis.size > 200 for basis in run.form.design.bases) > 1
-    options = _TANGLED if tangled else {}
+    coupled = sum(basis.size > 200 for basis in run.form.design.bases) > 1
+    options = _COUPLED if coupled else {}
     lengths = np.maximum(np.diff(program.kkt.indptr)[n:] / 16, 1.0)  # the rounding of a long sum grows with it
     for _ in range(rounds):
         try:  # SciPy ties the factors to the thread that made them, so the solves go along

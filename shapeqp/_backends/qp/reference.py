@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from shapeqp._backends.qp.general import General, eased, size_of_fit
+from shapeqp._backends.qp.general import General, size_of_fit, well_scaled
 from shapeqp._backends.qp.interior import descend
 from shapeqp._backends.qp.polish import polish
 from shapeqp._backends.run import Run
@@ -24,7 +24,7 @@ class Reference(General):
 
     def search(self, run: Run, program: Program, check_feasible: Callable[[], None]) -> None:
         size = size_of_fit(run.form)
-        point = None if run.spent else _solve(eased(program, size), run)
+        point = None if run.spent else _solve(well_scaled(program, size), run)
         if point is not None and (
             polish(run, size * point, rounds=6) or descend(run, program, size * point, 1e-4 * size, 1e-4 * size)
         ):

@@ -11,7 +11,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._canonical.additive.terms import constraints_along
 from shapeqp._canonical.compile import compile_form
 from shapeqp._canonical.form import Form
-from shapeqp._cores import side_by_side
+from shapeqp._cores import parallel_map
 from shapeqp._errors import InfeasibleError, UnsupportedError
 from shapeqp._model.additive.covariates import Covariates
 from shapeqp._model.additive.records import Records
@@ -46,7 +46,7 @@ class OrderedPoints:
             own = sorted_out(covariates.x[along].values)
             return own.axis, own.all_columns if signs[along] > 0 else own.axis.size - 1 - own.all_columns
 
-        axes, ranks = zip(*side_by_side(ranked, range(len(signs)), size * len(signs)), strict=True)
+        axes, ranks = zip(*parallel_map(ranked, range(len(signs)), size * len(signs)), strict=True)
         points, count = ranks[0], axes[0].size
         for axis, own in zip(axes[1:], ranks[1:], strict=True):
             if count < size:

@@ -9,7 +9,7 @@ import numpy as np
 
 from shapeqp._cached import cached_property
 from shapeqp._canonical.expressions import limits_of
-from shapeqp._canonical.gaps import raised
+from shapeqp._canonical.gaps import ordered_envelope
 from shapeqp._canonical.structure import Structure
 from shapeqp._inference.inputs import Inputs
 from shapeqp._model.data.arrays import Floats, blend
@@ -115,7 +115,7 @@ class CurveLimits:
                     side[known] = sign * (nearest + _TIGHTNESS * (np.maximum.accumulate(rising) - nearest))
         orders = self._stretched.with_parts(self._stretched.of(Order))
         for sign, side in self._sides if orders.parts else ():
-            tightest, widest = raised(orders, side, sign), raised(orders, side, -sign)
+            tightest, widest = ordered_envelope(orders, side, sign), ordered_envelope(orders, side, -sign)
             side[:] = np.where(np.isfinite(widest), tightest / 2 + widest / 2, tightest)
 
     def tighten(self) -> bool:
@@ -130,9 +130,9 @@ class CurveLimits:
         for part in whole.of(Bound):
             self.lower[part.curve, part.window].clip(part.lower, out=self.lower[part.curve, part.window])
             self.upper[part.curve, part.window].clip(None, part.upper, out=self.upper[part.curve, part.window])
-        self.lower, self.upper = raised(whole, self.lower, 1), raised(whole, self.upper, -1)
+        self.lower, self.upper = ordered_envelope(whole, self.lower, 1), ordered_envelope(whole, self.upper, -1)
         if self._pass_on_slopes() | self._pass_on_sums():
-            self.lower, self.upper = raised(whole, self.lower, 1), raised(whole, self.upper, -1)
+            self.lower, self.upper = ordered_envelope(whole, self.lower, 1), ordered_envelope(whole, self.upper, -1)
         return bool((self.lower > self.upper + 1e-9 * self._inputs.unit).any())
 
     def _pass_on_slopes(self) -> bool:

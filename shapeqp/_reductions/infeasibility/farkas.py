@@ -24,7 +24,7 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
     """Look for rows that add up to 0 ≤ a negative number (Farkas' lemma).
 
     HiGHS returns a vertex, and the rows of a vertex are a conflict from which none can be
-    dropped. The sum is recomputed here, so a solver's word alone never declares a problem infeasible.
+    dropped. The sum is recomputed here, so the solver alone never declares a problem infeasible.
     """
     size = max(1.0, program.demand)
     upper, lower = (program.upper + program.tolerance) / size, (program.lower - program.tolerance) / size
@@ -44,7 +44,7 @@ def find_conflict(structure: Structure, program: Program) -> InfeasibleError | N
         return None
     claims = []
     for part, owned in program.owners:
-        block = part.rows(structure.home(part).shape)
+        block = part.rows(structure.structure_of(part).shape)
         for side in -1, 1:
             own = rows[(ray > 0) & (sides == side) & (rows >= owned.start) & (rows < owned.stop)] - owned.start
             cells = block.matrix[own].indices.astype(np.int64)
@@ -81,5 +81,5 @@ def _proves(matrix: Any, limits: Floats, far: float, ray: Floats) -> bool:
     left_over, terms = np.abs(matrix.T @ ray), abs(matrix).T @ ray
     cancels = (left_over <= 1e-6 * terms).all()
     # Values as large as ``far`` could not make up for what rounding has left over.
-    doubt = far * (left_over + EPS * terms).sum() + 1e-14 * (np.abs(limits) @ ray)
-    return bool(cancels and limits @ ray + doubt < 0)
+    rounding = far * (left_over + EPS * terms).sum() + 1e-14 * (np.abs(limits) @ ray)
+    return bool(cancels and limits @ ray + rounding < 0)

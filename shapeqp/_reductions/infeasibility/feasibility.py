@@ -35,12 +35,12 @@ def _conflict_among(form: Form, structure: Structure) -> InfeasibleError | None:
     if ORDER.find(form) is None and form.shape[1] > _FEW and (joints := structure.joints).size < form.shape[1] / 2:
         # Broken lines have the built-in shapes if their values at the joints do, so most conflicts show there.
         few = structure.thinned(joints)
-        if conflict := conflict_in(_bare(form, simplified(few), np.full(few.shape, form.centre))):
+        if conflict := conflict_in(_constraints_only(form, simplified(few), np.full(few.shape, form.centre))):
             return conflict
         if all(isinstance(part, Stretch) and not (isinstance(part, Bound) and part.varies) for part in structure.parts):
             return None
     if ORDER.find(form) is None:
-        form = _bare(form, form.structure, form.data.cell_means)
+        form = _constraints_only(form, form.structure, form.data.cell_means)
     if ORDER.find(form) is None:
         from shapeqp._reductions.infeasibility.farkas import find_conflict
 
@@ -52,7 +52,7 @@ def _conflict_among(form: Form, structure: Structure) -> InfeasibleError | None:
     return None
 
 
-def _bare(form: Form, structure: Structure, targets: Floats) -> Form:
+def _constraints_only(form: Form, structure: Structure, targets: Floats) -> Form:
     """Neither the loss nor the penalty has a say in a conflict."""
     data = DataTerm.of_targets(structure.axis, targets)
     return replace(
@@ -67,7 +67,7 @@ def _conflict_on_splines(form: Form, polygon: ControlPolygon) -> InfeasibleError
 
     ends = polygon.stated.ends
     ends = simplified(ends.with_parts(part for part in ends.parts if not isinstance(part, Turn)))
-    if conflict := conflict_in(_bare(form, ends, np.full(ends.shape, form.centre))):
+    if conflict := conflict_in(_constraints_only(form, ends, np.full(ends.shape, form.centre))):
         return conflict
     conflict = find_conflict(polygon, constraints_program(polygon, form.centre, power_of_two(form.unit)))
     return conflict and InfeasibleError(

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._cores import WORTH_A_THREAD, side_by_side
+from shapeqp._cores import WORTH_A_THREAD, parallel_map
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats, Ints, float_ranks, ranked_floats
 from shapeqp._model.tolerances import TIE
@@ -33,7 +33,7 @@ def fit_rows(y: Floats, w: Floats, bounds: Bounds = None, centre: float = 0.0) -
     fit, starts = np.empty(y.shape), np.arange(0, y.size + 1, y.shape[-1])  # unlike numba, NumPy asks for huge pages
     arrays, rows = (y.ravel(), w.ravel(), *flat_bounds(bounds)), 1 + WORTH_A_THREAD // (2 * y.shape[-1])
     batches = [starts[first : first + rows + 1] for first in range(0, starts.size - 1, rows)]
-    side_by_side(lambda batch: kernels.pava.write_runs(*arrays, batch, centre, fit.ravel()), batches, y.size)
+    parallel_map(lambda batch: kernels.pava.write_runs(*arrays, batch, centre, fit.ravel()), batches, y.size)
     return fit
 
 
@@ -48,7 +48,7 @@ def fit_least_squares(order: OrderProblem) -> Floats:
     fit = fit_rows(order.y, order.w, order.bounds, order.centre)
     for chain in order.chains:
         if chain.stop - chain.start > 1 and len(ranges := _crossings(fit[chain])):
-            _uncross(order, chain, fit, kernels.partition.tangles(fit[chain].ravel(), n, ranges))
+            _uncross(order, chain, fit, kernels.partition.crossing_regions(fit[chain].ravel(), n, ranges))
     return fit
 
 
@@ -74,7 +74,7 @@ def _uncross(order: OrderProblem, chain: slice, fit: Floats, regions: Stack) -> 
     solve = partial(kernels.partition.uncross, y, w, *flat_bounds(bounds), fit.shape[1], order.centre, out, _EFFORT)
     stacks = [regions]
     while stacks:
-        stacks = [half for left in side_by_side(solve, stacks, len(stacks) * _EFFORT) for half in _halves(*left)]
+        stacks = [half for left in parallel_map(solve, stacks, len(stacks) * _EFFORT) for half in _halves(*left)]
 
 
 def _halves(segments: Ints, regions: Floats) -> list[Stack]:
@@ -112,7 +112,7 @@ def fit_plane(order: OrderProblem) -> Floats:
     def solve(region: tuple[Ints, float, float]) -> None:
         kernels.plane.least_squares(region[0], heights, y, w, lower, upper, *region[1:], order.centre, fit[0])
 
-    side_by_side(solve, regions, 2 * y.size)
+    parallel_map(solve, regions, 2 * y.size)
     return fit
 
 

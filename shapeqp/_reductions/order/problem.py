@@ -11,7 +11,7 @@ from shapeqp import _kernels as kernels
 from shapeqp._cached import cached_property
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
-from shapeqp._canonical.gaps import settle
+from shapeqp._canonical.gaps import exactly_feasible
 from shapeqp._canonical.structure import Structure
 from shapeqp._errors import InfeasibleError
 from shapeqp._model.data.arrays import Floats, Ints
@@ -138,7 +138,7 @@ class OrderProblem:
     def to_user(self, canonical: Floats) -> Floats:
         """Feasible canonical values as the user's curves, which meet the constraints in floating point."""
         values = self.arrangement.outward(canonical)
-        return settle(self.structure, self.arrangement.rows, values) if self.noise else values
+        return exactly_feasible(self.structure, self.arrangement.rows, values) if self.noise else values
 
 
 def linked_groups(count: int, pairs: Iterable[Any]) -> list[list[int]]:

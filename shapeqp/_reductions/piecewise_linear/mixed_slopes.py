@@ -21,7 +21,7 @@ from shapeqp._reductions.piecewise_linear.problem import Multipliers, ShapeLimit
 _MOST_TRIES, _WORST_CONDITION = 100, 1e3
 
 
-class Sum(NamedTuple):
+class SumOfCurves(NamedTuple):
     weights: Floats  # one for each curve
     least: float
     most: float
@@ -29,7 +29,7 @@ class Sum(NamedTuple):
 
 
 class MixedSlopes:
-    def __init__(self, limits: ShapeLimits, curves: Ints, sums: list[Sum], stated: list[Sum]) -> None:
+    def __init__(self, limits: ShapeLimits, curves: Ints, sums: list[SumOfCurves], stated: list[SumOfCurves]) -> None:
         self._limits, self.curves, self._sums = limits, curves, sums
         self.rows = np.concatenate([np.arange(each.rows.start, each.rows.stop) for each in stated if each.rows])
         self._matrix = np.array([each.weights[curves] for each in sums])
@@ -85,7 +85,7 @@ def mixed_slopes(limits: ShapeLimits) -> MixedSlopes | None:
     if varying.any() or limits.curvature.reshape(-1, limits.size)[curves].any():
         return None
     units = (np.eye(1, stated[0].weights.size, curve)[0] for curve in curves.tolist())
-    own = (Sum(unit, low, high, None) for unit, low, high in zip(units, least[:, 0], most[:, 0], strict=True))
+    own = (SumOfCurves(unit, low, high, None) for unit, low, high in zip(units, least[:, 0], most[:, 0], strict=True))
     every = [*stated, *(each for each in own if each.least > -np.inf or each.most < np.inf)]
     for chosen in islice(combinations(every, curves.size), _MOST_TRIES):
         matrix = np.array([each.weights[curves] for each in chosen])
@@ -96,7 +96,7 @@ def mixed_slopes(limits: ShapeLimits) -> MixedSlopes | None:
     return None
 
 
-def _stated(limits: ShapeLimits) -> list[Sum]:
+def _stated(limits: ShapeLimits) -> list[SumOfCurves]:
     sums, rows = [], limits.rows
     for part, own in rows.owners if rows else ():
         if not isinstance(part, Combination) or part.varies or own.stop - own.start != limits.size - 1:
@@ -105,11 +105,11 @@ def _stated(limits: ShapeLimits) -> list[Sum]:
             step = int((widths := np.diff(limits.x)).argmax())
             row, width = own.start + step, float(widths[step])
             weights = rows.matrix[[row]].toarray().reshape(-1, limits.size)[:, step + 1].copy()
-            sums.append(Sum(weights, rows.lower[row] / width, rows.upper[row] / width, own))
+            sums.append(SumOfCurves(weights, rows.lower[row] / width, rows.upper[row] / width, own))
     return sums
 
 
-def _is_implied(limit: Sum, shares: Floats, sums: tuple[Sum, ...]) -> bool:
+def _is_implied(limit: SumOfCurves, shares: Floats, sums: tuple[SumOfCurves, ...]) -> bool:
     used = np.abs(shares) > 16 * ULPS * np.abs(shares).max()
     ends = np.sort(shares[used, None] * np.array([(each.least, each.most) for each in sums])[used], axis=1)
     least, most = ends.sum(axis=0)

@@ -17,14 +17,14 @@ PENALISED = (1, 1), (2, 1), (2, 2)  # the derivatives and powers that it knows
 class PenaltyRows(NamedTuple):
     block: PlqRows
     places: Ints  # the piece or knot of each row, by number
-    depths: Floats | float  # what turns their multipliers into moments
+    depths: Floats | float  # what turns their multipliers into the penalty's
 
 
 class LinePenalty:
     """At most one of three weights is positive. ``on_rises`` and ``on_kinks`` are the costs of a unit of change in the
     value and in the slope. Under ``roughness``, a change Δ of the slope at a cell costs roughness · Δ² / (2 · width).
 
-    A knot's *moment* is the derivative of the penalty in its change of slope, or else in the rise of its piece.
+    Its multiplier at a knot is its derivative in the change of slope there, or else in the rise of the knot's piece.
     """
 
     def __init__(self, form: Form, scale: float, strength: float) -> None:
@@ -43,13 +43,13 @@ class LinePenalty:
     def __bool__(self) -> bool:
         return bool(self.on_rises or self.on_kinks or self.roughness)
 
-    def stiffness(self, seen: Flags) -> float:
+    def least_weight(self, seen: Flags) -> float:
         """About the least score that moves the longest run of unobserved cells by 1."""
         edges = np.flatnonzero(np.diff(np.pad(seen, ((0, 0), (1, 1)), constant_values=True)).ravel())
         first, stop = (edges % (self._x.size + 1)).reshape(-1, 2).T
         lengths = np.asarray(self._x[stop.clip(max=self._x.size - 1)] - self._x[(first - 1).clip(0)], np.float64)
-        forces = self.on_rises + self.on_kinks / lengths + self.roughness / lengths**3
-        return float((forces / (stop - first)).min(initial=1.0))
+        gradients = self.on_rises + self.on_kinks / lengths + self.roughness / lengths**3
+        return float((gradients / (stop - first)).min(initial=1.0))
 
     def widths(self, cells: Ints) -> Floats:
         """The stretch of x that each inner cell stands for."""
@@ -69,7 +69,7 @@ class LinePenalty:
         inv_weight = depths**2 * self.widths(hats.knots[inner]) / self.roughness
         return PenaltyRows(hats.kinks(inner).plq(0.0, inv_weight, -np.inf, np.inf), inner, depths)
 
-    def terms(self, hats: Hats, levels: Floats, moments: Floats) -> tuple[Floats, float]:
+    def terms(self, hats: Hats, levels: Floats, penalty_duals: Floats) -> tuple[Floats, float]:
         """An amount for each step or inner cell, and the weight that makes the sum of their powers the penalty."""
         size, amounts = self._x.size, np.zeros(hats.knots[-1] + 1)
         if self.on_rises:
@@ -80,13 +80,13 @@ class LinePenalty:
             amounts[hats.knots[inner]] = np.abs(block.rows.of(levels)) / depths
             weight = self.on_kinks * self._weight * self._scale
         else:
-            amounts[hats.knots[inner]] = moments[inner] * np.sqrt(self.widths(hats.knots[inner]) / self.roughness)
+            amounts[hats.knots[inner]] = penalty_duals[inner] * np.sqrt(self.widths(hats.knots[inner]) / self.roughness)
             weight = self._weight / 2
         return self._scale * amounts.reshape(-1, size)[:, 1:-1].ravel(), weight
 
 
-def on_slopes(knots: Ints, moments: Floats, cells: int) -> Floats:
-    """What moments at the knots add to the multipliers of the slopes."""
+def on_slopes(knots: Ints, penalty_duals: Floats, cells: int) -> Floats:
+    """What the penalty's multipliers at the knots add to those of the slopes."""
     spread = np.zeros(cells + 1)
-    spread[knots] = moments
+    spread[knots] = penalty_duals
     return np.diff(spread)

@@ -54,7 +54,7 @@ class Presolve:
             self.fixed[limits.rows.cells_of(self.stencils)] = True
         self.all_fixed = bool(self.fixed.all()) and not limits.penalty.on_rises and not limits.penalty.on_kinks
 
-    def turns(self, knots: Ints) -> list[Ints]:
+    def elimination_orders(self, knots: Ints) -> list[Ints]:
         """Good orders in which to eliminate the knots: along x through linked curves, and curve after curve."""
         if not self._links:
             return [np.arange(knots.size)]

@@ -118,7 +118,9 @@ class ShapeLimits:
         self.rows = GeneralRows(others, form.shape, self.centre, self.scale) if others else None
         self.penalty = LinePenalty(form, self.scale, self.strength)
         # The least weight that a score is measured against. A penalty may hold an unobserved cell far more loosely.
-        self.least_weight = self.penalty.stiffness(data.cell_weights > 0) if self.penalty and not data.complete else 1.0
+        self.least_weight = (
+            self.penalty.least_weight(data.cell_weights > 0) if self.penalty and not data.complete else 1.0
+        )
 
     def standard(self, values: Floats) -> Floats:
         return ((values - self.centre) / self.scale).ravel()

@@ -22,7 +22,7 @@ from shapeqp._reductions.qp.program import Program
 
 
 class BasisBuilder(Builder):
-    """The loss is on the grid values, as ever. Rows tie those to the coefficients, which come next."""
+    """The loss is on the grid values, as without a basis. Rows tie those to the coefficients, which come next."""
 
     def __init__(
         self, stated: Structure, shape: tuple[int, int], data: DataTerm, centre: float, scale: float, weight: float = 0
@@ -51,9 +51,9 @@ class BasisBuilder(Builder):
         """Each row times √lam is a variable, whose square counts."""
         weighted = rows.coefficients * math.sqrt(lam)
         largest = np.maximum(np.abs(weighted).max(axis=1), 1.0)
-        helpers = self._add_variables(largest.size, 2.0, reach=largest)
+        auxiliaries = self._add_variables(largest.size, 2.0, reach=largest)
         terms = self._first + rows.columns.T
-        matrix = stencil([helpers, *terms], [-1 / largest, *(weighted.T / largest)], self.width)
+        matrix = stencil([auxiliaries, *terms], [-1 / largest, *(weighted.T / largest)], self.width)
         matrix.sum_duplicates()
         self._add_rows(matrix, 0.0, 0.0)
 

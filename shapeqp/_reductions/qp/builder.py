@@ -145,15 +145,15 @@ class Builder:
             np.add.at(self.variables[0][1], cells, -2 * epigraph.square * w * y)
             self.constant += epigraph.square * float(w @ y**2)
         costs = zip(epigraph.quadratic, epigraph.linear, strict=True)
-        helpers = [self._add_variables(kept.size, 2 * square * w, linear / scale * w) for square, linear in costs]
-        # A last helper with a linear cost is counted from its value at f = centre. An outlier then shows only as
-        # a far-off limit, and no variable has to hold its size.
+        auxiliaries = [self._add_variables(kept.size, 2 * square * w, linear / scale * w) for square, linear in costs]
+        # A last auxiliary variable with a linear cost is counted from its value at f = centre. An outlier then shows
+        # only as a far-off limit, and no variable has to hold its size.
         origin = np.zeros(y.size)
         if epigraph.linear and not epigraph.quadratic[-1]:
             origin = np.max([on_residual * y for on_residual, *_ in epigraph.rows], axis=0)
             self.constant += epigraph.linear[-1] / scale * float(w @ origin)
-        for on_residual, *on_helpers in epigraph.rows:
-            matrix = stencil([cells, *helpers], [-on_residual, *on_helpers], self.width)
+        for on_residual, *on_auxiliaries in epigraph.rows:
+            matrix = stencil([cells, *auxiliaries], [-on_residual, *on_auxiliaries], self.width)
             self._add_rows(matrix, -np.inf, origin - on_residual * y)
         return 2 * epigraph.strength(scale) * float(w.min())
 

@@ -17,7 +17,7 @@ class QP:
     """Minimise ½ zᵀPz + qᵀz + constant, subject to l ≤ Az ≤ u. Unpacks as ``P, q, A, l, u``.
 
     The first K·n variables are the grid values, curve after curve. Curvature constraints, the roughness
-    penalty and losses other than ``Squared`` add helper variables after them. The matrices are in the form
+    penalty and losses other than ``Squared`` add auxiliary variables after them. The matrices are in the form
     that OSQP takes.
     """
 

@@ -28,7 +28,7 @@ class Residuals(NamedTuple):
 class Program:
     """Minimise Σ (curvature·z²/2 + q·z) + constant, subject to lower ≤ A z ≤ upper.
 
-    The first K·n variables are the grid values as (f − centre) / scale; helper variables follow. A *point* is a
+    The first K·n variables are the grid values as (f − centre) / scale; auxiliary variables follow. A *point* is a
     double-double vector of z and then the rows' multipliers, which are positive at an upper limit.
     """
 

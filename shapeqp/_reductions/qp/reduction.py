@@ -25,8 +25,10 @@ def count_variables(form: Form) -> int:
     slopes += size * sum(
         order - 1 for part in form.structure.of(Combination) for order in part.derivatives.values() if order
     )
-    helpers = sum(len(each.epigraph.linear) * data.y[each.observations].size for each in data.groups if each.epigraph)
-    return math.prod(data.layout.shape) + form.design.size + slopes + helpers
+    auxiliaries = sum(
+        len(each.epigraph.linear) * data.y[each.observations].size for each in data.groups if each.epigraph
+    )
+    return math.prod(data.layout.shape) + form.design.size + slopes + auxiliaries
 
 
 def _why_not(form: Form) -> str | None:

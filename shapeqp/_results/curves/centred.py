@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shapeqp._canonical.gaps import nearly
+from shapeqp._canonical.gaps import feasible_near
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.data.axis import Axis
@@ -30,7 +30,7 @@ def centred(structure: Structure, levels: Floats, weights: Floats, same: float) 
     corners = np.unique(np.concatenate([*fixed, *(centres for centres, _ in points)]))
     moved = structure.moved(Axis(corners.size, corners), places := corners.searchsorted(grid))
     parts = [_spread(part, places) if isinstance(part, Bound) else part for part in moved.parts]
-    return corners, nearly(moved.with_parts(parts), np.array([np.interp(corners, *each) for each in points]))
+    return corners, feasible_near(moved.with_parts(parts), np.array([np.interp(corners, *each) for each in points]))
 
 
 def _blocks(x: Floats, f: Floats, w: Floats, same: float) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shapeqp._basis.block_table import BlockTable, Places
+from shapeqp._basis.block_table import BlockTable, Interpolation
 from shapeqp._cached import cached_property
 from shapeqp._canonical.distribution.sample import OrderedSample
 from shapeqp._errors import DataError
@@ -23,7 +23,7 @@ from shapeqp._solving.pipeline import Provenance
 class Asked(NamedTuple):
     """The x of a question. Labels are their numbers."""
 
-    places: Places
+    places: Interpolation
     keys: Keys
     missing: Flags  # in the shape that x had
 
@@ -142,13 +142,13 @@ class SolvedDistribution(Certified):
         missing, keys = np.asarray(missing), keys.ravel()
         return Asked(self._between(np.where(missing.ravel(), self._sample.axis.keys[0], keys)), keys, missing)
 
-    def _between(self, keys: Keys) -> Places:
+    def _between(self, keys: Keys) -> Interpolation:
         grid = self._sample.axis.keys
         left = last_not_above(grid, keys)
         right = left + ((keys > grid[left]) & (left < grid.size - 1))
         inside, along = right > left, np.zeros(keys.size)
         along[inside] = distance(grid[left[inside]], keys[inside]) / self._sample.axis.steps[left[inside]]
-        return Places(self._sample.position_of(left), self._sample.position_of(right), along)
+        return Interpolation(self._sample.position_of(left), self._sample.position_of(right), along)
 
     def _each_with_each(self, x: Any, others: Any, name: str) -> tuple[Asked, Floats]:
         asked, others = self._ask(x), as_floats(others, name)

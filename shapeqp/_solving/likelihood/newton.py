@@ -13,7 +13,7 @@ from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.data_term import DataTerm
 from shapeqp._canonical.form import Form
 from shapeqp._certificate.likelihood import mismatch
-from shapeqp._certificate.witness import Matched, Witness
+from shapeqp._certificate.witness import NewtonWitness, Witness
 from shapeqp._errors import InfeasibleError, SeparationError
 from shapeqp._model.data.arrays import Flags, Floats, counted
 from shapeqp._model.shapes import Curvature
@@ -23,10 +23,10 @@ from shapeqp._solving.likelihood.tails import to_their_limit
 
 _USUAL_STEPS, _MOST_STEPS = 10, 150
 # On the grid a lower floor takes weights that only qp can handle, so first the steps are extended, so many times.
-_MOST_LEAPS = 20
+_MOST_EXTENSIONS = 20
 
 
-def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness]) -> Matched:
+def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness]) -> NewtonWitness:
     """An answer that ``run`` has certified. ``solve`` is given a tolerance only for a step that is to be the last.
 
     A floor under the weights damps the steps. It falls when it holds them back, and rises when they overshoot.
@@ -34,24 +34,24 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
     data, link, on_basis = form.data, form.link, form.on_basis
     (eta, floor, expected), errors = NewtonStep.first(form), [math.inf]
     examine = _unless_separated if on_basis else _with_tails_settled
-    leaps, examined = 0 if link.is_identity or _smooth_at(form).any() else _MOST_LEAPS, link.is_identity
+    extensions, examined = 0 if link.is_identity or _smooth_at(form).any() else _MOST_EXTENSIONS, link.is_identity
     for run.iterations in range(1, _MOST_STEPS + 1):
         inner = solve(working := (step := NewtonStep(eta, floor, expected)).problem(form), None)
-        witness, error = Matched(inner.values, inner, step), mismatch(form, working, inner.values)
+        witness, error = NewtonWitness(inner.values, inner, step), mismatch(form, working, inner.values)
         move = np.where(data.w > 0, data.predictor(inner.values) - eta, 0.0)
         if error <= run.tol / 1e4 or errors[-1] / 4 < error <= run.tol / 10 or run.spent:
             break
         length = _length(data, working.data, eta, move)
         eta, expected = eta + length * move, working_slopes(data, working.data, eta + move)
-        running = _runs_off(form, eta, move)
-        if not examined and (running or run.iterations == _USUAL_STEPS):
+        diverging = _diverges(form, eta, move)
+        if not examined and (diverging or run.iterations == _USUAL_STEPS):
             eta, examined = examine(form, inner.values, eta), True
         elif length < 1 and on_basis:
             floor = min(100 * floor, FIRST_FLOOR)
         elif length == 1 and errors[-1] / 2 < error < 1e-3:
-            if leaps and running:
-                eta, leaps = eta + _further(data, eta, move) * move, leaps - 1
-                error = 1.0  # it rises after a leap, which is no sign of slow progress
+            if extensions and diverging:
+                eta, extensions = eta + _further(data, eta, move) * move, extensions - 1
+                error = 1.0  # it rises after an extension, which is no sign of slow progress
             else:
                 floor = max(floor / 1e4, EPS) if on_basis else EPS
         errors.append(error)
@@ -60,7 +60,7 @@ def newton(form: Form, run: Run, solve: Callable[[Form, float | None], Witness])
     refuse_impossible(form, witness.values)
     moving = (np.abs(link.canonical(eta + move) - link.canonical(eta)) > 0.1) & _smooth_at(form)
     if error <= run.tol and not link.is_identity and moving.any():
-        if not on_basis:  # an η that still runs on when the means have settled is on its way to infinity
+        if not on_basis:  # an η that still moves when the means have settled is on its way to infinity
             _refuse_separation(form, witness.values, moving)
         if not examined:
             examine(form, witness.values, eta)
@@ -88,7 +88,7 @@ def _unless_separated(form: Form, values: Floats, eta: Floats) -> Floats:
     return eta
 
 
-def _runs_off(form: Form, eta: Floats, move: Floats) -> bool:
+def _diverges(form: Form, eta: Floats, move: Floats) -> bool:
     """Whether an observation at an end of the range has a mean that is near it, and moving on."""
     far = np.flatnonzero(np.abs(form.link.canonical(eta)) > 6)
     at_end = form.link.predictor(form.data.y[far]) == np.copysign(np.inf, eta[far])
@@ -108,7 +108,7 @@ def _further(data: DataTerm, eta: Floats, move: Floats) -> float:
 
 @np.errstate(over="ignore", invalid="ignore")
 def _length(data: DataTerm, working: DataTerm, eta: Floats, move: Floats) -> float:
-    """How far the move can go before the loss, by rising above its squares, gives back half of what they gain."""
+    """How far the move can go while the loss falls by at least half as much as its quadratic model does."""
     groups = [(loss, data.y[rows], data.w[rows], eta[rows], move[rows]) for loss, rows in data.smooth]
     slope = sum(w @ (loss.derivative(y, at) * own) for loss, y, w, at, own in groups)
     squares, length = sum(working.w[rows] @ move[rows] ** 2 for _, rows in data.smooth), 1.0
@@ -145,19 +145,19 @@ def _smooth_at(form: Form) -> Flags:
     return straight.ravel()[form.data.layout.cells]
 
 
-def _refuse_separation(form: Form, values: Floats, running: Flags) -> None:
-    """The η of the ``running`` observations is on its way to infinity."""
-    if running.any() and isinstance(model := form.structure, Sum):
-        ends = " or ".join(f"{end:g}" for end in np.unique(form.data.y[running]))
+def _refuse_separation(form: Form, values: Floats, diverging: Flags) -> None:
+    """The η of the ``diverging`` observations is on its way to infinity."""
+    if diverging.any() and isinstance(model := form.structure, Sum):
+        ends = " or ".join(f"{end:g}" for end in np.unique(form.data.y[diverging]))
         raise SeparationError(
             f"separation: the data push the fit to exactly {ends} in "
-            f"{counted(int(running.sum()), 'row')}, most of all through {model.furthest_out(values, running)}, "
+            f"{counted(int(diverging.sum()), 'row')}, most of all through {model.furthest_out(values, diverging)}, "
             f"and that is infinite on the {form.link.name} scale; merge rare labels, or leave out the term or the rows"
         )
-    if running.any():
-        name, where = _place(form, running)
+    if diverging.any():
+        name, where = _place(form, diverging)
         raise SeparationError(
-            f"separation: the data push curve {name!r} to exactly {form.data.y[running][0]:g} at {where}, which is "
+            f"separation: the data push curve {name!r} to exactly {form.data.y[diverging][0]:g} at {where}, which is "
             f"infinite on the {form.link.name} scale; keep it off that value with Bounded, or fit a monotone curve "
             "on the grid"
         )

@@ -25,10 +25,10 @@ _MOVED = 1e-6  # the least that it must move an observation
 
 def separating_direction(form: Form, eta: Floats) -> Floats | None:
     """Coefficients, or None if none were found. ``eta``, of a rough fit, only tell which rows to try first."""
-    data, ways, stated = form.data, form.design.null_space(form.lams), form.structure.rows
+    data, directions, stated = form.data, form.design.null_space(form.lams), form.structure.rows
     seen = data.w > 0
     ends = np.sign(own := form.link.predictor(data.y[seen])) * np.isinf(own)
-    moves, limits = form.design.matrix[seen] @ ways, stated.matrix @ ways
+    moves, limits = form.design.matrix[seen] @ directions, stated.matrix @ directions
     # None of these may be negative. The solution rests on few, so the program starts with few and adds broken ones.
     rows = sparse.vstack(
         (limits[np.isfinite(stated.lower)], -limits[np.isfinite(stated.upper)], moves[ends >= 0], -moves[ends <= 0]),
@@ -36,13 +36,13 @@ def separating_direction(form: Form, eta: Floats) -> Floats | None:
     )
     margins = np.abs(eta[seen] * ends)
     margins = np.concatenate((margins[ends >= 0], margins[ends <= 0]))
-    kept, batch = np.arange(rows.shape[0]) < rows.shape[0] - margins.size, _FIRST_ROWS + 2 * ways.shape[1]
+    kept, batch = np.arange(rows.shape[0]) < rows.shape[0] - margins.size, _FIRST_ROWS + 2 * directions.shape[1]
     kept[np.count_nonzero(kept) + margins.argsort(kind="stable")[:batch]] = True
     gains = moves.T @ ends
     while (amounts := _best(gains, rows[kept])) is not None and gains @ amounts > _MOVED:
         slack = rows @ amounts
         if not (broken := np.flatnonzero(slack < -_ROUNDING)).size:
-            return ways @ amounts if np.abs(moves @ amounts).max() > _MOVED else None
+            return directions @ amounts if np.abs(moves @ amounts).max() > _MOVED else None
         if kept[broken].all():  # the solver's tolerance has let it through
             break
         broken = broken[~kept[broken]]

@@ -1,7 +1,7 @@
 """Tails of a curve on the grid whose observations are all at one end of the domain, such as a run of zeros.
 
-Their limit is an infinite level. On a convex or concave curve all of the tail must move for its first point to get
-there, which the damping of Newton's steps resists.
+Their limit is an infinite linear predictor. On a convex or concave curve all of the tail must move for its first
+point to get there, which the damping of Newton's steps resists.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from shapeqp._model.data.arrays import Flags, Floats
 from shapeqp._model.shapes import Curvature
 from shapeqp._model.tolerances import EXACT
 
-_FAR_ENOUGH = 32.0  # at this level the value is within 1e-13 of its end
+_FAR_ENOUGH = 32.0  # at this linear predictor the mean is within 1e-13 of its end
 
 
 def to_their_limit(form: Form, values: Floats, held: Flags) -> Floats:

@@ -157,6 +157,6 @@ def test_slow_checks_do_not_shrink_the_batches(noisy_pair, monkeypatch):
 
 
 def test_auto_goes_on_when_dykstra_falls_short(monkeypatch, rng):
-    monkeypatch.setattr(Dykstra, "patience", 1)
+    monkeypatch.setattr(Dykstra, "automatic_max_iter", 1)
     problem = sq.Problem(sq.Data(rng.normal(size=(3, 200))), [sq.Increasing(), sq.Ordered(0, 1), sq.Ordered(0, 2)])
     assert (problem.explain().backend, problem.solve().backend) == ("dykstra", "knots")

@@ -11,7 +11,7 @@ from typing import Any
 
 
 @dataclass
-class Parcel:
+class SafelyPickled:
     """Pickles always. If its content cannot be pickled or unpickled, it arrives with a ``failure`` instead.
 
     Left to itself, an executor fails a whole batch for one such object, and a process pool breaks for good
@@ -23,18 +23,18 @@ class Parcel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.failure is not None:
-            return Parcel, (None, self.failure)
+            return SafelyPickled, (None, self.failure)
         try:
             return _unpack, (_pickler().dumps(self.content, pickle.HIGHEST_PROTOCOL),)
         except Exception as error:
-            return Parcel, (None, pickle.PicklingError(f"{type(error).__name__}: {error}"))
+            return SafelyPickled, (None, pickle.PicklingError(f"{type(error).__name__}: {error}"))
 
 
-def _unpack(packed: bytes) -> Parcel:
+def _unpack(packed: bytes) -> SafelyPickled:
     try:
-        return Parcel(pickle.loads(packed))
+        return SafelyPickled(pickle.loads(packed))
     except Exception as error:
-        return Parcel(None, pickle.UnpicklingError(f"{type(error).__name__}: {error}"))
+        return SafelyPickled(None, pickle.UnpicklingError(f"{type(error).__name__}: {error}"))
 
 
 @cache
