@@ -98,9 +98,8 @@ class Solvable(Generic[Result]):
         check_cells(*self._shape)
         if isinstance(backends, str | Backend):
             backends = [backends]
-        own = self._own_solvers
-        named = (own[name] if isinstance(name, str) and name in own else find_solver(name) for name in backends or ())
-        chosen = [*own.values(), *solvers().values()] if backends is None else list(named)
+        named = (self._own_solver(backend) or find_solver(backend) for backend in backends or ())
+        chosen = [*self._own_solvers.values(), *solvers().values()] if backends is None else list(named)
         settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, {})
         return Comparison(*comparison.compare(self._form, chosen, backends is not None, settings), self._library)
 
@@ -112,6 +111,9 @@ class Solvable(Generic[Result]):
     def _own_solvers(self) -> dict[str, Solver]:
         """Those that solve only this kind of model, and so are not registered."""
         return {}
+
+    def _own_solver(self, backend: str | Backend) -> Solver | None:
+        return self._own_solvers.get(backend) if isinstance(backend, str) else None
 
     @property
     def _library(self) -> str:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from typing import Any
 
-from shapeqp._backends.distribution.sweep import SWEEP
 from shapeqp._backends.registry import find_solver
 from shapeqp._batch.executors import on_executor
 from shapeqp._batch.threads import on_threads
@@ -52,10 +51,10 @@ def fit_many(
     if not isinstance(problems, Iterable) or isinstance(problems, Mapping | str):
         raise DataError(f"problems must be a list of Problem, not {type(problems).__name__}")
     _check_executor(executor, threads)
-    _check_options(solve_options)
     workers = processors() if threads is None else as_count(threads, "threads")
     items = list(problems)
     valid = {index: item for index, item in enumerate(items) if isinstance(item, Solvable)}
+    _check_options(solve_options, valid.values())
     results: dict[int, Any] = {
         index: DataError(f"problems[{index}] must be a Problem, not {type(item).__name__}")
         for index, item in enumerate(items)
@@ -80,11 +79,12 @@ def _check_executor(executor: Any, threads: int | None) -> None:
         raise DataError("give threads or an executor, not both: an executor has its own number of workers")
 
 
-def _check_options(options: Mapping[str, Any]) -> None:
+def _check_options(options: Mapping[str, Any], problems: Collection[Solvable[Any]]) -> None:
     """A mistake that every problem would repeat is raised once."""
     Settings.checked(options.get("tol"), options.get("max_iter"), options.get("time_limit"), None, {})
-    if options.get("backend", "auto") not in ("auto", SWEEP):
-        find_solver(options["backend"])
+    backend = options.get("backend", "auto")
+    if problems and backend != "auto" and not any(problem._own_solver(backend) for problem in problems):
+        find_solver(backend)
 
 
 @contextmanager
