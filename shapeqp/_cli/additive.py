@@ -11,16 +11,17 @@ import numpy as np
 
 import shapeqp as sq
 from shapeqp._cli.frames import check_numbers, noted
-from shapeqp._cli.outputs import write_plot, write_table
+from shapeqp._cli.outputs import picture, write_table
 from shapeqp._cli.problems import read_options
-from shapeqp._cli.summary import aligned
+from shapeqp._cli.summary import describe_limits
 from shapeqp._cli.terminal import say
 from shapeqp._io.spec.statements import Spec
 from shapeqp._io.tables.records import TableFrame
 from shapeqp._io.tables.results import CurveRows, Results
 from shapeqp._model.families.base import family_of
 
-_FOR_CURVES = "x", "log_x", "curve", "by", "inverse", "smooth", "sigma", "at", "derivative", "kind", "estimate"
+_FOR_CURVES = ["x", "log_x", "curve", "by", "inverse", "report", "smooth", "sigma"]
+_FOR_CURVES += "at", "derivative", "kind", "estimate"
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def fit_model(model: Model, arguments: Namespace, options: Mapping[str, Any]) ->
     if arguments.save is not None:
         fit.save(arguments.save)
     if arguments.plot is not None:
-        write_plot(fit.plot, arguments.plot, panels=len(fit))
+        with picture(arguments.plot, len(fit)) as axes:
+            fit.plot(axes)
     _write(model.table, fit.fitted, _limits(fit, None, arguments), arguments)
 
 
@@ -104,7 +106,7 @@ def _write(table: TableFrame, means: Any, limits: Any, arguments: Namespace) -> 
     """The columns that were read, and then the results."""
     results = {"fit": means} | ({} if limits is None else {"lower": limits.lower, "upper": limits.upper})
     if limits is not None:
-        say(aligned({"error bars": f"{100 * limits.level:g}%. {limits.method}"}))
+        say(describe_limits("error bars", limits.level, limits.method))
     header = [f"{name} (data)" if name in results else name for name in table.columns]
     columns = [_written(column) for column in table.columns.values()]
     write_table(Results([*header, *results], [CurveRows((), *columns, *results.values())]), arguments.output)

@@ -6,7 +6,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from shapeqp import __version__
 from shapeqp._errors import DataError
@@ -28,7 +28,7 @@ _FIT_EXAMPLES = """\
       --decreasing --ordered 275 250 225 180 --plot fit.png
   shapeqp fit data.xlsx --x dose --y response --by plate --concave --lower 0
   shapeqp fit plate.csv --x dose --y response --curve compound --log-x --spline \\
-      --increasing --ordered old new --inverse 50 --plot fit.png
+      --increasing --inverse 50% --report potency.csv --plot fit.png
   shapeqp fit data.csv --x age --y height --spec shape.toml --save model.json
   shapeqp fit data.csv --y strength --spec terms.toml --plot terms.png
 """
@@ -52,6 +52,16 @@ _EXIT_CODES = """
 exit codes:
   0 success, 2 bad input, 3 infeasible, 4 not converged, 5 backends disagree
 """
+
+
+class Level(NamedTuple):
+    """A value of y, or a share of the way from a curve's first value to its last."""
+
+    value: float
+    relative: bool
+
+    def __str__(self) -> str:
+        return f"{100 * self.value:.12g}%" if self.relative else f"{self.value:.12g}"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -113,7 +123,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--verify", action="store_true", help="also solve the reference QP, and fail if it disagrees")
     _add_limits(add)
     results = _add_results(parser)
-    results.add_argument("--inverse", **_levels(), help="also report the x at which each curve reaches these values")
+    add = results.add_argument
+    add("--inverse", **_levels(), help="the x at which each curve reaches these values; 50%% is half its effect")
+    add("--report", metavar="FILE", help="write --inverse and --estimate as a table with limits; - for standard output")
     _add_files(results)
     _add_reading(parser)
 
@@ -174,7 +186,7 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="MODEL", help="a file written with --save")
     question = parser.add_mutually_exclusive_group().add_argument
     question("--at", nargs="+", action="extend", metavar="X", help="numbers, 2026-01-31 or 24:15:00")
-    question("--inverse", **_levels(), help="write the least x at which each curve reaches these values")
+    question("--inverse", **_levels(), help="write the x at which each curve reaches these values, such as 3 or 50%%")
     question("--data", metavar="FILE", help="for an additive model or distributions, a table of the rows to predict")
     add("--derivative", action="store_true", help="write the slopes at --at, and not the values")
     add("--kind", choices=["linear", "step", "centred", "centered"], help="between grid points (default: linear)")
@@ -230,11 +242,11 @@ def _add_shape(parser: argparse.ArgumentParser) -> None:
 
 
 def _levels() -> dict[str, Any]:
-    return {"nargs": "+", "action": "extend", "type": _number, "metavar": "Y"}
+    return {"nargs": "+", "action": "extend", "type": _level, "metavar": "Y"}
 
 
 def _confidence() -> dict[str, Any]:
-    return {"nargs": "?", "const": 0.95, "type": _level, "metavar": "LEVEL"}
+    return {"nargs": "?", "const": 0.95, "type": _probability, "metavar": "LEVEL"}
 
 
 def _add_output(group: Any) -> None:
@@ -312,7 +324,15 @@ def _positive(text: str) -> float:
     return value
 
 
-def _level(text: str) -> float:
+def _level(text: str) -> Level:
+    if not text.endswith("%"):
+        return Level(_number(text), relative=False)
+    if not 0 <= (percent := _number(text[:-1])) <= 100:
+        raise argparse.ArgumentTypeError(f"a share of a curve's effect lies between 0% and 100%, and {text} does not")
+    return Level(percent / 100, relative=True)
+
+
+def _probability(text: str) -> float:
     if not 0 < (value := _number(text)) < 1:
         raise argparse.ArgumentTypeError(f"must lie between 0 and 1, as 0.95 does, not {text}")
     return value

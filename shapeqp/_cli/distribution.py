@@ -10,11 +10,11 @@ import numpy as np
 import shapeqp as sq
 from shapeqp._cli.arguments import stated_limits
 from shapeqp._cli.frames import check_numbers, noted
-from shapeqp._cli.outputs import check_outputs, write_plot, write_table
+from shapeqp._cli.outputs import check_outputs, picture, write_table
 from shapeqp._cli.points import typed_points
 from shapeqp._cli.problems import read_options
 from shapeqp._cli.status import Status
-from shapeqp._cli.summary import aligned
+from shapeqp._cli.summary import describe_limits
 from shapeqp._cli.terminal import say
 from shapeqp._io.names import fold, listing, match_name
 from shapeqp._io.tables.records import TableFrame
@@ -35,7 +35,8 @@ def run(arguments: Namespace) -> Status:
     if arguments.save is not None:
         fit.save(arguments.save)
     if arguments.plot is not None:
-        write_plot(fit.plot, arguments.plot)
+        with picture(arguments.plot) as (ax,):
+            fit.plot(ax)
     write_table(results, arguments.output)
     return Status.OK
 
@@ -118,7 +119,7 @@ def _answer(fit: sq.DistributionFit, x: Any, arguments: Namespace) -> Results:
     if arguments.interval:
         limits = fit.interval(x, asked, arguments.interval, survival=question == "survival")
         columns |= {"lower": limits.lower, "upper": limits.upper}
-        say(aligned({"error bars": f"{100 * limits.level:g}%. {limits.method}"}))
+        say(describe_limits("error bars", limits.level, limits.method))
     if np.ma.is_masked(x) or x.dtype.kind == "O":
         x = np.array(["NA" if item is None or item != item else str(item) for item in x.tolist()], object)
     return Results(["x", *columns], [CurveRows((), x.repeat(asked.size), *map(np.ravel, columns.values()))])

@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import shapeqp as sq
-from shapeqp._cli.outputs import write_table
-from shapeqp._cli.summary import aligned
+from shapeqp._cli.outputs import with_group, write_table
+from shapeqp._cli.summary import describe_limits
 from shapeqp._cli.terminal import say
 from shapeqp._io.spec.expressions import as_named, parse_expression
 from shapeqp._io.tables.results import CurveRows, Results
 from shapeqp._model.expressions.tree import Tree
+from shapeqp._results.curves.point_estimates import point_estimate
 
 _OTHER_RESULTS = "band", "smooth", "sigma", "derivative", "kind", "outside"
+
+
+class Estimated(NamedTuple):
+    text: str
+    curve: Any  # None unless the expression is of one curve
+    estimate: sq.Estimate
+    why_no_limits: str = ""
+
+    @property
+    def method(self) -> str:
+        return self.estimate.method
 
 
 def asked(arguments: Namespace) -> dict[str, Tree]:
@@ -30,30 +42,39 @@ def asked(arguments: Namespace) -> dict[str, Tree]:
         raise sq.DataError(f"--estimate {error}") from error
 
 
-def estimates(fit: sq.Fit, arguments: Namespace, x: Any = None) -> list[tuple[str, sq.Estimate]]:
-    """One for each expression and, where that has ``curve()``, for each curve."""
-    found = []
+def estimates(fit: sq.Fit, arguments: Namespace, x: Any = None) -> list[Estimated]:
+    """One for each expression and, where that has ``curve()``, for each curve. Only a report does without limits."""
+    found, in_report = [], getattr(arguments, "report", None) is not None
     for text, tree in asked(arguments).items():
-        for name in fit.names if None in tree.names and len(fit) > 1 else [None]:
+        for name in fit.names if None in tree.names else [None]:
             expression = as_named(tree.for_curve(name), fit.names)
-            estimate = fit.estimate(expression, x if tree.is_curve else None, arguments.interval or 0.95)
-            found.append((text if name is None else repr(expression), estimate))
+            question = expression, x if tree.is_curve else None, arguments.interval or 0.95
+            answer = estimate_or_value(fit, *question) if in_report else (fit.estimate(*question), "")
+            label = text if name is None or len(fit) == 1 or in_report else repr(expression)
+            curves = expression._tree.names
+            found.append(Estimated(label, name if len(curves) != 1 else next(iter(curves)), *answer))
     return found
 
 
-def write_estimates(groups: Sequence[tuple[Sequence[str], Any]], arguments: Namespace) -> None:
-    """Each group has its label, if there is ``--by``, and its estimates. A number has no x."""
+def estimate_or_value(fit: sq.Fit, expression: Any, x: Any, level: float) -> tuple[sq.Estimate, str]:
+    """The estimate; or else its value alone, with the reason why it has no limits."""
+    try:
+        return fit.estimate(expression, x, level), ""
+    except (sq.UnsupportedError, sq.DataError) as error:
+        return point_estimate(fit, expression, x), str(error)
+
+
+def write_estimates(groups: Mapping[str, Sequence[Estimated]], output: str | None, by: str | None = None) -> None:
     rows = [
-        CurveRows([*labels, text], *map(np.ravel, (_x_of(each), each.value, each.lower, each.upper)))
-        for labels, own in groups
-        for text, each in own
+        CurveRows([group, text] if by else [text], x_of(each), *map(np.ravel, (each.value, each.lower, each.upper)))
+        for group, own in groups.items()
+        for text, _, each, _ in own
     ]
-    first, header = groups[0][1][0][1], ["expression", "x", "value", "lower", "upper"]
-    if by := getattr(arguments, "by", None):
-        header.insert(0, "group" if by.lower() in header else by)
-    say(aligned({"estimates": f"{100 * first.level:g}%. {first.method}"}))
-    write_table(Results(header, rows), arguments.output)
+    first = next(iter(groups.values()))[0].estimate
+    say(describe_limits("estimates", first.level, first.method))
+    write_table(Results(with_group(["expression", "x", "value", "lower", "upper"], by), rows), output)
 
 
-def _x_of(estimate: sq.Estimate) -> Any:
-    return np.array(["NA"], object) if estimate.x is None else estimate.x
+def x_of(estimate: sq.Estimate) -> Any:
+    """A number has no x."""
+    return np.array(["NA"], object) if estimate.x is None else np.ravel(estimate.x)

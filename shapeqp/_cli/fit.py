@@ -6,39 +6,48 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import shapeqp as sq
 from shapeqp._cli.additive import fit_model, read_model
 from shapeqp._cli.arguments import stated_limits
-from shapeqp._cli.error_bars import error_bars, limit_columns, limits
-from shapeqp._cli.estimates import asked, estimates, write_estimates
-from shapeqp._cli.outputs import check_outputs, write_curves, write_plot
+from shapeqp._cli.error_bars import limit_columns, limits
+from shapeqp._cli.estimates import asked, write_estimates
+from shapeqp._cli.inverses import check_levels, describe_inverses
+from shapeqp._cli.outcome import Outcome, outcome_of
+from shapeqp._cli.outputs import check_outputs, write_curves
+from shapeqp._cli.pictures import MOST_PANELS, plot_outcomes
 from shapeqp._cli.problems import Job, read_job, stated_spec
+from shapeqp._cli.report import write_report
 from shapeqp._cli.reversal import reversal_warning
-from shapeqp._cli.smoothing import smoothed
 from shapeqp._cli.status import Status, status_of
-from shapeqp._cli.summary import aligned, summarise, summarise_groups, summarise_inverse
+from shapeqp._cli.summary import aligned, describe_limits, summarise, summarise_groups
 from shapeqp._cli.terminal import is_watched, say
 from shapeqp._io.names import listing, match_name, shown
 from shapeqp._io.tables.results import CurveRows
 
 
 def run(arguments: Namespace) -> Status:
-    if arguments.by is not None and (arguments.plot, arguments.save) != (None, None):
-        raise sq.DataError("--plot and --save take one fit, so they cannot go with --by")
-    if arguments.inverse and arguments.smooth is not None:
-        raise sq.DataError("--inverse does not apply to the curves of --smooth; for smooth curves, use --spline")
-    limit_columns(arguments)
-    asked(arguments)
-    check_outputs(arguments)
+    _check_flags(arguments)
     options = _solve_options(arguments)
     if (spec := stated_spec(arguments)).terms:
         fit_model(read_model(arguments, spec), arguments, options | {"progress": is_watched() or None})
         return Status.OK
+    if arguments.report is not None and not (arguments.inverse or arguments.estimate):
+        raise sq.DataError("--report needs a question, such as --inverse 50% or --estimate")
     job = read_job(arguments, spec, arguments.by)
     return _fit_one(job, arguments, options) if arguments.by is None else _fit_groups(job, arguments, options)
+
+
+def _check_flags(arguments: Namespace) -> None:
+    if arguments.by is not None and arguments.save is not None:
+        raise sq.DataError("--save takes one fit, so it cannot go with --by")
+    if arguments.inverse and arguments.smooth is not None:
+        raise sq.DataError("--inverse does not apply to the curves of --smooth; for smooth curves, use --spline")
+    limit_columns(arguments)
+    check_levels(arguments)
+    asked(arguments)
+    check_outputs(arguments)
 
 
 def _solve_options(arguments: Namespace) -> dict[str, Any]:
@@ -50,62 +59,76 @@ def _solve_options(arguments: Namespace) -> dict[str, Any]:
 
 def _fit_one(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
     fit = job.problem(job.observations.rows).solve(progress=is_watched() or None, **options)
-    curves = smoothed(fit, arguments.smooth)
-    say(summarise(fit, curves))
+    say(summarise(fit))
     if warning := reversal_warning(job, job.observations.rows, fit):
         say(f"warning: {warning}")
-    # Files first: a reader that closes the pipe early must not cost them.
     if arguments.save is not None:
         fit.save(arguments.save)
-        if curves is not fit:
+        if arguments.smooth is not None:
             say("note: the saved model is the fit before smoothing; give predict --smooth too")
-    if band := error_bars(fit, arguments):
-        say(aligned({"error bars": f"{100 * band.level:g}%. {band.method}"}))
-    if arguments.plot is not None:
-        draw = partial(fit.plot, band=band) if band else curves.plot
-        write_plot(draw, arguments.plot, x=arguments.x, y=arguments.y[0] if len(arguments.y) == 1 else None)
-    try:
-        if arguments.inverse:
-            say(summarise_inverse({"": (fit, band)}, arguments.inverse))
-    finally:  # a curve that has no inverse must not cost the fit
-        if arguments.estimate:
-            write_estimates([((), estimates(fit, arguments))], arguments)
-        else:
-            write_curves(_rows(curves, band), arguments.output, columns=("x", "fit", *limit_columns(arguments)))
-    return Status.OK
+    outcome = outcome_of(fit, arguments)
+    if arguments.smooth is not None:
+        bandwidth = f"bandwidth {outcome.curves.bandwidth:.6g}"
+        say(aligned({"smoothed": f"{bandwidth}; the certificate is for the fit before smoothing"}))
+    return _write({"": outcome}, arguments)
 
 
 def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
     groups = job.observations.split(arguments.by)
+    if arguments.plot is not None and len(groups) > MOST_PANELS:
+        raise sq.DataError(f"--plot draws at most {MOST_PANELS} groups, and {shown(arguments.by)} has {len(groups):,}")
     errors: dict[str, sq.ShapeQPError] = {}
-    problems, fits, bands, results, answers = {}, {}, {}, [], []
+    problems, outcomes = {}, {}
     for group, rows in groups.items():
         with _recording(errors, group):
             problems[group] = job.problem(rows)
-    outcomes = sq.fit_many(list(problems.values()), progress=is_watched() or None, **options)
-    for group, outcome in zip(problems, outcomes, strict=True):
+    fits = sq.fit_many(list(problems.values()), progress=is_watched() or None, **options)
+    for group, fit in zip(problems, fits, strict=True):
         with _recording(errors, group):
-            if isinstance(outcome, sq.ShapeQPError):
-                raise outcome
+            if isinstance(fit, sq.ShapeQPError):
+                raise fit
             with _warnings_from(f"{arguments.by} {shown(group)}"):
-                bands[group] = error_bars(outcome, arguments)
-                answers.append(([group], estimates(outcome, arguments)))
-            results += _rows(smoothed(outcome, arguments.smooth), bands[group], group)
-            fits[group] = outcome
+                outcomes[group] = outcome_of(fit, arguments)
     failed = [group for group in groups if group in errors]
     for group in failed:
         say(f"shapeqp: error: {arguments.by} {shown(group)}: {errors[group]}")
-    say(summarise_groups(list(fits.values()), len(groups)))
-    if backwards := [group for group, fit in fits.items() if reversal_warning(job, groups[group], fit)]:
+    say(summarise_groups([outcome.fit for outcome in outcomes.values()], len(groups)))
+    if backwards := [group for group, each in outcomes.items() if reversal_warning(job, groups[group], each.fit)]:
         say(f"warning: the stated order fits far worse than its reverse for {arguments.by} {listing(backwards)}")
-    if fits:
-        if arguments.estimate:
-            write_estimates(answers, arguments)
-        else:
-            write_curves(results, arguments.output, arguments.by, ("x", "fit", *limit_columns(arguments)))
-        if arguments.inverse:
-            say(summarise_inverse({group: (fit, bands[group]) for group, fit in fits.items()}, arguments.inverse))
-    return status_of(errors[failed[0]]) if failed else Status.OK
+    status = _write(outcomes, arguments) if outcomes else Status.OK
+    return status_of(errors[failed[0]]) if failed else status
+
+
+def _write(outcomes: dict[str, Outcome], arguments: Namespace) -> Status:
+    """Standard output comes last: a reader that closes the pipe early must not cost the files."""
+    if band := next(iter(outcomes.values())).band:
+        say(describe_limits("error bars", band.level, band.method))
+    if arguments.plot is not None:
+        plot_outcomes(outcomes, arguments)
+    status = _say_inverses(outcomes, arguments)
+    if arguments.report not in (None, "-"):
+        write_report(outcomes, arguments)
+    if arguments.estimate and arguments.report is None:
+        write_estimates({group: each.estimates for group, each in outcomes.items()}, arguments.output, arguments.by)
+    elif arguments.report != "-" or arguments.output is not None:
+        rows = [row for group, outcome in outcomes.items() for row in _rows(outcome, [group] if arguments.by else [])]
+        write_curves(rows, arguments.output, arguments.by, ("x", "fit", *limit_columns(arguments)))
+    if arguments.report == "-":
+        write_report(outcomes, arguments)
+    return status
+
+
+def _say_inverses(outcomes: dict[str, Outcome], arguments: Namespace) -> Status:
+    """A curve that has no inverse is an error, but does not cost the other results."""
+    inverses, status = {group: outcome.inverses for group, outcome in outcomes.items()}, Status.OK
+    if arguments.report != "-" and (lines := describe_inverses(inverses)):
+        say("\n".join(lines))
+    for group, own in inverses.items():
+        source = f"{arguments.by} {shown(group)}: " if arguments.by else ""
+        for error in dict.fromkeys(str(each.error) for each in own if each.error):
+            say(f"shapeqp: error: {source}{error}")
+            status = Status.BAD_INPUT
+    return status
 
 
 @contextmanager
@@ -125,6 +148,7 @@ def _warnings_from(source: str) -> Iterator[None]:
         say(f"warning: {source}: {warning.message}")
 
 
-def _rows(curves: Any, band: sq.Band | None, *group: str) -> list[CurveRows]:
-    pairs = zip(curves.names, curves.values, strict=True)
-    return [CurveRows((*group, str(name)), curves.x, values, *limits(band, name)) for name, values in pairs]
+def _rows(outcome: Outcome, labels: list[str]) -> Iterator[CurveRows]:
+    curves = outcome.curves
+    for name, values in zip(curves.names, curves.values, strict=True):
+        yield CurveRows([*labels, str(name)], curves.x, values, *limits(outcome.band, name))

@@ -6,7 +6,8 @@ import os
 import stat
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from shapeqp._io.atomic import check_writable, replacing
 from shapeqp._io.source import STANDARD_INPUT
 from shapeqp._io.tables.results import CurveRows, Results, is_workbook, write_results, write_text
 
-_STANDARD_OUTPUT = (None, "-")
+_TABLES = "output", "report"  # the flags
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _NOT_TABLES = (".xls", ".xlsm", ".ods", ".parquet", ".json", ".html", ".gz", ".zip", *_PICTURES)
 
@@ -36,9 +37,11 @@ def check_outputs(arguments: Namespace) -> None:
         )
         if path is not None
     }
-    outputs = {flag: flags[flag] for flag in ("output", "plot", "save") if flags.get(flag) is not None}
-    if outputs.get("output") in _STANDARD_OUTPUT:
-        outputs.pop("output", None)
+    outputs = {flag: flags[flag] for flag in ("output", "report", "plot", "save") if flags.get(flag) is not None}
+    if outputs.get("output") == outputs.get("report") == "-":
+        raise DataError("--output and --report cannot both go to standard output")
+    if printed := next((flag for flag in ("report", "output") if outputs.get(flag) == "-"), "output" not in outputs):
+        outputs = {flag: path for flag, path in outputs.items() if flag != printed}
         _claim(taken, _stream_identity(sys.stdout), "standard output")
     for flag, path in outputs.items():
         _claim(taken, _identity(path), f"--{flag} {path}")
@@ -79,42 +82,39 @@ def _check_format(flag: str, name: str) -> None:
         if path.suffix.lower() not in _PICTURES:
             raise DataError(f"--plot {path}: the name must end in one of {', '.join(_PICTURES)}")
         require("matplotlib", "plot")
-    elif flag == "output" and path.suffix.lower() in _NOT_TABLES:
-        raise DataError(f"--output {path}: cannot write {path.suffix} files; use .csv, .tsv or .xlsx")
-    elif flag == "output" and is_workbook(path):
+    elif flag in _TABLES and path.suffix.lower() in _NOT_TABLES:
+        raise DataError(f"--{flag} {path}: cannot write {path.suffix} files; use .csv, .tsv or .xlsx")
+    elif flag in _TABLES and is_workbook(path):
         require("openpyxl", "excel")
 
 
 def write_curves(
     curves: Sequence[CurveRows], output: str | None, by: str | None = None, columns: Sequence[str] = ("x", "fit")
 ) -> None:
-    header = ["curve", *columns]
-    if by is not None:
-        header.insert(0, "group" if by.lower() in header else by)
-    write_table(Results(header, curves), output)
+    write_table(Results(with_group(["curve", *columns], by), curves), output)
+
+
+def with_group(header: Sequence[str], by: str | None) -> list[str]:
+    """With ``--by`` a table starts with the group's column, under its own name unless that is taken."""
+    return [*header] if by is None else ["group" if by.lower() in header else by, *header]
 
 
 def write_table(results: Results, output: str | None) -> None:
     with watch_writing(results.size) as advance:
         results = replace(results, advance=advance)
-        if output is None or output in _STANDARD_OUTPUT:
+        if output is None or output == "-":
             with standard_output() as stream:
                 write_text(results, stream)
         else:
             write_results(results, Path(output))
 
 
-def write_plot(
-    draw: Callable[[Any], object], path: str, x: str | None = None, y: str | None = None, panels: int = 0
-) -> None:
-    """Draw on new axes, or on so many ``panels``, without pyplot and so without a display."""
-    from shapeqp._plot.panels import name_axis, new_panels
+@contextmanager
+def picture(path: str, panels: int = 1) -> Iterator[list[Any]]:
+    """Yield the axes of a new figure, which is then saved. This needs no pyplot, and so no display."""
+    from shapeqp._plot.panels import new_panels
 
     figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
-    axes = new_panels(figure, panels or 1)
-    draw(axes if panels else axes[0])
-    for axis, name, plain in ((axes[0].xaxis, x, "x"), (axes[0].yaxis, y, "y")):
-        if name is not None:
-            name_axis(axis, name, plain)
+    yield new_panels(figure, panels)
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=150)

@@ -11,6 +11,7 @@ from shapeqp._cli.additive import predict_rows
 from shapeqp._cli.distribution import QUESTIONS, predict_distribution
 from shapeqp._cli.error_bars import error_bars, limit_columns, limits
 from shapeqp._cli.estimates import asked, estimates, write_estimates
+from shapeqp._cli.inverses import check_levels, inverses
 from shapeqp._cli.outputs import check_outputs, write_curves
 from shapeqp._cli.points import typed_points
 from shapeqp._cli.smoothing import smoothed
@@ -36,6 +37,7 @@ def run(arguments: Namespace) -> Status:
     if arguments.data is None and (arguments.section or arguments.transpose or arguments.fill_down):
         raise sq.DataError("--section, --transpose and --fill-down are for the table of --data")
     limit_columns(arguments)
+    check_levels(arguments)
     check_outputs(arguments)
     if isinstance(fit := sq.load(arguments.file), sq.DistributionFit):
         predict_distribution(fit, arguments)
@@ -46,11 +48,12 @@ def run(arguments: Namespace) -> Status:
     elif arguments.data is not None:
         raise sq.DataError("--data is for additive models, and this fit has curves in one x; give --at")
     elif arguments.estimate:
-        write_estimates(
-            [((), estimates(fit, arguments, arguments.at and typed_points(arguments.at, fit.x)))], arguments
-        )
+        x = arguments.at and typed_points(arguments.at, fit.x)
+        write_estimates({"": estimates(fit, arguments, x)}, arguments.output)
+    elif arguments.inverse:
+        _invert(fit, arguments)
     else:
-        (_invert if arguments.inverse else _evaluate)(fit, arguments, options)
+        _evaluate(fit, arguments, options)
     return Status.OK
 
 
@@ -69,12 +72,13 @@ def _evaluate(fit: sq.Fit, arguments: Namespace, options: dict[str, str]) -> Non
     write_curves(results, arguments.output, columns=("x", column, *limit_columns(arguments)))
 
 
-def _invert(fit: sq.Fit, arguments: Namespace, options: dict[str, str]) -> None:
-    y, band = np.array(arguments.inverse), error_bars(fit, arguments)
-    results = [
-        CurveRows([str(name)], y, fit[name].inverse(y, **options), *(band[name].inverse(y) if band else ()))
-        for name in fit.names
-    ]
+def _invert(fit: sq.Fit, arguments: Namespace) -> None:
+    results = []
+    for each in inverses(fit, error_bars(fit, arguments), arguments):
+        if each.error or each.why_no_limits:
+            raise each.error or sq.UnsupportedError(each.why_no_limits)
+        y = np.array([str(each.level)], object) if each.level.relative else np.array([each.level.value])
+        results.append(CurveRows([str(each.curve)], y, each.x, *each.limits))
     if any(np.isnan(rows.columns[1]).any() for rows in results):
         say("note: x is missing where a curve does not take the value within the data")
     write_curves(results, arguments.output, columns=("y", "x", *limit_columns(arguments)))

@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from itertools import product
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
 
 import shapeqp as sq
 from shapeqp._io.names import listing
-from shapeqp._io.tables.results import readable
 
 
-def summarise(fit: sq.Fit, curves: Any) -> str:
-    """``curves`` is the fit itself, or its smoothed form."""
+def summarise(fit: sq.Fit) -> str:
     certificate = fit.certificate
     lines = {
         "curves": f"{listing([str(name) for name in fit.names])} on a grid of {len(fit.x):,}",
@@ -24,26 +18,11 @@ def summarise(fit: sq.Fit, curves: Any) -> str:
     }
     if fit.penalty is not None:
         lines["roughness" if isinstance(fit.penalty, sq.Roughness) else "penalty"] = f"lam {fit.penalty.lam:.6g}"
-    if curves is not fit:
-        lines["smoothed"] = f"bandwidth {curves.bandwidth:.6g}; the certificate is for the fit before smoothing"
     return aligned(lines)
 
 
-def summarise_inverse(fits: Mapping[str, tuple[sq.Fit, sq.Band | None]], levels: Sequence[float]) -> str:
-    """A line for each level and curve. The fits are named by their group, or by nothing."""
-    lines = []
-    for level, (group, (fit, band)) in product(levels, fits.items()):
-        for name in fit.names:
-            x = fit[name].inverse([level])
-            where = "not within the data" if np.isnan(x[0]) else f"at x = {_text(x)}"
-            if band is not None:
-                where += f" (from {' to '.join(map(_text, band[name].inverse([level])))})"
-            lines.append(aligned({f"reaches {level:g}": f"{group}{', ' * bool(group)}{name}: {where}"}))
-    return "\n".join(lines)
-
-
-def _text(x: Any) -> str:
-    return f"{x[0]:.6g}" if x.dtype.kind == "f" else str(readable(x)[0])
+def describe_limits(label: str, level: float, method: str) -> str:
+    return aligned({label: f"{100 * level:g}%. {method}"})
 
 
 def summarise_groups(fits: Sequence[sq.Fit], count: int) -> str:

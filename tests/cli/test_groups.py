@@ -39,7 +39,7 @@ def test_groups_may_have_different_curves(run):
 
 def test_a_mistake_common_to_all_groups_is_reported_once(run):
     Path("t.csv").write_text(GOOD)
-    for flags in ("--convex z", "--backend quick", "--plot fit.png", "--save fit.json"):
+    for flags in ("--convex z", "--backend quick", "--save fit.json"):
         result = run(f"{COMMAND} {flags}")
         assert (result.code, result.err.count("error:")) == (2, 1)
 

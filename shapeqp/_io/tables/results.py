@@ -88,7 +88,7 @@ def write_text(results: Results, stream: BinaryIO, separator: str = ",") -> None
 
 def _texts(column: NDArray[Any], separator: str) -> Iterator[str]:
     if column.dtype.kind == "O":
-        return map({name: _joined([name], separator) for name in set(column)}.__getitem__, column)
+        return map({name: name and _joined([name], separator) for name in set(column)}.__getitem__, column)
     return map(str, (column.astype(str) if column.dtype.kind == "M" else column).tolist())
 
 

@@ -1,0 +1,142 @@
+"""Relative levels, the report, and the picture of groups. The plates are simulated."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import shapeqp as sq
+
+DOSE = np.repeat(2.0 ** np.arange(8), 3)
+COMMAND = "fit plates.csv --x dose --y effect --curve drug --by plate --increasing --log-x"
+
+
+@pytest.fixture(autouse=True)
+def plates(folder):
+    rng = np.random.default_rng(0)
+    frame = pd.concat(
+        pd.DataFrame({"plate": plate, "drug": drug, "dose": DOSE, "effect": 2 + top / (1 + (half / DOSE) ** 2)})
+        for plate, top in (("A", 10), ("B", 20))
+        for drug, half in (("new", 8), ("old", 16))
+    )
+    frame["effect"] = (frame.effect + rng.normal(0, 0.3, len(frame))).round(3)
+    frame.to_csv("plates.csv", index=False)
+    frame[frame.plate == "A"].to_csv("a.csv", index=False)
+    return frame
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that a command would save."""
+    saved = []
+    monkeypatch.setattr(pytest.importorskip("matplotlib.figure").Figure, "savefig", lambda f, *_, **__: saved.append(f))
+    return saved
+
+
+def fit_of(plates, plate, **options):
+    data = sq.Data.from_frame(plates[plates.plate == plate], x="dose", y="effect", curve="drug", x_scale="log")
+    return sq.fit(data, [sq.Increasing()], **options)
+
+
+def read(path="report.csv"):
+    return pd.read_csv(path)
+
+
+def test_the_report_has_the_estimate_of_each_group_curve_and_level(run, plates):
+    done = run(f"{COMMAND} --inverse 50% 6 --report report.csv")
+    report = read()
+    assert done.code == 0 and [*done.fit] == ["A/new", "A/old", "B/new", "B/old"]
+    assert [*report] == ["plate", "curve", "level", "value", "lower", "upper", "note"] and len(report) == 8
+    fits = {plate: fit_of(plates, plate) for plate in "AB"}
+    for row in report.itertuples():
+        curve = sq.curve(row.curve)
+        wanted = fits[row.plate].estimate({"50%": curve.inverse(0.5, relative=True), "6": curve.inverse(6)}[row.level])
+        assert (row.value, row.lower, row.upper) == pytest.approx((wanted.value, wanted.lower, wanted.upper), rel=1e-12)
+    assert report.value[::2].tolist() == pytest.approx([8, 16, 8, 16], rel=0.1) and report.note.isna().all()
+
+
+def test_a_relative_level_is_a_share_of_each_curves_own_change(run):
+    Path("t.csv").write_text("x,a,b\n0,10,NA\n1,8,6\n2,4,5\n4,2,2\n")
+    done = run("fit t.csv --x x --y a b --decreasing --inverse 25% 50% --save m.json")
+    assert "reaches 50%  a: at x = 1.5\n" in done.err and "reaches 25%  b: at x = 2\n" in done.err
+    rows = run("predict m.json --inverse 50% 3").rows[1:]
+    assert [row[:2] for row in rows] == [["a", "50%"], ["a", "3.0"], ["b", "50%"], ["b", "3.0"]]
+    assert [float(row[2]) for row in rows] == pytest.approx([1.5, 3, 8 / 3, 10 / 3])
+
+
+def test_estimates_join_the_report_and_leave_the_output_to_the_curves(run, plates):
+    flags = "--x dose --y effect --curve drug --increasing --log-x --interval 0.8 --inverse 50%"
+    done = run(f"fit a.csv {flags} --report report.csv --estimate", "curve().at(4)", "new - old")
+    report, gap = read(), fit_of(plates, "A").estimate(sq.curve("new") - sq.curve("old"), level=0.8)
+    assert done.rows[0] == ["curve", "x", "fit", "lower", "upper"]
+    assert [*report] == ["curve", "level", "expression", "x", "value", "lower", "upper", "note"]
+    assert report.curve[:4].tolist() == ["new", "old"] * 2 and report.expression[2] == "curve().at(4)"
+    np.testing.assert_allclose(report[4:][["x", "value", "lower", "upper"]].T, [gap.x, gap.value, gap.lower, gap.upper])
+
+
+def test_a_report_on_standard_output_takes_the_place_of_the_curves(run):
+    done = run(f"{COMMAND} --inverse 50% --report -")
+    assert len(done.rows) == 5 and done.rows[0][3:6] == ["value", "lower", "upper"]
+    assert run(f"{COMMAND} --inverse 50% --report - --output fits.csv").rows == done.rows
+    assert len(read("fits.csv")) == 32
+
+
+def test_without_sound_limits_the_report_has_values_and_says_why(run, plates):
+    done = run(f"{COMMAND} --loss huber:1 --inverse 50% 6 --estimate curve().at(4) --report report.csv")
+    report, curve = read(), fit_of(plates, "A", loss=sq.Huber(1))["new"]
+    assert done.code == 0 and "warning: the report has values without limits" in done.err
+    assert report[["lower", "upper"]].isna().all(axis=None) and report.note.str.match("no limits: .*Huber").all()
+    half = curve.inverse(np.mean(curve.predict([1, 128])))
+    assert report.value[[0, 1, 4]].tolist() == pytest.approx([half, curve.inverse(6), curve.predict(4)])
+
+
+def test_a_level_that_is_not_reached_is_noted(run):
+    assert run(f"{COMMAND} --inverse 15 --report report.csv").code == 0
+    assert read().value.isna().tolist() == [True, True, False, False]
+    assert read().note[0] == "not reached within the data; the data give no upper limit"
+
+
+def test_a_curve_without_an_inverse_does_not_cost_the_other_results(run):
+    Path("t.csv").write_text("x,a,b\n1,1,1\n2,3,2\n3,1,3\n")
+    done = run("fit t.csv --x x --y a b --concave --inverse 2 --report report.csv")
+    assert done.code == 2 and "error: curve 'a' rises and falls" in done.err and [*done.fit] == ["a", "b"]
+    assert "rises and falls" in read().note[0] and read().value[1] == pytest.approx(2)
+
+
+def test_each_group_has_a_panel_with_its_levels_marked(run, figures):
+    assert run(f"{COMMAND} --inverse 50% --report report.csv --plot fit.png").code == 0
+    panels = figures[0].axes
+    assert [ax.get_title() for ax in panels] == ["plate: A", "plate: B"]
+    assert {(ax.get_xlabel(), ax.get_ylabel(), ax.get_ylim()) for ax in panels} == {
+        ("dose", "effect", panels[0].get_ylim())
+    }
+    for gid, columns in ("inverse", ["value"]), ("inverse limits", ["lower", "upper"]):
+        drawn = [line.get_xdata() for ax in panels for line in ax.lines if line.get_gid() == gid]
+        np.testing.assert_allclose(drawn, read()[columns])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--inverse 150%", "between 0% and 100%"),
+        ("--inverse half%", "expected a number"),
+        ("--inverse 50% --band", "--inverse 50% does not go with --band"),
+        ("--inverse 50% --interval --sigma 1", "--inverse 50% does not go with --sigma"),
+        ("--report report.csv", "--report needs a question"),
+        ("--inverse 50% --report plates.csv", "is the same file as the input"),
+        ("--inverse 50% --report o.csv --output o.csv", "is the same file as --output"),
+        ("--inverse 50% --report - --output -", "cannot both go to standard output"),
+        ("--inverse 50% --report report.png", "use .csv, .tsv or .xlsx"),
+        ("--estimate nwe.at(4) --report report.csv", "did you mean 'new'"),
+    ],
+)
+def test_mistakes_are_named(run, flags, message):
+    done = run(f"{COMMAND} {flags}")
+    assert done.code == 2 and message in done.err and not done.out
+
+
+def test_more_groups_than_panels_are_refused_before_fitting(run):
+    Path("t.csv").write_text("g,x,y\n" + "".join(f"{group},1,1\n" for group in range(97)))
+    done = run("fit t.csv --x x --y y --by g --increasing --plot fit.png")
+    assert done.code == 2 and "at most 96 groups, and 'g' has 97" in done.err and "fitted" not in done.err
