@@ -23,6 +23,7 @@ RETURNED = {
     "_results.additive.fit": ["Limits"],
     "_results.additive.terms": ["TermCurve", "TermCurves", "TermLabels", "TermRandom", "TermSurface"],
     "_results.distribution.fit": ["DistributionLimits"],
+    "_results.summary": ["Summary"],
     "_inference.significance.curves": ["Significance"],
     "_solving.choice": ["Explanation"],
     "_results.comparison": ["Comparison"],

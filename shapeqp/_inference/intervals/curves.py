@@ -87,6 +87,9 @@ class CurveErrors:
         assumptions = _of_windows(inputs) if all(by_shape) else self.pilot.assumptions
         return out.finish(), _described("A simultaneous band", sources, assumptions)
 
+    def warn_if_correlated(self) -> None:
+        warn_of_curves(self.inputs)
+
     def check_for_estimates(self) -> None:
         for loss in self.inputs.losses:
             if not isinstance(loss, Squared | Family):

@@ -82,6 +82,10 @@ class Family(Frozen, Loss):
         """That of these observations, if it is known; and whether they cannot vary more, as single trials cannot."""
         return None, False
 
+    def _aic(self, y: Floats, weights: Floats, deviance: float) -> float | None:
+        """Minus twice the log-likelihood, plus 2 for a parameter of its own. None if it cannot have given these y."""
+        return None
+
     def _residuals(self, y: Floats, eta: Floats) -> Floats:
         return y - self._link.mean(eta)
 

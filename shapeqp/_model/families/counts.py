@@ -60,7 +60,7 @@ class Counts(Family):
         return self._link.canonical_slopes(eta)
 
     def _dispersion(self, y: Floats, weights: Floats) -> tuple[float | None, bool]:
-        return 1.0 if _are_whole(y * weights) else None, False
+        return 1.0 if are_whole(y * weights) else None, False
 
     def _events(self, y: Floats, weights: Floats) -> Ints:
         """Proportions may have been rounded to a few digits."""
@@ -77,7 +77,7 @@ class Counts(Family):
         return np.zeros(weights.size, np.bool_)
 
 
-def _are_whole(counts: Floats) -> bool:
+def are_whole(counts: Floats) -> bool:
     return bool(np.abs(counts - counts.round()).max() < 1e-6 and counts.max() >= 0.5)
 
 
@@ -108,9 +108,17 @@ class Binomial(Counts):
     def _dispersion(self, y: Floats, weights: Floats) -> tuple[float | None, bool]:
         if not np.isin(y, (0, 1)).all():
             return super()._dispersion(y, weights)
-        if not _are_whole(weights):  # then they are no trials, and their scale means nothing
+        if not are_whole(weights):  # then they are no trials, and their scale means nothing
             return float(np.average(weights, weights=weights / weights.max())), True
         return super()._dispersion(y, weights)[0], bool(weights.max() <= 1)
+
+    def _aic(self, y: Floats, weights: Floats, deviance: float) -> float | None:
+        from scipy.special import entr, gammaln
+
+        if not (are_whole(weights) and are_whole(1 + y * weights)):
+            return None
+        ways = gammaln(weights + 1) - gammaln(y * weights + 1) - gammaln((1 - y) * weights + 1)
+        return deviance - 2 * float(np.sum(ways - weights * (entr(y) + entr(1 - y))))
 
     def _unfit_weights(self, weights: Floats) -> Flags:
         if weights.sum() >= 1e9:
@@ -150,6 +158,13 @@ class Poisson(Counts):
 
     def _cumulant(self, canonical: Floats) -> Floats:
         return LOG.mean(canonical)
+
+    def _aic(self, y: Floats, weights: Floats, deviance: float) -> float | None:
+        from scipy.special import entr, gammaln
+
+        if not are_whole(1 + (events := y * weights)):
+            return None
+        return deviance + 2 * float(np.sum(events + entr(events) + gammaln(events + 1)))
 
     def _sample(self, random: np.random.Generator, means: Floats, weights: Floats) -> Floats:
         return random.poisson(means * weights) / weights

@@ -38,6 +38,13 @@ class Gamma(Family):
     def _canonical_slopes(self, eta: Floats) -> tuple[Any, Any]:
         return (inverse := LOG.mean(-eta)), -inverse
 
+    def _aic(self, y: Floats, weights: Floats, deviance: float) -> float | None:
+        """At a dispersion that is the mean deviance, which is close to its maximum likelihood estimate."""
+        from scipy.special import gammaln
+
+        shapes = weights * y.size / deviance
+        return y.size + 2 - 2 * float(np.sum(shapes * (np.log(shapes) - 1) - gammaln(shapes) - np.log(y)))
+
     def _sample(self, random: np.random.Generator, means: Floats, weights: Floats) -> Floats:
         return means * np.maximum(random.gamma(weights) / weights, 1e-100)
 

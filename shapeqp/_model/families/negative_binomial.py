@@ -10,6 +10,7 @@ import numpy as np
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats, as_positive
 from shapeqp._model.families.base import Family
+from shapeqp._model.families.counts import are_whole
 from shapeqp._model.links import LOGIT, RATE
 
 _LEAST_THETA = 1e-6
@@ -61,6 +62,15 @@ class NegativeBinomial(Family):
 
     def _dispersion(self, y: Floats, weights: Floats) -> tuple[float | None, bool]:
         return 1.0, False
+
+    def _aic(self, y: Floats, weights: Floats, deviance: float) -> float | None:
+        from scipy.special import betaln
+
+        if not are_whole(1 + y):
+            return None
+        ways = -betaln(y + 1, self._theta) - np.log(y + self._theta)
+        with np.errstate(all="ignore"):
+            return deviance + 2 - 2 * float(weights @ (ways + self._log_likelihood(y, np.log(y))))
 
     def _sample(self, random: np.random.Generator, means: Floats, weights: Floats) -> Floats:
         return random.poisson(random.gamma(weights * self._theta) * means / self._theta) / weights

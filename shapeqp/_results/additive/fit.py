@@ -17,6 +17,7 @@ from shapeqp._results.additive.summary import summary_of
 from shapeqp._results.additive.terms import term_of
 from shapeqp._results.curves.fit import portable
 from shapeqp._results.printing import printed_table
+from shapeqp._results.summary import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,6 +101,12 @@ class AdditiveFit(SolvedSum):
         (lower, upper), method = self._limits(rows, level, kind)
         lower, upper = _spread(np.minimum(lower, mean), complete), _spread(np.maximum(upper, mean), complete)
         return Limits(lower, upper, level, method, self._records.library, _spread(mean, complete), kind)
+
+    def summary(self) -> Summary:
+        """The degrees of freedom, dispersion, deviance explained and AIC, and a table of the terms' effects."""
+        from shapeqp._results.additive.statistics import summary_of_terms
+
+        return summary_of_terms(self)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw a panel for each term, with 95% intervals. Takes and returns one matplotlib axes for each."""

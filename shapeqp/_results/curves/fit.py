@@ -37,6 +37,7 @@ from shapeqp._results.curves.curve import Curve
 from shapeqp._results.curves.reading import Solved
 from shapeqp._results.curves.smooth import SmoothFit
 from shapeqp._results.estimate import Estimate, as_tree, estimate
+from shapeqp._results.summary import Summary
 from shapeqp._solving.pipeline import Provenance
 
 
@@ -169,6 +170,12 @@ class Fit(Certified, Solved):
 
         tree = as_tree(expression)
         return estimate(answers_of(self), self._sample, tree, x, level, str(tree))
+
+    def summary(self) -> Summary:
+        """The degrees of freedom, dispersion, deviance explained and AIC, and a table with a row for each curve."""
+        from shapeqp._results.curves.statistics import summary_of_curves
+
+        return summary_of_curves(self, self.loss)
 
     def plot(self, ax: Any = None, band: Band | None = None) -> Any:
         """Draw the data, the curves, their bounds and where they touch. Returns the matplotlib axes.
