@@ -124,9 +124,9 @@ def _dof(fit: SolvedSum, w: Floats, fitted: Fitted | None) -> Floats:
     summands, faces = [], []
     for term, (summand, effect) in enumerate(zip(model.summands, fit._effects, strict=True)):
         summand, face = _as_fitted(summand, effect, tolerance_of(how, True))
-        curves = 1 if model.carrier(term) == term or summand.is_linked else summand.basis.shape[0]
+        pins = 1 if model.carrier(term) == term or summand.is_linked else summand.basis.shape[0]
         summands.append(summand)
-        faces.append(face if summand.term.random else face.pinned(curves))
+        faces.append(face if summand.term.random else face.pinned(pins))
     design = design_at(summands, [summand.covariates for summand in summands])
     return freedom.dof_of_terms(faces, design, weights / weights.max(), [lam / weights.max() for lam in lams])
 
