@@ -15,12 +15,12 @@ SIMULATED = {
     "comparing_solvers": "Separate fits are NOT certified",
     "degradation": "partition",
     "dose_response": "p = 0.005",
-    "forecast_fan": "certificate  certified",
+    "forecast_fan": "Mean CRPS on later days: 5.08",
     "own_constraint": "certificate  certified",
     "paper_analysis": "agrees with the reference",
     "quantile_curves": "certificate  certified",
     "recalibration": "A forecast of 0.7 means 0.4",
-    "survival_curves": "95% interval for P(outcome > y)",
+    "survival_curves": "4  5    0.4694",
 }
 # Its real data, and what it must print for them.
 REAL = {
