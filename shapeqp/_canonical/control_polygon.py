@@ -48,6 +48,8 @@ def state_for_splines(
 ) -> Stated:
     items, axis = list(expanded(sample, layout, constraints)), layout.axis
     places = [axis.convert(x, f"an x of {source!r}").reshape(1) for item, _, source in items for x in item._places()]
+    if any(item._uses_distance for item, _, _ in items):
+        places += [axis.keys[[column]] for column in (axis.finite[0] % axis.size, axis.finite[1] - 1)]
     inside = [x for x in places if axis.keys[0] < x[0] < axis.keys[-1]]
     ends = axis.like(np.unique(join_keys([axis.keys[[0, -1]], *inside], "the x of the constraints")))
     few = Layout(ends, layout.starts, shared=True)

@@ -113,10 +113,11 @@ class _Restating:
             raise DataError(f"{self._source!r}: {self._trees[part.curve]} is one number, so its limits must be numbers")
         if not stated.orders:
             stated = replace(stated, start=0, stop=self._axis.size)
-        if self._axis.log and has_derivatives and (limited.order or stated.orders != [1] or not _is_sign(stated)):
+        if self._axis.scale and has_derivatives and (limited.order or stated.orders != [1] or not _is_sign(stated)):
+            scaled = f"{self._axis.scale.name} x"
             raise UnsupportedError(
-                f"{self._source!r}: a derivative is in x, but these curves are fitted in log x, where only the sign of "
-                "a slope, or a derivative at one x, is linear; Slope, Convex and Concave apply to log x"
+                f"{self._source!r}: a derivative is in x, but these curves are fitted in {scaled}, where only the sign "
+                f"of a slope, or a derivative at one x, is linear; Slope, Convex and Concave apply to {scaled}"
             )
         by_name = all(scale is None for number in limited.weights for _, scale in self._trees[number].curves)
         yield from _simplest(stated) if by_name else self._on_their_scale(stated)
@@ -150,7 +151,7 @@ class _Restating:
             return replace(part, curve=atom.curve)
         if "response" in self._scales:
             raise self._not_on_link()
-        if not self._trees[part.curve].is_curve or (self._axis.log and any(atom.order for atom in weights)):
+        if not self._trees[part.curve].is_curve or (self._axis.scale and any(atom.order for atom in weights)):
             raise UnsupportedError(f"{self._source!r}: {self._trees[part.curve]} has no ends to join; name its curves")
         return joined_ends(self._source, self._axis, self._forms[part.curve])
 

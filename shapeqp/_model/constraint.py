@@ -45,17 +45,19 @@ class Grid:
         grid._curves, grid._owners = range(len(owners)), owners
         return grid
 
-    def _window(self, between: tuple[Any, Any] | None) -> tuple[int, int]:
+    def _window(self, between: tuple[Any, Any] | None, finite: bool = False) -> tuple[int, int]:
+        """With ``finite``, it leaves out the limits of a scale, such as a control, which are infinitely far away."""
         axis = self._layout.axis
+        first, last = axis.finite if finite else (0, axis.size)
         if between is None:
-            return 0, axis.size
+            return first, max(first, last)
         window = axis.window(*between, f"between of {type(self._constraint).__name__}")
         if window.start >= window.stop:
             raise DataError(
                 f"{self._constraint!r}: between holds no grid point; "
                 f"the grid covers {axis.label_range(0, axis.size - 1)}"
             )
-        return window.start, window.stop
+        return (start := max(window.start, first)), max(start, min(window.stop, last))
 
 
 class Constraint(Value):
@@ -101,6 +103,7 @@ class BuiltIn(Frozen, Constraint):
     """A constraint that states its structure."""
 
     _saved: ClassVar[Mapping[str, str]]  # how a saved fit spells each argument
+    _uses_distance: ClassVar[bool] = False  # whether it speaks of slopes or curvature, and not only of order
 
     def rows(self, grid: Grid) -> Constraint | Iterable[Constraint]:
         return self
@@ -155,7 +158,7 @@ class Signed(Windowed):
     _signs: ClassVar[tuple[int, ...]]
 
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
-        start, stop = grid._window(self.between)
+        start, stop = grid._window(self.between, finite=self._uses_distance)
         return (self._part(source, curve, start, stop, sign) for curve in grid._curves for sign in self._signs)
 
 

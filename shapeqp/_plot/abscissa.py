@@ -9,6 +9,8 @@ import numpy as np
 from shapeqp._extras import require
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
+from shapeqp._plot.canvas import label_of
+from shapeqp._plot.scales import set_scale
 
 _PER_DAY = {"days": 1, "hours": 24, "minutes": 1440, "seconds": 86400, "ms": 864e5, "µs": 864e8, "ns": 864e11}
 # matplotlib holds dates as floating-point days, in the years 1 to 9999, and needs room for margins.
@@ -18,19 +20,19 @@ _YEARS = range(500, 9500)
 
 def set_up_x(ax: Any, axis: Axis) -> Floats:
     """Label the x axis, and return the coordinate of each grid point."""
-    keys = axis.keys
-    if axis.log:
-        ax.set_xscale("log")
+    keys, title = axis.keys, label_of(axis.title)
+    if axis.scale:
+        set_scale(ax, axis)
     if keys.dtype.kind == "f":
-        return _labelled(ax, keys, "x")
+        return _labelled(ax, keys, title)
     if keys.dtype.kind == "i":
-        return _labelled(ax, axis.positions, f"x − {keys[0]}")
+        return _labelled(ax, axis.positions, f"{title} − {keys[0]}")
     if keys.dtype.kind == "m":
         days = keys / np.timedelta64(1, "D")
         unit = _unit_for(float(np.abs(days).max()))
-        return _labelled(ax, days * _PER_DAY[unit], f"x ({unit})")
+        return _labelled(ax, days * _PER_DAY[unit], f"{title} ({unit})")
     if _suits_a_calendar(axis):
-        return _calendar(ax, axis)
+        return _labelled(ax, _calendar(ax, axis), "" if title == "x" else title)
     unit = _unit_for(axis.span)
     return _labelled(ax, axis.positions * _PER_DAY[unit], f"{unit} after {keys[0]}")
 

@@ -95,7 +95,9 @@ def _draw_curves(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> list[A
 def _across(scene: Scene, positions: Floats, x: Floats) -> Floats:
     """The coordinates of positions within the grid."""
     axis = scene.layout.axis
-    return np.exp(positions.clip(*axis.positions[[0, -1]])) if axis.log else np.interp(positions, axis.positions, x)
+    return (
+        axis.key_at(positions.clip(*axis.positions[[0, -1]])) if axis.scale else np.interp(positions, axis.positions, x)
+    )
 
 
 def _draw_shade(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> Iterator[Any]:

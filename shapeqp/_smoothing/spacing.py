@@ -50,7 +50,9 @@ def _swing(form: Form, curve: FittedSpline, seen: Ints) -> str | None:
     return (
         f"{curve.name} swings to {between[worst]:.3g} in the gap from "
         f"{axis.label_range(seen[after[worst] - 1], seen[after[worst]])}, where it has no data. Do not read it there; "
-        'or state a shape or a bound, give Spline a larger lam, or close the gap, as by x_scale="log"'
+        "or state a shape or a bound, or give Spline a larger lam"
+        + ', or close the gap, as by x_scale="log"'
+        * (not axis.scale)
     )
 
 
@@ -70,7 +72,7 @@ def _crowd(form: Form, values: Floats, curve: FittedSpline, seen: Ints) -> str |
             return (
                 f"{curve.name} misses a trend in its data: {(stop - first) / x.size:.0%} of its distinct x crowd into "
                 f"{_NARROW:.0%} of their range, at {axis.label_range(seen[first], seen[stop - 1])}. Spread them with "
-                'x_scale="log", or fit against a transform of the column, such as its log, logit or rank'
+                'x_scale="log", or "logit" for probabilities, or fit against the rank of x'
             )
     return None
 

@@ -43,7 +43,7 @@ def test_a_spec_file_states_the_spline_the_scale_and_the_loss(run):
 
 @pytest.mark.parametrize(("flag", "cause"), [("--loss binomial", "line 3"), ("--log-x", "control")])
 def test_a_value_outside_its_domain_is_named(run, flag, cause):
-    Path("t.csv").write_text("x,y\n0,0.1\n2,5\n")
+    Path("t.csv").write_text("x,y\n-1,0.1\n2,5\n")
     done = run(f"fit t.csv --x x --y y --increasing {flag}")
     assert done.code == 2 and cause in done.err
 

@@ -44,7 +44,7 @@ class Implied:
             groups[atom[1:]][atom.curve] = weight
         found = np.full((2, places.size), form.constant)
         for (order, start, stop), weights in groups.items():
-            if start is None and order and self._axis.log:  # only the sign of a slope is the same in x as in log x
+            if start is None and order and self._axis.scale:  # only the sign of a slope is the same on every scale
                 is_signed = (order == 1) & (_SIDES[:, None] * self._ranges(weights, order, places, places) >= 0)
                 found += np.where(is_signed, 0.0, _OPEN[:, None])
             elif start is None:
@@ -60,7 +60,7 @@ class Implied:
     def direction(self, form: LinearForm) -> int:
         """1 if it must rise everywhere, −1 if it must fall, and otherwise 0."""
         slopes = form.derivative(1).weights
-        if len(orders := {atom.order for atom in slopes}) != 1 or (self._axis.log and orders != {1}):
+        if len(orders := {atom.order for atom in slopes}) != 1 or (self._axis.scale and orders != {1}):
             return 0
         weights = {atom.curve: weight for atom, weight in slopes.items()}
         lower, upper = self._ranges(weights, orders.pop(), np.zeros(1), np.array([self._span]))[:, 0]

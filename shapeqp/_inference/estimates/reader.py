@@ -12,7 +12,7 @@ import numpy as np
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.expressions.calculus import Pieces, quadrature
+from shapeqp._model.expressions.calculus import Pieces, in_x, product, quadrature
 from shapeqp._model.expressions.linear import places_of
 from shapeqp._model.expressions.tree import Tree
 from shapeqp._model.links import Link
@@ -57,11 +57,8 @@ class Reader:
             return self._of_curve(tree, places, order)
         if operation == "derivative":
             found = self._derivatives(tree.operands[0], places, order + arguments[0])
-            per_x = np.exp(-self.axis.positions[0] - places)[None] if self.axis.log else None
             for _ in range(arguments[0]):
-                found = found[1:]
-                if per_x is not None:
-                    found = _product(found, [(-1) ** k * per_x for k in range(len(found))])
+                found = in_x(self.axis.scale, self.axis.positions[0] + places, found) if self.axis.scale else found[1:]
             return found
         if operation in ("number", "at", "integral", "inverse"):
             return [self._number(tree), *[np.zeros((1, 1))] * order]
@@ -69,7 +66,7 @@ class Reader:
         if operation in ("sum", "negative"):
             pairs = [*zip(arguments or [-1], operands, strict=True)]
             return [sum((sign * own[k] for sign, own in pairs), np.zeros(1)) for k in range(order + 1)]
-        return _product(*operands) if operation == "*" else _quotient(*operands)
+        return product(*operands) if operation == "*" else _quotient(*operands)
 
     def _of_curve(self, tree: Tree, places: Floats, order: int) -> list[Floats]:
         name, scale = tree.arguments
@@ -89,7 +86,7 @@ class Reader:
             return np.full((1, 1), tree.arguments[0])
         if tree.operation == "inverse":
             positions = self.axis.positions[0] + self.inverse(tree)
-            return np.exp(positions) if self.axis.log else positions
+            return self.axis.scale.x_at(positions) if self.axis.scale else positions
         curve, ends = tree.operands[0], np.array(places_of(tree, self.axis))
         if tree.operation == "at":
             return self.values(curve, ends)
@@ -98,8 +95,7 @@ class Reader:
         breaks, degree = self.pieces.breaks, self.pieces.degree
         if not self.is_linear(curve):
             breaks, degree = self.mesh(*np.sort(ends))[:: 1 if self.is_fit else 5], 2 * degree + 3 * self.is_fit
-        log_start = self.axis.positions[0] if self.axis.log else None
-        places, weights = quadrature(breaks, degree, ends.min(), ends.max(), log_start)
+        places, weights = quadrature(breaks, degree, ends.min(), ends.max(), self.axis)
         return np.sign(ends[1] - ends[0]) * self.values(curve, places) @ weights[:, None]
 
     def inverse(self, tree: Tree) -> Floats:
@@ -143,12 +139,6 @@ def _crossings(places: Floats, above: Floats) -> Floats:
     low, high = np.take_along_axis(above, np.column_stack((inner - 1, inner)), axis=1).T
     found = places[inner - 1] + np.nan_to_num(low / (low - high)).clip(0, 1) * np.diff(places)[inner - 1]
     return np.where(after == inner, found, np.where(after, np.inf, -np.inf))
-
-
-def _product(left: Sequence[Floats], right: Sequence[Floats]) -> list[Floats]:
-    """By Leibniz's rule."""
-    terms = ([comb(k, j) * left[j] * right[k - j] for j in range(k + 1)] for k in range(len(left)))
-    return [sum(each[1:], each[0]) for each in terms]
 
 
 def _quotient(top: Sequence[Floats], bottom: Sequence[Floats]) -> list[Floats]:

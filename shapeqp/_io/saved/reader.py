@@ -27,8 +27,9 @@ from shapeqp._model.constraint import names_in
 from shapeqp._model.data.arrays import Floats, Ints, Name
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.data import Data, presented, sample_of, without_observations
-from shapeqp._model.data.keys import Keys, check_keys, check_positive
+from shapeqp._model.data.keys import Keys, check_keys
 from shapeqp._model.data.layout import Layout
+from shapeqp._model.data.scales import SCALES
 from shapeqp._model.families import LOSSES
 from shapeqp._model.links import LINKS, Link
 from shapeqp._model.losses import Loss, Squared
@@ -126,12 +127,12 @@ def read_axis(node: Node, scale: Node) -> Axis:
     if grid.dtype.kind == "i" and int(grid[-1]) - int(grid[0]) >= 2**63:
         node.refuse("spans more than 64 bits hold")
     axis = Axis(grid.size, grid)
-    axis.log = scale.choice(("linear", "log")) == "log"
-    if axis.log:
-        check_positive(grid, node.path)
-        if grid.dtype.kind != "f":
-            node.refuse("must hold floats on a log scale")
-    return axis
+    if not (own := SCALES[scale.choice(SCALES)]):
+        return axis
+    own.check(grid, node.path)
+    if grid.dtype.kind != "f":
+        node.refuse(f"must hold floats on a {own.name} scale")
+    return axis.on(own)
 
 
 def read_values(node: Node, count: int, size: int) -> Floats:

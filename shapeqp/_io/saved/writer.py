@@ -50,7 +50,7 @@ def save(
             "names": [write_name(name) for name in sample.names],
             "solution": write_solution(objective, how),
             **write_structure(structure),
-            "x_scale": "log" if structure.axis.log else "linear",
+            "x_scale": structure.axis.scale_name,
             "link": link.name,
             "losses": _losses(how),
             "grid": write_x(grid),

@@ -23,7 +23,8 @@ from shapeqp._io.tables.wanted import ReadOptions, Wanted
 from shapeqp._model.data.arrays import LARGEST, Floats
 from shapeqp._model.data.data import Data
 from shapeqp._model.data.durations import nanoseconds
-from shapeqp._model.data.keys import NO_LOGARITHM, is_log, is_time
+from shapeqp._model.data.keys import is_time
+from shapeqp._model.data.scales import scale_named
 from shapeqp._model.data.subjects import number_labels
 from shapeqp._model.families.base import family_of
 from shapeqp._model.losses import Loss
@@ -139,8 +140,8 @@ class Observations:
         x, y, weights, subjects = {}, {}, {}, {}
         for at, (name, rows) in enumerate(curves.items()):
             x[name] = self._checked_x(rows)
-            if is_log(x_scale) and not is_time(x[name]):
-                self._refuse(columns.x, rows, x[name] <= 0, f"is not above 0, {NO_LOGARITHM}")
+            if (scale := scale_named(x_scale)) and not is_time(x[name]):
+                self._refuse(columns.x, rows, scale.is_outside(x[name]), f"is out of range, {scale.rule}")
             y[name] = self._checked(columns.y[at % len(columns.y)], rows)
             if columns.weights:
                 weights[name] = self._checked_weights(columns.weights[at % len(columns.weights)], rows, y[name])

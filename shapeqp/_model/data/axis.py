@@ -29,6 +29,7 @@ from shapeqp._model.data.keys import (
     is_time,
     last_not_above,
 )
+from shapeqp._model.data.scales import Scale
 
 
 class Axis:
@@ -37,7 +38,8 @@ class Axis:
     Keys are x as the user knows it. Positions, steps and the ruler are on the scale on which curves are fitted.
     """
 
-    log = False
+    scale: Scale | None = None  # None for the linear one
+    title = "x"  # for pictures
     narrow: tuple[Any, ...] = ()  # the types shorter than float64 that x was given in
 
     def __init__(self, size: int, keys: Keys | None = None) -> None:
@@ -48,13 +50,30 @@ class Axis:
     def like(self, keys: Keys) -> Axis:
         """Another grid on the same scale."""
         axis = Axis(keys.size, keys)
-        axis.narrow, axis.log = self.narrow, self.log
+        axis.narrow, axis.scale, axis.title = self.narrow, self.scale, self.title
         return axis
+
+    def on(self, scale: Scale | None) -> Axis:
+        """The same grid on a scale, with a place for any limit of the scale that it holds."""
+        axis = self.like(self.keys)
+        axis.scale = scale and scale.placed(self.keys)
+        return axis
+
+    @property
+    def scale_name(self) -> str:
+        return self.scale.name if self.scale else "linear"
+
+    @property
+    def finite(self) -> tuple[int, int]:
+        """The start and the stop of the grid points that are no limit of the scale, as a control is."""
+        if not self.scale or not self.size:
+            return 0, self.size
+        return int(self.keys[0] == 0), self.size - int(self.keys[-1] == self.scale.top)
 
     @property
     def marks(self) -> Keys:
         """The grid as whatever ``distance`` measures on this scale."""
-        return self.positions if self.log else self.keys
+        return self.positions if self.scale else self.keys
 
     @cached_property
     def keys(self) -> Keys:
@@ -72,7 +91,7 @@ class Axis:
     def positions(self) -> Floats:
         """The grid as floats."""
         positions = self.position_of(self.keys)
-        return strictly_rising(positions) if self.log else positions  # distinct x can have one logarithm
+        return strictly_rising(positions) if self.scale else positions  # distinct x can have one logarithm
 
     @cached_property
     def ruler(self) -> Keys:
@@ -92,28 +111,30 @@ class Axis:
 
     def position_of(self, keys: Keys) -> Floats:
         """Keys on the scale of ``positions``."""
-        if self.log:
-            with np.errstate(divide="ignore"):
-                return np.log(np.maximum(keys, 0.0))
+        if self.scale:
+            return self.scale.position(keys)
         return keys if self.keys.dtype.kind == "f" else distance(self.keys[0], keys)
 
     def key_at(self, positions: Floats) -> Keys:
         """The x at positions within the grid, or NaN or NaT. Times are to the microsecond, if the grid is coarser."""
-        if self.keys.dtype.kind == "f" and not self.log:
+        if self.keys.dtype.kind == "f" and not self.scale:
             return positions
         left = last_not_above(self.positions, positions)
         start, beyond = self.keys[left], positions - self.positions[left]
-        if self.log:
-            return np.minimum(start * np.exp(beyond), self.keys[np.minimum(left + 1, self.size - 1)])
+        if self.scale:
+            between = self.scale.x_at(positions).clip(start, self.keys[np.minimum(left + 1, self.size - 1)])
+            return np.where(beyond == 0, start, between)
         if not is_time(self.keys):
             return start + beyond
         tick = np.timedelta64(1, "ns" if np.datetime_data(self.keys.dtype)[0] == "ns" else "us")
         return start + np.round(beyond * (DAY / tick)) * tick
 
     def key_or_beyond(self, positions: Floats) -> Keys:
-        """As ``key_at``. An infinite position stays so; on a log scale the lower one is 0, and a time is NaT."""
+        """As ``key_at``. An infinite position stays so, or becomes the limit of the scale; a time becomes NaT."""
         keys = self.key_at(np.where(beyond := np.isinf(positions), np.nan, positions))
-        return keys if is_time(keys) else np.where(beyond, np.exp(positions * beyond) if self.log else positions, keys)
+        if is_time(keys):
+            return keys
+        return np.where(beyond, self.scale.x_at(positions) if self.scale else positions, keys)
 
     def convert(self, value: Any, what: str) -> Keys:
         """A user's x values as keys that compare with the grid's."""

@@ -26,9 +26,10 @@ from shapeqp._model.data.arrays import (
 )
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.dependence import Dependence, among_observed
-from shapeqp._model.data.keys import as_keys, check_keys, check_positive, is_log, join_keys, narrow_floats
+from shapeqp._model.data.keys import as_keys, check_keys, join_keys, narrow_floats
 from shapeqp._model.data.layout import Layout, check_cells
 from shapeqp._model.data.sample import Sample, for_each_curve
+from shapeqp._model.data.scales import Scale, scale_named
 from shapeqp._model.data.subjects import as_labels, number_labels
 
 
@@ -46,8 +47,8 @@ class Data:
     weights
         Not negative; one array for all curves, or in the form of ``y``. The default is 1.
     x_scale
-        ``"log"`` takes curvature, slopes, smoothing and interpolation in the natural logarithm of x. Every x that
-        you give or get stays in your units.
+        ``"log"`` takes curvature, slopes, smoothing and interpolation in the natural logarithm of x, and an x of 0 is
+        then a control. ``"logit"`` does the same for probabilities. Every x that you give or get stays in your units.
     subject
         A label for each observation, such as an animal or a plate: one array for all curves, or in the form of ``y``.
         Observations of one subject may depend in any way, and a subject may appear in several curves.
@@ -71,7 +72,7 @@ class Data:
         subject: Any = None,
         serial: bool = False,
     ) -> None:
-        self._sample = _Reader(y, is_log(x_scale)).sample(x, weights, subject, is_serial(serial))
+        self._sample = _Reader(y, scale_named(x_scale)).sample(x, weights, subject, is_serial(serial))
 
     @classmethod
     def from_frame(
@@ -97,7 +98,7 @@ class Data:
 
         columns = read_frame(frame, x, y, curve, weights, subject)
         # A subclass need not know of the keywords that are not in use.
-        keywords: dict[str, Any] = {"x_scale": x_scale} if is_log(x_scale) else {}
+        keywords: dict[str, Any] = {"x_scale": x_scale} if scale_named(x_scale) else {}
         keywords |= {} if subject is None else {"subject": columns.subject}
         keywords |= {"serial": True} if is_serial(serial) else {}
         data = cls(columns.y, columns.x, columns.weights, **keywords)
@@ -148,13 +149,14 @@ def without_observations(names: tuple[Name, ...], axis: Axis, form: str, library
 class _Reader:
     """Checks the arguments of ``Data``."""
 
-    def __init__(self, y: Any, log: bool) -> None:
-        self._sizes, self._log = self._read_y(y), log
+    def __init__(self, y: Any, scale: Scale | None) -> None:
+        self._sizes, self._scale = self._read_y(y), scale
         self._starts = np.array([0, *accumulate(self._sizes)], np.int64)
 
     def sample(self, x: Any, weights: Any, subject: Any, serial: bool) -> Sample:
         layout = self._read_x(x, self._sizes, self._starts)
-        layout.axis.log = self._log
+        if self._scale:
+            layout = replace(layout, axis=layout.axis.on(self._scale))
         if x is not None and layout.axis.keys.dtype.kind == "f":
             layout.axis.narrow = narrow_floats(x.values() if isinstance(x, Mapping) else [x])
         sample = self._inspect(layout, *self._read_weights(weights, self._sizes))
@@ -192,16 +194,16 @@ class _Reader:
         return sizes
 
     def _read_x(self, x: Any, sizes: list[int], starts: Ints) -> Layout:
-        if x is None and self._log:
-            raise DataError('x_scale="log" needs x: the default starts at 0, which has no logarithm')
+        if x is None and self._scale:
+            raise DataError(f'x_scale="{self._scale.name}" needs x: the default only counts the observations')
         if x is None and min(sizes) == max(sizes):
             return Layout(Axis(sizes[0]), starts, shared=True)
         if x is None:
             return Layout.of(np.concatenate([np.arange(float(size)) for size in sizes]), starts, shared=False)
         pieces = self._per_curve(as_keys, x, sizes, "x")
-        if self._log:
+        if self._scale:
             for name, piece in zip(self._names, pieces, strict=False):
-                check_positive(piece, "x" if len(pieces) == 1 else f"x of curve {name!r}")
+                self._scale.check(piece, "x" if len(pieces) == 1 else f"x of curve {name!r}")
             pieces = [piece.astype(np.float64, copy=False) for piece in pieces]
         first = pieces[0]
         if len(pieces) == 1 and _is_grid(first):

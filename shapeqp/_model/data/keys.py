@@ -15,16 +15,12 @@ from numpy.typing import NDArray
 from shapeqp import _kernels as kernels
 from shapeqp._errors import DataError
 from shapeqp._model.data import durations
-from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Ints, as_array, as_floats, check_choice, listing
+from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Ints, as_array, as_floats, listing
 from shapeqp._model.data.containers import PERIODS, is_null, items_of, nulls_in, unmasked
 
 # x values as stored: float64, int64 (only beyond 2^53), datetime64 or timedelta64.
 Keys: TypeAlias = NDArray[Any]
 
-NO_LOGARITHM = (
-    "but a log scale needs every x above 0; put a zero-dose control a few dilutions below the lowest dose, "
-    "or leave it out"
-)
 DAY = np.timedelta64(1, "D")
 
 
@@ -179,20 +175,6 @@ def check_keys(keys: Keys, what: str) -> None:
         raise DataError(
             f"{what} is {keys.flat[at]} at position {at}; every x must be present, finite and within ±{LARGEST:g}"
         )
-
-
-def is_log(x_scale: Any) -> bool:
-    check_choice(x_scale, "x_scale", "linear", "log")
-    return x_scale == "log"
-
-
-def check_positive(keys: Keys, what: str) -> None:
-    """Refuse x that a log scale has no place for."""
-    if is_time(keys):
-        raise DataError(f"{what} holds dates or durations, but a log scale needs numbers; give it in days, say")
-    if (bad := keys <= 0).any():
-        at = int(bad.argmax())
-        raise DataError(f"{what} is {keys.flat[at]:g}{f' at position {at}' * (keys.size > 1)}, {NO_LOGARITHM}")
 
 
 def join_keys(pieces: list[Keys], what: str) -> Keys:

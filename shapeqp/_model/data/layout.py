@@ -127,4 +127,4 @@ class Layout:
             return self
         moved = grid.searchsorted(self.axis.keys)
         ranks = moved if self.ranks is None else moved[self.ranks]
-        return Layout(self.axis.like(grid), self.starts, self.shared, self.order, ranks)
+        return Layout(self.axis.like(grid).on(self.axis.scale), self.starts, self.shared, self.order, ranks)

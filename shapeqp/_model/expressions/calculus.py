@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
+from math import comb
 from typing import Protocol
 
 import numpy as np
 
 from shapeqp._model.data.arrays import Floats, Ints
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.scales import Scale
 
-_LONGEST_IN_LOG = 0.5  # over such a piece, a few more nodes integrate exp(u) to full precision
+_LONGEST_ON_SCALE = 0.5  # over such a piece, a few more nodes integrate dx/du to full precision
 
 
 class Pieces(Protocol):
@@ -53,20 +57,17 @@ class BrokenLines:
         return left, (places - self.breaks[left]) / np.append(np.diff(self.breaks), np.inf)[left]
 
 
-def quadrature(
-    breaks: Floats, degree: int, start: float, stop: float, log_start: float | None
-) -> tuple[Floats, Floats]:
-    """Gauss's places and weights for ∫ f dx, where f has this degree between the breaks.
-
-    On a log scale, ``log_start`` is the logarithm of the first grid point.
-    """
-    edges, count = np.concatenate(([start], breaks[(breaks > start) & (breaks < stop)], [stop])), degree // 2 + 1
-    if log_start is not None:
-        edges, count = np.union1d(edges, np.arange(start, stop, _LONGEST_IN_LOG)), count + 6
+def quadrature(breaks: Floats, degree: int, start: float, stop: float, axis: Axis) -> tuple[Floats, Floats]:
+    """Gauss's places and weights for ∫ f dx, where f has this degree between the breaks."""
+    count, first = degree // 2 + 1, axis.positions[0]
+    if axis.scale:
+        more = np.array(axis.scale.edges) - first, np.arange(start, stop, _LONGEST_ON_SCALE)
+        breaks, count = np.unique(np.concatenate((breaks, *more))), count + 7
+    edges = np.concatenate(([start], breaks[(breaks > start) & (breaks < stop)], [stop]))
     nodes, weights = _gauss(count)
     halves = np.diff(edges)[:, None] / 2
     places, weights = (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
-    return places, weights if log_start is None else weights * np.exp(log_start + places)
+    return places, weights / axis.scale.rates(first + places, 1)[0] if axis.scale else weights
 
 
 @cache
@@ -74,6 +75,16 @@ def _gauss(count: int) -> tuple[Floats, Floats]:
     return np.polynomial.legendre.leggauss(count)
 
 
-def in_log(order: int) -> Floats:
-    """The weights of the derivatives in u = log x, from order 0 on, that add up to xᵏ times the k-th one in x."""
-    return np.polynomial.polynomial.polyfromroots(np.arange(order)).astype(np.float64)
+@np.errstate(all="ignore")
+def in_x(scale: Scale, positions: Floats, derivatives: Sequence[Floats]) -> list[Floats]:
+    """From f, df/du, d²f/du², … to df/dx and its derivatives in u. The data do not tell them in a gap of the scale."""
+    rates, undefined = scale.rates(positions, len(derivatives) - 1), np.where(scale.is_in_gap(positions), np.nan, 0.0)
+    if len(rates) == 1:  # a level stretch has no slope, even at an infinite position
+        rates = [np.where(derivatives[1] == 0, 0.0, rates[0])]
+    return [each + undefined for each in product(derivatives[1:], rates)]
+
+
+def product(left: Sequence[Floats], right: Sequence[Floats]) -> list[Floats]:
+    """The derivatives of a product from those of its factors, by Leibniz's rule."""
+    terms = ([comb(k, j) * left[j] * right[k - j] for j in range(k + 1)] for k in range(len(left)))
+    return [sum(each[1:], each[0]) for each in terms]

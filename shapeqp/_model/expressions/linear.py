@@ -9,7 +9,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.expressions.calculus import in_log
+from shapeqp._model.expressions.calculus import in_x, quadrature
 from shapeqp._model.expressions.tree import Tree, written
 from shapeqp._model.tolerances import ULPS
 
@@ -33,8 +33,9 @@ class Atom(NamedTuple):
         """What it is for the curve that is 1 everywhere."""
         if self.start is None or self.stop is None:
             return float(not self.order)
-        length = self.stop - self.start
-        return float(np.exp(axis.positions[0] + self.start) * np.expm1(length)) if axis.log else length
+        if axis.scale:
+            return float(quadrature(np.zeros(0), 0, self.start, self.stop, axis)[1].sum())
+        return self.stop - self.start
 
 
 class LinearForm(NamedTuple):
@@ -50,12 +51,21 @@ class LinearForm(NamedTuple):
         )
 
     def at(self, place: float, axis: Axis) -> LinearForm:
-        """On a log scale, derivatives in x become those in log x."""
+        """Derivatives in x become those on the scale of the axis."""
 
         def point(atom: Atom) -> LinearForm:
-            if not (atom.is_curve and atom.order and axis.log):
+            if not (atom.is_curve and atom.order and axis.scale):
                 return LinearForm({atom._replace(start=place) if atom.is_curve else atom: 1.0})
-            weights = in_log(atom.order) * np.exp(-atom.order * (axis.positions[0] + place))
+            position, found = axis.positions[:1] + place, [*np.eye(atom.order + 1)]
+            if axis.scale.is_in_gap(position):
+                start, stop = axis.finite
+                raise DataError(
+                    f"on a {axis.scale.name} scale a curve has no derivative at x = {axis.key_at(position)[0]:g}; "
+                    f"choose one within {axis.label_range(start, stop - 1)}"
+                )
+            for _ in range(atom.order):
+                found = in_x(axis.scale, position, found)
+            weights = found[0]
             return LinearForm(
                 {Atom(atom.curve, order, place): float(each) for order, each in enumerate(weights) if each}
             )

@@ -12,7 +12,7 @@ from shapeqp._errors import DataError
 from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between, as_limit, as_point
 from shapeqp._model.data.arrays import Floats, Ints, Name, as_number
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.data.keys import Keys, check_keys, check_positive
+from shapeqp._model.data.keys import Keys, check_keys
 from shapeqp._model.parts import Part, Stretch, Tight, excess
 from shapeqp._model.rows import LinearRows, stencil
 
@@ -154,8 +154,8 @@ class Through(BuiltIn):
         """What it adds to the grid."""
         point, at = axis.convert(self.x, "x of Through").reshape(1), axis.window(self.x, self.x, "x of Through")
         check_keys(point, "x of Through")
-        if axis.log:
-            check_positive(point, "x of Through")
+        if axis.scale:
+            axis.scale.check(point, "x of Through")
         return point if at.start == at.stop else point[:0]
 
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:

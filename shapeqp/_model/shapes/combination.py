@@ -200,8 +200,7 @@ class Combination(Part):
         assert atom.start is not None
         if atom.stop is None:
             return np.array([atom.start]), np.ones(1)
-        log_start = self.axis.positions[0] if self.axis.log else None
-        return quadrature(pieces.breaks, pieces.degree, atom.start, atom.stop, log_start)
+        return quadrature(pieces.breaks, pieces.degree, atom.start, atom.stop, self.axis)
 
     @property
     def _top(self) -> int:

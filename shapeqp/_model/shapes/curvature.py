@@ -52,19 +52,19 @@ class Curvature(Stretch):
 class Convex(Signed):
     """The slopes of the curves never fall as x grows, on the whole grid or ``between=(a, b)``."""
 
-    _part, _signs = Curvature, (1,)
+    _part, _signs, _uses_distance = Curvature, (1,), True
 
 
 class Concave(Signed):
     """The slopes of the curves never rise as x grows, on the whole grid or ``between=(a, b)``."""
 
-    _part, _signs = Curvature, (-1,)
+    _part, _signs, _uses_distance = Curvature, (-1,), True
 
 
 class Straight(Signed):
     """The curves are straight lines, on the whole grid or ``between=(a, b)``."""
 
-    _part, _signs = Curvature, (1, -1)
+    _part, _signs, _uses_distance = Curvature, (1, -1), True
 
 
 def loose_join(parts: Sequence[Part], axis: Axis) -> str | None:

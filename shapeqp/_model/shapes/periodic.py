@@ -67,8 +67,8 @@ class Periodic(BuiltIn):
         """What it adds to the grid."""
         if self.period is None:
             return axis.keys[:0]
-        if axis.log:
-            raise UnsupportedError(f"{self!r}: on a log scale the period is the range of x; leave period out")
+        if axis.scale:
+            raise UnsupportedError(f"{self!r}: on a {axis.scale.name} scale the period is the range of x; leave it out")
         if self.period <= axis.span * (1 + _SAME):
             return axis.keys[:0]
         if is_time(axis.keys):
@@ -78,6 +78,10 @@ class Periodic(BuiltIn):
 
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         axis = grid._layout.axis
+        if axis.finite != (0, axis.size):
+            raise UnsupportedError(
+                f"{self!r}: the grid reaches a limit of the {axis.scale_name} scale, so it has no period"
+            )
         if self.period is not None and self.period < axis.span * (1 - _SAME):
             raise DataError(
                 f"{self!r}: the grid covers {axis.label_range(0, axis.size - 1)}, which is more than one period; fit "

@@ -58,6 +58,7 @@ class SShaped(BuiltIn):
     """
 
     _saved = {"inflection": "point", "increasing": "flag"}
+    _uses_distance = True
     inflection: Any
     increasing: bool
 
@@ -71,10 +72,11 @@ class SShaped(BuiltIn):
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
         size, sign = grid._layout.axis.size, 1 if self.increasing else -1
         at = grid._layout.axis.window(self.inflection, self.inflection, "inflection of SShaped")
+        start, stop = grid._window(None, finite=True)
         for curve in grid._curves:
             yield Monotone(source, curve, 0, size, sign)
             if self.inflection is None:
-                yield Inflection(source, curve, 0, size, sign)
+                yield Inflection(source, curve, start, stop, sign)
             else:  # between two grid points, both flanks hold the step
-                yield Curvature(source, curve, 0, min(at.start + 1, size), sign)
-                yield Curvature(source, curve, max(at.stop - 1, 0), size, -sign)
+                yield Curvature(source, curve, start, min(at.start + 1, stop), sign)
+                yield Curvature(source, curve, max(at.stop - 1, start), stop, -sign)

@@ -51,6 +51,7 @@ class Slope(BuiltIn):
     """Δf/Δx lies between the numbers ``lower`` and ``upper``. Dates count in days."""
 
     _saved = {"lower": "limit", "upper": "limit", "between": "window"}
+    _uses_distance = True
     lower: float | None
     upper: float | None
     between: tuple[Any, Any] | None
@@ -68,15 +69,14 @@ class Slope(BuiltIn):
         )
 
     def _parts(self, grid: Grid, source: Constraint) -> Iterator[Part]:
-        start, stop = grid._window(self.between)
+        window, finite = grid._window(self.between), grid._window(self.between, finite=True)
         for curve in grid._curves:
-            # A limit of 0 is plain monotonicity, which the native backends know.
-            if self.lower == 0:
-                yield Monotone(source, curve, start, stop, 1)
-            if self.upper == 0:
-                yield Monotone(source, curve, start, stop, -1)
+            # A limit of 0 is plain monotonicity, which the native backends know. Only a sign reaches a control.
+            for sign, limit in (1, self.lower), (-1, self.upper):
+                if limit is not None and (limit == 0 or (sign * limit > 0 and finite != window)):
+                    yield Monotone(source, curve, *window, sign)
             if self.lower or self.upper:
-                yield SlopeBound(source, curve, start, stop, self.lower or -np.inf, self.upper or np.inf)
+                yield SlopeBound(source, curve, *finite, self.lower or -np.inf, self.upper or np.inf)
 
 
 def _slope_limit(value: Any, open_end: float, what: str) -> float | None:

@@ -13,7 +13,7 @@ from shapeqp._canonical.structure import Structure
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.data.arrays import Flags, Floats, Ints, Name, check_choice, read_only
 from shapeqp._model.data.data import Data, sample_of
-from shapeqp._model.data.keys import Keys, check_positive, keys_with_gaps
+from shapeqp._model.data.keys import Keys, keys_with_gaps
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.data.sample import Sample
 from shapeqp._model.links import Link
@@ -118,8 +118,8 @@ class Curves:
         check_choice(outside, "outside", "clip", *other_choices, "nan", "raise")
         axis = self._layout.axis
         keys, blank = keys_with_gaps(x, "x", axis.convert)
-        if axis.log and outside != "nan":
-            check_positive(keys, "x")
+        if axis.scale and outside != "nan":
+            axis.scale.check(keys, "x")
         if outside in ("nan", "raise"):
             beyond = (keys < axis.keys[0]) | (keys > axis.keys[-1])
             if outside == "raise" and beyond.any():

@@ -38,7 +38,7 @@ def read_off(axis: Axis, values: Floats, x: Keys, linear: bool) -> Floats:
 
 
 def _along(axis: Axis, start: Keys, x: Keys, stop: Keys) -> Floats:
-    if not axis.log:
+    if not axis.scale:
         return distance(start, x) / distance(start, stop)
-    start, x, stop = map(np.log, (start, x, stop))
+    start, x, stop = map(axis.scale.position, (start, x, stop))
     return (x - start) / np.where(stop > start, stop - start, 1.0)

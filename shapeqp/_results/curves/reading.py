@@ -21,6 +21,7 @@ from shapeqp._model.constraint import BuiltIn
 from shapeqp._model.data.arrays import Floats, Ints, as_floats, check_choice
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.data.layout import check_cells, why_no_table
+from shapeqp._model.expressions.calculus import in_x
 from shapeqp._model.links import Link
 from shapeqp._model.parts import excess
 from shapeqp._model.shapes import Bound
@@ -190,8 +191,8 @@ class Solved(Curves):
         if slopes:  # a level stretch has no slope, even at an infinite value
             results = results * np.where(results == 0, 0.0, self._link.slope(levels))
         results[:, blank.ravel()] = np.nan
-        if slopes and trace.axis.log:
-            results /= queries
+        if slopes and trace.axis.scale:
+            results = in_x(trace.axis.scale, trace.axis.position_of(queries), [levels, results])[0]
         return results.reshape(len(results), *keys.shape)
 
     def _inverse(self, curve: int, y: Any, kind: str) -> Keys:

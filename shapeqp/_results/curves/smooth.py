@@ -26,12 +26,13 @@ class SmoothFit(Curves):
         axis = self._layout.axis
         if hasattr(bandwidth, "total_seconds") or isinstance(bandwidth, np.timedelta64):
             bandwidth = np.timedelta64(bandwidth) / np.timedelta64(1, "D")
-        default = 0.1 * axis.size**-0.2 * axis.span or 1.0
+        start, stop = axis.finite
+        default = 0.1 * axis.size**-0.2 * float(np.ptp(axis.positions[start:stop]) if start < stop else 0) or 1.0
         self._bandwidth = default if bandwidth is None else as_positive(bandwidth, "bandwidth")
 
     @property
     def bandwidth(self) -> float:
-        """The kernel's standard deviation h, in the units of x (days for dates), or of log x."""
+        """The kernel's standard deviation h, in the units of x (days for dates), or on the scale of x."""
         return self._bandwidth
 
     @cached_property
