@@ -20,6 +20,7 @@ from shapeqp._model.additive.records import Records, read_records
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import as_constraints
 from shapeqp._model.data.arrays import as_floats, as_positive, listing
+from shapeqp._model.data.spelling import did_you_mean
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._model.shapes import Linear
 from shapeqp._model.tolerances import EXACT
@@ -41,7 +42,8 @@ class Additive(Solvable[AdditiveFit]):
     Parameters
     ----------
     frame
-        A pandas or Polars frame, or a mapping from name to column. Rows that lack a value are left out, with a warning.
+        A pandas or Polars frame, or a mapping from name to column. Rows that lack a value are left out, with a warning,
+        unless their term has ``missing="level"``.
     y, weights
         The names of columns.
     terms
@@ -86,14 +88,16 @@ class Additive(Solvable[AdditiveFit]):
 
     def _state(self, records: Records, terms: tuple[Term, ...], loss: Loss) -> None:
         self._records, self._terms, self._loss = records, terms, loss
-        for term in () if records.kept.all() else terms:
+        for term, covariates in zip(terms, records.terms, strict=True):
+            if records.kept.all() and not covariates.has_missing:
+                continue
             if aligned := [
                 each
                 for each in term.constraints
                 if not isinstance(each, Linear) and getattr(each, "_counts_rows", False)
             ]:
                 raise DataError(
-                    f"term {term.column!r}: {aligned[0]!r} counts rows, so first drop those that are left out"
+                    f"term {term.column!r}: {aligned[0]!r} counts rows, so first drop those with no value or weight"
                 )
         self._route = route_for(records.for_fitting(loss), terms, loss)
         self._stated = self._route.stated
@@ -157,7 +161,8 @@ class Additive(Solvable[AdditiveFit]):
         if not isinstance(null, Mapping):
             raise DataError(f"null must map a term's column to constraints, as in {{{columns[0]!r}: [Constant()]}}")
         if unknown := [column for column in null if column not in columns]:
-            raise DataError(f"the null names {unknown[0]!r}, which is no term; the terms are {listing(columns, 20)}")
+            known = listing(columns, 20) + did_you_mean(unknown[0], columns)
+            raise DataError(f"the null names {unknown[0]!r}, which is no term; the terms are {known}")
         return [as_constraints(null.get(column, ())) for column in columns]
 
     @property

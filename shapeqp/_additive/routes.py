@@ -44,12 +44,17 @@ Added = Sequence[tuple[Constraint, ...]]  # what a null hypothesis adds to each 
 
 
 def route_for(records: Records, terms: Sequence[Term], loss: Loss) -> Route:
-    """A single term has faster solvers than a sum, unless it is random, a smooth surface, or has a moving domain."""
+    """A single term has faster solvers than a sum.
+
+    They take no random term, smooth surface or missing values, and no offset that moves the domain of the loss.
+    """
     first, is_surface, family = terms[0], len(records.terms[0].x) > 1, family_of(loss)
     needs_sum = first.random or (records.offset is not None and (family is None or family._link.is_identity))
     if needs_sum and is_surface and first.basis is None:
         raise UnsupportedError(f"under {loss!r} an isotonic surface takes no offset; a Spline in two columns does")
-    if len(terms) > 1 or needs_sum or (is_surface and first.basis is not None):
+    if (has_missing := records.terms[0].has_missing) and is_surface and first.basis is None:
+        raise UnsupportedError('an isotonic surface takes no missing="level"; a Spline in two columns does')
+    if len(terms) > 1 or needs_sum or has_missing or (is_surface and first.basis is not None):
         return SumOfTerms(records, terms, loss)
     with blamed(first):
         return (IsotonicSurface if is_surface else OneTerm)(records, terms, loss)
@@ -130,6 +135,11 @@ class SumOfTerms(Route):
     def _compile(self, first: Term, covariates: Covariates) -> None:
         self._terms = [as_solved(*pair) for pair in zip(self._terms, self._records.terms, strict=True)]
         self.stated = compile_sum(self._records, self._terms, self._loss)
+        if len(self._terms) == 1 and covariates.has_missing and sum_of(self.stated).summands[0].is_anchored:
+            raise UnsupportedError(
+                f'term {first.column!r}: with missing="level" the model has a constant, so a limit on the level of the '
+                "term would not hold for the fit; drop that limit, or fit the rows that lack a value apart"
+            )
         check_anchors(self.stated)
 
     @cached_property
@@ -139,12 +149,25 @@ class SumOfTerms(Route):
         return with_family_estimated(self.stated, partial(choose_for_terms, records=self._records))
 
     def effects(self, answer: Answer, objective: float, how: Provenance) -> tuple[float, list[Effect]]:
-        form = self.chosen
-        constant, tables = centred_terms(form, answer.values)
-        terms = zip(sum_of(form).summands, tables, form.lams, strict=True)
-        return constant, [
-            _effect(summand, table, lam / form.weight_scale, objective, how) for summand, table, lam in terms
-        ]
+        form, effects = self.chosen, []
+        model, (constant, tables) = sum_of(form), centred_terms(form, answer.values)
+        for term, (summand, table, lam) in enumerate(
+            zip(model.summands[: model.stated], tables, form.lams, strict=False)
+        ):
+            steps = np.zeros(summand.covariates.group_count + 1)
+            if term in model.indicators:  # the term takes over its indicator's mean, so that both together average 0
+                indicator = model.indicators[term][0]
+                levels = tables[model.summands.index(indicator)][0]
+                steps = levels[indicator.codes[:-1]] - levels[0]
+                table, constant = (
+                    (table, constant + levels[0]) if summand.is_anchored else (table + levels[0], constant)
+                )
+            effect = _effect(summand, table, lam / form.weight_scale, objective, how)
+            if summand.covariates.has_missing:
+                occurs = np.isin(np.arange(steps.size), summand.covariates.missing_levels)
+                effect = replace(effect, missing=np.where(occurs, effect.at(summand.typical, "clip") + steps, np.nan))
+            effects.append(effect)
+        return float(constant), effects
 
     @one_blas_thread
     def test(self, added: Added, draws: int, seed: int, progress: Any) -> Significance:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -17,14 +18,16 @@ from shapeqp._errors import ConfoundedError, DataError, SeparationError
 from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, checked_y, position, series
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import Floats, Ints, Name
-from shapeqp._model.data.frames import holds_labels, is_ordered, keys_of, labels_of, missing_in
+from shapeqp._model.data.frames import holds_labels, is_ordered, keys_and_gaps_of, keys_of, labels_of, missing_in
 from shapeqp._model.families.base import family_of
 from shapeqp._model.families.counts import Binomial
 from shapeqp._model.losses import Loss, Squared
 from shapeqp._results.additive.fit import AdditiveFit
 
 _MOST_REPEATS = 2_000_000
-_EASED = "one success and one failure were added to each class, so that the odds are finite"
+_CERTAIN = 746.0  # log-odds that give exactly 0 or 1 in floats; scikit-learn's scores refuse infinite ones
+_FOR_LEVELS = "each label with only one class got one more outcome, at the overall rate"
+_FOR_CLASSES = "one success and one failure were added to each class"
 
 
 class _AdditiveEstimator(BaseEstimator):
@@ -32,8 +35,10 @@ class _AdditiveEstimator(BaseEstimator):
     backend: Any
     tol: float | None
     outside: str
+    unseen: str
 
-    def _solve(self, X: Any, y: Floats, sample_weight: Any, loss: Loss, repeatable: bool = True) -> AdditiveFit:
+    def _stated(self, X: Any, y: Any) -> tuple[dict[Name, Any], list[Term]]:
+        """The columns that are used, and the terms."""
         table = checked_table(self, X, reset=True)
         every = getattr(self, "feature_names_in_", np.arange(table.shape[1])).tolist()
         stated = [Term(name) for name in every] if self.terms is None else self.terms
@@ -42,9 +47,20 @@ class _AdditiveEstimator(BaseEstimator):
         validation.check_consistent_length(next(iter(columns.values())), y)
         if y.size == 1:
             raise DataError("an additive model cannot be fitted to 1 sample")
+        return columns, terms
+
+    def _solve(
+        self,
+        columns: dict[Name, Any],
+        terms: list[Term],
+        y: Floats,
+        weights: Floats | None,
+        loss: Loss,
+        repeatable: bool = True,
+    ) -> AdditiveFit:
         own = "_" * (1 + max(len(str(name)) for name in columns))
         y_name, w_name = (name if name not in columns else name + own for name in ("y", "weight"))
-        columns[y_name], weights = y, checked_weights(sample_weight, y.size)
+        columns = columns | {y_name: y}
         if weights is not None and repeatable and _are_counts(weights) and weights.sum() <= _MOST_REPEATS:
             # To scikit-learn a weight is a number of repeats, and that counts when the smoothness is chosen.
             rows, weights = np.arange(y.size).repeat(weights.astype(np.int64)), None
@@ -60,44 +76,77 @@ class _AdditiveEstimator(BaseEstimator):
                     raise
                 warnings.warn(f"left out column {error.column!r} of X: {error}", stacklevel=3)
                 terms = [term for term in terms if term.column != error.column]
-        fit.predict({name: column[:1] for name, column in columns.items()}, self.outside)  # a wrong option shows now
+        first = {name: column[:1] for name, column in columns.items()}
+        fit.predict(first, self.outside, unseen=self.unseen)  # a wrong option shows now
         return fit
 
-    def _means(self, X: Any) -> Floats:
+    def _rows(self, X: Any) -> dict[Name, Any]:
         validation.check_is_fitted(self, "result_")
-        return self.result_.predict(
-            self._columns(checked_table(self, X, reset=False), self.result_.terms), self.outside
-        )
+        return self._columns(checked_table(self, X, reset=False), self.result_.terms)
+
+    def _means(self, X: Any) -> Floats:
+        rows = self._rows(X)
+        return self.result_.predict(rows, self.outside, unseen=self.unseen)
 
     def _columns(self, table: Any, terms: Sequence[Term]) -> dict[Name, Any]:
-        names = (name for term in terms for name in (*term._columns, term.by) if name is not None)
-        places = {name: position(table, name, "a term's column", self) for name in names}
+        used = [(name, term) for term in terms for name in (*term._columns, term.by) if name is not None]
+        places = {name: position(table, name, "a term's column", self) for name, _ in used}
         if self.terms is None and isinstance(table, np.ndarray):
             validation.check_array(table, estimator=self, input_name="X")
-        return {name: self._column(table, at) for name, at in places.items()}
+        complete = {name for name, term in used if term.missing == "drop"}
+        return {name: self._column(table, at, name in complete) for name, at in places.items()}
 
-    def _column(self, table: Any, at: int) -> Any:
-        if isinstance(table, np.ndarray) and not isinstance(table[0, at], str | bool | np.bool_):
+    def _column(self, table: Any, at: int, must_be_complete: bool) -> Any:
+        if isinstance(table, np.ndarray) and table.dtype.kind in "fiu" and not np.isnan(table[:, at]).any():
             return array_x(table, at, self)
         column = series(table, at)
-        if missing_in(column).any():
-            raise DataError(f"column {column.name!r} of X contains NaN or lacks a label; impute it, or drop those rows")
-        if not holds_labels(column):
-            return keys_of(column)
-        labels, codes = labels_of(column)
-        return pd.Categorical.from_codes(codes, labels, is_ordered(column))
+        if must_be_complete and missing_in(column).any():
+            raise DataError(
+                f"column {column.name!r} of X contains NaN or lacks a label; "
+                'give its Term missing="level", impute it, or drop those rows'
+            )
+        if holds_labels(column):
+            labels, codes = labels_of(column)
+            return pd.Categorical.from_codes(codes, labels, is_ordered(column))
+        if (missing := missing_in(column)).any():
+            return np.ma.masked_array(keys_and_gaps_of(column)[0], missing)
+        return array_x(table, at, self) if isinstance(table, np.ndarray) else keys_of(column)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        terms = self.terms if isinstance(self.terms, list | tuple) else [self.terms]
+        tags.input_tags.allow_nan = any(getattr(term, "missing", None) == "level" for term in terms)
+        return tags
 
 
 def _are_counts(numbers: Floats) -> bool:
     return bool((numbers % 1 == 0).all() and numbers.min() >= 0)
 
 
-def _class_sizes(outcomes: Ints, weights: Floats | None) -> Floats:
+def _sizes(groups: Ints, weights: Floats | None, count: int) -> Floats:
     """In rows. Weights that are not whole have no scale, so then it is Kish's effective size."""
     if weights is None or _are_counts(weights):
-        return np.bincount(outcomes, weights, 2).astype(np.float64)
+        return np.bincount(groups, weights, count).astype(np.float64)
     shares = weights / weights.max()
-    return np.bincount(outcomes, shares, 2) ** 2 / np.bincount(outcomes, shares**2, 2)
+    return np.bincount(groups, shares, count) ** 2 / np.bincount(groups, shares**2, count).clip(1e-300)
+
+
+def _shrunk_in_pure_levels(
+    columns: dict[Name, Any], terms: Sequence[Term], outcomes: Ints, weights: Floats | None
+) -> Floats:
+    """The outcomes, where a label or a column's missing values with only one class share one more at the overall rate.
+
+    Without that, a single row would give its label almost certain odds.
+    """
+    w, least = np.ones(outcomes.size) if weights is None else weights, np.full(outcomes.size, np.inf)
+    for name in (name for term in terms if not term.random for name in (*term._columns, term.by) if name is not None):
+        column = columns[name]
+        is_labels = isinstance(column, pd.Categorical)
+        levels = column.codes.astype(np.int64) + 1 if is_labels else np.ma.getmaskarray(column).astype(np.int64)
+        is_pure = np.minimum(*(np.bincount(levels, w * (outcomes == each)) for each in (0, 1))) == 0
+        is_pure[0] &= is_labels  # the numbers that are present are no level
+        least = np.minimum(least, np.where(is_pure, _sizes(levels, weights, is_pure.size), np.inf)[levels])
+    return outcomes + (np.average(outcomes, weights=w) - outcomes) / (least + 1)
 
 
 class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
@@ -112,8 +161,8 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
         Any built-in one. None means ``Squared()``.
     backend, tol
         As for ``Problem.solve``.
-    outside
-        How to predict beyond the data, as for ``AdditiveFit.predict``.
+    outside, unseen
+        How to predict beyond the data, and for a label that ``fit`` has not seen, as for ``AdditiveFit.predict``.
 
     Attributes
     ----------
@@ -136,19 +185,22 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
         backend: Any = "auto",
         tol: float | None = None,
         outside: str = "clip",
+        unseen: str = "raise",
     ) -> None:
         self.terms = terms
         self.loss = loss
         self.backend = backend
         self.tol = tol
         self.outside = outside
+        self.unseen = unseen
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the model, and keep its fit as ``result_``."""
         y = checked_y(self, y, y_numeric=True)
         loss = Squared() if self.loss is None else self.loss
         # Beside a proportion or a rate, weights are its trials or its exposure. Repeated, it would seem not to vary.
-        self.result_ = self._solve(X, y, sample_weight, loss, repeatable=family_of(loss) is None or _are_counts(y))
+        repeatable = family_of(loss) is None or _are_counts(y)
+        self.result_ = self._solve(*self._stated(X, y), y, checked_weights(sample_weight, y.size), loss, repeatable)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -166,7 +218,8 @@ class AdditiveClassifier(ClassifierMixin, _AdditiveEstimator):
     """Two classes, where the log-odds of the second is a constant plus shaped terms.
 
     The parameters are those of ``AdditiveRegressor``, but for the loss. If the terms separate the classes, the odds
-    would be infinite. The fit then warns, and shares out one more outcome of either kind among the rows of each class.
+    would be infinite. The fit then warns, and adds an outcome at the overall rate to each label that has only one
+    class. If that is not enough, it adds one success and one failure to each class.
 
     Attributes
     ----------
@@ -177,12 +230,19 @@ class AdditiveClassifier(ClassifierMixin, _AdditiveEstimator):
     """
 
     def __init__(
-        self, terms: Any = None, *, backend: Any = "auto", tol: float | None = None, outside: str = "clip"
+        self,
+        terms: Any = None,
+        *,
+        backend: Any = "auto",
+        tol: float | None = None,
+        outside: str = "clip",
+        unseen: str = "raise",
     ) -> None:
         self.terms = terms
         self.backend = backend
         self.tol = tol
         self.outside = outside
+        self.unseen = unseen
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the model, and keep its fit as ``result_``."""
@@ -195,14 +255,31 @@ class AdditiveClassifier(ClassifierMixin, _AdditiveEstimator):
         weights = checked_weights(sample_weight, y.size)
         if np.bincount(outcomes, weights, 2).min() <= 0:
             raise DataError("y has only one class, and a classifier needs two")
+        columns, terms = self._stated(X, y)
         try:
-            self.result_ = self._solve(X, outcomes.astype(np.float64), weights, Binomial())
+            self.result_ = self._solve(columns, terms, outcomes.astype(np.float64), weights, Binomial())
         except SeparationError as error:
-            warnings.warn(f"{str(error).partition(';')[0]}; {_EASED}", stacklevel=2)
-            sizes = _class_sizes(outcomes, weights)
-            eased = np.array([1, sizes[1] + 1]) / (sizes + 2)
-            self.result_ = self._solve(X, eased[outcomes], weights, Binomial())
+            self.result_, remedy = self._despite_separation(columns, terms, outcomes, weights)
+            warnings.warn(f"{str(error).partition(';')[0]}; {remedy}, so that the odds are finite", stacklevel=2)
         return self
+
+    def _despite_separation(
+        self, columns: dict[Name, Any], terms: list[Term], outcomes: Ints, weights: Floats | None
+    ) -> tuple[AdditiveFit, str]:
+        """The fit with a few more outcomes, and which those are."""
+        y = _shrunk_in_pure_levels(columns, terms, outcomes, weights)
+        if (y != outcomes).any():
+            with suppress(SeparationError):
+                return self._solve(columns, terms, y, weights, Binomial()), _FOR_LEVELS
+        sizes = _sizes(outcomes, weights, 2)
+        y = (y * sizes[outcomes] + 1) / (sizes[outcomes] + 2)
+        return self._solve(columns, terms, y, weights, Binomial()), _FOR_CLASSES
+
+    def decision_function(self, X: Any) -> Floats:
+        """For each row, the log-odds of the second class."""
+        rows = self._rows(X)
+        odds = self.result_._linear_predictor(rows, self.outside, self.unseen)
+        return np.where(np.isinf(odds), np.copysign(_CERTAIN, odds), odds)
 
     def predict_proba(self, X: Any) -> Floats:
         """For each row, the probability of each class."""

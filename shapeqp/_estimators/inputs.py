@@ -18,6 +18,7 @@ from shapeqp._model.data.containers import library_name, nulls_in, unmasked
 from shapeqp._model.data.frames import as_frame, column_named, keys_of
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.data.mappings import as_series
+from shapeqp._model.data.spelling import did_you_mean
 
 
 def checked_table(estimator: Any, X: Any, reset: bool) -> Any:
@@ -51,7 +52,7 @@ def position(table: Any, column: Any, parameter: str, estimator: Any) -> int:
     names = list(getattr(estimator, "feature_names_in_", ()))
     if column not in names:
         known = f"its columns are {listing(names, 20)}" if names else "it has no column names, so give a position"
-        raise DataError(f"{parameter} is {column!r}, which X lacks: {known}")
+        raise DataError(f"{parameter} is {column!r}, which X lacks: {known}{did_you_mean(column, names)}")
     return names.index(column)
 
 

@@ -107,9 +107,8 @@ def _for_dependent_rows(form: Form, records: Records) -> tuple[Form, dict[int, f
 
 
 def _on_own_knots(summand: Summand, lam: float, squares: Squares) -> tuple[Summand, float]:
-    (form,), by, spline = summand.forms, summand.covariates.by, summand.term.basis
+    (form,), rows, spline = summand.forms, summand.covariates.observed, summand.term.basis
     assert spline is not None
-    rows = slice(None) if by is None else by.codes.argsort(kind="stable")
     # A design of its own, since that keeps the basis at every row.
     form = with_design(form, SplineDesign(design_of(form).splines, form.data.layout))
     squares = squares._replace(y=squares.y[rows], w=squares.w[rows])

@@ -3,10 +3,11 @@ import pandas as pd
 import polars as pl
 import pytest
 import sklearn
+from scipy.special import expit
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils import estimator_checks
+from sklearn.utils import estimator_checks, get_tags
 
 import shapeqp as sq
 from shapeqp import Term
@@ -20,7 +21,7 @@ KINDS = AdditiveRegressor, AdditiveClassifier
 
 @pytest.mark.filterwarnings("ignore:(left out column|separation)")
 @estimator_checks.parametrize_with_checks(
-    [kind(terms) for kind in KINDS for terms in (None, [Term(0, sq.Increasing())])]
+    [kind(terms) for kind in KINDS for terms in (None, [Term(0, sq.Increasing(), missing="level")])]
 )
 def test_scikit_learns_own_checks_pass(estimator, check):
     weighs_classes = isinstance(estimator, AdditiveClassifier) and "weight_equivalence" in check.func.__name__
@@ -71,3 +72,34 @@ def test_without_terms_a_redundant_column_is_left_out_with_a_warning():
     with pytest.warns(UserWarning, match="left out column 'twice'"):
         estimator = AdditiveRegressor().fit(FRAME[["a", "label"]].assign(twice=2 * FRAME.a), Y)
     assert list(estimator.result_) == ["a", "label"]
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.from_pandas, pd.DataFrame.to_numpy])
+def test_missing_values_and_unseen_labels_are_taken_if_asked_for(make):
+    X = FRAME[["a", "label"]].assign(a=FRAME.a.mask(FRAME.index % 5 == 0), label=FRAME.label.mask(FRAME.index < 9))
+    names = range(2) if make is pd.DataFrame.to_numpy else X.columns
+    estimator = AdditiveRegressor([Term(name, missing="level") for name in names], unseen="average")
+    fit = sq.Additive(X.assign(y=Y), y="y", terms=[Term(name, missing="level") for name in X]).solve()
+    new = X.assign(label=X.label.mask(X.index > 190, "new"))
+    for rows in new, new[:1]:
+        expected = fit.predict(rows, unseen="average")
+        np.testing.assert_allclose(estimator.fit(make(X), Y).predict(make(rows)), expected, atol=1e-9)
+    assert get_tags(estimator).input_tags.allow_nan and not get_tags(AdditiveRegressor()).input_tags.allow_nan
+    with pytest.raises(ValueError, match=r'contains NaN.*missing="level"'):
+        AdditiveRegressor([Term(name) for name in names]).fit(make(X), Y)
+
+
+@pytest.mark.parametrize("terms", [[Term("a"), Term("label")], [Term("b", sq.Increasing(), basis=None)]], ids=repr)
+def test_the_decision_function_is_the_log_odds(terms):
+    estimator = AdditiveClassifier(terms).fit(FRAME, Y > 0.8)
+    odds = estimator.decision_function(FRAME)
+    assert np.isfinite(odds).all()
+    np.testing.assert_allclose(expit(odds), estimator.predict_proba(FRAME)[:, 1])
+
+
+def test_a_label_with_one_class_is_drawn_towards_the_overall_rate_and_leaves_the_others_alone():
+    X, y = FRAME.assign(label=FRAME.label.mask(FRAME.index < 2, "rare")), (Y > 0.8) | (FRAME.index < 2)
+    with pytest.warns(UserWarning, match="separation.*'rare'.*one more outcome"):
+        rates = AdditiveClassifier([Term("label"), Term("group", sq.Constant())]).fit(X, y).predict_proba(X)[:, 1]
+    np.testing.assert_allclose(rates[:2], (2 + y.mean()) / 3, rtol=1e-6)
+    np.testing.assert_allclose(rates[2:], pd.Series(y).groupby(X.label).transform("mean")[2:], rtol=1e-6)

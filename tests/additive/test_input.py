@@ -76,7 +76,7 @@ def test_predict_takes_the_frame_that_was_fitted(terms, last, tmp_path):
             limits, own = fit.interval(rows), fit.interval()
             np.testing.assert_allclose([limits.lower, limits.upper], [own.lower, own.upper])
             assert np.isnan([limits.lower, limits.upper]).tolist() == [[False] * 6 + [True]] * 2
-        with pytest.raises(sq.DataError, match=r"the label 'd', which the fit has not seen; it knows 'a', 'b'$"):
+        with pytest.raises(sq.DataError, match=r"the label 'd', which the fit has not seen; it knows 'a', 'b'\."):
             fit.predict({"x": [np.nan, 1], "site": ["e", "d"]})
 
 

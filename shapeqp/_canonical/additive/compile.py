@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from shapeqp._basis.design import SumDesign
+from shapeqp._canonical.additive.missing import Indicator, indicator_codes, indicator_column
 from shapeqp._canonical.additive.sum import Sum, sum_of
 from shapeqp._canonical.additive.summand import RandomSummand, Summand
 from shapeqp._canonical.additive.terms import blamed, constraints_along
@@ -29,13 +30,17 @@ from shapeqp._model.spline import Spline
 
 
 def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
-    """Knots and ``lam`` that are yet to be chosen are provisional."""
+    """Knots and ``lam`` that are yet to be chosen are provisional. Indicators of missing values follow the terms."""
     y = records.y
     if y.values.size < 3:
         raise DataError(f"a sum of terms needs three or more rows, but has {counted(y.values.size, 'sample')}")
     summands = [summand_of(term, covariates, records) for term, covariates in zip(terms, records.terms, strict=True)]
     _check_groups(summands)
     _check_random(summands)
+    for term, codes in indicator_codes(summands).items():
+        column = indicator_column(name := f"{terms[term].column} is missing", codes, records.terms[term])
+        own = summand_of(Term(name, basis=None), column, records)
+        summands.append(Indicator(own.term, column, own.forms, own.data, term, codes))
     return of_summands(records, summands, loss)
 
 
@@ -68,6 +73,7 @@ def summand_of(term: Term, covariates: Covariates, records: Records) -> Summand:
             sample, basis = sample_of(data := covariates.data(records.y.values, records.w, along)), term.basis
             if (levels := sample.layout.axis.size) == 1:
                 message = f"column {column.name!r} has one value, so it cannot be told apart from the constant"
+                message += "; to compare it with the missing ones, fill those with a label" * covariates.has_missing
                 raise ConfoundedError(message, term.column)
             if len(covariates.x) > 1 and basis is not None and basis.knots is None:
                 basis = Spline(min(max(round(sample.y.size**0.25) - 1, 3), 8, levels - 2), basis.degree)

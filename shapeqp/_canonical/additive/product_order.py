@@ -33,7 +33,7 @@ class OrderedPoints:
     axes: tuple[Axis, ...]
     signs: tuple[int, ...]
     ranks: Ints
-    layout: Layout  # from the observations to the points
+    layout: Layout | None  # from the observations to the points, if there are any
 
     @classmethod
     def of(cls, term: Term, covariates: Covariates) -> OrderedPoints:
@@ -62,9 +62,22 @@ class OrderedPoints:
         """Halfway between the largest value beneath each place and the least above it, which is monotone too."""
         ends = [self._neighbours(along, keys) for along, keys in enumerate(x)]
         below, above = (np.column_stack(side) for side in zip(*ends, strict=True))
-        tops = self.ranks.max(axis=0)
+        tops = np.array([axis.size - 1 for axis in self.axes])
         lower, upper = _highest(self.ranks, values, below), -_highest(tops - self.ranks, -values, tops - above)
         return np.where(lower == upper, lower, lower / 2 + upper / 2)
+
+    def thinned(self, values: Floats) -> tuple[OrderedPoints, Floats]:
+        """Those that ``read`` needs, and their values: the lowest and the highest points of each level set."""
+        tops, needed = self.ranks.max(axis=0), np.arange(values.size) == values.argmin()
+        for ranks, own in (self.ranks, values), (tops - self.ranks, -values):
+            steps = np.eye(len(self.axes), dtype=np.int64)
+            needed |= own > np.max([_highest(ranks + 1, own, ranks + 1 - step) for step in steps], axis=0)
+        axes, columns = [], []
+        for axis, sign, own in zip(self.axes, self.signs, self.ranks[needed].T, strict=True):
+            kept = np.union1d(own, [0, axis.size - 1])
+            axes.append(axis.like(axis.keys[kept if sign > 0 else axis.size - 1 - kept[::-1]]))
+            columns.append(kept.searchsorted(own))
+        return OrderedPoints(tuple(axes), self.signs, np.column_stack(columns), None), values[needed]
 
     def _neighbours(self, along: int, keys: Keys) -> tuple[Ints, Ints]:
         """The rank at or below each x and that at or above it, after moving it into the range of the data."""
@@ -109,6 +122,7 @@ def compile_product_order(points: OrderedPoints, term: Term, records: Records, l
     if lower > upper:
         raise InfeasibleError(f"the fit must be ≥ {lower:g} and ≤ {upper:g} (Bounded)", tuple(stated))
     sample = sample_of(Data({term.column: records.y.values}, weights=records.w))
+    assert points.layout is not None
     sample = replace(sample, layout=points.layout, dependence=records.dependence)
     bounds = [Bounded(lower=lower, upper=upper)] * bool(stated)
     return compile_form(sample, [ProductOrder(points.ranks), *bounds], [loss], offset=records.offsets)

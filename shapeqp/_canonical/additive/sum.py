@@ -13,6 +13,7 @@ import numpy as np
 
 from shapeqp._basis.design import SumDesign
 from shapeqp._cached import cached_property
+from shapeqp._canonical.additive.missing import Indicator
 from shapeqp._canonical.additive.summand import Margin, Summand, margin_rows
 from shapeqp._canonical.additive.terms import LINE
 from shapeqp._canonical.form import Form
@@ -114,12 +115,30 @@ class Sum(Structure):
         ]
         apart = np.array([np.abs(term - np.median(term)) * rows for term in terms])
         term, row = np.unravel_index(apart.argmax(), apart.shape)
+        summand = self.summands[term]
+        if (own := self.summands[summand.of] if isinstance(summand, Indicator) else summand).covariates.missing[row]:
+            return f'the missing values of term {own.term.column!r} (which missing="drop" leaves out)'
         labels = [
             f"{column.name!r} = {column.labels[column.codes[row]]!r}"
-            for column in self.summands[term].covariates.columns
+            for column in own.covariates.columns
             if column.labels
         ]
-        return f"term {self.summands[term].term.column!r}" + f" at {' and '.join(labels)}" * bool(labels)
+        return f"term {own.term.column!r}" + f" at {' and '.join(labels)}" * bool(labels)
+
+    @cached_property
+    def indicators(self) -> dict[int, tuple[Indicator, slice]]:
+        """Those of the missing values of each term that has one, and their spans."""
+        pairs = zip(self.summands, self.design.spans, strict=True)
+        return {each.of: (each, span) for each, span in pairs if isinstance(each, Indicator)}
+
+    @property
+    def stated(self) -> int:
+        """How many of the summands are the user's terms."""
+        return len(self.summands) - len(self.indicators)
+
+    def with_indicators(self, rows: Sequence[Covariates]) -> list[Covariates]:
+        """The columns of every summand, from those of the terms."""
+        return [*rows[: self.stated], *(each.rows_of(rows[term]) for term, (each, _) in self.indicators.items())]
 
     def carrier(self, term: int) -> int:
         """Of the terms with this one's ``by``, the one that has the groups' levels."""
@@ -137,11 +156,10 @@ class Sum(Structure):
         for summand, span in zip(self.summands, self.design.spans, strict=True):
             if summand.is_surface or summand.term.basis in (None, LINE):
                 continue
-            own, by = summand.forms[0].data.layout, summand.covariates.by
-            order = None if by is None else by.codes.argsort(kind="stable")
+            own, order = summand.forms[0].data.layout, summand.covariates.observed
             table = values[0, span].reshape(summand.basis.shape) + means.sum() - means[span].sum()
             for curve in summand.polygons[0].splines(table, own):
-                rows = slice(None) if order is None else order[curve.rows]
+                rows = order if isinstance(order, slice) else order[curve.rows]
                 yield curve._replace(name=f"term {summand.term.column!r}", rows=rows)
 
     @property

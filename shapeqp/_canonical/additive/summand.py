@@ -15,9 +15,9 @@ from shapeqp._cached import cached_property
 from shapeqp._canonical.control_polygon import ControlPolygon, Stated
 from shapeqp._canonical.form import Form
 from shapeqp._canonical.splines import polygon_of, with_design
-from shapeqp._model.additive.covariates import Covariates
+from shapeqp._model.additive.covariates import Column, Covariates
 from shapeqp._model.additive.term import Term
-from shapeqp._model.data.arrays import Ints
+from shapeqp._model.data.arrays import Ints, rows_by_code
 from shapeqp._model.data.data import Data
 from shapeqp._model.parts import Turn
 from shapeqp._model.rows import LinearRows
@@ -65,6 +65,7 @@ class Summand:
         return (CurveBasis if self.term.basis else GridBasis)(first.basis, len(first.names))
 
     def places(self, rows: Covariates) -> Places:
+        rows = self._typical_where_unreadable(rows)
         x, curves = [], None if rows.by is None else rows.by.codes
         for grid, column in zip((each.on_grid for each in self.polygons), rows.x, strict=True):
             x.append(grid.axis.position_of(column.values))
@@ -72,6 +73,27 @@ class Summand:
                 inside = grid.axis.position_of(wrapped(grid.axis, column.values))
                 x[-1] = inside if curves is None else np.where(np.isin(curves, periodic), inside, x[-1])
         return Places(tuple(x), curves)
+
+    def _typical_where_unreadable(self, rows: Covariates) -> Covariates:
+        if not (unreadable := rows.unreadable).any():
+            return rows
+        typical, columns = self.typical.changed(Column.take, rows.groups), []
+        for own, other in zip(rows.columns, typical.columns, strict=True):
+            columns.append(replace(own, values=np.where(unreadable, other.values, own.values), gaps=None))
+        return Covariates(tuple(columns[: len(rows.x)]), rows.by and columns[-1])
+
+    @cached_property
+    def typical(self) -> Covariates:
+        """A row for each of the ``groups``, with its median x or its commonest label. The last repeats the first."""
+        own, chosen = self.covariates, []
+        x, complete = own.x[0], np.flatnonzero(~own.missing)
+        for members in rows_by_code(own.groups[complete]):
+            values = x.values[rows := complete[members]]
+            if x.labels:
+                chosen.append(rows[np.argmax(values == np.bincount(x.codes[rows]).argmax())])
+            else:
+                chosen.append(rows[values.argsort(kind="stable")[rows.size // 2]])
+        return own.changed(Column.take, [*chosen[: own.group_count], chosen[0]])
 
     @property
     def cells(self) -> list[Ints]:

@@ -76,7 +76,7 @@ def constraints_along(term: Term, covariates: Covariates, along: int = 0) -> lis
                 "they are ordered, and with basis=None"
             )
     elif column.labels is not None:
-        _check_crossed(column, covariates.by)
+        _check_crossed(covariates)
         return [_on_labels(constraint, column, covariates.by is not None) for constraint in constraints]
     if covariates.by is None and (
         lone := [each for each in constraints if isinstance(each, Ordered | Equal) and not each._has_expressions]
@@ -121,12 +121,13 @@ def _between_labels(constraint: Ordered | Equal, column: Column) -> Linear:
     return Linear({column.name: picked[1:] - picked[:-1]}, lower=lower, upper=upper)
 
 
-def _check_crossed(column: Column, by: Column | None) -> None:
+def _check_crossed(covariates: Covariates) -> None:
     """Between labels without an order there is nothing to interpolate."""
+    (column,), by = covariates
     if by is None or column.ordered:
         return
     assert column.labels is not None and by.labels is not None
-    seen = np.unique(by.codes * len(column.labels) + column.codes)
+    seen = np.unique((by.codes * len(column.labels) + column.codes)[~covariates.missing])
     if seen.size < len(by.labels) * len(column.labels):
         group, label = divmod(int(np.argmax(np.append(seen, -1) != np.arange(seen.size + 1))), len(column.labels))
         raise DataError(

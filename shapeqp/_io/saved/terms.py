@@ -16,12 +16,17 @@ from shapeqp._model.data.arrays import Flags
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.spline import Spline
 
+_OPTIONS = {"random": False, "missing": "drop"}  # with the values at which they are not written
+
 
 def write_column(column: Column | None) -> dict[str, Any] | None:
     if column is None:
         return None
     labels = None if column.labels is None else list(map(write_name, (*column.labels, *column.unfitted)))
-    values = write_x(column.values)
+    # In a compact fit, a column of labels still has to tell those that were fitted.
+    values = write_x(
+        np.arange(float(len(column.labels))) if column.labels and not column.values.size else column.values
+    )
     for row in () if column.gaps is None else np.flatnonzero(column.gaps):
         values["values"][row] = None
     return {"name": write_name(column.name), "values": values, "labels": labels, "ordered": column.ordered}
@@ -55,12 +60,12 @@ def _read_values(node: Node, size: int | None) -> tuple[Keys, Flags | None]:
 
 def read_numbers(node: Node, size: int | None = None) -> Column:
     column = read_column(node, size)
-    if column.labels is not None or column.values.dtype.kind != "f" or not column.values.size:
+    if column.labels is not None or column.values.dtype.kind != "f" or not (column.values.size or size == 0):
         node.refuse("must hold numbers")
     return column
 
 
-def read_labels(node: Node, size: int) -> Column:
+def read_labels(node: Node, size: int | None) -> Column:
     if (column := read_column(node, size)).labels is None:
         node.refuse("must hold labels")
     return column
@@ -78,31 +83,29 @@ def write_term(term: Term, covariates: Covariates) -> dict[str, Any]:
         "by": write_column(covariates.by),
         "constraints": list(map(write_constraint, term.constraints)),
         "basis": term.basis and _write_spline(term.basis),
-    } | ({"random": True} if term.random else {})
+    } | {key: value for key, plain in _OPTIONS.items() if (value := getattr(term, key)) != plain}
 
 
-def read_covariates(node: Node, size: int) -> Covariates:
-    node.only("columns", "by", "constraints", "basis", "random", "fit")
-    by = node["by"].optional(lambda member: read_labels(member, size))
-    covariates = Covariates(tuple(read_column(item, size) for item in node["columns"].items()), by)
-    if not ("random" in node.value and node["random"].flag()):
-        return covariates
-    if len(covariates.x) != 1 or covariates.x[0].labels is None or node["constraints"].items():
+def read_term(node: Node, size: int) -> tuple[Term, Covariates]:
+    """``size`` is the number of rows, which is 0 in a compact fit."""
+    node.only("columns", "by", "constraints", "basis", "fit", *_OPTIONS)
+    by = node["by"].optional(lambda member: read_labels(member, size or None))
+    covariates = Covariates(tuple(read_column(item, size or None) for item in node["columns"].items()), by)
+    random = "random" in node.value and node["random"].flag()
+    if random and (len(covariates.x) != 1 or covariates.x[0].labels is None or node["constraints"].items()):
         node.refuse("is a random term, which has one column of labels and no constraints")
-    return covariates.changed(Column.as_random)
-
-
-def read_term(node: Node, covariates: Covariates) -> Term:
-    grid = node["fit"].value.get("grid") if isinstance(node["fit"].value, dict) else None
-    size = 0 if grid is None else read_x(node["fit"]["grid"]).size
-    by = None if covariates.by is None else covariates.by.name
     term = Term(
         [column.name for column in covariates.x],
-        by=by,
+        by=None if by is None else by.name,
         basis=node["basis"].optional(_read_spline),
-        random=any(column.random for column in covariates.x),
+        random=random,
+        missing=node["missing"].text() if "missing" in node.value else "drop",
     )
-    return term._as_recorded(read_constraint(item, size) for item in node["constraints"].items())
+    grid = node["fit"].value.get("grid") if isinstance(node["fit"].value, dict) else None
+    points = 0 if grid is None else read_x(node["fit"]["grid"]).size
+    term = term._as_recorded(read_constraint(item, points) for item in node["constraints"].items())
+    covariates = covariates.changed(Column.of_term, term)
+    return term, covariates if size else covariates.changed(Column.take, slice(0))
 
 
 def _write_spline(spline: Spline) -> dict[str, Any]:

@@ -13,11 +13,13 @@ import numpy as np
 
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError
-from shapeqp._model.data.arrays import Flags, Floats, Ints, Name, listing, rows_by_code
+from shapeqp._model.additive.term import Term
+from shapeqp._model.data.arrays import Flags, Floats, Ints, Name, check_choice, listing, rows_by_code
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.data import Data, presented
 from shapeqp._model.data.dependence import Dependence
 from shapeqp._model.data.keys import Keys, keys_with_gaps
+from shapeqp._model.data.spelling import did_you_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,8 @@ class Column:
 
     Integers have neither, so ``gaps`` says which of them are missing. The ``unfitted`` labels are those that only rows
     without a y or a weight had: they are no mistake, but the fit has no value for them. A column of a ``random`` term
-    takes any label, and numbers those that it does not know ``len(labels)``.
+    takes any label. A label without a value is numbered ``len(labels)`` or more, where its row is to be predicted.
+    ``keeps_missing`` is ``missing="level"`` of its term.
     """
 
     name: Name
@@ -36,19 +39,20 @@ class Column:
     gaps: Flags | None = None
     unfitted: tuple[Name, ...] = ()
     random: bool = False
+    keeps_missing: bool = False
 
     @classmethod
     def of_keys(cls, name: Name, keys: Keys, missing: Flags) -> Column:
         return cls(name, keys, gaps=missing if keys.dtype.kind == "i" and missing.any() else None)
 
     @classmethod
-    def of_series(cls, name: Name, series: Any, as_labels: bool = False, random: bool = False) -> Column:
+    def of_series(cls, name: Name, series: Any, as_labels: bool = False) -> Column:
         from shapeqp._model.data import frames
 
         if not (as_labels or frames.holds_labels(series)):
             return cls.of_keys(name, *frames.keys_and_gaps_of(series))
         labels, codes = frames.labels_of(series)
-        return cls(name, np.where(codes < 0, np.nan, codes), tuple(labels), frames.is_ordered(series), random=random)
+        return cls(name, np.where(codes < 0, np.nan, codes), tuple(labels), frames.is_ordered(series))
 
     def refuse(self, bad: Flags, rule: str) -> None:
         if bad.any():
@@ -62,6 +66,18 @@ class Column:
         return np.isnan(self.values) if self.gaps is None else self.gaps
 
     @property
+    def lacking(self) -> Flags:
+        """The rows that are left out on its account."""
+        return np.zeros(self.values.size, np.bool_) if self.keeps_missing else self.missing
+
+    @property
+    def unseen(self) -> Flags:
+        """The rows whose label has no value in the fit."""
+        if self.labels is None or self.random:
+            return np.zeros(self.values.size, np.bool_)
+        return self.values >= len(self.labels)
+
+    @property
     def codes(self) -> Ints:
         return np.nan_to_num(self.values).astype(np.int64)
 
@@ -72,20 +88,25 @@ class Column:
         """With only the labels of the ``kept`` rows. Any others in the ``complete`` rows become ``unfitted``."""
         if self.labels is None or self.random:
             return self
-        seen, met = (np.bincount(self.codes[rows], minlength=len(self.labels)) > 0 for rows in (kept, complete))
-        values = np.where(seen[self.codes] & ~self.missing, (np.cumsum(seen) - 1)[self.codes], np.nan)
-        labels, unfitted = (tuple(compress(self.labels, chosen)) for chosen in (seen, met & ~seen))
-        return replace(self, values=values, labels=labels, unfitted=unfitted)
+        labels, present = (*self.labels, *self.unfitted), ~self.missing
+        seen, met = (np.bincount(self.codes[rows & present], minlength=len(labels)) > 0 for rows in (kept, complete))
+        if self.keeps_missing:  # as NaN, an unfitted label would get the effect of a missing value
+            met[:], numbers = True, np.argsort(~seen, kind="stable").argsort()
+        else:
+            met[len(self.labels) :], numbers = True, np.where(seen, np.cumsum(seen) - 1, np.nan)
+        fitted, unfitted = (tuple(compress(labels, chosen)) for chosen in (seen, met & ~seen))
+        values = np.where(present, np.append(numbers, np.nan)[self.codes], np.nan)
+        return replace(self, values=values, labels=fitted, unfitted=unfitted)
 
-    def as_random(self) -> Column:
-        return replace(self, random=True)
+    def of_term(self, term: Term) -> Column:
+        return replace(self, random=term.random, keeps_missing=term.missing == "level")
 
-    def number(self, label: Any) -> int:
-        if self.random:
-            return len(self.labels or ()) if (number := self.find(label)) is None else number
-        if (number := self.find(label)) is None or number >= len(self.labels or ()):
-            raise self._unseen(label)
-        return number
+    def number(self, label: Any, unseen: str = "raise") -> int:
+        if (number := self.find(label)) is not None and number < len(self.labels or ()):
+            return number
+        if self.random or unseen == "average":
+            return len(self.labels or ())
+        raise self._unseen(label)
 
     def find(self, label: Any) -> int | None:
         """Files hold labels as text, so "275" stands for 275 where that is not known, and the reverse."""
@@ -94,10 +115,10 @@ class Column:
             return exact[label] if label in exact else loose[_spelling(label)]
         return None
 
-    def _unseen(self, label: Any) -> DataError:
+    def _unseen(self, label: Any, advice: str = "") -> DataError:
         return DataError(
             f"column {self.name!r} has the label {label!r:.60}, which the fit has not seen; "
-            f"it knows {listing(self.labels)}"
+            f"it knows {listing(self.labels)}{did_you_mean(label, self.labels or ())}{advice}"
         )
 
     @cached_property
@@ -108,25 +129,35 @@ class Column:
         count = len(self.labels or ())
         return exact, loose if sum(number < count for number in loose.values()) == count else {}
 
-    def like(self, frame: Any, others: Sequence[Name] = ()) -> Column:
+    def like(self, frame: Any, others: Sequence[Name], unseen: str) -> Column:
         """The same column of another frame. A label need not be known in a row that lacks one of the ``others``."""
         from shapeqp._model.data import frames
 
-        series = frames.column_of(frame, self.name, "a term's column")
+        series = column_in(frame, self.name)
         if self.labels is None:
-            axis = Axis(1, self.values[:1].astype(np.float64) if self.values.dtype.kind == "f" else self.values[:1])
-            what = f"column {self.name!r}"
-            return Column.of_keys(self.name, *keys_with_gaps(frames.values_of(series), what, axis.convert))
+            kind = np.float64 if self.values.dtype.kind == "f" else self.values.dtype
+            axis = Axis(1, self.values[:1].astype(kind) if self.values.size else np.zeros(1, kind))
+            keys = keys_with_gaps(frames.values_of(series), f"column {self.name!r}", axis.convert)
+            return replace(Column.of_keys(self.name, *keys), keeps_missing=self.keeps_missing)
         labels, codes = frames.labels_of(series)
         found = np.array([*map(self.find, labels), None], np.float64)[codes]
-        unseen = np.isnan(found) & (codes >= 0)
-        if self.random:
-            return replace(self, values=np.where(unseen, len(self.labels), found))
-        for name in others if unseen.any() else ():
-            unseen &= ~frames.missing_in(frames.column_of(frame, name, "a term's column"))
-        if unseen.any():
-            raise self._unseen(labels[codes[unseen].min()])
-        return replace(self, values=np.where(found < len(self.labels), found, np.nan))
+        unknown = np.isnan(found) & (codes >= 0)
+        if self.random or unseen == "average":
+            return replace(self, values=np.where(unknown, len(self.labels), found))
+        for name in others if unknown.any() else ():
+            unknown &= ~frames.missing_in(column_in(frame, name))
+        if unknown.any():
+            raise self._unseen(labels[codes[unknown].min()], '. To give it the average effect, pass unseen="average"')
+        return replace(self, values=np.where((found < len(self.labels)) | self.keeps_missing, found, np.nan))
+
+
+def column_in(frame: Any, name: Any, role: str = "a term's column") -> Any:
+    from shapeqp._model.data import frames
+
+    try:
+        return frames.column_of(frame, name, role)
+    except DataError as error:
+        raise DataError(f"{error}{did_you_mean(name, frame.columns)}") from None
 
 
 def _spelling(label: Any) -> Any:
@@ -153,18 +184,73 @@ class Covariates(NamedTuple):
         return np.logical_or.reduce([column.missing for column in self.columns])
 
     @property
+    def has_missing(self) -> bool:
+        """Whether it has rows that lack a value and stay."""
+        return self.x[0].keeps_missing and bool(self.missing.any())
+
+    @property
+    def unreadable(self) -> Flags:
+        """The rows that stay, but at which the term has no place: a value is missing, or a label is unseen."""
+        unseen = np.logical_or.reduce([column.unseen for column in self.columns])
+        return unseen | self.missing if self.x[0].keeps_missing else unseen & ~self.missing
+
+    @property
+    def group_count(self) -> int:
+        return 0 if self.by is None else len(self.by.labels or ())
+
+    @property
+    def groups(self) -> Ints:
+        """The number of each row's label of ``by``, or ``group_count`` if it has none that is known."""
+        if self.by is None:
+            return np.zeros(self.x[0].values.size, np.int64)
+        return np.where(self.by.missing | self.by.unseen, self.group_count, self.by.codes)
+
+    @property
+    def missing_levels(self) -> Ints:
+        """The ``groups`` of the rows that get the effect of a missing value, and −1 for the others."""
+        missing = self.missing & self.x[0].keeps_missing
+        return np.where(missing if self.by is None else missing & ~self.by.unseen, self.groups, -1)
+
+    @property
+    def observed(self) -> Ints | slice:
+        """The row of each observation of ``data``, curve after curve."""
+        if self.by is None:
+            return np.flatnonzero(~self.missing) if self.has_missing else slice(None)
+        order = self.by.codes.argsort(kind="stable")
+        return order[~self.missing[order]]
+
+    @property
     def keys(self) -> Ints:
         """For a column of labels, a number for each combination of a label with a group."""
         return self.x[0].codes + (0 if self.by is None else self.by.codes * (len(self.x[0].labels or ()) + 1))
+
+    def of_keys(self, keys: Ints) -> Covariates:
+        """The rows that have these ``keys``."""
+        groups, labels = np.divmod(keys.astype(np.float64), len(self.x[0].labels or ()) + 1)
+        return Covariates((replace(self.x[0], values=labels),), self.by and replace(self.by, values=groups))
 
     def changed(self, change: Any, *arguments: Any) -> Covariates:
         """With a method of ``Column`` applied to each."""
         return Covariates(tuple(change(x, *arguments) for x in self.x), self.by and change(self.by, *arguments))
 
+    def in_every_group(self, x: Keys, gaps: Flags | None = None) -> Covariates:
+        """For a term in one column: all these x in the first group, then in the second, and so on."""
+        groups = np.arange(max(self.group_count, 1), dtype=np.float64)
+        column = replace(
+            self.x[0], values=np.tile(x, groups.size), gaps=None if gaps is None else np.tile(gaps, groups.size)
+        )
+        return Covariates((column,), self.by and replace(self.by, values=groups.repeat(x.size)))
+
     def data(
         self, y: Floats, weights: Floats | None = None, along: int = 0, dependence: Dependence | None = None
     ) -> Data:
         """Curves of y along a column: one for each label of ``by``, or else one that is named after the column."""
+        if self.has_missing:
+            rows = np.flatnonzero(~self.missing)
+            own = self.changed(Column.take, rows)
+            return own.data(
+                y[rows], None if weights is None else weights[rows], along, dependence and dependence.take(rows)
+            )
         x = self.x[along]
         if self.by is None:
             return presented(Data({x.name: y}, x.values, weights), form="vector", dependence=dependence)
@@ -178,17 +264,18 @@ class Covariates(NamedTuple):
 
 
 def lacking(terms: Sequence[Covariates]) -> Flags:
-    """The rows that lack a value in some term."""
-    return np.logical_or.reduce([term.missing for term in terms])
+    """The rows that some term leaves out, for lack of a value."""
+    return np.logical_or.reduce([column.lacking for term in terms for column in term.columns])
 
 
-def terms_like(terms: Sequence[Covariates], native: Any) -> list[Covariates]:
+def terms_like(terms: Sequence[Covariates], native: Any, unseen: str = "raise") -> list[Covariates]:
     """The same columns of another frame. A row that lacks a value has no prediction, whatever its labels are."""
     from shapeqp._model.data import frames
 
+    check_choice(unseen, "unseen", "raise", "average")
     frame = frames.as_frame(native, "predict")
-    names = [column.name for term in terms for column in term.columns]
-    return [term.changed(Column.like, frame, names) for term in terms]
+    names = [column.name for term in terms for column in term.columns if not column.keeps_missing]
+    return [term.changed(Column.like, frame, names, unseen) for term in terms]
 
 
 def offset_in(inputs: Sequence[Covariates], terms: int) -> Floats | float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError, warn
-from shapeqp._model.additive.covariates import Column, Covariates, lacking
+from shapeqp._model.additive.covariates import Column, Covariates, column_in, lacking
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Name, counted
 from shapeqp._model.data.dependence import Dependence, among_observed
@@ -60,7 +60,7 @@ class Records:
 
     @cached_property
     def missing(self) -> Flags:
-        return np.logical_or.reduce([column.missing for column in self.columns])
+        return np.logical_or.reduce([column.lacking for column in self.columns])
 
     @cached_property
     def kept(self) -> Flags:
@@ -90,6 +90,13 @@ class Records:
         weights, offset, subject, serial = (column and column.take(self.kept) for column in optional)
         return Records(self.y.take(self.kept), weights, terms, self.library, offset, subject, serial)
 
+    def with_fitted_labels(self) -> Records:
+        """A label that no kept row has is taken from the terms."""
+        if self.kept.all():
+            return self
+        complete = ~lacking(self.terms)
+        return replace(self, terms=tuple(term.changed(Column.seen_in, self.kept, complete) for term in self.terms))
+
     def check(self, loss: Loss) -> None:
         for column in self.columns:
             values = column.values
@@ -104,6 +111,9 @@ class Records:
             raise DataError(
                 f"no row is left to fit: {f'values are missing in {lacks}' if lacks else 'every weight is zero'}"
             )
+        for term in self.terms:
+            if term.has_missing:
+                _check_present(term.changed(Column.take, self.kept))
         if family := family_of(loss):
             self.y.refuse(family._excludes(self.y.values) & self.kept, family._demand)
         if family and self.offset and not family._link.is_identity:
@@ -115,8 +125,21 @@ class Records:
             warn(f"left out {counted(lost, 'row')} of {self.missing.size:,}, for missing values in {self._lacks()}")
 
     def _lacks(self) -> str:
-        counts = {column.name: np.count_nonzero(column.missing) for column in self.columns}
+        counts = {column.name: np.count_nonzero(column.lacking) for column in self.columns if not column.keeps_missing}
         return ", ".join(f"column {name!r} ({count:,})" for name, count in counts.items() if count)
+
+
+def _check_present(term: Covariates) -> None:
+    """The rows that lack none of a term's columns must be enough to fit it."""
+    complete, names = ~term.missing, " and ".join(repr(column.name) for column in term.columns)
+    if not complete.any():
+        raise DataError(f"no row has a value of {names}; leave the term out")
+    for column in term.columns:
+        if column.labels and (lost := np.setdiff1d(column.codes[~column.missing], column.codes[complete])).size:
+            raise DataError(
+                f"no row with {column.name!r} = {column.labels[lost[0]]!r} has values of both {names}; leave out "
+                "those rows, or merge the label with another"
+            )
 
 
 def _subjects(frame: Any, name: Any) -> Column:
@@ -134,7 +157,7 @@ def _times(frame: Any, name: Any) -> Column:
             f'on Additive, serial must name the column of time, as in serial="day", and not be {name}; '
             "leave it out for independent rows"
         )
-    if frames.holds_labels(series := frames.column_of(frame, name, "serial")):
+    if frames.holds_labels(series := column_in(frame, name, "serial")):
         raise DataError(f"serial must name a column of numbers or dates, but column {name!r} holds labels or text")
     return Column.of_keys(name, *frames.keys_and_gaps_of(series))
 
@@ -154,17 +177,17 @@ def read_records(
     frame = frames.as_frame(native, "Additive")
 
     def numbers(name: Any, role: str) -> Column:
-        return Column(name, frames.numbers_of(frames.column_of(frame, name, role)))
+        return Column(name, frames.numbers_of(column_in(frame, name, role)))
 
-    def covariate(name: Name, as_labels: bool, random: bool) -> Column:
-        series = frames.column_of(frame, name, "a term's column")
+    def covariate(name: Name, as_labels: bool) -> Column:
+        series = column_in(frame, name)
         if name == y:
             raise DataError(f"column {name!r} is y, and so cannot be in a term")
-        return Column.of_series(name, series, as_labels, random)
+        return Column.of_series(name, series, as_labels)
 
     def covariates(term: Term) -> Covariates:
-        x = tuple(covariate(name, term.random, term.random) for name in term._columns)
-        return Covariates(x, None if term.by is None else covariate(term.by, True, term.random))
+        x = tuple(covariate(name, term.random) for name in term._columns)
+        return Covariates(x, None if term.by is None else covariate(term.by, True)).changed(Column.of_term, term)
 
     records = Records(
         numbers(y, "y"),
@@ -180,7 +203,4 @@ def read_records(
             raise DataError(f"column {y!r} is y, and so cannot be given as {role}")
     records.check(loss)
     records.warn_of_missing()
-    if records.kept.all():
-        return records
-    complete = ~lacking(records.terms)
-    return replace(records, terms=tuple(term.changed(Column.seen_in, records.kept, complete) for term in records.terms))
+    return records.with_fitted_labels()

@@ -7,7 +7,7 @@ from typing import Any
 
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.constraint import Constraint, as_constraints
-from shapeqp._model.data.arrays import Name, as_flag, listing, plain_name
+from shapeqp._model.data.arrays import Name, as_flag, check_choice, listing, plain_name
 from shapeqp._model.spline import Spline
 from shapeqp._model.value import Frozen, Value, check_kind
 
@@ -32,6 +32,9 @@ class Term(Frozen, Value):
     random
         Makes the term a random intercept for each label of the column, with their variance estimated by restricted
         likelihood. With ``by``, the labels are nested in its groups. A label that the fit has not seen gets 0.
+    missing
+        ``"drop"`` leaves out the rows that lack a value. With ``"level"`` they stay, and get an effect of their own,
+        to which the constraints do not apply.
 
     Examples
     --------
@@ -45,6 +48,7 @@ class Term(Frozen, Value):
     by: Name | None
     basis: Spline | None
     random: bool
+    missing: str
 
     def __init__(
         self,
@@ -54,6 +58,7 @@ class Term(Frozen, Value):
         by: Name | None = None,
         basis: Spline | None = _SPLINE,
         random: bool = False,
+        missing: str = "drop",
     ) -> None:
         names = tuple(column) if isinstance(column, tuple | list) else (column,)
         for name in (*names, by):
@@ -73,7 +78,13 @@ class Term(Frozen, Value):
                 f"term {column!r}: a random term has one column of labels and no constraints; to nest it in another "
                 "column, give by="
             )
+        check_choice(missing, "missing of Term", "drop", "level")
+        if random and missing == "level":
+            raise UnsupportedError(
+                f'term {column!r}: a random term takes no missing="level"; fill the gaps with a label such as "unknown"'
+            )
         self._set(column=column, constraints=constraints, by=plain_name(by), basis=basis, random=random)
+        self._set(missing=missing)
 
     @property
     def _columns(self) -> tuple[Name, ...]:
@@ -90,4 +101,5 @@ class Term(Frozen, Value):
     def __repr__(self) -> str:
         shown = [repr(self.column), *[f"[{listing(self.constraints)}]"] * bool(self.constraints)]
         shown += [f"by={self.by!r}"] * (self.by is not None) + [f"basis={self.basis!r}"] * (self.basis != _SPLINE)
-        return f"Term({', '.join(shown + ['random=True'] * self.random)})"
+        shown += ["random=True"] * self.random + ["missing='level'"] * (self.missing == "level")
+        return f"Term({', '.join(shown)})"

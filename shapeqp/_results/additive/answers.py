@@ -27,7 +27,7 @@ from shapeqp._results.estimate import Estimate
 
 
 def answers_of_term(model: SolvedSum, term: int, curves: Fit) -> Answers:
-    if len(model._records.inputs) == 1 and not model.constant:
+    if model._is_one_term:
         return answers_of(curves._under(model._link))
     errors, own, axis = model._errors, model._records.used.terms[term], curves._layout.axis
     reader = reader_of(curves, [{"link": model._to_link}] * len(curves))

@@ -16,8 +16,20 @@ from shapeqp._model.data.axis import Axis
 from shapeqp._results.curves.fit import Fit
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Effect:
+    """Both arrays have an entry for each of the ``groups`` of the term's columns.
+
+    ``missing`` is the effect of a missing value, or NaN if no fitted row had one. ``averages`` are those of the term
+    over the fitted rows, which only a compact fit needs to keep.
+    """
+
+    missing: Floats | None = None
+    averages: Floats | None = None
+
+
 @dataclass(frozen=True, eq=False)
-class CurveEffect:
+class CurveEffect(_Effect):
     """Labels count 0, 1, 2, … along x."""
 
     curves: Fit
@@ -32,6 +44,12 @@ class CurveEffect:
         return np.where(np.isnan(rows.by.values), np.nan, levels)
 
     @property
+    def outline(self) -> Floats:
+        """Values that show its range, without the observations."""
+        axis = self.curves._layout.axis
+        return self.curves._read(None, np.union1d(axis.keys, evenly_along(axis).keys), "linear", "clip")
+
+    @property
     def lam(self) -> float | None:
         return float(self.curves.penalty.lam) if self.curves.penalty else None
 
@@ -41,7 +59,7 @@ class CurveEffect:
 
 
 @dataclass(frozen=True, eq=False)
-class RandomEffect:
+class RandomEffect(_Effect):
     """An intercept for each of the ``keys``, and a last one of 0 for any other label."""
 
     keys: Ints
@@ -52,11 +70,15 @@ class RandomEffect:
     def at(self, rows: Covariates, outside: str) -> Floats:
         return np.where(rows.missing, np.nan, InterceptBasis(self.keys).rows(Places((rows.keys,))).of(self.values))
 
+    @property
+    def outline(self) -> Floats:
+        return self.values[:-1]
+
     def __str__(self) -> str:
         return f"{self.keys.size:,} random intercepts, standard deviation {self.variance**0.5:.4g}"
 
 
-class _Surface:
+class _Surface(_Effect):
     """It is level beyond the data, even if asked to extend."""
 
     axes: tuple[Axis, ...]
@@ -86,6 +108,11 @@ class SmoothEffect(_Surface):
         x = tuple(axis.position_of(column.values) for axis, column in zip(self.axes, rows.x, strict=True))
         return TensorBasis(*self.bases).rows(Places(x)).of(self.coefficients.ravel())
 
+    @property
+    def outline(self) -> Floats:
+        x = np.meshgrid(*(evenly_along(axis).positions for axis in self.axes))
+        return TensorBasis(*self.bases).rows(Places(tuple(map(np.ravel, x)))).of(self.coefficients.ravel())
+
     def __str__(self) -> str:
         return f"a surface of {self.bases[0].size} × {self.bases[1].size} splines"
 
@@ -103,8 +130,16 @@ class IsotonicEffect(_Surface):
     def _inside(self, rows: Covariates) -> Floats:
         return self.points.read(self.values, [column.values for column in rows.x])
 
+    @property
+    def outline(self) -> Floats:
+        return self.values
+
     def __str__(self) -> str:
         return f"{np.unique(self.values).size:,} levels on {self.values.size:,} points"
+
+
+def evenly_along(axis: Axis, count: int = 120) -> Axis:
+    return axis.like(np.unique(axis.key_at(np.linspace(axis.positions[0], axis.positions[-1], count))))
 
 
 Effect = CurveEffect | RandomEffect | SmoothEffect | IsotonicEffect

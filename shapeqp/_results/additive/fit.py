@@ -11,7 +11,8 @@ import numpy as np
 
 from shapeqp._errors import UnknownCurveError
 from shapeqp._model.additive.covariates import Column
-from shapeqp._model.data.arrays import Flags, Floats, as_level, counted, listing
+from shapeqp._model.data.arrays import Flags, Floats, as_level, check_choice, counted, listing
+from shapeqp._model.data.spelling import did_you_mean
 from shapeqp._results.additive.reading import SolvedSum, complete_rows
 from shapeqp._results.additive.summary import summary_of
 from shapeqp._results.additive.terms import term_of
@@ -66,35 +67,44 @@ class AdditiveFit(SolvedSum):
     def __getitem__(self, column: Any) -> Any:
         columns = [term.column for term in self.terms]
         if (column := tuple(column) if isinstance(column, list) else column) not in columns:
-            raise UnknownCurveError(f"there is no term {column!r:.60}; the terms are {listing(columns, 20)}")
+            raise UnknownCurveError(
+                f"there is no term {column!r:.60}; the terms are {listing(columns, 20)}{did_you_mean(column, columns)}"
+            )
         return term_of(self, columns.index(column))
 
     def __iter__(self) -> Iterator[Any]:
         return (term.column for term in self.terms)
 
-    def predict(self, frame: Any, outside: str = "clip") -> Floats:
+    def predict(self, frame: Any, outside: str = "clip", *, unseen: str = "raise") -> Floats:
         """The mean at each row of a frame, or of a mapping from column to values; NaN where a value is missing.
 
         Beyond its data a term keeps its end value. ``outside`` may also be ``"extend"``, ``"nan"`` or ``"raise"``, as
-        for ``Curve.predict``.
+        for ``Curve.predict``. A label that the fit has not seen is an error, unless ``unseen="average"`` gives it the
+        average effect of its term.
         """
-        rows, complete = self._read(frame)
+        rows, complete = self._read(frame, unseen)
         return _spread(self._link.mean(self._predictor_at(rows, outside)), complete)
 
-    def interval(self, frame: Any = None, level: float = 0.95, *, new: bool = False) -> Limits:
+    def _linear_predictor(self, frame: Any, outside: str, unseen: str) -> Floats:
+        rows, complete = self._read(frame, unseen)
+        return _spread(self._to_link.mean(self._predictor_at(rows, outside)), complete)
+
+    def interval(self, frame: Any = None, level: float = 0.95, *, new: bool = False, unseen: str = "raise") -> Limits:
         """A confidence interval for the mean at each row of a frame, by default of the one that was fitted.
 
-        With ``new`` the limits are for one new observation of weight 1 at each row.
+        With ``new`` the limits are for one new observation of weight 1 at each row. ``unseen`` is as for ``predict``.
         """
-        return self._error_bars(frame, level, "prediction" if new else "interval")
+        return self._error_bars(frame, level, "prediction" if new else "interval", unseen)
 
-    def band(self, frame: Any = None, level: float = 0.95) -> Limits:
+    def band(self, frame: Any = None, level: float = 0.95, *, unseen: str = "raise") -> Limits:
         """Limits that hold the mean at all rows of a frame at once."""
-        return self._error_bars(frame, level, "band")
+        return self._error_bars(frame, level, "band", unseen)
 
-    def _error_bars(self, frame: Any, level: float, kind: str) -> Limits:
+    def _error_bars(self, frame: Any, level: float, kind: str, unseen: str) -> Limits:
+        self._need_observations("observations to find error bars from")
         level = as_level(level)
-        rows, complete = complete_rows(self._records.inputs) if frame is None else self._read(frame)
+        check_choice(unseen, "unseen", "raise", "average")
+        rows, complete = complete_rows(self._records.inputs, unseen) if frame is None else self._read(frame, unseen)
         if not complete.any():  # the method is still to be named
             rows = [term.changed(Column.take, slice(1)) for term in self._records.used.inputs]
         mean = self._link.mean(self._predictor_at(rows, "clip"))
@@ -115,8 +125,14 @@ class AdditiveFit(SolvedSum):
 
         return plot_panels(panels_of(self), ax)
 
+    def compact(self) -> AdditiveFit:
+        """A small fit that predicts the same, and holds no observations."""
+        from shapeqp._results.additive.compact import compact_parts
+
+        return self if self._is_compact else AdditiveFit(*compact_parts(self))
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with the columns that it used, as JSON that ``shapeqp.load`` reads back."""
+        """Write the fit, with any rows that it holds, as JSON that ``shapeqp.load`` reads back."""
         from shapeqp._results.additive.saving import save_additive
 
         save_additive(self, path)

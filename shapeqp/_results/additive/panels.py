@@ -14,7 +14,7 @@ from shapeqp._model.data.data import sample_of, without_observations
 from shapeqp._model.data.keys import Keys
 from shapeqp._plot.curves import Scene
 from shapeqp._plot.panels import CurvePanel, LabelPanel, Panel, SurfacePanel
-from shapeqp._results.additive.effects import CurveEffect, Effect, RandomEffect
+from shapeqp._results.additive.effects import CurveEffect, Effect, RandomEffect, evenly_along
 from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.curves.fit import Fit
 
@@ -32,14 +32,14 @@ def _panel(fit: SolvedSum, term: int, effect: Effect, quantity: str) -> Panel:
     if isinstance(effect, CurveEffect):
         return _of_curves(fit, term, effect.curves, quantity)
     if isinstance(effect, RandomEffect):
-        return _of_intercepts(fit, term, quantity)
+        return _of_intercepts(fit, term, effect, quantity)
     return _of_surface(fit, term, effect.axes, quantity)
 
 
-def _of_intercepts(fit: SolvedSum, term: int, quantity: str) -> Panel:
+def _of_intercepts(fit: SolvedSum, term: int, effect: RandomEffect, quantity: str) -> Panel:
     """From the lowest to the highest. Of very many, evenly spaced ranks are shown."""
-    own = fit._records.used.terms[term]
-    rows = own.changed(Column.take, np.unique(own.keys, return_index=True)[1])
+    own = fit._records.terms[term]
+    rows = own.of_keys(effect.keys)
     order = fit._term_at(term, rows, "clip").argsort()
     rows = rows.changed(
         Column.take, order[np.linspace(0, order.size - 1, min(order.size, _MOST_INTERCEPTS)).astype(int)]
@@ -57,8 +57,8 @@ def _of_curves(fit: SolvedSum, term: int, curves: Fit, quantity: str) -> Panel:
     """The dots are partial residuals. Those of counts would hide the curves, and are left out."""
     records, axis = fit._records.used, curves._layout.axis
     covariates, by = records.terms[term], fit.terms[term].by
-    if fit._link.is_identity and fit._link.low == -np.inf:
-        sample = sample_of(covariates.data(curves.fitted + fit.residuals[fit._records.kept], records.w))
+    if fit._link.is_identity and fit._link.low == -np.inf and not fit._is_compact:
+        sample = sample_of(covariates.data(fit._term_fitted(term) + fit.residuals[fit._records.kept], records.w))
     else:
         sample = sample_of(without_observations(curves.names, axis, "mapping", records.library))
     if (labels := covariates.x[0].labels) is not None:
@@ -73,9 +73,7 @@ def _of_curves(fit: SolvedSum, term: int, curves: Fit, quantity: str) -> Panel:
 
 def _limits(fit: SolvedSum, term: int, curves: Fit, x: Keys) -> Floats | None:
     """``(2, K, m)``, or None for a fit that has no error bars."""
-    own, count = fit._records.used.terms[term], len(curves)
-    by = own.by and Column(own.by.name, np.arange(count, dtype=np.float64).repeat(x.size), own.by.labels)
-    rows = Covariates((Column(own.x[0].name, np.tile(x, count)),), by)
+    rows, count = fit._records.terms[term].in_every_group(x), len(curves)
     try:
         return fit._to_link.predictor(fit._term_limits(term, rows, 0.95)[0]).reshape(2, count, x.size)
     except ShapeQPError:
@@ -85,8 +83,9 @@ def _limits(fit: SolvedSum, term: int, curves: Fit, x: Keys) -> Floats | None:
 def _of_surface(fit: SolvedSum, term: int, axes: Sequence[Axis], quantity: str) -> Panel:
     """Over the first two columns, with any others at their medians."""
     own = fit._records.used.terms[term]
-    across, up = (_raster(axis) for axis in axes[:2])
-    middles = [np.sort(column.values)[column.values.size // 2] for column in own.x[2:]]
+    across, up = (evenly_along(axis) for axis in axes[:2])
+    others = [axis.keys if fit._is_compact else column.values for axis, column in zip(axes, own.x, strict=True)][2:]
+    middles = [np.sort(values)[values.size // 2] for values in others]
     x = [
         np.tile(across.keys, up.size),
         up.keys.repeat(across.size),
@@ -99,8 +98,3 @@ def _of_surface(fit: SolvedSum, term: int, axes: Sequence[Axis], quantity: str) 
     )
     levels = fit._term_at(term, rows, "clip").reshape(up.size, across.size)
     return SurfacePanel(own.x[:2], quantity, (across, up), levels, held and f"at {held}")
-
-
-def _raster(axis: Axis) -> Axis:
-    keys = np.unique(axis.key_at(np.linspace(axis.positions[0], axis.positions[-1], 120)))
-    return axis.like(keys)

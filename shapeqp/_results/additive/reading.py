@@ -15,7 +15,7 @@ from shapeqp._model.additive.covariates import Column, Covariates, lacking, offs
 from shapeqp._model.additive.records import Records
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.data.arrays import Flags, Floats, check_choice
+from shapeqp._model.data.arrays import Flags, Floats, check_choice, sums_by
 from shapeqp._model.families.base import family_of
 from shapeqp._model.links import IDENTITY, Link, Reversed
 from shapeqp._model.losses import Loss
@@ -55,11 +55,12 @@ class SolvedSum(Certified):
     @property
     def fitted(self) -> Floats:
         """The mean at each row of the frame; NaN at those that lack a value."""
+        self._need_observations("fitted values or residuals")
         records, fitted = self._records, np.full(self._records.kept.size, np.nan)
         fitted[records.kept] = self._link.mean(self._predictor)
         if (weightless := ~records.kept & ~records.missing).any():
-            rows = [term.changed(Column.take, weightless) for term in records.inputs]
-            fitted[weightless] = self._link.mean(self._predictor_at(rows, "clip"))
+            rows, complete = complete_rows([term.changed(Column.take, weightless) for term in records.inputs])
+            fitted[np.flatnonzero(weightless)[complete]] = self._link.mean(self._predictor_at(rows, "clip"))
         return fitted
 
     @property
@@ -69,6 +70,19 @@ class SolvedSum(Certified):
 
     def __len__(self) -> int:
         return len(self.terms)
+
+    @property
+    def _is_compact(self) -> bool:
+        return not self._records.y.values.size
+
+    def _need_observations(self, what: str) -> None:
+        if self._is_compact:
+            raise UnsupportedError(f"a compact fit has no {what}; ask the fit that it was made from")
+
+    @property
+    def _is_one_term(self) -> bool:
+        """Whether a term is the whole fit: with no other, no constant, no offset and no effect of missing values."""
+        return len(self._records.inputs) == 1 and not self.constant and self._effects[0].missing is None
 
     @property
     def _to_link(self) -> Link:
@@ -81,7 +95,7 @@ class SolvedSum(Certified):
     @cached_property
     def _predictor(self) -> Floats:
         """At the rows that were fitted."""
-        if isinstance(effect := self._effects[0], IsotonicEffect):
+        if isinstance(effect := self._effects[0], IsotonicEffect) and effect.points.layout:
             return effect.points.layout.gather(effect.values[None]) + offset_in(self._records.used.inputs, 1)
         return self._predictor_at(list(self._records.used.inputs), "clip")
 
@@ -89,6 +103,7 @@ class SolvedSum(Certified):
     def _errors(self) -> SumErrors:
         from shapeqp._inference.intervals.additive import SumErrors
 
+        self._need_observations("observations to find error bars from")
         if isinstance(self._effects[0], IsotonicEffect):
             raise UnsupportedError("an isotonic surface has no error bars; a Spline in two columns has")
         if type(self._provenance.losses[0]) is Loss:
@@ -102,8 +117,8 @@ class SolvedSum(Certified):
         eta, lams = eta - (self._records.used.y.values - records.y.values), [each.lam or 0.0 for each in self._effects]
         return SumErrors(form, records, self._provenance.losses[0], eta, lams)
 
-    def _read(self, frame: Any) -> tuple[list[Covariates], Flags]:
-        return complete_rows(terms_like(self._records.used.inputs, frame))
+    def _read(self, frame: Any, unseen: str) -> tuple[list[Covariates], Flags]:
+        return complete_rows(terms_like(self._records.used.inputs, frame, unseen), unseen)
 
     def _predictor_at(self, rows: list[Covariates], outside: str) -> Floats:
         terms = [self._term_at(term, rows[term], outside) for term in range(len(self))]
@@ -111,17 +126,45 @@ class SolvedSum(Certified):
 
     def _term_at(self, term: int, rows: Covariates, outside: str) -> Floats:
         check_choice(outside, "outside", "clip", "extend", "nan", "raise")
+        effect, unreadable = self._effects[term], rows.unreadable
         with blamed(self.terms[term]):
-            return self._effects[term].at(rows, outside)
+            if not unreadable.any():
+                return effect.at(rows, outside)
+            levels = np.full(unreadable.size, np.nan)
+            if not unreadable.all():
+                levels[~unreadable] = effect.at(rows.changed(Column.take, ~unreadable), outside)
+        if effect.missing is not None:
+            levels[unreadable] = np.append(effect.missing, np.nan)[rows.missing_levels[unreadable]]
+        if (averaged := unreadable & np.isnan(levels)).any():
+            levels[averaged] = self._averages(term)[rows.groups[averaged]]
+        return levels
+
+    def _term_fitted(self, term: int) -> Floats:
+        """At the rows that were fitted, on the link's scale."""
+        self._need_observations("fitted values or residuals")
+        return self._to_link.mean(self._term_at(term, self._records.used.terms[term], "clip"))
+
+    def _averages(self, term: int) -> Floats:
+        """Of a term over the fitted rows of each group, and last over all."""
+        if (averages := self._effects[term].averages) is not None:
+            return averages
+        used = self._records.used
+        own, w = used.terms[term], np.ones(used.y.values.size) if used.w is None else used.w / used.w.max()
+        weighted = w * self._term_at(term, own, "clip")
+        totals, weights = (sums_by(own.groups, each, own.group_count + 1)[:-1] for each in (weighted, w))
+        return np.append(totals / weights, weighted.sum() / w.sum())
 
     def _limits(self, rows: list[Covariates], level: float, kind: str = "interval") -> tuple[Floats, str]:
         """In the units of y, and their method. A lone curve of some shape has those of its plain fit."""
         effect, term, (x, *_), by = self._effects[0], self.terms[0], *rows[0]
         is_curve = x.labels is None and not is_straight(term) and bool(term.basis or term.constraints)
-        if len(self._records.inputs) > 1 or not isinstance(effect, CurveEffect) or not is_curve:
+        is_plain, readable = self._is_one_term and is_curve, ~rows[0].unreadable
+        if not (is_plain and isinstance(effect, CurveEffect) and readable.all()):
             self._errors.warn_if_correlated()
-            mean = self._link.mean(self._predictor_at(rows, "clip"))
-            return self._errors.limits(rows, mean, level, kind), self._errors.method(kind)
+            limits = self._errors.limits(rows, self._link.mean(self._predictor_at(rows, "clip")), level, kind)
+            if is_plain and isinstance(effect, CurveEffect) and readable.any() and kind != "band":
+                limits[:, readable] = self._limits([rows[0].changed(Column.take, readable)], level, kind)[0]
+            return limits, self._errors.method(kind, rows)
         band = error_bars(effect.curves._under(self._link), kind, x.values, level, None)
         return np.array([band.lower, band.upper])[:, 0 if by is None else by.codes, np.arange(band.x.size)], band.method
 
@@ -132,7 +175,8 @@ class SolvedSum(Certified):
 
     def _term_mean(self, term: int, within: Flags | bool = True) -> Mean | None:
         """Over some of the fitted rows; None for a term that is the whole fit."""
-        if len(self) == 1 and not self.constant:
+        self._need_observations("observations to find error bars from")
+        if len(self) == 1 and not self.constant and self._effects[0].missing is None:
             return None
         used = self._records.used
         weights = (np.ones(used.y.values.size) if used.w is None else used.w / used.w.max()) * within
@@ -141,13 +185,15 @@ class SolvedSum(Certified):
 
     def _term_limits(self, term: int, rows: Covariates, level: float) -> tuple[Floats, str]:
         """On the link's scale, and their method."""
-        if (mean := self._term_mean(term)) is None and len(self._records.inputs) == 1:
+        mean = self._term_mean(term)
+        if self._is_one_term:
             means, method = self._limits([rows], level)
             limits = self._to_link.mean(self._link.predictor(means))
-        elif rows.by and (by := self._records.used.terms[term].by) and self._shares_groups(term):
+        elif rows.by and self._shares_groups(term):
+            fitted = self._records.used.terms[term].groups
             limits, method = np.empty((2, rows.by.codes.size)), self._errors.method("interval")
-            for group in np.unique(rows.by.codes):  # each curve about its own mean
-                own, mean = rows.by.codes == group, self._term_mean(term, by.codes == group)
+            for group in np.unique(rows.groups):  # each curve about its own mean
+                own, mean = rows.groups == group, self._term_mean(term, (fitted == group) | (group == rows.group_count))
                 limits[:, own] = self._errors.term_limits(term, rows.changed(Column.take, own), level, mean)
         else:
             limits, method = self._errors.term_limits(term, rows, level, mean), self._errors.method("interval")
@@ -168,7 +214,9 @@ def _with_known_constraints(term: Term, effect: Effect) -> Term:
     return term._with(constraints=known)
 
 
-def complete_rows(terms: Sequence[Covariates]) -> tuple[list[Covariates], Flags]:
-    """The rows that lack no value, and which those are."""
+def complete_rows(terms: Sequence[Covariates], unseen: str = "raise") -> tuple[list[Covariates], Flags]:
+    """The rows that have a prediction, and which those are."""
     complete = ~lacking(terms)
+    if unseen != "average":  # an unknown label has been refused, but an unfitted one may be left
+        complete &= ~np.logical_or.reduce([column.unseen for term in terms for column in term.columns])
     return [term if complete.all() else term.changed(Column.take, complete) for term in terms], complete
