@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 import shapeqp as sq
-from shapeqp._cli.frames import check_numbers, noted
+from shapeqp._cli.arguments import first_given
+from shapeqp._cli.frames import check_numbers, read_frame
 from shapeqp._cli.outputs import picture, write_table
 from shapeqp._cli.problems import read_options
 from shapeqp._cli.summary import describe_limits
@@ -48,7 +49,7 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
     times = [] if serial in (None, *numbers, *labels, *unknown) else [serial]
     labels |= {} if subject in (None, *numbers, *times, *labels, *unknown) else {subject: ()}
     options = read_options(arguments, expected)
-    table = noted(TableFrame(arguments.file, options, [*numbers, *times], labels, unknown, numbers))
+    table = read_frame(arguments.file, options, [*numbers, *times], labels, unknown, numbers)
     check_numbers(table, numbers, weights)
     if family := family_of(loss):
         counted = True if weights is None else table.columns[weights] > 0
@@ -80,7 +81,7 @@ def predict_rows(fit: sq.AdditiveFit, arguments: Namespace) -> None:
     labels = {str(name): tuple(map(str, own.labels)) for name, own in columns.items() if own.labels}
     numbers = [str(name) for name, own in columns.items() if not own.labels]
     options = read_options(arguments, [label for own in labels.values() for label in own])
-    table = noted(TableFrame(arguments.data, options, numbers, dict.fromkeys(labels, ())))
+    table = read_frame(arguments.data, options, numbers, dict.fromkeys(labels, ()))
     frame = {name: table.columns[str(name)] for name in columns}
     means = fit.predict(frame, arguments.outside or "clip")
     if arguments.outside is None and (beyond := np.isnan(fit.predict(frame, "nan")) & ~np.isnan(means)).any():
@@ -95,9 +96,8 @@ def _limits(fit: sq.AdditiveFit, frame: Any, arguments: Namespace) -> Any:
 
 
 def _refuse_flags(arguments: Namespace) -> None:
-    for flag in _FOR_CURVES:
-        if getattr(arguments, flag, None) not in (None, False):
-            raise sq.DataError(f"--{flag.replace('_', '-')} is for curves in one x, and not for a model of [[terms]]")
+    if flag := first_given(arguments, _FOR_CURVES):
+        raise sq.DataError(f"{flag} is for curves in one x, and not for a model of [[terms]]")
     if getattr(arguments, "interval", None) and arguments.band:
         raise sq.DataError("--interval does not go with --band; choose one")
 

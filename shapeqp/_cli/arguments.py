@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from shapeqp import __version__
@@ -120,7 +120,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_shape(parser)
     add = parser.add_argument_group("solving").add_argument
     add("--backend", metavar="NAME", help="the solver (default: auto)")
-    add("--verify", action="store_true", help="also solve the reference QP, and fail if it disagrees")
+    _add_verify(add)
     _add_limits(add)
     results = _add_results(parser)
     add = results.add_argument
@@ -169,8 +169,8 @@ def _add_distribution(parser: argparse.ArgumentParser) -> None:
     _add_output(results)
     _add_files(results)
     add = parser.add_argument_group("solving").add_argument
-    add("--verify", action="store_true", help="also solve the reference QP, and fail if it disagrees")
-    add("--time-limit", type=_positive, metavar="SECONDS", help="the most time for a whole solve")
+    _add_verify(add)
+    _add_time_limit(add)
     _add_reading(parser)
 
 
@@ -265,12 +265,26 @@ def _add_limits(add: Callable[..., object]) -> None:
         help="the certificate's tolerance, as a fraction of the range of y without its outliers",
     )
     add("--max-iter", type=_count, metavar="N", help="the most iterations of an iterative backend")
+    _add_time_limit(add)
+
+
+def _add_time_limit(add: Callable[..., object]) -> None:
     add("--time-limit", type=_positive, metavar="SECONDS", help="the most time for a whole solve")
+
+
+def _add_verify(add: Callable[..., object]) -> None:
+    add("--verify", action="store_true", help="also solve the reference QP, and fail if it disagrees")
 
 
 def stated_limits(arguments: argparse.Namespace) -> dict[str, Any]:
     """The limits that were given, as keywords of ``solve`` and ``compare``."""
     return {key: value for key in ("tol", "max_iter", "time_limit") if (value := getattr(arguments, key, None))}
+
+
+def first_given(arguments: argparse.Namespace, names: Iterable[str]) -> str | None:
+    """The first of these flags that the user gave, as it is typed."""
+    given = (name for name in names if getattr(arguments, name, None) not in (None, False))
+    return next((f"--{name.replace('_', '-')}" for name in given), None)
 
 
 def _add_results(parser: argparse.ArgumentParser) -> Any:

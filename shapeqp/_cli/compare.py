@@ -10,7 +10,7 @@ from shapeqp._cli.arguments import stated_limits
 from shapeqp._cli.outputs import check_outputs, picture
 from shapeqp._cli.problems import read_job, stated_spec
 from shapeqp._cli.status import Status
-from shapeqp._cli.terminal import is_watched, standard_output
+from shapeqp._cli.terminal import is_terminal, standard_output
 
 
 def run(arguments: Namespace) -> Status:
@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> Status:
         problem = read_model(arguments, spec).additive
     else:
         problem = (job := read_job(arguments, spec)).problem(job.observations.rows)
-    comparison = problem.compare(arguments.backend, progress=is_watched() or None, **stated_limits(arguments))
+    comparison = problem.compare(arguments.backend, progress=is_terminal() or None, **stated_limits(arguments))
     if arguments.plot is not None:
         with picture(arguments.plot) as (ax,):
             comparison.plot(ax)

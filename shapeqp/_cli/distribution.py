@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import shapeqp as sq
-from shapeqp._cli.arguments import stated_limits
-from shapeqp._cli.frames import check_numbers, noted
+from shapeqp._cli.arguments import first_given, stated_limits
+from shapeqp._cli.frames import check_numbers, read_frame
 from shapeqp._cli.outputs import check_outputs, picture, write_table
 from shapeqp._cli.points import typed_points
 from shapeqp._cli.problems import read_options
@@ -42,12 +42,12 @@ def run(arguments: Namespace) -> Status:
 
 
 def predict_distribution(fit: sq.DistributionFit, arguments: Namespace) -> None:
-    if flag := next((flag for flag in _FOR_CURVES if getattr(arguments, flag) not in (None, False)), None):
-        raise sq.DataError(f"--{flag} is for curves, and this is a fit of distributions; give --quantiles or --cdf")
+    if flag := first_given(arguments, _FOR_CURVES):
+        raise sq.DataError(f"{flag} is for curves, and this is a fit of distributions; give --quantiles or --cdf")
     x, name, labels = _at(fit, arguments), str(fit._outcomes.x.name), fit._outcomes.x.labels
     if arguments.data is not None:
         options = read_options(arguments, list(map(str, labels or ())))
-        x = noted(TableFrame(arguments.data, options, [] if labels else [name], {name: ()} if labels else {}))
+        x = read_frame(arguments.data, options, [] if labels else [name], {name: ()} if labels else {})
         x = np.asarray(x.columns[name], object) if labels else x.columns[name]
     write_table(_answer(fit, x, arguments), arguments.output)
 
@@ -61,7 +61,7 @@ def _read_model(arguments: Namespace) -> sq.Distribution:
     numbers = [name for name in (y, weights) if name is not None]
     labels = {name: () for name, given in ((x, order), (observed, arguments.event)) if given}
     unknown = [name for name in (x, observed) if name is not None and name not in labels]
-    table = noted(TableFrame(arguments.file, read_options(arguments, order or ()), numbers, labels, unknown, numbers))
+    table = read_frame(arguments.file, read_options(arguments, order or ()), numbers, labels, unknown, numbers)
     check_numbers(table, numbers, weights)
     columns = dict(table.columns)
     if observed is not None:

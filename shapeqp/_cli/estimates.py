@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import shapeqp as sq
+from shapeqp._cli.arguments import first_given
 from shapeqp._cli.outputs import with_group, write_table
 from shapeqp._cli.summary import describe_limits
 from shapeqp._cli.terminal import say
@@ -31,11 +32,10 @@ class Estimated(NamedTuple):
         return self.estimate.method
 
 
-def asked(arguments: Namespace) -> dict[str, Tree]:
+def parsed_expressions(arguments: Namespace) -> dict[str, Tree]:
     """Each expression as it was typed, before any work is done."""
-    for flag in _OTHER_RESULTS if arguments.estimate else ():
-        if getattr(arguments, flag, None) not in (None, False):
-            raise sq.DataError(f"--estimate does not go with --{flag}; choose one")
+    if arguments.estimate and (flag := first_given(arguments, _OTHER_RESULTS)):
+        raise sq.DataError(f"--estimate does not go with {flag}; choose one")
     try:
         return {text: parse_expression(text)._tree for text in arguments.estimate or ()}
     except sq.DataError as error:
@@ -45,7 +45,7 @@ def asked(arguments: Namespace) -> dict[str, Tree]:
 def estimates(fit: sq.Fit, arguments: Namespace, x: Any = None) -> list[Estimated]:
     """One for each expression and, where that has ``curve()``, for each curve. Only a report does without limits."""
     found, in_report = [], getattr(arguments, "report", None) is not None
-    for text, tree in asked(arguments).items():
+    for text, tree in parsed_expressions(arguments).items():
         for name in fit.names if None in tree.names else [None]:
             expression = as_named(tree.for_curve(name), fit.names)
             question = expression, x if tree.is_curve else None, arguments.interval or 0.95

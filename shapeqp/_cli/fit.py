@@ -12,7 +12,7 @@ import shapeqp as sq
 from shapeqp._cli.additive import fit_model, read_model
 from shapeqp._cli.arguments import stated_limits
 from shapeqp._cli.error_bars import limit_columns, limits
-from shapeqp._cli.estimates import asked, write_estimates
+from shapeqp._cli.estimates import parsed_expressions, write_estimates
 from shapeqp._cli.inverses import check_levels, describe_inverses
 from shapeqp._cli.outcome import Outcome, outcome_of
 from shapeqp._cli.outputs import check_outputs, write_curves
@@ -22,7 +22,7 @@ from shapeqp._cli.report import write_report
 from shapeqp._cli.reversal import reversal_warning
 from shapeqp._cli.status import Status, status_of
 from shapeqp._cli.summary import aligned, describe_limits, summarise, summarise_groups
-from shapeqp._cli.terminal import is_watched, say
+from shapeqp._cli.terminal import is_terminal, say
 from shapeqp._io.names import listing, match_name, shown
 from shapeqp._io.tables.results import CurveRows
 
@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> Status:
     _check_flags(arguments)
     options = _solve_options(arguments)
     if (spec := stated_spec(arguments)).terms:
-        fit_model(read_model(arguments, spec), arguments, options | {"progress": is_watched() or None})
+        fit_model(read_model(arguments, spec), arguments, options | {"progress": is_terminal() or None})
         return Status.OK
     if arguments.report is not None and not (arguments.inverse or arguments.estimate):
         raise sq.DataError("--report needs a question, such as --inverse 50% or --estimate")
@@ -46,7 +46,7 @@ def _check_flags(arguments: Namespace) -> None:
         raise sq.DataError("--inverse does not apply to the curves of --smooth; for smooth curves, use --spline")
     limit_columns(arguments)
     check_levels(arguments)
-    asked(arguments)
+    parsed_expressions(arguments)
     check_outputs(arguments)
 
 
@@ -58,7 +58,7 @@ def _solve_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def _fit_one(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
-    fit = job.problem(job.observations.rows).solve(progress=is_watched() or None, **options)
+    fit = job.problem(job.observations.rows).solve(progress=is_terminal() or None, **options)
     say(summarise(fit))
     if warning := reversal_warning(job, job.observations.rows, fit):
         say(f"warning: {warning}")
@@ -82,7 +82,7 @@ def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Stat
     for group, rows in groups.items():
         with _recording(errors, group):
             problems[group] = job.problem(rows)
-    fits = sq.fit_many(list(problems.values()), progress=is_watched() or None, **options)
+    fits = sq.fit_many(list(problems.values()), progress=is_terminal() or None, **options)
     for group, fit in zip(problems, fits, strict=True):
         with _recording(errors, group):
             if isinstance(fit, sq.ShapeQPError):

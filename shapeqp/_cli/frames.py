@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from shapeqp._cli.terminal import say
+from shapeqp._cli.terminal import say_notes
 from shapeqp._io.tables.records import TableFrame
+from shapeqp._io.tables.wanted import ReadOptions
 
 
-def noted(table: TableFrame) -> TableFrame:
-    for note in table.notes:
-        say(f"note: {note}")
+def read_frame(path: str, options: ReadOptions, *columns: Any) -> TableFrame:
+    """``columns`` are as ``TableFrame`` takes them. Its notes are said."""
+    table = TableFrame(path, options, *columns)
+    say_notes(table.notes)
     return table
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import shapeqp as sq
-from shapeqp._cli.arguments import Level
+from shapeqp._cli.arguments import Level, first_given
 from shapeqp._cli.estimates import estimate_or_value
 from shapeqp._cli.summary import aligned
 from shapeqp._io.tables.results import readable
@@ -30,9 +30,8 @@ class Inverse(NamedTuple):
 
 def check_levels(arguments: Namespace) -> None:
     relative = next((level for level in arguments.inverse or () if level.relative), None)
-    for flag in ("band", "sigma", "kind") if relative else ():
-        if getattr(arguments, flag, None):
-            raise sq.DataError(f"--inverse {relative} does not go with --{flag}, which is for levels in units of y")
+    if relative and (flag := first_given(arguments, ("band", "sigma", "kind"))):
+        raise sq.DataError(f"--inverse {relative} does not go with {flag}, which is for levels in units of y")
 
 
 def inverses(fit: sq.Fit, band: sq.Band | None, arguments: Namespace) -> list[Inverse]:

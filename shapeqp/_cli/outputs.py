@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from shapeqp._cli.terminal import standard_output, watch_writing
+from shapeqp._cli.terminal import standard_output, writing_progress
 from shapeqp._errors import DataError
 from shapeqp._extras import require
 from shapeqp._io.atomic import check_writable, replacing
@@ -42,14 +42,14 @@ def check_outputs(arguments: Namespace) -> None:
         raise DataError("--output and --report cannot both go to standard output")
     if printed := next((flag for flag in ("report", "output") if outputs.get(flag) == "-"), "output" not in outputs):
         outputs = {flag: path for flag, path in outputs.items() if flag != printed}
-        _claim(taken, _stream_identity(sys.stdout), "standard output")
+        _reserve(taken, _stream_identity(sys.stdout), "standard output")
     for flag, path in outputs.items():
-        _claim(taken, _identity(path), f"--{flag} {path}")
+        _reserve(taken, _identity(path), f"--{flag} {path}")
         _check_format(flag, path)
         check_writable(Path(path))
 
 
-def _claim(taken: dict[Hashable, str], identity: Hashable, role: str) -> None:
+def _reserve(taken: dict[Hashable, str], identity: Hashable, role: str) -> None:
     if identity is not None and identity in taken:
         raise DataError(f"{role} is the same file as {taken[identity]}; choose another name")
     taken[identity] = role
@@ -100,7 +100,7 @@ def with_group(header: Sequence[str], by: str | None) -> list[str]:
 
 
 def write_table(results: Results, output: str | None) -> None:
-    with watch_writing(results.size) as advance:
+    with writing_progress(results.size) as advance:
         results = replace(results, advance=advance)
         if output is None or output == "-":
             with standard_output() as stream:

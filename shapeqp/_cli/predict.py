@@ -8,9 +8,10 @@ import numpy as np
 
 import shapeqp as sq
 from shapeqp._cli.additive import predict_rows
+from shapeqp._cli.arguments import first_given
 from shapeqp._cli.distribution import QUESTIONS, predict_distribution
 from shapeqp._cli.error_bars import error_bars, limit_columns, limits
-from shapeqp._cli.estimates import asked, estimates, write_estimates
+from shapeqp._cli.estimates import estimates, parsed_expressions, write_estimates
 from shapeqp._cli.inverses import check_levels, inverses
 from shapeqp._cli.outputs import check_outputs, write_curves
 from shapeqp._cli.points import typed_points
@@ -22,12 +23,12 @@ from shapeqp._model.data import durations
 
 
 def run(arguments: Namespace) -> Status:
-    question = next((flag for flag in QUESTIONS if getattr(arguments, flag) is not None), None)
+    question = first_given(arguments, QUESTIONS)
     if not (arguments.at or arguments.inverse or arguments.estimate or arguments.data is not None or question):
         raise sq.DataError(
             "one of the arguments --at --inverse --estimate --data is required; see shapeqp predict --help"
         )
-    if asked(arguments) and arguments.inverse:
+    if parsed_expressions(arguments) and arguments.inverse:
         raise sq.DataError("--estimate does not go with --inverse; ask for curve().inverse(Y)")
     options = {key: value for key in ("kind", "outside") if (value := getattr(arguments, key)) is not None}
     if arguments.smooth is not None and (options or arguments.inverse or arguments.derivative):
@@ -42,7 +43,7 @@ def run(arguments: Namespace) -> Status:
     if isinstance(fit := sq.load(arguments.file), sq.DistributionFit):
         predict_distribution(fit, arguments)
     elif question:
-        raise sq.DataError(f"--{question} is for a fit that shapeqp distribution saved")
+        raise sq.DataError(f"{question} is for a fit that shapeqp distribution saved")
     elif isinstance(fit, sq.AdditiveFit):
         predict_rows(fit, arguments)
     elif arguments.data is not None:

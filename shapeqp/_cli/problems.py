@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import shapeqp as sq
 from shapeqp._cli.arguments import SHAPES
-from shapeqp._cli.terminal import say, watch_reading
+from shapeqp._cli.terminal import reading_progress, say_notes
 from shapeqp._io.names import match_name
 from shapeqp._io.source import STANDARD_INPUT
 from shapeqp._io.spec.reader import read_spec
@@ -63,8 +63,7 @@ def read_job(arguments: Namespace, spec: Spec, by: str | None = None, needs_shap
     weights = arguments.weights or ()
     columns = Columns(arguments.x, arguments.y, arguments.curve, weights, by, spec.columns, arguments.subject)
     observations = Observations(arguments.file, columns, read_options(arguments, spec.typed_names))
-    for note in observations.notes:
-        say(f"note: {note}")
+    say_notes(observations.notes)
     names = observations.curve_names
     # Once for the whole file, so that a misspelt name is one error and not one for each group.
     for statement in spec.constraints:
@@ -76,7 +75,9 @@ def read_job(arguments: Namespace, spec: Spec, by: str | None = None, needs_shap
 
 def read_options(arguments: Namespace, expected: Sequence[str]) -> ReadOptions:
     flags = "encoding", "decimal", "date_format", "sheet", "section", "transpose", "fill_down"
-    return ReadOptions(**{flag: getattr(arguments, flag) for flag in flags}, expected=expected, watch=watch_reading)
+    return ReadOptions(
+        **{flag: getattr(arguments, flag) for flag in flags}, expected=expected, progress=reading_progress
+    )
 
 
 def stated_spec(arguments: Namespace) -> Spec:

@@ -14,7 +14,7 @@ from shapeqp._io.tables.table import Row
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # Seconds before a progress bar appears, so that quick work shows none.
-_PATIENCE = 1.0
+_DELAY = 1.0
 
 
 def say(message: str) -> None:
@@ -24,8 +24,13 @@ def say(message: str) -> None:
     try:
         print(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], message), file=sys.stderr, flush=True)
     except OSError:
-        # Nobody is listening, which is no reason to lose the result.
+        # Standard error is closed, which is no reason to lose the result.
         discard_output(sys.stderr)
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(f"note: {note}")
 
 
 @contextmanager
@@ -48,30 +53,30 @@ def discard_output(stream: TextIO) -> None:
         os.dup2(sink.fileno(), stream.fileno())
 
 
-def is_watched() -> bool:
+def is_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-def watch_reading(rows: Iterable[Row]) -> Iterable[Row]:
-    return _counted(rows) if is_watched() else rows
+def reading_progress(rows: Iterable[Row]) -> Iterable[Row]:
+    return _counted(rows) if is_terminal() else rows
 
 
 def _counted(rows: Iterable[Row]) -> Iterator[Row]:
     from tqdm import tqdm
 
-    with tqdm(None, "reading", unit=" lines", unit_scale=True, delay=_PATIENCE, leave=False) as bar:
+    with tqdm(None, "reading", unit=" lines", unit_scale=True, delay=_DELAY, leave=False) as bar:
         for row in rows:
             bar.update(row[0] - bar.n)
             yield row
 
 
 @contextmanager
-def watch_writing(rows: int) -> Iterator[Callable[[int], object]]:
+def writing_progress(rows: int) -> Iterator[Callable[[int], object]]:
     """Yield the function to call with each number of rows written."""
-    if not is_watched():
+    if not is_terminal():
         yield lambda count: None
         return
     from tqdm import tqdm
 
-    with tqdm(None, "writing", rows, unit=" rows", unit_scale=True, delay=_PATIENCE, leave=False) as bar:
+    with tqdm(None, "writing", rows, unit=" rows", unit_scale=True, delay=_DELAY, leave=False) as bar:
         yield bar.update

@@ -19,7 +19,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     given = Path(path)
     try:
         check_writable(given)
-        with _pouring(given) if _is_stream(given) else _renaming(given) as temporary:
+        with _copying(given) if _is_stream(given) else _renaming(given) as temporary:
             yield temporary
     except BrokenPipeError:
         raise
@@ -74,7 +74,7 @@ def _copy_owner(old: Path, new: Path) -> None:
 
 
 @contextmanager
-def _pouring(path: Path) -> Iterator[Path]:
+def _copying(path: Path) -> Iterator[Path]:
     """For a device or a named pipe, which a rename would destroy."""
     with tempfile.TemporaryDirectory() as folder:
         temporary = Path(folder, f"output{path.suffix}")

@@ -86,7 +86,7 @@ sys.exit(cli.main())
 
 
 def test_progress_shows_only_on_a_terminal(run, monkeypatch):
-    monkeypatch.setattr(terminal, "_PATIENCE", 0)
+    monkeypatch.setattr(terminal, "_DELAY", 0)
     piped = run(FIT)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     watched = run(FIT)

@@ -54,7 +54,7 @@ class Statement:
 
     def matched(self, names: Sequence[str]) -> list[str]:
         """The curves that it names, as the data spell them."""
-        with self._blamed():
+        with self._errors_with_origin():
             found = [match_name(typed, names, "curve") for typed in self.typed_names]
             if len(set(found)) < len(found) and not self.expressions:
                 raise DataError("a curve is named twice")
@@ -75,7 +75,7 @@ class Statement:
         return [self.build(curve, **self._bounds(curve, values)) for curve in curves or names]
 
     def build(self, *curves: Any, **overrides: Any) -> Any:
-        with self._blamed():
+        with self._errors_with_origin():
             return self.kind(*curves, **{**self.arguments, **overrides})
 
     def _bounds(self, curve: str, values: ColumnValues) -> dict[str, Floats]:
@@ -87,7 +87,7 @@ class Statement:
         return bounds
 
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def _errors_with_origin(self) -> Iterator[None]:
         try:
             yield
         except (DataError, UnsupportedError) as error:

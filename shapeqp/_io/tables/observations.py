@@ -141,14 +141,14 @@ class Observations:
         for at, (name, rows) in enumerate(curves.items()):
             x[name] = self._checked_x(rows)
             if (scale := scale_named(x_scale)) and not is_time(x[name]):
-                self._refuse(columns.x, rows, scale.is_outside(x[name]), f"is out of range, {scale.rule}")
+                self._table.refuse(columns.x, scale.is_outside(x[name]), f"is out of range, {scale.rule}", rows)
             y[name] = self._checked(columns.y[at % len(columns.y)], rows)
             if columns.weights:
                 weights[name] = self._checked_weights(columns.weights[at % len(columns.weights)], rows, y[name])
             if columns.subject is not None and self._subjects is not None:
                 subjects[name] = self._subjects[rows]
                 unlabelled = np.isnan(subjects[name]) & ~np.isnan(y[name]) & (weights.get(name, 1) > 0)
-                self._refuse(columns.subject, rows, unlabelled, f"names no subject; fill in a label, {FILL_DOWN}")
+                self._table.refuse(columns.subject, unlabelled, f"names no subject; fill in a label, {FILL_DOWN}", rows)
         return Data(y, x=x, weights=weights or None, x_scale=x_scale, subject=subjects or None, serial=serial)
 
     def check_domains(self, curves: dict[str, Rows], losses: dict[str, Loss]) -> None:
@@ -158,7 +158,7 @@ class Observations:
             if family := family_of(losses[name]):
                 y = self.values(column := columns.y[at % len(columns.y)], rows)
                 counted = self.values(columns.weights[at % len(columns.weights)], rows) > 0 if columns.weights else True
-                self._refuse(column, rows, family._excludes(y) & counted, f"must be {family._demand}")
+                self._table.refuse(column, family._excludes(y) & counted, f"must be {family._demand}", rows)
 
     def _read_subjects(self, column: str, mark: str) -> Floats:
         """A number for each row's label, or NaN. They go by the labels, whatever order of categories a file states."""
@@ -166,13 +166,9 @@ class Observations:
         _, numbers = number_labels([np.array(found.names, object)], column)
         return np.append(numbers, np.nan)[found.codes]
 
-    def _refuse(self, column: str, rows: Rows, bad: NDArray[np.bool_], fault: str) -> None:
-        if bad.any():
-            raise self._table.bad_cell(column, int(rows[bad.argmax()]), fault)
-
     def _checked(self, column: str, rows: Rows) -> Floats:
         values = self.values(column, rows)
-        self._refuse(column, rows, np.abs(values) > LARGEST, f"is infinite or beyond ±{LARGEST:g}")
+        self._table.refuse(column, np.abs(values) > LARGEST, f"is infinite or beyond ±{LARGEST:g}", rows)
         return values
 
     def _checked_x(self, rows: Rows) -> NDArray[Any]:
@@ -186,8 +182,8 @@ class Observations:
 
     def _checked_weights(self, column: str, rows: Rows, y: Floats) -> Floats:
         weights = self._checked(column, rows)
-        self._refuse(column, rows, weights < 0, "is negative, and cannot be a weight")
-        self._refuse(column, rows, np.isnan(weights) & ~np.isnan(y), "gives no weight; write 0 to ignore the row")
+        self._table.refuse(column, weights < 0, "is negative, and cannot be a weight", rows)
+        self._table.refuse(column, np.isnan(weights) & ~np.isnan(y), "gives no weight; write 0 to ignore the row", rows)
         return np.nan_to_num(weights)
 
     def _note_missing(self) -> None:

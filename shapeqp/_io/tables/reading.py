@@ -81,7 +81,7 @@ def _first_readable(file: TextFile, wanted: Wanted, options: ReadOptions) -> Tab
     for separator, header in find_separators(file, wanted, options):
         try:
             table = reader_of(file, separator, wanted, options).read(header)
-            file.check_tall_rows(table)
+            file.check_multiline_rows(table)
         except DataError as error:
             errors.append(error)
             continue

@@ -1,4 +1,4 @@
-"""From the columns of a table to a frame for an additive model."""
+"""From the columns of a table to a frame, for additive models and distributions."""
 
 from __future__ import annotations
 
@@ -44,6 +44,7 @@ class TableFrame:
         known = () if observed else options.expected  # the labels of the model that is to predict
         wanted = Wanted([*numbers, *unknown], list(labels), observed[:1], observed[1:], known_labels=known)
         self._table = table = read_table(path, wanted, options)
+        self.refuse = table.refuse
         for name in wanted.keys:
             _note_written_once(table, name)
         stack_replicates(table, wanted)
@@ -64,10 +65,6 @@ class TableFrame:
     @property
     def labels(self) -> dict[str, list[str]]:
         return {name: list(column.categories) for name, column in self.columns.items() if hasattr(column, "categories")}
-
-    def refuse(self, column: str, bad: Any, fault: str) -> None:
-        if bad.any():
-            raise self._table.bad_cell(column, int(bad.argmax()), fault)
 
     def _is_measured(self, name: str, options: ReadOptions) -> bool:
         cells = self._table.columns[name]

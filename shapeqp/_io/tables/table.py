@@ -16,8 +16,8 @@ Row = tuple[int, list[str]]
 _PLAIN = re.compile(r"(?:[-0-9][^\n]*+(?<=[0-9])\n)*+")
 
 
-class Run(list[str]):
-    """In place of one row's cells: those of many rows of one width, each row followed by a line end as a cell."""
+class Chunk(list[str]):
+    """The cells of many rows of one width, in one list. A cell that is a line end follows each row."""
 
     @property
     def width(self) -> int:
@@ -27,7 +27,7 @@ class Run(list[str]):
         return self[place :: self.width + 1]
 
     def rows(self, first: int, part: slice = slice(None)) -> Iterator[Row]:
-        """All the rows or a ``part`` of them, where the run begins on the line ``first``."""
+        """All the rows or a ``part`` of them, where the chunk begins on the line ``first``."""
         width = self.width
         starts = range(0, len(self), width + 1)
         return ((first + start // (width + 1), self[start : start + width]) for start in starts[part])
@@ -97,6 +97,11 @@ class Table:
         cell = self.columns[column][row].strip()
         where = f"{self.source}, {self.place([self.lines[row]])}, {self.column(column)}"
         return DataError("; ".join([f"{where}: {shown(cell) if cell else 'an empty cell'} {fault}", *self.advice]))
+
+    def refuse(self, column: str, bad: Any, fault: str, rows: Any = None) -> None:
+        """Raise for the first cell that the array ``bad`` marks. It has an entry for each of ``rows``, or for all."""
+        if bad.any():
+            raise self.bad_cell(column, int(bad.argmax() if rows is None else rows[bad.argmax()]), fault)
 
     def drop_last(self, count: int) -> None:
         columns: list[list[Any]] = [self.lines, *self.columns.values()]

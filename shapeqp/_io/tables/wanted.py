@@ -26,7 +26,7 @@ class ReadOptions:
     # Names that the user expects in the file, which can tell one code page from another.
     expected: Sequence[str] = ()
     # Wraps the rows as they are read, to show progress.
-    watch: Callable[[Iterable[Row]], Iterable[Row]] = iter
+    progress: Callable[[Iterable[Row]], Iterable[Row]] = iter
 
 
 @dataclass(frozen=True)

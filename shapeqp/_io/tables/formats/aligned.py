@@ -13,15 +13,16 @@ Span = tuple[int, int]
 
 
 def aligned_rows(lines: Iterable[str]) -> Iterator[Row]:
-    """Two spaces or a tab part fields. A row with too few has each put in the column that it stands under."""
+    """Two spaces or a tab separate fields. A row with too few has each put in the column that it stands under."""
     columns: list[Span] = []
-    parted = lined_up = False  # whether the last line is empty, and whether any has had wide gaps between these columns
+    after_break = False  # whether the last line is empty
+    lined_up = False  # whether any line has had wide gaps between these columns
     for line, text in enumerate(lines, 1):
         text = text.replace("\t", " \t").expandtabs()
         spans = _spans(text, len(columns))
         cells = [text[start:stop].removeprefix('"').removesuffix('"') for start, stop in spans]
         # Words below an empty line may be the header of a narrower table.
-        is_short = len(spans) < len(columns) and not (parted and len(spans) > 1 and not any(map(is_number, cells)))
+        is_short = len(spans) < len(columns) and not (after_break and len(spans) > 1 and not any(map(is_number, cells)))
         if spans and is_short and lined_up and (places := _places(spans, columns, any(map(is_number, cells)))):
             found = dict(zip(places, cells, strict=True))
             cells = [found.get(at, "") for at in range(len(columns))]
@@ -31,7 +32,7 @@ def aligned_rows(lines: Iterable[str]) -> Iterator[Row]:
         elif len(spans) > 1:
             columns, lined_up = spans, False
         lined_up |= len(columns) == len(spans) == len(_FIELD.findall(text))
-        parted = not spans
+        after_break = not spans
         yield line, cells
 
 

@@ -14,7 +14,7 @@ from typing import TextIO
 from shapeqp._errors import DataError
 from shapeqp._io.tables.formats.aligned import aligned_rows
 from shapeqp._io.tables.layout.header import SEARCHED_ROWS, Header
-from shapeqp._io.tables.table import Row, Run, Table
+from shapeqp._io.tables.table import Chunk, Row, Table
 from shapeqp._io.tables.values.cells import is_datum, looks_like_value, magnitude
 
 MAX_LINE_LENGTH = 1_000_000
@@ -30,7 +30,7 @@ class TextFile:
     encoding: str
     source: str
     # The rows that take up several lines.
-    tall: dict[int, list[str]] = field(default_factory=dict)
+    multiline: dict[int, list[str]] = field(default_factory=dict)
 
     def is_empty(self) -> bool:
         return not any(map(str.strip, self._lines(self._open())))
@@ -68,7 +68,7 @@ class TextFile:
                     if reader.line_num > line and any(_is_ditto(cell, separator) for cell in cells):
                         raise self._bad_quote(line, "a quote opens here and takes in the rows below")
                     if line > start and reader.line_num > line:
-                        self.tall[line] = cells
+                        self.multiline[line] = cells
                     quoted.clear()
                 yield line, cells
                 line = reader.line_num + 1
@@ -76,7 +76,7 @@ class TextFile:
             raise DataError(f"{self.source}, line {line}: {error}; is a quote left open?") from error
 
     def body(self, separator: str, header: Header) -> Iterator[Row]:
-        """As ``rows``. But a long file without quotes is split a block at a time, and even blocks come as runs."""
+        """As ``rows``. A long file without quotes is split a block at a time; blocks of equal rows come as chunks."""
         if separator in (" ", ALIGNED) or len(self.raw) < _BLOCK or b'"' in self.raw:
             yield from self.rows(separator, header.line)
             return
@@ -84,7 +84,7 @@ class TextFile:
         # The first block is the heading and a few rows more.
         text = "".join(islice(self._lines(stream), header.line + 100))
         while text:
-            count, cells = text.count("\n"), Run(text.replace("\n", f"{separator}\n{separator}").split(separator))
+            count, cells = text.count("\n"), Chunk(text.replace("\n", f"{separator}\n{separator}").split(separator))
             if (
                 line > 1
                 and not cells.pop()
@@ -97,11 +97,11 @@ class TextFile:
                 yield from ((number, [cell.lstrip(" ") for cell in row.split(separator)]) for number, row in lines)
             line, text = line + count, stream.read(_BLOCK) + next(self._lines(stream), "")
 
-    def check_tall_rows(self, table: Table) -> None:
+    def check_multiline_rows(self, table: Table) -> None:
         """A field may hold line breaks. But if a line in it is the next row by its x, stray quotes have paired up."""
         x = next(iter(table.columns.values()))
-        rows = {line: row for row, line in enumerate(table.lines)} if self.tall and not table.transposed else {}
-        for line, cells in (tall for tall in self.tall.items() if tall[0] in rows):
+        rows = {line: row for row, line in enumerate(table.lines)} if self.multiline and not table.transposed else {}
+        for line, cells in (row for row in self.multiline.items() if row[0] in rows):
             inner = [text.split(table.separator) for cell in cells for text in cell.split("\n")[1:]]
             lost = [fields[table.x_place] for fields in inner if len(fields) >= table.width]
             if any(_comes_next(x, rows[line], cell) for cell in lost):

@@ -1,4 +1,4 @@
-"""What parts the fields of a text file."""
+"""What separates the fields of a text file."""
 
 from __future__ import annotations
 
@@ -110,7 +110,7 @@ class _Search:
         return next((mark for mark in "\t;|" if has_names_in_a_column(self.head(mark), self._wanted)), None)
 
     def by_values(self) -> str:
-        """The first separator that parts about as many rows into values as any does."""
+        """The first separator that splits about as many rows into values as any does."""
         counts = {mark: sum(_is_values(cells, mark) for _, cells in self.head(mark)) for mark in "\t;|, "}
         if not any(counts.values()):
             return max(counts, key=lambda mark: sum(len(cells) > 1 for _, cells in self.head(mark)))
@@ -137,7 +137,7 @@ class _Search:
 
 
 def _is_values(cells: list[str], separator: str) -> bool:
-    """Whether a separator has parted a line into two values or more, of which one may be missing."""
+    """Whether a separator has split a line into two values or more, of which one may be missing."""
     if separator == "," and _has_decimal_commas(cells):
         return False
     if separator == " " and 2 * sum(map(is_text, cells)) > len(cells):  # a sentence, or names with numbers in them

@@ -31,15 +31,15 @@ def is_statistic(cells: Sequence[str], places: Places) -> bool:
     return any(_OF_REPLICATES.fullmatch(fold(cell)) for at, cell in enumerate(cells) if at not in places.used)
 
 
-def starts_table(odd: list[Row], cells: list[str], places: Places, x: list[str], parted: bool) -> bool:
+def starts_table(irregular: list[Row], cells: list[str], places: Places, x: list[str], after_break: bool) -> bool:
     """Whether rows that are no data head another table, whose first row is ``cells``, and are not damage.
 
     One of them must look like a header, and x must not simply go on below it. Unless the data are sorted, so that
-    this can be told, an empty row or a title must part them too.
+    this can be told, an empty row or a title must separate them too.
     """
     if places.x in places.filled_down:  # a row that leaves x empty is then no header
-        odd = [row for row in odd if cell_at(row[1], places.x).strip()]
-    if not any(_is_header(row, len(filled(places.header.names)) or places.width) for _, row in odd):
+        irregular = [row for row in irregular if cell_at(row[1], places.x).strip()]
+    if not any(_is_header(row, len(filled(places.header.names)) or places.width) for _, row in irregular):
         return False
     x = filled(x[-TAIL_ROWS:]) or x
     before, after = np.array([magnitude(cell) for cell in x[-20:]]), magnitude(cells[places.x])
@@ -47,9 +47,9 @@ def starts_table(odd: list[Row], cells: list[str], places: Places, x: list[str],
         return not np.isnan(after)
     steps = np.diff(before)
     if before[0] == before[-1] or not ((steps >= 0).all() or (steps <= 0).all()):
-        return parted
+        return after_break
     ahead = (after - before[-1]) / steps[np.abs(steps).argmax()]
-    return not 0 <= ahead <= 10 * len(odd) and (parted or steps.size > 1)
+    return not 0 <= ahead <= 10 * len(irregular) and (after_break or steps.size > 1)
 
 
 def _is_header(cells: list[str], width: int) -> bool:

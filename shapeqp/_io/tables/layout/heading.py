@@ -9,8 +9,8 @@ from itertools import chain
 
 from shapeqp._io.names import listing, shown
 from shapeqp._io.tables.layout.places import Places
-from shapeqp._io.tables.table import MOST_HEADING_ROWS, Row, Run, Table, filled
-from shapeqp._io.tables.values.cells import cell_at, is_datum, is_text, looks_like_value, wording
+from shapeqp._io.tables.table import MOST_HEADING_ROWS, Chunk, Row, Table, filled
+from shapeqp._io.tables.values.cells import cell_at, folded_cells, is_datum, is_text, looks_like_value
 from shapeqp._io.tables.values.dates import may_be_x
 from shapeqp._io.tables.values.numbers import is_missing
 from shapeqp._io.tables.wanted import Wanted
@@ -28,7 +28,7 @@ class Heading:
 
 def pattern(cells: Sequence[str]) -> str:
     """What a title keeps from page to page, while its numbers change."""
-    return re.sub(r"[\d.,:]*\d", "0", "\t".join(wording(cells)))
+    return re.sub(r"[\d.,:]*\d", "0", "\t".join(folded_cells(cells)))
 
 
 def read_heading(table: Table, rows: Iterator[Row], wanted: Wanted, places: Places) -> tuple[Heading, Iterator[Row]]:
@@ -42,13 +42,18 @@ def read_heading(table: Table, rows: Iterator[Row], wanted: Wanted, places: Plac
             above.append(line)
             heading.titles.append(pattern(cells))
             continue
-        may_head = type(cells) is not Run and not places.is_lone_label(cells)
+        may_be_heading = type(cells) is not Chunk and not places.is_lone_label(cells)
         if line == header.line:
             heading.rows.append(cells)
-        elif may_head and not without_x and len(heading.rows) <= _MOST_UNITS_ROWS and _is_units(cells, wanted, places):
+        elif (
+            may_be_heading
+            and not without_x
+            and len(heading.rows) <= _MOST_UNITS_ROWS
+            and _is_units(cells, wanted, places)
+        ):
             heading.rows.append(cells)
             table.notes.append(f"skipped {table.place([line])}, taken for units: {listing(filled(cells), 4)}")
-        elif may_head and len(without_x) < most_without_x and _lacks_x(table, cells, places):
+        elif may_be_heading and len(without_x) < most_without_x and _lacks_x(table, cells, places):
             without_x.append((line, cells))
         else:
             first = [(line, cells)]

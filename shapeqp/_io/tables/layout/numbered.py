@@ -114,16 +114,16 @@ class NumberedRows:
         readings = [cells for cells in rows if all(_holds_value(cell_at(cells, at)) for at in numeric)]
         if len(readings) >= sum(self._has_x[below:]) or _is_series(readings, self._places[0]):
             return False
-        is_parted = self.rows[below][0] > self.rows[end - 1][0] + 1
+        after_break = self.rows[below][0] > self.rows[end - 1][0] + 1
         if is_text(self._openings[below]) and not self.names_above(below):
-            # Empty rows also part the groups of labelled data.
-            return (misfit or not readings) if below > end else (is_parted and is_short)
+            # Empty rows also separate the groups of labelled data.
+            return (misfit or not readings) if below > end else (after_break and is_short)
         if misfit or (self._indent in self._places and below == end):  # the words may be asked for, as labels
             return misfit
         # Words share a column with the whole numbers of samples, but hardly with measurements.
         above_measurements = any(is_datum(cell) and not cell.isdigit() for cell in self._openings[below:])
         # Without a break, any one of these signs is also seen in data.
-        return is_parted or sum([len(rows) > 1, not readings, above_measurements]) > 1
+        return after_break or sum([len(rows) > 1, not readings, above_measurements]) > 1
 
 
 def _holds_value(cell: str) -> bool:

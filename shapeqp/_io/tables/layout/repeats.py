@@ -9,7 +9,7 @@ from itertools import accumulate, chain, islice, takewhile
 from shapeqp._errors import DataError
 from shapeqp._io.names import positions, shown
 from shapeqp._io.tables.layout.header import Header
-from shapeqp._io.tables.table import Row, Run, Table
+from shapeqp._io.tables.table import Chunk, Row, Table
 from shapeqp._io.tables.values.cells import cell_at
 from shapeqp._io.tables.values.numbers import is_missing, is_number
 from shapeqp._io.tables.wanted import Wanted
@@ -28,7 +28,7 @@ def name_replicates(
     if all(map(str.strip, names)):
         return header, rows
     head = list(islice(rows, header.line + _SAMPLE_ROWS))
-    sample = [cells for line, cells in head if line > header.line and type(cells) is not Run]
+    sample = [cells for line, cells in head if line > header.line and type(cells) is not Chunk]
     for name in wanted.y:
         for place in positions(name, header.names):
             unnamed = takewhile(lambda at: not header.names[at].strip(), range(place + 1, len(names)))

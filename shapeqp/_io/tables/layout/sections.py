@@ -9,18 +9,18 @@ from itertools import pairwise
 
 from shapeqp._errors import DataError
 from shapeqp._io.names import fold
-from shapeqp._io.tables.table import MOST_HEADING_ROWS, Row, Run, filled
+from shapeqp._io.tables.table import MOST_HEADING_ROWS, Chunk, Row, filled
 from shapeqp._io.tables.values.cells import (
     cell_at,
     data_places,
     extent,
+    folded_cells,
     is_datum,
-    is_labelled,
     is_remark,
     is_text,
     magnitude,
+    starts_with_word,
     uncommented,
-    wording,
 )
 from shapeqp._io.tables.values.numbers import is_missing, is_number
 from shapeqp._io.tables.wanted import name_keys, number_of
@@ -39,7 +39,7 @@ class Section:
     header: list[str] = field(default_factory=list)
     heading: range = range(0)  # the lines of its header and units, or those of the table above if it has none
     width: int = 0
-    only_spaced: bool = False  # whether only an empty row parts it from the block above
+    only_spaced: bool = False  # whether only an empty row separates it from the block above
     recent: deque[list[str]] = field(default_factory=lambda: deque(maxlen=_RECENT_ROWS))
 
     def rows(self, rows: Iterable[Row]) -> Iterator[Row]:
@@ -83,7 +83,7 @@ def check_section(source: str, count: int, number: int | None) -> None:
 def find_sections(rows: Iterable[Row], wanted: Sequence[str], spaced: bool) -> list[Section]:
     """A table begins below a header, or below a title where the rows change their form or x starts again.
 
-    Empty rows part tables only in a file that shows no others, since they also part the groups of one table.
+    Empty rows separate tables only where nothing else does, since they also separate the groups of one table.
     ``spaced`` says that any sentence has been split into cells.
     """
     finder = _Finder(wanted, spaced)
@@ -110,41 +110,41 @@ class _Finder:
         self._x, self._spaced = wanted[0], spaced
         self._names = name_keys(wanted)
         self._text: list[Row] = []  # the rows since the last values, but for empty ones
-        self._parted = False  # whether there were empty ones
+        self._after_break = False  # whether there were empty ones
 
     def read(self, rows: Iterable[Row]) -> None:
         block = None  # that of the row above
         for line, cells in rows:
-            if type(cells) is Run:
-                self._read_run(line, cells)
+            if type(cells) is Chunk:
+                self._read_chunk(line, cells)
                 block = None
             elif block and block.is_like_last(cells):
                 block.add(line, cells)
             elif not filled(cells):
-                self._parted, block = True, None
+                self._after_break, block = True, None
             elif block := self._block_of(line, cells):
                 block.add(line, cells)
                 block.width = max(block.width, extent(cells))
                 block.first_value = min(block.first_value, data_places(cells)[0])
-                self._text, self._parted = [], False
+                self._text, self._after_break = [], False
             else:
                 self._text.append((line, cells))
 
-    def _read_run(self, line: int, run: Run) -> None:
-        """Between its first and its last rows, a run of plain data can begin no table."""
-        place = min(self.blocks[-1].first_value if self.blocks else 0, run.width - 1)
-        if len(run.column(place)) > 2 * _RECENT_ROWS and run.is_plain(place):
-            self.read(run.rows(line, slice(_RECENT_ROWS)))
-            self.read(run.rows(line, slice(-_RECENT_ROWS, None)))
+    def _read_chunk(self, line: int, chunk: Chunk) -> None:
+        """Between its first and its last rows, a chunk of plain data can begin no table."""
+        place = min(self.blocks[-1].first_value if self.blocks else 0, chunk.width - 1)
+        if len(chunk.column(place)) > 2 * _RECENT_ROWS and chunk.is_plain(place):
+            self.read(chunk.rows(line, slice(_RECENT_ROWS)))
+            self.read(chunk.rows(line, slice(-_RECENT_ROWS, None)))
         else:
-            self.read(run.rows(line))
+            self.read(chunk.rows(line))
 
     def _block_of(self, line: int, cells: list[str]) -> Section | None:
         """The block that a row goes on with or opens, if it holds data."""
         places, above = data_places(cells), self.blocks[-1] if self.blocks else None
         if not places or self._is_header(cells) or is_remark(cells, places[0]):
             return None
-        new = Section(line, line, places[0], is_labelled(cells))
+        new = Section(line, line, places[0], starts_with_word(cells))
         if header := self._header_above(cells):
             new.header = header[1]
             new.heading, new.width = range(header[0], line), extent(new.header)
@@ -153,7 +153,7 @@ class _Finder:
                 return None
         elif not self._goes_on(above, cells):
             return None
-        elif (self._text or self._parted) and len(filled(cells)) > 1 and self._starts_again(above, cells):
+        elif (self._text or self._after_break) and len(filled(cells)) > 1 and self._starts_again(above, cells):
             new.heading, new.header = above.heading, above.header
             new.width, new.only_spaced = above.width, not self._text
         else:
@@ -163,8 +163,8 @@ class _Finder:
 
     def _is_header(self, cells: list[str]) -> bool:
         """Whether a row is a header for certain: it has the wanted names, or it is the last header again."""
-        words = wording(uncommented(cells))
-        again = bool(self.blocks) and wording(cells) == wording(self.blocks[-1].header)
+        words = folded_cells(uncommented(cells))
+        again = bool(self.blocks) and folded_cells(cells) == folded_cells(self.blocks[-1].header)
         return again or (bool(self._names) and self._names <= set(words))
 
     def _header_above(self, cells: list[str]) -> Row | None:
@@ -173,13 +173,15 @@ class _Finder:
         if (header := next((row for row in near if self._is_header(row[1])), None)) or not _is_reading(cells):
             return header
         for line, names in near:
-            if self._may_head(names[names[0] == "#" :], cells, is_nearest=header is None):
+            if self._may_be_header(names[names[0] == "#" :], cells, is_nearest=header is None):
                 header = line, names
-            elif header or (data_places(names) and is_labelled(names) and not is_labelled(cells)):  # a setting
+            elif header or (
+                data_places(names) and starts_with_word(names) and not starts_with_word(cells)
+            ):  # a setting
                 break
         return header
 
-    def _may_head(self, names: list[str], cells: list[str], is_nearest: bool) -> bool:
+    def _may_be_header(self, names: list[str], cells: list[str], is_nearest: bool) -> bool:
         texts = filled(names)
         fits = len(names) == len(cells) if self._spaced else extent(names) >= extent(cells)
         if not fits or len(set(texts)) < 2 or is_remark(uncommented(texts), 0):
@@ -187,16 +189,21 @@ class _Finder:
         if not data_places(names):
             return any(map(is_text, texts[1:]))
         # Names may be numbers, as those of wells are. Such a row is told from damage by the break above it.
-        return is_nearest and is_labelled(names) and not is_labelled(cells) and (self._parted or len(self._text) > 1)
+        return (
+            is_nearest
+            and starts_with_word(names)
+            and not starts_with_word(cells)
+            and (self._after_break or len(self._text) > 1)
+        )
 
     def _changes_form(self, above: Section, cells: list[str]) -> bool:
         """Whether these are the first readings below settings, or readings of another width below a break."""
-        if not _is_reading(cells) or (is_labelled(cells) and not above.may_be_settings()):
+        if not _is_reading(cells) or (starts_with_word(cells) and not above.may_be_settings()):
             return False
-        if above.may_be_settings() and not is_labelled(cells):
+        if above.may_be_settings() and not starts_with_word(cells):
             return True
         differs = extent(cells) > above.width or len(cells) != len(above.recent[-1])
-        return differs and bool(self._text or (self._parted and not above.header))
+        return differs and bool(self._text or (self._after_break and not above.header))
 
     def _goes_on(self, above: Section, cells: list[str]) -> bool:
         """Whether a row is more of the block above, and not a summary, a setting or a part of a note."""
@@ -205,11 +212,11 @@ class _Finder:
             # A column of labels may hold numbers first, and then a word such as "control".
             has_x = is_datum(cell_at(cells, self._x_place(above)))
             return is_whole and has_x and not self._text and extent(cells) >= extent(last)
-        if is_whole or not (self._text or is_labelled(cells)):
+        if is_whole or not (self._text or starts_with_word(cells)):
             return True
         pairs = (pair for pair in zip(cells, last, strict=False) if not any(map(is_missing, pair)))
         differs = any(is_number(other) and not is_number(own) for own, other in pairs)
-        return len(cells) >= len(last) and not (differs and (self._text or self._parted))
+        return len(cells) >= len(last) and not (differs and (self._text or self._after_break))
 
     def _starts_again(self, above: Section, cells: list[str]) -> bool:
         """Whether the columns are named anew, one on each line, or x or the first column of values turns back."""
@@ -241,4 +248,4 @@ def _is_plain(cell: str) -> bool:
 
 def _is_reading(cells: list[str]) -> bool:
     """A reading has two values, where a setting has a name and one. Beside a value, NA counts as another."""
-    return len(data_places(cells)) + (not is_labelled(cells) and any(map(is_missing, filled(cells)))) > 1
+    return len(data_places(cells)) + (not starts_with_word(cells) and any(map(is_missing, filled(cells)))) > 1

@@ -42,7 +42,7 @@ class TableReader:
         try:
             header = header or self._header(self.source, self.rows(math.inf))
             check_section(self.source, 1, options.section)
-            interrupted = fill_table(table, options.watch(self.body(header)), header, self.wanted, options.fill_down)
+            interrupted = fill_table(table, options.progress(self.body(header)), header, self.wanted, options.fill_down)
         except DataError as error:
             self.advised(error)
             raise
@@ -70,13 +70,13 @@ class TableReader:
         rows = section.rows(self.rows(section.first - 1))
         if self.separator is None:  # the rows of a sheet have no length of their own
             rows = padded(rows, len(header.names))
-        fill_table(table, self.options.watch(rows), header, self.wanted, self.options.fill_down)
-        table.notes.insert(0, _read_one(table, number, len(sections), section.first, section.last))
+        fill_table(table, self.options.progress(rows), header, self.wanted, self.options.fill_down)
+        table.notes.insert(0, _section_note(table, number, len(sections), section.first, section.last))
         return table
 
     def _read_transposed(self) -> Table:
         wanted, options = self.wanted, self.options
-        rows = list(options.watch(self.rows(math.inf)))
+        rows = list(options.progress(self.rows(math.inf)))
         tables = transposed.find_tables(rows, wanted.names)
         if not tables:
             raise NoHeaderError(f"{self.source} has no row of values to transpose")
@@ -92,7 +92,7 @@ class TableReader:
         if number and len(tables) > 1:
             advice = "; choose another with --section" * (options.section is None)
             own = tables[number - 1]
-            table.notes.insert(0, _read_one(whole, number, len(tables), own[0][0], own[-1][0]) + advice)
+            table.notes.insert(0, _section_note(whole, number, len(tables), own[0][0], own[-1][0]) + advice)
         elif skipped := [line for line, cells in rows if line not in lines and filled(cells)]:
             table.notes.insert(0, f"skipped {whole.place(skipped)}, outside the table")
         return table
@@ -121,5 +121,5 @@ class TableReader:
         return find_any_header(head, self.wanted.names) is not None
 
 
-def _read_one(table: Table, number: int, count: int, first: int, last: int) -> str:
+def _section_note(table: Table, number: int, count: int, first: int, last: int) -> str:
     return f"read table {number} of {count:,}, from {table.place([first])} to {last}"

@@ -10,7 +10,7 @@ from itertools import zip_longest
 from shapeqp._errors import DataError
 from shapeqp._io.names import fold
 from shapeqp._io.tables.table import Row, check_cell_count, filled
-from shapeqp._io.tables.values.cells import data_places, extent, is_labelled, is_remark
+from shapeqp._io.tables.values.cells import data_places, extent, is_remark, starts_with_word
 from shapeqp._io.tables.wanted import name_keys, number_of
 
 _NAME_COLUMNS = 20  # the first ones, in which a row's name is looked for
@@ -29,25 +29,25 @@ def find_tables(rows: Iterable[Row], wanted: Sequence[str]) -> list[list[Row]]:
 def _blocks(rows: Iterable[Row], names: set[str], x: str) -> Iterator[list[Row]]:
     block: list[Row] = []
     seen: list[str] = []  # the names of the block's rows
-    parted, count = False, 0  # whether an empty row lies between the block and this row
+    after_break, count = False, 0  # whether an empty row lies between the block and this row
     for line, cells in rows:
         if not filled(cells):
-            parted = bool(block)
+            after_break = bool(block)
             continue
         check_cell_count(1, count := count + len(cells), "the table")
-        name = fold(filled(cells)[0]) if is_labelled(cells) else ""
-        is_setting = parted and len(data_places(cells)) < 2 and extent(cells) < _width(block)
+        name = fold(filled(cells)[0]) if starts_with_word(cells) else ""
+        is_setting = after_break and len(data_places(cells)) < 2 and extent(cells) < _width(block)
         is_title = (is_remark(cells, len(cells)) or is_setting) and not (name in names and block)
         # Replicates repeat a name too, but one straight below another.
-        is_again = name and name in seen and (parted or name == x or (name == seen[0] and name != seen[-1]))
-        is_other_table = parted and (extent(cells) > _width(block) or (name == x and len(seen) > 1))
+        is_again = name and name in seen and (after_break or name == x or (name == seen[0] and name != seen[-1]))
+        is_other_table = after_break and (extent(cells) > _width(block) or (name == x and len(seen) > 1))
         if is_title or is_again or is_other_table:
             yield block
             block, seen = [], []
         if not is_title:
             block.append((line, cells))
             seen.append(name)
-        parted = False
+        after_break = False
     yield block
 
 

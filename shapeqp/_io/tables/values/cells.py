@@ -32,7 +32,7 @@ def is_text(cell: str) -> bool:
     return not (is_missing(cell) or is_datum(cell))
 
 
-def is_labelled(cells: Sequence[str]) -> bool:
+def starts_with_word(cells: Sequence[str]) -> bool:
     """Whether a row that is not empty starts with a word."""
     return is_text(filled(cells)[0])
 
@@ -64,7 +64,7 @@ def uncommented(cells: list[str]) -> list[str]:
     return [cells[0].removeprefix("# "), *cells[1:]] if cells else []
 
 
-def wording(cells: Sequence[str]) -> tuple[str, ...]:
+def folded_cells(cells: Sequence[str]) -> tuple[str, ...]:
     return tuple(map(fold, filled(cells)))
 
 

@@ -17,7 +17,7 @@ from shapeqp._model.data.keys import exactly_as
 
 Dates = NDArray[np.datetime64]
 # Builds the error for a fault in the cell at some position.
-Blame = Callable[[int, str], DataError]
+CellError = Callable[[int, str], DataError]
 
 ISO = "ISO8601"
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?(\1\d\d?|$)")
@@ -46,7 +46,7 @@ def read_dates(table: Table, column: str, date_format: str | None) -> Dates:
     return parse_dates(cells, date_format, lambda row, fault: table.bad_cell(column, row, fault))
 
 
-def parse_dates(cells: Sequence[str], date_format: str | None, blame: Blame) -> Dates:
+def parse_dates(cells: Sequence[str], date_format: str | None, cell_error: CellError) -> Dates:
     """Convert cells that share one format, which is detected unless it is given."""
     present = np.array([not is_missing(cell) for cell in cells])
     first = int(present.argmax())
@@ -54,19 +54,19 @@ def parse_dates(cells: Sequence[str], date_format: str | None, blame: Blame) -> 
         first = next((row for row, cell in enumerate(cells) if ":" in cell), first)
     formats = [date_format] if date_format else _formats(cells[first])
     if not formats:
-        raise blame(first, 'is not a number or a date of a known form; give its --date-format, such as "%d/%m/%y"')
+        raise cell_error(first, 'is not a number or a date of a known form; give its --date-format, such as "%d/%m/%y"')
     readings = {form: _convert_with_midnight(cells, form) for form in formats}
     unread = {form: np.flatnonzero(np.isnat(dates) & present) for form, dates in readings.items()}
     complete = [form for form in formats if not unread[form].size]
     if not complete:
         form = min(formats, key=lambda form: unread[form].size)
         like = "an ISO date" if form == ISO else f"a date of the form {form}"
-        raise blame(int(unread[form][0]), f"is not {like}; correct it, or give --date-format")
+        raise cell_error(int(unread[form][0]), f"is not {like}; correct it, or give --date-format")
     differing = np.flatnonzero((readings[complete[0]] != readings[complete[-1]]) & present)
     if differing.size:
         choices = " or ".join(f'--date-format "{form}"' for form in complete)
-        raise blame(int(differing[0]), f"is ambiguous: the day or the month may come first; give {choices}")
-    _check_zones(cells, present, blame)
+        raise cell_error(int(differing[0]), f"is ambiguous: the day or the month may come first; give {choices}")
+    _check_zones(cells, present, cell_error)
     return readings[complete[0]]
 
 
@@ -111,7 +111,7 @@ def _convert(cells: Sequence[str], form: str) -> Dates:
     return times if coarser is None else coarser
 
 
-def _check_zones(cells: Sequence[str], present: NDArray[np.bool_], blame: Blame) -> None:
+def _check_zones(cells: Sequence[str], present: NDArray[np.bool_], cell_error: CellError) -> None:
     zoned = np.array([_ZONE.search(cell) is not None for cell in cells])
     if zoned.any() and (bare := np.flatnonzero(present & ~zoned)).size:
-        raise blame(int(bare[0]), "has no time zone, while other times have one")
+        raise cell_error(int(bare[0]), "has no time zone, while other times have one")

@@ -31,13 +31,13 @@ _FEWEST_WITH_ZEROS, _FEWEST = 3, 8
 
 
 def note_markers(
-    table: Table, starts: Sequence[int], clocks: Sequence[list[str]], y: list[str], cells_of: Cells
+    table: Table, starts: Sequence[int], rising_columns: Sequence[list[str]], y: list[str], cells_of: Cells
 ) -> None:
-    """``starts`` are the rows below each repeated header, and ``clocks`` the columns that may run in order."""
+    """``starts`` are the rows below each repeated header, and ``rising_columns`` the columns that may run in order."""
     rows: set[int] = set()
     for start, stop in pairwise([0, *starts, len(y)]):
         rows.update(_closing_zeros(start, stop, cells_of))
-        for cells in clocks:
+        for cells in rising_columns:
             rows.update(_out_of_order(cells[start:stop], start, cells_of))
     others = [cell for row, cell in enumerate(y[:_SAMPLE]) if row not in rows] if rows else []
     # Where y is often 0, as counts are, one more 0 is no sign of anything.
@@ -78,7 +78,7 @@ def _out_of_order(cells: list[str], start: int, cells_of: Cells) -> list[int]:
     following = np.searchsorted(ordinary, np.arange(len(values)))
     around = np.r_[np.inf, values[ordinary], np.inf]
     interrupts = (around[following] <= around[following + 1]) & (following > 0)
-    column = _Clock(values, ordinary, interrupts, lambda row: cells_of(start + row))
+    column = _RisingColumn(values, ordinary, interrupts, lambda row: cells_of(start + row))
     return [start + row for row in column.events(is_code) + column.zeros()]
 
 
@@ -91,7 +91,7 @@ def _is_worth_converting(cells: list[str]) -> bool:
 
 
 @dataclass(frozen=True)
-class _Clock:
+class _RisingColumn:
     """A column that rises on its ``ordinary`` rows. At a row that ``interrupts``, it goes on where it left off."""
 
     values: NDArray[np.float64]

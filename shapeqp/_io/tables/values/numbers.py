@@ -38,7 +38,8 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return any(to_number(cell, mark) is not None for mark in _OTHER)
+    text = _normal(cell)
+    return _value(text, ".") is not None or _value(text, ",") is not None
 
 
 def to_number(cell: str, mark: str) -> float | None:
