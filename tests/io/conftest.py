@@ -2,19 +2,34 @@ import re
 import warnings
 from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import shapeqp as sq
 from shapeqp._io.tables.observations import Columns, Observations
 from shapeqp._io.tables.wanted import ReadOptions
+from shapeqp._model.data.data import sample_of
+
+
+@pytest.fixture(scope="session")
+def scratch(tmp_path_factory):
+    """Gives a path that has no file. One folder serves thousands of tests, since making one takes longer than most."""
+    folder = tmp_path_factory.mktemp("tables")
+
+    def scratch(name):
+        (folder / name).unlink(missing_ok=True)  # writing over a file would wait for the disk
+        return folder / name
+
+    return scratch
 
 
 @pytest.fixture
-def read(tmp_path):
+def read(scratch):
     """Read text, bytes or a path as the command would, and show what came of it."""
 
     def read(content, x="x", y=("y",), curve=None, weights=(), **options):
-        path = tmp_path / "table.csv"
+        path = scratch("table.csv")
         if isinstance(content, str | bytes):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         else:
@@ -66,19 +81,28 @@ def write_as(form, text, path):
     path.write_bytes("".join(lines).encode())
 
 
+def observations_of(data):
+    """The columns of ``to_frame(observations=True)``, without the time that a fit and a frame take."""
+    sample = sample_of(data)
+    rows = np.arange(sample.y.size) if sample.rows is None else np.argsort(sample.rows)
+    curves, columns = np.divmod(sample.layout.cells[rows], sample.layout.axis.size)
+    x = sample.layout.axis.keys[columns]
+    x = (x if x.dtype.kind in "fi" else pd.Series(x)).tolist()
+    return {"x": x, "y": sample.y[rows].tolist(), "curve": [sample.names[curve] for curve in curves]}
+
+
 @pytest.fixture
-def load(tmp_path):
+def load(scratch):
     """Read a table through ``read_data``, as it is given or in another form. Values are in the order of the file."""
 
     def load(text, form=None, **arguments):
-        path = tmp_path / "table"
+        path = scratch("table")
         write_as(form, text, path) if form else path.write_bytes(text.encode())
         with warnings.catch_warnings(record=True, action="always") as said:
             data = sq.read_data(path, **{"x": "x", "y": "y"} | arguments)
-        rows = sq.fit(data).to_frame(observations=True)
         notes = [str(each.message) for each in said]
         notes = [note for note in notes if not (form == "quoted lines" and note.startswith("whole lines"))]
-        return SimpleNamespace(**{name: rows[name].tolist() for name in ("x", "y", "curve")}, notes="\n".join(notes))
+        return SimpleNamespace(**observations_of(data), notes="\n".join(notes))
 
     return load
 

@@ -44,9 +44,9 @@ LOSSES = {
 
 
 @pytest.fixture
-def load(tmp_path):
+def load(scratch):
     def load(content):
-        path = tmp_path / "spec.toml"
+        path = scratch("spec.toml")
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return read_spec(str(path))
 
@@ -214,11 +214,10 @@ def with_odd_bytes(rng):
 def test_a_damaged_spec_gives_a_problem_or_a_data_error(load, damage):
     rng = random.Random(7)
     axes = [np.arange(3.0), np.arange(3) + np.datetime64("2026-01-30")]
-    outcomes = set()
-    for _ in range(2000):
-        data = sq.Data(dict.fromkeys(NAMES, (1, 3, 2)), x=rng.choice(axes))
+    tables, outcomes = [sq.Data(dict.fromkeys(NAMES, (1, 3, 2)), x=x) for x in axes], set()
+    for at, content in dict.fromkeys((rng.choice([0, 1]), damage(rng)) for _ in range(2000)):
         try:
-            stated = load(damage(rng))
+            data, stated = tables[at], load(content)
             problem = sq.Problem(data, constraints_of(stated), loss=stated.loss_by_curve(NAMES), penalty=stated.penalty)
             outcomes.add(type(problem))
         except (sq.DataError, sq.InfeasibleError):

@@ -5,7 +5,9 @@ import random
 import pytest
 
 import shapeqp as sq
-from shapeqp._io.tables.formats import delimited
+from shapeqp._io.tables import reading
+from shapeqp._io.tables.formats import delimited, separators
+from shapeqp._io.tables.layout import table_reader
 
 ONE, TWO, THREE = "10,1.5\n20,2.5\n30,5.5\n", "25,4.8\n15,4.1\n", "1,0.5\n2,0.7\n"
 READ = [([10, 20, 30], [1.5, 2.5, 5.5]), ([25, 15], [4.8, 4.1]), ([1, 2], [0.5, 0.7])]
@@ -78,7 +80,9 @@ def test_a_section_without_the_columns_names_one_that_has_them(load_each):
 
 def test_a_table_far_down_is_found_by_its_number(load_each, monkeypatch):
     monkeypatch.setattr(delimited, "_BLOCK", 200)
-    text = "p,n\n" + "".join(f"{row},1.5\n" for row in range(1200)) + f"\nx,y\n{TWO}"
+    for module in delimited, separators, table_reader, reading:
+        monkeypatch.setattr(module, "SEARCHED_ROWS", 100)
+    text = "p,n\n" + "".join(f"{row},1.5\n" for row in range(150)) + f"\nx,y\n{TWO}"
     assert load_each(text, section=2).x == [25, 15]
     with pytest.raises(sq.DataError, match="there are 2 tables"):
         load_each(text)
