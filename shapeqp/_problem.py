@@ -31,6 +31,7 @@ from shapeqp._model.value import check_kind
 from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 from shapeqp._reductions.qp.export import CvxpyModel
 from shapeqp._results.curves.fit import Fit
+from shapeqp._results.curves.wrong_order import warn_of_wrong_order
 from shapeqp._smoothing.cross_validation import choose_lam
 from shapeqp._smoothing.curves import choose_smoothness
 from shapeqp._smoothing.family import with_family_estimated
@@ -185,6 +186,12 @@ class Problem(Solvable[Fit]):
     @cached_property
     def _form(self) -> Form:
         return with_family_estimated(self._stated, self._smoothed)
+
+    def _solve(self, backend: str | Backend, settings: pipeline.Settings, verify: bool) -> Fit:
+        fit = super()._solve(backend, settings, verify)
+        if self._offset is None:
+            warn_of_wrong_order(fit, self._constraints)
+        return fit
 
     def _smoothed(self, form: Form) -> Form:
         if self._basis is not None:

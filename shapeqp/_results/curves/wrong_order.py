@@ -1,0 +1,89 @@
+"""Noticing curves that were ordered the wrong way round, which a fit answers by pressing them together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from shapeqp._errors import warn
+from shapeqp._model.constraint import Constraint
+from shapeqp._model.data.arrays import Floats, Ints, listing
+from shapeqp._model.shapes.order import Chain, Ordered
+from shapeqp._model.tolerances import TIGHT
+from shapeqp._results.curves.reading import Solved
+
+# Only samples are read, so that the check costs a large fit nothing.
+_COLUMNS, _OBSERVATIONS, _MOST_CURVES = 16, 500, 12
+_TOUCHING = 0.5  # the least share of the grid on which the two curves meet
+# The difference between their mean residuals must explain this share of the squared residuals, and reach this
+# likelihood ratio statistic, which equal curves with independent noise do about once in 10,000 fits.
+_EXPLAINED, _STATISTIC = 0.05, 14.0
+
+
+def warn_of_wrong_order(fit: Solved, constraints: Iterable[Constraint]) -> None:
+    """Once, for the first ``Chain`` or ``Ordered`` that is affected. Curves with different losses are not compared."""
+    losses = fit._provenance.losses
+    if len(fit) < 2 or any(loss != losses[0] for loss in losses[1:]):
+        return
+    for constraint in constraints:
+        if type(constraint) in (Chain, Ordered) and not constraint._has_expressions:
+            order = [fit._sample.index(name) for name in constraint.curves] or [*range(len(fit))]
+            if message := _message(fit, order, getattr(constraint, "gap", 0.0)):
+                warn(message)
+                return
+
+
+def _message(fit: Solved, order: list[int], gap: float) -> str | None:
+    size = fit._layout.axis.size
+    columns = np.arange(size // _COLUMNS // 2, size, max(size // _COLUMNS, 1))
+    pairs = [(0, len(order) - 1), *(pairwise(range(len(order))) if 2 < len(order) <= _MOST_CURVES else ())]
+    levels = {at: fit._predictor_at(order[at], columns)[0] for at in {*sum(pairs, ())}}
+    for low, high in pairs:
+        least = (high - low) * gap + TIGHT * fit._provenance.unit
+        if np.count_nonzero(levels[high] <= levels[low] + least) < _TOUCHING * columns.size:
+            continue
+        if difference := _difference(_residuals(fit, order[low]), _residuals(fit, order[high])):
+            names = fit.names
+            suggested = order[::-1] if len(order) > _MOST_CURVES else _by_data(fit, order, columns)
+            if suggested != order:
+                return (
+                    f"the stated order presses curves {names[order[low]]!r} and {names[order[high]]!r} together, and "
+                    f"leaves the residuals of the first {difference:.3g} above those of the second; the lowest curve "
+                    f"goes first, so did you mean {listing([names[curve] for curve in suggested])}?"
+                )
+    return None
+
+
+def _residuals(fit: Solved, curve: int) -> tuple[Floats, Floats]:
+    """Of some observations of a curve, with their weights."""
+    sample, span = fit._sample, fit._layout.span(curve)
+    some = slice(None, None, max((span.stop - span.start) // _OBSERVATIONS, 1))
+    columns, places = np.unique(fit._layout.columns(curve)[some], return_inverse=True)
+    residuals = sample.y[span][some] - fit._at(curve, columns)[0, places]
+    weights = np.ones(residuals.size) if sample.weights is None else sample.weights[span][some] / sample.weight_range[1]
+    return residuals[weights > 0], weights[weights > 0]
+
+
+@np.errstate(all="ignore")
+def _difference(low: tuple[Floats, Floats], high: tuple[Floats, Floats]) -> float:
+    """By how much the mean residual of the lower curve exceeds that of the higher; 0 unless clearly so."""
+    totals = np.array([weights.sum() for _, weights in (low, high)])
+    means = np.array([residuals @ weights for residuals, weights in (low, high)]) / totals
+    difference, dof = means[0] - means[1], low[0].size + high[0].size - 4
+    within = sum(((own - mean) / difference) ** 2 @ w for (own, w), mean in zip((low, high), means, strict=True))
+    between = totals.prod() / totals.sum()
+    is_clear = between > _EXPLAINED * (between + within) and dof * np.log1p(between / within) > _STATISTIC
+    return float(difference) if difference > 0 and is_clear else 0.0
+
+
+@np.errstate(all="ignore")
+def _by_data(fit: Solved, order: list[int], columns: Ints) -> list[int]:
+    """The curves by their mean value plus their mean residual."""
+
+    def height(curve: int) -> float:
+        residuals, weights = _residuals(fit, curve)
+        return float(fit._at(curve, columns).mean() + residuals @ weights / weights.sum())
+
+    return sorted(order, key=height)
