@@ -10,7 +10,7 @@ import numpy as np
 from shapeqp._canonical.structure import Structure
 from shapeqp._certificate.binding import find_binding
 from shapeqp._extras import require
-from shapeqp._model.data.arrays import Floats
+from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.data.sample import Sample
 from shapeqp._model.links import Link
@@ -37,6 +37,16 @@ class Scene(NamedTuple):
     def values(self) -> Floats:
         return self.link.mean(self.levels)
 
+    def reach(self) -> Ints:
+        """The first and the last grid point of each curve's own data. The outermost go on to any ``Through``."""
+        sample, layout, last = self.sample, self.layout, self.layout.axis.size - 1
+        if not sample.y.size or (layout.shared and sample.complete):
+            return np.tile([0, last], (len(self.levels), 1))
+        seen = sample.filled()[1] > 0
+        observed = (layout.columns(curve)[seen[layout.span(curve)]] for curve in range(len(self.levels)))
+        ends = np.array([[own.min(), own.max()] for own in observed])
+        return np.where(ends == [ends.min(), ends.max()], [0, last], ends)
+
 
 def plot_curves(scene: Scene, ax: Any = None) -> Any:
     ax = axes_for(ax)
@@ -46,7 +56,7 @@ def plot_curves(scene: Scene, ax: Any = None) -> Any:
     lines = _draw_curves(ax, scene, x, palette)
     marks = [*_draw_bounds(ax, scene, x, palette), *_draw_touches(ax, scene, x), *_draw_shade(ax, scene, x, palette)]
     if not ax.get_ylabel():
-        ax.set_ylabel("y")
+        ax.set_ylabel(label_of(scene.sample.title))
     named, title = _named(scene, lines)
     # One entry for each kind of mark.
     handles = named + list({mark.get_label(): mark for mark in marks}.values())
@@ -82,14 +92,16 @@ def _stress_outliers(ax: Any, dots: list[Any], palette: list[Any]) -> Floats:
 
 def _draw_curves(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> list[Any]:
     width = 1.8 if len(palette) <= MOST_DISTINCT_COLOURS else 1.1
-    style = {"linewidth": width, "marker": "D" if x.size == 1 else "", "gid": "curve"}
-    curves = scene.values
+    positions, curves, reach = scene.layout.axis.positions, scene.values, scene.reach()
+    ends = positions[reach]
     if scene.fine is not None:
-        x, curves = _across(scene, scene.fine[0], x), scene.fine[1]
-    return [
-        ax.plot(x, values, color=colour, label=label_of(name), **style)[0]
-        for name, values, colour in zip(scene.sample.names, curves, palette, strict=True)
-    ]
+        (positions, curves), x = scene.fine, _across(scene, scene.fine[0], x)
+    lines = []
+    for name, values, colour, (first, last) in zip(scene.sample.names, curves, palette, ends, strict=True):
+        own = slice(max(positions.searchsorted(first, "right") - 1, 0), positions.searchsorted(last) + 1)
+        style = {"linewidth": width, "marker": "D" if first == last else "", "gid": "curve"}
+        lines += ax.plot(x[own], values[own], color=colour, label=label_of(name), **style)
+    return lines
 
 
 def _across(scene: Scene, positions: Floats, x: Floats) -> Floats:
@@ -107,11 +119,12 @@ def _draw_shade(ax: Any, scene: Scene, x: Floats, palette: list[Any]) -> Iterato
     positions, lower, upper, label = scene.shade
     grid, (low, high) = scene.layout.axis.positions, ax.dataLim.intervaly
     inside, reach = (positions >= grid[0]) & (positions <= grid[-1]), (high - low) / 3 or abs(low) or 1.0
-    x, limits = _across(scene, positions[inside], x), np.array([lower, upper])[:, :, inside]
-    shown = limits.clip(low - reach, high + reach)
+    positions, (first, last) = positions[inside], grid[scene.reach()].T[:, :, None]
+    limits = np.where((positions >= first) & (positions <= last), np.array([lower, upper])[:, :, inside], np.nan)
+    x, shown = _across(scene, positions, x), limits.clip(low - reach, high + reach)
     for bottom, top, colour in zip(*shown, palette, strict=True):
         ax.fill_between(x, bottom, top, color=colour, alpha=0.2, linewidth=0, zorder=1, gid="band")
-    if (shown != limits).any() and ax.get_autoscaley_on():  # the shade then runs off the picture
+    if ((shown > limits) | (shown < limits)).any() and ax.get_autoscaley_on():  # the shade then runs off the picture
         bottom, top = ax.get_ylim()
         ax.set_ylim(low - reach if (shown > limits).any() else bottom, high + reach if (shown < limits).any() else top)
     yield require("matplotlib.patches", "plot").Patch(
@@ -152,16 +165,16 @@ def _distinct_bounds(scene: Scene) -> Iterator[tuple[Bound, Floats, list[int]]]:
 
 
 def _draw_touches(ax: Any, scene: Scene, x: Floats) -> Iterator[Any]:
-    structure = scene.structure
+    structure, reach = scene.structure, scene.reach()
     low, high = scene.sample.y_range if scene.sample.y.size else (scene.values.min(), scene.values.max())
     size = 3.0 if len(scene.values) <= MOST_DISTINCT_COLOURS else 1.5
     for label, gapped in ("touching", False), ("at the least gap", True):
         orders = structure.with_parts(part for part in structure.of(Order) if bool(part.gap) == gapped)
-        cells = [
-            (scene.sample.index(name), structure.axis.keys.searchsorted(binding.x))
-            for binding in find_binding(orders, scene.levels, TIGHT * (high - low if scene.link.is_identity else 1))
-            for name in binding.curves[: 1 + gapped]
-        ]
+        cells = []
+        for binding in find_binding(orders, scene.levels, TIGHT * (high - low if scene.link.is_identity else 1)):
+            curves, columns = [*map(scene.sample.index, binding.curves)], structure.axis.keys.searchsorted(binding.x)
+            columns = columns[(columns >= reach[curves, 0].max()) & (columns <= reach[curves, 1].min())]
+            cells += [(curve, columns) for curve in curves[: 1 + gapped] if columns.size]
         if cells:
             across = np.concatenate([x[columns] for _, columns in cells])
             up = scene.link.mean(np.concatenate([scene.levels[curve, columns] for curve, columns in cells]))

@@ -1,11 +1,14 @@
 import io
 import sys
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import dates, pyplot
+from matplotlib.figure import Figure
 
 import shapeqp as sq
 
@@ -142,3 +145,39 @@ def test_a_band_is_shaded_within_the_picture_and_named():
     assert ax.get_ylim()[0] > -1 and "95% band" in [text.get_text() for text in ax.get_legend().get_texts()]
     with pytest.raises(sq.DataError, match="these curves"):
         sq.fit(x, [sq.Increasing()]).plot(band=band)
+
+
+@pytest.mark.parametrize("basis", [None, sq.Spline()])
+def test_a_curve_and_its_band_end_with_its_own_data(basis, rng):
+    x = {"short": np.linspace(2, 4, 20), "long": np.linspace(0, 10, 30)}
+    fit = sq.fit({name: own + rng.normal(0, 0.3, own.size) for name, own in x.items()}, [sq.Chain()], x=x, basis=basis)
+    ax = fit.plot(Figure().add_subplot(), band=fit.interval())
+    bands = [each.get_paths()[0].vertices for each in ax.collections if each.get_gid() == "band"]
+    for drawn in marks(ax, "curve"), bands:
+        ends = [(np.min(each, axis=0)[0], np.max(each, axis=0)[0]) for each in drawn]
+        np.testing.assert_allclose(ends, [(2, 4), (0, 10)], atol=0.03)
+    assert all(2 <= x <= 4 for line in marks(ax, "touch") for x, _ in line)
+
+
+def test_the_axes_of_a_frame_are_named_after_its_columns(draw):
+    frame = pd.DataFrame({"dose": [1, 2, 1, 2], "$ spent": [1, 2, 3, 4], "other": 5, "site": [*"aabb"]})
+    long = sq.fit(sq.Data.from_frame(frame, x="dose", y="$ spent", curve="site", x_scale="log"), [sq.Through(x=3, y=5)])
+    for fit in long, long.compact(), long.smooth():
+        ax = draw(fit)
+        assert (ax.get_xlabel(), ax.get_ylabel()) == ("dose", r"\$ spent")
+    ax = draw(sq.fit(sq.Data.from_frame(frame, x="dose", y=["$ spent", "other"])))
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("dose", "y")
+
+
+@pytest.mark.parametrize(
+    ("scale", "x", "breaks"), [("log", [0, 1, 10, 100], 1), ("logit", [0, 1e-30, 0.5, 1 - 1e-15, 1], 2)]
+)
+def test_a_limit_of_the_scale_is_drawn_beyond_a_break(scale, x, breaks, draw):
+    ax = draw(sq.fit(np.arange(len(x)), [sq.Increasing()], x=x, x_scale=scale))
+    assert [own for own, _ in marks(ax, "data")[0]] == x and 0 in ax.get_xticks()
+    across = ax.transData.transform(np.column_stack((x, x)))[:, 0]
+    shares = (across - ax.bbox.x0) / ax.bbox.width
+    assert shares[0] > 0 and shares[-1] < 1 and 0.08 < shares[1] - shares[0] < 0.15
+    assert [each.get_gid() for each in ax.patches].count("break") == breaks
+    labels = [each.get_window_extent() for each in ax.get_xticklabels()]
+    assert all(left.x1 < right.x0 for left, right in pairwise(labels))

@@ -103,6 +103,7 @@ class Data:
         keywords |= {"serial": True} if is_serial(serial) else {}
         data = cls(columns.y, columns.x, columns.weights, **keywords)
         form = "vector" if columns.single else "mapping"
+        titled(data, x, columns.title)
         return presented(data, form=form, rows=columns.rows, library=columns.library)
 
     @property
@@ -136,6 +137,13 @@ def presented(data: Data, **presentation: Any) -> Data:
     """Set the ``form``, ``rows`` or ``library`` of results, or the ``dependence``, on data that no one has seen."""
     data._sample = replace(data._sample, **presentation)
     return data
+
+
+def titled(data: Data, x: Any, y: Any) -> Data:
+    """Name the axes of pictures after these columns, where there are any, on data that no one has seen."""
+    if x is not None:
+        data._sample.layout.axis.title = str(x)
+    return data if y is None else presented(data, title=str(y))
 
 
 def without_observations(names: tuple[Name, ...], axis: Axis, form: str, library: str) -> Data:

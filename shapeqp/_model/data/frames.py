@@ -30,6 +30,7 @@ class Columns:
     weights: Any
     subject: Any
     library: str
+    title: Name | None  # of the y column, if there is only one
     single: bool  # one y column was named, so results are one array
     rows: Ints | None = None  # the frame's row of each observation, for a long frame
 
@@ -37,18 +38,18 @@ class Columns:
 def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any, subject: Any = None) -> Columns:
     frame = as_frame(native)
     names = _y_names(frame, y)
-    library = library_of(frame)
+    library, title = library_of(frame), names[0] if len(names) == 1 else None
     keys = None if x is None else keys_of(column_of(frame, x, "x"))
     curves = {name: numbers_of(column_of(frame, name, "y")) for name in names}
     all_weights = _weights(frame, weights, len(names))
     subjects = None if subject is None else _subjects(frame, subject, curves, all_weights)
     if curve is None:
-        return Columns(curves, keys, all_weights, subjects, library, single=not _is_list(frame, y))
+        return Columns(curves, keys, all_weights, subjects, library, title, single=not _is_list(frame, y))
     if len(names) > 1:
         raise DataError("with curve=, y must name one column; for a wide frame leave curve out")
     groups = rows_by_label(column_of(frame, curve, "curve"))
     y, x, weights, subjects = (split_rows(each, groups) for each in (curves[names[0]], keys, all_weights, subjects))
-    return Columns(y, x, weights, subjects, library, single=False, rows=np.concatenate(list(groups.values())))
+    return Columns(y, x, weights, subjects, library, title, single=False, rows=np.concatenate(list(groups.values())))
 
 
 def as_frame(native: Any, asker: str = "from_frame") -> Frame:

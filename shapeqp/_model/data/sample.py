@@ -32,6 +32,7 @@ class Sample:
     rows: Ints | None = None  # for a long frame, each observation's row in it
     library: str = "pandas"
     dependence: Dependence | None = None  # None if the observations are independent
+    title: str = "y"  # for pictures
 
     @cached_property
     def _numbers(self) -> dict[Name, int]:
