@@ -216,7 +216,7 @@ def as_point(value: Any, what: str) -> Any:
 def as_between(between: Any, owner: object) -> tuple[Any, Any] | None:
     if between is None:
         return None
-    what = f"between of {type(owner).__name__}"
+    what = f"between of {owner if isinstance(owner, str) else type(owner).__name__}"
     if isinstance(between, str) or not np.iterable(between) or len(between := tuple(between)) != 2:
         raise DataError(f"{what} must be a pair (start, stop), not {between!r:.60}")
     start, stop = (None if end is None else as_point(end, what) for end in between)

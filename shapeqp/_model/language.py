@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from shapeqp._errors import ChainedComparisonError, DataError
-from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_point
+from shapeqp._model.constraint import BuiltIn, Constraint, Grid, as_between, as_point
 from shapeqp._model.data.arrays import Name, as_count, as_flag, as_number, check_choice, plain_name
 from shapeqp._model.expressions.tree import Tree
 from shapeqp._model.parts import Part
@@ -53,10 +53,11 @@ class Expression(Frozen, Symbolic):
             "integral", *(x if x is None else as_point(x, "an end of integral") for x in (start, stop))
         )
 
-    def inverse(self, y: Any, relative: bool = False) -> Expression:
+    def inverse(self, y: Any, relative: bool = False, *, between: Any = None) -> Expression:
         """The least x at which the curve reaches ``y``, a number. It can be estimated, but not constrained.
 
         With ``relative``, y is a share of the way from the first to the last value within the curve's own data.
+        ``between=(a, b)`` chooses one branch of a curve that rises and falls.
         """
         level, relative = _operand(y, "y of inverse"), as_flag(relative, "relative of inverse")
         if level._tree.is_curve:
@@ -64,7 +65,7 @@ class Expression(Frozen, Symbolic):
         if relative and level._tree.operation == "number" and not 0 <= y <= 1:
             raise DataError(f"with relative=True, y is a share from 0 to 1, such as 0.5 for half; it is {y:g}")
         self._need_curve("inverse")
-        return _built("inverse", [self, level], relative)
+        return _built("inverse", [self, level], relative, *as_between(between, "inverse") or ())
 
     def __add__(self, other: Any) -> Expression:
         return _sum(self, 1, _operand(other))
@@ -191,7 +192,8 @@ def from_tree(tree: Tree) -> Expression:
         return first
     if operation == "inverse":
         level = others[0]._tree
-        return first.inverse(level.arguments[0] if level.operation == "number" else others[0], *arguments)
+        y = level.arguments[0] if level.operation == "number" else others[0]
+        return first.inverse(y, arguments[0], between=arguments[1:] or None)
     method = {"*": "__mul__", "/": "__truediv__", "negative": "__neg__"}.get(operation, operation)
     return getattr(first, method)(*others, *arguments)
 

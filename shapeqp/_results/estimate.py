@@ -123,7 +123,11 @@ def estimate(answers: Answers, sample: Sample, tree: Tree, x: Any, level: float,
         fine, first = np.unique(axis.key_at(axis.positions[0] + places[shown]), return_index=True)
         drawn, table = (axis.like(fine), table[..., shown][..., first]), table[..., places.searchsorted(asked)]
     elif tree.operation == "inverse":
-        table = axis.key_or_beyond(axis.positions[0] + table.ravel()).reshape(table.shape)
+        table = axis.positions[0] + table
+        if axis.scale:
+            axis.scale.warn_in_gap(table[:, 0], label)
+            table[:, 1], table[:, 2] = axis.scale.outwards(table[:, 1], table[:, 2])
+        table = axis.key_or_beyond(table.ravel()).reshape(table.shape)
     table = table[..., 0] if keys is None or not keys.ndim else table
     several = len(names) > 1
     value, lower, upper = (_plain(each if several else each[0]) for each in table.swapaxes(0, 1))

@@ -233,3 +233,14 @@ def test_a_curve_that_may_have_no_effect_has_no_limits_for_half_of_it():
     assert (weak.lower, weak.upper, level.lower, level.upper) == (-np.inf, np.inf) * 2 and np.isnan(level.value)
     with pytest.raises(sq.DataError, match="range of x"):
         sq.fit([1, 2, 3], [sq.Increasing()], x=[1, 1, 1]).estimate(half)
+
+
+def test_the_width_of_a_peak_is_estimated_from_its_two_branches(rng):
+    x = np.linspace(-3, 3, 200)
+    fit = sq.fit(np.exp(-(x**2) / 2) + rng.normal(0, 0.03, x.size), [sq.Unimodal()], x=x, basis=sq.Spline())
+    left, right = f.inverse(0.5, between=(None, 0)), f.inverse(0.5, between=(0, None))
+    assert repr(left) == "curve().inverse(0.5, between=(None, 0))"
+    assert fit.estimate(right).value == pytest.approx(fit[0].inverse(0.5, between=(0, None)))
+    width = fit.estimate(right - left)
+    assert width.lower < 2 * np.sqrt(2 * np.log(2)) < width.upper < width.lower + 0.2
+    assert fit.estimate(f.inverse(0.5, relative=True, between=(0, None))).value == pytest.approx(1.17, abs=0.05)

@@ -73,7 +73,12 @@ class Answers:
         own = self.fit.number_of(curve.arguments[0]), curve.arguments[1]
         if tree.operation in ("curve", "at"):
             return self.pointwise(*own, places if tree is curve else np.array(places_of(tree, self.fit.axis)), level)
-        if self.reaching and tree.operation == "inverse" and not tree.arguments[0] and others[0].operation == "number":
+        if (
+            self.reaching
+            and tree.arguments == (False,)
+            and tree.operation == "inverse"
+            and others[0].operation == "number"
+        ):
             return self.reaching(*own, others[0].arguments[0], level)
         return None
 

@@ -100,10 +100,11 @@ class Reader:
 
     def inverse(self, tree: Tree) -> Floats:
         """As a place. Where the curve does not reach the level, that of a fit is NaN, and that of a draw infinite."""
-        (curve, level), first, last = tree.operands, 0.0, self.pieces.breaks[-1]
+        (curve, level), window = tree.operands, self.axis.range_of(tree.arguments[1:], f"between of {tree}")
+        first, last = np.array(window) - self.axis.positions[0]
         if relative := tree.arguments[0]:
             own = self.ranges[[self.number_of(name) for name in curve.names]]
-            first, last = own[:, 0].max(), own[:, 1].min()
+            first, last = own[:, 0].max(initial=first), own[:, 1].min(initial=last)
         if first >= last:
             raise DataError(f"{tree}: the data of an inverse must cover a range of x")
         values, levels = self.values(curve, places := self.mesh(first, last)), self.values(level, places)
@@ -118,8 +119,8 @@ class Reader:
         after = int(np.argmax(above[0] >= -slack))
         if above[0, after] >= -slack and above[0, after:].min() < -slack - EXACT * np.ptp(values):
             raise UnsupportedError(
-                f"{curve} rises and falls through {levels.item():g}, so it has no inverse there; fit it as Increasing "
-                "or Decreasing"
+                f"{curve} rises and falls through {levels.item():g}, so it has no one inverse; choose a branch with "
+                "between=(a, b), or fit it as Increasing or Decreasing"
             )
         if not above[0, after] >= -slack or above[0, 0] > slack:
             return np.full((1, 1), np.nan)

@@ -108,4 +108,6 @@ def _argument(node: ast.expr) -> Any:
     """Text, for a name or a date, and whole numbers stay as they are."""
     if isinstance(node, ast.Constant) and not isinstance(node.value, bytes | complex):
         return node.value
+    if isinstance(node, ast.Tuple):
+        return tuple(map(_argument, node.elts))
     return _WORDS[node.id] if isinstance(node, ast.Name) and node.id in _WORDS else _value(node)

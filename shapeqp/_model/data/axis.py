@@ -164,6 +164,17 @@ class Axis:
         first = 0 if start is None else min(self._ranks(start, bisect_left, what))
         return slice(first, self.size if stop is None else max(self._ranks(stop, bisect_right, what)))
 
+    def range_of(self, between: tuple[Any, ...] | None, what: str) -> tuple[float, float]:
+        """The positions at which a window starts and stops within the grid."""
+        first, last = self.positions[[0, -1]]
+        start, stop = (
+            end if x is None else self.position_of(self.convert(x, what).reshape(1))[0]
+            for x, end in zip(between or (None, None), (first, last), strict=True)
+        )
+        if between and not max(start, first) < min(stop, last):
+            raise DataError(f"{what} holds no stretch of the data, which cover {self.label_range(0, self.size - 1)}")
+        return float(max(start, first)), float(min(stop, last))
+
     def _ranks(self, end: Any, bisect: Callable[..., int], what: str) -> list[int]:
         """Where one end falls in the grid, for each type that x was given in."""
         key = self.convert(end, what)[()]

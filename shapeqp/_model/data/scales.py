@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from shapeqp._errors import DataError
+from shapeqp._errors import DataError, warn
 from shapeqp._model.data.arrays import Flags, Floats, check_choice
 from shapeqp._model.data.keys import Keys, is_time
 
@@ -110,6 +110,18 @@ class Scale:
         for sign, gap in self._gaps:
             found |= self._is_in(sign, gap, u)
         return found
+
+    def outwards(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Confidence limits for a position. The data cannot place one within a gap, so it moves to the far end."""
+        low, high = self.edges
+        lower, upper = np.where(lower < low, -np.inf, lower), np.where(upper > high, np.inf, upper)
+        return np.minimum(lower, high), np.maximum(upper, low)
+
+    def warn_in_gap(self, u: Floats, what: str) -> None:
+        for sign, gap in self._gaps:
+            if np.any(self._is_in(sign, gap, u) & (sign * u > gap.position)):
+                start, stop = (0, gap.edge) if sign > 0 else (1 - gap.edge, 1)
+                warn(f"{what} lies between x = {start:.10g} and {stop:.10g}, where there are no data to place it")
 
     @property
     def edges(self) -> tuple[float, float]:

@@ -29,7 +29,7 @@ class Tree:
     derivative a curve              the order
     at         a curve              x
     integral   a curve              start and stop, each None for the grid's end
-    inverse    a curve and a number whether the number is relative
+    inverse    a curve and a number whether the number is relative; perhaps a window
     ========== ==================== ===============================================
     """
 
@@ -105,7 +105,8 @@ class Tree:
     def _written_arguments(self) -> list[str]:
         first, last = self.arguments[0], self.arguments[-1]
         if self.operation == "inverse":
-            return [str(self.operands[1])] + ["relative=True"] * first
+            window = [f"between=({written(self.arguments[1])}, {written(last)})"] if self.arguments[1:] else []
+            return [str(self.operands[1])] + ["relative=True"] * first + window
         if self.operation == "derivative":
             return [str(first)] * (first > 1)
         if first is None and last is not None:

@@ -23,7 +23,7 @@ def reader_of(fit: Solved, links: list[dict[str, Link]]) -> Reader:
     layout, sample, held = fit._layout, fit._sample, fit._held
     breaks, seen = layout.axis.positions - layout.axis.positions[0], sample.filled()[1] > 0
     observed = (layout.columns(curve)[seen[layout.span(curve)]] for curve in range(len(fit)))
-    ranges = np.array([breaks[[own.min(), own.max()]] for own in observed])
+    ranges = np.array([breaks[[own.min(), own.max()] if own.size else [0, -1]] for own in observed])
     pieces, table = (
         (held.basis.from_zero, held.coefficients)
         if isinstance(held, SplineCurves)

@@ -110,7 +110,9 @@ class CurveBand:
         envelope, y = self._owner._envelope, as_floats(y, "y")
         levels = np.where((y >= envelope.link.low) & (y <= envelope.link.high), envelope.link.predictor(y), np.nan)
         ends = np.array([envelope.span(self._index, level) for level in levels.ravel().tolist()]).reshape(-1, 2)
-        first, last = (self._owner._axis.key_or_beyond(end).reshape(y.shape)[()] for end in ends.T)
+        axis = self._owner._axis
+        limits = axis.scale.outwards(*ends.T) if axis.scale else ends.T
+        first, last = (axis.key_or_beyond(end).reshape(y.shape)[()] for end in limits)
         return first, last
 
     def __repr__(self) -> str:

@@ -8,6 +8,8 @@ import numpy as np
 
 from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._errors import UnsupportedError
+from shapeqp._model.constraint import as_between
+from shapeqp._model.language import curve
 from shapeqp._results.curves.base import OneCurve
 from shapeqp._results.curves.reading import Solved
 
@@ -32,12 +34,12 @@ class Curve(OneCurve):
 
         At a kink it is the slope to the right, and at the last grid point that to the left.
         """
-        if kind == "step":
-            raise UnsupportedError('steps have no slope; leave kind out, or give "centred"')
         return self._owner._read(self._index, x, kind, outside, slopes=True)[0]
 
-    def inverse(self, y: Any, kind: str = "linear") -> Any:
+    def inverse(self, y: Any, kind: str = "linear", *, between: Any = None) -> Any:
         """The least x at which a monotone curve reaches ``y``; NaN (or NaT) for a y beyond the range of its values.
+
+        ``between=(a, b)`` chooses one branch of a curve that rises and falls. Either end may be None.
 
         Examples
         --------
@@ -45,7 +47,15 @@ class Curve(OneCurve):
         >>> fit([0, 6, 4, 10], [Increasing()])[0].inverse([5, 7.5, 11])
         array([1. , 2.5, nan])
         """
-        return self._owner._inverse(self._index, y, kind)[()]
+        return self._owner._inverse(self._index, y, kind, as_between(between, "inverse"))[()]
+
+    def integral(self, start: Any = None, stop: Any = None) -> float:
+        """The area under ``predict``, over the whole grid by default. ``Fit.estimate`` gives it with limits."""
+        from shapeqp._results.curves.answers import reader_of
+
+        reader = reader_of(self._owner, [{"response": self._owner._link}] * len(self._owner))
+        area = curve(self.name).integral(start, stop)
+        return float(reader.values(area._tree, np.zeros(1)).item())
 
     def to_scipy(self) -> Any:
         """The ``scipy.interpolate.BSpline`` of a spline fit.

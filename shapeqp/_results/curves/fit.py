@@ -22,7 +22,7 @@ from shapeqp._errors import DataError
 from shapeqp._model.constraint import Described
 from shapeqp._model.data.arrays import Floats, Name, counted, listing
 from shapeqp._model.data.axis import Axis
-from shapeqp._model.data.data import Data, sample_of, without_observations
+from shapeqp._model.data.data import Data, presented, sample_of, without_observations
 from shapeqp._model.data.keys import last_not_above
 from shapeqp._model.data.layout import Layout
 from shapeqp._model.links import IDENTITY, Link
@@ -137,6 +137,10 @@ class Fit(Certified, Solved):
         """All curves at ``x``, in the form of y. See ``Curve.predict``."""
         return self._by_curve(self._read(None, x, kind, outside))
 
+    def derivative(self, x: Any, kind: str = "linear", outside: str = "clip") -> Any:
+        """The slopes of all curves at ``x``, in the form of y. See ``Curve.derivative``."""
+        return self._by_curve(self._read(None, x, kind, outside, slopes=True))
+
     def interval(self, x: Any = None, level: float = 0.95, sigma: float | None = None, *, new: bool = False) -> Band:
         """Confidence intervals for the curves, each for one x. ``x`` defaults to the grid.
 
@@ -213,7 +217,9 @@ class Fit(Certified, Solved):
             few = corners(Axis(places.size, places), heights, error)
             digest = digest._replace(centred=(places[few], heights[:, few]))
         structure, sample = thinned(self._structure, np.flatnonzero(kept)), self._sample
-        data = without_observations(sample.names, structure.axis, sample.form, sample.library)
+        data = presented(
+            without_observations(sample.names, structure.axis, sample.form, sample.library), title=sample.title
+        )
         provenance = replace(self._provenance, history=())
         return Fit(data, sample_of(data).layout, structure, held, self.objective, provenance, self._link, digest)
 

@@ -78,7 +78,7 @@ class Solved(Curves):
     @property
     def _sparse(self) -> SparseTable | None:
         """What stands for the table until that is built."""
-        return self._held if isinstance(self._held, SparseTable) and "_levels" not in vars(self) else None
+        return self._held if isinstance(self._held, SparseTable) and "_predictor" not in vars(self) else None
 
     def _at(self, curve: int | None, columns: Ints | slice) -> Floats:
         return self._link.mean(self._predictor_at(curve, columns))
@@ -174,6 +174,8 @@ class Solved(Curves):
         return trace(self._layout.axis, partial(self._predictor_at, curve), costly=self._sparse is not None)
 
     def _read(self, curve: int | None, x: Any, kind: str, outside: str, slopes: bool = False) -> Floats:
+        if slopes and kind == "step":
+            raise UnsupportedError('steps have no slope; leave kind out, or give "centred"')
         periodic = self._structure.periodic
         if curve is None and 0 < len(periodic) < len(self):
             return np.concatenate([self._read(each, x, kind, outside, slopes) for each in range(len(self))])
@@ -195,17 +197,28 @@ class Solved(Curves):
             results = in_x(trace.axis.scale, trace.axis.position_of(queries), [levels, results])[0]
         return results.reshape(len(results), *keys.shape)
 
-    def _inverse(self, curve: int, y: Any, kind: str) -> Keys:
+    def _inverse(self, curve: int, y: Any, kind: str, between: tuple[Any, Any] | None = None) -> Keys:
+        """Within a window the curve need not be monotone, if it passes each level once."""
         trace, levels = self._trace(curve, kind), np.asarray(self._link.predictor(as_floats(y, "y")))
-        own = trace.corner_points()[1]
+        axis, name = self._layout.axis, f"curve {self.names[curve]!r}"
+        places, own = trace.corners_within(*axis.range_of(between, "between of inverse"))
         direction = 1 if own[-1] >= own[0] else -1
         allowed = self._provenance.certificate.tol * self._provenance.unit
-        if excess(np.maximum.accumulate(direction * own), direction * own) > allowed:
-            raise UnsupportedError(
-                f"curve {self.names[curve]!r} rises and falls, so it has no inverse; fit it as Increasing or Decreasing"
-            )
-        positions = trace.reach(levels.ravel(), direction, self._same + ULPS * float(np.abs(own).min()))
-        return self._layout.axis.key_at(positions).reshape(levels.shape)
+        highest = np.maximum.accumulate(rising := direction * own)
+        if excess(highest, rising) > allowed:
+            lowest = np.minimum.accumulate(rising[::-1])[::-1]  # from each place on
+            after = np.minimum(highest.searchsorted(wanted := direction * levels.ravel()), own.size - 1)
+            if between is None or np.any((highest[after] >= wanted) & (lowest[after] + allowed < wanted)):
+                fall = (highest - rising).argmax()  # the end of the deepest one
+                turn = fall if highest[fall] == rising[0] else rising[:fall].argmax()
+                raise UnsupportedError(
+                    f"{name} rises and falls, and turns near x = {axis.like(axis.key_at(places[[turn]])).label(0)}; "
+                    "choose a branch with between=(a, b), or fit it as Increasing or Decreasing"
+                )
+        positions = trace.reach(levels.ravel(), (places, own), direction, self._same + ULPS * float(np.abs(own).min()))
+        if axis.scale:
+            axis.scale.warn_in_gap(positions, f"an inverse of {name}")
+        return axis.key_at(positions).reshape(levels.shape)
 
 
 def _on_link(link: Link, bound: Any) -> Any:

@@ -36,9 +36,18 @@ class Trace:
         along = np.clip((levels - ends[0]) / (ends[1] - ends[0]), 0.0, 1.0)
         return np.where(along < 1, places[0] + along * (places[1] - places[0]), places[1])
 
-    def reach(self, levels: Floats, direction: int, slack: float) -> Floats:
-        """The first position at which a monotone curve comes within ``slack`` of each level, or NaN."""
+    def corners_within(self, first: float, last: float) -> tuple[Floats, Floats]:
+        """The ``corner_points`` between two positions, and those two."""
         positions, own = self.corner_points()
+        if first <= positions[0] and last >= positions[-1]:
+            return positions, own
+        inside, ends = (positions > first) & (positions < last), np.array([first, last])
+        start, stop = self.levels(self.axis.key_at(ends))[0]
+        return np.concatenate(([first], positions[inside], [last])), np.concatenate(([start], own[inside], [stop]))
+
+    def reach(self, levels: Floats, corners: tuple[Floats, Floats], direction: int, slack: float) -> Floats:
+        """The first position at which a monotone curve comes within ``slack`` of each level, or NaN."""
+        positions, own = corners
         highest = np.maximum.accumulate(direction * own)
         after = highest.searchsorted(direction * levels - slack)
         reached = (after < own.size) & (direction * levels >= highest[0] - slack)

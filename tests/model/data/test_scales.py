@@ -89,7 +89,8 @@ def with_limits(request, rng):
 def test_a_limit_of_the_scale_is_read_like_any_x(with_limits, basis, tmp_path):
     fit = sq.fit(with_limits, [sq.Increasing()], basis=basis)
     new = np.sort(np.append(fit.x, [1e-300, 1e-5, 0.005, 0.995, 1 - 1e-12]))
-    assert (np.diff(predicted := fit.predict(new)) >= 0).all()
+    predicted = fit.predict(new)
+    assert (np.diff(predicted) >= 0).all()
     assert fit.predict(1e-300) == pytest.approx(fit.predict(0)) == fit.values[0, 0]
     fit.save(tmp_path / "fit.json")
     fit.compact().save(tmp_path / "compact.json")
@@ -184,3 +185,14 @@ def test_limits_alone_can_be_fitted(scale):
 def test_other_x_without_a_logarithm_are_refused(x, scale, message):
     with pytest.raises(sq.DataError, match=message):
         sq.Data([1, 2], x, x_scale=scale)
+
+
+@pytest.mark.parametrize("basis", [None, sq.Spline()])
+def test_an_inverse_below_the_lowest_dose_warns_and_is_limited_only_by_that_dose(basis, rng):
+    x = WITH_LIMITS["log"].repeat(3)
+    fit = sq.fit(x / (x + 0.02) + rng.normal(0, 0.01, x.size), [sq.Increasing()], x=x, x_scale="log", basis=basis)
+    with pytest.warns(UserWarning, match="between x = 0 and 0.1, where there are no data"):
+        assert 0 < fit[0].inverse(0.5) < 0.1
+    with pytest.warns(UserWarning, match="between x = 0 and 0.1"):
+        half = fit.estimate(sq.curve().inverse(0.5, relative=True))
+    assert (half.lower, half.upper) == pytest.approx((0, 0.1)) == fit.interval()[0].inverse(0.5)

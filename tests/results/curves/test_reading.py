@@ -40,6 +40,34 @@ def test_a_curve_that_turns_has_no_inverse():
         sq.fit([0, 2, 1], [sq.Unimodal()])[0].inverse(0.5)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_window_chooses_a_branch(sign):
+    curve = sq.fit(sign * np.array([0, 4, 8, 6, 0]))[0]
+    with pytest.raises(sq.UnsupportedError, match="turns near x = 2; choose a branch with between="):
+        curve.inverse(sign * 3)
+    np.testing.assert_array_equal(curve.inverse(sign * np.array([3, 8, 9]), between=(None, 2)), [0.75, 2, NAN])
+    np.testing.assert_array_equal(curve.inverse(sign * np.array([3, 1]), between=(2, 3.75)), [3.5, NAN])
+    assert curve.inverse(sign * 3, between=(0.5, 3)) == 0.75  # the window may pass the peak
+    with pytest.raises(sq.UnsupportedError, match="rises and falls"):
+        curve.inverse(sign * 7, between=(0.5, 3))
+    with pytest.raises(sq.DataError, match="holds no stretch of the data"):
+        curve.inverse(3, between=(4, 9))
+
+
+def test_a_fit_gives_all_slopes_and_a_curve_its_area():
+    fit = sq.fit({"a": [0, 2, 2], "b": [1, 1, 5]}, [sq.Increasing()], x=[0, 1, 3])
+    assert fit.derivative(2) == {"a": 0, "b": 2}
+    assert [fit["a"].integral(), fit["b"].integral(2), fit["a"].integral(0.5, 0)] == pytest.approx([5, 4, -0.25])
+    assert fit.compact()["a"].integral() == pytest.approx(5)
+    with pytest.raises(sq.DataError, match="beyond the data"):
+        fit["a"].integral(0, 4)
+
+
+def test_the_area_under_a_link_is_that_of_the_mean():
+    fit = sq.fit(np.exp([0, 1, 2, 3]), [sq.Straight()], loss=sq.Gamma())
+    assert fit[0].integral() == pytest.approx(np.expm1(3))
+
+
 @pytest.mark.parametrize("unit", ["D", "s", "ns"])
 def test_dates_count_in_days_and_come_back_as_dates(unit):
     curve = sq.fit([0, 4], x=np.array(["2026-01-01", "2026-01-03"], f"M8[{unit}]"))[0]
