@@ -12,7 +12,7 @@ from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.scales import Scale
 
 _GAP = 0.16  # the width of a gap in the picture, as a share of that of the other x
-_MOST_TICKS = 7
+_MOST_TICKS, _NEAR_ONE = 7, 5e-4
 
 
 class _Broken:
@@ -67,23 +67,24 @@ def _ticks(scale: Scale, ends: Floats) -> Floats:
     series = [np.outer(10.0**powers, each).ravel() for each in ([1, 2, 5], [1])]
     for own in [*series, *(10.0 ** powers[powers % step == 0] for step in (2, 3, 5, 10, 20, 50, 100))]:
         if scale.name == "logit":
-            own = np.unique(np.concatenate((own[own < 0.5], [0.5], 1 - own[(own < 0.5) & (own > 1e-16)])))
+            own = np.unique(np.concatenate((own[own < 0.5], [0.5], 1 - own[(own < 0.5) & (own > 5e-15)])))
         ticks = own[(own >= ends[0] * (1 - 1e-9)) & (own <= ends[1] * (1 + 1e-12))]
-        if ticks.size < 2 or np.diff(scale.position(ticks)).min() * _MOST_TICKS >= last - first:
+        most = _MOST_TICKS - 2 * bool(np.any(scale.top - ticks < _NEAR_ONE))  # such a label is longer
+        if ticks.size < 2 or np.diff(scale.position(ticks)).min() * most >= last - first:
             break
     return ticks if ticks.size > 1 else np.unique(ends)
 
 
 def _set_ticks(ax: Any, ticks: Floats, scale: Scale) -> None:
     ticker = require("matplotlib.ticker", "plot")
-    labels = [f"$1-{_power(1 - x)}$" if 0 < scale.top - x < 5e-4 else f"${_power(x)}$" for x in ticks]
+    labels = [f"$1-{_power(1 - x)}$" if 0 < scale.top - x < _NEAR_ONE else f"${_power(x)}$" for x in ticks]
     ax.xaxis.set_major_locator(ticker.FixedLocator(ticks))
     ax.xaxis.set_major_formatter(ticker.FixedFormatter(labels))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 def _power(x: float) -> str:
-    digits, _, exponent = f"{x:.3e}".partition("e")
+    digits, _, exponent = f"{x:.1e}".partition("e")
     if not x or 1e-3 <= x < 1e5:
         return f"{x:.6g}"
     return (f"{float(digits):g}" + r"\cdot").removeprefix(r"1\cdot") + f"10^{{{int(exponent)}}}"
@@ -91,9 +92,9 @@ def _power(x: float) -> str:
 
 def _draw_break(ax: Any, sides: Floats) -> None:
     """A blank strip through the curves and the frame, between two distances across, with a slash on each side."""
-    across = ax.transLimits + ax.transAxes
-    transform = require("matplotlib.transforms", "plot").blended_transform_factory(across, ax.transAxes)
-    place = {"transform": transform, "clip_on": False, "gid": "break", "in_layout": False}
+    transforms = require("matplotlib.transforms", "plot")
+    transform = transforms.blended_transform_factory(ax.transLimits + ax.transAxes, ax.transAxes)
+    place = {"transform": transform, "gid": "break", "in_layout": False}
     strip = require("matplotlib.patches", "plot").Rectangle(
         (sides.min(), -0.004), np.ptp(sides), 1.008, color=ax.get_facecolor(), linewidth=0, zorder=2.6, **place
     )
@@ -101,4 +102,5 @@ def _draw_break(ax: Any, sides: Floats) -> None:
         sides, [0, 0], linestyle="none", marker=[(-0.4, -1), (0.4, 1)], markersize=9, color="black", zorder=2.7, **place
     )
     for artist in strip, slashes:
-        ax.add_artist(artist)
+        ax.add_artist(artist).set_clip_path(None)
+        artist.set_clip_box(transforms.TransformedBbox(transforms.Bbox([[0, -0.1], [1, 1.1]]), ax.transAxes))

@@ -62,7 +62,7 @@ def _row(fit: Solved, curve: int, seen: Flags, notes: Notes) -> Row:
 
 
 def slope_along(axis: Axis) -> str:
-    return "slope in log x" if axis.log else "slope"
+    return f"slope in {axis.scale.name} x" if axis.scale else "slope"
 
 
 def with_deviance(
