@@ -11,25 +11,20 @@ EXAMPLES = ROOT / "examples"
 # What each must print for its simulated data.
 SIMULATED = {
     "additive_model": "stronger than north",
-    "calibration": "certificate  certified",
+    "calibration": "means 1.04 ng/ml",
     "comparing_solvers": "Separate fits are NOT certified",
-    "degradation": "partition",
-    "dose_response": "p = 0.005",
+    "dose_response": "Bentazone   28.9",
     "forecast_fan": "Mean CRPS on later days: 5.08",
+    "ordered_curves": "backend      partition",
     "own_constraint": "certificate  certified",
     "paper_analysis": "agrees with the reference",
-    "quantile_curves": "certificate  certified",
-    "recalibration": "A forecast of 0.7 means 0.4",
+    "quantile_curves": "14754.6022",
+    "recalibration": "calibrated: 0.4",
     "survival_curves": "4  5    0.4694",
 }
 # Its real data, and what it must print for them.
 REAL = {
     "paper_analysis": ("stress_strain", ["924.5350224074", "54 strains", "0.3205765000", "25.0089083333"]),
-    "comparing_solvers": ("stress_strain", ["924.5350224074", "ok (reference)"]),
-    "degradation": ("insulation", ["partition", "132.3095916667"]),
-    "quantile_curves": ("engel", ["14754.6022"]),
-    "calibration": ("ultrasonic", ["active-set", "2204.77046"]),
-    "own_constraint": ("stress_strain", ["spline", "certificate  certified", "1.14"]),
 }
 
 

@@ -196,3 +196,12 @@ def test_an_inverse_below_the_lowest_dose_warns_and_is_limited_only_by_that_dose
     with pytest.warns(UserWarning, match="between x = 0 and 0.1"):
         half = fit.estimate(sq.curve().inverse(0.5, relative=True))
     assert (half.lower, half.upper) == pytest.approx((0, 0.1)) == fit.interval()[0].inverse(0.5)
+
+
+def test_overconfident_scores_are_calibrated_in_both_tails(rng):
+    """Simulated. The scores have three times the true log odds, and some round to 1."""
+    odds, tails = rng.normal(0, 4, 20_000), np.array([-5.0, -4, 4, 5])
+    data = sq.Data(rng.random(odds.size) < expit(odds), expit(3 * odds), x_scale="logit")
+    fit = sq.fit(data, [sq.Increasing()], loss=sq.Binomial(), basis=sq.Spline())
+    assert fit.x[-1] == 1
+    np.testing.assert_allclose(logit(fit.predict(expit(3 * tails))), tails, atol=0.3)
