@@ -12,8 +12,9 @@ import numpy as np
 import shapeqp as sq
 from shapeqp._cli.arguments import first_given
 from shapeqp._cli.frames import check_numbers, read_frame
-from shapeqp._cli.outputs import picture, write_table
+from shapeqp._cli.outputs import picture, save_fit, write_table
 from shapeqp._cli.problems import read_options
+from shapeqp._cli.statistics import summarise_statistics
 from shapeqp._cli.summary import describe_limits
 from shapeqp._cli.terminal import say
 from shapeqp._io.spec.statements import Spec
@@ -21,7 +22,7 @@ from shapeqp._io.tables.records import TableFrame
 from shapeqp._io.tables.results import CurveRows, Results
 from shapeqp._model.families.base import family_of
 
-_FOR_CURVES = ["x", "log_x", "curve", "by", "inverse", "report", "smooth", "sigma"]
+_FOR_CURVES = ["x", "log_x", "x_scale", "curve", "by", "inverse", "report", "smooth", "sigma"]
 _FOR_CURVES += "at", "derivative", "kind", "estimate"
 
 
@@ -65,8 +66,9 @@ def fit_model(model: Model, arguments: Namespace, options: Mapping[str, Any]) ->
     fit = model.additive.solve(**options)
     say(repr(fit))
     # Files first: a reader that closes the pipe early must not cost them.
-    if arguments.save is not None:
-        fit.save(arguments.save)
+    save_fit(fit, arguments)
+    if arguments.summary is not None:
+        summarise_statistics({"": fit}, arguments)
     if arguments.plot is not None:
         with picture(arguments.plot, len(fit)) as axes:
             fit.plot(axes)
@@ -83,16 +85,23 @@ def predict_rows(fit: sq.AdditiveFit, arguments: Namespace) -> None:
     options = read_options(arguments, [label for own in labels.values() for label in own])
     table = read_frame(arguments.data, options, numbers, dict.fromkeys(labels, ()))
     frame = {name: table.columns[str(name)] for name in columns}
-    means = fit.predict(frame, arguments.outside or "clip")
-    if arguments.outside is None and (beyond := np.isnan(fit.predict(frame, "nan")) & ~np.isnan(means)).any():
+    unseen = arguments.unseen or "raise"
+    try:
+        means = fit.predict(frame, arguments.outside or "clip", unseen=unseen)
+    except sq.DataError as error:
+        raise sq.DataError(str(error).replace('unseen="average"', "--unseen average")) from error
+    if (
+        arguments.outside is None
+        and (beyond := np.isnan(fit.predict(frame, "nan", unseen=unseen)) & ~np.isnan(means)).any()
+    ):
         say(f"note: {beyond.sum():,} of the rows lie beyond the data, where the terms level off")
-    _write(table, means, _limits(fit, frame, arguments), arguments)
+    _write(table, means, _limits(fit, frame, arguments, unseen), arguments)
 
 
-def _limits(fit: sq.AdditiveFit, frame: Any, arguments: Namespace) -> Any:
+def _limits(fit: sq.AdditiveFit, frame: Any, arguments: Namespace, unseen: str = "raise") -> Any:
     if arguments.interval:
-        return fit.interval(frame, arguments.interval)
-    return fit.band(frame, arguments.band) if arguments.band else None
+        return fit.interval(frame, arguments.interval, unseen=unseen)
+    return fit.band(frame, arguments.band, unseen=unseen) if arguments.band else None
 
 
 def _refuse_flags(arguments: Namespace) -> None:

@@ -126,7 +126,15 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = results.add_argument
     add("--inverse", **_levels(), help="the x at which each curve reaches these values; 50%% is half its effect")
     add("--report", metavar="FILE", help="write --inverse and --estimate as a table with limits; - for standard output")
+    add(
+        "--summary",
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="print the degrees of freedom, AIC and effects; with a file, also write the table of effects",
+    )
     _add_files(results)
+    add("--compact", action="store_true", help="with --save, leave the observations out of the file")
     _add_reading(parser)
 
 
@@ -191,6 +199,11 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
     add("--derivative", action="store_true", help="write the slopes at --at, and not the values")
     add("--kind", choices=["linear", "step", "centred", "centered"], help="between grid points (default: linear)")
     add("--outside", choices=["clip", "extend", "nan", "raise"], help="beyond the grid (default: clip)")
+    add(
+        "--unseen",
+        choices=["raise", "average"],
+        help="for a label that an additive model has not seen (default: raise)",
+    )
     _add_results(parser)
     _add_questions(parser.add_argument_group("for distributions"))
     _add_reading(parser)
@@ -208,7 +221,9 @@ def _add_columns(parser: argparse.ArgumentParser) -> Any:
     add = group.add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
     add("--x", metavar="COLUMN", help="numbers, dates or elapsed times; not with a --spec of [[terms]]")
-    add("--log-x", action="store_true", help="take curvature, slopes, smoothing and interpolation in log x")
+    scale = group.add_mutually_exclusive_group().add_argument
+    scale("--x-scale", choices=["linear", "log", "logit"], help="the scale of curvature, smoothing and interpolation")
+    scale("--log-x", action="store_true", help="the same as --x-scale log, for doses; x = 0 is the control")
     add("--y", required=True, **several, help="one column for each curve")
     add("--curve", metavar="COLUMN", help="in a long table, the column that names each row's curve")
     add("--weights", **several, help="one column, or one for each of --y")
@@ -312,14 +327,16 @@ def _add_results(parser: argparse.ArgumentParser) -> Any:
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading", "Needed only where the file is ambiguous.").add_argument
+    add = parser.add_argument_group(
+        "reading", "Needed only where the file is ambiguous, or is not one plain table."
+    ).add_argument
     add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
     add("--date-format", metavar="FORMAT", help='read x as dates of this form, such as "%%d/%%m/%%Y"')
     add("--encoding", metavar="NAME", help="such as cp1250")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--section", type=_count, metavar="N", help="the nth table of a file that has several, from 1")
     add("--transpose", action="store_true", help="the table has a row for each curve, and its names in a column")
-    add("--fill-down", action="store_true", help="an x or a label is written once, for the rows below it")
+    add("--fill-down", action="store_true", help="an x, a label or a name is written once, as in merged cells")
 
 
 def _number(text: str) -> float:

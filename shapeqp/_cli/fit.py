@@ -15,11 +15,12 @@ from shapeqp._cli.error_bars import limit_columns, limits
 from shapeqp._cli.estimates import parsed_expressions, write_estimates
 from shapeqp._cli.inverses import check_levels, describe_inverses
 from shapeqp._cli.outcome import Outcome, outcome_of
-from shapeqp._cli.outputs import check_outputs, write_curves
+from shapeqp._cli.outputs import check_outputs, save_fit, write_curves
 from shapeqp._cli.pictures import MOST_PANELS, plot_outcomes
 from shapeqp._cli.problems import Job, read_job, stated_spec
 from shapeqp._cli.report import write_report
 from shapeqp._cli.reversal import reversal_warning
+from shapeqp._cli.statistics import summarise_statistics
 from shapeqp._cli.status import Status, status_of
 from shapeqp._cli.summary import aligned, describe_limits, summarise, summarise_groups
 from shapeqp._cli.terminal import is_terminal, say
@@ -42,6 +43,8 @@ def run(arguments: Namespace) -> Status:
 def _check_flags(arguments: Namespace) -> None:
     if arguments.by is not None and arguments.save is not None:
         raise sq.DataError("--save takes one fit, so it cannot go with --by")
+    if arguments.compact and (arguments.save is None or arguments.smooth is not None):
+        raise sq.DataError("--compact goes with --save, and not with --smooth, which needs the whole grid")
     if arguments.inverse and arguments.smooth is not None:
         raise sq.DataError("--inverse does not apply to the curves of --smooth; for smooth curves, use --spline")
     limit_columns(arguments)
@@ -62,10 +65,9 @@ def _fit_one(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
     say(summarise(fit))
     if warning := reversal_warning(job, job.observations.rows, fit):
         say(f"warning: {warning}")
-    if arguments.save is not None:
-        fit.save(arguments.save)
-        if arguments.smooth is not None:
-            say("note: the saved model is the fit before smoothing; give predict --smooth too")
+    save_fit(fit, arguments)
+    if arguments.save is not None and arguments.smooth is not None:
+        say("note: the saved model is the fit before smoothing; give predict --smooth too")
     outcome = outcome_of(fit, arguments)
     if arguments.smooth is not None:
         bandwidth = f"bandwidth {outcome.curves.bandwidth:.6g}"
@@ -101,6 +103,8 @@ def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Stat
 
 def _write(outcomes: dict[str, Outcome], arguments: Namespace) -> Status:
     """Standard output comes last: a reader that closes the pipe early must not cost the files."""
+    if arguments.summary is not None:
+        summarise_statistics({group: outcome.fit for group, outcome in outcomes.items()}, arguments)
     if band := next(iter(outcomes.values())).band:
         say(describe_limits("error bars", band.level, band.method))
     if arguments.plot is not None:

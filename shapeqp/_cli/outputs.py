@@ -19,7 +19,7 @@ from shapeqp._io.atomic import check_writable, replacing
 from shapeqp._io.source import STANDARD_INPUT
 from shapeqp._io.tables.results import CurveRows, Results, is_workbook, write_results, write_text
 
-_TABLES = "output", "report"  # the flags
+_TABLES = "output", "report", "summary"  # the flags
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _NOT_TABLES = (".xls", ".xlsm", ".ods", ".parquet", ".json", ".html", ".gz", ".zip", *_PICTURES)
 
@@ -37,7 +37,7 @@ def check_outputs(arguments: Namespace) -> None:
         )
         if path is not None
     }
-    outputs = {flag: flags[flag] for flag in ("output", "report", "plot", "save") if flags.get(flag) is not None}
+    outputs = {flag: flags[flag] for flag in (*_TABLES, "plot", "save") if isinstance(flags.get(flag), str)}
     if outputs.get("output") == outputs.get("report") == "-":
         raise DataError("--output and --report cannot both go to standard output")
     if printed := next((flag for flag in ("report", "output") if outputs.get(flag) == "-"), "output" not in outputs):
@@ -96,7 +96,9 @@ def write_curves(
 
 def with_group(header: Sequence[str], by: str | None) -> list[str]:
     """With ``--by`` a table starts with the group's column, under its own name unless that is taken."""
-    return [*header] if by is None else ["group" if by.lower() in header else by, *header]
+    return (
+        [*header] if by is None else [next(name for name in (by, "group", "by") if name.lower() not in header), *header]
+    )
 
 
 def write_table(results: Results, output: str | None) -> None:
@@ -107,6 +109,11 @@ def write_table(results: Results, output: str | None) -> None:
                 write_text(results, stream)
         else:
             write_results(results, Path(output))
+
+
+def save_fit(fit: Any, arguments: Namespace) -> None:
+    if arguments.save is not None:
+        (fit.compact() if arguments.compact else fit).save(arguments.save)
 
 
 @contextmanager

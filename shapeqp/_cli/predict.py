@@ -40,7 +40,10 @@ def run(arguments: Namespace) -> Status:
     limit_columns(arguments)
     check_levels(arguments)
     check_outputs(arguments)
-    if isinstance(fit := sq.load(arguments.file), sq.DistributionFit):
+    fit = sq.load(arguments.file)
+    if arguments.unseen and not isinstance(fit, sq.AdditiveFit):
+        raise sq.DataError("--unseen is for the labels of an additive model")
+    if isinstance(fit, sq.DistributionFit):
         predict_distribution(fit, arguments)
     elif question:
         raise sq.DataError(f"{question} is for a fit that shapeqp distribution saved")

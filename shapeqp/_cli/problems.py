@@ -98,7 +98,14 @@ def stated_spec(arguments: Namespace) -> Spec:
         )
     if arguments.offset is not None and (stated.offset or not stated.terms):
         raise sq.DataError("--offset goes with a --spec file that has [[terms]] and no offset of its own")
-    x_scale, offset = "log" if arguments.log_x else stated.x_scale, arguments.offset or stated.offset
+    x_scale, offset = (
+        "log" if arguments.log_x else arguments.x_scale or stated.x_scale,
+        arguments.offset or stated.offset,
+    )
+    if stated.x_scale not in ("linear", x_scale):
+        raise sq.DataError(
+            f"{arguments.spec} states a {stated.x_scale} scale of x, and a flag a {x_scale} one; keep one"
+        )
     return Spec(constraints, losses, stated.penalty, x_scale, basis, stated.terms, offset)
 
 

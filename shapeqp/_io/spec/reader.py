@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import inspect
+import json
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -15,6 +16,7 @@ from shapeqp._io.names import alternatives, fold, match_name, shown
 from shapeqp._io.source import read_bytes, source_name
 from shapeqp._io.spec.expressions import parse_expression, parse_relation
 from shapeqp._io.spec.statements import FromColumn, Spec, Statement, TermStatement
+from shapeqp._model.data.scales import SCALES
 from shapeqp._model.families import LOSSES
 from shapeqp._model.language import Expression, Relation
 from shapeqp._model.penalties import PENALTIES
@@ -57,10 +59,8 @@ def read_spec(path: str) -> Spec:
         raise DataError(f"{source}: an offset is for a model of [[terms]]")
     if not (constraints or losses or penalties or bases):
         raise DataError(f"{source} states no constraint, loss, penalty or basis")
-    if (x_scale := document.get("x_scale", "linear")) not in ("linear", "log"):
-        raise DataError(f'{source}: x_scale must be "linear" or "log"')
     penalty, basis = (each[0].build() if each else None for each in (penalties, bases))
-    return Spec(constraints, losses, penalty, x_scale, basis)
+    return Spec(constraints, losses, penalty, _choice(document, "x_scale", list(SCALES), source), basis)
 
 
 def _parse(raw: bytes, source: str) -> dict[str, Any]:
@@ -93,6 +93,13 @@ def _check_keys(table: Mapping[str, Any], known: Sequence[str], origin: str) -> 
             raise DataError(f"{origin}: unknown key {shown(key)}; {advice}")
 
 
+def _choice(table: Mapping[str, Any], key: str, choices: Sequence[str], origin: str) -> str:
+    """The first choice is the default."""
+    if (value := table.get(key, choices[0])) not in choices:
+        raise DataError(f"{origin}: {key} must be {' or '.join(map(json.dumps, choices))}")
+    return value
+
+
 def _section(document: Mapping[str, Any], key: str, source: str) -> list[Statement]:
     entries = document.get(key, [])
     if not isinstance(entries, list):
@@ -110,7 +117,7 @@ def _terms(entries: Any, source: str) -> list[TermStatement]:
 
 
 def _term(entry: Mapping[str, Any], origin: str) -> TermStatement:
-    _check_keys(entry, ["column", "by", "constraints", "basis", "labels", "random"], origin)
+    _check_keys(entry, ["column", "by", "constraints", "basis", "labels", "random", "missing"], origin)
     columns, by, labels = entry.get("column"), entry.get("by"), entry.get("labels", False)
     columns = columns if isinstance(columns, list) else [columns]
     if not columns or not all(map(_names_column, (*columns, *[by] * (by is not None)))):
@@ -127,8 +134,9 @@ def _term(entry: Mapping[str, Any], origin: str) -> TermStatement:
         raise DataError(f'{origin}: basis must be "none", for a value at each x, or a table with type = "Spline"')
     basis = None if on_grid else _statement(stated, (Spline,), f"{origin}, basis").build()
     constraints = _section(entry, "constraints", origin)
+    options = {"basis": basis, "random": random, "missing": _choice(entry, "missing", ["drop", "level"], origin)}
     return TermStatement(
-        tuple(map(str, columns)), None if by is None else str(by), constraints, basis, labels or random, origin, random
+        tuple(map(str, columns)), None if by is None else str(by), constraints, labels or random, options, origin
     )
 
 

@@ -101,10 +101,9 @@ class TermStatement:
     columns: tuple[str, ...]
     by: str | None
     constraints: list[Statement]
-    basis: Spline | None
     labels: tuple[str, ...] | bool
+    options: Mapping[str, Any]  # the other arguments of Term
     origin: str
-    random: bool = False
 
     def build(self, labels: Mapping[str, Sequence[str]], more: Sequence[Statement] | None = None) -> Term:
         """``labels`` has those of each column that holds any. ``more`` is stated in place of its own constraints."""
@@ -112,8 +111,8 @@ class TermStatement:
         stated = self.constraints if more is None else more
         constraints = [each for statement in stated for each in statement.constraints(named, _no_values)]
         try:
-            return Term(self.columns, constraints, by=self.by, basis=self.basis, random=self.random)
-        except DataError as error:
+            return Term(self.columns, constraints, by=self.by, **self.options)
+        except (DataError, UnsupportedError) as error:
             raise DataError(f"{self.origin}: {error}") from error
 
 
