@@ -86,14 +86,9 @@ def predict_rows(fit: sq.AdditiveFit, arguments: Namespace) -> None:
     table = read_frame(arguments.data, options, numbers, dict.fromkeys(labels, ()))
     frame = {name: table.columns[str(name)] for name in columns}
     unseen = arguments.unseen or "raise"
-    try:
-        means = fit.predict(frame, arguments.outside or "clip", unseen=unseen)
-    except sq.DataError as error:
-        raise sq.DataError(str(error).replace('unseen="average"', "--unseen average")) from error
-    if (
-        arguments.outside is None
-        and (beyond := np.isnan(fit.predict(frame, "nan", unseen=unseen)) & ~np.isnan(means)).any()
-    ):
+    means = fit.predict(frame, arguments.outside or "clip", unseen=unseen)
+    beyond = np.isnan(means if arguments.outside else fit.predict(frame, "nan", unseen=unseen)) & ~np.isnan(means)
+    if beyond.any():
         say(f"note: {beyond.sum():,} of the rows lie beyond the data, where the terms level off")
     _write(table, means, _limits(fit, frame, arguments, unseen), arguments)
 

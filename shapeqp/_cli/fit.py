@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import shapeqp as sq
@@ -13,18 +11,18 @@ from shapeqp._cli.additive import fit_model, read_model
 from shapeqp._cli.arguments import stated_limits
 from shapeqp._cli.error_bars import limit_columns, limits
 from shapeqp._cli.estimates import parsed_expressions, write_estimates
+from shapeqp._cli.groups import fit_groups
 from shapeqp._cli.inverses import check_levels, describe_inverses
 from shapeqp._cli.outcome import Outcome, outcome_of
 from shapeqp._cli.outputs import check_outputs, save_fit, write_curves
 from shapeqp._cli.pictures import MOST_PANELS, plot_outcomes
 from shapeqp._cli.problems import Job, read_job, stated_spec
 from shapeqp._cli.report import write_report
-from shapeqp._cli.reversal import reversal_warning
 from shapeqp._cli.statistics import summarise_statistics
 from shapeqp._cli.status import Status, status_of
 from shapeqp._cli.summary import aligned, describe_limits, summarise, summarise_groups
 from shapeqp._cli.terminal import is_terminal, say
-from shapeqp._io.names import listing, match_name, shown
+from shapeqp._io.names import match_name, shown
 from shapeqp._io.tables.results import CurveRows
 
 
@@ -63,8 +61,6 @@ def _solve_options(arguments: Namespace) -> dict[str, Any]:
 def _fit_one(job: Job, arguments: Namespace, options: dict[str, Any]) -> Status:
     fit = job.problem(job.observations.rows).solve(progress=is_terminal() or None, **options)
     say(summarise(fit))
-    if warning := reversal_warning(job, job.observations.rows, fit):
-        say(f"warning: {warning}")
     save_fit(fit, arguments)
     if arguments.save is not None and arguments.smooth is not None:
         say("note: the saved model is the fit before smoothing; give predict --smooth too")
@@ -79,26 +75,10 @@ def _fit_groups(job: Job, arguments: Namespace, options: dict[str, Any]) -> Stat
     groups = job.observations.split(arguments.by)
     if arguments.plot is not None and len(groups) > MOST_PANELS:
         raise sq.DataError(f"--plot draws at most {MOST_PANELS} groups, and {shown(arguments.by)} has {len(groups):,}")
-    errors: dict[str, sq.ShapeQPError] = {}
-    problems, outcomes = {}, {}
-    for group, rows in groups.items():
-        with _recording(errors, group):
-            problems[group] = job.problem(rows)
-    fits = sq.fit_many(list(problems.values()), progress=is_terminal() or None, **options)
-    for group, fit in zip(problems, fits, strict=True):
-        with _recording(errors, group):
-            if isinstance(fit, sq.ShapeQPError):
-                raise fit
-            with _warnings_from(f"{arguments.by} {shown(group)}"):
-                outcomes[group] = outcome_of(fit, arguments)
-    failed = [group for group in groups if group in errors]
-    for group in failed:
-        say(f"shapeqp: error: {arguments.by} {shown(group)}: {errors[group]}")
+    outcomes, errors = fit_groups(job, groups, arguments, options)
     say(summarise_groups([outcome.fit for outcome in outcomes.values()], len(groups)))
-    if backwards := [group for group, each in outcomes.items() if reversal_warning(job, groups[group], each.fit)]:
-        say(f"warning: the stated order fits far worse than its reverse for {arguments.by} {listing(backwards)}")
     status = _write(outcomes, arguments) if outcomes else Status.OK
-    return status_of(errors[failed[0]]) if failed else status
+    return status_of(errors[0]) if errors else status
 
 
 def _write(outcomes: dict[str, Outcome], arguments: Namespace) -> Status:
@@ -133,23 +113,6 @@ def _say_inverses(outcomes: dict[str, Outcome], arguments: Namespace) -> Status:
             say(f"shapeqp: error: {source}{error}")
             status = Status.BAD_INPUT
     return status
-
-
-@contextmanager
-def _recording(errors: dict[str, sq.ShapeQPError], group: str) -> Iterator[None]:
-    """A group's failure must not end the run."""
-    try:
-        yield
-    except sq.ShapeQPError as error:
-        errors[group] = error
-
-
-@contextmanager
-def _warnings_from(source: str) -> Iterator[None]:
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield
-    for warning in caught:
-        say(f"warning: {source}: {warning.message}")
 
 
 def _rows(outcome: Outcome, labels: list[str]) -> Iterator[CurveRows]:

@@ -15,6 +15,8 @@ from shapeqp._cli.summary import aligned
 from shapeqp._io.tables.results import readable
 from shapeqp._results.curves.point_estimates import point_estimate
 
+IN_GAP = "between the control and the nearest other x, where the data do not show the curve"
+
 
 class Inverse(NamedTuple):
     """Where one curve reaches one level. ``x`` and the limits are arrays of one number or time."""
@@ -26,6 +28,7 @@ class Inverse(NamedTuple):
     method: str = ""  # how they were found
     why_no_limits: str = ""
     error: sq.ShapeQPError | None = None  # why there is no inverse
+    is_in_gap: bool = False
 
 
 def check_levels(arguments: Namespace) -> None:
@@ -55,7 +58,12 @@ def inverses(fit: sq.Fit, band: sq.Band | None, arguments: Namespace) -> list[In
                     found.append(Inverse(name, level, x, limits, method, why_no_limits))
             except (sq.UnsupportedError, sq.DataError) as error:
                 found.append(Inverse(name, level, np.full(1, np.nan), error=error))
-    return found
+    return [each._replace(is_in_gap=_is_in_gap(fit, each.x)) for each in found]
+
+
+def _is_in_gap(fit: sq.Fit, x: Any) -> bool:
+    scale = fit._layout.axis.scale
+    return bool(scale and 0 < x[0] < scale.top and scale.is_in_gap(scale.position(x))[0])
 
 
 def _relative(fit: sq.Fit, name: Any, level: Level, confidence: float | None) -> Inverse:
@@ -75,6 +83,7 @@ def describe_inverses(groups: Mapping[str, Sequence[Inverse]]) -> list[str]:
             absent = "nowhere, since the curve ends as it starts" if inverse.level.relative else "not within the data"
             where = absent if np.isnan(inverse.x[0]) else f"at x = {_text(inverse.x)}"
             where += f" (from {' to '.join(map(_text, inverse.limits))})" if inverse.limits else ""
+            where += f", {IN_GAP}" * inverse.is_in_gap
             line = aligned({f"reaches {inverse.level}": f"{group}{', ' * bool(group)}{inverse.curve}: {where}"})
             lines.setdefault(inverse.level, []).append(line)
     return [line for own_lines in lines.values() for line in own_lines]

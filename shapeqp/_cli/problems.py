@@ -6,6 +6,7 @@ import inspect
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import shapeqp as sq
 from shapeqp._cli.arguments import SHAPES
@@ -31,7 +32,7 @@ class Job:
     losses: dict[str, sq.Loss]
     serial: bool
 
-    def problem(self, rows: Rows) -> sq.Problem:
+    def problem(self, rows: Rows, kind: type[sq.Problem] = sq.Problem) -> Any:
         """The problem on these rows of the table."""
         curves = self.observations.curves(rows)
         data = self.observations.data(curves, self.spec.x_scale, self.serial)
@@ -41,7 +42,7 @@ class Job:
         distinct = set(losses.values())
         loss = distinct.pop() if len(distinct) == 1 else losses
         check_cells(*sample_of(data).layout.shape)  # the command writes every cell
-        return sq.Problem(data, constraints, loss=loss, penalty=self.spec.penalty, basis=self.spec.basis)
+        return kind(data, constraints, loss=loss, penalty=self.spec.penalty, basis=self.spec.basis)
 
     def constraints(self, statements: list[Statement], curves: dict[str, Rows]) -> list[sq.Constraint]:
         return [

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from shapeqp._cli.estimates import Estimated, x_of
-from shapeqp._cli.inverses import Inverse
+from shapeqp._cli.inverses import IN_GAP, Inverse
 from shapeqp._cli.outcome import Outcome
 from shapeqp._cli.outputs import with_group, write_table
 from shapeqp._cli.summary import describe_limits
-from shapeqp._cli.terminal import say
+from shapeqp._cli.terminal import say, with_flags
 from shapeqp._io.tables.results import CurveRows, Results
 
 Answer = Inverse | Estimated
@@ -42,20 +42,22 @@ def _columns(answer: Answer, header: Sequence[str]) -> Iterator[Any]:
     else:
         cells = {"expression": answer.text, "x": x_of(answer.estimate)}
         cells |= {key: np.ravel(getattr(answer.estimate, key)) for key in ("value", "lower", "upper")}
-    cells |= {"curve": "NA" if answer.curve is None else str(answer.curve), "note": _note(answer)}
+    cells |= {"curve": "NA" if answer.curve is None else str(answer.curve), "note": with_flags(_note(answer))}
     for key in header:
         cell = cells.get(key, "NA")
         yield np.broadcast_to(np.array(cell, object) if isinstance(cell, str) else cell, len(cells["value"]))
 
 
 def _note(answer: Answer) -> str:
-    """Why a number is missing."""
+    """Why a number is missing, or is not to be trusted."""
     notes = [f"no limits: {answer.why_no_limits}"] if answer.why_no_limits else []
     if isinstance(answer, Inverse):
         if answer.error:
             return str(answer.error)
         if np.isnan(answer.x[0]):
             notes.insert(0, "the curve ends as it starts" if answer.level.relative else "not reached within the data")
+        if answer.is_in_gap:
+            notes.append(IN_GAP)
         if answer.limits and (sides := _unbounded(answer)):
             notes.append(f"the data give no {' and no '.join(sides)} limit")
     return "; ".join(notes)

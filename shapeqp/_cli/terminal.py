@@ -15,6 +15,14 @@ from shapeqp._io.tables.table import Row
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # Seconds before a progress bar appears, so that quick work shows none.
 _DELAY = 1.0
+# Arguments that the library's messages recommend.
+_FLAGS = {"with basis=Spline()": "with --spline", 'unseen="average"': "--unseen average"}
+
+
+def with_flags(message: str) -> str:
+    for argument, flag in _FLAGS.items():
+        message = message.replace(argument, flag)
+    return message
 
 
 def say(message: str) -> None:
@@ -22,7 +30,7 @@ def say(message: str) -> None:
     if sys.stderr is None:
         return
     try:
-        print(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], message), file=sys.stderr, flush=True)
+        print(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], with_flags(message)), file=sys.stderr, flush=True)
     except OSError:
         # Standard error is closed, which is no reason to lose the result.
         discard_output(sys.stderr)

@@ -263,3 +263,29 @@ def test_curves_take_every_family_and_penalty(flags, spec, stated, frame, run):
         Path("own.toml").write_text(spec)
     result = run(f"fit t.csv --x level --y a --convex {flags or '--spec own.toml'}")
     np.testing.assert_allclose(column(result, "fit"), sq.fit(frame.a, [sq.Convex()], x=frame.level, **stated).values[0])
+
+
+def test_missing_values_keep_their_rows_and_a_compact_model_averages_unseen_labels(run):
+    Path("t.csv").write_text("x,g,y\n1,a,1\n2,a,2.5\n3,b,5\n4,b,6.25\nNA,a,9\n,b,12\n2,,7\n3,a,3\n1,b,3\n")
+    terms = '{ column = "x", missing = "level", basis = "none" }, { column = "g", missing = "level" }'
+    Path("s.toml").write_text(f"terms = [{terms}]")
+    Path("new.csv").write_text("x,g\nNA,a\n2,c\n")
+    done = run("fit t.csv --y y --spec s.toml --save m.json --compact")
+    terms = [sq.Term("x", basis=None, missing="level"), sq.Term("g", missing="level")]
+    fit = sq.Additive(pd.read_csv("t.csv"), y="y", terms=terms).solve()
+    assert "left out" not in done.err
+    np.testing.assert_allclose([float(row[-1]) for row in done.rows[1:]], fit.fitted)
+    assert "pass --unseen average" in run("predict m.json --data new.csv").err
+    assert "a compact fit has no observations" in run("predict m.json --data t.csv --interval").err
+    rows = run("predict m.json --data new.csv --unseen average").rows[1:]
+    np.testing.assert_allclose([float(row[-1]) for row in rows], fit.predict(pd.read_csv("new.csv"), unseen="average"))
+
+
+def test_the_summary_of_terms_is_printed_and_written(run):
+    Path("t.csv").write_text("g,y\na,1\na,3\nb,5\nb,7\n")
+    Path("s.toml").write_text('terms = [{ column = "g" }]')
+    done = run("fit t.csv --y y --spec s.toml --summary effects.csv")
+    summary = sq.Additive(pd.read_csv("t.csv"), y="y", terms=[sq.Term("g")]).solve().summary()
+    columns = ["estimate", "standard_error"]
+    assert repr(summary) in done.err and done.rows[0] == ["y", "g", "fit"]
+    np.testing.assert_allclose(pd.read_csv("effects.csv")[columns], summary.to_frame()[columns], atol=1e-9)

@@ -100,7 +100,7 @@ def test_each_group_has_its_estimates(run):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--estimate slow.derivative()", "Spline"),
+        ("--estimate slow.derivative()", "fit it with --spline"),
         ("--estimate slow --band", "choose one"),
         ("--estimate slow>=0", "comparison"),
     ],

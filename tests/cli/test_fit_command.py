@@ -78,10 +78,11 @@ def test_numeric_curve_names_match_by_value(run):
     assert "warning" not in result.err
 
 
-def test_an_order_that_fits_far_worse_than_its_reverse_is_pointed_out(run):
+def test_an_order_that_the_data_contradict_is_pointed_out_once(run):
+    Path("long.csv").write_text("c,x,y\n" + "".join(f"275,{x},{x % 2}\n90,{x},{9 + x % 2}\n" for x in range(8)))
     result = run(f"{LONG} --decreasing --ordered")
-    assert result.code == 0
-    assert "far worse than its reverse" in result.err and "did you mean '275', '90'?" in result.err
+    assert result.code == 0 and result.err.count("warning:") == 1
+    assert "the lowest curve goes first, so did you mean '275', '90'?" in result.err
 
 
 def test_dates_come_back_as_dates(run):
@@ -183,4 +184,4 @@ def test_the_insulation_curves_fall_in_order_and_the_reverse_is_noticed(run, rea
     values = np.array([result.fit[name] for name in ("275", "250", "225", "180")])
     assert (np.diff(values, axis=0) >= 0).all() and (np.diff(values, axis=1) <= 0).all()
     assert "warning" not in result.err
-    assert "far worse" in run(*command, "--decreasing", "--ordered").err
+    assert "did you mean '275', '250', '225', '180'?" in run(*command, "--decreasing", "--ordered").err

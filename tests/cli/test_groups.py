@@ -51,7 +51,19 @@ def test_an_earlier_result_survives_when_every_group_fails(run):
     assert Path("out.csv").read_text() == "old"
 
 
-def test_groups_in_the_reverse_order_share_one_warning(run):
-    Path("t.csv").write_text("g,x,a,b\n1,1,3,1\n2,1,1,3\n3,1,5,0\n")
-    result = run("fit t.csv --x x --y a b --by g --increasing --ordered")
-    assert result.code == 0 and "far worse than its reverse for g '1', '3'\n" in result.err
+def ordered_groups(gaps):
+    """In each group, curve a lies this far above curve b."""
+    rows = (f"{group},{x},{gap + x % 2},{x % 2}\n" for group, gap in enumerate(gaps) for x in range(8))
+    Path("t.csv").write_text("g,x,a,b\n" + "".join(rows))
+    return "fit t.csv --x x --y a b --by g --increasing --ordered"
+
+
+def test_a_warning_names_the_groups_that_gave_it(run):
+    result = run(ordered_groups([9, -9, 9]))
+    assert result.code == 0 and result.err.count("warning:") == 1
+    assert "warning: g '0', '2': the stated order" in result.err and "did you mean 'b', 'a'?" in result.err
+
+
+def test_many_warnings_are_cut_short(run):
+    result = run(ordered_groups(range(10, 23)))
+    assert result.err.count("did you mean") == 10 and "3 more warnings, for g '10', '11', '12'" in result.err

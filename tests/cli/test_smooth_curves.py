@@ -27,7 +27,7 @@ def test_one_command_gives_smooth_ordered_curves_their_picture_and_the_half_effe
     header, *rows = run("predict model.json --inverse 50 500").rows
     assert header == ["curve", "y", "x"] and [row[2] for row in rows[1::2]] == ["nan", "nan"]
     assert {f"{name}:": float(x) for name, _, x in rows[::2]} == pytest.approx(doses, rel=1e-5)
-    assert "far worse than its reverse" in run(f"{PLATE} --ordered new old --log-x --spline").err
+    assert "did you mean 'old', 'new'?" in run(f"{PLATE} --ordered new old --log-x --spline").err
 
 
 def test_a_spec_file_states_the_spline_the_scale_and_the_loss(run):

@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+import shapeqp as sq
 from shapeqp._errors import DataError
 from shapeqp._io.tables import reading, table
 from shapeqp._io.tables.formats import delimited
@@ -221,3 +222,10 @@ def test_damaged_tables_are_read_or_refused_but_never_crash(read):
             assert len(result.x) == len(result.y) > 0
             outcomes.add("read")
     assert outcomes == {"read", "refused"}
+
+
+def test_a_picture_of_the_fit_names_the_columns(tmp_path):
+    ax = pytest.importorskip("matplotlib.figure").Figure().add_subplot()
+    (tmp_path / "t.csv").write_text("dose,effect\n1,1\n2,3\n")
+    sq.fit(sq.read_data(tmp_path / "t.csv", x="dose", y="effect")).plot(ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("dose", "effect")
