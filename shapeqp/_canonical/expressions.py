@@ -33,7 +33,7 @@ from shapeqp._model.shapes import (
 from shapeqp._model.value import Symbolic
 
 
-class Limited(NamedTuple):
+class Inequality(NamedTuple):
     """``lower ≤ Σ weight · (this derivative of a curve) ≤ upper``, within a part's window."""
 
     weights: dict[int, float]
@@ -42,16 +42,16 @@ class Limited(NamedTuple):
     upper: Any
 
 
-def limits_of(part: Part) -> Limited | None:
+def limits_of(part: Part) -> Inequality | None:
     """What a part says at each x, if it is of a kind that says so much."""
     if isinstance(part, Bound | SlopeBound):
-        return Limited({part.curve: 1.0}, int(isinstance(part, SlopeBound)), part.lower, part.upper)
+        return Inequality({part.curve: 1.0}, int(isinstance(part, SlopeBound)), part.lower, part.upper)
     if isinstance(part, Monotone | Curvature):
-        return Limited({part.curve: part.sign}, 1 if isinstance(part, Monotone) else 2, 0.0, np.inf)
+        return Inequality({part.curve: part.sign}, 1 if isinstance(part, Monotone) else 2, 0.0, np.inf)
     if isinstance(part, Order):
-        return Limited({part.above: 1.0, part.curve: -1.0}, 0, part.gap, np.inf)
+        return Inequality({part.above: 1.0, part.curve: -1.0}, 0, part.gap, np.inf)
     if isinstance(part, Combination) and len(part.orders) == 1 and all(atom.is_curve for atom in part.weights):
-        return Limited(
+        return Inequality(
             {atom.curve: each for atom, each in part.weights.items()}, part.orders[0], part.lower, part.upper
         )
     return None
@@ -92,18 +92,18 @@ class _Restating:
             yield self._turn(part)
         elif isinstance(part, JoinedEnds):
             yield self._joined(part)
-        elif isinstance(part, Stretch) and (limited := limits_of(part)):
-            yield from self._limited(part, limited)
+        elif isinstance(part, Stretch) and (inequality := limits_of(part)):
+            yield from self._inequality(part, inequality)
         else:
             yield self._rows(part)
 
-    def _limited(self, part: Stretch, limited: Limited) -> Iterator[Part]:
-        if limited.order and not self._trees[part.curve].is_curve:
+    def _inequality(self, part: Stretch, inequality: Inequality) -> Iterator[Part]:
+        if inequality.order and not self._trees[part.curve].is_curve:
             raise DataError(f"{self._source!r}: {self._trees[part.curve]} is one number, and has no shape; use Bounded")
-        form = total((weight, self._forms[number]) for number, weight in limited.weights.items())
+        form = total((weight, self._forms[number]) for number, weight in inequality.weights.items())
         has_derivatives = any(atom.is_curve and atom.order for atom in form.weights)
-        form = form.derivative(limited.order)
-        lower, upper = limited.lower - form.constant, limited.upper - form.constant
+        form = form.derivative(inequality.order)
+        lower, upper = inequality.lower - form.constant, inequality.upper - form.constant
         if not form.weights:
             if np.any(lower > 0) or np.any(upper < 0):
                 raise InfeasibleError(f"{self._source!r} cannot hold, whatever the curves", (self._source,))
@@ -113,13 +113,13 @@ class _Restating:
             raise DataError(f"{self._source!r}: {self._trees[part.curve]} is one number, so its limits must be numbers")
         if not stated.orders:
             stated = replace(stated, start=0, stop=self._axis.size)
-        if self._axis.scale and has_derivatives and (limited.order or stated.orders != [1] or not _is_sign(stated)):
+        if self._axis.scale and has_derivatives and (inequality.order or stated.orders != [1] or not _is_sign(stated)):
             scaled = f"{self._axis.scale.name} x"
             raise UnsupportedError(
                 f"{self._source!r}: a derivative is in x, but these curves are fitted in {scaled}, where only the sign "
                 f"of a slope, or a derivative at one x, is linear; Slope, Convex and Concave apply to {scaled}"
             )
-        by_name = all(scale is None for number in limited.weights for _, scale in self._trees[number].curves)
+        by_name = all(scale is None for number in inequality.weights for _, scale in self._trees[number].curves)
         yield from _simplest(stated) if by_name else self._on_their_scale(stated)
 
     def _on_their_scale(self, stated: Combination) -> Iterator[Part]:

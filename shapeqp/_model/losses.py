@@ -63,7 +63,7 @@ class BuiltInLoss(Frozen, Loss):
         raise NotImplementedError
 
     def _pieces(self) -> list[tuple[float, float, float]]:
-        """The derivative in f, as a sum of (f − y) / give clipped to (low, high): each term's give, low and high."""
+        """The derivative in f, as a sum of terms (f − y) / v clipped to (low, high): the v, low and high of each."""
         raise NotImplementedError
 
 

@@ -28,22 +28,22 @@ class Scene(NamedTuple):
     sample: Sample
     layout: Layout  # the sample's, on the grid of the values
     structure: Structure
-    levels: Floats  # on the link's scale, as the structure is
+    predictor: Floats  # on the link's scale, as the structure is
     link: Link
     fine: tuple[Floats, Floats] | None  # positions and values, for curves that bend between the grid points
     shade: tuple[Floats, Floats, Floats, str] | None  # positions, lower and upper limits, and their name
 
     @property
     def values(self) -> Floats:
-        return self.link.mean(self.levels)
+        return self.link.mean(self.predictor)
 
     def reach(self) -> Ints:
         """The first and the last grid point of each curve's own data. The outermost go on to any ``Through``."""
         sample, layout, last = self.sample, self.layout, self.layout.axis.size - 1
         if not sample.y.size or (layout.shared and sample.complete):
-            return np.tile([0, last], (len(self.levels), 1))
+            return np.tile([0, last], (len(self.predictor), 1))
         seen = sample.filled()[1] > 0
-        observed = (layout.columns(curve)[seen[layout.span(curve)]] for curve in range(len(self.levels)))
+        observed = (layout.columns(curve)[seen[layout.span(curve)]] for curve in range(len(self.predictor)))
         ends = np.array([[own.min(), own.max()] for own in observed])
         return np.where(ends == [ends.min(), ends.max()], [0, last], ends)
 
@@ -171,13 +171,13 @@ def _draw_touches(ax: Any, scene: Scene, x: Floats) -> Iterator[Any]:
     for label, gapped in ("touching", False), ("at the least gap", True):
         orders = structure.with_parts(part for part in structure.of(Order) if bool(part.gap) == gapped)
         cells = []
-        for binding in find_binding(orders, scene.levels, TIGHT * (high - low if scene.link.is_identity else 1)):
+        for binding in find_binding(orders, scene.predictor, TIGHT * (high - low if scene.link.is_identity else 1)):
             curves, columns = [*map(scene.sample.index, binding.curves)], structure.axis.keys.searchsorted(binding.x)
             columns = columns[(columns >= reach[curves, 0].max()) & (columns <= reach[curves, 1].min())]
             cells += [(curve, columns) for curve in curves[: 1 + gapped] if columns.size]
         if cells:
             across = np.concatenate([x[columns] for _, columns in cells])
-            up = scene.link.mean(np.concatenate([scene.levels[curve, columns] for curve, columns in cells]))
+            up = scene.link.mean(np.concatenate([scene.predictor[curve, columns] for curve, columns in cells]))
             style = {**_DOTS, "markersize": size, "rasterized": across.size > FEW, "zorder": 2.5, "gid": "touch"}
             if gapped:
                 style |= {"marker": "|", "markersize": 2 * size, "markeredgewidth": 1}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from shapeqp._canonical.expressions import Limited, limits_of
+from shapeqp._canonical.expressions import Inequality, limits_of
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.expressions.linear import Atom, LinearForm
@@ -26,7 +26,7 @@ class Implied:
     def __init__(self, structure: Structure, link: Link) -> None:
         self._axis, self._count = structure.axis, len(structure.names)
         self._numbers = [part for part in structure.of(Combination) if link.is_identity and not part.orders]
-        self._windows: dict[tuple[int, float, float], list[Limited]] = defaultdict(list)
+        self._windows: dict[tuple[int, float, float], list[Inequality]] = defaultdict(list)
         breaks = self._axis.positions - self._axis.positions[0]
         self._span = breaks[-1]
         part: Any
@@ -35,7 +35,7 @@ class Implied:
                 self._windows[own.order, breaks[part.start], breaks[part.stop - 1]].append(own)
         with np.errstate(all="ignore"):
             ends = link.mean(_OPEN)
-        self._windows[0, 0.0, self._span] += [Limited({curve: 1.0}, 0, *ends) for curve in range(self._count)]
+        self._windows[0, 0.0, self._span] += [Inequality({curve: 1.0}, 0, *ends) for curve in range(self._count)]
 
     def limits(self, form: LinearForm, places: Floats) -> Floats:
         """The least and the greatest value at each place, or in one column for a number."""
@@ -94,7 +94,7 @@ class Implied:
         stated = ([own for at in np.flatnonzero(case) for own in self._windows[windows[at]]] for case in cases.T)
         return np.transpose([self._range(weights, own) for own in stated])[:, case_of.ravel()]
 
-    def _range(self, weights: dict[int, float], stated: list[Limited]) -> Floats:
+    def _range(self, weights: dict[int, float], stated: list[Inequality]) -> Floats:
         """Two small linear programs, in the curves' values at one x."""
         rows = [(own.weights, -sign, end) for own in stated for sign, end in zip(_SIDES, own[2:], strict=True)]
         if not (rows := [row for row in rows if np.isfinite(row[2])]):
@@ -111,7 +111,7 @@ class Implied:
         return _SIDES * [size * unit * each.fun if each.status == 0 else -np.inf for each in results] + 0.0
 
 
-def _through(stated: Limited | None, link: Link) -> Iterator[Limited]:
+def _through(stated: Inequality | None, link: Link) -> Iterator[Inequality]:
     """What still holds after a rising function: bounds, order and the sign of a slope."""
     if stated is None or np.ndim(stated.lower) or np.ndim(stated.upper):
         return
@@ -119,6 +119,6 @@ def _through(stated: Limited | None, link: Link) -> Iterator[Limited]:
     if link.is_identity:
         yield stated
     elif not order and [*weights.values()] == [1.0]:
-        yield Limited(weights, 0, *link.mean(np.array([lower, upper])))
+        yield Inequality(weights, 0, *link.mean(np.array([lower, upper])))
     elif (order, len(weights)) == (1, 1) or (not order and len(weights) == 2 and not sum(weights.values())):
-        yield Limited(weights, order, 0.0 if lower >= 0 else -np.inf, 0.0 if upper <= 0 else np.inf)
+        yield Inequality(weights, order, 0.0 if lower >= 0 else -np.inf, 0.0 if upper <= 0 else np.inf)

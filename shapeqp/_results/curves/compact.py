@@ -14,19 +14,19 @@ from shapeqp._model.data.axis import Axis
 from shapeqp._model.tolerances import ULPS
 
 
-def changes(levels: Floats) -> Flags:
-    """The grid points at which a run of equal levels begins or ends."""
-    moves = (levels[:, 1:] != levels[:, :-1]).any(axis=0)
+def changes(values: Floats) -> Flags:
+    """The grid points at which a run of equal values begins or ends."""
+    moves = (values[:, 1:] != values[:, :-1]).any(axis=0)
     return np.append(True, moves) | np.append(moves, True)
 
 
-def corners(axis: Axis, levels: Floats, error: float) -> Flags:
-    """Few grid points, through which the broken lines miss no level by more than ``error`` and its rounding."""
+def corners(axis: Axis, values: Floats, error: float) -> Flags:
+    """Few grid points, through which the broken lines miss no value by more than ``error`` and its rounding."""
     kept = np.zeros(axis.size, np.bool_)
     kept[[0, -1]] = True
-    open_columns, allowed = np.arange(axis.size), error + ULPS * np.abs(levels)
+    open_columns, allowed = np.arange(axis.size), error + ULPS * np.abs(values)
     while True:  # each stretch gains the point that it misses most, and those that miss none are done with
-        part, own = axis.like(axis.keys[open_columns]), levels[:, open_columns]
+        part, own = axis.like(axis.keys[open_columns]), values[:, open_columns]
         known = np.flatnonzero(kept[open_columns])
         misses = np.max(np.abs([part.interpolate(f, known) for f in own] - own) - allowed[:, open_columns], axis=0)
         worst = np.maximum.reduceat(misses, known).repeat(np.diff(known, append=part.size))

@@ -23,8 +23,8 @@ class Extended(Trace):
     structure: Structure
     rows: slice
 
-    def levels(self, x: Keys) -> Floats:
-        return self._extend(self.inner.levels(x), x, _Extension.levels)
+    def values(self, x: Keys) -> Floats:
+        return self._extend(self.inner.values(x), x, _Extension.values)
 
     def slopes(self, x: Keys) -> Floats:
         return self._extend(self.inner.slopes(x), x, _Extension.slopes)
@@ -33,7 +33,7 @@ class Extended(Trace):
         for side, end in (-1, self.axis.keys[:1]), (1, self.axis.keys[-1:]):
             if (beyond := x > end if side > 0 else x < end).any():
                 extension = _Extension(
-                    self.structure, side, self.everything.levels(end)[:, 0], self.everything.slopes(end)[:, 0]
+                    self.structure, side, self.everything.values(end)[:, 0], self.everything.slopes(end)[:, 0]
                 )
                 results[:, beyond] = read(
                     extension, self.rows, np.abs(self.axis.position_of(x[beyond]) - self.axis.position_of(end))
@@ -50,7 +50,7 @@ class _Extension:
     right one. Distances and speeds count outwards.
     """
 
-    def __init__(self, structure: Structure, side: int, levels: Floats, slopes: Floats) -> None:
+    def __init__(self, structure: Structure, side: int, values: Floats, slopes: Floats) -> None:
         count, size = structure.shape
         self._side, self._floors, self._ceilings = side, np.full(count, -np.inf), np.full(count, np.inf)
         rising, falling, orders = np.zeros(count, np.bool_), np.zeros(count, np.bool_), []
@@ -77,13 +77,13 @@ class _Extension:
         low, high = low.astype(np.int64), high.astype(np.int64)
 
         speeds, groups, stopped = side * slopes, np.arange(count), np.zeros(count, np.bool_)
-        stages = [(0.0, levels, speeds)]
+        stages = [(0.0, values, speeds)]
         while True:  # each round joins two groups or stops one
-            start, levels, speeds = stages[-1]
-            room = np.where(speeds > 0, self._ceilings - levels, levels - self._floors)
+            start, values, speeds = stages[-1]
+            room = np.where(speeds > 0, self._ceilings - values, values - self._floors)
             room[np.where(speeds > 0, falling, rising)] = 0.0
             closing = np.concatenate((np.abs(speeds), speeds[low] - speeds[high]))
-            room = np.maximum(np.concatenate((room, levels[high] - levels[low] - gaps)), 0.0)
+            room = np.maximum(np.concatenate((room, values[high] - values[low] - gaps)), 0.0)
             with np.errstate(all="ignore"):
                 waits = np.where(closing > 0, room / closing, np.inf)
             if (wait := waits[event := int(waits.argmin())]) == np.inf:
@@ -96,14 +96,14 @@ class _Extension:
             least, most = speeds[convex].max(initial=-np.inf), speeds[concave].min(initial=np.inf)
             speed = np.clip(speeds[members].mean(), least, most)
             speed = 0.0 if stopped[members].any() else np.clip(speed, slowest[members].max(), fastest[members].min())
-            stages.append((start + wait, levels + wait * speeds, np.where(members, speed, speeds)))
+            stages.append((start + wait, values + wait * speeds, np.where(members, speed, speeds)))
         self._starts, self._predictor, self._speeds = (np.array(each).T for each in zip(*stages, strict=True))
 
-    def levels(self, rows: slice, distances: Floats) -> Floats:
+    def values(self, rows: slice, distances: Floats) -> Floats:
         stage = self._starts.searchsorted(distances, "right") - 1
         speeds = self._speeds[rows, stage]
-        levels = self._predictor[rows, stage] + speeds * np.where(speeds != 0, distances - self._starts[stage], 0.0)
-        return np.clip(levels, self._floors[rows, None], self._ceilings[rows, None])
+        values = self._predictor[rows, stage] + speeds * np.where(speeds != 0, distances - self._starts[stage], 0.0)
+        return np.clip(values, self._floors[rows, None], self._ceilings[rows, None])
 
     def slopes(self, rows: slice, distances: Floats) -> Floats:
         return self._side * self._speeds[rows, self._starts.searchsorted(distances, "right") - 1]

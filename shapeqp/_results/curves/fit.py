@@ -251,7 +251,7 @@ class Fit(Certified, Solved):
         return "\n".join(lines + self._verdict())
 
     def _under(self, link: Link) -> Fit:
-        """The same levels, read through another link."""
+        """The same linear predictor, read through another link."""
         return Fit(self._data, self._layout, self._structure, self._held, self._objective, self._provenance, link)
 
     def __reduce__(self) -> tuple[Any, ...]:

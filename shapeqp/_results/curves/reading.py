@@ -102,7 +102,7 @@ class Solved(Curves):
 
     @property
     def _same(self) -> float:
-        """The most by which the levels of one block differ."""
+        """The most by which the values of one block differ."""
         return 0.0 if BUILT_IN.get(self._provenance.backend, Solver).exact_ties else TIGHT * self._provenance.unit
 
     @property
@@ -188,13 +188,13 @@ class Solved(Curves):
             keys, blank = self._queries(x, outside, "extend")
         if outside == "extend":
             trace = Extended(trace.axis, trace, self._trace(None, kind), self._structure, rows_of(curve))
-        levels = trace.levels(queries := keys.ravel())
-        results = trace.slopes(queries) if slopes else self._link.mean(levels)
+        eta = trace.values(queries := keys.ravel())
+        results = trace.slopes(queries) if slopes else self._link.mean(eta)
         if slopes:  # a level stretch has no slope, even at an infinite value
-            results = results * np.where(results == 0, 0.0, self._link.slope(levels))
+            results = results * np.where(results == 0, 0.0, self._link.slope(eta))
         results[:, blank.ravel()] = np.nan
         if slopes and trace.axis.scale:
-            results = in_x(trace.axis.scale, trace.axis.position_of(queries), [levels, results])[0]
+            results = in_x(trace.axis.scale, trace.axis.position_of(queries), [eta, results])[0]
         return results.reshape(len(results), *keys.shape)
 
     def _inverse(self, curve: int, y: Any, kind: str, between: tuple[Any, Any] | None = None) -> Keys:

@@ -1,4 +1,4 @@
-"""Fitted curves between their grid points: their levels, their slopes, and where they reach a level."""
+"""Fitted curves between their grid points: their values, their slopes, and where they reach a level."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from shapeqp._results.curves.lookup import read_off
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One curve or all, level beyond the grid. Slopes and places go by the axis's positions."""
+    """One curve or all, on the scale of the link, constant beyond the grid. Slopes and places are in positions."""
 
     axis: Axis
 
-    def levels(self, x: Keys) -> Floats:
+    def values(self, x: Keys) -> Floats:
         raise NotImplementedError
 
     def slopes(self, x: Keys) -> Floats:
@@ -28,11 +28,11 @@ class Trace:
         raise NotImplementedError
 
     def corner_points(self) -> tuple[Floats, Floats]:
-        """Positions that show the whole shape of the first curve, and its levels there."""
+        """Positions that show the whole shape of the first curve, and its values there."""
         raise NotImplementedError
 
     def crossing(self, levels: Floats, places: tuple[Floats, Floats], ends: tuple[Floats, Floats]) -> Floats:
-        """Where it reaches each level, between two corner points with these places and levels."""
+        """Where it reaches each level, between two corner points with these places and values."""
         along = np.clip((levels - ends[0]) / (ends[1] - ends[0]), 0.0, 1.0)
         return np.where(along < 1, places[0] + along * (places[1] - places[0]), places[1])
 
@@ -42,7 +42,7 @@ class Trace:
         if first <= positions[0] and last >= positions[-1]:
             return positions, own
         inside, ends = (positions > first) & (positions < last), np.array([first, last])
-        start, stop = self.levels(self.axis.key_at(ends))[0]
+        start, stop = self.values(self.axis.key_at(ends))[0]
         return np.concatenate(([first], positions[inside], [last])), np.concatenate(([start], own[inside], [stop]))
 
     def reach(self, levels: Floats, corners: tuple[Floats, Floats], direction: int, slack: float) -> Floats:
@@ -61,12 +61,12 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Lines(Trace):
-    """Broken lines through the levels at the grid points."""
+    """Broken lines through the values at the grid points."""
 
-    fetch: Callable[[Ints | slice], Floats]  # the levels at some sorted grid points
+    fetch: Callable[[Ints | slice], Floats]  # the values at some sorted grid points
     costly: bool = False  # whether only those that are needed should be fetched
 
-    def levels(self, x: Keys, linear: bool = True) -> Floats:
+    def values(self, x: Keys, linear: bool = True) -> Floats:
         columns = self.axis.around(x if x.size else self.axis.keys[:1]) if self.costly else slice(None)
         return read_off(self.axis.like(self.axis.keys[columns]), self.fetch(columns), x, linear)
 
@@ -84,10 +84,10 @@ class Lines(Trace):
 
 
 class Steps(Lines):
-    """The level at the last grid point that is not above x."""
+    """The value at the last grid point that is not above x."""
 
-    def levels(self, x: Keys, linear: bool = False) -> Floats:
-        return super().levels(x, linear)
+    def values(self, x: Keys, linear: bool = False) -> Floats:
+        return super().values(x, linear)
 
     def crossing(self, levels: Floats, places: tuple[Floats, Floats], ends: tuple[Floats, Floats]) -> Floats:
         return places[1]
@@ -104,8 +104,8 @@ class Polygons(Trace):
     def _lines(self) -> Lines:
         return Lines(Axis(self.corners.size, self.corners), lambda columns: self.heights[:, columns])
 
-    def levels(self, x: Keys) -> Floats:
-        return self._lines.levels(self.axis.position_of(x))
+    def values(self, x: Keys) -> Floats:
+        return self._lines.values(self.axis.position_of(x))
 
     def slopes(self, x: Keys) -> Floats:
         return self._lines.slopes(self.axis.position_of(x))
@@ -118,7 +118,7 @@ class Polygons(Trace):
 class Smooth(Trace):
     curves: SplineCurves
 
-    def levels(self, x: Keys) -> Floats:
+    def values(self, x: Keys) -> Floats:
         return self.curves.at(self.axis.position_of(x))
 
     def slopes(self, x: Keys) -> Floats:
