@@ -167,8 +167,10 @@ def test_what_is_undefined_is_left_out_with_the_reason(y, constraint, options, l
 
 
 def test_a_compact_fit_has_no_summary():
-    with pytest.raises(sq.UnsupportedError, match="compact fit"):
-        sq.fit([1, 3, 2, 5], [sq.Increasing()]).compact().summary()
+    frame = {"x": [1, 2, 3, 4], "y": [1, 3, 2, 5]}
+    for fit in sq.fit(frame["y"], [sq.Increasing()]), sq.Additive(frame, y="y", terms=lines("x")).solve():
+        with pytest.raises(sq.UnsupportedError, match="compact fit"):
+            fit.compact().summary()
 
 
 def test_a_saved_or_pickled_fit_has_the_same_summary(tmp_path):
@@ -203,3 +205,26 @@ def test_the_first_of_two_terms_with_the_same_groups_has_their_levels():
 def test_a_deviance_beyond_floating_point_is_refused(scale):
     with pytest.raises(sq.DataError, match="rescale y"):
         sq.fit(np.array([1, 2, 4, 3]) * scale**0.5, [sq.Increasing()], weights=[scale] * 4).summary()
+
+
+def test_a_missing_value_has_an_effect_with_the_error_of_least_squares():
+    random = np.random.default_rng(1)
+    x, z, lacks = random.random(50), random.random(50), np.arange(50) < 12
+    frame = {"x": np.where(lacks, np.nan, x), "z": z, "y": np.where(lacks, 3, x) + z + random.normal(0, 0.2, 50)}
+    terms = [sq.Term("x", [sq.Straight()], missing="level"), *lines("z")]
+    table = sq.Additive(frame, y="y", terms=terms).solve().summary().to_frame()
+    design = np.column_stack((x * ~lacks, lacks, z, np.ones(50)))
+    coefficients, (squares,), *_ = np.linalg.lstsq(design, frame["y"], rcond=None)
+    contrast = np.array([0, 1, 0, 0]) - design.mean(axis=0) * [1, 1, 0, 0]
+    error = np.sqrt(squares / 46 * contrast @ np.linalg.solve(design.T @ design, contrast))
+    assert list(table.label) == ["", "", "(missing)", ""] and table.degrees_of_freedom[1] == pytest.approx(2)
+    assert (table.estimate[2], table.standard_error[2]) == pytest.approx((contrast @ coefficients, error), rel=1e-6)
+
+
+def test_columns_that_are_missing_together_share_one_degree_of_freedom():
+    x, z, y = np.random.default_rng(2).random((3, 30))
+    x[:6] = z[:6] = np.nan
+    terms = [sq.Term(column, [sq.Straight()], missing="level") for column in "xz"]
+    summary = sq.Additive({"x": x, "z": z, "y": y}, y="y", terms=terms).solve().summary()
+    assert summary.degrees_of_freedom == 4 and "which rows lack 'z'" in " ".join(repr(summary).split())
+    assert list(np.isnan(summary.to_frame().query("label == '(missing)'").standard_error)) == [False, True]
