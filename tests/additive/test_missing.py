@@ -72,6 +72,11 @@ def test_lines_and_labels_get_the_classical_fit_and_limits():
     rows = np.c_[[[0.2, 0], [0, 1]], [centre[2:]] * 2]
     np.testing.assert_allclose([found.lower, found.upper], limits(rows), atol=1e-6)
     assert "average" in found.method
+    summary = fit.summary().to_frame().query("label == '(missing)'")
+    rows = np.array([np.pad([0, 1] - centre[:2], (0, 4)), np.pad([0, 0, 0, 1] - centre[2:], (2, 0))])
+    reaches = np.outer([-1, 1], stats.t.ppf(0.975, dof) * summary.standard_error)
+    np.testing.assert_allclose(summary.estimate.values + reaches, limits(rows), atol=1e-6)
+    assert fit.summary().degrees_of_freedom == pytest.approx(6)
 
 
 @pytest.mark.parametrize("loss", [sq.Squared(), sq.Quantile(0.3), sq.Poisson()], ids=repr)
@@ -110,7 +115,8 @@ def test_every_row_stays_and_the_terms_add_up_and_average_zero(fit):
     centred = [not (term.random or sq.Through(x=0.5, y=1) in term.constraints) for term in fit.terms]
     np.testing.assert_allclose(parts[centred] @ FRAME.w, 0, atol=1e-9)
     limits = fit.interval()
-    assert (limits.lower < fit.fitted).all() and (fit.fitted < limits.upper).all() and "if missing" in repr(fit)
+    assert (limits.lower < fit.fitted).all() and (fit.fitted < limits.upper).all()
+    assert "if missing" in repr(fit) and "(missing)" in repr(fit.summary())
 
 
 def test_files_and_pickles_keep_the_effects(fit, tmp_path):
@@ -135,6 +141,18 @@ def test_rows_that_another_term_tells_apart_count_as_typical(other):
     assert fit["a"].predict(np.nan) == pytest.approx(fit["a"].predict(frame.a.quantile(0.5, "higher")))
     np.testing.assert_allclose(fit.fitted[GAPS["a"]], frame.y[GAPS["a"]].mean())
     assert np.isfinite(fit.interval().upper).all()
+
+
+def test_a_few_missing_values_with_one_outcome_count_as_typical():
+    frame = WHOLE.assign(y=1.0 * (np.median(MEAN) < MEAN))
+    frame = frame.assign(b=frame.b.mask(frame.index.isin(frame.index[frame.y == 1][:2])))
+    fit = solve([level("b", sq.Straight()), Term("label")], frame, loss=sq.Binomial())
+    filled = frame.fillna({"b": frame.b.quantile(0.5, "higher")})
+    same = solve([Term("b", sq.Straight()), Term("label")], filled, loss=sq.Binomial())
+    np.testing.assert_allclose(fit.fitted, same.fitted, atol=1e-7)
+    assert fit.summary().aic == pytest.approx(same.summary().aic) and "the median" in " ".join(
+        repr(fit.summary()).split()
+    )
 
 
 AVERAGED = {

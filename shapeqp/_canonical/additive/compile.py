@@ -37,7 +37,7 @@ def compile_sum(records: Records, terms: Sequence[Term], loss: Loss) -> Form:
     summands = [summand_of(term, covariates, records) for term, covariates in zip(terms, records.terms, strict=True)]
     _check_groups(summands)
     _check_random(summands)
-    for term, codes in indicator_codes(summands).items():
+    for term, codes in indicator_codes(summands, records, loss).items():
         column = indicator_column(name := f"{terms[term].column} is missing", codes, records.terms[term])
         own = summand_of(Term(name, basis=None), column, records)
         summands.append(Indicator(own.term, column, own.forms, own.data, term, codes))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shapeqp import _kernels as kernels
-from shapeqp._canonical.additive.terms import constraints_along
+from shapeqp._canonical.additive.terms import constraints_along, ends_of
 from shapeqp._canonical.compile import compile_form
 from shapeqp._canonical.form import Form
 from shapeqp._cores import parallel_map
@@ -21,6 +21,7 @@ from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.data import Data, sample_of
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.data.layout import Layout
+from shapeqp._model.data.scales import SCALES
 from shapeqp._model.dominance import ProductOrder, highest_beneath
 from shapeqp._model.losses import Loss
 from shapeqp._model.shapes import Bounded, Decreasing, Increasing
@@ -44,7 +45,8 @@ class OrderedPoints:
 
         def ranked(along: int) -> tuple[Axis, Ints]:
             own = sorted_out(covariates.x[along].values)
-            return own.axis, own.all_columns if signs[along] > 0 else own.axis.size - 1 - own.all_columns
+            axis = own.axis.on(SCALES[term.x_scale])
+            return axis, own.all_columns if signs[along] > 0 else axis.size - 1 - own.all_columns
 
         axes, ranks = zip(*parallel_map(ranked, range(len(signs)), size * len(signs)), strict=True)
         points, count = ranks[0], axes[0].size
@@ -74,7 +76,7 @@ class OrderedPoints:
             needed |= own > np.max([_highest(ranks + 1, own, ranks + 1 - step) for step in steps], axis=0)
         axes, columns = [], []
         for axis, sign, own in zip(self.axes, self.signs, self.ranks[needed].T, strict=True):
-            kept = np.union1d(own, [0, axis.size - 1])
+            kept = np.union1d(own, ends_of(axis) if sign > 0 else axis.size - 1 - ends_of(axis))
             axes.append(axis.like(axis.keys[kept if sign > 0 else axis.size - 1 - kept[::-1]]))
             columns.append(kept.searchsorted(own))
         return OrderedPoints(tuple(axes), self.signs, np.column_stack(columns), None), values[needed]

@@ -8,11 +8,13 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from shapeqp._errors import DataError, InfeasibleError, UnsupportedError
+from shapeqp._errors import DataError, InfeasibleError, NotStraightError, UnsupportedError
 from shapeqp._model.additive.covariates import Column, Covariates
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint, as_constraints
-from shapeqp._model.data.arrays import listing
+from shapeqp._model.data.arrays import Ints, listing
+from shapeqp._model.data.axis import Axis
+from shapeqp._model.data.scales import SCALES
 from shapeqp._model.shapes import Constant, Decreasing, Equal, Increasing, Linear, Ordered, Straight
 from shapeqp._model.shapes.order import Chain
 from shapeqp._model.spline import Spline
@@ -50,7 +52,27 @@ def as_solved(term: Term, covariates: Covariates) -> Term:
     """Labels have a value each, and a straight line needs two numbers, whatever the term's own basis."""
     if len(covariates.x) == 1 and covariates.x[0].labels is not None:
         return term._with(basis=None)
-    return term._with(basis=LINE) if is_straight(term) else term
+    if not is_straight(term):
+        return term
+    if scale := SCALES[term.x_scale]:  # the line does not reach a control, which has a value of its own
+        x = covariates.x[0].values[~covariates.missing]
+        inner = x[(x > 0) & (x < scale.top)]
+        if 0 < inner.size < x.size:
+            return term._with(basis=Spline(np.unique([inner.min(), inner.max()]), degree=1, lam=0))
+    return term._with(basis=LINE)
+
+
+def ends_of(axis: Axis) -> Ints:
+    """The grid points that settle its range, and the place of any control."""
+    return np.unique(np.clip([0, axis.finite[0], axis.finite[1] - 1, axis.size - 1], 0, axis.size - 1))
+
+
+def straight_part(axis: Axis) -> Ints:
+    """The first and the last grid point of a ``Straight`` term's line."""
+    start, stop = axis.finite
+    if stop - start < 2:
+        raise NotStraightError("a slope needs two x beside any control")
+    return np.array([start, stop - 1])
 
 
 def is_straight(term: Term) -> bool:

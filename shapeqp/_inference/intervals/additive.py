@@ -14,6 +14,7 @@ from shapeqp._basis.bsplines import BSplines
 from shapeqp._basis.rows import SparseRows
 from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.additive.sum import design_at, sum_of
+from shapeqp._canonical.additive.terms import straight_part
 from shapeqp._canonical.form import Form
 from shapeqp._inference.diagnostics import warn_of_terms
 from shapeqp._inference.intervals.ordering import ordered_limits
@@ -24,6 +25,7 @@ from shapeqp._inference.uncertainty import Reading, Uncertainty
 from shapeqp._model.additive.covariates import Covariates, offset_in
 from shapeqp._model.additive.records import Records
 from shapeqp._model.data.arrays import Flags, Floats
+from shapeqp._model.data.keys import distance
 from shapeqp._model.losses import Loss
 from shapeqp._model.rows import stencil
 from shapeqp._smoothing.blocks import covariates_of
@@ -55,13 +57,13 @@ class SumErrors:
             "estimate": "Approximate limits",
         }
         given = ", given the random intercepts" * any(each.term.random for each in self._model.summands)
-        averaged = any(self._averaged(term, own).any() for term, own in enumerate(rows[: self._model.stated]))
+        filled = not all(self.is_estimated(term, own).all() for term, own in enumerate(rows[: self._model.stated]))
         return (
             f"{what.get(kind, 'Approximate pointwise intervals')}, from the same terms on many knots, with a "
             "smoothness that changes along each column. It assumes that the true terms are smooth and meet the "
             f"constraints, and that {self._pilot.assumptions}{given}. Beyond the data they are taken to level off or "
             "go straight on."
-        ) + " Where a term is given its average, they do not allow for how the row differs from that." * averaged
+        ) + " Where a term is given its average or typical value, they ignore how the row differs from that." * filled
 
     def warn_if_correlated(self) -> None:
         names = [x.name for each in self._model.summands if not each.term.random for x in each.covariates.columns]
@@ -90,6 +92,18 @@ class SumErrors:
         (less, value), places = self._level_of(term, mean), self._model.summands[term].places(rows)
         matrix, averaged = self._with_averages(self._term_rows(term, rows), {term: rows})
         return value + self._limits({term: places}, matrix, averaged, less, level, False)[0]
+
+    @np.errstate(all="ignore")
+    def term_errors(self, term: int, rows: Covariates, mean: Mean | None) -> Floats:
+        """The standard errors of a term. They are NaN where a missing value has no coefficient of its own."""
+        errors = self._pilot.pointwise.at(self._term_rows(term, rows), self._level_of(term, mean)[0]).error
+        return np.where(self.is_estimated(term, rows), errors, np.nan)
+
+    def is_estimated(self, term: int, rows: Covariates) -> Flags:
+        """False for the rows at which a term is given its average or its typical value."""
+        if term not in self._model.indicators:
+            return ~rows.unreadable
+        return ~rows.unreadable | (self._model.indicators[term][0].codes[rows.missing_levels] > 0)
 
     def _term_rows(self, term: int, rows: Covariates) -> Any:
         """With the step that its indicator adds where a value is missing."""
@@ -155,8 +169,10 @@ class SumErrors:
     def slope_errors(self, term: int) -> Floats:
         """For each line of a straight term."""
         summand = self._model.summands[term]
-        own = self._pilot.pointwise.root[self._model.design.spans[term]].reshape(*summand.basis.shape, -1)
-        return np.linalg.norm(own[:, -1] - own[:, 0], axis=1) / summand.polygons[0].basis.span
+        axis = summand.polygons[0].on_grid.axis
+        ends = straight_part(axis)
+        first, last = (self._term_rows(term, summand.covariates.in_every_group(axis.keys[[end]])) for end in ends)
+        return self._pilot.pointwise.at(last - first).error / distance(*axis.marks[ends])
 
     def _limits(
         self, places: dict[int, Places], matrix: Any, averaged: Flags, less: Floats, level: float, at_once: bool

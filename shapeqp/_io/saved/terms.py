@@ -11,12 +11,10 @@ from shapeqp._io.saved.names import read_name, write_name
 from shapeqp._io.saved.node import Node
 from shapeqp._io.saved.values import read_x, write_x
 from shapeqp._model.additive.covariates import Column, Covariates
-from shapeqp._model.additive.term import Term
+from shapeqp._model.additive.term import OPTIONS, Term
 from shapeqp._model.data.arrays import Flags
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.spline import Spline
-
-_OPTIONS = {"random": False, "missing": "drop"}  # with the values at which they are not written
 
 
 def write_column(column: Column | None) -> dict[str, Any] | None:
@@ -83,12 +81,12 @@ def write_term(term: Term, covariates: Covariates) -> dict[str, Any]:
         "by": write_column(covariates.by),
         "constraints": list(map(write_constraint, term.constraints)),
         "basis": term.basis and _write_spline(term.basis),
-    } | {key: value for key, plain in _OPTIONS.items() if (value := getattr(term, key)) != plain}
+    } | term._options
 
 
 def read_term(node: Node, size: int) -> tuple[Term, Covariates]:
     """``size`` is the number of rows, which is 0 in a compact fit."""
-    node.only("columns", "by", "constraints", "basis", "fit", *_OPTIONS)
+    node.only("columns", "by", "constraints", "basis", "fit", *OPTIONS)
     by = node["by"].optional(lambda member: read_labels(member, size or None))
     covariates = Covariates(tuple(read_column(item, size or None) for item in node["columns"].items()), by)
     random = "random" in node.value and node["random"].flag()
@@ -100,11 +98,12 @@ def read_term(node: Node, size: int) -> tuple[Term, Covariates]:
         basis=node["basis"].optional(_read_spline),
         random=random,
         missing=node["missing"].text() if "missing" in node.value else "drop",
+        x_scale=node["x_scale"].text() if "x_scale" in node.value else "linear",
     )
     grid = node["fit"].value.get("grid") if isinstance(node["fit"].value, dict) else None
     points = 0 if grid is None else read_x(node["fit"]["grid"]).size
     term = term._as_recorded(read_constraint(item, points) for item in node["constraints"].items())
-    covariates = covariates.changed(Column.of_term, term)
+    covariates = covariates.of_term(term)
     return term, covariates if size else covariates.changed(Column.take, slice(0))
 
 

@@ -6,6 +6,7 @@ import datetime as dt
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -18,7 +19,8 @@ from shapeqp._model.data.arrays import Flags, Floats, Ints, Name, check_choice, 
 from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.data import Data, presented
 from shapeqp._model.data.dependence import Dependence
-from shapeqp._model.data.keys import Keys, keys_with_gaps
+from shapeqp._model.data.keys import Keys, is_time, keys_with_gaps
+from shapeqp._model.data.scales import SCALES
 from shapeqp._model.data.spelling import did_you_mean
 
 
@@ -40,6 +42,7 @@ class Column:
     unfitted: tuple[Name, ...] = ()
     random: bool = False
     keeps_missing: bool = False
+    x_scale: str = "linear"
 
     @classmethod
     def of_keys(cls, name: Name, keys: Keys, missing: Flags) -> Column:
@@ -98,8 +101,17 @@ class Column:
         values = np.where(present, np.append(numbers, np.nan)[self.codes], np.nan)
         return replace(self, values=values, labels=fitted, unfitted=unfitted)
 
-    def of_term(self, term: Term) -> Column:
-        return replace(self, random=term.random, keeps_missing=term.missing == "level")
+    def on_scale(self, name: str) -> Column:
+        if not (scale := SCALES[name]):
+            return self
+        if self.labels is not None or is_time(self.values):
+            held = "labels" if self.labels is not None else "dates or durations"
+            raise DataError(f'x_scale="{name}" needs numbers, but column {self.name!r} holds {held}')
+        values = self.values if self.values.dtype.kind == "f" else np.where(self.missing, np.nan, self.values)
+        if (outside := scale.is_outside(values)).any():
+            row = int(outside.argmax())
+            raise DataError(f"column {self.name!r} is {values[row]:g} in row {row} (counted from 0), {scale.rule}")
+        return replace(self, values=values, gaps=None, x_scale=name)
 
     def number(self, label: Any, unseen: str = "raise") -> int:
         if (number := self.find(label)) is not None and number < len(self.labels or ()):
@@ -224,6 +236,11 @@ class Covariates(NamedTuple):
         """For a column of labels, a number for each combination of a label with a group."""
         return self.x[0].codes + (0 if self.by is None else self.by.codes * (len(self.x[0].labels or ()) + 1))
 
+    def of_term(self, term: Term) -> Covariates:
+        """With its options."""
+        scaled = self._replace(x=tuple(x.on_scale(term.x_scale) for x in self.x))
+        return scaled.changed(partial(replace, random=term.random, keeps_missing=term.missing == "level"))
+
     def of_keys(self, keys: Ints) -> Covariates:
         """The rows that have these ``keys``."""
         groups, labels = np.divmod(keys.astype(np.float64), len(self.x[0].labels or ()) + 1)
@@ -253,14 +270,18 @@ class Covariates(NamedTuple):
             )
         x = self.x[along]
         if self.by is None:
-            return presented(Data({x.name: y}, x.values, weights), form="vector", dependence=dependence)
+            return presented(
+                Data({x.name: y}, x.values, weights, x_scale=x.x_scale), form="vector", dependence=dependence
+            )
         groups = dict(zip(self.by.labels or (), rows_by_code(self.by.codes), strict=True))
         y, keys, weights = (  # type: ignore[assignment]
             None if column is None else {name: column[rows] for name, rows in groups.items()}
             for column in (y, x.values, weights)
         )
         order = np.concatenate(list(groups.values()))
-        return presented(Data(y, keys, weights), rows=order, dependence=dependence and dependence.take(order))
+        return presented(
+            Data(y, keys, weights, x_scale=x.x_scale), rows=order, dependence=dependence and dependence.take(order)
+        )
 
 
 def lacking(terms: Sequence[Covariates]) -> Flags:

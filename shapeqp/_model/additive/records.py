@@ -187,7 +187,7 @@ def read_records(
 
     def covariates(term: Term) -> Covariates:
         x = tuple(covariate(name, term.random) for name in term._columns)
-        return Covariates(x, None if term.by is None else covariate(term.by, True)).changed(Column.of_term, term)
+        return Covariates(x, None if term.by is None else covariate(term.by, True)).of_term(term)
 
     records = Records(
         numbers(y, "y"),

@@ -8,10 +8,12 @@ from typing import Any
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._model.constraint import Constraint, as_constraints
 from shapeqp._model.data.arrays import Name, as_flag, check_choice, listing, plain_name
+from shapeqp._model.data.scales import SCALES
 from shapeqp._model.spline import Spline
 from shapeqp._model.value import Frozen, Value, check_kind
 
 _SPLINE = Spline()
+OPTIONS = {"random": False, "missing": "drop", "x_scale": "linear"}  # and their defaults
 
 
 class Term(Frozen, Value):
@@ -35,6 +37,8 @@ class Term(Frozen, Value):
     missing
         ``"drop"`` leaves out the rows that lack a value. With ``"level"`` they stay, and get an effect of their own,
         to which the constraints do not apply.
+    x_scale
+        ``"log"`` or ``"logit"``, as for ``Data``. A surface has it along all its columns.
 
     Examples
     --------
@@ -49,6 +53,7 @@ class Term(Frozen, Value):
     basis: Spline | None
     random: bool
     missing: str
+    x_scale: str
 
     def __init__(
         self,
@@ -59,6 +64,7 @@ class Term(Frozen, Value):
         basis: Spline | None = _SPLINE,
         random: bool = False,
         missing: str = "drop",
+        x_scale: str = "linear",
     ) -> None:
         names = tuple(column) if isinstance(column, tuple | list) else (column,)
         for name in (*names, by):
@@ -79,16 +85,26 @@ class Term(Frozen, Value):
                 "column, give by="
             )
         check_choice(missing, "missing of Term", "drop", "level")
+        check_choice(x_scale, "x_scale of Term", *SCALES)
         if random and missing == "level":
             raise UnsupportedError(
                 f'term {column!r}: a random term takes no missing="level"; fill the gaps with a label such as "unknown"'
             )
         self._set(column=column, constraints=constraints, by=plain_name(by), basis=basis, random=random)
-        self._set(missing=missing)
+        self._set(missing=missing, x_scale=x_scale)
 
     @property
     def _columns(self) -> tuple[Name, ...]:
         return self.column if isinstance(self.column, tuple) else (self.column,)
+
+    @property
+    def _title(self) -> str:
+        return ", ".join(map(str, self._columns)) + ("" if self.by is None else f" by {self.by}")
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        return {key: getattr(self, key) for key, default in OPTIONS.items() if getattr(self, key) != default}
 
     def _with(self, **changes: Any) -> Term:
         return Term(**vars(self) | changes)
@@ -101,5 +117,5 @@ class Term(Frozen, Value):
     def __repr__(self) -> str:
         shown = [repr(self.column), *[f"[{listing(self.constraints)}]"] * bool(self.constraints)]
         shown += [f"by={self.by!r}"] * (self.by is not None) + [f"basis={self.basis!r}"] * (self.basis != _SPLINE)
-        shown += ["random=True"] * self.random + ["missing='level'"] * (self.missing == "level")
+        shown += [f"{key}={value!r}" for key, value in self._options.items()]
         return f"Term({', '.join(shown)})"

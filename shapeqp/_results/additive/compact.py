@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp._basis.bsplines import SplineCurves
+from shapeqp._canonical.additive.terms import ends_of
 from shapeqp._canonical.digest import Digest
 from shapeqp._canonical.structure import Structure
 from shapeqp._model.additive.covariates import Column
@@ -36,7 +37,7 @@ def _thinned(effect: Effect, of_labels: bool) -> Effect:
     if isinstance(effect, CurveEffect):
         return replace(effect, curves=_thinned_curves(effect.curves, of_labels))
     if isinstance(effect, SmoothEffect):
-        return replace(effect, axes=tuple(axis.like(axis.keys[[0, -1]]) for axis in effect.axes))
+        return replace(effect, axes=tuple(axis.like(axis.keys[ends_of(axis)]) for axis in effect.axes))
     if isinstance(effect, IsotonicEffect):
         points, values = effect.points.thinned(effect.values)
         return replace(effect, points=points, values=values)
@@ -47,15 +48,15 @@ def _thinned_curves(curves: Fit, of_labels: bool) -> Fit:
     """Labels keep every value, splines only the ends of their range and of any window, and broken lines their knots."""
     structure, held = curves._structure, curves._held
     if of_labels:
-        return compact_curves(curves, thinned(structure, np.arange(structure.axis.size)), curves._predictor)
+        return _without_observations(curves, thinned(structure, np.arange(structure.axis.size)), curves._predictor)
     if isinstance(held, SplineCurves):
-        return compact_curves(
-            curves, thinned(structure, np.union1d([0, structure.axis.size - 1], structure.joints)), held
+        return _without_observations(
+            curves, thinned(structure, np.union1d(ends_of(structure.axis), structure.joints)), held
         )
     return curves.compact()
 
 
-def compact_curves(curves: Fit, structure: Structure, held: Any) -> Fit:
+def _without_observations(curves: Fit, structure: Structure, held: Any) -> Fit:
     data = without_observations(curves.names, structure.axis, curves._sample.form, curves._sample.library)
     how = replace(curves._provenance, history=())
     return Fit(data, sample_of(data).layout, structure, held, curves.objective, how, digest=Digest(False, None))

@@ -86,6 +86,8 @@ class _Surface(_Effect):
     def at(self, rows: Covariates, outside: str) -> Floats:
         levels, blank = self._inside(rows), rows.missing
         for axis, column in zip(self.axes, rows.x, strict=True):
+            if axis.scale and outside != "nan":
+                axis.scale.check(column.values, repr(column.name))
             beyond = (column.values < axis.keys[0]) | (column.values > axis.keys[-1])
             if outside == "raise" and beyond.any():
                 covered = axis.label_range(0, axis.size - 1)

@@ -13,8 +13,8 @@ from shapeqp._errors import UnknownCurveError
 from shapeqp._model.additive.covariates import Column
 from shapeqp._model.data.arrays import Flags, Floats, as_level, check_choice, counted, listing
 from shapeqp._model.data.spelling import did_you_mean
+from shapeqp._results.additive.description import described
 from shapeqp._results.additive.reading import SolvedSum, complete_rows
-from shapeqp._results.additive.summary import summary_of
 from shapeqp._results.additive.terms import term_of
 from shapeqp._results.curves.fit import portable
 from shapeqp._results.printing import printed_table
@@ -138,7 +138,7 @@ class AdditiveFit(SolvedSum):
         save_additive(self, path)
 
     def __repr__(self) -> str:
-        return summary_of(self)
+        return described(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         terms = tuple(term._as_recorded(map(portable, term.constraints)) for term in self.terms)

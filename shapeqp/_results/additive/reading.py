@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from shapeqp._solving.pipeline import Provenance
 if TYPE_CHECKING:
     from shapeqp._inference.intervals.additive import Mean, SumErrors
 
+MISSING = "(missing)"  # in tables and pictures
 _SHAPES: dict[type, Any] = {Monotone: {1: Increasing, -1: Decreasing}, Curvature: {1: Convex, -1: Concave}}
 
 
@@ -80,9 +82,13 @@ class SolvedSum(Certified):
             raise UnsupportedError(f"a compact fit has no {what}; ask the fit that it was made from")
 
     @property
+    def _has_no_constant(self) -> bool:
+        return len(self) == 1 and not self.constant and self._effects[0].missing is None
+
+    @property
     def _is_one_term(self) -> bool:
-        """Whether a term is the whole fit: with no other, no constant, no offset and no effect of missing values."""
-        return len(self._records.inputs) == 1 and not self.constant and self._effects[0].missing is None
+        """Whether one term is the whole fit, without even an offset."""
+        return self._has_no_constant and self._records.offset is None
 
     @property
     def _to_link(self) -> Link:
@@ -176,27 +182,40 @@ class SolvedSum(Certified):
     def _term_mean(self, term: int, within: Flags | bool = True) -> Mean | None:
         """Over some of the fitted rows; None for a term that is the whole fit."""
         self._need_observations("observations to find error bars from")
-        if len(self) == 1 and not self.constant and self._effects[0].missing is None:
+        if self._has_no_constant:
             return None
         used = self._records.used
         weights = (np.ones(used.y.values.size) if used.w is None else used.w / used.w.max()) * within
         shares = weights / weights.sum()
         return shares, float(shares @ self._term_at(term, used.terms[term], "clip"))
 
+    def _means_for(self, term: int, rows: Covariates) -> Iterator[tuple[Flags, Mean | None]]:
+        """Some rows, and the mean that their errors are about: each group's own, if other terms have that group too."""
+        if not self._shares_groups(term):
+            yield rows.groups >= 0, self._term_mean(term)
+            return
+        fitted = self._records.used.terms[term].groups
+        for group in np.unique(rows.groups):
+            yield rows.groups == group, self._term_mean(term, (fitted == group) | (group == rows.group_count))
+
+    def _rows_with_missing(self, term: int) -> Covariates:
+        """A row for each effect of missing values that the term has."""
+        own, effects = self._records.terms[term], self._effects[term].missing
+        groups = np.flatnonzero(np.isfinite(effects)) if effects is not None else np.zeros(0)
+        x = (replace(x, values=np.zeros(groups.size, x.values.dtype), gaps=groups >= 0) for x in own.x)
+        by = own.by and replace(own.by, values=np.where(groups < own.group_count, groups, np.nan))
+        return Covariates(tuple(x), by)
+
     def _term_limits(self, term: int, rows: Covariates, level: float) -> tuple[Floats, str]:
         """On the link's scale, and their method."""
-        mean = self._term_mean(term)
+        self._need_observations("observations to find error bars from")
         if self._is_one_term:
             means, method = self._limits([rows], level)
             limits = self._to_link.mean(self._link.predictor(means))
-        elif rows.by and self._shares_groups(term):
-            fitted = self._records.used.terms[term].groups
-            limits, method = np.empty((2, rows.by.codes.size)), self._errors.method("interval")
-            for group in np.unique(rows.groups):  # each curve about its own mean
-                own, mean = rows.groups == group, self._term_mean(term, (fitted == group) | (group == rows.group_count))
-                limits[:, own] = self._errors.term_limits(term, rows.changed(Column.take, own), level, mean)
         else:
-            limits, method = self._errors.term_limits(term, rows, level, mean), self._errors.method("interval")
+            limits, method = np.empty((2, rows.groups.size)), self._errors.method("interval")
+            for own, mean in self._means_for(term, rows):
+                limits[:, own] = self._errors.term_limits(term, rows.changed(Column.take, own), level, mean)
         values = self._to_link.mean(self._term_at(term, rows, "clip"))
         return np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)]), method
 

@@ -189,7 +189,7 @@ def _read_curves(node: Node, covariates: Covariates, records: Records, objective
 
 
 def _read_axis(node: Node, column: Column) -> Axis:
-    axis = reader.read_axis(node, Node("linear"))
+    axis = reader.read_axis(node, Node(column.x_scale))
     if axis.keys.dtype.kind != column.values.dtype.kind:
         node.refuse("is not of the type of its column")
     return axis

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import partial
 from itertools import zip_longest
 
 import numpy as np
@@ -12,22 +12,21 @@ from scipy import sparse
 from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.additive.compile import compile_sum
-from shapeqp._canonical.additive.sum import Sum, design_at, sum_of
+from shapeqp._canonical.additive.sum import design_at, sum_of
 from shapeqp._canonical.additive.summand import Margin, Summand, margin_rows
 from shapeqp._canonical.additive.terms import as_solved, is_straight
 from shapeqp._inference import degrees_of_freedom as freedom
 from shapeqp._inference.deviance import Fitted
-from shapeqp._inference.intervals.additive import Mean
 from shapeqp._model.additive.covariates import Column, Covariates
 from shapeqp._model.additive.term import Term
 from shapeqp._model.constraint import Constraint
-from shapeqp._model.data.arrays import Floats, sums_by
-from shapeqp._model.families.base import link_of
+from shapeqp._model.data.arrays import Floats
+from shapeqp._model.families.base import family_of, link_of
 from shapeqp._model.losses import Squared
 from shapeqp._model.rows import LinearRows
 from shapeqp._model.shapes import Bounded
 from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, RandomEffect, SmoothEffect
-from shapeqp._results.additive.reading import SolvedSum
+from shapeqp._results.additive.reading import MISSING, SolvedSum
 from shapeqp._results.additive.terms import TermCurves
 from shapeqp._results.curves.statistics import (
     check_for_dof,
@@ -39,6 +38,11 @@ from shapeqp._results.curves.statistics import (
 )
 from shapeqp._results.summary import Notes, Row, Summary, size_of, summarise
 
+_TYPICAL = (
+    "A missing value without a standard error counts as the median or the commonest label: its rows are too few for "
+    "an effect of their own, or other terms tell them apart already."
+)
+
 
 @one_blas_thread
 @np.errstate(all="ignore")
@@ -47,11 +51,10 @@ def summary_of_terms(fit: SolvedSum) -> Summary:
     used, notes, loss = fit._records.used, Notes(), fit._provenance.losses[0]
     w = np.ones(used.y.values.size) if used.w is None else used.w
     fitted = with_deviance(fit.loss, used.y.values, w, fit._link.mean(fit._predictor), used.offsets)
-    compiled = cache(partial(_compiled, fit))
-    dofs = notes.unless_refused("degrees of freedom", partial(_dof, fit, w, fitted, compiled), len(fit))
+    dofs = notes.unless_refused("degrees of freedom", partial(_dof, fit, w, fitted), len(fit))
     rows = [] if _is_lone(fit) else [Row("(constant)", "", "", "level", fit.constant, degrees_of_freedom=1.0)]
     for term, dof in enumerate(dofs):
-        first, *others = *_rows(fit, term, notes), *_missing_rows(fit, term, notes, compiled)
+        first, *others = *_rows(fit, term, notes), *_rows_of_missing(fit, term, notes)
         rows += [first._replace(degrees_of_freedom=dof), *others]
     if any(np.isfinite(row.standard_error) for row in rows):
         fit._errors.warn_if_correlated()
@@ -65,29 +68,24 @@ def summary_of_terms(fit: SolvedSum) -> Summary:
 
 def _is_lone(fit: SolvedSum) -> bool:
     """Whether one term is the whole fit, with no constant beside it."""
-    first = fit._effects[0]
-    return (
-        len(fit) == 1 and not fit.constant and isinstance(first, CurveEffect | IsotonicEffect) and first.missing is None
-    )
-
-
-def _name(term: Term) -> str:
-    return ", ".join(map(str, term._columns)) + ("" if term.by is None else f" by {term.by}")
+    return fit._has_no_constant and isinstance(fit._effects[0], CurveEffect | IsotonicEffect)
 
 
 def _rows(fit: SolvedSum, number: int, notes: Notes) -> Iterator[Row]:
     term, effect, covariates = fit.terms[number], fit._effects[number], fit._records.used.terms[number]
-    name, values, present = _name(term), fit._term_fitted(number), ~covariates.missing
+    name = term._title
     if isinstance(effect, RandomEffect):
         yield Row(name, "", "", "standard deviation", effect.variance**0.5)
         return
+    values, complete = fit._term_fitted(number), ~covariates.missing
     if not isinstance(effect, CurveEffect):
-        yield Row(name, "", "", *size_of(values[present], None))
+        yield Row(name, "", "", *size_of(values[complete], None))
         return
     groups, labels = [""] if term.by is None else list(map(str, effect.curves.names)), covariates.x[0].labels
     if labels is not None:
-        table, rows = fit._to_link.mean(effect.curves.values), covariates.in_every_group(np.arange(float(len(labels))))
-        errors = notes.unless_refused("standard errors", partial(_errors_at, fit, number, rows), table.size)
+        table = fit._to_link.mean(effect.curves.values)
+        rows = covariates.in_every_group(np.arange(float(len(labels))))
+        errors = notes.unless_refused("standard errors", partial(_errors, fit, number, rows, notes), table.size)
         for (group, label), error in zip(np.ndindex(table.shape), errors, strict=True):
             quantity = "level" if _is_lone(fit) else "effect"
             yield Row(name, groups[group], str(labels[label]), quantity, table.item(group, label), error)
@@ -98,53 +96,29 @@ def _rows(fit: SolvedSum, number: int, notes: Notes) -> Iterator[Row]:
             yield Row(name, group, "", slope_along(effect.curves._layout.axis), slope, error)
     else:
         for code, (group, direction) in enumerate(zip(groups, effect.curves._structure.directions, strict=True)):
-            yield Row(name, group, "", *size_of(values[present & (covariates.groups == code)], direction))
+            yield Row(name, group, "", *size_of(values[complete & (covariates.groups == code)], direction))
 
 
-def _missing_rows(fit: SolvedSum, number: int, notes: Notes, compiled: Callable[[], Sum]) -> Iterator[Row]:
-    """The effect of a missing value in each group that has one."""
-    term, covariates = fit.terms[number], fit._records.used.terms[number]
-    if not covariates.has_missing:
+def _rows_of_missing(fit: SolvedSum, number: int, notes: Notes) -> Iterator[Row]:
+    if fit._effects[number].missing is None:
         return
-    missing = np.flatnonzero(covariates.missing)
-    codes, firsts = np.unique(covariates.groups[missing], return_index=True)
-    rows, groups = covariates.changed(Column.take, missing[firsts]), covariates.by.labels if covariates.by else [""]
-    errors = notes.unless_refused("standard errors", partial(_errors_at, fit, number, rows), codes.size)
-    indicator = compiled().indicators.get(number)
-    for code, effect, error in zip(codes, fit._term_fitted(number)[missing[firsts]], errors, strict=True):
-        if indicator is None or not indicator[0].codes[code]:
-            notes.add(f"Other terms tell which rows lack {term.column!r}, and so have the effect of that in theirs.")
-            error = np.nan
-        yield Row(_name(term), str([*(groups or ()), "(missing)"][code]), "(missing)", "effect", effect, error)
+    rows, name = fit._rows_with_missing(number), fit.terms[number]._title
+    errors = notes.unless_refused("standard errors", partial(_errors, fit, number, rows, notes), rows.groups.size)
+    groups = [*map(str, rows.by.labels or ()), MISSING] if rows.by else [""]
+    for group, value, error in zip(rows.groups, fit._term_at(number, rows, "clip"), errors, strict=True):
+        yield Row(name, groups[group], MISSING, "effect", value, error)
 
 
-def _errors_at(fit: SolvedSum, term: int, rows: Covariates) -> Floats:
-    """Of a term about its mean; or about that of each group, if other terms have those groups too."""
-    if not fit._shares_groups(term):
-        return _standard_errors(fit, term, rows, fit._term_mean(term))
-    fitted, errors = fit._records.used.terms[term].groups, np.empty(rows.groups.size)
-    for group in np.unique(rows.groups):
-        own, mean = rows.groups == group, fit._term_mean(term, (fitted == group) | (group == rows.group_count))
-        errors[own] = _standard_errors(fit, term, rows.changed(Column.take, own), mean)
+def _errors(fit: SolvedSum, term: int, rows: Covariates, notes: Notes) -> Floats:
+    errors = np.empty(rows.groups.size)
+    for own, mean in fit._means_for(term, rows):
+        errors[own] = fit._errors.term_errors(term, rows.changed(Column.take, own), mean)
+    if (np.isnan(errors) & rows.missing).any():
+        notes.add(_TYPICAL)
     return errors
 
 
-def _standard_errors(fit: SolvedSum, term: int, rows: Covariates, mean: Mean | None) -> Floats:
-    errors = fit._errors
-    return errors._pilot.pointwise.at(errors._term_rows(term, rows), errors._level_of(term, mean)[0]).error
-
-
-def _compiled(fit: SolvedSum) -> Sum:
-    """The terms once more, on provisional knots, and without any constraint that a saved fit has lost."""
-    records = fit._records.for_fitting(Squared())
-    kept = (
-        term._with(constraints=[each for each in term.constraints if isinstance(each, Constraint)])
-        for term in fit.terms
-    )
-    return sum_of(compile_sum(records, [as_solved(*pair) for pair in zip(kept, records.terms, strict=True)], Squared()))
-
-
-def _dof(fit: SolvedSum, w: Floats, fitted: Fitted | None, compiled: Callable[[], Sum]) -> Floats:
+def _dof(fit: SolvedSum, w: Floats, fitted: Fitted | None) -> Floats:
     """Those of each term."""
     first, how = fit._effects[0], fit._provenance
     if isinstance(first, IsotonicEffect):
@@ -157,23 +131,31 @@ def _dof(fit: SolvedSum, w: Floats, fitted: Fitted | None, compiled: Callable[[]
         curves = first.curves._under(fit._link)
         weights, rows = fitted.working_weights if fitted and is_penalised(curves) else w, curves._sample.rows
         return dof_of_curves(curves, weights if rows is None else weights[rows], bool(fitted)).sum(keepdims=True)
-    model, lams = compiled(), [effect.lam or 0.0 for effect in fit._effects]
+    lams, records = [effect.lam or 0.0 for effect in fit._effects], fit._records.used
     weights = fitted.working_weights if fitted and any(lams) else w
-    on_splines = [term for term, summand in zip(fit.terms, model.summands, strict=False) if summand.term.basis]
+    terms = [as_solved(*pair) for pair in zip(map(_known, fit.terms), records.terms, strict=True)]
+    on_splines = [stated for stated, term in zip(fit.terms, terms, strict=True) if term.basis]
     check_for_dof(tuple(each for term in on_splines for each in term.constraints), any(lams) and not fitted)
-    summands, faces = [], []
+    loss = family_of(how.losses[0]) or Squared()
+    model = sum_of(compile_sum(records.for_fitting(loss), terms, loss))
+    summands, faces, lams = [], [], lams + [0.0] * len(model.indicators)
     for term, (summand, effect) in enumerate(zip_longest(model.summands, fit._effects)):
         summand, face = _as_fitted(summand, effect, tolerance_of(how, True))
         pins = 1 if model.carrier(term) == term or summand.is_linked else summand.basis.shape[0]
         summands.append(summand)
         faces.append(face if summand.term.random else face.pinned(pins))
-    design, owners = design_at(summands, [each.covariates for each in summands]), [*range(len(fit)), *model.indicators]
-    lams = [lam / weights.max() for lam in lams] + [0.0] * len(model.indicators)
-    return sums_by(np.array(owners), freedom.dof_of_terms(faces, design, weights / weights.max(), lams), len(fit))
+    design = design_at(summands, [summand.covariates for summand in summands])
+    dofs = freedom.dof_of_terms(faces, design, weights / weights.max(), [lam / weights.max() for lam in lams])
+    dofs[list(model.indicators)] += dofs[model.stated :]
+    return dofs[: model.stated]
+
+
+def _known(term: Term) -> Term:
+    return term._with(constraints=[each for each in term.constraints if isinstance(each, Constraint)])
 
 
 def _as_fitted(summand: Summand, effect: Effect | None, tolerance: float) -> tuple[Summand, freedom.Face]:
-    """A term on the knots of the fit, and how its coefficients are free to move. An indicator has no ``effect``."""
+    """A term on the knots of the fit, and how its coefficients are free to move. An indicator has no effect."""
     if isinstance(effect, SmoothEffect):
         summand, table = summand.on(list(effect.bases)), effect.coefficients
     elif not isinstance(effect, CurveEffect):

@@ -8,7 +8,7 @@ from typing import Any, NoReturn, cast
 
 import numpy as np
 
-from shapeqp._canonical.additive.terms import is_straight
+from shapeqp._canonical.additive.terms import is_straight, straight_part
 from shapeqp._errors import DataError, NotStraightError, UnsupportedError
 from shapeqp._model.additive.covariates import Column, Covariates, lacking, terms_like
 from shapeqp._model.data.arrays import (
@@ -23,7 +23,7 @@ from shapeqp._model.data.arrays import (
     read_only,
 )
 from shapeqp._model.data.containers import for_numpy, nulls_in, unmasked
-from shapeqp._model.data.keys import Keys, keys_with_gaps
+from shapeqp._model.data.keys import Keys, distance, keys_with_gaps
 from shapeqp._model.expressions.tree import Tree
 from shapeqp._model.language import curve
 from shapeqp._results.additive.effects import CurveEffect, RandomEffect
@@ -64,7 +64,7 @@ class TermCurve(Curve):
 
     @property
     def slope(self) -> float:
-        """Of a ``Straight`` term."""
+        """Of a ``Straight`` term, per unit of x on its ``x_scale``."""
         return float(self._term.slope[self._index])
 
     @property
@@ -167,7 +167,8 @@ class TermCurves(_Term):
     def slope(self) -> Floats:
         """For each line of a ``Straight`` term."""
         self._need_lines()
-        return np.diff(self._curves._at(None, np.array([0, self.x.size - 1])))[:, 0] / self._curves._layout.axis.span
+        ends = straight_part(axis := self._curves._layout.axis)
+        return np.diff(self._curves._at(None, ends))[:, 0] / distance(*axis.marks[ends])
 
     @property
     def standard_error(self) -> Floats:

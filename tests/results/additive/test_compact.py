@@ -82,6 +82,7 @@ def test_its_terms_can_be_read(fits):
     [
         "fit.fitted",
         "fit.residuals",
+        "fit.summary()",
         "fit.interval()",
         "fit.band(FRAME)",
         "fit['a'].interval(0.5)",

@@ -1,4 +1,4 @@
-"""An additive fit as a table."""
+"""What printing an additive fit shows."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.additive.terms import TermCurves
 
 
-def summary_of(fit: SolvedSum) -> str:
+def described(fit: SolvedSum) -> str:
     records, link = fit._records, fit._link if fit._to_link.is_identity else fit._to_link
     left_out = int(np.count_nonzero(~records.kept))
     rows = f"on {counted(records.kept.size - left_out, 'row')}" + f" ({left_out:,} left out)" * bool(left_out)
@@ -35,7 +35,6 @@ def summary_of(fit: SolvedSum) -> str:
 
 def _row(fit: SolvedSum, number: int) -> tuple[str, str, str, str]:
     term, effect, covariates = fit.terms[number], fit._effects[number], fit._records.used.terms[number]
-    name = ", ".join(map(str, term._columns)) + ("" if term.by is None else f" by {term.by}")
     basis = str(effect) + (f", lam {effect.lam:.3g}" if effect.lam and not term.random else "")
     levels = fit._to_link.mean(
         effect.outline if fit._is_compact else fit._term_at(number, covariates, "clip")[~covariates.missing]
@@ -48,7 +47,7 @@ def _row(fit: SolvedSum, number: int) -> tuple[str, str, str, str]:
     if effect.missing is not None:
         low, high = np.nanmin(effect.missing), np.nanmax(effect.missing)
         size += f"; {low:.4g}" + f" to {high:.4g}" * bool(high > low) + " if missing"
-    return name, listing(term.constraints, 3) or "none", basis, size
+    return term._title, listing(term.constraints, 3) or "none", basis, size
 
 
 def _slopes(lines: TermCurves) -> str:
