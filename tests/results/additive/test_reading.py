@@ -152,3 +152,26 @@ def test_many_models_are_fitted_on_threads_and_in_other_processes(fit):
         for good, bad in sq.fit_many(models), sq.fit_many(models, pool):
             np.testing.assert_allclose(good.fitted, fit.fitted, atol=1e-9)
             assert isinstance(bad, sq.DataError) and "told apart" in str(bad)
+
+
+def test_a_lone_surface_is_drawn_in_the_units_of_y():
+    fit = sq.Additive(FRAME.assign(y=FRAME.y + 100), y="y", terms=TERMS[4]).solve()
+    (ax,) = fit.plot(Figure().subplots())
+    corner = fit.predict({"u": FRAME.u.max(), "v": FRAME.v.max()})
+    assert ax.collections[0].get_array().max() == pytest.approx(corner[0]) and ax.figure.axes[1].get_ylabel() == "y"
+
+
+def test_panels_have_a_rug_and_a_place_for_missing_values_and_their_ticks_do_not_overlap():
+    frame = FRAME.assign(a=FRAME.a.mask(FRAME.index < 20) * 4e5, b=60 + 30 * FRAME.b, label=FRAME.label * 9)
+    terms = [Term("a", missing="level"), Term("b", x_scale="log"), Term("day"), Term("label")]
+    fit = sq.Additive(frame, y="y", terms=terms).solve()
+    axes = fit.plot((figure := Figure((10, 3), layout="constrained")).subplots(1, 4))
+    figure.draw_without_rendering()
+    rug = next(each for each in axes[0].collections if each.get_gid() == "rug")
+    np.testing.assert_array_equal([line[0, 0] for line in rug.get_segments()], np.sort(frame.a.dropna()))
+    assert axes[0].child_axes[0].lines[0].get_ydata() == fit["a"].predict(np.nan)
+    for ax in axes:
+        low, high = ax.get_xlim()
+        shown = [each for each in ax.get_xticklabels(which="both") if low <= each.get_position()[0] <= high]
+        boxes = [each.get_window_extent() for each in shown if each.get_text()]
+        assert len(boxes) > 1 and (shown[0].get_rotation() or all(box.count_overlaps(boxes) == 1 for box in boxes))
