@@ -10,7 +10,7 @@ from tests.support.cases import ROOT, shared_file
 EXAMPLES = ROOT / "examples"
 # What each must print for its simulated data.
 SIMULATED = {
-    "additive_model": "stronger than north",
+    "additive_model": "Cross-validated AUC: 0.85",
     "calibration": "means 1.04 ng/ml",
     "comparing_solvers": "Separate fits are NOT certified",
     "dose_response": "Bentazone   28.9",

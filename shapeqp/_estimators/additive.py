@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from shapeqp._canonical.additive.terms import check_terms
 from shapeqp._errors import ConfoundedError, DataError, SeparationError
 from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, checked_y, position, series
 from shapeqp._model.additive.term import Term
-from shapeqp._model.data.arrays import Floats, Ints, Name
+from shapeqp._model.data.arrays import Floats, Ints, Name, as_flag
 from shapeqp._model.data.frames import holds_labels, is_ordered, keys_and_gaps_of, keys_of, labels_of, missing_in
 from shapeqp._model.families.base import family_of
 from shapeqp._model.families.counts import Binomial
@@ -30,15 +30,24 @@ _FOR_LEVELS = "each label with only one class got one more outcome, at the overa
 _FOR_CLASSES = "one success and one failure were added to each class"
 
 
+class _Table(NamedTuple):
+    """What ``fit`` was given, but for y itself. The ``columns`` are those that the terms use."""
+
+    columns: dict[Name, Any]
+    terms: list[Term]
+    y_name: str
+    weights: Floats | None
+
+
 class _AdditiveEstimator(BaseEstimator):
     terms: Any
     backend: Any
     tol: float | None
     outside: str
     unseen: str
+    keep_data: bool
 
-    def _stated(self, X: Any, y: Any) -> tuple[dict[Name, Any], list[Term]]:
-        """The columns that are used, and the terms."""
+    def _table(self, X: Any, y: Any, y_name: Any, sample_weight: Any) -> _Table:
         table = checked_table(self, X, reset=True)
         every = getattr(self, "feature_names_in_", np.arange(table.shape[1])).tolist()
         stated = [Term(name) for name in every] if self.terms is None else self.terms
@@ -47,20 +56,14 @@ class _AdditiveEstimator(BaseEstimator):
         validation.check_consistent_length(next(iter(columns.values())), y)
         if y.size == 1:
             raise DataError("an additive model cannot be fitted to 1 sample")
-        return columns, terms
+        return _Table(columns, terms, y_name, checked_weights(sample_weight, y.size))
 
-    def _solve(
-        self,
-        columns: dict[Name, Any],
-        terms: list[Term],
-        y: Floats,
-        weights: Floats | None,
-        loss: Loss,
-        repeatable: bool = True,
-    ) -> AdditiveFit:
-        own = "_" * (1 + max(len(str(name)) for name in columns))
-        y_name, w_name = (name if name not in columns else name + own for name in ("y", "weight"))
+    def _solve(self, table: _Table, y: Floats, loss: Loss, repeatable: bool = True) -> AdditiveFit:
+        columns, terms, y_name, weights = table
+        own = "_" * (1 + max(len(str(name)) for name in (*columns, y_name)))
+        y_name += own * (y_name in columns)
         columns = columns | {y_name: y}
+        w_name = "weight" + own * ("weight" in columns)
         if weights is not None and repeatable and _are_counts(weights) and weights.sum() <= _MOST_REPEATS:
             # To scikit-learn a weight is a number of repeats, and that counts when the smoothness is chosen.
             rows, weights = np.arange(y.size).repeat(weights.astype(np.int64)), None
@@ -78,7 +81,7 @@ class _AdditiveEstimator(BaseEstimator):
                 terms = [term for term in terms if term.column != error.column]
         first = {name: column[:1] for name, column in columns.items()}
         fit.predict(first, self.outside, unseen=self.unseen)  # a wrong option shows now
-        return fit
+        return fit if as_flag(self.keep_data, "keep_data") else fit.compact()
 
     def _rows(self, X: Any) -> dict[Name, Any]:
         validation.check_is_fitted(self, "result_")
@@ -119,6 +122,11 @@ class _AdditiveEstimator(BaseEstimator):
         return tags
 
 
+def _name_of(y: Any) -> str:
+    name = getattr(y, "name", None)
+    return name if isinstance(name, str) and name else "y"
+
+
 def _are_counts(numbers: Floats) -> bool:
     return bool((numbers % 1 == 0).all() and numbers.min() >= 0)
 
@@ -131,13 +139,12 @@ def _sizes(groups: Ints, weights: Floats | None, count: int) -> Floats:
     return np.bincount(groups, shares, count) ** 2 / np.bincount(groups, shares**2, count).clip(1e-300)
 
 
-def _shrunk_in_pure_levels(
-    columns: dict[Name, Any], terms: Sequence[Term], outcomes: Ints, weights: Floats | None
-) -> Floats:
+def _shrunk_in_pure_levels(table: _Table, outcomes: Ints) -> Floats:
     """The outcomes, where a label or a column's missing values with only one class share one more at the overall rate.
 
     Without that, a single row would give its label almost certain odds.
     """
+    columns, terms, _, weights = table
     w, least = np.ones(outcomes.size) if weights is None else weights, np.full(outcomes.size, np.inf)
     for name in (name for term in terms if not term.random for name in (*term._columns, term.by) if name is not None):
         column = columns[name]
@@ -163,6 +170,8 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
         As for ``Problem.solve``.
     outside, unseen
         How to predict beyond the data, and for a label that ``fit`` has not seen, as for ``AdditiveFit.predict``.
+    keep_data
+        False keeps only the compact fit, which predicts the same and holds no observations.
 
     Attributes
     ----------
@@ -186,6 +195,7 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
         tol: float | None = None,
         outside: str = "clip",
         unseen: str = "raise",
+        keep_data: bool = True,
     ) -> None:
         self.terms = terms
         self.loss = loss
@@ -193,14 +203,15 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
         self.tol = tol
         self.outside = outside
         self.unseen = unseen
+        self.keep_data = keep_data
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the model, and keep its fit as ``result_``."""
-        y = checked_y(self, y, y_numeric=True)
+        name, y = _name_of(y), checked_y(self, y, y_numeric=True)
         loss = Squared() if self.loss is None else self.loss
         # Beside a proportion or a rate, weights are its trials or its exposure. Repeated, it would seem not to vary.
         repeatable = family_of(loss) is None or _are_counts(y)
-        self.result_ = self._solve(*self._stated(X, y), y, checked_weights(sample_weight, y.size), loss, repeatable)
+        self.result_ = self._solve(self._table(X, y, name, sample_weight), y, loss, repeatable)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -237,15 +248,18 @@ class AdditiveClassifier(ClassifierMixin, _AdditiveEstimator):
         tol: float | None = None,
         outside: str = "clip",
         unseen: str = "raise",
+        keep_data: bool = True,
     ) -> None:
         self.terms = terms
         self.backend = backend
         self.tol = tol
         self.outside = outside
         self.unseen = unseen
+        self.keep_data = keep_data
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the model, and keep its fit as ``result_``."""
+        name = _name_of(y)
         multiclass.check_classification_targets(y := checked_y(self, y))
         self.classes_, outcomes = np.unique(y, return_inverse=True)
         if self.classes_.size > 2:
@@ -255,25 +269,24 @@ class AdditiveClassifier(ClassifierMixin, _AdditiveEstimator):
         weights = checked_weights(sample_weight, y.size)
         if np.bincount(outcomes, weights, 2).min() <= 0:
             raise DataError("y has only one class, and a classifier needs two")
-        columns, terms = self._stated(X, y)
+        is_indicator = self.classes_.tolist() == [0, 1]
+        table = self._table(X, y, name if is_indicator else f"{name} = {self.classes_[1]}", weights)
         try:
-            self.result_ = self._solve(columns, terms, outcomes.astype(np.float64), weights, Binomial())
+            self.result_ = self._solve(table, outcomes.astype(np.float64), Binomial())
         except SeparationError as error:
-            self.result_, remedy = self._despite_separation(columns, terms, outcomes, weights)
+            self.result_, remedy = self._despite_separation(table, outcomes)
             warnings.warn(f"{str(error).partition(';')[0]}; {remedy}, so that the odds are finite", stacklevel=2)
         return self
 
-    def _despite_separation(
-        self, columns: dict[Name, Any], terms: list[Term], outcomes: Ints, weights: Floats | None
-    ) -> tuple[AdditiveFit, str]:
+    def _despite_separation(self, table: _Table, outcomes: Ints) -> tuple[AdditiveFit, str]:
         """The fit with a few more outcomes, and which those are."""
-        y = _shrunk_in_pure_levels(columns, terms, outcomes, weights)
+        y = _shrunk_in_pure_levels(table, outcomes)
         if (y != outcomes).any():
             with suppress(SeparationError):
-                return self._solve(columns, terms, y, weights, Binomial()), _FOR_LEVELS
-        sizes = _sizes(outcomes, weights, 2)
+                return self._solve(table, y, Binomial()), _FOR_LEVELS
+        sizes = _sizes(outcomes, table.weights, 2)
         y = (y * sizes[outcomes] + 1) / (sizes[outcomes] + 2)
-        return self._solve(columns, terms, y, weights, Binomial()), _FOR_CLASSES
+        return self._solve(table, y, Binomial()), _FOR_CLASSES
 
     def decision_function(self, X: Any) -> Floats:
         """For each row, the log-odds of the second class."""
