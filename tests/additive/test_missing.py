@@ -150,7 +150,7 @@ def test_a_few_missing_values_with_one_outcome_count_as_typical():
     filled = frame.fillna({"b": frame.b.quantile(0.5, "higher")})
     same = solve([Term("b", sq.Straight()), Term("label")], filled, loss=sq.Binomial())
     np.testing.assert_allclose(fit.fitted, same.fitted, atol=1e-7)
-    assert fit.summary().aic == pytest.approx(same.summary().aic) and "the median" in " ".join(
+    assert fit.summary().aic == pytest.approx(same.summary().aic) and "count as its median" in " ".join(
         repr(fit.summary()).split()
     )
 

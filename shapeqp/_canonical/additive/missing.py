@@ -50,7 +50,7 @@ def indicator_codes(summands: Sequence[Summand], records: Records, loss: Loss) -
     if not levels:
         return {}
     pairs = [(term, level) for term, own in levels.items() for level in np.unique(own[own >= 0])]
-    pairs = [(term, level) for term, level in pairs if not _too_few(levels[term] == level, records, loss)]
+    pairs = [(term, level) for term, level in pairs if not too_few(levels[term] == level, records, loss)]
     free = _independent([np.flatnonzero(levels[term] == level) for term, level in pairs], summands)
     codes = {term: np.zeros(summands[term].covariates.group_count + 2, np.int64) for term in levels}
     for (term, level), is_free in zip(pairs, free, strict=True):
@@ -58,7 +58,7 @@ def indicator_codes(summands: Sequence[Summand], records: Records, loss: Loss) -
     return {term: own for term, own in codes.items() if own.any()}
 
 
-def _too_few(rows: Flags, records: Records, loss: Loss) -> bool:
+def too_few(rows: Flags, records: Records, loss: Loss) -> bool:
     """Whether all have the same outcome at an end of the range, which so few rows may well have by chance."""
     y, family = records.y.values, family_of(loss)
     if family is None or np.ptp(y[rows]) or np.isfinite(family._link.predictor(y[rows])).any():

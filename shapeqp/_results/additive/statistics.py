@@ -12,6 +12,7 @@ from scipy import sparse
 from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.additive.compile import compile_sum
+from shapeqp._canonical.additive.missing import too_few
 from shapeqp._canonical.additive.sum import design_at, sum_of
 from shapeqp._canonical.additive.summand import Margin, Summand, margin_rows
 from shapeqp._canonical.additive.terms import as_solved, is_straight
@@ -37,11 +38,6 @@ from shapeqp._results.curves.statistics import (
     with_deviance,
 )
 from shapeqp._results.summary import Notes, Row, Summary, size_of, summarise
-
-_TYPICAL = (
-    "A missing value without a standard error counts as the median or the commonest label: its rows are too few for "
-    "an effect of their own, or other terms tell them apart already."
-)
 
 
 @one_blas_thread
@@ -113,8 +109,12 @@ def _errors(fit: SolvedSum, term: int, rows: Covariates, notes: Notes) -> Floats
     errors = np.empty(rows.groups.size)
     for own, mean in fit._means_for(term, rows):
         errors[own] = fit._errors.term_errors(term, rows.changed(Column.take, own), mean)
-    if (np.isnan(errors) & rows.missing).any():
-        notes.add(_TYPICAL)
+    used, column = fit._records.used, fit.terms[term].column
+    for level in rows.missing_levels[np.isnan(errors) & rows.missing]:
+        reason = f"Other terms tell which rows lack {column!r}"
+        if too_few(used.terms[term].missing_levels == level, used, fit._provenance.losses[0]):
+            reason = f"The few rows that lack {column!r} have one outcome"
+        notes.add(f"{reason}, so they count as its {'commonest label' if rows.x[0].labels else 'median'}.")
     return errors
 
 
