@@ -16,7 +16,6 @@ from shapeqp._cli.terminal import say
 from shapeqp._io.spec.expressions import as_named, parse_expression
 from shapeqp._io.tables.results import CurveRows, Results
 from shapeqp._model.expressions.tree import Tree
-from shapeqp._results.curves.point_estimates import point_estimate
 
 _OTHER_RESULTS = "band", "smooth", "sigma", "derivative", "kind", "outside"
 
@@ -61,7 +60,13 @@ def estimate_or_value(fit: sq.Fit, expression: Any, x: Any, level: float) -> tup
     try:
         return fit.estimate(expression, x, level), ""
     except (sq.UnsupportedError, sq.DataError) as error:
-        return point_estimate(fit, expression, x), str(error)
+        return value_only(fit, expression, x), str(error)
+
+
+def value_only(fit: sq.Fit, expression: Any, x: Any = None) -> sq.Estimate:
+    from shapeqp._results.curves.point_estimates import point_estimate  # loads SciPy
+
+    return point_estimate(fit, expression, x)
 
 
 def write_estimates(groups: Mapping[str, Sequence[Estimated]], output: str | None, by: str | None = None) -> None:

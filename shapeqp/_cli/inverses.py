@@ -10,12 +10,9 @@ import numpy as np
 
 import shapeqp as sq
 from shapeqp._cli.arguments import Level, first_given
-from shapeqp._cli.estimates import estimate_or_value
+from shapeqp._cli.estimates import estimate_or_value, value_only
 from shapeqp._cli.summary import aligned
 from shapeqp._io.tables.results import readable
-from shapeqp._results.curves.point_estimates import point_estimate
-
-IN_GAP = "between the control and the nearest other x, where the data do not show the curve"
 
 
 class Inverse(NamedTuple):
@@ -28,7 +25,7 @@ class Inverse(NamedTuple):
     method: str = ""  # how they were found
     why_no_limits: str = ""
     error: sq.ShapeQPError | None = None  # why there is no inverse
-    is_in_gap: bool = False
+    is_in_gap: bool = False  # whether x lies between a control and the nearest other x
 
 
 def check_levels(arguments: Namespace) -> None:
@@ -69,7 +66,7 @@ def _is_in_gap(fit: sq.Fit, x: Any) -> bool:
 def _relative(fit: sq.Fit, name: Any, level: Level, confidence: float | None) -> Inverse:
     expression = sq.curve(name).inverse(level.value, relative=True)
     if confidence is None:
-        return Inverse(name, level, np.ravel(point_estimate(fit, expression).value))
+        return Inverse(name, level, np.ravel(value_only(fit, expression).value))
     estimate, why_no_limits = estimate_or_value(fit, expression, None, confidence)
     limits = () if why_no_limits else (np.ravel(estimate.lower), np.ravel(estimate.upper))
     return Inverse(name, level, np.ravel(estimate.value), limits, estimate.method, why_no_limits)
@@ -83,7 +80,6 @@ def describe_inverses(groups: Mapping[str, Sequence[Inverse]]) -> list[str]:
             absent = "nowhere, since the curve ends as it starts" if inverse.level.relative else "not within the data"
             where = absent if np.isnan(inverse.x[0]) else f"at x = {_text(inverse.x)}"
             where += f" (from {' to '.join(map(_text, inverse.limits))})" if inverse.limits else ""
-            where += f", {IN_GAP}" * inverse.is_in_gap
             line = aligned({f"reaches {inverse.level}": f"{group}{', ' * bool(group)}{inverse.curve}: {where}"})
             lines.setdefault(inverse.level, []).append(line)
     return [line for own_lines in lines.values() for line in own_lines]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shapeqp._cli.estimates import Estimated, x_of
-from shapeqp._cli.inverses import IN_GAP, Inverse
+from shapeqp._cli.inverses import Inverse
 from shapeqp._cli.outcome import Outcome
 from shapeqp._cli.outputs import with_group, write_table
 from shapeqp._cli.summary import describe_limits
@@ -57,7 +57,7 @@ def _note(answer: Answer) -> str:
         if np.isnan(answer.x[0]):
             notes.insert(0, "the curve ends as it starts" if answer.level.relative else "not reached within the data")
         if answer.is_in_gap:
-            notes.append(IN_GAP)
+            notes.append("between the control and the nearest other x, where there are no data")
         if answer.limits and (sides := _unbounded(answer)):
             notes.append(f"the data give no {' and no '.join(sides)} limit")
     return "; ".join(notes)

@@ -16,7 +16,11 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # Seconds before a progress bar appears, so that quick work shows none.
 _DELAY = 1.0
 # Arguments that the library's messages recommend.
-_FLAGS = {"with basis=Spline()": "with --spline", 'unseen="average"': "--unseen average"}
+_FLAGS = {
+    "with basis=Spline()": "with --spline",
+    'unseen="average"': "--unseen average",
+    "a branch with between=(a, b)": 'a branch with --estimate "curve().inverse(Y, between=(a, b))"',
+}
 
 
 def with_flags(message: str) -> str:

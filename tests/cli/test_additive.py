@@ -63,8 +63,8 @@ def column(result, name):
 def test_a_spec_file_gives_the_fit_that_python_does_and_its_model_predicts(run, frame, form):
     frame.to_csv("t.csv", index=False, **form)
     expected = sq.Additive(frame, y="y", terms=TERMS, weights="w", loss=sq.Huber(0.5)).solve()
-    done = run(f"{FIT} --save m.json --plot terms.png --interval")
-    assert done.code == 0 and "a by group" in done.err and Path("terms.png").exists()
+    done = run(f"{FIT} --save m.json --interval", *["--plot", "terms.png"] * (not form))
+    assert done.code == 0 and "a by group" in done.err and Path("terms.png").exists() == (not form)
     np.testing.assert_allclose(column(done, "fit"), expected.fitted, atol=1e-9)
     np.testing.assert_allclose(column(done, "upper"), expected.interval().upper, atol=1e-6)
     np.testing.assert_allclose(column(run(f"{FIT} --band 0.9"), "upper"), expected.band(level=0.9).upper, atol=1e-6)
@@ -270,11 +270,12 @@ def test_missing_values_keep_their_rows_and_a_compact_model_averages_unseen_labe
     terms = '{ column = "x", missing = "level", basis = "none" }, { column = "g", missing = "level" }'
     Path("s.toml").write_text(f"terms = [{terms}]")
     Path("new.csv").write_text("x,g\nNA,a\n2,c\n")
-    done = run("fit t.csv --y y --spec s.toml --save m.json --compact")
+    done = run("fit t.csv --y y --spec s.toml --save m.json --compact --summary effects.csv")
     terms = [sq.Term("x", basis=None, missing="level"), sq.Term("g", missing="level")]
     fit = sq.Additive(pd.read_csv("t.csv"), y="y", terms=terms).solve()
     assert "left out" not in done.err
     np.testing.assert_allclose([float(row[-1]) for row in done.rows[1:]], fit.fitted)
+    np.testing.assert_allclose(pd.read_csv("effects.csv").estimate, fit.summary().to_frame().estimate, atol=1e-9)
     assert "pass --unseen average" in run("predict m.json --data new.csv").err
     assert "a compact fit has no observations" in run("predict m.json --data t.csv --interval").err
     rows = run("predict m.json --data new.csv --unseen average").rows[1:]

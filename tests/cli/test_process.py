@@ -24,7 +24,7 @@ def test_a_plain_fit_loads_no_heavy_package():
     script = f"import sys, shapeqp._cli as cli; cli.main({FIT.split()}); print(*sys.modules)"
     result = python("-c", script)
     assert "certificate  ok" in result.stderr
-    assert not {"pandas", "cvxpy", "matplotlib", "sklearn", "openpyxl"} & set(result.stdout.split())
+    assert not {"pandas", "cvxpy", "matplotlib", "sklearn", "openpyxl", "scipy.optimize"} & set(result.stdout.split())
 
 
 def test_output_is_utf8_in_an_ascii_locale():

@@ -150,7 +150,7 @@ def test_a_level_between_the_control_and_the_lowest_dose_is_noted(run):
     Path("t.csv").write_text("x,y\n0,0\n1,6\n10,8\n100,10\n")
     done = run("fit t.csv --x x --y y --log-x --increasing --inverse 50% 70% --report report.csv")
     assert ["between the control" in note for note in read().note.fillna("")] == [True, False]
-    assert done.err.count("between the control") == 1 and read().value[1] == pytest.approx(10**0.5)
+    assert done.err.count("lies between x = 0 and 1,") == 1 and read().value[1] == pytest.approx(10**0.5)
 
 
 def test_the_potency_of_herbicides_agrees_with_a_log_logistic_model(run, figures):
@@ -184,3 +184,11 @@ def test_the_summary_of_each_group_is_printed_and_written(run, plates):
     summary, written = fit_of(plates, "B").summary(), read("summary.csv")
     assert f"plate 'B': {summary}" in done.err and [*written] == ["plate", *summary.to_frame()]
     np.testing.assert_allclose(written.estimate[written.plate == "B"], summary.to_frame().estimate)
+
+
+def test_an_expression_chooses_the_branch_of_an_inverse(run):
+    Path("t.csv").write_text("x,y\n1,1\n2,3\n3,1\n")
+    command = "fit t.csv --x x --y y --concave --report -"
+    assert 'with --estimate "curve().inverse(Y, between=(a, b))"' in run(f"{command} --inverse 2").err
+    done = run(f"{command} --estimate", "y.inverse(2, between=(None, 2))", "y.inverse(2, between=[2, 3])")
+    assert [float(row[3]) for row in done.rows[1:]] == pytest.approx([1.5, 2.5])

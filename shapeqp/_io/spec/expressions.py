@@ -105,7 +105,9 @@ def _function(node: ast.expr) -> Callable[..., Expression]:
 
 
 def _argument(node: ast.expr) -> Any:
-    """Text, for a name or a date, and whole numbers stay as they are."""
+    """Text, for a name or a date, and whole numbers stay as they are. A pair is a range of x."""
+    if isinstance(node, ast.Tuple | ast.List):
+        return tuple(map(_argument, node.elts))
     if isinstance(node, ast.Constant) and not isinstance(node.value, bytes | complex):
         return node.value
     if isinstance(node, ast.Tuple):
