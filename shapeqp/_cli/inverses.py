@@ -25,7 +25,6 @@ class Inverse(NamedTuple):
     method: str = ""  # how they were found
     why_no_limits: str = ""
     error: sq.ShapeQPError | None = None  # why there is no inverse
-    is_in_gap: bool = False  # whether x lies between a control and the nearest other x
 
 
 def check_levels(arguments: Namespace) -> None:
@@ -55,12 +54,7 @@ def inverses(fit: sq.Fit, band: sq.Band | None, arguments: Namespace) -> list[In
                     found.append(Inverse(name, level, x, limits, method, why_no_limits))
             except (sq.UnsupportedError, sq.DataError) as error:
                 found.append(Inverse(name, level, np.full(1, np.nan), error=error))
-    return [each._replace(is_in_gap=_is_in_gap(fit, each.x)) for each in found]
-
-
-def _is_in_gap(fit: sq.Fit, x: Any) -> bool:
-    scale = fit._layout.axis.scale
-    return bool(scale and 0 < x[0] < scale.top and scale.is_in_gap(scale.position(x))[0])
+    return found
 
 
 def _relative(fit: sq.Fit, name: Any, level: Level, confidence: float | None) -> Inverse:
@@ -68,7 +62,8 @@ def _relative(fit: sq.Fit, name: Any, level: Level, confidence: float | None) ->
     if confidence is None:
         return Inverse(name, level, np.ravel(value_only(fit, expression).value))
     estimate, why_no_limits = estimate_or_value(fit, expression, None, confidence)
-    limits = () if why_no_limits else (np.ravel(estimate.lower), np.ravel(estimate.upper))
+    # A level curve has no effect to take a share of, and so no limits for one.
+    limits = () if why_no_limits or np.isnan(estimate.value) else (np.ravel(estimate.lower), np.ravel(estimate.upper))
     return Inverse(name, level, np.ravel(estimate.value), limits, estimate.method, why_no_limits)
 
 

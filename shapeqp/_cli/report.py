@@ -15,6 +15,7 @@ from shapeqp._cli.outputs import with_group, write_table
 from shapeqp._cli.summary import describe_limits
 from shapeqp._cli.terminal import say, with_flags
 from shapeqp._io.tables.results import CurveRows, Results
+from shapeqp._model.data.scales import Scale
 
 Answer = Inverse | Estimated
 
@@ -26,7 +27,7 @@ def write_report(outcomes: Mapping[str, Outcome], arguments: Namespace) -> None:
     rows, answers = [], list[Answer]()
     for group, outcome in outcomes.items():
         own: list[Answer] = [*outcome.inverses, *outcome.estimates]
-        rows += [CurveRows([group] if arguments.by else [], *_columns(answer, header)) for answer in own]
+        rows += [CurveRows([group] if arguments.by else [], *_columns(answer, outcome, header)) for answer in own]
         answers += own
     if method := next((answer.method for answer in answers if answer.method), None):
         say(describe_limits("report", arguments.interval or arguments.band or 0.95, method))
@@ -35,33 +36,38 @@ def write_report(outcomes: Mapping[str, Outcome], arguments: Namespace) -> None:
     write_table(Results(with_group(header, arguments.by), rows), arguments.report)
 
 
-def _columns(answer: Answer, header: Sequence[str]) -> Iterator[Any]:
+def _columns(answer: Answer, outcome: Outcome, header: Sequence[str]) -> Iterator[Any]:
     if isinstance(answer, Inverse):
         cells = {"level": str(answer.level), "value": answer.x}
         cells |= zip(("lower", "upper"), answer.limits or np.full((2, 1), np.nan), strict=True)
     else:
         cells = {"expression": answer.text, "x": x_of(answer.estimate)}
         cells |= {key: np.ravel(getattr(answer.estimate, key)) for key in ("value", "lower", "upper")}
-    cells |= {"curve": "NA" if answer.curve is None else str(answer.curve), "note": with_flags(_note(answer))}
+    cells |= {
+        "curve": "NA" if answer.curve is None else str(answer.curve),
+        "note": with_flags(_note(answer, outcome.fit._layout.axis.scale)),
+    }
     for key in header:
         cell = cells.get(key, "NA")
         yield np.broadcast_to(np.array(cell, object) if isinstance(cell, str) else cell, len(cells["value"]))
 
 
-def _note(answer: Answer) -> str:
+def _note(answer: Answer, scale: Scale | None) -> str:
     """Why a number is missing, or is not to be trusted."""
-    notes = [f"no limits: {answer.why_no_limits}"] if answer.why_no_limits else []
-    if isinstance(answer, Inverse):
-        if answer.error:
-            return str(answer.error)
-        if np.isnan(answer.x[0]):
-            notes.insert(0, "the curve ends as it starts" if answer.level.relative else "not reached within the data")
-        if answer.is_in_gap:
-            notes.append("between the control and the nearest other x, where there are no data")
-        if answer.limits and (sides := _unbounded(answer)):
-            notes.append(f"the data give no {' and no '.join(sides)} limit")
-    return "; ".join(notes)
+    if isinstance(answer, Inverse) and answer.error:
+        return str(answer.error)
+    notes = [*_inverse_notes(answer, scale)] if isinstance(answer, Inverse) else []
+    return "; ".join([*notes, f"no limits: {answer.why_no_limits}"] if answer.why_no_limits else notes)
 
 
-def _unbounded(inverse: Inverse) -> list[str]:
-    return [side for side, x in zip(("lower", "upper"), inverse.limits, strict=True) if not np.isfinite(x[0])]
+def _inverse_notes(inverse: Inverse, scale: Scale | None) -> Iterator[str]:
+    def is_inside(x: Any) -> bool:
+        return bool(0 < x[0] < scale.top if scale else np.isfinite(x[0]))
+
+    if np.isnan(inverse.x[0]):
+        yield "the curve ends as it starts" if inverse.level.relative else "not reached within the data"
+    elif scale and is_inside(inverse.x) and scale.is_in_gap(scale.position(inverse.x))[0]:
+        yield "between the control and the nearest other x, where there are no data"
+    lower, upper = inverse.limits or (None, None)
+    if sides := [side for side, x in (("lower", lower), ("upper", upper)) if x is not None and not is_inside(x)]:
+        yield f"the data give no {' and no '.join(sides)} limit"

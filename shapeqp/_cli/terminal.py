@@ -18,6 +18,7 @@ _DELAY = 1.0
 # Arguments that the library's messages recommend.
 _FLAGS = {
     "with basis=Spline()": "with --spline",
+    "use band()": "use --band",
     'unseen="average"': "--unseen average",
     "a branch with between=(a, b)": 'a branch with --estimate "curve().inverse(Y, between=(a, b))"',
 }

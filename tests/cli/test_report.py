@@ -98,6 +98,12 @@ def test_a_level_that_is_not_reached_is_noted(run):
     assert read().note[0] == "not reached within the data; the data give no upper limit"
 
 
+def test_a_level_curve_has_neither_a_half_effect_dose_nor_limits_for_one(run):
+    assert run(f"{COMMAND} --inverse 50% --report report.csv".replace("increasing", "decreasing")).code == 0
+    assert read()[["value", "lower", "upper"]].isna().all(axis=None)
+    assert set(read().note) == {"the curve ends as it starts"}
+
+
 def test_a_curve_without_an_inverse_does_not_cost_the_other_results(run):
     Path("t.csv").write_text("x,a,b\n1,1,1\n2,3,2\n3,1,3\n")
     done = run("fit t.csv --x x --y a b --concave --inverse 2 --report report.csv")
@@ -150,6 +156,7 @@ def test_a_level_between_the_control_and_the_lowest_dose_is_noted(run):
     Path("t.csv").write_text("x,y\n0,0\n1,6\n10,8\n100,10\n")
     done = run("fit t.csv --x x --y y --log-x --increasing --inverse 50% 70% --report report.csv")
     assert ["between the control" in note for note in read().note.fillna("")] == [True, False]
+    assert read().lower[0] == 0 and "no lower" in read().note[0]
     assert done.err.count("lies between x = 0 and 1,") == 1 and read().value[1] == pytest.approx(10**0.5)
 
 
