@@ -94,7 +94,7 @@ class Distribution(Solvable[DistributionFit]):
         given = (
             values.cdf(best.x, best.thresholds) if isinstance(values, DistributionFit) else as_floats(values, "values")
         )
-        bounds = [table.cdf(best._ask(best.x).places, best.thresholds) for table in best._tables]
+        bounds = [table.cdf(best._query(best.x).places, best.thresholds) for table in best._tables]
         if given.shape != bounds[0].shape:
             raise DataError(
                 f"values has shape {given.shape}, but must be {bounds[0].shape}: a row for each distinct x and a "

@@ -139,9 +139,9 @@ class Problem(Solvable[Fit]):
         >>> round(result.statistic, 2), result.pvalue < 0.05
         (34.33, True)
         """
-        from shapeqp._inference.significance.curves import Side, check_losses, has_exact_draws, significance
+        from shapeqp._inference.significance.curves import FittedModel, check_losses, has_exact_draws, significance
         from shapeqp._inference.significance.nested import NestedModels
-        from shapeqp._inference.significance.nulls import claims_of
+        from shapeqp._inference.significance.nulls import hypotheses_of
         from shapeqp._inference.significance.score import score_test_of_curves
 
         draws, seed = as_count(draws, "draws"), as_count(seed, "seed", 0)
@@ -156,13 +156,13 @@ class Problem(Solvable[Fit]):
                 self._data, self._constraints, cast(Loss, narrower._form.family), self._penalty, self._basis
             )
             return known.test(added, draws, seed, progress=progress)
-        claims = claims_of(self._stated.structure.on_grid, stated.structure.on_grid, added)
+        hypotheses = hypotheses_of(self._stated.structure.on_grid, stated.structure.on_grid, added)
         with one_blas_thread:
             models = NestedModels(self._stated, stated, self._basis)
             fits = [self._as_fit(form, pipeline.solve(form, None, pipeline.Settings())) for form in models.forms()]
-            free, held = (Side(fit._inputs(), fit.objective) for fit in fits)
-            if has_exact_draws(held.inputs, claims):
-                return significance(models, claims, free, held, draws, seed, progress)
+            free, held = (FittedModel(fit._inputs(), fit.objective) for fit in fits)
+            if has_exact_draws(held.inputs, hypotheses):
+                return significance(models, hypotheses, free, held, draws, seed, progress)
             both = self._constraints, narrower._constraints
             return score_test_of_curves(free, held, both, draws, seed, progress)
 

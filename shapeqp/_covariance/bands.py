@@ -13,8 +13,8 @@ from shapeqp._clock import check_time
 from shapeqp._covariance.base import Smoothed
 from shapeqp._model.data.arrays import Floats, Ints
 
-_SIZES = 10 ** np.arange(-7, 7, 0.25)  # of the bends, over those of the fit before
-_BY_CHANCE = 1.5  # standard errors, by which a level curve dips somewhere
+_SIZES = 10 ** np.arange(-7, 7, 0.25)  # of the prior variances, over those of the fit before
+_TYPICAL_DIP = 1.5  # standard errors, by which a level curve dips somewhere
 
 
 class Bands(NamedTuple):
@@ -60,32 +60,32 @@ def bands_of(regression: Regression, scale: Floats, runs: Ints, times: Floats, b
     return Bands(grams[filled], counts[filled], frequencies[filled] / counts[filled])
 
 
-def worth_of(counts: Floats, variances: Floats) -> float:
-    """What a squared residual is worth, in independent ones, under this spectrum."""
+def effective_share(counts: Floats, variances: Floats) -> float:
+    """The effective share of independent squared residuals, under this spectrum."""
     return float((counts @ variances) ** 2 / (counts @ variances**2) / counts.sum())
 
 
-def evidence_of(regression: Regression, gram: Floats, penalty: Floats, contrasts: float) -> tuple[float, float]:
-    """The log of the restricted likelihood, summed over the sizes of the bends, and the variance of the noise."""
+def marginal_likelihood(regression: Regression, gram: Floats, penalty: Floats, contrasts: float) -> tuple[float, float]:
+    """The log of the restricted likelihood, summed over the scales of the prior, and the variance of the noise."""
     check_time()
-    gram, bends = regression.completed(gram), sum(len(smooth.rows) for smooth in regression.smooths)
+    gram, penalised = regression.completed(gram), sum(len(smooth.rows) for smooth in regression.smooths)
     whitener = whitener_of(gram[:-1, :-1] + penalty)
     values, vectors = eigh(whitener @ penalty @ whitener.T)
-    values[: values.size - bends] = 0.0
-    sizes = _SIZES[:, None] if bends else np.ones((1, 1))
+    values[: values.size - penalised] = 0.0
+    sizes = _SIZES[:, None] if penalised else np.ones((1, 1))
     values = values.clip(0.0, 1.0)
     growths = 1 - values + values / sizes  # of the Hessian in each direction
     directions = whitener.T @ vectors
     targets = gram[-1, :-1] @ directions
     squares = gram[-1, -1] - (1 / growths) @ targets**2
     squares = squares.clip(max(1e-13 * gram[-1, -1], 1e-100))
-    scores = -(np.log(growths).sum(axis=1) + bends * np.log(sizes[:, 0]) + contrasts * np.log(squares)) / 2
+    scores = -(np.log(growths).sum(axis=1) + penalised * np.log(sizes[:, 0]) + contrasts * np.log(squares)) / 2
     # Sizes that leave the curves straight are all one case.
-    dof = ((1 - values) / growths)[:, values.size - bends :].sum(axis=1)
-    scores += np.log(dof / (dof + 0.03) + 1e-300) if bends else 0.0
+    dof = ((1 - values) / growths)[:, values.size - penalised :].sum(axis=1)
+    scores += np.log(dof / (dof + 0.03) + 1e-300) if penalised else 0.0
     if (rises := regression.rises @ directions).size:  # a dip in a curve that is known to rise can only be noise
         errors = np.sqrt(squares[:, None] / contrasts * ((1 / growths) @ rises.T**2))
-        scores -= np.minimum((targets / growths @ rises.T / errors).min(axis=1) + _BY_CHANCE, 0.0) ** 2 / 2
+        scores -= np.minimum((targets / growths @ rises.T / errors).min(axis=1) + _TYPICAL_DIP, 0.0) ** 2 / 2
     weights = np.exp(scores - scores.max())
-    evidence = scores.max() + np.log(weights.sum()) + np.log(whitener.diagonal()).sum()
-    return evidence, weights @ squares / weights.sum() / contrasts
+    likelihood = scores.max() + np.log(weights.sum()) + np.log(whitener.diagonal()).sum()
+    return likelihood, weights @ squares / weights.sum() / contrasts

@@ -1,4 +1,4 @@
-"""How the variance of the noise changes along the covariates. It is even unless the residuals say otherwise."""
+"""How the variance of the noise changes along the covariates. It is constant unless the residuals say otherwise."""
 
 from __future__ import annotations
 
@@ -30,18 +30,18 @@ class Spread(NamedTuple):
 EVEN = Spread((), np.ones(1), np.inf)
 
 
-def estimate_spread(regression: Regression, residuals: Floats, worth: float) -> Spread:
-    """``worth`` is that of a residual, in independent ones."""
-    squares, count = regression.w * residuals**2, worth * residuals.size
+def estimate_spread(regression: Regression, residuals: Floats, efficiency: float) -> Spread:
+    """``efficiency`` is the effective share of independent residuals."""
+    squares, count = regression.w * residuals**2, efficiency * residuals.size
     if count < 1.5 * _FEWEST or not squares.mean() > 1e-24:
         return EVEN
     factors, variances, inverse_dof = [], np.full(squares.size, squares.mean()), 0.0
     for number, covariate in enumerate(regression.covariates):
         bins, places = _binned(covariate)
         standard = squares / variances
-        if _chance_if_even(np.sqrt(standard), bins, covariate.are_labels, count) < _LEVEL:
+        if _pvalue_if_constant(np.sqrt(standard), bins, covariate.are_labels, count) < _LEVEL:
             factor, dof = _smoothed(
-                sums_by(bins, standard, places.size), np.bincount(bins), covariate.are_labels, worth
+                sums_by(bins, standard, places.size), np.bincount(bins), covariate.are_labels, efficiency
             )
             factors.append((number, places, factor))
             variances = variances * np.interp(covariate.values, places, factor)
@@ -62,7 +62,7 @@ def _binned(covariate: Covariate) -> tuple[Ints, Floats]:
     return bins, np.bincount(bins, covariate.values) / np.bincount(bins)
 
 
-def _chance_if_even(sizes: Floats, bins: Ints, are_labels: bool, count: float) -> float:
+def _pvalue_if_constant(sizes: Floats, bins: Ints, are_labels: bool, count: float) -> float:
     """Levene's test for labels, and else for a trend or a cubic in the ranks."""
     counts = np.bincount(bins)
     sums = np.bincount(bins, (sizes - sizes.mean()) / (sizes.std() or 1.0)) / np.sqrt(counts * sizes.size)
@@ -76,12 +76,20 @@ def _chance_if_even(sizes: Floats, bins: Ints, are_labels: bool, count: float) -
     return 2 * float(min(special.chdtrc(1, gains[0]), special.chdtrc(gains.size, gains.sum())))
 
 
-def _smoothed(squares: Floats, counts: Ints, are_labels: bool, worth: float) -> tuple[Floats, float]:
+def _smoothed(squares: Floats, counts: Ints, are_labels: bool, efficiency: float) -> tuple[Floats, float]:
     """The mean square in each bin, and the degrees of freedom of a typical one."""
     if are_labels:  # two residuals of the common size keep a rare label from seeming exact
-        return (worth * squares + 2) / (worth * counts + 2), float(np.average(worth * counts + 2, weights=counts))
-    places, reach = counts.cumsum() - counts / 2, max(1.6 * (worth * counts.sum()) ** 0.6, _FEWEST) / worth
-    kernel = np.maximum(1 - np.abs(places - places[:, None]) / reach, 0.0)
+        return (efficiency * squares + 2) / (efficiency * counts + 2), float(
+            np.average(efficiency * counts + 2, weights=counts)
+        )
+    kernel = triangular_kernel(counts, efficiency)
     counted = kernel @ counts
-    dof = worth * counted**2 / (kernel**2 @ counts)
+    dof = efficiency * counted**2 / (kernel**2 @ counts)
     return (kernel @ squares / counted).clip(1e-4), float(np.median(dof))
+
+
+def triangular_kernel(counts: Floats | Ints, efficiency: float = 1.0) -> Floats:
+    """The weights of a local variance, for bins of so many squares. The bandwidth grows more slowly than their sum."""
+    places = counts.cumsum() - counts / 2
+    bandwidth = max(1.6 * (efficiency * counts.sum()) ** 0.6, _FEWEST) / efficiency
+    return np.maximum(1 - np.abs(places - places[:, None]) / bandwidth, 0.0)

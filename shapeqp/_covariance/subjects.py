@@ -1,7 +1,7 @@
 """Readings of one subject, which may depend in any way.
 
 The errors are those of the bias-reduced sandwich (Bell and McCaffrey 2002), which assumes nothing of that dependence.
-A working model guides the smoothness and the degrees of freedom: each subject's level, trend, and ever faster waves
+A working model guides the smoothness and the degrees of freedom: each subject's level, trend, and higher frequencies
 have a variance of their own.
 """
 
@@ -14,7 +14,7 @@ from shapeqp._basis.dense import row_lengths
 from shapeqp._basis.regression import Regression, eigh, root_of
 from shapeqp._cached import cached_property
 from shapeqp._clock import check_time
-from shapeqp._covariance.bands import Bands, bands_of, evidence_of, worth_of
+from shapeqp._covariance.bands import Bands, bands_of, effective_share, marginal_likelihood
 from shapeqp._covariance.base import Covariance, Errors, Smoothed
 from shapeqp._covariance.spread import EVEN, Spread, estimate_spread
 from shapeqp._errors import DataError
@@ -24,7 +24,7 @@ from shapeqp._reductions.order.isotonic import fit_rows
 # Of more subjects than this, only those with the most leverage have it corrected.
 _MOST_CORRECTED = 200
 _LEVELS = 10 ** np.arange(0, 5, 0.25)  # the variances of the subjects' levels that are tried, over that of their trends
-_TOLD, _UNTOLD = 0.5, 0.9  # leverages
+_HIGH_LEVERAGE, _FULL_LEVERAGE = 0.5, 0.9  # leverages
 _MOST_COLUMNS = 6  # that tell what a subject should add to the variance
 
 
@@ -71,7 +71,7 @@ class Subjects(Covariance):
         spectrum[0] = self._variance_of_levels(fit, spectrum)
         spectrum /= np.average(spectrum, weights=bands.counts)
         new = Subjects(
-            self.regression, estimate_spread(self.regression, fit.residuals, worth_of(bands.counts, spectrum))
+            self.regression, estimate_spread(self.regression, fit.residuals, effective_share(bands.counts, spectrum))
         )
         new._bands, new.spectrum = bands, spectrum
         return new
@@ -83,7 +83,7 @@ class Subjects(Covariance):
         data, bands = self.regression, self._bands
         levels = spectrum[1] * _LEVELS
         grams = (bands.weighted(1 / np.append(level, spectrum[1:])) for level in levels)
-        scores = np.array([evidence_of(data, gram, fit.penalty, data.contrasts)[0] for gram in grams])
+        scores = np.array([marginal_likelihood(data, gram, fit.penalty, data.contrasts)[0] for gram in grams])
         scores -= bands.counts[0] * np.log(levels) / 2
         if np.ptp(scores) < 0.01:  # each subject has a term of its own
             return float(levels[0])
@@ -110,8 +110,8 @@ class Subjects(Covariance):
             level = levels[:, subject] * np.sqrt(max(self.spectrum[0] - rest, 0.0))
             working = np.column_stack((directions * np.sqrt(fit.variance * rest * leverages), level))
             # The more one subject decides the fit, the less its residuals tell, and the working model takes over.
-            shares = ((leverages - _TOLD) / (_UNTOLD - _TOLD)).clip(0.0, 1.0)
-            left = (1 - leverages).clip(1 - _UNTOLD)
+            shares = ((leverages - _HIGH_LEVERAGE) / (_FULL_LEVERAGE - _HIGH_LEVERAGE)).clip(0.0, 1.0)
+            left = (1 - leverages).clip(1 - _FULL_LEVERAGE)
             # Beyond an even share the jackknife's correction is taken, since a subject's readings are alike.
             gains = np.sqrt((1 - shares) / left * np.maximum((1 - 1 / len(members)) / left, 1.0))
             scores[:, subject] += directions @ ((gains - 1) * (scores[:, subject] @ directions))

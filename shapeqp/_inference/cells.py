@@ -40,9 +40,9 @@ class Cells:
 
     @cached_property
     def noise_sums(self) -> tuple[Floats, Floats, Floats]:
-        """What each cell tells of the noise, whatever the curve: squares, their number, and their degrees of freedom.
+        """Each cell's part in a difference-based variance estimate: squares, their number and their dof.
 
-        Replicates tell it best. Distances from a line overlap, so that two are worth about one.
+        Neighbouring distances from a line are correlated, so that two count for about one.
         """
         alone = self.count == 1
         alone[[0, -1]] = False

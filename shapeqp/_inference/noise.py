@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from shapeqp._covariance.spread import triangular_kernel
 from shapeqp._errors import DataError
 from shapeqp._inference.cells import Cells
 from shapeqp._model.data.arrays import Floats
@@ -22,40 +23,35 @@ class Noise(NamedTuple):
     variance: Floats
     dof: float
 
-    def quantile(self, tail: Floats | float) -> Floats:
-        return exceeded(tail, self.dof)
 
-
-def exceeded(tail: Floats | float, dof: Floats | float) -> Floats:
-    """What a standardised error exceeds with this probability. ``dof`` is infinite if its variance is known."""
+def critical_value(tail: Floats | float, dof: Floats | float) -> Floats:
+    """The upper quantile of Student's t. ``dof`` is infinite if the variance is known."""
     if np.size(dof) > 500 and not np.ndim(tail):  # Student's quantile is slow, and smooth in 1 / dof
         inverses = np.linspace(np.min(1 / dof), np.max(1 / dof), 200)
-        return np.exp(np.interp(1 / dof, inverses, np.log(exceeded(tail, 1 / inverses))))
+        return np.exp(np.interp(1 / dof, inverses, np.log(critical_value(tail, 1 / inverses))))
     return -np.where(np.isinf(dof), special.ndtri(tail), special.stdtrit(np.minimum(dof, 1e15), tail))[()]
 
 
 def estimate_noise(curves: Sequence[Cells]) -> list[Noise]:
     totals = np.array([[part.sum() for part in cells.noise_sums] for cells in curves])
-    squares, terms, worth = totals.sum(axis=0)
+    squares, terms, dofs = totals.sum(axis=0)
     if not terms:
         raise DataError(
             "the noise cannot be estimated without replicates or three distinct x; error bars then need sigma"
         )
     return [
-        _local(cells) if own >= _FEWEST else Noise(np.full(cells.size, squares / terms), max(worth, 1.0))
+        _local(cells) if own >= _FEWEST else Noise(np.full(cells.size, squares / terms), max(dofs, 1.0))
         for cells, own in zip(curves, totals[:, 1], strict=True)
     ]
 
 
 def _local(cells: Cells) -> Noise:
-    """Averages under a triangle, whose width grows more slowly than n."""
+    """By a moving average of the squares."""
     starts = np.arange(0, cells.size, -(-cells.size // _MOST_BINS))
-    squares, terms, worth = (np.add.reduceat(part, starts) for part in cells.noise_sums)
-    total, places = terms.sum(), terms.cumsum() - terms / 2
-    reach = max(1.6 * total**0.6, _FEWEST)
-    kernel = np.maximum(1 - np.abs(places - places[:, None]) / reach, 0.0)
+    squares, terms, dofs = (np.add.reduceat(part, starts) for part in cells.noise_sums)
+    kernel = triangular_kernel(terms)
     counted = kernel @ terms
-    dof = counted**2 / (kernel**2 @ (terms**2 / np.maximum(worth, 0.5)))
+    dof = counted**2 / (kernel**2 @ (terms**2 / np.maximum(dofs, 0.5)))
     variance = np.where(kernel > 0, kernel * squares, 0.0).sum(axis=1) / counted
     # Near an end there are fewer degrees of freedom. This makes up for the larger quantile that it would need.
     variance *= (1 + 3 / dof) / (1 + 3 / np.median(dof))

@@ -32,7 +32,7 @@ from shapeqp._model.shapes.linear import LinearPart
 from shapeqp._smoothing.blocks import Block, curve_blocks, sum_block
 from shapeqp._smoothing.eigenbasis import cone_of
 
-# A band fails at its worst x, so it allows for bends that vary this many times as much as they seem to.
+# A band fails at its worst x, so it inflates the prior variances by this factor.
 _FOR_BANDS = 10.0
 _ON_THE_GRID = 5.0  # and so does any fit on many x that is not stated to be smooth
 _MOST_PIECES, _LONGEST_PIECE = 64, 0.07  # the latter as a share of the range of x
@@ -43,18 +43,18 @@ _GAP = 3.5  # times the longer of the steps beside it
 class Pilot:
     """The model on many knots, under its equalities alone."""
 
-    _roughness = 1.0
+    _inflation = 1.0
 
     def __init__(self, blocks: Sequence[Block], data: Sequence[Observed], equalities: LinearRows) -> None:
         self.fits, self.losses, self._equalities = fit_pilots(blocks, data), [own.loss for own in data], equalities
 
     @cached_property
     def pointwise(self) -> Uncertainty:
-        return self._constrained(Uncertainty.of(self.fits, self._roughness))
+        return self._constrained(Uncertainty.of(self.fits, self._inflation))
 
     @cached_property
     def simultaneous(self) -> Uncertainty:
-        return self._constrained(Uncertainty.of(self.fits, self._roughness * _FOR_BANDS))
+        return self._constrained(Uncertainty.of(self.fits, self._inflation * _FOR_BANDS))
 
     def _constrained(self, uncertainty: Uncertainty) -> Uncertainty:
         return uncertainty.given(self._equalities.matrix, self._equalities.lower)
@@ -72,7 +72,7 @@ class Pilot:
         for fit, loss in zip(self.fits, self.losses, strict=True):
             known = fit.fit.prior.dof == np.inf and not dependence
             if isinstance(loss, Family):
-                kinds.append(loss._assumption if known else "with an estimated multiple of the family's variance")
+                kinds.append(loss._assumed(known))
             elif fit.fit.covariance.spread is EVEN:
                 kinds.append(f"with noise of {'the given' if known else 'one'} variance at weight 1")
             else:
@@ -88,7 +88,7 @@ class CurvePilot(Pilot):
         sample, layout, axis = inputs.sample, inputs.layout, inputs.layout.axis
         x, (y, w) = observed_positions(inputs.data), sample.filled()
         self.splines, self._count = BSplines(_breaks(x, axis), 3), len(sample.names)
-        self._roughness = 1.0 if inputs.penalised or x.size <= FEW_LEVELS else _ON_THE_GRID
+        self._inflation = 1.0 if inputs.penalised or x.size <= FEW_LEVELS else _ON_THE_GRID
         blocks = list(curve_blocks(inputs.structure, layout, w > 0, self.splines, sample.dependence))
         # For least squares only the ratios of the weights matter.
         self._weight, fitted, data = inputs.heaviest, layout.gather(inputs.predictor), []
@@ -113,14 +113,14 @@ class CurvePilot(Pilot):
             LinearRows(stencil([*part.edges(structure.axis.size)], [1, -1], math.prod(structure.shape)), 0.0, 0.0)
             for part in equalities_of(structure)
         ]
-        if all(link_of(loss) == inputs.link for loss in inputs.losses):
+        if is_on_link := all(link_of(loss) == inputs.link for loss in inputs.losses):
             blocks += [part.rows(structure.shape) for part in structure.parts if isinstance(part, Bound | LinearPart)]
         blocks = [block for block in blocks if np.any(block.lower == block.upper)]
         if blocks:
             rows, at_grid = LinearRows.stack(blocks, 0), self.splines.within(structure.axis.positions)
             cells = sparse.block_diag([at_grid.matrix(self.splines.size)] * self._count, format="csr")
             blocks = [rows._replace(matrix=rows.matrix @ cells)]
-        if all(link_of(loss) == inputs.link for loss in inputs.losses):
+        if is_on_link:
             stated = [part for part in structure.parts if is_exact(part)]
             for part in exact_parts(stated, structure.axis, self.splines, inputs.smoothness):
                 blocks += [part.rows((self._count, self.splines.size))] if not part.why_not() else []
@@ -162,8 +162,8 @@ class SumPilot(Pilot):
         uncertainty, added = super()._constrained(uncertainty).centred_in(self._cone, fit.variance)
         if added <= 0:
             return uncertainty
-        data, inverse_root = fit.reduced.regression, uncertainty.inverse_root
-        scores = root_of(data.plain[:-1, :-1]) * np.sqrt(added * fit.variance * fit.reduced.weight / data.y.size)
+        data, inverse_root = fit.standardised.regression, uncertainty.inverse_root
+        scores = root_of(data.plain[:-1, :-1]) * np.sqrt(added * fit.variance * fit.standardised.weight / data.y.size)
         more = inverse_root @ (inverse_root[: data.size].T @ scores)
         return replace(uncertainty, root=np.hstack((more, uncertainty.root)))
 

@@ -11,7 +11,7 @@ from scipy import linalg, optimize, sparse, special
 
 from shapeqp._basis.dense import BLOCK
 from shapeqp._basis.regression import root_of
-from shapeqp._inference.noise import exceeded
+from shapeqp._inference.noise import critical_value
 from shapeqp._model.data.arrays import Floats
 from shapeqp._smoothing.block_fits import BlockFit
 
@@ -19,35 +19,35 @@ _MOST_EQUATED = 2500  # coefficients. Equalities on more are not used, which can
 _DRAWS, _MOST_ROWS = 1000, 1500
 # These were set by simulation. ``benchmarks/error_bars.py`` shows the result.
 _TOWARDS_FIT = 0.3  # the share of the way from the pilot to a smooth fit, at which the limits are centred
-# How far the limits reach beyond the fit at least, as a share of the pilot's reach. A fit on the grid may be right
+# The least distance of a limit from the fit, as a share of the pilot's half width. A fit on the grid may be right
 # where a spline is too smooth, and any fit keeps its shape where the pilot does not.
 _AROUND_SPLINE, _AROUND_GRID = 0.5, 0.6
 
 
-class Reading(NamedTuple):
-    """Of some linear functions of the coefficients."""
+class Wald(NamedTuple):
+    """Estimates of linear functions of the coefficients, their standard errors and degrees of freedom."""
 
     estimate: Floats
     error: Floats
     dof: Floats
 
-    def reach(self, tail: Floats | float) -> Floats:
-        """What the error exceeds with this chance."""
-        return exceeded(tail, self.dof) * self.error
+    def half_width(self, tail: Floats | float) -> Floats:
+        """Of an interval with this probability in each tail."""
+        return critical_value(tail, self.dof) * self.error
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """On the link's scale. The errors of ``mean`` are ``root`` times standard normals, and ``lone`` times one each.
+    """On the link's scale. The covariance of ``mean`` is ``root @ root.T + diag(independent**2)``.
 
-    So many last columns of ``root`` come from the ``subjects``, if there are any. What each subject should add
-    to a variance is in the columns of ``expected`` that it ``owns``. ``dof`` is that of the noise at each coefficient.
-    The matrices may be sparse.
+    The last ``subjects`` columns of ``root`` are those of the cluster sandwich. For Satterthwaite's degrees of freedom,
+    each subject's expected share of a variance is in the columns of ``expected`` that it ``owns``. ``dof`` is that of
+    the noise at each coefficient. The matrices may be sparse.
     """
 
     mean: Floats
     root: Any
-    lone: Floats
+    independent: Floats
     dof: Floats
     inverse_root: Any  # of the Hessian
     subjects: int = 0
@@ -55,21 +55,21 @@ class Uncertainty:
     owns: Any = None
 
     @classmethod
-    def of(cls, fits: Sequence[BlockFit], roughness: float = 1.0) -> Uncertainty:
-        """If the curves bend so many times as much as they seem to."""
-        ways = [fit.block.ways for fit in fits]
-        errors, lone = zip(*(fit.errors(roughness) for fit in fits), strict=True)
+    def of(cls, fits: Sequence[BlockFit], inflation: float = 1.0) -> Uncertainty:
+        """``inflation`` multiplies the prior variances of the second differences."""
+        to_model = [fit.block.to_model for fit in fits]
+        errors, independent = zip(*(fit.errors(inflation) for fit in fits), strict=True)
 
         def joined(blocks: Sequence[Floats]) -> Any:
-            placed = [way @ block for way, block in zip(ways, blocks, strict=True)]
+            placed = [matrix @ block for matrix, block in zip(to_model, blocks, strict=True)]
             return placed[0] if len(fits) == 1 else sparse.block_diag(list(map(sparse.csr_array, placed)), format="csr")
 
         found = cls(
-            np.concatenate([way @ fit.coefficients(roughness) for way, fit in zip(ways, fits, strict=True)]),
+            np.concatenate([matrix @ fit.coefficients(inflation) for matrix, fit in zip(to_model, fits, strict=True)]),
             joined([each.root for each in errors]),
-            np.concatenate([way @ own for way, own in zip(ways, lone, strict=True)]),
-            np.repeat([fit.fit.dof for fit in fits], [way.shape[0] for way in ways]),
-            joined([fit.inverse_root(roughness) for fit in fits]),
+            np.concatenate([matrix @ own for matrix, own in zip(to_model, independent, strict=True)]),
+            np.repeat([fit.fit.dof for fit in fits], [matrix.shape[0] for matrix in to_model]),
+            joined([fit.inverse_root(inflation) for fit in fits]),
         )
         if errors[0].subjects is None:
             return found
@@ -91,19 +91,19 @@ class Uncertainty:
         if not 0 < used.size <= _MOST_EQUATED:
             return self
         rows = rows[:, used]
-        sizes, turn = linalg.eigh((rows.T @ rows).toarray())
-        sizes, turn = sizes[kept := sizes > 1e-11 * sizes[-1]], turn[:, kept]
-        moves = turn.T @ self.inverse_root[used]
+        sizes, vectors = linalg.eigh((rows.T @ rows).toarray())
+        sizes, vectors = sizes[kept := sizes > 1e-11 * sizes[-1]], vectors[:, kept]
+        moves = vectors.T @ self.inverse_root[used]
         gain = self.inverse_root @ linalg.pinv(moves, atol=1e-9 * abs(self.inverse_root[used]).max())
-        misses = turn.T @ self.mean[used] - targets @ rows @ turn / sizes
+        violations = vectors.T @ self.mean[used] - targets @ rows @ vectors / sizes
 
-        def held(matrix: Any) -> Any:
+        def conditioned(matrix: Any) -> Any:
             if not sparse.issparse(matrix):
-                return None if matrix is None else matrix - gain @ (turn.T @ matrix[used])
-            return matrix - sparse.csr_array(gain) @ sparse.csr_array(turn.T @ matrix[used])
+                return None if matrix is None else matrix - gain @ (vectors.T @ matrix[used])
+            return matrix - sparse.csr_array(gain) @ sparse.csr_array(vectors.T @ matrix[used])
 
-        changed = {name: held(getattr(self, name)) for name in ("root", "expected", "inverse_root")}
-        return replace(self, mean=self.mean - gain @ misses, **changed)
+        changed = {name: conditioned(getattr(self, name)) for name in ("root", "expected", "inverse_root")}
+        return replace(self, mean=self.mean - gain @ violations, **changed)
 
     def centred_in(self, cone: Any, variance: float) -> tuple[Uncertainty, float]:
         """With the nearest mean at which no row of the cone is negative.
@@ -127,19 +127,19 @@ class Uncertainty:
         """Of some coefficients, each less one dense row of all."""
         matrices = {name: getattr(self, name) for name in ("mean", "root", "expected", "inverse_root")}
         changed: Any = {name: None if own is None else own[span] - less @ own for name, own in matrices.items()}
-        return replace(self, lone=self.lone[span], dof=self.dof[span], **changed)
+        return replace(self, independent=self.independent[span], dof=self.dof[span], **changed)
 
-    def at(self, matrix: Any, less: Floats | None = None) -> Reading:
+    def at(self, matrix: Any, less: Floats | None = None) -> Wald:
         """The rows of a sparse matrix, each less one dense row."""
         starts = range(0, max(matrix.shape[0], 1), BLOCK)
-        return Reading(*np.hstack([self._at(matrix[start : start + BLOCK], less) for start in starts]))
+        return Wald(*np.hstack([self._at(matrix[start : start + BLOCK], less) for start in starts]))
 
     def _at(self, matrix: Any, less: Floats | None) -> Floats:
         def moved(factor: Any) -> Any:
             return matrix @ factor if less is None else matrix @ factor - less @ factor
 
         squares, sizes = moved(self.root) ** 2, abs(matrix)
-        of_model = squares[:, : squares.shape[1] - self.subjects].sum(axis=1) + (matrix**2) @ self.lone**2
+        of_model = squares[:, : squares.shape[1] - self.subjects].sum(axis=1) + (matrix**2) @ self.independent**2
         variance = of_model + squares[:, squares.shape[1] - self.subjects :].sum(axis=1)
         inverse_dof = sizes @ (1 / self.dof) / sizes.sum(axis=1).clip(1e-300)
         if self.subjects:  # Satterthwaite's, for the variances that the subjects are expected to add
@@ -149,16 +149,16 @@ class Uncertainty:
             inverse_dof = np.maximum(inverse_dof, (total / (total + of_model)) ** 2 / dof)
         return np.array([moved(self.mean), np.sqrt(variance), 1 / inverse_dof])
 
-    def worth(self, matrix: Any) -> float:
-        """How many independent errors have as large a greatest one as these rows do."""
+    def effective_number(self, matrix: Any) -> float:
+        """How many independent errors have a maximum as large as that of these rows."""
         matrix = matrix[np.unique(np.linspace(0, matrix.shape[0] - 1, _MOST_ROWS).astype(np.int64))]
         moves = matrix @ self.root
         moves = moves[:, np.unique(moves.indices)].toarray() if sparse.issparse(moves) else moves
-        lone = matrix[:, np.flatnonzero(self.lone)] * self.lone[self.lone > 0]
-        lone = sparse.csr_array(lone)[:, np.unique(sparse.csr_array(lone).indices)]
-        sizes = np.sqrt(np.square(moves).sum(axis=1) + (lone**2).sum(axis=1))
+        independent = matrix[:, np.flatnonzero(self.independent)] * self.independent[self.independent > 0]
+        independent = sparse.csr_array(independent)[:, np.unique(sparse.csr_array(independent).indices)]
+        sizes = np.sqrt(np.square(moves).sum(axis=1) + (independent**2).sum(axis=1))
         random = np.random.default_rng(0)
-        errors = sum(each @ random.standard_normal((each.shape[1], _DRAWS)) for each in (moves, lone))
+        errors = sum(each @ random.standard_normal((each.shape[1], _DRAWS)) for each in (moves, independent))
         greatest = np.abs(errors / sizes.clip(1e-6 * sizes.max() + 1e-300)[:, None]).max(axis=0)
         return max(0.05 / (2 * special.ndtr(-np.quantile(greatest, 0.95))), 1.0)
 

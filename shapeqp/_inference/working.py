@@ -18,7 +18,7 @@ from shapeqp._smoothing.squares import Squares, averaged_loss
 
 _ROUNDS = 10
 _FEWEST_FOR_THETA = 30  # a family's own parameter comes from the fit, and fewer observations understate the noise
-_LARGEST_BEND = 2.0  # on a link's scale. A few events do not rule out far larger ones, but experience does.
+_LARGEST_DEPARTURE = 2.0  # on a link's scale. A few events do not rule out far larger ones, but experience does.
 _FEWEST = 8  # counts that are not whole numbers need so many to tell their own dispersion
 
 
@@ -31,24 +31,24 @@ class Observed(NamedTuple):
     eta: Floats
     offset: Floats | float = 0.0
     variance: float | None = None  # at weight 1, if it is known
-    sure: bool = True  # whether the data cannot vary more than that
+    fixed_variance: bool = True  # whether overdispersion is impossible
     floor: Floats | float = -np.inf  # the loss is not linearised at a lower ``eta``
 
 
 def fit_pilots(blocks: Sequence[Block], data: Sequence[Observed]) -> list[BlockFit]:
-    """Under a family, by Fisher's scoring."""
-    data = [_eased(block, own) for block, own in zip(blocks, data, strict=True)]
+    """Under a family, by Fisher scoring."""
+    data = [_with_pseudo_counts(block, own) for block, own in zip(blocks, data, strict=True)]
     for _ in range(_ROUNDS):
-        fits, settled = fit_blocks(blocks, squares := [_squares(own) for own in data]), True
+        fits, converged = fit_blocks(blocks, squares := [_squares(own) for own in data]), True
         for number, (fit, own, working) in enumerate(zip(fits, data, squares, strict=True)):
             if isinstance(own.loss, Family):
                 step = _inside(own, fit.block.matrix @ fit.coefficients() + own.offset) - own.eta
                 step = step if own.loss._link.is_identity else step.clip(-2, 2)
-                settled &= bool(working.w @ step**2 < 0.3 * fit.variance)
+                converged &= bool(working.w @ step**2 < 0.3 * fit.variance)
                 data[number] = own._replace(eta=own.eta + step)
-                if settled and _varies_less(fit, own):
-                    data[number], settled = data[number]._replace(variance=None), False
-        if settled:
+                if converged and _varies_less(fit, own):
+                    data[number], converged = data[number]._replace(variance=None), False
+        if converged:
             break
     return fits
 
@@ -57,7 +57,7 @@ def _varies_less(fit: BlockFit, own: Observed) -> bool:
     """Whether large counts vary far less than their family says, as whole numbers that count nothing do."""
     assert isinstance(own.loss, Family)
     events = own.w * np.minimum(own.y, own.loss._range.high - own.y)
-    if fit.fit.prior.dof < np.inf or own.sure or events.min() < 5:
+    if fit.fit.prior.dof < np.inf or own.fixed_variance or events.min() < 5:
         return False
     squares, dof = fit.fit.pearson()
     return bool(dof > 1 and squares < dof / 4 and special.chdtr(dof, squares) < 1e-4)
@@ -76,11 +76,11 @@ def _inside(own: Observed, eta: Floats, margin: float = 0.0) -> Floats:
     return np.clip(np.maximum(eta, own.floor), *link.predictor(np.array([margin, link.high - margin])))
 
 
-def _eased(block: Block, own: Observed) -> Observed:
+def _with_pseudo_counts(block: Block, own: Observed) -> Observed:
     """A curve of counts gets half an event of each kind, so that it stays finite where there are none."""
     if not isinstance(loss := own.loss, Family):
         return own
-    (known, sure), half = loss._dispersion(own.y, own.w), 0.0
+    (known, fixed_variance), half = loss._dispersion(own.y, own.w), 0.0
     if isinstance(loss, Counts) and (own.y.size < _FEWEST or not np.ptp(own.y)):
         known = known or 1.0
     elif not isinstance(loss, Counts) and 2 < own.y.size < _FEWEST_FOR_THETA and np.ptp(own.y):
@@ -88,13 +88,13 @@ def _eased(block: Block, own: Observed) -> Observed:
     if loss._attains_zero and (block.smooths or not np.isfinite(own.eta).all()):
         half = min(0.5 * (known or float(not own.y.any())) / own.w.sum(), 0.25)
         own = own._replace(y=(own.y + half) / (1 + 2 * half / loss._range.high))
-    return own._replace(eta=_inside(own, own.eta, half), variance=known, sure=sure)
+    return own._replace(eta=_inside(own, own.eta, half), variance=known, fixed_variance=fixed_variance)
 
 
 def _squares(own: Observed) -> Squares:
     loss, y, w, eta = own.loss, own.y, own.w, own.eta
     if isinstance(loss, Squared):
-        return Squares(y - own.offset, w, 1.0, own.variance, own.sure)
+        return Squares(y - own.offset, w, 1.0, own.variance, own.fixed_variance)
     if not isinstance(loss, Family):
         slope, curvature = averaged_loss(float(np.ptp(y)) or 1.0, True, loss, y, eta)
         return Squares(eta - own.offset - slope / max(curvature, 1e-300), w * max(curvature, 1e-300) / 2, 1.0)
@@ -102,4 +102,6 @@ def _squares(own: Observed) -> Squares:
     slope = link.slope(eta)
     weights = w * (1 / loss._variance(eta) if link.is_identity else slope * loss._canonical_slopes(eta)[0])
     response = eta - own.offset + loss._residuals(y, eta) / slope
-    return Squares(response, weights, 1.0, own.variance, own.sure, np.inf if link.is_identity else _LARGEST_BEND)
+    return Squares(
+        response, weights, 1.0, own.variance, own.fixed_variance, np.inf if link.is_identity else _LARGEST_DEPARTURE
+    )

@@ -1,7 +1,8 @@
-"""The answer to a question about a fit."""
+"""An expression in a fit, with its confidence limits."""
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,7 @@ from shapeqp._model.shapes.periodic import wrapped
 from shapeqp._results.printing import printed_table
 
 if TYPE_CHECKING:
-    from shapeqp._inference.estimates.answers import Answers
+    from shapeqp._inference.estimates.estimator import Estimator
 
 _DRAWN = 400  # evenly spaced places at which a curve is drawn, beside those that were asked for
 
@@ -84,7 +85,7 @@ class Estimate:
         columns, count = self._columns, np.size(self.value)
         where = "" if self.x is None else f" at {counted(np.size(self.x), 'point')}"
         table = printed_table([*columns], count, lambda row: [each[row] for each in columns.values()])
-        return f"{self._label}{where}, with {100 * self.level:g}% limits\n{table}\n{self.method}"
+        return f"{self._label}{where}, with {100 * self.level:g}% limits\n{table}\n{textwrap.fill(self.method, 88)}"
 
     @property
     def _columns(self) -> dict[str, Any]:
@@ -103,8 +104,8 @@ def as_tree(expression: Any) -> Tree:
     return expression._tree
 
 
-def estimate(answers: Answers, sample: Sample, tree: Tree, x: Any, level: float, label: str) -> Estimate:
-    axis, level = answers.fit.axis, as_level(level)
+def estimate(estimator: Estimator, sample: Sample, tree: Tree, x: Any, level: float, label: str) -> Estimate:
+    axis, level = estimator.fit.axis, as_level(level)
     names = sample.names if None in tree.names else (None,)
     trees = [tree.for_curve(name) for name in names]
     curves = {sample.index(name, label) for each in trees for name in each.names}
@@ -113,10 +114,12 @@ def estimate(answers: Answers, sample: Sample, tree: Tree, x: Any, level: float,
     keys, places, drawn = None, np.zeros(1), None
     if tree.is_curve:
         keys = axis.keys if x is None else keys_with_gaps(x, "x", axis.convert)[0]
-        asked = _places(axis, wrapped(axis, keys.ravel()) if curves <= {*answers.structure.periodic} else keys.ravel())
+        asked = _places(
+            axis, wrapped(axis, keys.ravel()) if curves <= {*estimator.structure.periodic} else keys.ravel()
+        )
         places = np.union1d(asked, np.linspace(0, axis.positions[-1] - axis.positions[0], _DRAWN))
     with one_blas_thread:
-        results, methods = zip(*(answers.of(each, places, level) for each in trees), strict=True)
+        results, methods = zip(*(estimator.of(each, places, level) for each in trees), strict=True)
     table: Any = np.array(results)
     if keys is not None:
         shown = (places >= asked.min(initial=np.inf)) & (places <= asked.max(initial=-np.inf))

@@ -19,11 +19,11 @@ from shapeqp._model.data.arrays import Floats
 from shapeqp._smoothing.prior import Prior, estimate_prior, gap_shares
 
 _OVERDISPERSED = 2.5  # standard errors
-# A kink shows in a fit whose bends may vary so many times as much. Of what that changes beyond one standard error, one
+# A kink shows in a fit with this inflation of the prior variances. Of what that changes beyond one standard error, one
 # multiple is added to the estimate, and another is one more error. ``benchmarks/error_bars.py`` shows the result.
-_ROUGHER, _MISSED, _UNSURE = 30.0, 0.7, 1.6
+_ROUGHER, _KINK_SHIFT, _KINK_ERROR = 30.0, 0.7, 1.6
 # In a gap in x, how far beyond all y a curve is expected at most, and its standard deviation; as shares of their range.
-_BEYOND, _STRAY = 0.25, 0.35
+_GAP_MARGIN, _GAP_SD = 0.25, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,79 +52,79 @@ class AdaptiveFit:
     def noise_levels(self) -> Floats:
         """For each smooth, the variance of independent noise that calls for as much smoothing as its own does."""
         if self.covariance.is_plain:
-            return np.ones(len(self.prior.bends))
-        pairs = zip(self.regression.smooths, self.prior.bends, strict=True)
-        return np.array([_noise_level(smooth, bends, self.covariance) for smooth, bends in pairs])
+            return np.ones(len(self.prior.roughness))
+        pairs = zip(self.regression.smooths, self.prior.roughness, strict=True)
+        return np.array([_noise_level(smooth, roughness, self.covariance) for smooth, roughness in pairs])
 
-    def solved(self, roughness: float = 1.0) -> Smoothed:
-        """If the bends vary so many times as much as they seem to."""
-        data, bends = self.regression, tuple(roughness * own for own in self.prior.bends)
-        gram, penalty = data.completed(data.plain), data.penalty(tuple(map(np.divide, bends, self.noise_levels)))
+    def solved(self, inflation: float = 1.0) -> Smoothed:
+        """``inflation`` multiplies the prior variances."""
+        data, roughness = self.regression, tuple(inflation * own for own in self.prior.roughness)
+        gram, penalty = data.completed(data.plain), data.penalty(tuple(map(np.divide, roughness, self.noise_levels)))
         whitener = whitener_of(hessian := gram[:-1, :-1] + penalty)
         coefficients = whitener.T @ (whitener @ gram[-1, :-1])
         if self._in_gaps.any():
             whitener = whitener_of(hessian + np.diag(self._in_gaps))
             coefficients = whitener.T @ (whitener @ (gram[-1, :-1] + self._in_gaps * coefficients.clip(*self._range)))
         residuals = data.y - data.matrix @ coefficients
-        return Smoothed(coefficients, residuals, whitener, data.penalty(bends), self.prior.variance)
+        return Smoothed(coefficients, residuals, whitener, data.penalty(roughness), self.prior.variance)
 
     @cached_property
     def _range(self) -> tuple[float, float]:
         y = self.regression.y
-        return y.min() - _BEYOND * np.ptp(y), y.max() + _BEYOND * np.ptp(y)
+        return y.min() - _GAP_MARGIN * np.ptp(y), y.max() + _GAP_MARGIN * np.ptp(y)
 
     @cached_property
     def _in_gaps(self) -> Floats:
         """The precision that keeps a lone curve near the range of y where it has no data, over that of the noise.
 
-        Its bends alone would let it swing further the longer a gap is, without bound. A monotone curve is held by its
+        Its prior alone would let it swing further the longer a gap is, without bound. A monotone curve is held by its
         neighbours, and a term has no level of its own.
         """
         data = self.regression
         if len(data.smooths) != 1 or data.smooths[0].direction or data.smooths[0].columns != slice(0, data.size):
             return np.zeros(data.size)
         shares = np.pad(gap_shares(data.smooths[0], data), 1)
-        return self.prior.variance * shares / max(shares.sum() / 3, 1.0) / (_STRAY * np.ptp(data.y) or np.inf) ** 2
+        return self.prior.variance * shares / max(shares.sum() / 3, 1.0) / (_GAP_SD * np.ptp(data.y) or np.inf) ** 2
 
-    def coefficients(self, roughness: float) -> Floats:
-        return self.solved(roughness).coefficients + _MISSED * self._missed_bends
+    def coefficients(self, inflation: float) -> Floats:
+        return self.solved(inflation).coefficients + _KINK_SHIFT * self._kink_bias
 
     @cached_property
-    def _missed_bends(self) -> Floats:
+    def _kink_bias(self) -> Floats:
         """What far less smoothing changes in each smooth's coefficients, beyond chance. It is large only at a kink."""
-        smooth, rough, missed = self.solved(), self.solved(_ROUGHER), np.zeros(self.regression.size)
+        smooth, rough, bias = self.solved(), self.solved(_ROUGHER), np.zeros(self.regression.size)
         change = rough.coefficients - smooth.coefficients
         moves = rough.whitener.T @ rough.whitener - smooth.whitener.T @ smooth.whitener
-        chance = np.sqrt(self.prior.variance * np.sum(moves @ self.covariance.meat * moves, axis=1).clip(0.0))
+        error = np.sqrt(self.prior.variance * np.sum(moves @ self.covariance.meat * moves, axis=1).clip(0.0))
         for own in (each.columns for each in self.regression.smooths):
-            missed[own] = np.sign(change[own]) * np.maximum(np.abs(change[own]) - chance[own], 0.0)
+            bias[own] = np.sign(change[own]) * np.maximum(np.abs(change[own]) - error[own], 0.0)
         if len(self.regression.smooths) > 1:  # terms can trade large amounts that leave their sum as it is
             gram = self.regression.plain[:-1, :-1]
-            in_sum, apart = max(float(change @ gram @ change), 0.0), float(gram.diagonal() @ missed**2)
-            missed *= np.sqrt(in_sum / apart) if in_sum < apart else 1.0
-        return missed
+            in_sum, apart = max(float(change @ gram @ change), 0.0), float(gram.diagonal() @ bias**2)
+            bias *= np.sqrt(in_sum / apart) if in_sum < apart else 1.0
+        return bias
 
-    def errors(self, roughness: float) -> Errors:
-        """Of the noise, and of what the penalties take from the true bends and random intercepts."""
-        data, fit = self.regression, self.solved(roughness)
+    def errors(self, inflation: float) -> Errors:
+        """Of the noise, and of the bias that the penalties cause."""
+        data, fit = self.regression, self.solved(inflation)
         taken = [np.zeros((data.size, 0)) if data.random is None else root_of(data.random[:-1, :-1])]
-        for smooth, bends, level in zip(data.smooths, self.prior.bends, self.noise_levels, strict=True):
-            taken.append(np.zeros((data.size, bends.size)))
-            taken[-1][smooth.columns] = level * smooth.rows.T / np.sqrt(roughness * bends)
+        for smooth, roughness, level in zip(data.smooths, self.prior.roughness, self.noise_levels, strict=True):
+            taken.append(np.zeros((data.size, roughness.size)))
+            taken[-1][smooth.columns] = level * smooth.rows.T / np.sqrt(inflation * roughness)
         taken.append(np.diag(np.sqrt(self._in_gaps))[:, self._in_gaps > 0])
         bias = np.sqrt(fit.variance) * fit.whitener.T @ (fit.whitener @ np.hstack(taken))
         noise = self.covariance.errors(fit)
-        kinks = _UNSURE * np.diag(self._missed_bends)[:, self._missed_bends != 0]
+        kinks = _KINK_ERROR * np.diag(self._kink_bias)[:, self._kink_bias != 0]
         return noise._replace(root=np.hstack((noise.root, bias, kinks)))
 
 
-def adaptive_fit(regression: Regression, variance: float | None = None, sure: bool = False) -> AdaptiveFit:
-    """A ``variance`` of the noise that is not ``sure`` is dropped if the data vary more, or depend on one another."""
+def adaptive_fit(regression: Regression, variance: float | None = None, fixed_variance: bool = False) -> AdaptiveFit:
+    """A given ``variance`` is dropped if the data depend on one another, or if it is not fixed and they vary more."""
     if regression.dependence:
         kind = Serial if regression.dependence.subjects is None else Subjects
         return _refined(kind(regression))
     covariance = Covariance(regression)
-    if variance and (sure or regression.contrasts < 1 or not _varies_more(covariance, variance)):
+    if variance and (fixed_variance or regression.contrasts < 1 or not _varies_more(covariance, variance)):
         return AdaptiveFit(covariance, estimate_prior(regression, covariance.gram, variance))
     return _refined(covariance)
 
@@ -147,10 +147,10 @@ def _varies_more(covariance: Covariance, variance: float) -> bool:
     return bool(dof > 0.5 and squares > dof + _OVERDISPERSED * np.sqrt(2 * dof))
 
 
-def _noise_level(smooth: Smooth, bends: Floats, covariance: Covariance) -> float:
+def _noise_level(smooth: Smooth, roughness: Floats, covariance: Covariance) -> float:
     """The multiple of the penalty that makes the expected squared error least."""
     own = smooth.columns, smooth.columns
-    penalty = smooth.penalty(bends)
+    penalty = smooth.penalty(roughness)
     whitener = whitener_of(covariance.regression.plain[own] + penalty)
     rough, vectors = eigh(whitener @ penalty @ whitener.T)
     rough, directions = rough.clip(0.0, 1.0), whitener.T @ vectors

@@ -21,7 +21,7 @@ _FEWEST = 12  # a curve with fewer degrees of freedom shares its noise with the 
 _MOST_SHARED = 30.0
 
 
-class Reduced(NamedTuple):
+class Standardised(NamedTuple):
     """A block's regression, in which y is less its ``centre`` and in this ``unit``, and the weights in ``weight``."""
 
     regression: Regression
@@ -42,67 +42,71 @@ class Reduced(NamedTuple):
 
 
 class BlockFit(NamedTuple):
-    """``roughness`` multiplies the variances of the bends."""
+    """``inflation`` multiplies the prior variances of the second differences."""
 
     block: Block
-    reduced: Reduced
+    standardised: Standardised
     fit: AdaptiveFit
 
     @property
     def variance(self) -> float:
         """Of the noise at weight 1."""
-        return self.fit.prior.variance * self.reduced.per_variance
+        return self.fit.prior.variance * self.standardised.per_variance
 
-    def coefficients(self, roughness: float = 1.0) -> Floats:
-        own, reduced = self.fit.coefficients(roughness), self.reduced
-        whole = np.append(own, reduced.intercepts @ np.append(-own, 1.0))
-        return reduced.centre * self.block.constant + reduced.unit * whole
+    def coefficients(self, inflation: float = 1.0) -> Floats:
+        own, standardised = self.fit.coefficients(inflation), self.standardised
+        whole = np.append(own, standardised.intercepts @ np.append(-own, 1.0))
+        return standardised.centre * self.block.constant + standardised.unit * whole
 
-    def inverse_root(self, roughness: float) -> Floats:
+    def inverse_root(self, inflation: float) -> Floats:
         """Of the Hessian of the weighted squares and the penalty."""
-        return self.reduced.whole(self.fit.solved(roughness).whitener.T) / np.sqrt(self.reduced.weight)
+        return self.standardised.whole(self.fit.solved(inflation).whitener.T) / np.sqrt(self.standardised.weight)
 
-    def errors(self, roughness: float) -> tuple[Errors, Floats]:
+    def errors(self, inflation: float) -> tuple[Errors, Floats]:
         """Of the coefficients; and the standard deviation of one more independent error in each."""
-        errors, reduced = self.fit.errors(roughness), self.reduced
+        errors, standardised = self.fit.errors(inflation), self.standardised
         whole: dict[str, Any] = {
-            name: reduced.unit * reduced.whole(part)
+            name: standardised.unit * standardised.whole(part)
             for name in ("root", "of_subjects", "expected")
             if (part := getattr(errors, name)) is not None
         }
-        lone = reduced.unit * np.sqrt(self.fit.prior.variance / reduced.precisions)
-        return errors._replace(**whole), np.append(np.zeros(self.block.pins.size), lone)
+        independent = standardised.unit * np.sqrt(self.fit.prior.variance / standardised.precisions)
+        return errors._replace(**whole), np.append(np.zeros(self.block.pins.size), independent)
 
 
 def fit_blocks(blocks: Sequence[Block], squares: Sequence[Squares]) -> list[BlockFit]:
     """Each block has its own squares, in any units."""
-    stated = [(block, own, _reduced(block, own)) for block, own in zip(blocks, squares, strict=True)]
+    stated = [(block, own, _standardised(block, own)) for block, own in zip(blocks, squares, strict=True)]
     alone = [
-        _fitted(block, own, reduced) if reduced.regression.contrasts >= 1 or own.variance or block.dependence else None
-        for block, own, reduced in stated
+        _fitted(block, own, standardised)
+        if standardised.regression.contrasts >= 1 or own.variance or block.dependence
+        else None
+        for block, own, standardised in stated
     ]
     dofs = np.array([fit.fit.prior.dof if fit and fit.fit.prior.dof < np.inf else 0.0 for fit in alone])
     totals, found = dofs * [fit.variance if fit else 0.0 for fit in alone], []
-    for (block, own, reduced), fit, dof, total in zip(stated, alone, dofs, totals, strict=True):
-        others, is_short = dofs.sum() - dof, reduced.regression.contrasts < _FEWEST and not block.dependence
+    for (block, own, standardised), fit, dof, total in zip(stated, alone, dofs, totals, strict=True):
+        others, is_short = dofs.sum() - dof, standardised.regression.contrasts < _FEWEST and not block.dependence
         if fit is None or (is_short and dof and others >= 1):
-            worth, variance = min(others, _MOST_SHARED), (totals.sum() - total) / max(others, 1.0)
-            regression = replace(reduced.regression, pooled=(worth * variance / reduced.per_variance, worth))
-            fit = _fitted(block, own, reduced._replace(regression=regression))
+            shared_dof, variance = min(others, _MOST_SHARED), (totals.sum() - total) / max(others, 1.0)
+            regression = replace(
+                standardised.regression, pooled=(shared_dof * variance / standardised.per_variance, shared_dof)
+            )
+            fit = _fitted(block, own, standardised._replace(regression=regression))
         found.append(fit)
     return found
 
 
-def _fitted(block: Block, squares: Squares, reduced: Reduced) -> BlockFit:
-    variance = squares.variance and squares.variance / reduced.per_variance
+def _fitted(block: Block, squares: Squares, standardised: Standardised) -> BlockFit:
+    variance = squares.variance and squares.variance / standardised.per_variance
     try:
-        return BlockFit(block, reduced, adaptive_fit(reduced.regression, variance, squares.sure))
+        return BlockFit(block, standardised, adaptive_fit(standardised.regression, variance, squares.fixed_variance))
     except DataError as error:
         error.args = (f"{block.name}: {error}" if block.name and block.dependence else str(error),)
         raise
 
 
-def _reduced(block: Block, squares: Squares) -> Reduced:
+def _standardised(block: Block, squares: Squares) -> Standardised:
     weight, dense = float(squares.w.mean()), block.pins.size
     w, centre = squares.w / weight, float(np.average(squares.y, weights=squares.w / weight))
     unit = max(float(np.abs(squares.y - centre).max()), ((squares.variance or 0.0) / weight) ** 0.5) or 1.0
@@ -118,4 +122,4 @@ def _reduced(block: Block, squares: Squares) -> Reduced:
         matrix = matrix.toarray()
     stated = block.smooths, block.covariates, block.dependence, block.pins
     regression = Regression(matrix, y, w, *stated, random, int(np.count_nonzero(ridge[:dense])), squares.largest / unit)
-    return Reduced(regression, centre, unit, weight, intercepts, precisions)
+    return Standardised(regression, centre, unit, weight, intercepts, precisions)

@@ -26,7 +26,7 @@ from shapeqp._smoothing.eigenbasis import check_size
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Its ``matrix`` is for some ``rows`` of the data. Its coefficients times ``ways`` are those of the model's basis.
+    """Its ``matrix`` is for some ``rows`` of the data. ``to_model`` takes its coefficients to the model's basis.
 
     ``ridge`` is the penalty on each random intercept, in the units of the weights. Those beyond the ``pins`` are the
     ones of the largest random term, which are eliminated.
@@ -35,7 +35,7 @@ class Block:
     name: str | None
     rows: Ints
     matrix: Any
-    ways: Any
+    to_model: Any
     constant: Floats  # the coefficients of a level of 1
     smooths: tuple[Smooth, ...]
     covariates: tuple[Covariate, ...]
@@ -55,17 +55,17 @@ def curve_blocks(
         matrix = splines.within(x).matrix(splines.size)
         smooths: tuple[Smooth, ...] = ()
         if len(signs[Monotone]) > 1 or x.min() == x.max():
-            ways, constant = line[:, :1], np.ones(1)
+            to_model, constant = line[:, :1], np.ones(1)
         elif len(signs[Curvature]) > 1:
-            ways, constant = line, np.array([1.0, 0.0])
+            to_model, constant = line, np.array([1.0, 0.0])
         else:
-            ways, constant = np.eye(splines.size), np.ones(splines.size)
+            to_model, constant = np.eye(splines.size), np.ones(splines.size)
             smooths = (Smooth.curve(0, splines, sum(signs[Monotone])),)
         yield Block(
             f"curve {structure.names[curve]!r}" if len(structure.names) > 1 else None,
             rows,
-            matrix if smooths else sparse.csr_array(matrix @ ways),
-            ways,
+            matrix if smooths else sparse.csr_array(matrix @ to_model),
+            to_model,
             constant,
             smooths,
             (Covariate(x),),

@@ -30,33 +30,38 @@ class _Path:
     def __init__(self, squares: BandedSquares, count: int, powers: Floats) -> None:
         curves, left = len(squares.triangles), squares.left + 1e-26 * count  # what rounding leaves of exact data
         self.powers, (self.solutions, sums) = powers, squares.path(10**powers)
-        self._least, self._missed, self._count, self._lines = left + sums[:, 0], left + sums[:, 1], count, 2 * curves
-        self._volume = sums[:, 2] - curves * (squares.splines.size - 2) * np.log(10) * powers
+        self._objective, self._squares, self._count, self._lines = (
+            left + sums[:, 0],
+            left + sums[:, 1],
+            count,
+            2 * curves,
+        )
+        self._log_determinant = sums[:, 2] - curves * (squares.splines.size - 2) * np.log(10) * powers
         # The determinant grows with lam by as many directions as the penalty has taken over.
-        self.dof = self._lines - np.gradient(self._volume, np.log(10) * powers)
+        self.dof = self._lines - np.gradient(self._log_determinant, np.log(10) * powers)
 
     def scores(self, variance: float | None) -> Floats:
         """On the scale of twice a log-likelihood; less is better."""
         if variance:
-            restricted, validated = self._least / variance, self._missed / variance + 2 * self.dof
+            restricted, validated = self._objective / variance, self._squares / variance + 2 * self.dof
             prior = np.zeros(self.powers.size)
         else:
             residual = np.where(self._count - self.dof > 1e-3, self._count - self.dof, np.nan)  # or rounding
-            restricted = (self._count - self._lines) * np.log(self._least)
-            validated = self._count * np.log(self._missed * (self._count / residual) ** 2)
+            restricted = (self._count - self._lines) * np.log(self._objective)
+            validated = self._count * np.log(self._squares * (self._count / residual) ** 2)
             prior = NOISE_PRIOR * np.log1p(_FEW_LEFT / residual)
-        scores = _LIKELIHOOD * (restricted + self._volume) + (1 - _LIKELIHOOD) * validated + prior
+        scores = _LIKELIHOOD * (restricted + self._log_determinant) + (1 - _LIKELIHOOD) * validated + prior
         return np.where(np.isnan(scores), np.inf, scores)
 
     def variance(self, at: int) -> float:
         """That of the noise, by the restricted likelihood at one lam."""
-        return float(self._least[at]) / max(self._count - self._lines, 1)
+        return float(self._objective[at]) / max(self._count - self._lines, 1)
 
     def exceeds(self, variance: float) -> bool:
         """Whether the residuals of the best fit vary clearly more than that."""
         best = self.scores(None).argmin()
         residual_dof = max(self._count - self.dof[best], 1e-6)
-        return is_overdispersed(self._missed[best] / residual_dof, variance, residual_dof)
+        return is_overdispersed(self._squares[best] / residual_dof, variance, residual_dof)
 
 
 class Choice(NamedTuple):
@@ -80,13 +85,13 @@ class Choice(NamedTuple):
         return float(10 ** np.interp(dof, np.maximum.accumulate(self.dofs), self.powers))
 
 
-def best_lam(squares: BandedSquares, count: int, variance: float | None, sure: bool) -> Choice:
-    """For so many observations. A ``variance`` that is not ``sure`` is dropped if they vary more."""
+def best_lam(squares: BandedSquares, count: int, variance: float | None, fixed_variance: bool) -> Choice:
+    """For so many observations. A ``variance`` that is not fixed is dropped if they vary more."""
     curves, basis = len(squares.triangles), squares.splines
     # From straight lines to curves that bend freely within the shortest piece.
     finest = 3 * np.log10(np.diff(basis.breaks).min() / basis.span)
     coarse = _Path(squares, count, np.arange(np.log10(count / curves) + 2, finest - 5, -0.5))
-    if variance and not sure and coarse.exceeds(variance):
+    if variance and not fixed_variance and coarse.exceeds(variance):
         variance = None
     first = coarse.scores(variance)
     fine = _Path(squares, count, coarse.powers[first.argmin()] - np.arange(-6, 7) / 10)
@@ -96,10 +101,10 @@ def best_lam(squares: BandedSquares, count: int, variance: float | None, sure: b
     return Choice(lam, score, dof / curves, fine.solutions[best], *path, variance or fine.variance(best))
 
 
-class Trial:
+class BasisFit:
     """A basis at the observations, with the ``best`` choice for it."""
 
     def __init__(self, design: SplineDesign, squares: Squares) -> None:
         reduced = design.least_squares(squares.w, squares.y)
         count = int(np.count_nonzero(squares.w))
-        self.design, self.best = design, best_lam(reduced, count, squares.variance, squares.sure)
+        self.design, self.best = design, best_lam(reduced, count, squares.variance, squares.fixed_variance)

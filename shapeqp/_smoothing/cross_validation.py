@@ -22,8 +22,8 @@ from shapeqp._model.penalties import Penalty
 from shapeqp._model.tolerances import EXACT
 from shapeqp._reductions.qp.reduction import count_variables
 from shapeqp._reductions.working import for_backends
-from shapeqp._smoothing.criterion import Trial
-from shapeqp._smoothing.squares import settled
+from shapeqp._smoothing.criterion import BasisFit
+from shapeqp._smoothing.squares import reweighted_fit
 from shapeqp._solving.pipeline import Settings, solve
 
 _MOST_VARIABLES = 100_000
@@ -77,7 +77,9 @@ def _least_log_lam(form: Form) -> float:
     # The roughness on the grid is that of broken lines with a knot at every x.
     design = SplineDesign(BSplines(axis.positions, 1), data.layout)
     lines = replace(form, data=replace(data, design=design))
-    squares, trial = settled(lines, lambda squares: Trial(design, squares), lambda trial: trial.best.coefficients)
+    squares, trial = reweighted_fit(
+        lines, lambda squares: BasisFit(design, squares), lambda trial: trial.best.coefficients
+    )
     most_dof = max(each - _RESIDUAL_DOF, (each + 2) / 2)
     if squares.variance or most_dof >= trial.best.dofs.max():
         return -np.inf

@@ -18,10 +18,10 @@ from shapeqp._canonical.splines import design_of, polygon_of, with_design
 from shapeqp._errors import DataError
 from shapeqp._model.shapes import Combination, Monotone
 from shapeqp._model.spline import Spline
-from shapeqp._smoothing.criterion import Trial
-from shapeqp._smoothing.squares import Squares, settled
+from shapeqp._smoothing.criterion import BasisFit
+from shapeqp._smoothing.squares import Squares, reweighted_fit
 
-_RELIEF = 1.6
+_REDUCTION = 1.6
 _WORSE = 3.0  # the score that fewer knots may cost
 _SWING, _MOST_GROWTH = 0.75, 10.0  # as a share of the range of y; and of the squared residuals
 
@@ -31,7 +31,7 @@ def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None
     if spline.knots is None or spline.lam == "auto":
         with np.errstate(all="ignore"):
             form = _chosen(
-                form, spline, *(_pilot(form) if squares is None else (squares, Trial(design_of(form), squares)))
+                form, spline, *(_pilot(form) if squares is None else (squares, BasisFit(design_of(form), squares)))
             )
     if not form.penalty and (curve := _undetermined(form, design_of(form))) is not None:
         raise DataError(
@@ -41,60 +41,66 @@ def choose_smoothness(form: Form, spline: Spline, squares: Squares | None = None
     return form
 
 
-def _chosen(form: Form, spline: Spline, squares: Squares, trial: Trial) -> Form:
+def _chosen(form: Form, spline: Spline, squares: Squares, candidate: BasisFit) -> Form:
     if spline.knots is None and spline.lam == 0:
-        return with_design(form, _without_penalty(form, squares, trial))
+        return with_design(form, _without_penalty(form, squares, candidate))
     if spline.knots is None and _may_thin(
-        form, trial, None if spline.lam == "auto" else form.lams[0] / form.design.bases[0].per_lam / squares.weight
+        form, candidate, None if spline.lam == "auto" else form.lams[0] / form.design.bases[0].per_lam / squares.weight
     ):
-        trials = (Trial(design, squares) for design in _designs(trial, trial.design.splines.breaks.size - 2))
-        trial = next((fewer for fewer in trials if fewer.best.score <= trial.best.score + _WORSE), trial)
-        form = with_design(form, trial.design)
+        candidates = (
+            BasisFit(design, squares) for design in _designs(candidate, candidate.design.splines.breaks.size - 2)
+        )
+        candidate = next(
+            (fewer for fewer in candidates if fewer.best.score <= candidate.best.score + _WORSE), candidate
+        )
+        form = with_design(form, candidate.design)
     if spline.lam != "auto":
         return form
-    lam = _without_swings(form, squares, trial, relieved(trial.best.lam, trial.best.dof))
-    lam *= squares.weight * trial.design.splines.span**3
+    lam = _without_swings(form, squares, candidate, reduced_for_shape(candidate.best.lam, candidate.best.dof))
+    lam *= squares.weight * candidate.design.splines.span**3
     if not 0 < lam < np.inf:
         raise DataError("the lam that suits these x and weights is beyond floating point; rescale them")
     return form.with_lams(float(lam))
 
 
-def relieved(lam: float, dof: float) -> float:
+def reduced_for_shape(lam: float, dof: float) -> float:
     """Constraints smooth too, so a curve that bends gets a smaller lam."""
-    return lam / _RELIEF ** float(np.clip((dof - 2.5) / 3, 0, 1))
+    return lam / _REDUCTION ** float(np.clip((dof - 2.5) / 3, 0, 1))
 
 
-def _without_swings(form: Form, squares: Squares, trial: Trial, lam: float) -> float:
+def _without_swings(form: Form, squares: Squares, candidate: BasisFit, lam: float) -> float:
     """The least lam from this one on at which no curve swings far beyond all y, as a free one can across a gap in x.
 
     Precise data may mean such a swing, so it is kept if the residuals would grow much without it; the larger the
     swing, the more they may grow.
     """
     free = [curve for curve, signs in enumerate(form.structure.on_grid.signs) if not signs[Monotone]]
-    seen, splines = squares.y[squares.w > 0], trial.design.splines
+    seen, splines = squares.y[squares.w > 0], candidate.design.splines
     low, high = seen.min() - _SWING * np.ptp(seen), seen.max() + _SWING * np.ptp(seen)
-    if not free or (trial.best.coefficients[free].min() >= low and trial.best.coefficients[free].max() <= high):
+    if not free or (candidate.best.coefficients[free].min() >= low and candidate.best.coefficients[free].max() <= high):
         return lam
-    reduced, mesh = trial.design.least_squares(squares.w, squares.y), splines.mesh(8)
+    reduced, mesh = candidate.design.least_squares(squares.w, squares.y), splines.mesh(8)
     solutions, sums = reduced.path(lams := lam * 10 ** np.arange(0, 16, 0.25))
     curves = (SplineCurves(splines, solution[free]).at(mesh) for solution in solutions)
     swings = np.array([max(seen.min() - each.min(), each.max() - seen.max()) for each in curves]) / np.ptp(seen)
-    missed = reduced.left + sums[:, 1]
-    allowed = (swings <= _SWING) & (missed <= min((1 + swings[0]) ** 2, _MOST_GROWTH) * missed[0])
+    residual_squares = reduced.left + sums[:, 1]
+    allowed = (swings <= _SWING) & (residual_squares <= min((1 + swings[0]) ** 2, _MOST_GROWTH) * residual_squares[0])
     return float(lams[allowed.argmax()])
 
 
-def _pilot(form: Form) -> tuple[Squares, Trial]:
+def _pilot(form: Form) -> tuple[Squares, BasisFit]:
     """On all the knots of the form."""
-    squares, trial = settled(form, partial(Trial, design_of(form)), lambda trial: trial.best.coefficients)
+    squares, candidate = reweighted_fit(
+        form, partial(BasisFit, design_of(form)), lambda candidate: candidate.best.coefficients
+    )
     if form.dependence is None:
-        return squares, trial
+        return squares, candidate
     from shapeqp._smoothing.dependent import denoised_curves
 
-    return (squares := denoised_curves(form, squares)), Trial(design_of(form), squares)
+    return (squares := denoised_curves(form, squares)), BasisFit(design_of(form), squares)
 
 
-def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
+def _may_thin(form: Form, pilot: BasisFit, lam: float | None) -> bool:
     """Knots that suit the data alone may not suit a few levels, constraints at certain x, or a far smaller lam."""
     stated = polygon_of(form).stated
     numbers = [part for part in stated.exact if not isinstance(part, Combination) or not part.orders or part.varies]
@@ -103,7 +109,7 @@ def _may_thin(form: Form, pilot: Trial, lam: float | None) -> bool:
     return lam is None or pilot.best.dof_at(lam) <= 1.5 * pilot.best.dof + 2
 
 
-def _designs(pilot: Trial, most: int) -> Iterator[SplineDesign]:
+def _designs(pilot: BasisFit, most: int) -> Iterator[SplineDesign]:
     """Ever more pieces, from about as many as the pilot has degrees of freedom. Two thirds go where it climbs."""
     basis, layout = pilot.design.splines, pilot.design.layout
     places = basis.mesh(4)
@@ -115,14 +121,14 @@ def _designs(pilot: Trial, most: int) -> Iterator[SplineDesign]:
         pieces += (pieces + 1) // 2
 
 
-def _without_penalty(form: Form, squares: Squares, pilot: Trial) -> SplineDesign:
+def _without_penalty(form: Form, squares: Squares, pilot: BasisFit) -> SplineDesign:
     """Then only the fewness of the knots smooths, and every curve's observations must determine all coefficients."""
     basis, layout, x = pilot.design.splines, pilot.design.layout, observed_positions(form.data)
     most, found = min(max((x.size - basis.degree + 1) // 2, 1), basis.breaks.size - 1), None
     for design in _designs(pilot, most):
         if _undetermined(form, design) is not None:
             break
-        if Trial(found := design, squares).best.score <= pilot.best.score + _WORSE:
+        if BasisFit(found := design, squares).best.score <= pilot.best.score + _WORSE:
             break
     pieces = min(most, round(0.7 * pilot.best.dof + 4))
     while found is None:

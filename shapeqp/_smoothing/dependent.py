@@ -43,4 +43,4 @@ def denoised_curves(form: Form, squares: Squares) -> Squares:
     y = squares.y.copy()
     for fit in fits:
         y[fit.block.rows] = fit.block.matrix @ fit.coefficients()
-    return squares._replace(y=y, variance=float(np.exp(np.log(variances.clip(1e-20)).mean())), sure=True)
+    return squares._replace(y=y, variance=float(np.exp(np.log(variances.clip(1e-20)).mean())), fixed_variance=True)

@@ -72,7 +72,7 @@ class PilotFit:
         # Counts that vary far more than their loss says get a fit so close that it hides that.
         if (
             (stated := self._known)
-            and not squares.sure
+            and not squares.fixed_variance
             and (self._exceeds(stated) or 2 * self.residual_dof < squares.y.size)
         ):
             self._known = None

@@ -29,14 +29,14 @@ class Squares(NamedTuple):
     w: Floats
     weight: float  # of the form, for a weight of 1 here
     variance: float | None = None  # at weight 1, if the loss knows it
-    sure: bool = False  # whether the data cannot vary more than that, as single trials cannot
+    fixed_variance: bool = False  # whether overdispersion is impossible, as for single trials
     largest: float = np.inf  # about the most by which a curve leaves its line, if the scale of y tells that
 
 
-def settled(
+def reweighted_fit(
     form: Form, fit: Callable[[Squares], Result], values_of: Callable[[Result], Floats]
 ) -> tuple[Squares, Result]:
-    """Squares that match the loss near the ``fit`` that they lead to, and that fit."""
+    """Iteratively reweighted least squares: the last working response, and its ``fit``."""
     data = form.data
     if data.least_squares:
         return (squares := _standard(form, data)), fit(squares)
@@ -66,8 +66,10 @@ def squares_near(form: Form, eta: Floats, exact: bool = False) -> Squares:
         working_response(data, eta, lambda _, rows: likelihood.fisher(data.y[rows], eta[rows]), 1e-12),
         data.w > 0,
     )
-    dispersion, sure = likelihood.stated._dispersion(data.y[seen], data.w[seen] / form.weight_scale)
-    return _standard(form, working, dispersion and dispersion * form.weight_scale)._replace(sure=sure)
+    dispersion, fixed_variance = likelihood.stated._dispersion(data.y[seen], data.w[seen] / form.weight_scale)
+    return _standard(form, working, dispersion and dispersion * form.weight_scale)._replace(
+        fixed_variance=fixed_variance
+    )
 
 
 def _standard(form: Form, data: DataTerm, variance: float | None = None) -> Squares:

@@ -16,11 +16,11 @@ from shapeqp._canonical.form import Form
 from shapeqp._canonical.splines import design_of, with_design
 from shapeqp._model.additive.records import Records
 from shapeqp._smoothing.blocks import sum_block
-from shapeqp._smoothing.curves import choose_smoothness, relieved
+from shapeqp._smoothing.curves import choose_smoothness, reduced_for_shape
 from shapeqp._smoothing.dependent import noise_variances, pilots_of
 from shapeqp._smoothing.eigenbasis import Eigenbasis
 from shapeqp._smoothing.pilot import PilotFit, pilot_form
-from shapeqp._smoothing.squares import Squares, settled
+from shapeqp._smoothing.squares import Squares, reweighted_fit
 
 
 @one_blas_thread
@@ -48,7 +48,7 @@ def choose_for_terms(form: Form, records: Records) -> Form:
             variance = form.unit**2 * fit.penalties[term] / max(dof, 1e-9)
             lams[term], summands[term] = lam * squares.weight, replace(summand, variance=float(variance))
         elif summand.term.basis and term not in given:
-            lam = relieved(lam, (1 + dof) / summand.basis.shape[0]) if summand.term.constraints else lam
+            lam = reduced_for_shape(lam, (1 + dof) / summand.basis.shape[0]) if summand.term.constraints else lam
             # Equalities may leave nothing to penalise. Then any lam will do.
             lams[term] = float(lam or 1e-3) * squares.weight * per_lam[term]
     return with_summands(form, summands, model.design).with_lams(*lams)
@@ -64,7 +64,7 @@ def _pilot_fit(form: Form, given: dict[int, float]) -> tuple[Squares, PilotFit]:
     def fit(squares: Squares) -> PilotFit:
         return PilotFit(directions, squares, {term: lam / squares.weight for term, lam in given.items()})
 
-    return settled(form, fit, lambda found: found.coefficients)
+    return reweighted_fit(form, fit, lambda found: found.coefficients)
 
 
 def _with_knots(form: Form, records: Records) -> list[Summand]:
@@ -79,7 +79,7 @@ def _with_knots(form: Form, records: Records) -> list[Summand]:
             summands[term] = _on_own_knots(
                 summand,
                 form.lams[term],
-                squares._replace(y=residuals + design.mix(alone), variance=fit.variance, sure=True),
+                squares._replace(y=residuals + design.mix(alone), variance=fit.variance, fixed_variance=True),
             )[0]
     return summands
 
@@ -97,11 +97,11 @@ def _for_dependent_rows(form: Form, records: Records) -> tuple[Form, dict[int, f
         if summand.term.basis is None or not own.size:
             continue
         if summand.is_surface and summand.term.basis.lam == "auto":
-            level, bends = fits[0].fit.noise_levels[own[0]], fits[0].fit.prior.bends[own[0]]
+            level, bends = fits[0].fit.noise_levels[own[0]], fits[0].fit.prior.roughness[own[0]]
             lams[term] = float(level / bends.mean() * squares.weight)
         elif not summand.is_surface:
             y, variance = design.matrix[:, span] @ coefficients[span], noise_variances(fits[0])[own].mean()
-            denoised = squares._replace(y=y, variance=max(float(variance), 1e-20), sure=True)
+            denoised = squares._replace(y=y, variance=max(float(variance), 1e-20), fixed_variance=True)
             summands[term], lams[term] = _on_own_knots(summand, form.lams[term], denoised)
     return with_summands(form, summands), lams
 

@@ -23,7 +23,7 @@ def test_the_hinges_of_a_curve_undo_its_bends():
 
 def test_the_bends_vary_most_where_the_curve_has_its_kink(rng):
     fit = pilot(np.abs(X - 0.3) + rng.normal(0, 0.02, X.size))
-    (bends,) = fit.prior.bends
+    (bends,) = fit.prior.roughness
     assert abs(bends.argmax() - 9) <= 1 and bends.max() > 50 * bends[20:].max()
     assert 0.9 < np.sqrt(fit.prior.variance) / 0.02 < 1.1
 
@@ -32,4 +32,4 @@ def test_a_known_variance_is_dropped_only_if_the_data_vary_clearly_more(rng):
     y = rng.normal(X, 0.1)
     assert pilot(y, variance=0.01).prior.variance == pytest.approx(0.01) and pilot(y, variance=0.01).dof == np.inf
     assert pilot(y, variance=0.005).prior.variance == pytest.approx(0.01, rel=0.2)
-    assert pilot(y, variance=0.005, sure=True).prior.variance == pytest.approx(0.005)
+    assert pilot(y, variance=0.005, fixed_variance=True).prior.variance == pytest.approx(0.005)

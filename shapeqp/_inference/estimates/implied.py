@@ -20,7 +20,7 @@ _OPEN = np.array([-np.inf, np.inf])
 _SIDES = np.array([1.0, -1.0])
 
 
-class Implied:
+class ImpliedBounds:
     """For curves that are read through a ``link`` from the scale of a structure."""
 
     def __init__(self, structure: Structure, link: Link) -> None:

@@ -19,9 +19,9 @@ from shapeqp._canonical.form import Form
 from shapeqp._inference.diagnostics import warn_of_terms
 from shapeqp._inference.intervals.ordering import ordered_limits
 from shapeqp._inference.intervals.prediction import for_new_observations
-from shapeqp._inference.noise import exceeded
+from shapeqp._inference.noise import critical_value
 from shapeqp._inference.pilots import SumPilot
-from shapeqp._inference.uncertainty import Reading, Uncertainty
+from shapeqp._inference.uncertainty import Uncertainty, Wald
 from shapeqp._model.additive.covariates import Covariates, offset_in
 from shapeqp._model.additive.records import Records
 from shapeqp._model.data.arrays import Flags, Floats
@@ -181,12 +181,12 @@ class SumErrors:
         uncertainty, tail = self._pilot.simultaneous if at_once else self._pilot.pointwise, (1 - level) / 2
         reading = uncertainty.at(matrix, less)
         dof = np.minimum(reading.dof, self._dof)
-        quantiles = exceeded(tail / uncertainty.worth(matrix) if at_once else tail, dof)
+        quantiles = critical_value(tail / uncertainty.effective_number(matrix) if at_once else tail, dof)
         limits = reading.estimate + quantiles * np.array([-reading.error, reading.error])
         if not averaged.all():
             rows = np.flatnonzero(~averaged) if averaged.any() else slice(None)
             own, taken = {term: each.take(rows) for term, each in places.items()}, (each[rows] for each in reading)
             limits[:, rows] = ordered_limits(
-                self._model, uncertainty, own, matrix[rows], less, Reading(*taken), quantiles[rows]
+                self._model, uncertainty, own, matrix[rows], less, Wald(*taken), quantiles[rows]
             )
         return np.where(matrix @ self._unseen > 0, np.array([[-np.inf], [np.inf]]), limits), dof

@@ -13,9 +13,9 @@ from shapeqp._inference.diagnostics import warn_of_curves
 from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.intervals.envelope import CurveLimits, Envelope
 from shapeqp._inference.intervals.prediction import for_new_observations
-from shapeqp._inference.intervals.simultaneous import draw_band
+from shapeqp._inference.intervals.simultaneous import set_shape_band
 from shapeqp._inference.pilots import CurvePilot
-from shapeqp._inference.uncertainty import Reading, Uncertainty, around_fit, towards_fit
+from shapeqp._inference.uncertainty import Uncertainty, Wald, around_fit, towards_fit
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.families.base import Family, link_of
 from shapeqp._model.links import IDENTITY
@@ -23,7 +23,7 @@ from shapeqp._model.losses import Absolute, Loss, Quantile, Squared
 from shapeqp._model.shapes import Bound, Combination, Curvature, JoinedEnds, Monotone, Order
 
 _PILOT = "a spline without inequalities whose smoothness changes along x"
-_SURELY = 1.5  # limits that are so many times as wide are passed on to wherever the constraints carry them
+_WIDER = 1.5  # limits that are so many times as wide are passed on to wherever the constraints carry them
 _MOST_READ = 2000  # positions; between more, the errors are interpolated
 
 
@@ -63,7 +63,7 @@ class CurveErrors:
 
     @np.errstate(all="ignore")
     def band(self, level: float) -> tuple[Envelope, str]:
-        """Independent observations bound a monotone or bent curve by its shape alone, under a quantile's loss too."""
+        """Independent observations bound a monotone, convex or concave curve by its shape alone, also a quantile."""
         inputs = self.inputs
         ranked = _check_for_band(inputs)
         signs, tail = inputs.structure.signs, (1 - level) / (2 * len(inputs.losses))
@@ -72,15 +72,15 @@ class CurveErrors:
         out = CurveLimits(inputs, steps if all(by_shape) else _has_steps(inputs))
         for curve, known in enumerate(by_shape):
             if known:
-                draw_band(out, inputs, curve, tail)
+                set_shape_band(out, inputs, curve, tail)
                 continue
-            reading = _read(pilot := self.pilot, pilot.simultaneous, curve, out.positions)
-            worth = pilot.simultaneous.worth(pilot.rows(curve, pilot.splines.mesh(4)))
-            _draw(out, inputs, curve, reading, reading.reach(tail / worth))
+            wald = _read(pilot := self.pilot, pilot.simultaneous, curve, out.positions)
+            effective_number = pilot.simultaneous.effective_number(pilot.rows(curve, pilot.splines.mesh(4)))
+            _set_limits(out, inputs, curve, wald, wald.half_width(tail / effective_number))
         if out.tighten():
             warn(
                 "no curves of the stated shape lie within the band, so the data contradict that shape or the assumed "
-                "noise; the band was widened to hold the fit, and is not to be trusted",
+                "noise; the band was widened to contain the fit, and is not to be trusted",
             )
         warn_of_curves(inputs, as_estimated=any(by_shape))
         sources = ["limits on many windows of x at once"] * any(by_shape) + [_PILOT] * (not all(by_shape))
@@ -111,13 +111,13 @@ class CurveErrors:
             if other := inputs.structure.beyond(Monotone, Curvature, Order, Bound, Combination, JoinedEnds):
                 _refuse("an interval", f"under {other} on the grid")
             _require_shapes(inputs, "an interval")
-        out, sure = (CurveLimits(inputs, _has_steps(inputs)) for _ in range(2))
+        out, wider = (CurveLimits(inputs, _has_steps(inputs)) for _ in range(2))
         for curve in range(len(inputs.losses)):
-            reading = _read(self.pilot, self.pilot.pointwise, curve, out.positions)
-            _draw(out, inputs, curve, reading, reach := reading.reach((1 - level) / 2))
-            _draw(sure, inputs, curve, reading, _SURELY * reach)
-        sure.tighten()
-        out.compromise(sure)
+            wald = _read(self.pilot, self.pilot.pointwise, curve, out.positions)
+            _set_limits(out, inputs, curve, wald, half_width := wald.half_width((1 - level) / 2))
+            _set_limits(wider, inputs, curve, wald, _WIDER * half_width)
+        wider.tighten()
+        out.impose_order(wider)
         out.tighten()
         return out.finish()
 
@@ -127,29 +127,31 @@ def _has_steps(inputs: Inputs) -> bool:
     return not inputs.penalised and any(len(own[Monotone]) > 1 or not own[Curvature] for own in inputs.structure.signs)
 
 
-def _read(pilot: CurvePilot, uncertainty: Uncertainty, curve: int, positions: Floats) -> Reading:
+def _read(pilot: CurvePilot, uncertainty: Uncertainty, curve: int, positions: Floats) -> Wald:
     if positions.size <= _MOST_READ:
         return uncertainty.at(pilot.rows(curve, positions))
     mesh = pilot.splines.mesh(_MOST_READ // pilot.splines.size + 1)
     _, error, dof = uncertainty.at(pilot.rows(curve, mesh))
     estimate = pilot.splines.at(positions).mix(uncertainty.mean.reshape(-1, pilot.splines.size)[curve])
-    return Reading(estimate, np.interp(positions, mesh, error), 1 / np.interp(positions, mesh, 1 / dof))
+    return Wald(estimate, np.interp(positions, mesh, error), 1 / np.interp(positions, mesh, 1 / dof))
 
 
-def _draw(out: CurveLimits, inputs: Inputs, curve: int, reading: Reading, reach: Floats) -> None:
+def _set_limits(out: CurveLimits, inputs: Inputs, curve: int, wald: Wald, half_width: Floats) -> None:
     loss, signs = inputs.losses[curve], inputs.structure.signs[curve]
     link, is_line = link_of(loss), max(map(len, signs.values())) > 1
-    centre, reach, fit = inputs.scale * reading.estimate, inputs.scale * reach, out.fit[curve]
+    centre, half_width, fit = inputs.scale * wald.estimate, inputs.scale * half_width, out.fit[curve]
     fit = fit if link == inputs.link else link.predictor(inputs.link.mean(fit))
     fit, own = np.where(np.isfinite(fit), fit, centre), slice(None)
     if not inputs.penalised and len(signs[Monotone]) < 2:
         first, last = out.places[inputs.observed_ends(curve)]
         own = slice(first - 1, last)
-    limits = around_fit(fit, centre, reach, reach, inputs.penalised)
+    limits = around_fit(fit, centre, half_width, half_width, inputs.penalised)
     if isinstance(loss, Family) and loss._attains_zero and not link.is_identity and not is_line:
         # The likelihood of a few events is skewed: it hardly rules out a mean at the end of the range.
-        means = link.mean(towards_fit(fit, centre, reach, reach) if inputs.penalised else centre)
-        skew = np.clip(loss._variance(means + 0.5) - loss._variance(means - 0.5), -1, 1) * (reach**2 / 6 + reach**4 / 4)
+        means = link.mean(towards_fit(fit, centre, half_width, half_width) if inputs.penalised else centre)
+        skew = np.clip(loss._variance(means + 0.5) - loss._variance(means - 0.5), -1, 1) * (
+            half_width**2 / 6 + half_width**4 / 4
+        )
         limits -= np.array([np.maximum(skew, 0.0), np.minimum(skew, 0.0)])
     limits = limits if link == inputs.link else inputs.link.predictor(link.mean(limits))
     out.lower[curve, 1:-1][own], out.upper[curve, 1:-1][own] = limits[:, own]
@@ -209,8 +211,7 @@ def _described(what: str, sources: list[str], assumptions: str) -> str:
 def _of_windows(inputs: Inputs) -> str:
     def noise(loss: Loss) -> str:
         if isinstance(loss, Family):
-            known = inputs.dispersion.dof == np.inf
-            return loss._assumption if known else "with an estimated multiple of the family's variance"
+            return loss._assumed(inputs.dispersion.dof == np.inf)
         if not isinstance(loss, Squared):
             return "of any distribution"
         if inputs.sigma is None:

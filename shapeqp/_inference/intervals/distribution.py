@@ -63,17 +63,19 @@ def _log_moments(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     return -np.log1p(b / a), np.log1p(b / a / (a + b + 1))
 
 
-def _pooled_lower(hits: Floats, misses: Floats, tail: float) -> Floats:
+def _pooled_lower(successes: Floats, failures: Floats, tail: float) -> Floats:
     """Lower limits for probabilities that rise from row to row: from each row alone, and with 1, 3, 7, … before it."""
     from scipy.special import betaincinv
 
-    rows = np.arange(len(hits))
-    pools, lower = np.ceil(np.log2(rows + 1))[:, None], np.zeros(hits.shape)
+    rows = np.arange(len(successes))
+    pools, lower = np.ceil(np.log2(rows + 1))[:, None], np.zeros(successes.shape)
     for doublings in range(int(pools[-1, 0]) + 1):
         first = (1 << doublings) // 2  # earlier rows have been pooled with all that they have before them
         share = (1 - _OWN) / pools[first:] if doublings else np.where(pools > 0, _OWN, 1.0)
         if doublings:
-            hits, misses = (np.concatenate((each[:first], each[first:] + each[:-first])) for each in (hits, misses))
-        limits = betaincinv(hits[first:] + 1 - _PSEUDO_COUNT, misses[first:] + _PSEUDO_COUNT, share * tail)
-        lower[first:] = np.maximum(lower[first:], limits * (hits[first:] > 0))
+            successes, failures = (
+                np.concatenate((each[:first], each[first:] + each[:-first])) for each in (successes, failures)
+            )
+        limits = betaincinv(successes[first:] + 1 - _PSEUDO_COUNT, failures[first:] + _PSEUDO_COUNT, share * tail)
+        lower[first:] = np.maximum(lower[first:], limits * (successes[first:] > 0))
     return lower

@@ -56,7 +56,7 @@ class Envelope:
         return np.where(np.isnan(places), np.nan, found)
 
     def span(self, curve: int, level: float) -> tuple[float, float]:
-        """The least and the greatest position at which the limits hold a level; infinite beyond the grid."""
+        """The least and the greatest position at which the limits contain a level; infinite beyond the grid."""
         lower, upper, x = self.lower[curve], self.upper[curve], np.concatenate(([-np.inf], self.positions, [np.inf]))
         holding = np.flatnonzero(
             (np.minimum(lower[:-1], lower[1:]) <= level) & (np.maximum(upper[:-1], upper[1:]) >= level)
@@ -77,7 +77,7 @@ class Envelope:
 
 
 class CurveLimits:
-    """An envelope in the making: open at first, on the grid and on more positions unless it has ``steps``."""
+    """An envelope that is being built: infinite at first, on the grid and on more positions unless it has ``steps``."""
 
     def __init__(self, inputs: Inputs, steps: bool) -> None:
         grid, self._inputs, self._steps = inputs.layout.axis.positions, inputs, steps
@@ -99,12 +99,12 @@ class CurveLimits:
         else:
             self.fit = np.array([np.interp(self.positions, grid, levels) for levels in inputs.predictor])
 
-    def compromise(self, sure: CurveLimits) -> None:
+    def impose_order(self, wider: CurveLimits) -> None:
         """Make pointwise limits monotone and ordered, within wider ones that are so already.
 
         The nearest that have the shape would cover too often, and the tightest too seldom.
         """
-        self.lower, self.upper = np.fmax(self.lower, sure.lower), np.fmin(self.upper, sure.upper)
+        self.lower, self.upper = np.fmax(self.lower, wider.lower), np.fmin(self.upper, wider.upper)
         widths = self.upper - self.lower
         precisions = np.square(widths.min(initial=np.inf, where=widths > 0) / widths).clip(1e-30, 1.0)
         for curve, signs in enumerate(self._inputs.structure.signs):
@@ -113,14 +113,14 @@ class CurveLimits:
                 if known.size:
                     nearest = fit_rows(rising := sign * side[known], np.nan_to_num(precisions[curve, known], nan=1e-30))
                     side[known] = sign * (nearest + _TIGHTNESS * (np.maximum.accumulate(rising) - nearest))
-        orders = self._stretched.with_parts(self._stretched.of(Order))
+        orders = self._on_positions.with_parts(self._on_positions.of(Order))
         for sign, side in self._sides if orders.parts else ():
             tightest, widest = ordered_envelope(orders, side, sign), ordered_envelope(orders, side, -sign)
             side[:] = np.where(np.isfinite(widest), tightest / 2 + widest / 2, tightest)
 
     def tighten(self) -> bool:
         """Pass each limit on as far as bounds, monotonicity and order carry it. Return whether any then cross."""
-        whole = self._stretched
+        whole = self._on_positions
         np.fmax(self.lower, -np.inf, out=self.lower)  # an overflow bounds nothing
         np.fmin(self.upper, np.inf, out=self.upper)
         for part in self._inputs.structure.of(Bound):
@@ -166,7 +166,7 @@ class CurveLimits:
         return (1, self.lower), (-1, self.upper)
 
     def finish(self) -> Envelope:
-        """The outer limit of a bent curve gets its bend too, and all limits hold the fit."""
+        """A convex curve gets a convex upper limit, a concave one a concave lower, and all limits contain the fit."""
         for curve, signs in enumerate(self._inputs.structure.signs):
             if len(signs[Curvature]) > 1:
                 self._extend_line(curve)
@@ -193,7 +193,7 @@ class CurveLimits:
                 lower[above], upper[below] = max(lower[above], lower[high]), min(upper[below], upper[low])
 
     @cached_property
-    def _stretched(self) -> Structure:
+    def _on_positions(self) -> Structure:
         """The windows on these columns. What holds up to an end of the grid is taken to hold beyond it."""
         structure, ends, columns = self._inputs.structure, self._inputs.ends, self.positions.size + 2
         stated, parts = [(structure, self.places)], []

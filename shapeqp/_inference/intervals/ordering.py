@@ -19,7 +19,7 @@ from shapeqp._basis.design import SumDesign
 from shapeqp._basis.rows import SparseRows
 from shapeqp._canonical.additive.sum import Sum
 from shapeqp._canonical.additive.summand import Summand
-from shapeqp._inference.uncertainty import Reading, Uncertainty
+from shapeqp._inference.uncertainty import Uncertainty, Wald
 from shapeqp._model.data.arrays import Flags, Floats, Ints
 from shapeqp._model.shapes import Monotone
 from shapeqp._smoothing.eigenbasis import cone_of, fingerprints
@@ -52,14 +52,14 @@ def ordered_limits(
     places: dict[int, Places],
     matrix: Any,
     less: Floats,
-    reading: Reading,
+    wald: Wald,
     quantiles: Floats,
 ) -> Floats:
     """``matrix`` has the rows at the ``places`` of some terms. From each, the row ``less`` is taken."""
     scans = sorted((scan for term in places for scan in _scans(model, term)), key=lambda scan: not scan.windows)
     scanners = [_Scanner(scan, uncertainty, less, quantiles.max(initial=0.0)) for scan in scans]
     scanners = [scanner for scanner in scanners if scanner.scan.stops.size]
-    limits = reading.estimate + quantiles * np.array([-reading.error, reading.error])
+    limits = wald.estimate + quantiles * np.array([-wald.error, wald.error])
     for side, sign in enumerate((1, -1) if scanners else ()):
         may_gain: Any = np.array(
             [scanner.may_gain(places[scanner.scan.term], sign * quantiles) for scanner in scanners]
@@ -69,7 +69,7 @@ def ordered_limits(
         for start in range(0, chosen.size, BLOCK):
             rows = chosen[start : start + BLOCK]
             own = {term: each.take(rows) for term, each in places.items()}
-            moved, estimate, variance = matrix[rows], reading.estimate[rows], reading.error[rows] ** 2
+            moved, estimate, variance = matrix[rows], wald.estimate[rows], wald.error[rows] ** 2
             for scanner in compress(scanners, may_gain[:, rows].any(axis=1)):
                 moved, estimate, variance = scanner.best(own, moved, estimate, variance, sign * quantiles[rows])
             limits[side, rows] = estimate - sign * quantiles[rows] * np.sqrt(variance)

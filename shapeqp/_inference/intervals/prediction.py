@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from shapeqp._errors import UnsupportedError
-from shapeqp._inference.noise import exceeded
+from shapeqp._inference.noise import critical_value
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.families.base import Family
 from shapeqp._model.losses import Loss, Squared
@@ -23,7 +23,7 @@ def for_new_observations(loss: Loss, means: Floats, variance: Floats, dof: Float
         )
     (mean, lower, upper), tail = means, (1 - level) / 2
     if not isinstance(loss, Family):
-        noise = exceeded(tail, dof) * np.sqrt(variance)
+        noise = critical_value(tail, dof) * np.sqrt(variance)
         return np.array([mean - np.hypot(mean - lower, noise), mean + np.hypot(upper - mean, noise)])
     # The true mean is drawn so that its quantiles are the limits, and then the observation.
     errors = special.ndtri((np.arange(_DRAWS)[:, None] + 0.5) / _DRAWS) / -special.ndtri(tail)

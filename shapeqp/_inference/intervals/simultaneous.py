@@ -1,4 +1,4 @@
-"""The band of a monotone or bent curve, from limits on all its windows. It does not depend on the fit."""
+"""The band of a monotone, convex or concave curve, from limits on its windows. It ignores the fit."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from shapeqp._model.shapes import Curvature, Monotone
 _MOST_CORNERS, _MOST_PLACES = 40, 300
 
 
-def draw_band(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
+def set_shape_band(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None:
     cells, signs = inputs.cells[curve], inputs.structure.signs[curve]
     windows = windows_on(cells.size)
     low, high = map(inputs.link.predictor, limits_on(windows, inputs, curve, tail))
@@ -32,51 +32,51 @@ def draw_band(out: CurveLimits, inputs: Inputs, curve: int, tail: float) -> None
     x = out.positions
     for sign in signs[Curvature]:
         inner, outer = (side[curve, 1:-1] for side in (out.lower, out.upper)[::sign])
-        floors, ceilings = (sign * limit for limit in (low, high)[::sign])
-        roof = np.fmin(_roof(x, places, ceilings), sign * outer)
-        rightwards = _rays(x, roof, ends, places, floors)
-        leftwards = _rays(-x[::-1], roof[::-1], (-ends[1], -ends[0]), (-places[1], -places[0]), floors)[::-1]
-        inner[:], outer[:] = sign * np.fmax(sign * inner, np.fmax(rightwards, leftwards)), sign * roof
+        lowers, uppers = (sign * limit for limit in (low, high)[::sign])
+        bound = np.fmin(_upper_bound(x, places, uppers), sign * outer)
+        rightwards = _rays(x, bound, ends, places, lowers)
+        leftwards = _rays(-x[::-1], bound[::-1], (-ends[1], -ends[0]), (-places[1], -places[0]), lowers)[::-1]
+        inner[:], outer[:] = sign * np.fmax(sign * inner, np.fmax(rightwards, leftwards)), sign * bound
 
 
-def _roof(x: Floats, places: tuple[Floats, Floats], ceilings: Floats) -> Floats:
-    """The most that a convex curve can be, if it is below each ceiling somewhere between its two places.
+def _upper_bound(x: Floats, places: tuple[Floats, Floats], uppers: Floats) -> Floats:
+    """The most that a convex curve can be, if it is below each upper limit somewhere between its two places.
 
     Left of its minimum it falls, so the later place is the worst case; right of it, the earlier one.
     """
-    known = np.isfinite(ceilings)
+    known = np.isfinite(uppers)
     if not known.any():
         return np.full(x.size, np.inf)
     sides = []
     for way, own in (1, places[1][known]), (-1, places[0][known]):
         order = (way * own).argsort()
-        corners, heights = hull(way * own[order], ceilings[known][order])
+        corners, heights = hull(way * own[order], uppers[known][order])
         sides.append(np.interp(way * x, corners, np.minimum.accumulate(heights), left=np.inf))
     return np.maximum(*sides)
 
 
 def _rays(
-    x: Floats, roof: Floats, ends: tuple[Floats, Floats], places: tuple[Floats, Floats], floors: Floats
+    x: Floats, bound: Floats, ends: tuple[Floats, Floats], places: tuple[Floats, Floats], lowers: Floats
 ) -> Floats:
-    """Past a window, a convex curve stays above the line from any earlier point of the roof through its floor."""
-    known, used = np.isfinite(roof), np.isfinite(floors)
+    """Past a window, a convex curve stays above the line from any earlier upper bound through its lower limit."""
+    known, used = np.isfinite(bound), np.isfinite(lowers)
     if not (known.any() and used.any()):
         return np.full(x.size, -np.inf)
-    corners, heights = (each[:: 1 + each.size // _MOST_CORNERS] for each in hull(x[known], roof[known]))
-    starts, stops, early, late, floors = (each[used] for each in (*ends, *places, floors))
-    best, through = np.full(floors.size, -np.inf), late
+    corners, heights = (each[:: 1 + each.size // _MOST_CORNERS] for each in hull(x[known], bound[known]))
+    starts, stops, early, late, lowers = (each[used] for each in (*ends, *places, lowers))
+    best, through = np.full(lowers.size, -np.inf), late
     for corner, height in zip(corners.tolist(), heights.tolist(), strict=True):
-        place = np.where(floors >= height, late, early)
-        slope = (floors - height) / (place - corner)
+        place = np.where(lowers >= height, late, early)
+        slope = (lowers - height) / (place - corner)
         better = (corner <= starts) & (corner < place) & (slope > best)
         best, through = np.where(better, slope, best), np.where(better, place, through)
     # Each stretch of x takes the rays that are best at its two ends.
     marks = np.unique(np.linspace(0, x.size - 1, _MOST_PLACES).round().astype(np.int64))
     heights = np.where(
-        (stops <= x[marks, None]) & (best > -np.inf), floors + best * (x[marks, None] - through), -np.inf
+        (stops <= x[marks, None]) & (best > -np.inf), lowers + best * (x[marks, None] - through), -np.inf
     )
     chosen, stretch = heights.argmax(axis=1), marks.searchsorted(np.arange(x.size), "right") - 1
     found = np.full(x.size, -np.inf)
     for ray in chosen[stretch], chosen[np.minimum(stretch + 1, marks.size - 1)]:
-        found = np.fmax(found, np.where(stops[ray] <= x, floors[ray] + best[ray] * (x - through[ray]), -np.inf))
+        found = np.fmax(found, np.where(stops[ray] <= x, lowers[ray] + best[ray] * (x - through[ray]), -np.inf))
     return found

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import special
 
 from shapeqp._inference.inputs import Inputs
-from shapeqp._inference.noise import exceeded
+from shapeqp._inference.noise import critical_value
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.families.base import Family
 from shapeqp._model.losses import Quantile
 
-_GROWTH, _SHIFTS, _MOST_GRAINS = 1.3, 6, 1500
+_GROWTH, _SHIFTS, _MOST_STEPS = 1.3, 6, 1500
 
 
 class Windows(NamedTuple):
@@ -32,23 +32,23 @@ class Windows(NamedTuple):
 
     def sums(self, amounts: Floats) -> Floats:
         """Differences of running sums would lose everything to the right of one huge amount."""
-        grains = np.append(np.add.reduceat(amounts, self.edges[:-1]), 0.0)
-        return np.add.reduceat(grains, np.column_stack((self.firsts, self.stops)).ravel())[::2]
+        totals = np.append(np.add.reduceat(amounts, self.edges[:-1]), 0.0)
+        return np.add.reduceat(totals, np.column_stack((self.firsts, self.stops)).ravel())[::2]
 
 
 @lru_cache(8)
 def windows_on(size: int) -> Windows:
-    """Of many cells, runs shorter than a grain are tried only at the ends."""
-    grain, found = -(-size // _MOST_GRAINS), []
+    """Of many cells, runs shorter than a step are tried only at the ends."""
+    step, found = -(-size // _MOST_STEPS), []
     lengths = np.unique(np.append(_GROWTH ** np.arange(np.log(size) / np.log(_GROWTH)), size).round().astype(np.int64))
-    for length in np.unique(np.where(lengths > grain, lengths // grain * grain, lengths)).tolist():
-        shift = max(length // _SHIFTS // grain, 1) * grain if length >= grain else size
+    for length in np.unique(np.where(lengths > step, lengths // step * step, lengths)).tolist():
+        shift = max(length // _SHIFTS // step, 1) * step if length >= step else size
         starts = np.append(np.arange(0, size - length, shift), size - length)
         found.append(np.array([starts, starts + length, np.full(starts.size, starts.size)]))
-    firsts, stops, peers = np.hstack(found)
+    firsts, stops, counts = np.hstack(found)
     edges = np.union1d(firsts, stops)
     firsts, stops = edges.searchsorted([firsts, stops])
-    return Windows(edges, firsts, stops, 1 / (peers * len(found)))
+    return Windows(edges, firsts, stops, 1 / (counts * len(found)))
 
 
 def limits_on(windows: Windows, inputs: Inputs, curve: int, tail: float) -> tuple[Floats, Floats]:
@@ -59,15 +59,15 @@ def limits_on(windows: Windows, inputs: Inputs, curve: int, tail: float) -> tupl
     weight, total = windows.sums(cells.weight), windows.sums(cells.weight * cells.mean)
     if isinstance(loss, Family):
         dispersion, dof = inputs.dispersion
-        tails = tails if dof == np.inf else special.ndtr(-exceeded(tails, dof))
+        tails = tails if dof == np.inf else special.ndtr(-critical_value(tails, dof))
         return loss._limits(np.minimum(total, weight * loss._range.high) / dispersion, weight / dispersion, tails)
     noise = inputs.noise[curve]
     variance = windows.sums(cells.weight * noise.variance)
     if inputs.sigma is None:  # a window that holds an outlier knows it
         variance = np.maximum(variance, windows.sums(cells.weight * cells.own_variance))
     distinct, which = np.unique(tails, return_inverse=True)
-    reach = noise.quantile(distinct)[which] * np.sqrt(variance) * cells.unit
-    return (total - reach) / weight, (total + reach) / weight
+    half_width = critical_value(distinct, noise.dof)[which] * np.sqrt(variance) * cells.unit
+    return (total - half_width) / weight, (total + half_width) / weight
 
 
 def _order_statistics(windows: Windows, inputs: Inputs, curve: int, tau: float, tails: Floats) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +16,7 @@ from shapeqp._inference.diagnostics import warn_of_curves
 from shapeqp._inference.inputs import Inputs
 from shapeqp._inference.significance import resample
 from shapeqp._inference.significance.nested import NestedModels
-from shapeqp._inference.significance.nulls import Claims, equalities_of
+from shapeqp._inference.significance.nulls import Hypotheses, equalities_of
 from shapeqp._inference.significance.shape import shape_draws
 from shapeqp._inference.significance.strata import level_strata, straight_strata
 from shapeqp._model.families.base import Family
@@ -34,7 +35,7 @@ class Significance:
     statistic
         The rise in the objective when the null is added.
     pvalue
-        How often so much evidence against the null turns up if it is true. It is at least 1 / (``draws`` + 1).
+        The probability under the null of a result this extreme. It is at least 1 / (``draws`` + 1).
     method
         How that was found, and what it assumes.
     """
@@ -45,17 +46,18 @@ class Significance:
     method: str
 
     def __repr__(self) -> str:
-        return f"p = {self.pvalue:.3g}, for a rise of {self.statistic:.6g} in the objective\n{self.method}"
+        result = f"p = {self.pvalue:.3g}, for a rise of {self.statistic:.6g} in the objective"
+        return f"{result}\n{textwrap.fill(self.method, 88)}"
 
 
-class Side(NamedTuple):
+class FittedModel(NamedTuple):
     """The fit with or without the null."""
 
     inputs: Inputs
     objective: float
 
 
-class _Trial(NamedTuple):
+class _Test(NamedTuple):
     observed: float
     draw: Callable[[np.random.Generator], float]
     words: str
@@ -67,70 +69,82 @@ def check_losses(losses: Any) -> None:
         raise UnsupportedError("a test needs one loss for all curves: Squared(), or a family such as Binomial()")
 
 
-def has_exact_draws(inputs: Inputs, claims: Claims) -> bool:
+def has_exact_draws(inputs: Inputs, hypotheses: Hypotheses) -> bool:
     """Whether data can be drawn as the null would give them. They must be independent, and of a known family."""
     if inputs.sample.dependence:
         return False
     loss = inputs.losses[0]
     if isinstance(loss, Counts):
         return inputs.dispersion.dof == np.inf
-    return not (isinstance(loss, Family) and claims.shape)
+    return not (isinstance(loss, Family) and hypotheses.shape)
 
 
 def significance(
-    models: NestedModels, claims: Claims, fit: Side, null: Side, draws: int, seed: int, progress: Any
+    models: NestedModels,
+    hypotheses: Hypotheses,
+    fit: FittedModel,
+    null: FittedModel,
+    draws: int,
+    seed: int,
+    progress: Any,
 ) -> Significance:
     with np.errstate(all="ignore"):
         warn_of_curves(fit.inputs, as_estimated=True)
         rise, random = max(null.objective - fit.objective, 0.0), np.random.default_rng(seed)
         if not (math.isfinite(rise) and (null.objective > 1e-290 or models.problem.span > 1e-100)):
             raise DataError("the objective is beyond floating point; rescale y or the weights")
-        trials, least = list(_trials(models, claims, fit, null, rise)), 1.0
-        with counter(progress, draws * len(trials), "draws") as advance:
-            for trial in trials if rise > 1e-12 * null.objective else ():
+        tests, least = list(_tests(models, hypotheses, fit, null, rise)), 1.0
+        with counter(progress, draws * len(tests), "draws") as advance:
+            for test in tests if rise > 1e-12 * null.objective else ():
                 as_large = 1
                 for _ in range(draws):
-                    as_large += not trial.draw(random) < trial.observed - trial.tie
+                    as_large += not test.draw(random) < test.observed - test.tie
                     advance()
                 least = min(least, as_large / (draws + 1))
-    ways = ". And by ".join(trial.words for trial in trials)
-    joined = f" The least of the {len(trials)} p-values is multiplied by {len(trials)}." * (len(trials) > 1)
+    ways = ". And by ".join(test.words for test in tests)
+    joined = f" The least of the {len(tests)} p-values is multiplied by {len(tests)}." * (len(tests) > 1)
     method = f"From {draws:,} draws, by {ways}. The observations must be independent.{joined}"
-    return Significance(rise, min(least * len(trials), 1.0), draws, method)
+    return Significance(rise, min(least * len(tests), 1.0), draws, method)
 
 
-def _trials(models: NestedModels, claims: Claims, fit: Side, null: Side, rise: float) -> Iterator[_Trial]:
+def _tests(
+    models: NestedModels, hypotheses: Hypotheses, fit: FittedModel, null: FittedModel, rise: float
+) -> Iterator[_Test]:
     form, inputs = models.problem, fit.inputs
     family, schemes = form.family, []
-    if claims.level or claims.order:
-        parts = [*claims.order, *equalities_of(null.inputs.structure)]
+    if hypotheses.level or hypotheses.order:
+        parts = [*hypotheses.order, *equalities_of(null.inputs.structure)]
         strata, across_x = level_strata(inputs, parts)
         enough = np.count_nonzero(form.data.w) >= resample.FEW and all(isinstance(part, Order) for part in parts)
         if isinstance(family, Counts) and not across_x:
-            schemes.append(resample.dealt(form.data, strata, family))
+            schemes.append(resample.reallocated(form.data, strata, family))
         elif across_x or enough or family:
             schemes.append(resample.permuted(form.data, strata, across_x))
         else:
-            schemes.append(resample.turned(form.data, strata, False, inputs))
-    if claims.straight and family:
+            schemes.append(resample.rotated(form.data, strata, False, inputs))
+    if hypotheses.straight and family:
         means = null.inputs.link.mean(inputs.layout.gather(null.inputs.predictor))
         schemes.append(resample.sampled(form.data, means, family))
-    elif claims.straight:
-        schemes.append(resample.turned(form.data, straight_strata(inputs, claims.straight), True, inputs))
+    elif hypotheses.straight:
+        schemes.append(resample.rotated(form.data, straight_strata(inputs, hypotheses.straight), True, inputs))
     # A draw keeps all that the fit of one kind of equality depends on.
-    kept = sum(map(bool, claims)) == 1 and not (claims.order or models.spline or (family and claims.straight))
+    kept = sum(map(bool, hypotheses)) == 1 and not (
+        hypotheses.order or models.spline or (family and hypotheses.straight)
+    )
     for scheme in schemes:
         draw = partial(_drawn_rise, models, scheme, null if kept else None)
-        yield _Trial(rise, draw, scheme.words, 1e-9 * null.objective)
-    if claims.shape:
-        observed, drawn, words = shape_draws(null.inputs, claims.shape)
-        yield _Trial(observed, drawn, words, 1e-9 * observed)
+        yield _Test(rise, draw, scheme.words, 1e-9 * null.objective)
+    if hypotheses.shape:
+        observed, drawn, words = shape_draws(null.inputs, hypotheses.shape)
+        yield _Test(observed, drawn, words, 1e-9 * observed)
 
 
-def _drawn_rise(models: NestedModels, scheme: resample.Scheme, kept: Side | None, random: np.random.Generator) -> float:
+def _drawn_rise(
+    models: NestedModels, scheme: resample.Scheme, kept: FittedModel | None, random: np.random.Generator
+) -> float:
     drawn_data, family = scheme.draw(random), models.problem.family
     objective = kept.objective if kept else None
-    if kept and family:  # the fit is the same, but a deviance counts from the data's own best
+    if kept and family:  # the fit is the same, but the saturated model is not
         means = kept.inputs.link.mean(kept.inputs.predictor)
         drawn, observed = (
             np.sum(each.w * family.value(each.y, each.layout.gather(means)), where=each.w > 0)
@@ -142,4 +156,4 @@ def _drawn_rise(models: NestedModels, scheme: resample.Scheme, kept: Side | None
     except DataError:
         if family is None:
             raise
-        return math.inf  # separated counts have no fit, and so must not speak against the null
+        return math.inf  # separated counts have no fit, and so must not count against the null

@@ -23,7 +23,7 @@ class NestedModels:
     spline: Spline | None
 
     def forms(self, drawn: DataTerm | None = None) -> tuple[Form, Form]:
-        """The null gets the problem's smoothness, which is chosen anew so that a draw has the freedom of the data."""
+        """The null gets the problem's smoothness, which is chosen anew for each resample."""
         problem, null = (form if drawn is None else _with(form, drawn) for form in (self.problem, self.null))
         if self.spline is None:
             return problem, null
@@ -33,10 +33,10 @@ class NestedModels:
     def rise(self, drawn: DataTerm, null_objective: float | None = None) -> float:
         """``null_objective`` is given if drawing cannot change it."""
         problem, null = self.forms(drawn)
-        return (least(null) if null_objective is None else null_objective) - least(problem)
+        return (least_objective(null) if null_objective is None else null_objective) - least_objective(problem)
 
 
-def least(form: Form) -> float:
+def least_objective(form: Form) -> float:
     if not (form.structure.sources or why_not_plain(form)):
         return objective_of(form, form.data.cell_means)
     witness = optimum_of(form)

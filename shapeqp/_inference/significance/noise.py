@@ -12,7 +12,7 @@ from shapeqp._basis.regression import root_of
 from shapeqp._canonical.additive.sum import sum_of
 from shapeqp._canonical.form import Form
 from shapeqp._errors import DataError
-from shapeqp._inference.noise import exceeded
+from shapeqp._inference.noise import critical_value
 from shapeqp._model.data.arrays import Floats
 from shapeqp._smoothing.block_fits import fit_blocks
 from shapeqp._smoothing.blocks import sum_block
@@ -23,7 +23,7 @@ from shapeqp._smoothing.squares import Squares
 _FACTORS = np.sqrt([0.5, 1.0, 1.5]) * np.array([[-1.0], [1.0]])
 # Flipped residuals lack the bias of smoothing, and a few subjects tell little of their own spread. Unless p-values are
 # raised by this factor, some true nulls are rejected 7 times in 100. docs/simulations.md has the result.
-_ALLOWANCE = 1.25
+_INFLATION = 1.25
 # The slow noise that a test rests on is poorly known, and the model's fit takes some of it up. So its variance has at
 # most these degrees of freedom, and is raised by Student's factor for them.
 _MOST_DOF = 20.0
@@ -38,7 +38,7 @@ class Scores(NamedTuple):
     to_scores: Floats
     statistic: Callable[[Floats], float]
     relevant: Floats
-    withheld: Floats | float = 0.0  # what the residuals would gain if their fit met the null
+    null_shift: Floats | float = 0.0  # what is added to the residuals if their fit is made to meet the null
 
 
 class Draws(NamedTuple):
@@ -48,10 +48,10 @@ class Draws(NamedTuple):
     scale: float
     words: str
     assumed: str
-    allowance: float = 1.0  # what each draw that is as large counts for
+    inflation: float = 1.0  # what each draw that is as large counts for
 
 
-def flipped(form: Form, fit: PilotFit, squares: Squares, scores: Scores) -> Draws:
+def wild_bootstrap(form: Form, fit: PilotFit, squares: Squares, scores: Scores) -> Draws:
     """The wild bootstrap: each subject, or else each row, keeps its residuals but for a common factor.
 
     Every draw is fitted again and divided by its own estimate of the noise, as the data are.
@@ -75,25 +75,25 @@ def flipped(form: Form, fit: PilotFit, squares: Squares, scores: Scores) -> Draw
         if subjects is None:
             noise = residuals * (2.0 * random.integers(0, 2, residuals.size, np.int8) - 1)
         else:
-            noise = (residuals + scores.withheld) * random.choice(_FACTORS.ravel(), count)[subjects]
+            noise = (residuals + scores.null_shift) * random.choice(_FACTORS.ravel(), count)[subjects]
         score = transposed @ (squares.w * noise)
         return scores.statistic(score @ scores.to_scores) / noise_in(noise - matrix @ (to_fit @ (score @ to_fit)))
 
     if subjects is None:
-        words = "flipping the signs of the residuals of", "The rows must be independent"
+        words = "flipping the signs of the residuals from", "The rows must be independent"
     else:
-        words = "flipping each subject's residuals of", "The subjects must be independent"
-    return Draws(draw, noise_in(residuals), *words, _ALLOWANCE)
+        words = "flipping the signs of each subject's residuals from", "The subjects must be independent"
+    return Draws(draw, noise_in(residuals), *words, _INFLATION)
 
 
 def serial(form: Form, squares: Squares, scores: Scores) -> Draws:
     """From the spectrum of the noise about the model, since a false null would pass for slow noise."""
     (fit,) = fit_blocks([sum_block(form, form.lams)], [Squares(squares.y, squares.w, 1.0)])
-    root = np.sqrt(fit.variance * fit.reduced.weight) * root_of(fit.fit.covariance.meat).T @ scores.to_scores
+    root = np.sqrt(fit.variance * fit.standardised.weight) * root_of(fit.fit.covariance.meat).T @ scores.to_scores
     dof = min(fit.fit.dof, _MOST_DOF)
-    root *= exceeded(0.025, dof) / exceeded(0.025, np.inf)
+    root *= critical_value(0.025, dof) / critical_value(0.025, np.inf)
 
     def draw(random: np.random.Generator) -> float:
         return scores.statistic(random.standard_normal(len(root)) @ root) * dof / random.chisquare(dof)
 
-    return Draws(draw, 1.0, "simulating the estimated serial noise about", "The noise must be alike along each sweep")
+    return Draws(draw, 1.0, "simulating the estimated serial noise about", "The noise must be stationary")

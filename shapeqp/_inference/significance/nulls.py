@@ -13,7 +13,7 @@ from shapeqp._model.shapes import Curvature, Monotone, Order
 Shape = Monotone | Curvature | Order
 
 
-class Claims(NamedTuple):
+class Hypotheses(NamedTuple):
     """Equalities are pairs of opposite parts, of which the problem itself may have one."""
 
     level: list[Shape]  # a curve is constant, or two are equal
@@ -22,10 +22,10 @@ class Claims(NamedTuple):
     shape: list[Monotone | Curvature]  # monotone, convex or concave
 
 
-def claims_of(problem: Structure, null: Structure, added: Sequence[object]) -> Claims:
+def hypotheses_of(problem: Structure, null: Structure, added: Sequence[object]) -> Hypotheses:
     seen = {_key(part) for part in problem.parts if isinstance(part, Shape)}
     every = {_key(part) for part in null.parts if isinstance(part, Shape)}
-    claims, sources = Claims([], [], [], []), set(map(id, added))
+    hypotheses, sources = Hypotheses([], [], [], []), set(map(id, added))
     for part in (part for part in null.parts if id(part.source) in sources):
         if not isinstance(part, Shape) or (isinstance(part, Order) and part.gap):
             raise UnsupportedError(
@@ -36,16 +36,16 @@ def claims_of(problem: Structure, null: Structure, added: Sequence[object]) -> C
             continue
         seen.add(_key(part))
         if _key(part, -1) in every:
-            (claims.straight if isinstance(part, Curvature) else claims.level).append(part)
+            (hypotheses.straight if isinstance(part, Curvature) else hypotheses.level).append(part)
         elif isinstance(part, Order):
-            claims.order.append(part)
+            hypotheses.order.append(part)
         else:
-            claims.shape.append(part)
-    if not any(claims):
+            hypotheses.shape.append(part)
+    if not any(hypotheses):
         raise DataError(
             f"the null adds nothing to the problem, which has {listing(problem.sources) or 'no constraint'}"
         )
-    return claims
+    return hypotheses
 
 
 def equalities_of(structure: Structure) -> list[Monotone | Order]:

@@ -1,4 +1,4 @@
-"""Data that are as likely as the observed ones under a null. What the null leaves free stays as it was observed."""
+"""Resampling under a null, conditional on what it leaves free."""
 
 from __future__ import annotations
 
@@ -77,8 +77,8 @@ def _lengths(vector: Floats, groups: Ints) -> Floats:
     return np.maximum(np.sqrt(np.bincount(groups, vector**2)), 1e-300)[groups]
 
 
-def turned(data: DataTerm, strata: Ints, sloping: bool, inputs: Inputs) -> Scheme:
-    """Each stratum keeps its mean, or its line, and its sum of squares. The residuals get another direction."""
+def rotated(data: DataTerm, strata: Ints, sloping: bool, inputs: Inputs) -> Scheme:
+    """Each stratum keeps its mean, or its line, and its sum of squares. The residuals are rotated at random."""
     (members, own), layout, unit = _members(strata), data.layout, inputs.unit
     root, firsts = np.sqrt(data.w[members] / data.w.max()), own.searchsorted(own)
     x, y = layout.axis.positions[layout.cells[members] % layout.axis.size], data.y[members]
@@ -105,8 +105,8 @@ def turned(data: DataTerm, strata: Ints, sloping: bool, inputs: Inputs) -> Schem
     return Scheme(draw, "giving the residuals random signs. It assumes roughly symmetric noise, of any spread")
 
 
-def dealt(data: DataTerm, strata: Ints, counts: Counts) -> Scheme:
-    """The events of each stratum are dealt out again, by halving it until single observations are left."""
+def reallocated(data: DataTerm, strata: Ints, counts: Counts) -> Scheme:
+    """The events of each stratum are reallocated, by halving it until single observations are left."""
     members, own = _members(strata)
     weight, events = data.w[members], counts._events(data.y, data.w)[members]
     before = np.append(0.0, weight.cumsum())
@@ -125,7 +125,9 @@ def dealt(data: DataTerm, strata: Ints, counts: Counts) -> Scheme:
             first, stop, total = np.append(first, middle), np.append(middle, stop), np.append(part, total - part)
         return _with(data, members, np.minimum(found / weight, counts._range.high))
 
-    return Scheme(draw, f"dealing the events out again. It assumes {type(counts).__name__} counts, and is then exact")
+    return Scheme(
+        draw, f"reallocating the events given their total. It assumes {type(counts).__name__} counts, and is then exact"
+    )
 
 
 def sampled(data: DataTerm, means: Floats, family: Family) -> Scheme:

@@ -14,25 +14,30 @@ from shapeqp._canonical.additive.summand import Summand
 from shapeqp._canonical.form import Form
 from shapeqp._errors import DataError, UnsupportedError
 from shapeqp._inference.diagnostics import warn_of_curves
-from shapeqp._inference.significance.curves import Side, Significance
-from shapeqp._inference.significance.noise import Scores, flipped, serial
+from shapeqp._inference.significance.curves import FittedModel, Significance
+from shapeqp._inference.significance.noise import Scores, serial, wild_bootstrap
 from shapeqp._model.additive.records import Records
 from shapeqp._model.constraint import Constraint
 from shapeqp._model.data.arrays import Floats, listing
 from shapeqp._smoothing.eigenbasis import Eigenbasis, cone_of, fingerprints, split_space
 from shapeqp._smoothing.pilot import PilotFit, pilot_form
-from shapeqp._smoothing.squares import Squares, settled, squares_near
+from shapeqp._smoothing.squares import Squares, reweighted_fit, squares_near
 from shapeqp._solving.progress import counter
 
 _DEPARTURE_DOF = 2.0  # for each of its curves
 
 
 def score_test_of_curves(
-    free: Side, held: Side, constraints: Sequence[Sequence[Constraint]], draws: int, seed: int, progress: Any
+    free: FittedModel,
+    held: FittedModel,
+    constraints: Sequence[Sequence[Constraint]],
+    draws: int,
+    seed: int,
+    progress: Any,
 ) -> Significance:
     """``constraints`` are those of the two fits."""
     if (rise := max(held.objective - free.objective, 0.0)) <= 1e-12 * held.objective:
-        return Significance(rise, 1.0, draws, "The fit meets the null as it is, so nothing speaks against that.")
+        return Significance(rise, 1.0, draws, "The fit already meets the null, so there is no evidence against it.")
     warn_of_curves(free.inputs)
     (problem, records), (null, _) = (
         curves_as_sum(held.inputs.sample, own, held.inputs.losses[0]) for own in constraints
@@ -64,21 +69,21 @@ class ScoreTest:
             fit = PilotFit(held, squares := _squares(self._null, held, predictors and predictors[1]))
             fit.undersmooth()
             scores, y = self._departure(free, fit), squares.y - matrix @ fit.coefficients
-            what = "the fit, and comparing the gain of a smooth departure from the null"
+            what = "the null's fit, for a score test against a smooth alternative"
         else:
             fit = PilotFit(free, squares := _squares(self._problem, free, predictors and predictors[0]))
             fit.undersmooth([self._added[:, span].nnz > 0 for span in self._model.design.spans])
             rows = self._added @ (to_scores := free.matrix @ fit.solution.inverse)
             relevant = split_space(rows / np.linalg.norm(rows, axis=1).clip(1e-300)[:, None])[1]
             scores, y = Scores(to_scores, _distance(rows), relevant), squares.y
-            if dependence and dependence.subjects is not None:  # a large subject draws a free fit to itself
+            if dependence and dependence.subjects is not None:  # a subject of high leverage has too small residuals
                 held_fit = to_scores @ _step(rows)(fit.solution.targets)
-                scores = scores._replace(withheld=-(matrix @ held_fit))
+                scores = scores._replace(null_shift=-(matrix @ held_fit))
             what = "a fit without inequalities, and comparing its distance from the null with that of noise alone"
         if dependence and dependence.subjects is None:
             noise = serial(self._problem, squares, scores)
         else:
-            noise = flipped(self._problem, fit, squares, scores)
+            noise = wild_bootstrap(self._problem, fit, squares, scores)
         observed = scores.statistic(matrix.T @ (squares.w * y) @ scores.to_scores)
         observed = (observed * (1 - 1e-9) - 1e-20) / noise.scale
         random, as_large = np.random.default_rng(seed), 0
@@ -90,21 +95,21 @@ class ScoreTest:
             f"From {draws:,} draws, by {noise.words} {what}. It assumes that the curves are smooth. "
             f"{noise.assumed}; the level is approximate."
         )
-        return Significance(rise, (1 + min(int(noise.allowance * as_large), draws)) / (draws + 1), draws, method)
+        return Significance(rise, (1 + min(int(noise.inflation * as_large), draws)) / (draws + 1), draws, method)
 
     def _departure(self, free: Eigenbasis, fit: PilotFit) -> Scores:
-        """For a null that takes directions away: what those would gain, less what the others can imitate of them."""
+        """For a null of equality: the score of the directions that it removes, adjusted for the others."""
         kept, gram = fit.directions.matrix.toarray(), fit.whole_gram.corner
-        ways = free.matrix @ split_space(kept.T @ free.matrix)[0]
-        imitable = kept @ fit.solution.inverse
-        own = ways - imitable @ (imitable.T @ (gram @ ways))
+        departures = free.matrix @ split_space(kept.T @ free.matrix)[0]
+        nuisance = kept @ fit.solution.inverse
+        own = departures - nuisance @ (nuisance.T @ (gram @ departures))
         curvature = own.T @ gram @ own
         for summand, span in zip(self._model.summands, self._model.design.spans, strict=True):
-            if summand.basis.penalty_root.shape[0] and np.abs(ways[span]).max() > 1e-6:
-                curvature += _smoothing(summand, ways[span], own.T @ gram @ own)
-        whitener = linalg.lapack.dtrtri(linalg.cholesky(_eased(curvature)))[0]
+            if summand.basis.penalty_root.shape[0] and np.abs(departures[span]).max() > 1e-6:
+                curvature += _smoothing(summand, departures[span], own.T @ gram @ own)
+        whitener = linalg.lapack.dtrtri(linalg.cholesky(_with_ridge(curvature)))[0]
         # Constraints that the null does not make tight may be slack at the truth.
-        tight = self._rows[np.abs(self._rows @ kept).max(axis=1) < 1e-9] @ ways
+        tight = self._rows[np.abs(self._rows @ kept).max(axis=1) < 1e-9] @ departures
         # The model's own equalities hold for every departure, so that their rows are only rounding.
         distance = _distance(tight[np.abs(tight).max(axis=1) > 1e-9] @ whitener)
         return Scores(own @ whitener, lambda scores: float(scores @ scores) - distance(scores), np.eye(len(whitener)))
@@ -112,15 +117,15 @@ class ScoreTest:
 
 def _squares(form: Form, directions: Eigenbasis, eta: Any) -> Squares:
     if eta is None:
-        fit = settled(form, lambda squares: PilotFit(directions, squares), lambda found: found.coefficients)[1]
+        fit = reweighted_fit(form, lambda squares: PilotFit(directions, squares), lambda found: found.coefficients)[1]
         eta = form.data.predictor(form.unit * fit.coefficients[None])
     return squares_near(form, eta, exact=True)
 
 
-def _smoothing(summand: Summand, ways: Floats, curvature: Floats) -> Floats:
+def _smoothing(summand: Summand, departures: Floats, curvature: Floats) -> Floats:
     """A penalty that leaves a departure a few degrees of freedom, whatever y is."""
-    rough = (rough_rows := summand.basis.penalty_root @ ways).T @ rough_rows
-    roots = linalg.svdvals(linalg.solve_triangular(linalg.cholesky(_eased(curvature)), rough_rows.T, trans="T"))
+    rough = (rough_rows := summand.basis.penalty_root @ departures).T @ rough_rows
+    roots = linalg.svdvals(linalg.solve_triangular(linalg.cholesky(_with_ridge(curvature)), rough_rows.T, trans="T"))
     return (
         rough / roots[roots > 1e-9 * roots[0]][::-1][: round(_DEPARTURE_DOF * summand.basis.shape[0])][-1] ** 2
         if roots[0] > 0
@@ -128,7 +133,7 @@ def _smoothing(summand: Summand, ways: Floats, curvature: Floats) -> Floats:
     )
 
 
-def _eased(curvature: Floats) -> Floats:
+def _with_ridge(curvature: Floats) -> Floats:
     return curvature + 1e-9 * curvature.diagonal().max() * np.eye(len(curvature))
 
 

@@ -25,7 +25,7 @@ from shapeqp._solving.pipeline import optimum_of
 Draw = Callable[[np.random.Generator], float]
 
 
-class _Claim:
+class _Shape:
     """One shape on the cells of its window, pooled into runs. Means of runs keep a monotone shape, but no bend."""
 
     def __init__(self, part: Monotone | Curvature, cells: Cells) -> None:
@@ -54,16 +54,16 @@ class _Claim:
 
 def shape_draws(inputs: Inputs, parts: Sequence[Monotone | Curvature]) -> tuple[float, Draw, str]:
     """The observed value of a pivot, a way to draw it, and the method in words. ``inputs`` has the null's fit."""
-    claims = [claim for part in parts if (claim := _Claim(part, inputs.cells[part.curve])).weights.size > 1]
+    shapes = [shape for part in parts if (shape := _Shape(part, inputs.cells[part.curve])).weights.size > 1]
     if isinstance(loss := inputs.losses[0], Counts):
-        return _for_counts(inputs, claims, loss)
+        return _for_counts(inputs, shapes, loss)
     data = inputs.data
     curves, seen = sorted({part.curve for part in parts}), data.w > 0
     if not sum(inputs.cells[curve].noise_sums[1].sum() for curve in curves):
         raise DataError("the noise cannot be estimated without replicates or three distinct x")
 
     def pivot(cells: Sequence[Cells]) -> float:
-        rise = sum(claim.rise(claim.means(cells[claim.part.curve]), cells[0].unit) for claim in claims)
+        rise = sum(shape.rise(shape.means(cells[shape.part.curve]), cells[0].unit) for shape in shapes)
         return rise / max(sum(cells[curve].noise_sums[0].sum() for curve in curves), 1e-300)
 
     gaussian = np.count_nonzero(seen) < FEW
@@ -78,20 +78,20 @@ def shape_draws(inputs: Inputs, parts: Sequence[Monotone | Curvature]) -> tuple[
     return pivot(inputs.cells), draw, f"simulating its least favourable case. It assumes {assumed}"
 
 
-def _for_counts(inputs: Inputs, claims: Sequence[_Claim], loss: Counts) -> tuple[float, Draw, str]:
+def _for_counts(inputs: Inputs, shapes: Sequence[_Shape], loss: Counts) -> tuple[float, Draw, str]:
     """The deviance residuals are drawn at the null's fit, and then fitted as if the curve were level."""
-    if any(isinstance(claim.part, Curvature) for claim in claims):
+    if any(isinstance(shape.part, Curvature) for shape in shapes):
         raise UnsupportedError("there is no sound test of Convex or Concave for counts; test Straight within either")
     loss._events(inputs.data.y, inputs.data.w)
-    means = [claim.means(inputs.cells[claim.part.curve]) for claim in claims]
-    fits = [claim.fit(own).clip(0.0, loss._range.high) for claim, own in zip(claims, means, strict=True)]
+    means = [shape.means(inputs.cells[shape.part.curve]) for shape in shapes]
+    fits = [shape.fit(own).clip(0.0, loss._range.high) for shape, own in zip(shapes, means, strict=True)]
 
     def draw(random: np.random.Generator) -> float:
         rise = 0.0
-        for claim, fit in zip(claims, fits, strict=True):
-            drawn = loss._sample(random, fit, claim.weights)
-            rise += claim.rise(np.sign(drawn - fit) * np.sqrt(loss.value(drawn, fit)), 1.0)
+        for shape, fit in zip(shapes, fits, strict=True):
+            drawn = loss._sample(random, fit, shape.weights)
+            rise += shape.rise(np.sign(drawn - fit) * np.sqrt(loss.value(drawn, fit)), 1.0)
         return rise
 
-    observed = sum(float(claim.weights @ loss.value(*pair)) for claim, *pair in zip(claims, means, fits, strict=True))
+    observed = sum(float(shape.weights @ loss.value(*pair)) for shape, *pair in zip(shapes, means, fits, strict=True))
     return observed, draw, f"simulating its least favourable case. It assumes {type(loss).__name__} counts"

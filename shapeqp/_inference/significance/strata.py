@@ -1,4 +1,4 @@
-"""Sets of observations that a null hypothesis makes alike. A stratum is a number, the same for all its members."""
+"""Sets of observations that are exchangeable under a null. A stratum is a number, the same for all its members."""
 
 from __future__ import annotations
 
@@ -38,8 +38,8 @@ def level_strata(inputs: Inputs, parts: Sequence[Monotone | Order]) -> tuple[Int
     own, asked = strata[layout.cells], seen & linked[layout.cells]
     if not all(isinstance(part, Order) for part in parts) or not asked.any():
         return np.where(asked, own, -1), False
-    company = np.bincount(np.unique(own[asked] * count + curves[asked]) // count, minlength=count * size)
-    if np.mean(company[own[asked]] > 1) > 0.5:
+    curves_in = np.bincount(np.unique(own[asked] * count + curves[asked]) // count, minlength=count * size)
+    if np.mean(curves_in[own[asked]] > 1) > 0.5:
         return np.where(asked, own, -1), False
     # Runs of grid points, in which the same curves are linked throughout.
     table = strata.reshape(count, size)

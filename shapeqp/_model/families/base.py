@@ -35,6 +35,10 @@ class Family(Frozen, Loss):
     def derivative(self, y: Floats, f: Floats) -> Floats:
         return 2 * (f - y) / self._variance(f)
 
+    def _assumed(self, knows_dispersion: bool) -> str:
+        """What error bars assume of the observations."""
+        return self._assumption if knows_dispersion else "with an estimated multiple of the family's variance"
+
     def _excludes(self, y: Floats) -> Flags:
         return (y < self._range.low) | (y > self._range.high)
 

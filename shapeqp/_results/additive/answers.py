@@ -11,9 +11,9 @@ from shapeqp._basis.bsplines import SplineCurves
 from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.structure import Structure
 from shapeqp._errors import DataError, UnsupportedError
-from shapeqp._inference.estimates.answers import Answers
-from shapeqp._inference.estimates.limits import Joint
-from shapeqp._inference.estimates.reader import Reader
+from shapeqp._inference.estimates.estimator import Estimator
+from shapeqp._inference.estimates.evaluator import Evaluator
+from shapeqp._inference.estimates.limits import PilotCurves
 from shapeqp._model.additive.covariates import Column, Covariates
 from shapeqp._model.data.arrays import Floats, as_level
 from shapeqp._model.data.axis import Axis
@@ -21,24 +21,24 @@ from shapeqp._model.expressions.calculus import BrokenLines
 from shapeqp._model.expressions.tree import READINGS, Tree
 from shapeqp._model.links import IDENTITY
 from shapeqp._results.additive.reading import SolvedSum
-from shapeqp._results.curves.answers import answers_of, reader_of
+from shapeqp._results.curves.estimator import estimator_of, evaluator_of
 from shapeqp._results.curves.fit import Fit
 from shapeqp._results.estimate import Estimate
 
 
-def answers_of_term(model: SolvedSum, term: int, curves: Fit) -> Answers:
+def estimator_of_term(model: SolvedSum, term: int, curves: Fit) -> Estimator:
     if model._is_one_term:
-        return answers_of(curves._under(model._link))
+        return estimator_of(curves._under(model._link))
     errors, own, axis = model._errors, model._records.used.terms[term], curves._layout.axis
-    reader = reader_of(curves, [{"link": model._to_link}] * len(curves))
+    reader = evaluator_of(curves, [{"link": model._to_link}] * len(curves))
 
     @cache
-    def joint() -> Joint:
+    def joint() -> PilotCurves:
         model._errors.warn_if_correlated()
         splines, uncertainty = errors.of_term(term, model._term_mean(term))
         tables, links = [*uncertainty.mean.reshape(len(curves), 1, -1)], [{"link": IDENTITY}] * len(curves)
         pilot = replace(reader, pieces=splines.from_zero, tables=tables, links=links, is_fit=False)
-        return Joint(pilot, uncertainty, 1.0, errors.method("estimate"))
+        return PilotCurves(pilot, uncertainty, 1.0, errors.method("estimate"))
 
     def pointwise(curve: int, _: str, places: Floats, level: float) -> tuple[Floats, str]:
         by = own.by and replace(own.by, values=np.full(places.size, float(curve)))
@@ -46,7 +46,7 @@ def answers_of_term(model: SolvedSum, term: int, curves: Fit) -> Answers:
         return model._term_limits(term, Covariates((x,), by), level)
 
     is_smooth = isinstance(curves._held, SplineCurves)
-    return Answers(reader, curves._structure, is_smooth, joint, pointwise, has_levels=not model._shares_groups(term))
+    return Estimator(reader, curves._structure, is_smooth, joint, pointwise, has_levels=not model._shares_groups(term))
 
 
 def estimate_of_labels(model: SolvedSum, term: int, values: Floats, tree: Tree, level: float) -> Estimate:
@@ -59,10 +59,12 @@ def estimate_of_labels(model: SolvedSum, term: int, values: Floats, tree: Tree, 
     if None in tree.names or any(each.operation in READINGS for each in tree.walk()):
         raise DataError(f"{tree}: a label has one value; name labels and combine them, as in curve('b') - curve('a')")
     axis, pieces, links = Axis(1), BrokenLines(np.zeros(1)), [{"link": IDENTITY}] * values.size
-    fit = Reader(axis, pieces, [*values[:, None, None]], links, np.zeros((values.size, 2)), column.number, is_fit=True)
+    fit = Evaluator(
+        axis, pieces, [*values[:, None, None]], links, np.zeros((values.size, 2)), column.number, is_fit=True
+    )
     uncertainty, method = model._errors.of_term(term, model._term_mean(term))[1], model._errors.method("estimate")
-    joint = Joint(replace(fit, tables=[*uncertainty.mean[:, None, None]], is_fit=False), uncertainty, 1.0, method)
-    answers = Answers(fit, Structure(column.labels or (), axis, ()), False, lambda: joint)
+    joint = PilotCurves(replace(fit, tables=[*uncertainty.mean[:, None, None]], is_fit=False), uncertainty, 1.0, method)
+    answers = Estimator(fit, Structure(column.labels or (), axis, ()), False, lambda: joint)
     with one_blas_thread:
         found = answers.of(tree.on_scale("link"), np.zeros(1), level := as_level(level))[0][:, 0].tolist()
     return Estimate(found[0], found[1], found[2], None, None, level, method, str(tree), model._records.library)

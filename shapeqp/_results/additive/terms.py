@@ -157,9 +157,9 @@ class TermCurves(_Term):
         return self._interval(rows.changed(Column.take, rows.groups == group), level, keys.ravel())
 
     def _estimate(self, tree: Tree, x: Any, level: float, label: str) -> Estimate:
-        from shapeqp._results.additive.answers import answers_of_term
+        from shapeqp._results.additive.answers import estimator_of_term
 
-        answers = answers_of_term(self._model, self._term, self._model._effects[self._term].curves)  # type: ignore[union-attr]
+        answers = estimator_of_term(self._model, self._term, self._model._effects[self._term].curves)  # type: ignore[union-attr]
         sample = replace(self._curves._sample, library=self._model._records.library)
         return estimate(answers, sample, tree.on_scale("link"), x, level, label)
 

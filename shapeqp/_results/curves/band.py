@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class Band:
     def __repr__(self) -> str:
         names = self._sample.names
         where = f"{counted(len(names), 'curve')} ({listing(names)}) at {counted(self.x.size, 'point')}"
-        return f"{self._label} for {where}\n{self._table(range(len(names)))}\n{self.method}"
+        return f"{self._label} for {where}\n{self._table(range(len(names)))}\n{textwrap.fill(self.method, 88)}"
 
     def _table(self, curves: range) -> str:
         names, axis = self._sample.names, Axis(self.x.size, self.x)

@@ -51,9 +51,9 @@ class Curve(OneCurve):
 
     def integral(self, start: Any = None, stop: Any = None) -> float:
         """The area under ``predict``, over the whole grid by default. ``Fit.estimate`` gives it with limits."""
-        from shapeqp._results.curves.answers import reader_of
+        from shapeqp._results.curves.estimator import evaluator_of
 
-        reader = reader_of(self._owner, [{"response": self._owner._link}] * len(self._owner))
+        reader = evaluator_of(self._owner, [{"response": self._owner._link}] * len(self._owner))
         area = curve(self.name).integral(start, stop)
         return float(reader.values(area._tree, np.zeros(1)).item())
 

@@ -170,10 +170,10 @@ class Fit(Certified, Solved):
         >>> round(slope.value, 2), round(slope.lower, 2), round(slope.upper, 2)
         (0.96, 0.72, 1.2)
         """
-        from shapeqp._results.curves.answers import answers_of
+        from shapeqp._results.curves.estimator import estimator_of
 
         tree = as_tree(expression)
-        return estimate(answers_of(self), self._sample, tree, x, level, str(tree))
+        return estimate(estimator_of(self), self._sample, tree, x, level, str(tree))
 
     def summary(self) -> Summary:
         """The degrees of freedom, dispersion, deviance explained and AIC, and a table with a row for each curve."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from shapeqp._inference.censoring import warn_of_bias
 from shapeqp._model.data.arrays import Floats, as_level, check_choice, counted, listing
-from shapeqp._results.distribution.reading import SolvedDistribution, settled
+from shapeqp._results.distribution.reading import SolvedDistribution, where_determined
 from shapeqp._results.printing import printed_table
 
 _MOST_LISTED = 12
@@ -46,7 +47,7 @@ class DistributionLimits:
     def __repr__(self) -> str:
         columns = self._columns()
         table = printed_table(list(columns), columns["y"].size, lambda row: [each[row] for each in columns.values()])
-        return f"{100 * self.level:g}% interval for {self._what}\n{table}\n{self.method}"
+        return f"{100 * self.level:g}% interval for {self._what}\n{table}\n{textwrap.fill(self.method, 88)}"
 
 
 class DistributionFit(SolvedDistribution):
@@ -60,22 +61,22 @@ class DistributionFit(SolvedDistribution):
         """
         from shapeqp._inference.intervals.distribution import METHOD, cdf_limits
 
-        (asked, y), level = self._each_with_each(x, y, "y"), as_level(level)
-        (near, far, _), times, grid = asked.places, y.ravel(), self._sample.axis.keys
+        (query, y), level = self._each_with_each(x, y, "y"), as_level(level)
+        (near, far, _), times, grid = query.places, y.ravel(), self._sample.axis.keys
         warn_of_bias(self._outcomes, self._sample)
         lower, upper = cdf_limits(self._outcomes, self._sample, times, level)
         lower, upper = lower[np.maximum(near, far)], upper[np.minimum(near, far)]
-        before, after = (asked.keys < grid[0], asked.keys > grid[-1])[:: 1 if self._sample.increasing else -1]
+        before, after = (query.keys < grid[0], query.keys > grid[-1])[:: 1 if self._sample.increasing else -1]
         lower[after], upper[before] = 0.0, 1.0  # beyond the data, the order bounds one side alone
-        readings = [table.cdf(asked.places, times) for table in self._tables]
-        lost = asked.missing.reshape(-1, 1) | np.isnan(times)
+        readings = [table.cdf(query.places, times) for table in self._tables]
+        lost = query.missing.reshape(-1, 1) | np.isnan(times)
         cdf, lower, upper = (
-            np.where(lost, np.nan, each).reshape(asked.missing.shape + y.shape)[()]
-            for each in (settled(readings), np.minimum(lower, readings[0]), np.maximum(upper, readings[-1]))
+            np.where(lost, np.nan, each).reshape(query.missing.shape + y.shape)[()]
+            for each in (where_determined(readings), np.minimum(lower, readings[0]), np.maximum(upper, readings[-1]))
         )
         values = (1 - cdf, 1 - upper, 1 - lower) if survival else (cdf, lower, upper)
         what = "P(outcome > y)" if survival else "P(outcome ≤ y)"
-        return DistributionLimits(self._named(asked.keys), times, *values, level, METHOD, self._outcomes.library, what)
+        return DistributionLimits(self._named(query.keys), times, *values, level, METHOD, self._outcomes.library, what)
 
     def plot(self, ax: Any = None, *, kind: str | None = None) -> Any:
         """Draw the fit, and return the matplotlib axes.

@@ -20,8 +20,8 @@ from shapeqp._results.curves.fit import Certified
 from shapeqp._solving.pipeline import Provenance
 
 
-class Asked(NamedTuple):
-    """The x of a question. Labels are their numbers."""
+class Query(NamedTuple):
+    """The x at which a fit is read. Labels are their numbers."""
 
     places: Interpolation
     keys: Keys
@@ -57,50 +57,50 @@ class SolvedDistribution(Certified):
         return float(scores.sum() if outcomes.w is None else scores @ outcomes.w)
 
     def cdf(self, x: Any, y: Any) -> Floats:
-        """P(outcome ≤ y), with a row for each x and a column for each y. NaN where censoring leaves it open.
+        """P(outcome ≤ y), with a row for each x and a column for each y. NaN where censoring leaves it undetermined.
 
         Between two x of the data it is interpolated, and beyond them it stays. A single x or y adds no dimension.
         """
-        asked, y = self._each_with_each(x, y, "y")
-        values = settled([table.cdf(asked.places, y.ravel()) for table in self._tables])
-        values[asked.missing.ravel()] = values[:, np.isnan(y.ravel())] = np.nan
-        return values.reshape(asked.missing.shape + y.shape)[()]
+        query, y = self._each_with_each(x, y, "y")
+        values = where_determined([table.cdf(query.places, y.ravel()) for table in self._tables])
+        values[query.missing.ravel()] = values[:, np.isnan(y.ravel())] = np.nan
+        return values.reshape(query.missing.shape + y.shape)[()]
 
     def survival(self, x: Any, y: Any) -> Floats:
         """P(outcome > y), which is 1 − ``cdf``."""
         return 1 - self.cdf(x, y)
 
     def quantile(self, x: Any, q: Any) -> Floats:
-        """The least y at which ``cdf`` reaches q, with a row for each x. NaN where censoring leaves it open."""
-        asked, q = self._each_with_each(x, q, "q")
+        """The least y at which ``cdf`` reaches q, with a row for each x. NaN where censoring leaves it undetermined."""
+        query, q = self._each_with_each(x, q, "q")
         if (wrong := ~((q >= 0) & (q <= 1))).any():
             raise DataError(f"q must lie between 0 and 1, as 0.9 does, but is {q[wrong].flat[0]:g}")
         # A level such as 0.3 is reached by 3 of 10, however each was rounded. The level 0 is reached by any mass.
         levels = np.maximum(q - TIGHT * np.minimum(q, 1 - q), np.finfo(float).tiny).ravel()
-        found = [self._steps[table.first_reaching(asked.places, levels)] for table in self._tables]
-        values = np.where((found[0] == found[-1]) & ~asked.missing.reshape(-1, 1), found[0], np.nan)
-        return values.reshape(asked.missing.shape + q.shape)[()]
+        found = [self._steps[table.first_reaching(query.places, levels)] for table in self._tables]
+        values = np.where((found[0] == found[-1]) & ~query.missing.reshape(-1, 1), found[0], np.nan)
+        return values.reshape(query.missing.shape + q.shape)[()]
 
     def mean(self, x: Any) -> Floats:
-        """The mean of y at each x. If censoring leaves a part of a distribution open, that is a ``DataError``."""
-        asked = self._complete(self._ask(x), "mean")
-        return _shaped(self._tables[0].mean(asked.places), asked.missing)
+        """The mean of y at each x. If censoring leaves it undetermined, that is a ``DataError``."""
+        query = self._complete(self._query(x), "mean")
+        return _shaped(self._tables[0].mean(query.places), query.missing)
 
     def crps(self, x: Any, y: Any) -> Floats:
         """The continuous ranked probability score of each pair of x and outcome, in the units of y. Less is better."""
-        asked, y = self._pairs(x, y)
-        scores = self._tables[0].crps(self._complete(asked, "CRPS").places, np.where(np.isfinite(y), y, 0.0))
-        return _shaped(np.where(np.isinf(y), np.inf, scores), asked.missing)
+        query, y = self._pairs(x, y)
+        scores = self._tables[0].crps(self._complete(query, "CRPS").places, np.where(np.isfinite(y), y, 0.0))
+        return _shaped(np.where(np.isinf(y), np.inf, scores), query.missing)
 
     def pit(self, x: Any, y: Any, seed: int = 0) -> Floats:
         """The probability integral transform of each pair: uniform on [0, 1] if the forecasts are calibrated.
 
         Where ``cdf`` jumps at y, the value is drawn from within the jump.
         """
-        asked, y = self._pairs(x, y)
-        below = settled([table.cdf_of_pairs(asked.places, np.nextafter(y, -np.inf)) for table in self._tables])
-        jumps = settled([table.cdf_of_pairs(asked.places, y) for table in self._tables]) - below
-        return _shaped(below + np.random.default_rng(as_count(seed, "seed", 0)).random(y.size) * jumps, asked.missing)
+        query, y = self._pairs(x, y)
+        below = where_determined([table.cdf_of_pairs(query.places, np.nextafter(y, -np.inf)) for table in self._tables])
+        jumps = where_determined([table.cdf_of_pairs(query.places, y) for table in self._tables]) - below
+        return _shaped(below + np.random.default_rng(as_count(seed, "seed", 0)).random(y.size) * jumps, query.missing)
 
     @cached_property
     def _steps(self) -> Floats:
@@ -112,18 +112,18 @@ class SolvedDistribution(Certified):
         return np.where(has_event, steps, np.nextafter(steps, -np.inf))
 
     @cached_property
-    def _open(self) -> Flags:
-        """The positions at which censoring leaves some value open."""
+    def _undetermined(self) -> Flags:
+        """The positions at which censoring leaves some value undetermined."""
         return (self._tables[-1].whole() - self._tables[0].whole()).max(axis=0) > EXACT
 
-    def _complete(self, asked: Asked, what: str) -> Asked:
-        (near, far, _), known = asked.places, ~asked.missing.ravel()
-        if len(self._tables) > 1 and (lost := (self._open[near] | self._open[far]) & known).any():
+    def _complete(self, query: Query, what: str) -> Query:
+        (near, far, _), known = query.places, ~query.missing.ravel()
+        if len(self._tables) > 1 and (lost := (self._undetermined[near] | self._undetermined[far]) & known).any():
             raise DataError(
-                f"censoring leaves the {what} undefined at x = {self._named(asked.keys[lost][:1])[0]}: nobody is at "
+                f"censoring leaves the {what} undefined at x = {self._named(query.keys[lost][:1])[0]}: nobody is at "
                 "risk after some time, and survival has not reached 0; ask for a quantile, or for survival at a time"
             )
-        return asked
+        return query
 
     def _named(self, keys: Keys) -> Any:
         """Keys as the user knows them."""
@@ -131,7 +131,7 @@ class SolvedDistribution(Certified):
             return keys
         return np.append(self.x, np.array([None]))[np.nan_to_num(keys, nan=-1).astype(np.int64)]
 
-    def _ask(self, x: Any) -> Asked:
+    def _query(self, x: Any) -> Query:
         column = self._outcomes.x
         if column.labels is None:
             keys, missing = keys_with_gaps(x, "x", self._sample.axis.convert)
@@ -140,7 +140,7 @@ class SolvedDistribution(Certified):
             numbers = [np.nan if is_null(label) else column.number(plain_name(label)) for label in labels.flat]
             keys, missing = np.array(numbers, np.float64), np.isnan(numbers).reshape(labels.shape)
         missing, keys = np.asarray(missing), keys.ravel()
-        return Asked(self._between(np.where(missing.ravel(), self._sample.axis.keys[0], keys)), keys, missing)
+        return Query(self._between(np.where(missing.ravel(), self._sample.axis.keys[0], keys)), keys, missing)
 
     def _between(self, keys: Keys) -> Interpolation:
         grid = self._sample.axis.keys
@@ -150,25 +150,25 @@ class SolvedDistribution(Certified):
         along[inside] = distance(grid[left[inside]], keys[inside]) / self._sample.axis.steps[left[inside]]
         return Interpolation(self._sample.position_of(left), self._sample.position_of(right), along)
 
-    def _each_with_each(self, x: Any, others: Any, name: str) -> tuple[Asked, Floats]:
-        asked, others = self._ask(x), as_floats(others, name)
-        if (cells := asked.keys.size * others.size) > MAX_CELLS:
+    def _each_with_each(self, x: Any, others: Any, name: str) -> tuple[Query, Floats]:
+        query, others = self._query(x), as_floats(others, name)
+        if (cells := query.keys.size * others.size) > MAX_CELLS:
             raise DataError(
-                f"each of {asked.keys.size:,} x with each of {others.size:,} {name} makes {cells:,} values, above the "
+                f"each of {query.keys.size:,} x with each of {others.size:,} {name} makes {cells:,} values, above the "
                 f"limit of {MAX_CELLS:,}; ask for fewer at a time. Only crps and pit go by pairs"
             )
-        return asked, others
+        return query, others
 
-    def _pairs(self, x: Any, y: Any) -> tuple[Asked, Floats]:
-        asked, y = self._ask(x), as_floats(y, "y")
-        if y.ndim and asked.missing.ndim and y.shape != asked.missing.shape:
-            raise DataError(f"x and y go by pairs here, but have the shapes {asked.missing.shape} and {y.shape}")
-        rows, y = np.broadcast_arrays(np.arange(asked.keys.size).reshape(asked.missing.shape), y)
-        missing, rows = asked.missing | np.isnan(y), rows.ravel()
-        return Asked(asked.places.take(rows), asked.keys[rows], missing), y.flatten()
+    def _pairs(self, x: Any, y: Any) -> tuple[Query, Floats]:
+        query, y = self._query(x), as_floats(y, "y")
+        if y.ndim and query.missing.ndim and y.shape != query.missing.shape:
+            raise DataError(f"x and y go by pairs here, but have the shapes {query.missing.shape} and {y.shape}")
+        rows, y = np.broadcast_arrays(np.arange(query.keys.size).reshape(query.missing.shape), y)
+        missing, rows = query.missing | np.isnan(y), rows.ravel()
+        return Query(query.places.take(rows), query.keys[rows], missing), y.flatten()
 
 
-def settled(readings: list[Floats]) -> Floats:
+def where_determined(readings: list[Floats]) -> Floats:
     """From the least and the greatest distribution functions, or from the only ones: NaN where they differ."""
     least, *most = readings
     return np.where(most[0] - least <= EXACT, least, np.nan) if most else least

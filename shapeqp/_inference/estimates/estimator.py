@@ -9,9 +9,9 @@ import numpy as np
 
 from shapeqp._canonical.structure import Structure
 from shapeqp._errors import DataError, UnsupportedError
-from shapeqp._inference.estimates.implied import Implied
-from shapeqp._inference.estimates.limits import Joint, Question, beside_fit, pilot_limits
-from shapeqp._inference.estimates.reader import Reader
+from shapeqp._inference.estimates.evaluator import Evaluator
+from shapeqp._inference.estimates.implied import ImpliedBounds
+from shapeqp._inference.estimates.limits import Functional, PilotCurves, limits_around_fit, pilot_limits
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.expressions.calculus import BrokenLines
 from shapeqp._model.expressions.linear import multiplied_out, places_of
@@ -23,17 +23,17 @@ _HIGHEST = 3  # the pilot is a cubic spline
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class Estimator:
     """For the curves of one fit or term.
 
     ``pointwise`` gives the usual intervals of a curve on some scale, at some places and a level, with their method.
     ``reaching`` gives the places between which those contain some value.
     """
 
-    fit: Reader
+    fit: Evaluator
     structure: Structure
     is_smooth: bool
-    joint: Callable[[], Joint]
+    pilot: Callable[[], PilotCurves]
     pointwise: Callable[[int, str, Floats, float], tuple[Floats, str]] | None = None
     reaching: Callable[[int, str, float, float], tuple[Floats, str]] | None = None
     has_levels: bool = True  # whether the data tell the level of each curve
@@ -45,24 +45,26 @@ class Answers:
         self._check_derivatives(tree, 0)
         is_inverse = tree.operation == "inverse"
 
-        def question(at: Floats) -> Question:
-            return lambda reader: reader.inverse(tree) if is_inverse else reader.values(tree, at)
+        def functional(at: Floats) -> Functional:
+            return lambda evaluator: evaluator.inverse(tree) if is_inverse else evaluator.values(tree, at)
 
-        value = question(places)(self.fit)[0]
+        value = functional(places)(self.fit)[0]
         if found := self._of_one_curve(tree, places, level):
             limits, method = found
         else:
             if not self.has_levels:
-                self._check_without_levels(tree, question(places))
-            joint = self.joint()
-            read = places if places.size <= _MOST_READ else joint.reader.mesh(places[0], places[-1])
-            is_linear = joint.reader.is_linear(tree)
+                self._check_without_levels(tree, functional(places))
+            pilot = self.pilot()
+            read = places if places.size <= _MOST_READ else pilot.evaluator.mesh(places[0], places[-1])
+            is_linear = pilot.evaluator.is_linear(tree)
             # Monotone draws would cover too seldom at single x on a level stretch. Over an area that evens out.
             directions = [self.structure.directions[curve] or 0 for curve in curves if _is_of_areas(tree)]
-            pilot, method = pilot_limits(question(read), curves, joint, level, is_linear, directions), joint.method
+            of_pilot, method = pilot_limits(functional(read), curves, pilot, level, is_linear, directions), pilot.method
             if read is not places:
-                pilot = np.array([np.interp(places, read, each) for each in pilot])
-            limits = self._constrained(tree, places, beside_fit(value, pilot, self.is_smooth, is_linear or is_inverse))
+                of_pilot = np.array([np.interp(places, read, each) for each in of_pilot])
+            limits = self._constrained(
+                tree, places, limits_around_fit(value, of_pilot, self.is_smooth, is_linear or is_inverse)
+            )
         return np.array([value, np.fmin(limits[0], value), np.fmax(limits[1], value)]), method
 
     def _of_one_curve(self, tree: Tree, places: Floats, level: float) -> tuple[Floats, str] | None:
@@ -82,10 +84,10 @@ class Answers:
             return self.reaching(*own, others[0].arguments[0], level)
         return None
 
-    def _check_without_levels(self, tree: Tree, question: Question) -> None:
+    def _check_without_levels(self, tree: Tree, functional: Functional) -> None:
         step = max(np.ptp(table) for table in self.fit.tables) or 1.0
         tables = [table + step * np.sqrt(curve + 2) for curve, table in enumerate(self.fit.tables)]
-        before, after = question(self.fit), question(replace(self.fit, tables=tables))
+        before, after = functional(self.fit), functional(replace(self.fit, tables=tables))
         if not np.allclose(before, after, 1e-6, 1e-9 * step, equal_nan=True):
             raise UnsupportedError(
                 f"{tree} depends on the groups' levels, which several terms share, so that they cannot be told apart; "
@@ -118,7 +120,7 @@ class Answers:
         links = [self.fit.links[self.fit.number_of(name)][scale] for name, scale in tree.curves]
         if any(link != links[0] for link in links):
             return limits
-        implied, axis = Implied(self.structure, links[0]), self.fit.axis
+        implied, axis = ImpliedBounds(self.structure, links[0]), self.fit.axis
         if tree.nonlinear is None:
             form = multiplied_out(tree, axis, self.fit.number_of)
             if direction := implied.direction(form):  # halfway from the widest monotone limits to the tightest

@@ -22,7 +22,7 @@ _FEWEST_PLACES = 500  # at which a curve is searched for a level, or summed if i
 
 
 @dataclass(frozen=True, eq=False)
-class Reader:
+class Evaluator:
     """Each curve's table has a row of coefficients for each draw, or one for all.
 
     ``links`` lead from those to each scale, and ``ranges`` has the places of each curve's first and last observation.

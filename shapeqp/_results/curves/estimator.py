@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from shapeqp._basis.bsplines import SplineCurves
-from shapeqp._inference.estimates.answers import Answers
-from shapeqp._inference.estimates.limits import Joint
-from shapeqp._inference.estimates.reader import Reader
+from shapeqp._inference.estimates.estimator import Estimator
+from shapeqp._inference.estimates.evaluator import Evaluator
+from shapeqp._inference.estimates.limits import PilotCurves
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.expressions.calculus import BrokenLines
 from shapeqp._model.families.base import link_of
@@ -19,7 +19,7 @@ from shapeqp._results.curves.band import check_penalty
 from shapeqp._results.curves.reading import Solved
 
 
-def reader_of(fit: Solved, links: list[dict[str, Link]]) -> Reader:
+def evaluator_of(fit: Solved, links: list[dict[str, Link]]) -> Evaluator:
     layout, sample, held = fit._layout, fit._sample, fit._held
     breaks, seen = layout.axis.positions - layout.axis.positions[0], sample.filled()[1] > 0
     observed = (layout.columns(curve)[seen[layout.span(curve)]] for curve in range(len(fit)))
@@ -29,32 +29,37 @@ def reader_of(fit: Solved, links: list[dict[str, Link]]) -> Reader:
         if isinstance(held, SplineCurves)
         else (BrokenLines(breaks), fit._predictor)
     )
-    return Reader(layout.axis, pieces, [*table[:, None]], links, ranges, sample.index, is_fit=True)
+    return Evaluator(layout.axis, pieces, [*table[:, None]], links, ranges, sample.index, is_fit=True)
 
 
-def answers_of(fit: Solved) -> Answers:
+def estimator_of(fit: Solved) -> Estimator:
     check_penalty(fit)
     errors, inputs, first = fit._errors, fit._errors.inputs, fit._layout.axis.positions[0]
     errors.check_for_estimates()
     # A fit that is only ordered is held in the units of y, whatever its link.
     to_link = [IDENTITY if own == fit._link else Reversed(own.name, link=own) for own in map(link_of, inputs.losses)]
-    reader, interval = reader_of(fit, [{"response": fit._link, "link": own} for own in to_link]), cache(errors.interval)
+    evaluator, interval = (
+        evaluator_of(fit, [{"response": fit._link, "link": own} for own in to_link]),
+        cache(errors.interval),
+    )
 
     @cache
-    def joint() -> Joint:
+    def pilot_curves() -> PilotCurves:
         pilot, method = errors.for_estimates()
         links = [{"response": link_of(loss), "link": IDENTITY} for loss in inputs.losses]
         tables = [*inputs.scale * pilot.pointwise.mean.reshape(len(fit), 1, -1)]
-        own = replace(reader, pieces=pilot.splines.from_zero, tables=tables, links=links, is_fit=False)
-        return Joint(own, pilot.pointwise, inputs.scale, method)
+        own = replace(evaluator, pieces=pilot.splines.from_zero, tables=tables, links=links, is_fit=False)
+        return PilotCurves(own, pilot.pointwise, inputs.scale, method)
 
     def pointwise(curve: int, scale: str, places: Floats, level: float) -> tuple[Floats, str]:
         envelope, method = interval(level)
         positions = (first + places).clip(*envelope.positions[[0, -1]])
-        return np.array(replace(envelope, link=reader.links[curve][scale]).at(positions))[:, curve], method
+        return np.array(replace(envelope, link=evaluator.links[curve][scale]).at(positions))[:, curve], method
 
     def reaching(curve: int, scale: str, y: float, level: float) -> tuple[Floats, str]:
         envelope, method = interval(level)
-        return np.array(envelope.span(curve, float(reader.links[curve][scale].predictor(y))))[:, None] - first, method
+        return np.array(envelope.span(curve, float(evaluator.links[curve][scale].predictor(y))))[
+            :, None
+        ] - first, method
 
-    return Answers(reader, fit._structure, inputs.penalised, joint, pointwise, reaching)
+    return Estimator(evaluator, fit._structure, inputs.penalised, pilot_curves, pointwise, reaching)
