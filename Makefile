@@ -2,11 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PARALLEL := -q -n auto --dist worksteal
+# pip compiles what it installs on one core, and the packages' own tests too.
+BYTECODE := -m compileall -qq -j 0 -x '/tests/'
 
 # Each worker has a core, so threads within it would only compete.
-test test-lowest: export OMP_NUM_THREADS = 1
+test test-all-seeds test-lowest: export OMP_NUM_THREADS = 1
+# The tests start many processes, each of which would otherwise compile the package's source again.
+test test-all-seeds test-lowest: export PYTHONDONTWRITEBYTECODE =
 
-.PHONY: demo test test-lowest lint docs pictures benchmark
+.PHONY: demo test test-all-seeds test-lowest lint docs pictures benchmark
 
 demo: $(VENV)/installed-plot
 	mkdir -p demo
@@ -17,6 +21,10 @@ demo: $(VENV)/installed-plot
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest $(PARALLEL)
+
+# The same tests, on all the random problems of which make test tries the first few.
+test-all-seeds: $(VENV)/installed-dev
+	SHAPEQP_ALL_SEEDS=1 $(BIN)/pytest $(PARALLEL)
 
 # The same tests, in an environment of its own that has each dependency at the lowest version allowed.
 test-lowest: $(VENV)-lowest/installed
@@ -49,11 +57,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/python $(BYTECODE) $(VENV)/lib || true
 	touch $@
 
 $(VENV)-lowest/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	sed -n '/^dependencies/,/^dev/p' $< | grep -o '[a-z-]*\(\[[a-z]*\]\)\?>=[0-9.]*' | sed 's/>=/==/' > $(@D)/lowest.txt
-	$(@D)/bin/python -m pip install --quiet --requirement $(@D)/lowest.txt --editable ".[dev]"
+	$(@D)/bin/python -m pip install --quiet --no-compile --requirement $(@D)/lowest.txt --editable ".[dev]"
+	$(@D)/bin/python $(BYTECODE) $(@D)/lib || true
 	touch $@

@@ -41,9 +41,11 @@ CAUSES = {
 }
 
 
-def outcome(problem, backend):
+def outcome(problem, backend, **options):
     try:
-        return problem.solve(backend)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the stated order")  # which is random
+            return problem.solve(backend, **options)
     except (sq.ShapeQPError, UserWarning) as error:
         return error
 
@@ -75,11 +77,13 @@ def disagreements(spec, backends, tally):
 def lines_disagreements(spec, tally):
     """For a hostile problem, which either may refuse: whether ``knots`` certifies what the reference shows wrong."""
     try:
-        spec.problem().solve("knots", verify=True)
+        fit = outcome(spec.problem(), "knots", verify=True)
+    except (sq.ShapeQPError, UserWarning):  # it is refused as it is stated
+        return
+    if isinstance(fit, sq.Fit):
         tally["knots, hostile"] += 1
-    except (sq.ShapeQPError, UserWarning) as error:
-        if "disagrees" in str(error):
-            yield str(error)
+    elif "disagrees" in str(fit):
+        yield str(fit)
 
 
 def faults_in(spec, backends, tally):

@@ -8,6 +8,7 @@ import pytest
 import shapeqp as sq
 from tests.support import generators
 from tests.support.exact import exact_chain
+from tests.support.seeds import seeds
 
 UP, CHAIN = [sq.Increasing()], [sq.Chain()]
 ONE_CURVE = ["auto", "partition", "dykstra", "qp", "osqp"]
@@ -113,7 +114,7 @@ def test_masked_values_are_missing(wrap):
     np.testing.assert_array_equal(sq.fit(wrap(np.ma.array([1, 99, 3], mask=[0, 1, 0])), UP).values, [[1, 2, 3]])
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, 16))
 @pytest.mark.parametrize("extreme", ["weight", "weights", "value"])
 def test_outsize_weights_and_values_leave_the_small_ones_exact(extreme, seed):
     rng = np.random.default_rng(seed)

@@ -6,6 +6,7 @@ import pytest
 import shapeqp as sq
 from tests.support import hostile, verdicts
 from tests.support.rational import Oracle
+from tests.support.seeds import seeds
 
 ROBUST = [sq.Absolute(), sq.Quantile(0.7), sq.Huber(0.05)]
 SHAPES = {
@@ -32,7 +33,7 @@ def may_be_refused(spec):
     return forces > 1e20 or narrow or any(isinstance(constraint, sq.Linear) for constraint in spec.constraints)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", seeds(120, 45))
 def test_small_problems_get_their_exact_optimum(seed):
     oracle = Oracle(spec := hostile.hostile_problem(seed))
     found = [verdicts.judge_solve(spec, backend, oracle) for backend in ("auto", "qp")]

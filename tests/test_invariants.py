@@ -12,6 +12,7 @@ import pytest
 import shapeqp as sq
 from shapeqp._model.data.data import sample_of
 from tests.support.generators import random_data
+from tests.support.seeds import seeds
 
 
 def shapes(y=lambda v: v, dy=1.0, x=lambda v: v, dx=1.0):
@@ -78,7 +79,7 @@ class Setting:
             np.testing.assert_allclose(values(fit.values), self.fit.values, rtol=0, atol=self.tol * span)
 
 
-@pytest.fixture(params=[(*row, seed) for row in SETTINGS for seed in range(3)], ids=lambda p: "-".join(map(str, p)))
+@pytest.fixture(params=[(*row, seed) for row in SETTINGS for seed in seeds(3, 1)], ids=lambda p: "-".join(map(str, p)))
 def setting(request):
     return Setting(*request.param)
 
@@ -184,7 +185,7 @@ def test_predictions_between_and_beyond_the_grid_stay_ordered_and_monotone(seed,
 
 
 def test_concurrent_fits_agree_with_serial_ones():
-    settings = [Setting(*row, seed) for row in SETTINGS for seed in range(2)]
+    settings = [Setting(*row, seed) for row in SETTINGS for seed in seeds(2, 1)]
     with ThreadPoolExecutor(4) as pool:
         fits = list(pool.map(Setting.solve, settings * 2))
     for setting, fit in zip(settings * 2, fits, strict=True):

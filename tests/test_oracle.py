@@ -8,6 +8,7 @@ import pytest
 
 import shapeqp as sq
 from tests.support import generators, oracle
+from tests.support.seeds import seeds
 
 
 def solve_or_prove_infeasible(spec, backend="auto"):
@@ -21,14 +22,14 @@ def solve_or_prove_infeasible(spec, backend="auto"):
         return None
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", seeds(150, 50))
 def test_any_mix_of_constraints_and_losses_is_optimal(seed):
     spec = generators.mixed_problem(seed, most=10)
     if fit := solve_or_prove_infeasible(spec):
         oracle.assert_optimal(spec, fit)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, 24))
 def test_chains_stay_native_and_are_optimal_under_every_loss(seed):
     spec = generators.chain_problem(seed, losses=True)
     if fit := solve_or_prove_infeasible(spec):
@@ -36,7 +37,7 @@ def test_chains_stay_native_and_are_optimal_under_every_loss(seed):
         oracle.assert_optimal(spec, fit)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, [*range(8), *range(24, 32)]))
 def test_free_peaks_reach_the_best_of_all_modes(seed):
     rng = np.random.default_rng(seed)
     spec = generators.random_data(rng, 1 + seed % 2, most=9 if seed % 2 == 0 else 4)

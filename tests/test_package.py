@@ -1,7 +1,9 @@
 """The package as it is installed and imported."""
 
 import ast
+import filecmp
 import os
+import shutil
 import subprocess
 import sys
 
@@ -56,26 +58,36 @@ print(len(sq._kernels.pava.write_runs.compiled.stats.cache_hits))
     assert cached == {"pava.write_runs", "proofs.no_descent_in_chain"}
 
 
+def share_compiled_kernels(site):
+    """Hand a copy what the checkout has compiled. numba takes it only for a source of the same time and size."""
+    ours, theirs = ROOT / "shapeqp/_kernels", site / "shapeqp/_kernels"
+    (theirs / "__pycache__").mkdir(exist_ok=True)
+    for source in theirs.glob("*.py"):
+        if (ours / source.name).exists() and filecmp.cmp(source, ours / source.name, shallow=False):
+            shutil.copystat(ours / source.name, source)
+            for suffix in "nbi", "nbc":
+                for cached in ours.glob(f"__pycache__/{source.stem}.*.{suffix}"):
+                    shutil.copy(cached, theirs / "__pycache__")
+
+
 @pytest.fixture(scope="module", params=["wheel", "git URL"])
 def installed(request, tmp_path_factory):
-    """Runs Python on a copy outside the checkout. The wheel's copy has nowhere to write a cache."""
+    """Runs Python on a copy outside the checkout."""
     folder, pip = tmp_path_factory.mktemp("installed"), ("-m", "pip", "--quiet")
     alone = "--no-deps", "--no-build-isolation", "--no-index"
+    install = *pip, "install", *alone, "--no-compile", "--target", folder / "site"
     environment = os.environ | {"PYTHONPATH": str(folder / "site"), "MPLBACKEND": "agg"}
     environment.pop("NUMBA_CACHE_DIR", None)
     if request.param == "wheel":
         python(*pip, "wheel", *alone, "--wheel-dir", folder, ROOT)
-        python(*pip, "install", *alone, "--no-compile", "--target", folder / "site", next(folder.glob("*.whl")))
-        blocker = folder / "site/shapeqp/_kernels/__pycache__"
-        blocker.write_text("a file, so that not even root can make this folder")
-        environment |= {"XDG_CACHE_HOME": str(blocker), "HOME": str(blocker), "MPLCONFIGDIR": str(folder)}
-        environment["SHAPEQP_ALWAYS_COMPILE"] = "1"
+        python(*install, next(folder.glob("*.whl")))
     elif (ROOT / ".git").exists():
-        python(*pip, "install", *alone, "--target", folder / "site", f"git+{ROOT.as_uri()}")
+        python(*install, f"git+{ROOT.as_uri()}")
     else:
         pytest.skip("this is not a git checkout")
     assert (folder / "site/shapeqp/py.typed").exists()
-    return folder, lambda *arguments: python(*arguments, cwd=folder, env=environment)
+    share_compiled_kernels(folder / "site")
+    return folder, lambda *arguments, **more: python(*arguments, cwd=folder, env=environment | more)
 
 
 def test_an_installed_copy_runs_the_readmes_example(installed):
@@ -83,6 +95,19 @@ def test_an_installed_copy_runs_the_readmes_example(installed):
     example = next(text for language, text in code_blocks(ROOT / "README.md") if language == "python")
     output = run("-c", f"{example}\nprint(sq.__file__)")
     assert "certificate  certified" in output and str(folder) in output
+
+
+@pytest.mark.parametrize("installed", ["wheel"], indirect=True)
+def test_an_installed_copy_compiles_although_it_has_nowhere_to_write_a_cache(installed, tmp_path):
+    folder, run = installed
+    shutil.copytree(folder / "site", tmp_path / "site", ignore=shutil.ignore_patterns("__pycache__"))
+    (blocker := tmp_path / "site/shapeqp/_kernels/__pycache__").write_text("not even root can make this a folder")
+    places = {"PYTHONPATH": str(tmp_path / "site"), "XDG_CACHE_HOME": str(blocker), "HOME": str(blocker)}
+    script = """
+import shapeqp as sq
+print(sq.fit([2, 1], [sq.Chain()]).fitted, sq._kernels.pava.write_runs.compiled.stats.cache_path)
+"""
+    assert run("-c", script, SHAPEQP_ALWAYS_COMPILE="1", **places) == "[1.5 1.5] None\n"
 
 
 @pytest.mark.parametrize("installed", ["git URL"], indirect=True)

@@ -6,6 +6,7 @@ import pytest
 import shapeqp as sq
 from shapeqp import paper
 from tests.support.oracle import min_max
+from tests.support.seeds import seeds
 
 
 def draw(seed, size=9):
@@ -126,7 +127,7 @@ def test_a_block_of_b_is_free_only_if_it_clears_a_at_its_last_point():
     assert paper.characterisation(a, b, y, z).upper_blocks == 0
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, 20))
 def test_the_subgradient_inequality_holds_at_ties_too(seed):
     y, z, w1, w2 = data = draw(seed)
     rng = np.random.default_rng(seed)

@@ -12,6 +12,7 @@ import shapeqp as sq
 from tests.support import generators, oracle
 from tests.support.hostile import Hostile, hostile_problem
 from tests.support.rational import Oracle
+from tests.support.seeds import seeds
 from tests.support.verdicts import judge_check, judge_solve
 
 
@@ -32,14 +33,14 @@ def least(spec):
     return float(optimum.objective) if optimum else np.inf
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, 20))
 @pytest.mark.parametrize("generate", [generators.mixed_problem, generators.order_problem])
 def test_benign_problems_agree_with_cvxpy(generate, seed):
     spec = generate(seed, most=5)
     assert least(spec) == pytest.approx(oracle.minimum(oracle.model(spec)[0]), rel=1e-6, abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10, 4))
 def test_free_peaks_and_inflections_are_the_best_of_all(seed):
     rng = np.random.default_rng(seed)
     spec = spec_of(rng.normal(size=(2, 5)) + np.arange(5) * (seed % 2), [])

@@ -14,6 +14,7 @@ import shapeqp as sq
 from tests import long_run
 from tests.support import generators
 from tests.support.exact import exact_chain
+from tests.support.seeds import seeds
 
 
 @pytest.mark.filterwarnings("error")
@@ -21,8 +22,8 @@ from tests.support.exact import exact_chain
 def test_native_backends_give_the_references_answer(family):
     generate, backends = long_run.FAMILIES[family]
     tally = collections.Counter()
-    seeds = range(12 if family == "long shapes" else 40)
-    faults = {seed: list(long_run.faults_in(generate(seed), backends, tally)) for seed in seeds}
+    tried = seeds(12, 6) if family == "long shapes" else seeds(40, [*range(12), 21, 36])  # two chains that are pairs
+    faults = {seed: list(long_run.faults_in(generate(seed), backends, tally)) for seed in tried}
     assert not {seed: lines for seed, lines in faults.items() if lines}
     assert set(tally) == set(backends or ["knots, hostile"])
 

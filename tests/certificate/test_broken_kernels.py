@@ -11,6 +11,7 @@ import shapeqp as sq
 from shapeqp import _kernels as kernels
 from shapeqp._backends.qp import interior, osqp, polish
 from shapeqp._reductions.qp.reduction import PROGRAM
+from tests.support.seeds import seeds
 
 CHAIN, BOUNDED = [sq.Chain()], [sq.Chain(), sq.Bounded(upper=lambda x: 0.2 + x * x)]
 OPPOSED = [sq.Increasing(0), sq.Decreasing(1), sq.Ordered(), sq.Bounded(0, lower=lambda x: 0.5 - x)]
@@ -75,8 +76,8 @@ def broken_copy(module, old, new):
     return copy
 
 
-def problems(uses):
-    for seed in range(8):
+def problems(uses, draws):
+    for seed in draws:
         rng = np.random.default_rng(seed)
         x = np.sort(rng.random(40))
         for curves, constraints, loss, backend in uses:
@@ -85,18 +86,19 @@ def problems(uses):
 
 
 @functools.cache
-def right_fits(uses):
+def right_fits(uses, draws):
     return [
-        problem.solve(backend, tol=1e-9 if backend != "subgradient" else None) for problem, backend in problems(uses)
+        problem.solve(backend, tol=1e-9 if backend != "subgradient" else None)
+        for problem, backend in problems(uses, draws)
     ]
 
 
-def refusals(uses, sabotage):
+def refusals(uses, sabotage, draws=range(8)):
     """Count the solves that raise once ``sabotage`` has run. All the others must be right."""
-    right = right_fits(tuple((curves, tuple(shape), *rest) for curves, shape, *rest in uses))
+    right = right_fits(tuple((curves, tuple(shape), *rest) for curves, shape, *rest in uses), draws)
     sabotage()
     count = 0
-    for (problem, backend), expected in zip(problems(uses), right, strict=True):
+    for (problem, backend), expected in zip(problems(uses, draws), right, strict=True):
         try:
             with np.errstate(all="ignore"):
                 fit = problem.solve(backend, max_iter=60, tol=expected.certificate.tol)
@@ -139,7 +141,7 @@ def test_a_broken_general_solve_is_caught(backend, spoil, monkeypatch):
         for module in polish, interior, osqp:
             monkeypatch.setattr(module, "as_witness", spoiled)
 
-    assert refusals(uses, sabotage) == 8
+    assert refusals(uses, sabotage, draws := seeds(8, 2)) == len(draws)
 
 
 def test_a_broken_sort_cannot_misplace_x(monkeypatch, rng):

@@ -83,9 +83,8 @@ def test_a_broken_start_between_slopes_only_costs_rounds(monkeypatch):
 
 
 def test_broken_normal_equations_only_cost_time(monkeypatch):
-    problem = sq.Problem(
-        sq.Data(np.resize(Y, (9, 24)) + np.sin(np.arange(216)).reshape(9, 24) / 9, X), [sq.Chain(), sq.Concave()]
-    )
+    y = np.resize(Y[:, ::3], (9, 8)) + np.sin(np.arange(72)).reshape(9, 8) / 9
+    problem = sq.Problem(sq.Data(y, X[::3]), [sq.Chain(), sq.Concave()])
     right, copy = problem.solve("knots"), broken_copy(kernels.small, "row[k] -= share *", "row[k] += share *")
     honest, widths = kernels.small.advance, []
 

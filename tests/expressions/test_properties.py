@@ -6,9 +6,10 @@ import pytest
 
 import shapeqp as sq
 from tests.support.expressions import random_problem
+from tests.support.seeds import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*swings")
-SEEDS = range(60)
+SEEDS = seeds(60, 24)
 
 
 def problem_of(names, x, y, weights, stated, **more):

@@ -57,7 +57,7 @@ def test_a_fill_that_fails_warns_and_keeps_the_certified_fit(monkeypatch):
     assert fit.certificate.ok and fit.fitted[0] == 0 <= fit.fitted[1] <= 2 == fit.fitted[2]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:the stated order")
 @pytest.mark.parametrize(("seed", "options"), [(108853, {"losses": True}), (112141, {"most": 200})])
 @pytest.mark.parametrize("backend", ["partition", "qp"])
 def test_fitted_values_that_removing_the_gaps_makes_cross_by_an_ulp_still_hold_the_fill(seed, options, backend):

@@ -7,6 +7,7 @@ import shapeqp as sq
 from shapeqp._backends import small
 from shapeqp._backends.piecewise_linear import starts
 from tests.support import generators, hostile, verdicts
+from tests.support.seeds import seeds
 
 CONCAVE_CHAIN = [sq.Chain(), sq.Concave()]
 SHAPES = {
@@ -120,7 +121,7 @@ def test_running_out_of_rounds_leaves_the_best_lines():
 
 @pytest.mark.parametrize("family", hostile.FAMILIES)
 def test_hostile_problems_get_their_optimum_or_no_answer(family):
-    found = [verdicts.judge_solve(hostile.hostile_problem(seed, family), "knots") for seed in range(1000, 1030)]
+    found = [verdicts.judge_solve(hostile.hostile_problem(seed, family), "knots") for seed in seeds(30, 12, 1000)]
     kinds = [verdict.kind for verdict in found]
     assert "wrong" not in kinds and kinds.count("right") > kinds.count("refused")
 

@@ -12,6 +12,7 @@ from shapeqp._backends.piecewise_linear import knots
 from shapeqp._backends.qp import reference
 from tests.long_run import disagreements, lines_disagreements
 from tests.support import generators, hostile, verdicts
+from tests.support.seeds import seeds
 
 A, B, C = map(sq.curve, "abc")
 DENSITY = [sq.Decreasing(), sq.Bounded(lower=0)]
@@ -90,16 +91,16 @@ def test_total_variation_interpolates_without_the_reference(penalty, monkeypatch
     np.testing.assert_allclose(f[2::3], (f[1:-1:3] + f[3::3]) / 2, rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", seeds(120, 40))
 def test_random_mixes_agree_with_the_reference(seed):
     assert not list(disagreements(generators.own_problem(seed), ["knots"], collections.Counter()))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_hostile_mixes_agree_with_the_reference_or_are_refused():
-    tally, seeds = collections.Counter(), [*range(150), 259, 1537, 3527]
-    assert not [line for seed in seeds for line in lines_disagreements(hostile.hostile_own_problem(seed), tally)]
-    assert tally["knots, hostile"] > 50
+    tally, tried = collections.Counter(), [*seeds(150, 60), 259, 1537, 3527]
+    assert not [line for seed in tried for line in lines_disagreements(hostile.hostile_own_problem(seed), tally)]
+    assert tally["knots, hostile"] > len(tried) / 3
 
 
 @pytest.mark.parametrize("seed", [490, 717, 2310, 2414, 3572, 4117, 10124, 11421])

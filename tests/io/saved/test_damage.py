@@ -11,6 +11,7 @@ import pytest
 
 import shapeqp as sq
 from shapeqp._io.saved import envelope
+from tests.support.seeds import seeds
 
 GOOD = Path(__file__).with_name("version_1.json").read_bytes()
 
@@ -128,7 +129,7 @@ STRANGE = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, 1))
 def test_any_content_gives_a_usable_fit_or_a_data_error(load, seed):
     rng, places, refused = random.Random(seed), list(routes(envelope.unseal(GOOD, ""))), 0
     for _ in range(600):
