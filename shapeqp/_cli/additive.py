@@ -20,6 +20,7 @@ from shapeqp._cli.terminal import say
 from shapeqp._io.spec.statements import Spec
 from shapeqp._io.tables.records import TableFrame
 from shapeqp._io.tables.results import CurveRows, Results
+from shapeqp._model.data.scales import SCALES
 from shapeqp._model.families.base import family_of
 
 _FOR_CURVES = ["x", "log_x", "x_scale", "curve", "by", "inverse", "report", "smooth", "sigma"]
@@ -56,6 +57,10 @@ def read_model(arguments: Namespace, spec: Spec) -> Model:
         counted = True if weights is None else table.columns[weights] > 0
         table.refuse(y, family._excludes(table.columns[y]) & counted, f"must be {family._demand}")
     terms = [term.build(table.labels) for term in spec.terms]
+    for term in terms:
+        scale, x = SCALES[term.x_scale], table.columns.get(term.column)
+        if scale and isinstance(x, np.ndarray) and x.dtype.kind == "f":
+            table.refuse(term.column, scale.is_outside(x), f"is out of range, {scale.rule}")
     additive = sq.Additive(
         table.columns, y=y, terms=terms, loss=loss, weights=weights, offset=spec.offset, subject=subject, serial=serial
     )

@@ -290,3 +290,15 @@ def test_the_summary_of_terms_is_printed_and_written(run):
     columns = ["estimate", "standard_error"]
     assert repr(summary) in done.err and done.rows[0] == ["y", "g", "fit"]
     np.testing.assert_allclose(pd.read_csv("effects.csv")[columns], summary.to_frame()[columns], atol=1e-9)
+
+
+def test_a_term_has_its_own_scale_of_x(run):
+    Path("t.csv").write_text("x,g,y\n1,a,0\n100,a,2\n1,b,1\n100,b,3\n")
+    Path("new.csv").write_text("x,g\n10,a\n")
+    spec = 'terms = [{{ column = "x", basis = "none", x_scale = "{}" }}, {{ column = "g" }}]'
+    Path("s.toml").write_text(spec.format("log"))
+    assert run("fit t.csv --y y --spec s.toml --save m.json").code == 0
+    assert column(run("predict m.json --data new.csv"), "fit") == pytest.approx([1])
+    for scale, message in ("logit", "line 3, column 'x': '100' is out of range"), ("ln", 'x_scale must be "linear" or'):
+        Path("s.toml").write_text(spec.format(scale))
+        assert message in run("fit t.csv --y y --spec s.toml").err

@@ -117,7 +117,7 @@ def _terms(entries: Any, source: str) -> list[TermStatement]:
 
 
 def _term(entry: Mapping[str, Any], origin: str) -> TermStatement:
-    _check_keys(entry, ["column", "by", "constraints", "basis", "labels", "random", "missing"], origin)
+    _check_keys(entry, ["column", "by", "constraints", "basis", "labels", "random", "missing", "x_scale"], origin)
     columns, by, labels = entry.get("column"), entry.get("by"), entry.get("labels", False)
     columns = columns if isinstance(columns, list) else [columns]
     if not columns or not all(map(_names_column, (*columns, *[by] * (by is not None)))):
@@ -135,6 +135,7 @@ def _term(entry: Mapping[str, Any], origin: str) -> TermStatement:
     basis = None if on_grid else _statement(stated, (Spline,), f"{origin}, basis").build()
     constraints = _section(entry, "constraints", origin)
     options = {"basis": basis, "random": random, "missing": _choice(entry, "missing", ["drop", "level"], origin)}
+    options["x_scale"] = _choice(entry, "x_scale", list(SCALES), origin)
     return TermStatement(
         tuple(map(str, columns)), None if by is None else str(by), constraints, labels or random, options, origin
     )
