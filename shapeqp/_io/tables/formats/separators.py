@@ -85,7 +85,7 @@ def _misleads(plain: Header | None, aligned: Header, wanted: Sequence[str]) -> b
 class _Search:
     def __init__(self, file: TextFile, wanted: Sequence[str]) -> None:
         self._file, self._wanted = file, wanted
-        self.head = cache(self._head)
+        self.head, self.by_values = cache(self._head), cache(self._by_values)
 
     def by_header(self) -> tuple[str | None, Header | None]:
         """The right separator is the one that reveals the wanted names, or else the wanted columns."""
@@ -109,7 +109,7 @@ class _Search:
     def by_row_names(self) -> str | None:
         return next((mark for mark in "\t;|" if has_names_in_a_column(self.head(mark), self._wanted)), None)
 
-    def by_values(self) -> str:
+    def _by_values(self) -> str:
         """The first separator that splits about as many rows into values as any does."""
         counts = {mark: sum(_is_values(cells, mark) for _, cells in self.head(mark)) for mark in "\t;|, "}
         if not any(counts.values()):
