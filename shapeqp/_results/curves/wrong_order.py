@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from shapeqp._results.curves.reading import Solved
 
 # Only samples are read, so that the check costs a large fit nothing.
 _COLUMNS, _OBSERVATIONS, _MOST_CURVES = 16, 500, 12
-_TOUCHING = 0.5  # the least share of the grid on which the two curves meet
+_TOUCHING, _NEIGHBOURS = 0.5, 0.8  # the least share of the grid on which the outermost curves meet, or two within
 # The difference between their mean residuals must explain this share of the squared residuals, and reach this
 # likelihood ratio statistic, which equal curves with independent noise do about once in 10,000 fits.
 _EXPLAINED, _STATISTIC = 0.05, 14.0
@@ -38,12 +37,20 @@ def warn_of_wrong_order(fit: Solved, constraints: Iterable[Constraint]) -> None:
 def _message(fit: Solved, order: list[int], gap: float) -> str | None:
     size = fit._layout.axis.size
     columns = np.arange(size // _COLUMNS // 2, size, max(size // _COLUMNS, 1))
-    pairs = [(0, len(order) - 1), *(pairwise(range(len(order))) if 2 < len(order) <= _MOST_CURVES else ())]
-    levels = {at: fit._predictor_at(order[at], columns)[0] for at in {*sum(pairs, ())}}
+    # Each curve is compared with the next; of many, only the first with the last.
+    ranks, least = range(len(order)), gap + TIGHT * fit._provenance.unit
+    if len(order) > _MOST_CURVES:
+        ranks, least = ranks[:: len(order) - 1], least + gap * (len(order) - 2)
+    if len(fit) <= _MOST_CURVES:
+        values = fit._predictor_at(None, columns).take(order, axis=0)
+    else:
+        values = np.concatenate([fit._predictor_at(order[rank], columns) for rank in ranks])
+    if np.count_nonzero(meet := values[1:] <= values[:-1] + least) < _TOUCHING * columns.size:
+        return None
+    pairs = [(0, len(order) - 1)] * bool(meet.all(axis=0).sum() >= _TOUCHING * columns.size)
+    if len(ranks) > 2:
+        pairs += [(low, low + 1) for low in np.flatnonzero(meet.sum(axis=1) >= _NEIGHBOURS * columns.size)]
     for low, high in pairs:
-        least = (high - low) * gap + TIGHT * fit._provenance.unit
-        if np.count_nonzero(levels[high] <= levels[low] + least) < _TOUCHING * columns.size:
-            continue
         if difference := _difference(_residuals(fit, order[low]), _residuals(fit, order[high])):
             names = fit.names
             suggested = order[::-1] if len(order) > _MOST_CURVES else _by_data(fit, order, columns)
