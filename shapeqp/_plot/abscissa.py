@@ -34,7 +34,7 @@ def set_up_x(ax: Any, axis: Axis) -> Floats:
     if _suits_a_calendar(axis):
         return _labelled(ax, _calendar(ax, axis), "" if title == "x" else title)
     unit = _unit_for(axis.span)
-    return _labelled(ax, axis.positions * _PER_DAY[unit], f"{unit} after {keys[0]}")
+    return _labelled(ax, axis.positions * _PER_DAY[unit], f"{title}, " * (title != "x") + f"{unit} after {keys[0]}")
 
 
 def _labelled(ax: Any, x: Floats, label: str) -> Floats:

@@ -127,9 +127,10 @@ def estimate(estimator: Estimator, sample: Sample, tree: Tree, x: Any, level: fl
         drawn, table = (axis.like(fine), table[..., shown][..., first]), table[..., places.searchsorted(asked)]
     elif tree.operation == "inverse":
         table = axis.positions[0] + table
-        if axis.scale:
-            axis.scale.warn_in_gap(table[:, 0], label)
-            table[:, 1], table[:, 2] = axis.scale.outwards(table[:, 1], table[:, 2])
+        for name, each, own in zip(names, trees, table, strict=True):
+            if scale := axis.scale and axis.scale.seen_at(sample.observed_x(map(sample.index, each.names))):
+                scale.warn_in_gap(own[0], f"{label}, for {name!r}," if len(names) > 1 else label)
+                own[1:] = scale.outwards(*own[1:])
         table = axis.key_or_beyond(table.ravel()).reshape(table.shape)
     table = table[..., 0] if keys is None or not keys.ndim else table
     several = len(names) > 1

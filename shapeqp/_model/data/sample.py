@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,6 +48,11 @@ class Sample:
             return self._numbers[name]
         except (KeyError, TypeError):
             raise _unknown(name, self.names, asker) from None
+
+    def observed_x(self, curves: Iterable[int]) -> Floats:
+        """Those at which these curves have an observation of positive weight."""
+        layout, seen = self.layout, self.filled()[1] > 0
+        return layout.axis.keys[np.concatenate([layout.columns(curve)[seen[layout.span(curve)]] for curve in curves])]
 
     def place(self, observation: int) -> str:
         """Where the user finds an observation, for a message."""

@@ -7,7 +7,7 @@ doses move by a small part of their standard error, as the tests of the scales s
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -76,6 +76,13 @@ class Scale:
         return type(self)(
             gap(first, low - distance) if has_low else None, gap(1 - last, -high - distance) if has_high else None
         )
+
+    def seen_at(self, x: Floats) -> Scale:
+        """With gaps that reach to the nearest of these x, to tell what one curve's own data cannot place."""
+        inner = x[(x > 0) & (x < self.top)]
+        low = self.low and replace(self.low, edge=float(inner.min()) if inner.size else self.low.edge)
+        high = self.high and replace(self.high, edge=float(1 - inner.max()) if inner.size else self.high.edge)
+        return type(self)(low, high)
 
     @np.errstate(all="ignore")
     def position(self, x: Keys) -> Floats:

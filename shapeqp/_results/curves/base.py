@@ -102,7 +102,7 @@ class Curves:
         return plot_curves(Scene(self._sample, self._layout, self._structure, *self._drawn(), shade), ax)
 
     def _drawn(self) -> tuple[Floats, Link, tuple[Floats, Floats] | None]:
-        """The linear predictor on the grid, its link, and the curves at finer positions if lines between those will not do."""
+        """The linear predictor on the grid, its link, and a finer table of curves that bend between grid points."""
         return self._link.predictor(self._values), self._link, None
 
     def _need_observations(self, what: str) -> None:

@@ -217,7 +217,7 @@ class Solved(Curves):
                 )
         positions = trace.reach(levels.ravel(), (places, own), direction, self._same + ULPS * float(np.abs(own).min()))
         if axis.scale:
-            axis.scale.warn_in_gap(positions, f"an inverse of {name}")
+            axis.scale.seen_at(self._sample.observed_x([curve])).warn_in_gap(positions, f"an inverse of {name}")
         return axis.key_at(positions).reshape(levels.shape)
 
 

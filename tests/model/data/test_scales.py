@@ -205,3 +205,15 @@ def test_overconfident_scores_are_calibrated_in_both_tails(rng):
     fit = sq.fit(data, [sq.Increasing()], loss=sq.Binomial(), basis=sq.Spline())
     assert fit.x[-1] == 1
     np.testing.assert_allclose(logit(fit.predict(expit(3 * tails))), tails, atol=0.3)
+
+
+def test_the_gap_beside_a_control_reaches_to_each_curves_own_lowest_dose(rng):
+    x = {"early": WITH_LIMITS["log"].repeat(3), "late": np.array([0, 10, 30, 100]).repeat(3)}
+    y = {name: own / (own + 1) + rng.normal(0, 0.01, own.size) for name, own in x.items()}
+    fit = sq.fit(y, [sq.Increasing()], x=x, x_scale="log", basis=sq.Spline())
+    with pytest.warns(UserWarning, match="between x = 0 and 10,"):
+        fit["late"].inverse(0.8)
+    with pytest.warns(UserWarning, match="for 'late', lies between x = 0 and 10,") as caught:
+        found = fit.estimate(sq.curve().inverse(0.8))
+    assert len(caught) == 1 and found.lower[0] > 2 and (found.lower[1], found.upper[1]) == pytest.approx((0, 10))
+    assert fit.interval()["late"].inverse(0.8) == pytest.approx((0, 10))
