@@ -23,7 +23,7 @@ RELEASED = Path(__file__).parent / "released"
 VERSIONS = sorted(folder.name for folder in RELEASED.iterdir())
 PROTOCOLS = {"__bool__", "__call__", "__contains__", "__getitem__", "__iter__", "__len__", "_repr_html_"}
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL"
-BUILT_BY_US = sq.Fit, sq.AdditiveFit, sq.Band, sq.Grid, sq.Task
+BUILT_BY_US = sq.Fit, sq.AdditiveFit, sq.DistributionFit, sq.Band, sq.Estimate, sq.Grid, sq.Task
 
 
 def expected(version):
@@ -179,6 +179,28 @@ def instances_since_0_2():
     }
 
 
+def instances_since_0_3():
+    rng = np.random.default_rng(0)
+    frame = {"x": np.arange(30.0), "site": list("uvw") * 10, "y": np.arange(30) + rng.normal(size=30)}
+    model = sq.Distribution.from_frame(frame, y="y", x="site", order=list("uvw"))
+    distribution, curve = model.solve(), sq.curve()
+    additive = sq.Additive(frame, y="y", terms=[sq.Term("x"), sq.Term("site", random=True)]).solve()
+    fit = sq.fit(frame["y"], [sq.Increasing()], basis=sq.Spline())
+    values = [sq.Gamma(), sq.NegativeBinomial(), sq.Periodic(), sq.TotalVariation(1)]
+    return {
+        **{f"{type(value).__name__}()": value for value in values},
+        "expression": curve,
+        "comparison of expressions": curve >= 0,
+        "estimate": fit.estimate(curve),
+        "summary": additive.summary(),
+        "compact additive fit": additive.compact(),
+        "term random": additive["site"],
+        "distribution model": model,
+        "distribution fit": distribution,
+        "distribution limits": distribution.interval("u", 10),
+    }
+
+
 def is_ours(item):
     return str(getattr(item, "__module__", "")).startswith("shapeqp")
 
@@ -233,9 +255,9 @@ def surface():
             found[f"{path}.{name}"] = None if item in BUILT_BY_US else arguments_of(item)
             found |= members(f"{path}.{name}", item) if inspect.isclass(item) else {}
     bases = {f"{kind.__name__}()": kind() for kind in (sq.Backend, sq.Constraint, sq.Loss, sq.Squared, sq.Absolute)}
-    for label, item in (instances() | instances_since_0_2() | bases).items():
+    for label, item in (instances() | instances_since_0_2() | instances_since_0_3() | bases).items():
         found |= members(label, item)
-    for command in [], ["fit"], ["compare"], ["test"], ["predict"]:
+    for command in [], ["fit"], ["compare"], ["test"], ["predict"], ["distribution"]:
         for flag, choices in re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)(?: \{(.*?)\})?", help_of(*command)):
             found |= {
                 " ".join(["shapeqp", *command, flag, choice]).strip(): None for choice in ["", *choices.split(",")]
