@@ -28,7 +28,7 @@ _RESERVED = {name: solver for name, solver in BUILT_IN.items() if solver.reserve
 _registered: dict[str, Solver] = {}
 
 
-class _Broken(Solver):
+class _FailedPlugin(Solver):
     """Stands in for a plug-in that failed to load, so that it spoils nothing else and says why."""
 
     def __init__(self, name: str, error: Exception) -> None:
@@ -49,7 +49,7 @@ def _plugins() -> dict[str, Solver]:
         try:
             found.append(_adapt(entry.load()))
         except Exception as error:
-            found.append(_Broken(entry.name, error))
+            found.append(_FailedPlugin(entry.name, error))
     return {solver.name: solver for solver in found if solver.name not in _RESERVED}
 
 

@@ -58,7 +58,7 @@ def _steps(limit: float | Floats, part: Bound, side: int, way: int) -> tuple[Int
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class ChainPoints:
     """Some cells of the chains' canonical table, row after row: those with observations, and the corners of bounds.
 
     Row r owns the points ``starts[r]`` to ``starts[r + 1]``. Gaps and bounds are in the user's units.
@@ -76,7 +76,7 @@ class Points:
     @classmethod
     def of(
         cls, structure: Structure, arrangement: Arrangement, layout: Layout, w: Floats, corners: list[Corners]
-    ) -> Points:
+    ) -> ChainPoints:
         (count, size), sizes = layout.shape, np.diff(layout.starts)
         rows, columns = np.array(arrangement.row_of), layout.all_columns
         if any(arrangement.flipped):

@@ -16,7 +16,7 @@ from shapeqp._model.data.layout import MAX_CELLS, Layout
 from shapeqp._model.shapes import Order
 from shapeqp._reductions.base import Reduction
 from shapeqp._reductions.order.conflicts import chain_conflict
-from shapeqp._reductions.order.points import Corners, Points, corners_of
+from shapeqp._reductions.order.points import ChainPoints, Corners, corners_of
 from shapeqp._reductions.order.problem import ORDER, OrderProblem
 
 # Where more of the cells than this would be points, the table itself is quicker.
@@ -53,7 +53,7 @@ class RaggedChain(OrderProblem):
 
     def __init__(self, order: OrderProblem, corners: list[Corners]) -> None:
         data, arrangement = order.data, order.arrangement
-        self.points = points = Points.of(order.structure, arrangement, data.layout, data.w, corners)
+        self.points = points = ChainPoints.of(order.structure, arrangement, data.layout, data.w, corners)
         layout = _AtPoints(Axis(points.columns.size), data.layout.starts, False, ranks=points.of_observations)
         super().__init__(order.structure, replace(data, layout=layout), arrangement, order.centre)
         self.offsets = points.spread(np.array(arrangement.offsets)[arrangement.rows]) if self.noise else 0.0

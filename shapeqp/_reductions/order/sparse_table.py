@@ -12,14 +12,14 @@ from shapeqp._cached import cached_property
 from shapeqp._model.data.arrays import Floats, Ints
 from shapeqp._model.data.keys import Keys
 from shapeqp._model.data.layout import check_cells
-from shapeqp._reductions.order.points import Points
+from shapeqp._reductions.order.points import ChainPoints
 
 
 @dataclass(frozen=True, eq=False)
 class SparseTable:
     """Stands for a ``(K, n)`` table. A column of a chain takes time in proportion to the chain's length."""
 
-    points: Points
+    points: ChainPoints
     values: Floats  # in the user's units; where a point is not seen, just some feasible value
 
     @property
