@@ -15,7 +15,8 @@ from sklearn.utils import multiclass, validation
 from shapeqp._additive.model import Additive
 from shapeqp._canonical.additive.terms import check_terms
 from shapeqp._errors import ConfoundedError, DataError, SeparationError
-from shapeqp._estimators.inputs import array_x, checked_table, checked_weights, checked_y, position, series
+from shapeqp._estimators.inputs import are_counts, array_x, checked_table, checked_weights, checked_y, position, series
+from shapeqp._estimators.separation import shrunk_by_class, shrunk_by_level
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import Floats, Ints, Name, as_flag
 from shapeqp._model.data.frames import holds_labels, is_ordered, keys_and_gaps_of, keys_of, labels_of, missing_in
@@ -40,12 +41,22 @@ class _Table(NamedTuple):
 
 
 class _AdditiveEstimator(BaseEstimator):
-    terms: Any
-    backend: Any
-    tol: float | None
-    outside: str
-    unseen: str
-    keep_data: bool
+    def __init__(
+        self,
+        terms: Any = None,
+        *,
+        backend: Any = "auto",
+        tol: float | None = None,
+        outside: str = "clip",
+        unseen: str = "raise",
+        keep_data: bool = True,
+    ) -> None:
+        self.terms = terms
+        self.backend = backend
+        self.tol = tol
+        self.outside = outside
+        self.unseen = unseen
+        self.keep_data = keep_data
 
     def _table(self, X: Any, y: Any, y_name: Any, sample_weight: Any) -> _Table:
         table = checked_table(self, X, reset=True)
@@ -64,7 +75,7 @@ class _AdditiveEstimator(BaseEstimator):
         y_name += own * (y_name in columns)
         columns = columns | {y_name: y}
         w_name = "weight" + own * ("weight" in columns)
-        if weights is not None and repeatable and _are_counts(weights) and weights.sum() <= _MOST_REPEATS:
+        if weights is not None and repeatable and are_counts(weights) and weights.sum() <= _MOST_REPEATS:
             # To scikit-learn a weight is a number of repeats, and that counts when the smoothness is chosen.
             rows, weights = np.arange(y.size).repeat(weights.astype(np.int64)), None
             columns = {name: column[rows] for name, column in columns.items()}
@@ -78,7 +89,7 @@ class _AdditiveEstimator(BaseEstimator):
                 if self.terms is not None or len(terms) == 1:
                     raise
                 warnings.warn(f"left out column {error.column!r} of X: {error}", stacklevel=3)
-                terms = [term for term in terms if term.column != error.column]
+                terms[:] = [term for term in terms if term.column != error.column]  # also for a second attempt
         first = {name: column[:1] for name, column in columns.items()}
         fit.predict(first, self.outside, unseen=self.unseen)  # a wrong option shows now
         return fit if as_flag(self.keep_data, "keep_data") else fit.compact()
@@ -127,35 +138,6 @@ def _name_of(y: Any) -> str:
     return name if isinstance(name, str) and name else "y"
 
 
-def _are_counts(numbers: Floats) -> bool:
-    return bool((numbers % 1 == 0).all() and numbers.min() >= 0)
-
-
-def _sizes(groups: Ints, weights: Floats | None, count: int) -> Floats:
-    """In rows. Weights that are not whole have no scale, so then it is Kish's effective size."""
-    if weights is None or _are_counts(weights):
-        return np.bincount(groups, weights, count).astype(np.float64)
-    shares = weights / weights.max()
-    return np.bincount(groups, shares, count) ** 2 / np.bincount(groups, shares**2, count).clip(1e-300)
-
-
-def _shrunk_in_pure_levels(table: _Table, outcomes: Ints) -> Floats:
-    """The outcomes, where a label or a column's missing values with only one class share one more at the overall rate.
-
-    Without that, a single row would give its label almost certain odds.
-    """
-    columns, terms, _, weights = table
-    w, least = np.ones(outcomes.size) if weights is None else weights, np.full(outcomes.size, np.inf)
-    for name in (name for term in terms if not term.random for name in (*term._columns, term.by) if name is not None):
-        column = columns[name]
-        is_labels = isinstance(column, pd.Categorical)
-        levels = column.codes.astype(np.int64) + 1 if is_labels else np.ma.getmaskarray(column).astype(np.int64)
-        is_pure = np.minimum(*(np.bincount(levels, w * (outcomes == each)) for each in (0, 1))) == 0
-        is_pure[0] &= is_labels  # the numbers that are present are no level
-        least = np.minimum(least, np.where(is_pure, _sizes(levels, weights, is_pure.size), np.inf)[levels])
-    return outcomes + (np.average(outcomes, weights=w) - outcomes) / (least + 1)
-
-
 class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
     """Regression of y on a constant plus shaped terms.
 
@@ -197,20 +179,15 @@ class AdditiveRegressor(RegressorMixin, _AdditiveEstimator):
         unseen: str = "raise",
         keep_data: bool = True,
     ) -> None:
-        self.terms = terms
+        super().__init__(terms, backend=backend, tol=tol, outside=outside, unseen=unseen, keep_data=keep_data)
         self.loss = loss
-        self.backend = backend
-        self.tol = tol
-        self.outside = outside
-        self.unseen = unseen
-        self.keep_data = keep_data
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the model, and keep its fit as ``result_``."""
         name, y = _name_of(y), checked_y(self, y, y_numeric=True)
         loss = Squared() if self.loss is None else self.loss
         # Beside a proportion or a rate, weights are its trials or its exposure. Repeated, it would seem not to vary.
-        repeatable = family_of(loss) is None or _are_counts(y)
+        repeatable = family_of(loss) is None or are_counts(y)
         self.result_ = self._solve(self._table(X, y, name, sample_weight), y, loss, repeatable)
         return self
 
@@ -240,23 +217,6 @@ class AdditiveClassifier(ClassifierMixin, _AdditiveEstimator):
         The ``AdditiveFit`` under ``Binomial()``.
     """
 
-    def __init__(
-        self,
-        terms: Any = None,
-        *,
-        backend: Any = "auto",
-        tol: float | None = None,
-        outside: str = "clip",
-        unseen: str = "raise",
-        keep_data: bool = True,
-    ) -> None:
-        self.terms = terms
-        self.backend = backend
-        self.tol = tol
-        self.outside = outside
-        self.unseen = unseen
-        self.keep_data = keep_data
-
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Solve the model, and keep its fit as ``result_``."""
         name = _name_of(y)
@@ -280,13 +240,11 @@ class AdditiveClassifier(ClassifierMixin, _AdditiveEstimator):
 
     def _despite_separation(self, table: _Table, outcomes: Ints) -> tuple[AdditiveFit, str]:
         """The fit with a few more outcomes, and which those are."""
-        y = _shrunk_in_pure_levels(table, outcomes)
+        y = shrunk_by_level(outcomes, table.weights, table.columns, table.terms)
         if (y != outcomes).any():
             with suppress(SeparationError):
                 return self._solve(table, y, Binomial()), _FOR_LEVELS
-        sizes = _sizes(outcomes, table.weights, 2)
-        y = (y * sizes[outcomes] + 1) / (sizes[outcomes] + 2)
-        return self._solve(table, y, Binomial()), _FOR_CLASSES
+        return self._solve(table, shrunk_by_class(y, outcomes, table.weights), Binomial()), _FOR_CLASSES
 
     def decision_function(self, X: Any) -> Floats:
         """For each row, the log-odds of the second class."""

@@ -92,3 +92,7 @@ def checked_weights(sample_weight: Any, count: int) -> Floats | None:
     if not weights.any():
         raise DataError("sample_weight is zero in every row")
     return np.broadcast_to(weights, count)
+
+
+def are_counts(numbers: Floats) -> bool:
+    return bool((numbers % 1 == 0).all() and numbers.min() >= 0)

@@ -103,3 +103,9 @@ def test_a_label_with_one_class_is_drawn_towards_the_overall_rate_and_leaves_the
         rates = AdditiveClassifier([Term("label"), Term("group", sq.Constant())]).fit(X, y).predict_proba(X)[:, 1]
     np.testing.assert_allclose(rates[:2], (2 + y.mean()) / 3, rtol=1e-6)
     np.testing.assert_allclose(rates[2:], pd.Series(y).groupby(X.label).transform("mean")[2:], rtol=1e-6)
+
+
+def test_a_redundant_column_is_left_out_once_if_the_classes_are_separated_too():
+    with pytest.warns(UserWarning, match="left out|separation") as caught:
+        AdditiveClassifier().fit(FRAME[["a", "b"]].assign(twice=2 * FRAME.a), FRAME.a > 0.5)
+    assert [str(each.message)[:8] for each in caught] == ["left out", "separati"]

@@ -58,6 +58,11 @@ class Records:
     def w(self) -> Floats | None:
         return None if self.weights is None else self.weights.values
 
+    @property
+    def relative_weights(self) -> Floats:
+        """The largest is 1, so that sums of them cannot overflow."""
+        return np.ones(self.y.values.size) if self.w is None else self.w / self.w.max()
+
     @cached_property
     def missing(self) -> Flags:
         return np.logical_or.reduce([column.lacking for column in self.columns])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,7 +28,6 @@ from shapeqp._solving.pipeline import Provenance
 if TYPE_CHECKING:
     from shapeqp._inference.intervals.additive import Mean, SumErrors
 
-MISSING = "(missing)"  # in tables and pictures
 _SHAPES: dict[type, Any] = {Monotone: {1: Increasing, -1: Decreasing}, Curvature: {1: Convex, -1: Concave}}
 
 
@@ -155,7 +153,7 @@ class SolvedSum(Certified):
         if (averages := self._effects[term].averages) is not None:
             return averages
         used = self._records.used
-        own, w = used.terms[term], np.ones(used.y.values.size) if used.w is None else used.w / used.w.max()
+        own, w = used.terms[term], used.relative_weights
         weighted = w * self._term_at(term, own, "clip")
         totals, weights = (sums_by(own.groups, each, own.group_count + 1)[:-1] for each in (weighted, w))
         return np.append(totals / weights, weighted.sum() / w.sum())
@@ -185,7 +183,7 @@ class SolvedSum(Certified):
         if self._has_no_constant:
             return None
         used = self._records.used
-        weights = (np.ones(used.y.values.size) if used.w is None else used.w / used.w.max()) * within
+        weights = used.relative_weights * within
         shares = weights / weights.sum()
         return shares, float(shares @ self._term_at(term, used.terms[term], "clip"))
 
@@ -197,14 +195,6 @@ class SolvedSum(Certified):
         fitted = self._records.used.terms[term].groups
         for group in np.unique(rows.groups):
             yield rows.groups == group, self._term_mean(term, (fitted == group) | (group == rows.group_count))
-
-    def _rows_with_missing(self, term: int) -> Covariates:
-        """A row for each effect of missing values that the term has."""
-        own, effects = self._records.terms[term], self._effects[term].missing
-        groups = np.flatnonzero(np.isfinite(effects)) if effects is not None else np.zeros(0)
-        x = (replace(x, values=np.zeros(groups.size, x.values.dtype), gaps=groups >= 0) for x in own.x)
-        by = own.by and replace(own.by, values=np.where(groups < own.group_count, groups, np.nan))
-        return Covariates(tuple(x), by)
 
     def _term_limits(self, term: int, rows: Covariates, level: float) -> tuple[Floats, str]:
         """On the link's scale, and their method."""

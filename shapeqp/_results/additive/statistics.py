@@ -27,7 +27,7 @@ from shapeqp._model.losses import Squared
 from shapeqp._model.rows import LinearRows
 from shapeqp._model.shapes import Bounded
 from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, RandomEffect, SmoothEffect
-from shapeqp._results.additive.reading import MISSING, SolvedSum
+from shapeqp._results.additive.reading import SolvedSum
 from shapeqp._results.additive.terms import TermCurves
 from shapeqp._results.curves.statistics import (
     check_for_dof,
@@ -38,6 +38,8 @@ from shapeqp._results.curves.statistics import (
     with_deviance,
 )
 from shapeqp._results.summary import Notes, Row, Summary, size_of, summarise
+
+_MISSING = "(missing)"
 
 
 @one_blas_thread
@@ -96,13 +98,15 @@ def _rows(fit: SolvedSum, number: int, notes: Notes) -> Iterator[Row]:
 
 
 def _rows_of_missing(fit: SolvedSum, number: int, notes: Notes) -> Iterator[Row]:
-    if fit._effects[number].missing is None:
+    own, name = fit._records.used.terms[number], fit.terms[number]._title
+    if not own.has_missing:
         return
-    rows, name = fit._rows_with_missing(number), fit.terms[number]._title
+    levels, firsts = np.unique(own.missing_levels, return_index=True)
+    rows = own.changed(Column.take, firsts[levels >= 0])
     errors = notes.unless_refused("standard errors", partial(_errors, fit, number, rows, notes), rows.groups.size)
-    groups = [*map(str, rows.by.labels or ()), MISSING] if rows.by else [""]
+    groups = [*map(str, rows.by.labels or ()), _MISSING] if rows.by else [""]
     for group, value, error in zip(rows.groups, fit._term_at(number, rows, "clip"), errors, strict=True):
-        yield Row(name, groups[group], MISSING, "effect", value, error)
+        yield Row(name, groups[group], _MISSING, "effect", value, error)
 
 
 def _errors(fit: SolvedSum, term: int, rows: Covariates, notes: Notes) -> Floats:
