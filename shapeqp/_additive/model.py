@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shapeqp._additive.routes import route_for
+from shapeqp._backends.outside import Backend
 from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.additive.terms import check_terms
 from shapeqp._canonical.form import Form
@@ -26,6 +27,7 @@ from shapeqp._model.shapes import Linear
 from shapeqp._model.tolerances import EXACT
 from shapeqp._model.value import check_kind
 from shapeqp._results.additive.fit import AdditiveFit
+from shapeqp._results.additive.wrong_order import warn_of_terms_in_wrong_order
 from shapeqp._solvable import Solvable
 from shapeqp._solving import pipeline
 from shapeqp._solving.nearest import distance_between, distance_to_feasible
@@ -168,6 +170,11 @@ class Additive(Solvable[AdditiveFit]):
     @property
     def _form(self) -> Form:
         return self._route.chosen
+
+    def _solve(self, backend: str | Backend, settings: pipeline.Settings, verify: bool) -> AdditiveFit:
+        fit = super()._solve(backend, settings, verify)
+        warn_of_terms_in_wrong_order(fit)
+        return fit
 
     def _as_fit(self, form: Form, answer: pipeline.Answer, verified: bool = False) -> AdditiveFit:
         how = pipeline.Provenance.of(form, answer, verified, None, [self._loss])

@@ -113,3 +113,20 @@ def test_the_violation_tells_values_of_the_right_shape_from_others(terms, loss, 
     right, wrong = model.check(inverse(steps)), model.check(inverse(-steps))
     assert right.violation <= 1e-9 < 0.1 < right.gap and not right.ok
     assert wrong.violation > 0.05 and not wrong.ok
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("loss", [sq.Squared(), sq.Poisson()], ids=repr)
+@pytest.mark.parametrize("others", [[], [sq.Term("b")]], ids=len)
+def test_groups_in_the_wrong_order_get_a_suggestion(others, loss):
+    a, b = (rng := np.random.default_rng(0)).random((2, 200))
+    group = rng.choice(["low", "high"], 200)
+    frame = {"a": a, "b": b, "group": group, "y": rng.poisson(np.exp(1 + a + 0.2 * b + (group == "high")))}
+
+    def solve(*order):
+        terms = [sq.Term("a", sq.Chain(*order), by="group"), *others]
+        return sq.Additive(frame, y="y", terms=terms, loss=loss).solve()
+
+    solve("low", "high")
+    with pytest.warns(UserWarning, match="did you mean 'low', 'high'"):
+        solve("high", "low")

@@ -8,6 +8,8 @@ from scipy import sparse
 import shapeqp as sq
 from tests.support.additive import optimum, random_model, table
 
+pytestmark = pytest.mark.filterwarnings("ignore:the stated order")  # the data heed no constraint
+
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("seed", range(60))
