@@ -8,10 +8,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from shapeqp._canonical.additive.sum import Sum
+from shapeqp._canonical.additive.summand import Summand
 from shapeqp._clock import check_time
 from shapeqp._errors import UnsupportedError
 from shapeqp._model.data.arrays import Flags, Floats
 from shapeqp._model.rows import LinearRows
+from shapeqp._model.shapes import Curvature, Monotone, Order
 
 _MOST_COEFFICIENTS = 4000
 
@@ -41,7 +43,7 @@ def check_size(model: Sum) -> None:
 
 
 class Eigenbasis:
-    """The ways in which the coefficients are free to move, as the columns of ``matrix``.
+    """The directions in which the coefficients are free to move, as the columns of ``matrix``.
 
     Each belongs to a term, its ``owner`` (−1 for the constant), and the penalty is Σ lam · ``roughness`` · amount².
     """
@@ -62,16 +64,33 @@ class Eigenbasis:
             return summand.basis.penalty_root, np.ones(summand.basis.size)
         free = model.design.totals[span] > 0 if summand.term.basis is None else np.ones(summand.basis.size, np.bool_)
         free[model.pins(term) - span.start] = False
-        ways, (cone, equal) = sparse.eye_array(summand.basis.size, format="csc")[:, free], cone_of(summand.limits)
-        if equal.any():
-            ways = ways @ split_space((cone[equal] @ ways).toarray())[0]
-        if not (rough_rows := summand.basis.penalty_root).shape[0] or not ways.shape[1]:
-            return ways, np.zeros(ways.shape[1])
+        directions = (
+            np.eye(free.size)[:, free] if summand.term.basis else sparse.eye_array(free.size, format="csc")[:, free]
+        )
+        if _may_have_equalities(summand):
+            cone, equal = cone_of(summand.limits)
+            directions = directions @ split_space(_dense(cone[equal] @ directions))[0] if equal.any() else directions
+        if not (rough_rows := summand.basis.penalty_root).shape[0] or not directions.shape[1]:
+            return directions, np.zeros(directions.shape[1])
         # Rows of unlike sizes would blur which directions are straight.
-        rough, sizes = _dense(rough_rows @ ways), abs(rough_rows).sum(axis=1)
+        rough, sizes = _dense(rough_rows @ directions), abs(rough_rows).sum(axis=1)
         straight, bent = split_space(rough / sizes[:, None])
         _, roots, turn = linalg.svd(rough @ bent, full_matrices=False) if bent.size else (None, np.zeros(0), np.eye(0))
-        return ways @ np.hstack((straight, bent @ turn.T)), np.append(np.zeros(straight.shape[1]), roots**2)
+        return directions @ np.hstack((straight, bent @ turn.T)), np.append(np.zeros(straight.shape[1]), roots**2)
+
+
+def _may_have_equalities(summand: Summand) -> bool:
+    """Plain shapes of which no two are opposite have none. Their rows are then not built, which saves time."""
+    for polygon in summand.polygons:
+        if polygon.exact or polygon.stated.points.parts or polygon.beyond(Monotone, Curvature, Order):
+            return True
+        signs = {(type(part), part.curve, part.sign) for part in (*polygon.of(Monotone), *polygon.of(Curvature))}
+        orders = {(part.curve, part.above) for part in polygon.of(Order)}
+        if any((kind, curve, -sign) in signs for kind, curve, sign in signs) or orders & {
+            pair[::-1] for pair in orders
+        }:
+            return True
+    return False
 
 
 def _dense(matrix: Any) -> Floats:

@@ -1,5 +1,8 @@
 """Simulated ordered distributions, and their fits by other means."""
 
+import math
+from functools import cache
+
 import numpy as np
 from hypothesis import strategies as st
 from scipy.optimize import brentq, isotonic_regression
@@ -40,7 +43,8 @@ def survival_by_search(y, x, weights, observed, t):
     """The least and the greatest survival of each group at t that is most likely, by the max–min formula."""
     w, groups = np.ones(len(y)) if weights is None else weights, np.unique(x)
 
-    def multiplier(group, level):
+    @cache
+    def counts(group):
         own = x == group
         times = np.unique(y[own & observed & (y <= t)])
         events = np.array([w[own & observed & (y == time)].sum() for time in times])
@@ -48,9 +52,14 @@ def survival_by_search(y, x, weights, observed, t):
         gone = np.array(
             [w[own & ((y > s) | ((y == s) & ~observed)) & ((y < t) | ((y == t) & observed))].sum() for s in times]
         )
+        return [*zip(gone.tolist(), events.tolist(), strict=True)], left
+
+    @cache
+    def multiplier(group, level):
+        steps, left = counts(group)
 
         def excess(r):
-            return np.prod((gone + r) / (gone + events + r)) - level
+            return math.prod((gone + r) / (gone + events + r) for gone, events in steps) - level
 
         return (0.0 if excess(0.0) >= 0 else brentq(excess, 0, 1e14 * w.sum(), xtol=1e-300, maxiter=2000)) - left
 

@@ -27,6 +27,7 @@ _INFLATION = 1.25
 # The slow noise that a test rests on is poorly known, and the model's fit takes some of it up. So its variance has at
 # most these degrees of freedom, and is raised by Student's factor for them.
 _MOST_DOF = 20.0
+_MOST_DENSE = 20_000  # entries of a design matrix; a product with so few is quicker without SciPy's sparse checks
 
 
 class Scores(NamedTuple):
@@ -65,11 +66,14 @@ def wild_bootstrap(form: Form, fit: PilotFit, squares: Squares, scores: Scores) 
         raise DataError(f"a test needs three or more subjects, but there {'is 1' if count == 1 else 'are 2'}")
     else:
         members = sparse.csr_array((np.ones(subjects.size), (subjects, np.arange(subjects.size))))
+    if matrix.shape[0] * matrix.shape[1] < _MOST_DENSE:
+        matrix, transposed = matrix.toarray(), transposed.toarray()
 
     def noise_in(own: Floats) -> float:
         weighted = squares.w * own
-        total = lengths @ weighted**2 if subjects is None else np.square(members * weighted @ effects).sum()
-        return max(float(total), 1e-300)
+        if subjects is None:
+            return max(float(lengths @ weighted**2), 1e-300)
+        return max(float(np.square(members @ (weighted[:, None] * effects)).sum()), 1e-300)
 
     def draw(random: np.random.Generator) -> float:
         if subjects is None:

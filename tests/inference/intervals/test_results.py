@@ -16,7 +16,9 @@ def test_a_band_has_the_estimate_and_prints_its_numbers(rng):
     numbers = [f"{each[1]:.4g}" for each in (band["b"].estimate, band["b"].lower, band["b"].upper)]
     for text in repr(band), repr(band["b"]):
         assert ["b", "0.5", *numbers] in [line.split() for line in text.splitlines()]
-    assert len(repr(fit.interval()).splitlines()) == 14 and "at 0 points" in repr(fit.interval([]))
+    assert len(repr(fit.interval()).split("\nApproximate")[0].splitlines()) == 13 and "at 0 points" in repr(
+        fit.interval([])
+    )
 
 
 def test_printed_limits_have_enough_digits_to_differ(rng):
