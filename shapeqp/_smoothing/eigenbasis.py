@@ -84,7 +84,7 @@ def _may_have_equalities(summand: Summand) -> bool:
     for polygon in summand.polygons:
         if polygon.exact or polygon.stated.points.parts or polygon.beyond(Monotone, Curvature, Order):
             return True
-        signs = {(type(part), part.curve, part.sign) for part in (*polygon.of(Monotone), *polygon.of(Curvature))}
+        signs = {(type(own), own.curve, own.sign) for own in polygon.parts if isinstance(own, Monotone | Curvature)}
         orders = {(part.curve, part.above) for part in polygon.of(Order)}
         if any((kind, curve, -sign) in signs for kind, curve, sign in signs) or orders & {
             pair[::-1] for pair in orders
