@@ -16,7 +16,6 @@ MOST_PANELS = 96  # the wells of a plate
 
 def plot_outcomes(outcomes: Mapping[str, Outcome], arguments: Namespace) -> None:
     from shapeqp._plot.canvas import label_of
-    from shapeqp._plot.panels import name_axis
 
     with picture(arguments.plot, len(outcomes)) as axes:
         for ax, (group, outcome) in zip(axes, outcomes.items(), strict=True):
@@ -25,9 +24,6 @@ def plot_outcomes(outcomes: Mapping[str, Outcome], arguments: Namespace) -> None
             else:
                 outcome.curves.plot(ax)
             _mark_inverses(ax, outcome)
-            name_axis(ax.xaxis, arguments.x, "x")
-            if len(arguments.y) == 1:
-                name_axis(ax.yaxis, arguments.y[0], "y")
             if arguments.by is not None:
                 ax.set_title(f"{label_of(arguments.by)}: {label_of(group)}", fontsize="medium")
         # One range of y, so that the groups can be compared.

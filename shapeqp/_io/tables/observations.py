@@ -21,7 +21,7 @@ from shapeqp._io.tables.values.labels import FILL_DOWN, Rows, read_labels, read_
 from shapeqp._io.tables.values.numbers import NumberReader, exact_keys, is_missing
 from shapeqp._io.tables.wanted import ReadOptions, Wanted
 from shapeqp._model.data.arrays import LARGEST, Floats
-from shapeqp._model.data.data import Data
+from shapeqp._model.data.data import Data, titled
 from shapeqp._model.data.durations import nanoseconds
 from shapeqp._model.data.keys import is_time
 from shapeqp._model.data.scales import scale_named
@@ -149,7 +149,8 @@ class Observations:
                 subjects[name] = self._subjects[rows]
                 unlabelled = np.isnan(subjects[name]) & ~np.isnan(y[name]) & (weights.get(name, 1) > 0)
                 self._table.refuse(columns.subject, unlabelled, f"names no subject; fill in a label, {FILL_DOWN}", rows)
-        return Data(y, x=x, weights=weights or None, x_scale=x_scale, subject=subjects or None, serial=serial)
+        data = Data(y, x=x, weights=weights or None, x_scale=x_scale, subject=subjects or None, serial=serial)
+        return titled(data, columns.x, columns.y[0] if len(columns.y) == 1 else None)
 
     def check_domains(self, curves: dict[str, Rows], losses: dict[str, Loss]) -> None:
         """Name the line of a y that its loss cannot take."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from shapeqp._errors import DataError
 from shapeqp._io.source import as_path
-from shapeqp._model.data.data import Data, is_serial, presented, titled
+from shapeqp._model.data.data import Data, is_serial, presented
 
 _MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
 
@@ -90,7 +90,6 @@ def read_data(
         raise DataError(_for_python(str(error))) from error.__cause__
     for note in table.notes:
         warnings.warn(_for_python(note), stacklevel=2)
-    titled(data, columns.x, names[0] if len(names) == 1 else None)
     if curve is not None:
         return presented(data, rows=np.concatenate(list(curves.values())))
     return presented(data, form="vector") if np.isscalar(y) else data

@@ -23,6 +23,8 @@ from shapeqp._model.data.keys import Keys, is_time, keys_with_gaps
 from shapeqp._model.data.scales import SCALES
 from shapeqp._model.data.spelling import did_you_mean
 
+TERM_COLUMN = "a term's column"  # for messages
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -145,7 +147,7 @@ class Column:
         """The same column of another frame. A label need not be known in a row that lacks one of the ``others``."""
         from shapeqp._model.data import frames
 
-        series = column_in(frame, self.name)
+        series = frames.column_of(frame, self.name, TERM_COLUMN)
         if self.labels is None:
             kind = np.float64 if self.values.dtype.kind == "f" else self.values.dtype
             axis = Axis(1, self.values[:1].astype(kind) if self.values.size else np.zeros(1, kind))
@@ -157,19 +159,10 @@ class Column:
         if self.random or unseen == "average":
             return replace(self, values=np.where(unknown, len(self.labels), found))
         for name in others if unknown.any() else ():
-            unknown &= ~frames.missing_in(column_in(frame, name))
+            unknown &= ~frames.missing_in(frames.column_of(frame, name, TERM_COLUMN))
         if unknown.any():
             raise self._unseen(labels[codes[unknown].min()], '. To give it the average effect, pass unseen="average"')
         return replace(self, values=np.where((found < len(self.labels)) | self.keeps_missing, found, np.nan))
-
-
-def column_in(frame: Any, name: Any, role: str = "a term's column") -> Any:
-    from shapeqp._model.data import frames
-
-    try:
-        return frames.column_of(frame, name, role)
-    except DataError as error:
-        raise DataError(f"{error}{did_you_mean(name, frame.columns)}") from None
 
 
 def _spelling(label: Any) -> Any:

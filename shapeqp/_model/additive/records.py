@@ -10,7 +10,7 @@ import numpy as np
 
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError, warn
-from shapeqp._model.additive.covariates import Column, Covariates, column_in, lacking
+from shapeqp._model.additive.covariates import TERM_COLUMN, Column, Covariates, lacking
 from shapeqp._model.additive.term import Term
 from shapeqp._model.data.arrays import LARGEST, Flags, Floats, Name, counted
 from shapeqp._model.data.dependence import Dependence, among_observed
@@ -162,7 +162,7 @@ def _times(frame: Any, name: Any) -> Column:
             f'on Additive, serial must name the column of time, as in serial="day", and not be {name}; '
             "leave it out for independent rows"
         )
-    if frames.holds_labels(series := column_in(frame, name, "serial")):
+    if frames.holds_labels(series := frames.column_of(frame, name, "serial")):
         raise DataError(f"serial must name a column of numbers or dates, but column {name!r} holds labels or text")
     return Column.of_keys(name, *frames.keys_and_gaps_of(series))
 
@@ -182,10 +182,10 @@ def read_records(
     frame = frames.as_frame(native, "Additive")
 
     def numbers(name: Any, role: str) -> Column:
-        return Column(name, frames.numbers_of(column_in(frame, name, role)))
+        return Column(name, frames.numbers_of(frames.column_of(frame, name, role)))
 
     def covariate(name: Name, as_labels: bool) -> Column:
-        series = column_in(frame, name)
+        series = frames.column_of(frame, name, TERM_COLUMN)
         if name == y:
             raise DataError(f"column {name!r} is y, and so cannot be in a term")
         return Column.of_series(name, series, as_labels)

@@ -14,6 +14,7 @@ from shapeqp._model.data.arrays import Flags, Floats, Ints, Name, as_array, as_f
 from shapeqp._model.data.containers import arrow_type, in_pandas_type, is_null, nulls_in
 from shapeqp._model.data.keys import Keys, as_keys, check_keys, keys_with_gaps, narrow_floats
 from shapeqp._model.data.mappings import MappedFrame, as_series
+from shapeqp._model.data.spelling import did_you_mean
 from shapeqp._model.data.subjects import as_labels, number_labels
 
 Frame: TypeAlias = "nw.DataFrame[Any] | MappedFrame"
@@ -204,7 +205,7 @@ def _name(frame: Frame, name: Any, role: str) -> Name:
         raise DataError(f"{role} must be the name of a column, not a {type(name).__name__}") from None
     except KeyError:
         in_index = isinstance(frame, nw.DataFrame) and name in getattr(nw.maybe_get_index(frame), "names", ())
-        hint = "; that is its index, so pass frame.reset_index()" if in_index else ""
+        hint = "; that is its index, so pass frame.reset_index()" if in_index else did_you_mean(name, columns)
         raise DataError(f"the frame has no column {name!r}; its columns are {listing(columns, 20)}{hint}") from None
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +14,7 @@ from shapeqp._errors import DataError, UnknownCurveError
 from shapeqp._model.data.arrays import Floats, Ints, Name, listing
 from shapeqp._model.data.dependence import Dependence
 from shapeqp._model.data.layout import Layout
+from shapeqp._model.data.spelling import did_you_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,8 @@ class Sample:
 
 def _unknown(name: Any, names: tuple[Name, ...], asker: Any) -> UnknownCurveError:
     source = "" if asker is None else f"{asker}: "
-    close = difflib.get_close_matches(str(name)[:100], spelt := {str(each): each for each in names[:1000]}, n=1)
-    guess = f" (did you mean {spelt[close[0]]!r}?)" if close else ""
-    return UnknownCurveError(f"{source}there is no curve {name!r}; the curves are {listing(names)}{guess}")
+    known = listing(names) + did_you_mean(name, names)
+    return UnknownCurveError(f"{source}there is no curve {name!r}; the curves are {known}")
 
 
 def for_each_curve(names: tuple[Name, ...], mapping: Mapping[Any, Any], what: str) -> list[Any]:

@@ -16,7 +16,7 @@ from shapeqp._model.additive.records import Records
 from shapeqp._model.data.data import sample_of, without_observations
 from shapeqp._results.additive.effects import CurveEffect, Effect, IsotonicEffect, SmoothEffect
 from shapeqp._results.additive.reading import SolvedSum
-from shapeqp._results.curves.compact import _light, thinned
+from shapeqp._results.curves.compact import thinned, without_data
 from shapeqp._results.curves.fit import Fit
 
 
@@ -25,7 +25,7 @@ def compact_parts(fit: SolvedSum) -> tuple[Any, ...]:
     own, none = fit._records, np.zeros(0, np.int64)
     columns = tuple(term.changed(Column.take, none) for term in own.terms)
     records = Records(own.y.take(none), None, columns, own.library, own.offset and own.offset.take(none))
-    terms = tuple(term._as_recorded(map(_light, term.constraints)) for term in fit.terms)
+    terms = tuple(term._as_recorded(map(without_data, term.constraints)) for term in fit.terms)
     effects = tuple(
         replace(_thinned(effect, bool(covariates.x[0].labels)), averages=None if term.random else fit._averages(at))
         for at, (term, effect, covariates) in enumerate(zip(terms, fit._effects, columns, strict=True))

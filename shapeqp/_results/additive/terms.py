@@ -157,7 +157,7 @@ class TermCurves(_Term):
         return self._interval(rows.changed(Column.take, rows.groups == group), level, keys.ravel())
 
     def _estimate(self, tree: Tree, x: Any, level: float, label: str) -> Estimate:
-        from shapeqp._results.additive.answers import estimator_of_term
+        from shapeqp._results.additive.estimator import estimator_of_term
 
         answers = estimator_of_term(self._model, self._term, self._model._effects[self._term].curves)  # type: ignore[union-attr]
         sample = replace(self._curves._sample, library=self._model._records.library)
@@ -224,7 +224,7 @@ class TermLabels(_Term):
 
     def estimate(self, expression: Any, level: float = 0.95) -> Estimate:
         """A number made of the labels' values, such as ``curve("treated") - curve("control")``, with its limits."""
-        from shapeqp._results.additive.answers import estimate_of_labels
+        from shapeqp._results.additive.estimator import estimate_of_labels
 
         values = self.values[: len(self._covariates.x[0].labels or ())]
         return estimate_of_labels(self._model, self._term, values, as_tree(expression), level)

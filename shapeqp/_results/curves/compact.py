@@ -38,12 +38,12 @@ def corners(axis: Axis, values: Floats, error: float) -> Flags:
 
 def thinned(structure: Structure, columns: Ints) -> Structure:
     """The constraints on these grid points, which hold the joints, without what is stated point by point."""
-    sources = {id(source): _light(source) for source in structure.sources}
+    sources = {id(source): without_data(source) for source in structure.sources}
     parts = (replace(part, source=sources[id(part.source)]) for part in structure.parts)
     return structure.with_parts(parts).thinned(columns)
 
 
-def _light(constraint: Any) -> Any:
+def without_data(constraint: Any) -> Any:
     """Anything but numbers could be as large as the data, or hold them."""
     plain = type(constraint).__module__.startswith("shapeqp.") and not any(
         isinstance(value, np.ndarray | dict) or callable(value) for value in vars(constraint).values()

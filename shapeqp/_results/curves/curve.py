@@ -53,9 +53,8 @@ class Curve(OneCurve):
         """The area under ``predict``, over the whole grid by default. ``Fit.estimate`` gives it with limits."""
         from shapeqp._results.curves.estimator import evaluator_of
 
-        reader = evaluator_of(self._owner, [{"response": self._owner._link}] * len(self._owner))
         area = curve(self.name).integral(start, stop)
-        return float(reader.values(area._tree, np.zeros(1)).item())
+        return float(evaluator_of(self._owner).values(area._tree, np.zeros(1)).item())
 
     def to_scipy(self) -> Any:
         """The ``scipy.interpolate.BSpline`` of a spline fit.

@@ -14,12 +14,15 @@ from shapeqp._inference.estimates.limits import PilotCurves
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.expressions.calculus import BrokenLines
 from shapeqp._model.families.base import link_of
-from shapeqp._model.links import IDENTITY, Link, Reversed
+from shapeqp._model.links import IDENTITY, Reversed
 from shapeqp._results.curves.band import check_penalty
 from shapeqp._results.curves.reading import Solved
 
 
-def evaluator_of(fit: Solved, links: list[dict[str, Link]]) -> Evaluator:
+def evaluator_of(fit: Solved) -> Evaluator:
+    # A fit that is only ordered is held in the units of y, whatever its link.
+    to_link = (IDENTITY if own == fit._link else Reversed(own.name, link=own) for own in map(link_of, fit._losses))
+    links = [{"response": fit._link, "link": own} for own in to_link]
     layout, sample, held = fit._layout, fit._sample, fit._held
     breaks, seen = layout.axis.positions - layout.axis.positions[0], sample.filled()[1] > 0
     observed = (layout.columns(curve)[seen[layout.span(curve)]] for curve in range(len(fit)))
@@ -36,12 +39,7 @@ def estimator_of(fit: Solved) -> Estimator:
     check_penalty(fit)
     errors, inputs, first = fit._errors, fit._errors.inputs, fit._layout.axis.positions[0]
     errors.check_for_estimates()
-    # A fit that is only ordered is held in the units of y, whatever its link.
-    to_link = [IDENTITY if own == fit._link else Reversed(own.name, link=own) for own in map(link_of, inputs.losses)]
-    evaluator, interval = (
-        evaluator_of(fit, [{"response": fit._link, "link": own} for own in to_link]),
-        cache(errors.interval),
-    )
+    evaluator, interval = evaluator_of(fit), cache(errors.interval)
 
     @cache
     def pilot_curves() -> PilotCurves:
@@ -58,8 +56,7 @@ def estimator_of(fit: Solved) -> Estimator:
 
     def reaching(curve: int, scale: str, y: float, level: float) -> tuple[Floats, str]:
         envelope, method = interval(level)
-        return np.array(envelope.span(curve, float(evaluator.links[curve][scale].predictor(y))))[
-            :, None
-        ] - first, method
+        ends = envelope.span(curve, float(evaluator.links[curve][scale].predictor(y)))
+        return np.array(ends)[:, None] - first, method
 
     return Estimator(evaluator, fit._structure, inputs.penalised, pilot_curves, pointwise, reaching)

@@ -11,9 +11,7 @@ from shapeqp._inference.estimates.estimator import Estimator
 from shapeqp._inference.estimates.evaluator import Evaluator
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.expressions.tree import Tree
-from shapeqp._model.families.base import link_of
 from shapeqp._model.language import Expression
-from shapeqp._model.links import IDENTITY, Reversed
 from shapeqp._results.curves.estimator import evaluator_of
 from shapeqp._results.curves.reading import Solved
 from shapeqp._results.estimate import Estimate, estimate
@@ -32,7 +30,5 @@ class _ValuesOnly:
 def point_estimate(fit: Solved, expression: Expression, x: Any = None) -> Estimate:
     """As ``Fit.estimate``, but the limits are NaN."""
     fit._need_observations("observations, whose range an expression or a relative level needs")
-    links = map(link_of, fit._inputs().losses)
-    to_link = [IDENTITY if own == fit._link else Reversed(own.name, link=own) for own in links]
-    values = _ValuesOnly(evaluator_of(fit, [{"response": fit._link, "link": own} for own in to_link]))
+    values = _ValuesOnly(evaluator_of(fit))
     return estimate(cast(Estimator, values), fit._sample, expression._tree, x, 0.95, str(expression))

@@ -23,6 +23,7 @@ from shapeqp._model.data.keys import Keys
 from shapeqp._model.data.layout import check_cells, why_no_table
 from shapeqp._model.expressions.calculus import in_x
 from shapeqp._model.links import Link
+from shapeqp._model.losses import Loss
 from shapeqp._model.parts import excess
 from shapeqp._model.shapes import Bound
 from shapeqp._model.shapes.periodic import wrapped
@@ -121,6 +122,11 @@ class Solved(Curves):
         weights = np.ones(self._sample.y.size) if weights is None else weights / weights.max()
         return centred(self._structure, levels, self._layout.total(weights), self._same)
 
+    @property
+    def _losses(self) -> tuple[Loss, ...]:
+        """That of each curve."""
+        return self._provenance.losses * (len(self) // len(self._provenance.losses))
+
     def _inputs(self, sigma: float | None = None) -> Inputs:
         from shapeqp._inference.inputs import Inputs
 
@@ -130,7 +136,7 @@ class Solved(Curves):
             self._sample,
             self._layout,
             self._structure,
-            how.losses * (len(self) // len(how.losses)),
+            self._losses,
             self._link,
             how.unit,
             self._predictor,

@@ -52,7 +52,7 @@ def _row(fit: Solved, curve: int, seen: Flags, notes: Notes) -> Row:
     if not (is_level := len(signs[Monotone]) > 1 or axis.size == 1) and len(signs[Curvature]) < 2:
         span = fit._layout.span(curve)
         return Row(name, "", "", *size_of(fit._fitted[span][seen[span]], fit._structure.directions[curve]))
-    link = link_of(fit._provenance.losses[curve % len(fit._provenance.losses)])
+    link = link_of(fit._losses[curve])
     first, last = fit._predictor_at(curve, np.array([0, axis.size - 1]))[0]
     estimate = float(link.predictor(fit._link.mean(first)) if is_level else (last - first) / axis.span)
     if not link.is_identity:

@@ -49,7 +49,7 @@ def _message(fit: Solved, order: list[int], gap: float) -> str | None:
         return None
     pairs = [(0, len(order) - 1)] * bool(meet.all(axis=0).sum() >= _TOUCHING * columns.size)
     if len(ranks) > 2:
-        pairs += [(low, low + 1) for low in np.flatnonzero(meet.sum(axis=1) >= _NEIGHBOURS * columns.size)]
+        pairs += [(low, low + 1) for low, count in enumerate(meet.sum(axis=1)) if count >= _NEIGHBOURS * columns.size]
     for low, high in pairs:
         if difference := _difference(_residuals(fit, order[low]), _residuals(fit, order[high])):
             names = fit.names

@@ -30,14 +30,14 @@ def estimator_of_term(model: SolvedSum, term: int, curves: Fit) -> Estimator:
     if model._is_one_term:
         return estimator_of(curves._under(model._link))
     errors, own, axis = model._errors, model._records.used.terms[term], curves._layout.axis
-    reader = evaluator_of(curves, [{"link": model._to_link}] * len(curves))
+    evaluator = replace(evaluator_of(curves), links=[{"link": model._to_link}] * len(curves))
 
     @cache
-    def joint() -> PilotCurves:
+    def pilot_curves() -> PilotCurves:
         model._errors.warn_if_correlated()
         splines, uncertainty = errors.of_term(term, model._term_mean(term))
         tables, links = [*uncertainty.mean.reshape(len(curves), 1, -1)], [{"link": IDENTITY}] * len(curves)
-        pilot = replace(reader, pieces=splines.from_zero, tables=tables, links=links, is_fit=False)
+        pilot = replace(evaluator, pieces=splines.from_zero, tables=tables, links=links, is_fit=False)
         return PilotCurves(pilot, uncertainty, 1.0, errors.method("estimate"))
 
     def pointwise(curve: int, _: str, places: Floats, level: float) -> tuple[Floats, str]:
@@ -46,7 +46,9 @@ def estimator_of_term(model: SolvedSum, term: int, curves: Fit) -> Estimator:
         return model._term_limits(term, Covariates((x,), by), level)
 
     is_smooth = isinstance(curves._held, SplineCurves)
-    return Estimator(reader, curves._structure, is_smooth, joint, pointwise, has_levels=not model._shares_groups(term))
+    return Estimator(
+        evaluator, curves._structure, is_smooth, pilot_curves, pointwise, has_levels=not model._shares_groups(term)
+    )
 
 
 def estimate_of_labels(model: SolvedSum, term: int, values: Floats, tree: Tree, level: float) -> Estimate:
@@ -63,8 +65,10 @@ def estimate_of_labels(model: SolvedSum, term: int, values: Floats, tree: Tree, 
         axis, pieces, [*values[:, None, None]], links, np.zeros((values.size, 2)), column.number, is_fit=True
     )
     uncertainty, method = model._errors.of_term(term, model._term_mean(term))[1], model._errors.method("estimate")
-    joint = PilotCurves(replace(fit, tables=[*uncertainty.mean[:, None, None]], is_fit=False), uncertainty, 1.0, method)
-    answers = Estimator(fit, Structure(column.labels or (), axis, ()), False, lambda: joint)
+    pilot_curves = PilotCurves(
+        replace(fit, tables=[*uncertainty.mean[:, None, None]], is_fit=False), uncertainty, 1.0, method
+    )
+    answers = Estimator(fit, Structure(column.labels or (), axis, ()), False, lambda: pilot_curves)
     with one_blas_thread:
         found = answers.of(tree.on_scale("link"), np.zeros(1), level := as_level(level))[0][:, 0].tolist()
     return Estimate(found[0], found[1], found[2], None, None, level, method, str(tree), model._records.library)
