@@ -222,7 +222,7 @@ def _simplest(stated: Combination) -> Iterator[Part]:
 def _is_sign(stated: Combination) -> bool:
     """Whether it says only on which side of 0 the sum of some curves is."""
     are_alike = len({atom.is_curve for atom in stated.weights}) == 1
-    return are_alike and not stated.varies and {stated.lower, stated.upper} <= {0.0, np.inf, -np.inf}
+    return are_alike and stated.limits_only_sign
 
 
 def _is_difference(stated: Combination) -> bool:
@@ -237,8 +237,7 @@ def _is_one_value(stated: Combination) -> bool:
 
 def _ignores_link(stated: Combination) -> bool:
     """Which of two values is the greater, and the sign of a slope, are the same on every scale."""
-    signs = not stated.varies and {stated.lower, stated.upper} <= {0.0, np.inf, -np.inf}
-    return signs and (_is_difference(stated) or [atom.order for atom in stated.weights] == [1])
+    return stated.limits_only_sign and (_is_difference(stated) or [atom.order for atom in stated.weights] == [1])
 
 
 @np.errstate(all="ignore")

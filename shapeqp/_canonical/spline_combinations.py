@@ -70,8 +70,7 @@ class SplineCombination(Combination):
     @property
     def _is_of_jumps(self) -> bool:
         """The derivative after a spline's last is its jumps at the knots, which can have a sign."""
-        is_sign = not self.varies and {self.lower, self.upper} <= {0.0, np.inf, -np.inf}
-        return is_sign and {atom[1:] for atom in self.weights} == {(self.splines.degree + 1, None, None)}
+        return self.limits_only_sign and {atom[1:] for atom in self.weights} == {(self.splines.degree + 1, None, None)}
 
     def _inner_breaks(self) -> tuple[float, Floats, float]:
         """The window's ends, and the breaks between them."""

@@ -12,7 +12,7 @@ from shapeqp._canonical.smooth_loss import SmoothLoss
 from shapeqp._certificate.witness import Witness
 from shapeqp._model.data.arrays import DoubleDouble, Floats
 from shapeqp._model.losses import Loss
-from shapeqp._model.tolerances import MOST_DOUBT, TIE, ULPS, allowance
+from shapeqp._model.tolerances import TIE, TURN_ROUNDING, ULPS, allowance
 from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.working import FIRST_STEP
 
@@ -87,7 +87,7 @@ def excess(form: Form, fit: ObjectiveTerms, other: ObjectiveTerms, *, at_most: b
         costs.append(float(_mean_slope(group.loss, np.zeros(1), np.array([unit]))[0]))
     robust = (rise for rise, group in zip(rises, data.groups, strict=True) if at_most and not group.strictly_convex)
     rounding, changes = TIE * sum(float(np.abs(rise).sum()) for rise in robust), np.concatenate([*rises, penalties])
-    if MOST_DOUBT * min(costs) < rounding < math.inf:
+    if TURN_ROUNDING * min(costs) < rounding < math.inf:
         return (float(changes.sum()) + rounding) / min(costs)
     return _beyond_rounding(changes) / min(costs)
 

@@ -16,7 +16,7 @@ DOUBLE_DOUBLE = 16 * EPS**2  # a term of a sum that is kept in two floats
 
 # Fractions of the unit.
 EXACT = 1e-9  # the default tolerance
-MOST_DOUBT = 1000 * EXACT  # what rounding may hide when two places of a turn tie under a robust loss
+TURN_ROUNDING = 1000 * EXACT  # what rounding may hide when two places of a turn tie under a robust loss
 TIGHT = EXACT / 1000  # values this close count as equal where a fit is described
 NEGLIGIBLE = TIGHT / 10  # and what is this small is not worth a solver's step
 

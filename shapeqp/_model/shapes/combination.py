@@ -203,6 +203,11 @@ class Combination(Part):
         return quadrature(pieces.breaks, pieces.degree, atom.start, atom.stop, self.axis)
 
     @property
+    def limits_only_sign(self) -> bool:
+        """Whether each limit is 0 or absent."""
+        return not self.varies and {self.lower, self.upper} <= {0.0, np.inf, -np.inf}
+
+    @property
     def _top(self) -> int:
         return max(self.orders, default=0)
 
