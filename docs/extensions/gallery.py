@@ -18,8 +18,9 @@ ROOT = Path(__file__).parents[2]
 FRESH = ROOT / "build" / "pictures"
 _LINK = re.compile(r"^\[Code\]\(\.\./examples/(\w+)\.py\)$", re.MULTILINE)
 _RUN = """
-import runpy, sys, matplotlib.pyplot as plt
+import os, runpy, sys, matplotlib.pyplot as plt
 picture = sys.argv.pop()
+sys.path.insert(0, os.path.dirname(sys.argv[-1]))
 plt.show = lambda: plt.savefig(picture, dpi=90, metadata={"Software": None})
 runpy.run_path(sys.argv.pop(), run_name="__main__")
 """
