@@ -37,7 +37,7 @@ from shapeqp._results.distribution.fit import DistributionFit
 from shapeqp._results.estimate import Estimate
 from shapeqp._results.load import load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Absolute",
