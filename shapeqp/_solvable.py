@@ -62,7 +62,7 @@ class Solvable(Generic[Result]):
         max_iter, time_limit
             The most iterations of an iterative backend, and the most seconds for the whole call.
         **options
-            For the backend: ``accelerate=False`` makes ``dykstra`` run the paper's plain cycle.
+            For the backend: ``accelerate=False`` makes ``dykstra`` run its plain cycle, without momentum.
         """
         settings = pipeline.Settings.checked(tol, max_iter, time_limit, progress, options)
         return self._solve(backend, settings, bool(verify))

@@ -1,4 +1,4 @@
-"""The paper's Gaussian kernel smoother."""
+"""A Gaussian kernel smoother of fitted curves."""
 
 from __future__ import annotations
 
