@@ -13,7 +13,7 @@ from scipy import integrate, stats
 import shapeqp as sq
 from benchmarks import estimates
 from tests.support.cases import shared_file
-from tests.support.seeds import seeds
+from tests.support.seeds import repeats
 
 pytestmark = pytest.mark.filterwarnings("ignore:the residuals")
 a, b, f = sq.curve("a"), sq.curve("b"), sq.curve()
@@ -222,7 +222,7 @@ def test_a_question_without_a_sound_answer_says_what_to_do(stated, asked, kind, 
 
 @pytest.mark.parametrize("design", ["12 points", "5 subjects, shared x"])
 def test_limits_cover_and_are_narrow(design):
-    coverage, excess = np.transpose([*estimates.figures(design, "sigmoid", True, len(seeds(20, 6))).values()])
+    coverage, excess = np.transpose([*estimates.figures(design, "sigmoid", True, repeats(20, 6)).values()])
     assert coverage.mean() >= 0.92 and excess.mean() <= 2.5
 
 

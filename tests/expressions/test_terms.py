@@ -7,6 +7,7 @@ from scipy import stats
 
 import shapeqp as sq
 from shapeqp import Term
+from tests.support.seeds import repeats
 
 a, b, f = sq.curve("a"), sq.curve("b"), sq.curve()
 FINE = np.linspace(0, 1, 1001)
@@ -49,7 +50,7 @@ def test_lines_and_labels_have_the_classical_limits(rng):
 
 def test_the_gap_between_groups_covers(rng):
     at, found = np.array([0.2, 0.5, 0.8]), []
-    for _ in range(30):
+    for _ in range(repeats(30, 12)):
         terms = [Term("x", sq.Chain(), by="g"), Term("z"), Term("k")]
         found.append(three(sq.Additive(table(rng), y="y", terms=terms).solve()["x"].estimate(b - a, at)) - at**2)
     errors, lower, upper = np.swapaxes(found, 0, 1)

@@ -13,3 +13,8 @@ def seeds(count, quick, first=0):
     if ALL or isinstance(quick, int):
         return range(first, first + (count if ALL else quick))
     return quick
+
+
+def repeats(count, quick):
+    """How many samples a simulation draws. Its thresholds are the same for both numbers."""
+    return count if ALL else quick

@@ -14,6 +14,7 @@ from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 from tests import long_run
 from tests.certificate.test_broken_kernels import broken_copy
 from tests.support import own_x, verdicts
+from tests.support.seeds import seeds
 
 
 def outcome(spec, monkeypatch, with_table):
@@ -62,7 +63,7 @@ def test_the_fit_is_that_of_the_reference(seed):
     assert tally["partition"] == 1
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(25, 10))
 def test_hostile_data_get_the_exact_optimum(seed, monkeypatch):
     monkeypatch.setattr(ragged_chain, "_FULLEST", np.inf)
     assert verdicts.judge_solve(own_x.hostile_chain(seed)) == verdicts.RIGHT
