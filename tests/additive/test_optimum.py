@@ -7,12 +7,13 @@ from scipy import sparse
 
 import shapeqp as sq
 from tests.support.additive import optimum, random_model, table
+from tests.support.seeds import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:the stated order")  # the data heed no constraint
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, 24))
 def test_a_random_model_has_the_optimum_that_cvxpy_finds(seed):
     frame, terms, loss = random_model(seed)
     fit = sq.Additive(frame, y="y", terms=terms, loss=loss, weights="w").solve(verify=seed % 4 == 1)

@@ -8,6 +8,7 @@ import shapeqp as sq
 from benchmarks import additive_studies
 from shapeqp import Term
 from tests.support.additive import table
+from tests.support.seeds import repeats
 
 FRAME, MEAN = table(np.random.default_rng(0), 150)
 FRAME["y"] = np.random.default_rng(1).normal(MEAN, 0.3)
@@ -43,14 +44,15 @@ def test_beyond_the_data_an_interval_holds_the_line_and_its_end_value():
 
 @pytest.mark.parametrize("setting", ["Gaussian", "Binomial", "Gaussian, 0.8 quantile"])
 def test_intervals_cover(setting):
-    mean, slope = additive_studies.coverage(setting, 300, 30)
+    mean, slope = additive_studies.coverage(setting, 300, repeats(30, 10))
     assert 0.9 < mean < 0.995 and slope > 0.8
 
 
 @pytest.mark.parametrize("name", ["b is straight", "the groups are equal", "c does not raise y"])
 def test_a_false_null_is_rejected_far_more_often_than_a_true_one(name):
     level, power = (
-        additive_studies.rejections(name, "Gaussian", 600, runs, true) for runs, true in ((20, True), (6, False))
+        additive_studies.rejections(name, "Gaussian", 600, runs, true)
+        for runs, true in ((repeats(20, 8), True), (repeats(6, 3), False))
     )
     assert level <= 0.2 and power >= 0.8
 
@@ -64,7 +66,9 @@ def test_a_test_of_a_line_is_close_to_the_t_test():
 
 
 def test_bends_that_noise_makes_in_a_flat_term_do_not_contradict_a_rise():
-    samples = (dict(zip("uvy", each, strict=True)) for each in np.random.default_rng(0).random((400, 3, 100)))
+    samples = (
+        dict(zip("uvy", each, strict=True)) for each in np.random.default_rng(0).random((repeats(400, 80), 3, 100))
+    )
     models = (sq.Additive(frame, y="y", terms=[Term("u"), Term("v", sq.Straight())]) for frame in samples)
     pvalues = [model.test({"u": sq.Increasing()}, 39, seed).pvalue for seed, model in enumerate(models)]
     assert np.mean(np.less_equal(pvalues, 0.05)) <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / 400)

@@ -9,6 +9,7 @@ import shapeqp as sq
 from benchmarks import dependent_tests, error_bars
 from shapeqp import Term
 from tests.support.cases import shared_file
+from tests.support.seeds import repeats
 
 X = np.linspace(0, 1, 30)
 
@@ -162,7 +163,7 @@ def test_a_shape_can_be_tested_under_the_gamma_family(rng):
 )
 @pytest.mark.parametrize("spline", [True, False])
 def test_intervals_cover_and_are_narrow(design, spline):
-    found = error_bars.figures(design, spline, error_bars.TRUTHS["kinked"], 20)
+    found = error_bars.figures(design, spline, error_bars.TRUTHS["kinked"], repeats(20, 10))
     assert found.coverage > 0.88 and found.excess < 3 and found.bands >= 0.85
 
 
@@ -173,10 +174,10 @@ def test_the_interval_score_is_below_the_best_peers():
 
 @pytest.mark.parametrize("question", dependent_tests.QUESTIONS)
 def test_with_subjects_a_true_null_is_seldom_rejected_and_a_false_one_often(question):
-    assert dependent_tests.rejections("10 subjects, own x", question, False, 40) <= 0.15
-    assert dependent_tests.rejections("50 subjects, own x", question, True, 5) >= 0.8
+    assert dependent_tests.rejections("10 subjects, own x", question, False, repeats(40, 14)) <= 0.15
+    assert dependent_tests.rejections("50 subjects, own x", question, True, repeats(5, 2)) >= 0.8
 
 
 def test_under_serial_noise_a_true_null_is_seldom_rejected_and_a_false_one_often():
-    assert dependent_tests.rejections("AR(1), 0.5; 300", "A trend", False, 30) <= 0.17
-    assert dependent_tests.rejections("AR(1), 0.5; 300", "Curves differ", True, 4) == 1
+    assert dependent_tests.rejections("AR(1), 0.5; 300", "A trend", False, repeats(30, 12)) <= 0.17
+    assert dependent_tests.rejections("AR(1), 0.5; 300", "Curves differ", True, repeats(4, 2)) == 1

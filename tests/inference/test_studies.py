@@ -6,6 +6,7 @@ import pytest
 import shapeqp as sq
 from benchmarks import coverage, family_studies, significance
 from benchmarks.simulation import COUNTS, NOISES, Design
+from tests.support.seeds import repeats
 
 
 @pytest.fixture
@@ -25,7 +26,7 @@ def early_stopping(monkeypatch):
 def test_intervals_and_bands_cover(family):
     designs = Design(50, "random"), Design(64, "tied"), Design(100, "own")
     cases = zip(("flat", "gentle", "steep", "kinked", "gentle"), (*NOISES, *COUNTS), designs * 2, strict=False)
-    found = [coverage.covered(coverage.Setting(family, *case), 24) for case in cases]
+    found = [coverage.covered(coverage.Setting(family, *case), repeats(24, 8)) for case in cases]
     assert 0.93 <= np.mean([each.mean() for each, _ in found]) <= 0.995
     assert np.mean([whole for _, whole in found]) >= 0.92
 
@@ -33,7 +34,7 @@ def test_intervals_and_bands_cover(family):
 @pytest.mark.parametrize("family", ["monotone", "convex", "monotone spline"])
 def test_another_level_covers_about_as_it_says(family):
     setting = coverage.Setting(family, "gentle", "Gaussian", Design(200, "random"))
-    assert 0.75 <= coverage.covered(setting, 60, level=0.8)[0].mean() <= 0.92
+    assert 0.75 <= coverage.covered(setting, repeats(60, 24), level=0.8)[0].mean() <= 0.92
 
 
 def test_quantile_bands_cover():
@@ -45,13 +46,13 @@ def test_a_true_null_is_seldom_rejected_and_a_false_one_often(name, early_stoppi
     runs, noises = (20, NOISES) if name == "curved" else (50, (*NOISES, *COUNTS))
     level = np.mean([significance.rejected(name, 0, noise, Design(50, "random"), runs) for noise in noises])
     assert level <= 0.05 + 2.5 * np.sqrt(0.05 / (runs * len(noises)))
-    assert significance.rejected(name, None, "Gaussian", Design(400, "random"), 10) >= 0.8
+    assert significance.rejected(name, None, "Gaussian", Design(400, "random"), repeats(10, 5)) >= 0.8
 
 
 @pytest.mark.parametrize("noise", family_studies.NOISES)
 def test_intervals_and_bands_cover_under_the_other_families(noise):
     pointwise, whole, width = np.mean(
-        [family_studies.covered(noise, curve, 40, 4) for curve in family_studies.CURVES], 0
+        [family_studies.covered(noise, curve, 40, repeats(4, 2)) for curve in family_studies.CURVES], 0
     )
     assert min(pointwise, whole) >= 0.92
     assert width <= 2
@@ -59,7 +60,7 @@ def test_intervals_and_bands_cover_under_the_other_families(noise):
 
 @pytest.mark.parametrize("noise", ["gamma, shape 30", "negative binomial, θ = 3"])
 def test_their_tests_keep_their_level_and_have_power(noise, early_stopping):
-    assert family_studies.rejected(noise, "constant", 12, 100, 0.0) <= 0.1
+    assert family_studies.rejected(noise, "constant", 12, repeats(100, 30), 0.0) <= 0.1
     assert family_studies.rejected(noise, "straight", 40, 5, 1.0) >= 0.8
 
 

@@ -7,9 +7,10 @@ import pytest
 import shapeqp as sq
 from tests.support.generators import variation_problem
 from tests.support.oracle import assert_optimal, minimum, model
+from tests.support.seeds import seeds
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, 24))
 def test_any_mix_of_constraints_and_losses_is_optimal(seed):
     spec = variation_problem(seed)
     if minimum(model(spec)[0]) < np.inf:

@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import shapeqp as sq
+from tests.support.seeds import repeats
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -65,7 +66,8 @@ def two_terms(x, y, rng):
 def test_two_terms_allow_for_uneven_noise_as_one_does():
     rng, x = np.random.default_rng(0), np.linspace(0, 1, 300)
     limits = [
-        two_terms(x, x + (0.05 + x**2) * rng.normal(size=300), rng).interval({"x": [0.9], "z": 0.5}) for _ in range(200)
+        two_terms(x, x + (0.05 + x**2) * rng.normal(size=300), rng).interval({"x": [0.9], "z": 0.5})
+        for _ in range(repeats(200, 50))
     ]
     assert np.mean([each.lower <= 0.9 <= each.upper for each in limits]) > 0.89
 

@@ -12,6 +12,7 @@ from scipy import stats
 import shapeqp as sq
 from tests.support.cases import shared_file
 from tests.support.generators import chain_problem, shapes_problem
+from tests.support.seeds import seeds
 from tests.support.splines import spline_problem
 
 KINDS = pytest.mark.parametrize("kind", ["interval", "band"])
@@ -35,7 +36,7 @@ def limits(band):
 
 @KINDS
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", range(90))
+@pytest.mark.parametrize("seed", seeds(90, 36))
 def test_limits_hold_the_fit_and_respect_monotonicity_order_and_bounds(seed, kind):
     spec = (chain_problem, shapes_problem, spline_problem)[seed % 3](seed)
     spec = replace(spec, loss=sq.Quantile(0.3) if seed % 6 == 0 and kind == "band" else sq.Squared())
