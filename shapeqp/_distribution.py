@@ -125,11 +125,15 @@ class Distribution(Solvable[DistributionFit]):
         distribution.check_size(self._sample)
 
     def _solve(self, backend: str | Backend, settings: pipeline.Settings, verify: bool) -> DistributionFit:
-        if backend not in ("auto", SWEEP):
+        if backend != "auto" and not self._own_solver(backend):
             return super()._solve(backend, settings, verify)
         warn_of_bias(self._outcomes, self._sample)
         with within(settings.time_limit):
             return DistributionFit(self._outcomes, self._sample, *distribution.solve(self._sample, settings, verify))
+
+    @property
+    def _library(self) -> str:
+        return self._outcomes.library
 
     @property
     def _own_solvers(self) -> dict[str, Solver]:

@@ -183,6 +183,10 @@ class Problem(Solvable[Fit]):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._data, self._constraints, self._loss, self._penalty, *filter(None, [self._basis]))
 
+    @property
+    def _library(self) -> str:
+        return sample_of(self._data).library
+
     @cached_property
     def _form(self) -> Form:
         return with_family_estimated(self._stated, self._smoothed)

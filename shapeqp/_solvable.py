@@ -14,8 +14,6 @@ from shapeqp._blas import one_blas_thread
 from shapeqp._canonical.form import Form
 from shapeqp._clock import within
 from shapeqp._errors import UnsupportedError
-from shapeqp._model.additive.records import Records
-from shapeqp._model.data.data import Data, sample_of
 from shapeqp._model.data.layout import check_cells
 from shapeqp._reductions.order.problem import ORDER
 from shapeqp._reductions.qp.export import QP, as_qp
@@ -117,9 +115,8 @@ class Solvable(Generic[Result]):
 
     @property
     def _library(self) -> str:
-        """That of the frame which the data came in. Every model holds them as ``Data`` or as ``Records``."""
-        data = next(each for each in vars(self).values() if isinstance(each, Data | Records))
-        return (sample_of(data) if isinstance(data, Data) else data).library
+        """That of the frame which the data came in."""
+        raise NotImplementedError
 
     @property
     def _shape(self) -> tuple[int, int]:

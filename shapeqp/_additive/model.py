@@ -176,6 +176,10 @@ class Additive(Solvable[AdditiveFit]):
         warn_of_terms_in_wrong_order(fit)
         return fit
 
+    @property
+    def _library(self) -> str:
+        return self._records.library
+
     def _as_fit(self, form: Form, answer: pipeline.Answer, verified: bool = False) -> AdditiveFit:
         how = pipeline.Provenance.of(form, answer, verified, None, [self._loss])
         constant, effects = self._route.effects(

@@ -18,7 +18,7 @@ LEVELS = 0.05, 0.25, 0.5, 0.75, 0.95
 _MOST_BANDS = 5
 
 
-class Steps(NamedTuple):
+class StepCurve(NamedTuple):
     name: Name
     values: Floats
     lower: Floats
@@ -63,7 +63,7 @@ def plot_fan(
     return ax
 
 
-def plot_steps(ax: Any, times: Floats, curves: Sequence[Steps], is_survival: bool, names: tuple[Name, Name]) -> Any:
+def plot_steps(ax: Any, times: Floats, curves: Sequence[StepCurve], is_survival: bool, names: tuple[Name, Name]) -> Any:
     """Each value holds until the next time. A curve ends where it is NaN."""
     ax, handles = axes_for(ax), []
     edges = np.append(times, times[-1] + 0.02 * (times[-1] - times[0])).repeat(2)[1:-1]

@@ -1,4 +1,4 @@
-"""Columns of frames and of mappings, read through narwhals."""
+"""FrameColumns of frames and of mappings, read through narwhals."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _LIBRARIES = ("pandas", "polars", "pyarrow")
 
 
 @dataclass(frozen=True)
-class Columns:
+class FrameColumns:
     """The arguments of ``Data`` that a frame holds."""
 
     y: dict[Name, Any]
@@ -36,7 +36,7 @@ class Columns:
     rows: Ints | None = None  # the frame's row of each observation, for a long frame
 
 
-def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any, subject: Any = None) -> Columns:
+def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any, subject: Any = None) -> FrameColumns:
     frame = as_frame(native)
     names = _y_names(frame, y)
     library, title = library_of(frame), names[0] if len(names) == 1 else None
@@ -45,12 +45,14 @@ def read_frame(native: Any, x: Any, y: Any, curve: Any, weights: Any, subject: A
     all_weights = _weights(frame, weights, len(names))
     subjects = None if subject is None else _subjects(frame, subject, curves, all_weights)
     if curve is None:
-        return Columns(curves, keys, all_weights, subjects, library, title, single=not _is_list(frame, y))
+        return FrameColumns(curves, keys, all_weights, subjects, library, title, single=not _is_list(frame, y))
     if len(names) > 1:
         raise DataError("with curve=, y must name one column; for a wide frame leave curve out")
     groups = rows_by_label(column_of(frame, curve, "curve"))
     y, x, weights, subjects = (split_rows(each, groups) for each in (curves[names[0]], keys, all_weights, subjects))
-    return Columns(y, x, weights, subjects, library, title, single=False, rows=np.concatenate(list(groups.values())))
+    return FrameColumns(
+        y, x, weights, subjects, library, title, single=False, rows=np.concatenate(list(groups.values()))
+    )
 
 
 def as_frame(native: Any, asker: str = "from_frame") -> Frame:

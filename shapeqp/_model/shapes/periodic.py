@@ -68,7 +68,9 @@ class Periodic(BuiltIn):
         if self.period is None:
             return axis.keys[:0]
         if axis.scale:
-            raise UnsupportedError(f"{self!r}: on a {axis.scale.name} scale the period is the range of x; leave it out")
+            raise UnsupportedError(
+                f"{self!r}: on a {axis.scale.name} scale the period is the range of x; leave period out"
+            )
         if self.period <= axis.span * (1 + _SAME):
             return axis.keys[:0]
         if is_time(axis.keys):

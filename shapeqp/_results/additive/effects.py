@@ -140,8 +140,9 @@ class IsotonicEffect(_Surface):
         return f"{np.unique(self.values).size:,} levels on {self.values.size:,} points"
 
 
-def evenly_along(axis: Axis, count: int = 120) -> Axis:
-    return axis.like(np.unique(axis.key_at(np.linspace(axis.positions[0], axis.positions[-1], count))))
+def evenly_along(axis: Axis) -> Axis:
+    """Enough points to draw a smooth curve."""
+    return axis.like(np.unique(axis.key_at(np.linspace(axis.positions[0], axis.positions[-1], 120))))
 
 
 Effect = CurveEffect | RandomEffect | SmoothEffect | IsotonicEffect

@@ -32,7 +32,7 @@ from shapeqp._reductions.order.sparse_table import SparseTable
 from shapeqp._results.curves.base import Curves, rows_of
 from shapeqp._results.curves.centred import centred, why_not_centred
 from shapeqp._results.curves.extension import Extended
-from shapeqp._results.curves.traces import Lines, Polygons, Smooth, Steps, Trace
+from shapeqp._results.curves.traces import Lines, Polygons, Splines, Steps, Trace
 from shapeqp._solving.pipeline import Provenance
 
 if TYPE_CHECKING:
@@ -175,7 +175,7 @@ class Solved(Curves):
         if kind == "step" and self._digest is not None and not self._digest.steps:
             self._need_observations("grid for the steps of a sloping curve")
         if kind == "linear" and isinstance(self._held, SplineCurves):
-            return Smooth(self._layout.axis, self._held.rows(rows_of(curve)))
+            return Splines(self._layout.axis, self._held.rows(rows_of(curve)))
         trace = Lines if kind == "linear" else Steps
         return trace(self._layout.axis, partial(self._predictor_at, curve), costly=self._sparse is not None)
 

@@ -115,7 +115,7 @@ class Polygons(Trace):
 
 
 @dataclass(frozen=True, eq=False)
-class Smooth(Trace):
+class Splines(Trace):
     curves: SplineCurves
 
     def values(self, x: Keys) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from shapeqp._errors import DataError
 from shapeqp._model.data.arrays import Floats
 from shapeqp._plot.canvas import MOST_DISTINCT_COLOURS
-from shapeqp._plot.distribution import LEVELS, Steps, plot_fan, plot_steps
+from shapeqp._plot.distribution import LEVELS, StepCurve, plot_fan, plot_steps
 
 _MOST_CURVES, _MOST_STEPS = 50, 2000
 
@@ -35,7 +35,7 @@ def draw(fit: Any, ax: Any, kind: str | None) -> Any:
     for rank, name in enumerate(outcomes.x.labels or map(axis.label, range(axis.size))):
         marks = _thinned(np.unique(y[censored & (ranks == rank)]))
         values = limits.estimate[rank], limits.lower[rank], limits.upper[rank]
-        curves.append(Steps(name, *values, marks, getattr(fit, kind)(fit.x[rank : rank + 1], marks)[0]))
+        curves.append(StepCurve(name, *values, marks, getattr(fit, kind)(fit.x[rank : rank + 1], marks)[0]))
     return plot_steps(ax, times, curves, kind == "survival", names)
 
 

@@ -10,7 +10,7 @@ from shapeqp._io.names import listing
 from shapeqp._io.tables.layout import endings
 from shapeqp._io.tables.layout.header import Header
 from shapeqp._io.tables.layout.heading import Heading, pattern, read_heading
-from shapeqp._io.tables.layout.places import Places
+from shapeqp._io.tables.layout.places import ColumnPlaces
 from shapeqp._io.tables.layout.repeats import name_replicates
 from shapeqp._io.tables.table import Chunk, Row, Table, filled
 from shapeqp._io.tables.values.cells import cell_at, data_places, folded_cells, is_datum, is_text, looks_like_value
@@ -29,7 +29,7 @@ _FIRST = ""
 def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted, fill_down: bool) -> bool:
     """Put the wanted columns of ``rows`` into ``table``. Return whether other rows lie among or after them."""
     header, rows = name_replicates(table, header, iter(rows), wanted, fill_down)
-    places = Places(table, header, wanted, fill_down)
+    places = ColumnPlaces(table, header, wanted, fill_down)
     heading, rows = read_heading(table, rows, wanted, places)
     table.columns, table.may_lack_x = {name: [] for name in places.by_name}, False
     table.width, table.x_place = places.width, places.x
@@ -44,7 +44,7 @@ def fill_table(table: Table, rows: Iterable[Row], header: Header, wanted: Wanted
 class _Body:
     """A row that cannot be data waits until what follows shows it to be a title, damage, or past the table's end."""
 
-    def __init__(self, table: Table, heading: Heading, places: Places, wanted: Wanted) -> None:
+    def __init__(self, table: Table, heading: Heading, places: ColumnPlaces, wanted: Wanted) -> None:
         self._table, self._wanted, self._places = table, wanted, places
         self._targets = [(table.columns[name], at) for name, at in places.by_name.items()]
         # The first column is often a clock or a counter, which shows the rows that are out of order.

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from shapeqp._io.names import fold, listing
-from shapeqp._io.tables.layout.places import Places
+from shapeqp._io.tables.layout.places import ColumnPlaces
 from shapeqp._io.tables.table import Row, Table, filled
 from shapeqp._io.tables.values.cells import cell_at, looks_like_value, magnitude
 
@@ -24,14 +24,14 @@ _OF_REPLICATES = re.compile(
 )
 
 
-def is_statistic(cells: Sequence[str], places: Places) -> bool:
+def is_statistic(cells: Sequence[str], places: ColumnPlaces) -> bool:
     """Whether a row that would be filled down is labelled, in a column not in use, as a statistic of the replicates."""
     if all(cell_at(cells, at).strip() for at in places.filled_down):
         return False
     return any(_OF_REPLICATES.fullmatch(fold(cell)) for at, cell in enumerate(cells) if at not in places.used)
 
 
-def starts_table(irregular: list[Row], cells: list[str], places: Places, x: list[str], after_break: bool) -> bool:
+def starts_table(irregular: list[Row], cells: list[str], places: ColumnPlaces, x: list[str], after_break: bool) -> bool:
     """Whether rows that are no data head another table, whose first row is ``cells``, and are not damage.
 
     One of them must look like a header, and x must not simply go on below it. Unless the data are sorted, so that

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from shapeqp._io.names import listing, shown
-from shapeqp._io.tables.layout.places import Places
+from shapeqp._io.tables.layout.places import ColumnPlaces
 from shapeqp._io.tables.table import MOST_HEADING_ROWS, Chunk, Row, Table, filled
 from shapeqp._io.tables.values.cells import cell_at, folded_cells, is_datum, is_text, looks_like_value
 from shapeqp._io.tables.values.dates import may_be_x
@@ -31,7 +31,9 @@ def pattern(cells: Sequence[str]) -> str:
     return re.sub(r"[\d.,:]*\d", "0", "\t".join(folded_cells(cells)))
 
 
-def read_heading(table: Table, rows: Iterator[Row], wanted: Wanted, places: Places) -> tuple[Heading, Iterator[Row]]:
+def read_heading(
+    table: Table, rows: Iterator[Row], wanted: Wanted, places: ColumnPlaces
+) -> tuple[Heading, Iterator[Row]]:
     """The heading, and the rows below it."""
     header, heading, above = places.header, Heading(), []
     without_x: list[Row] = []  # these are heading only if data follow
@@ -77,7 +79,7 @@ def read_heading(table: Table, rows: Iterator[Row], wanted: Wanted, places: Plac
     return heading, chain(without_x, first, rows)
 
 
-def _check_replicates(table: Table, heading: Heading, places: Places) -> None:
+def _check_replicates(table: Table, heading: Heading, places: ColumnPlaces) -> None:
     """Below the names, replicates may differ in a number or a well, but not in a unit or a word such as SD."""
     for name in table.replicates:
         own = [places.by_name[key] for key in table.copies(name)]
@@ -90,7 +92,7 @@ def _check_replicates(table: Table, heading: Heading, places: Places) -> None:
         table.notes.append(f"{what} are called {shown(name)}, and are taken as replicates; for one, give its number")
 
 
-def _is_units(cells: list[str], wanted: Wanted, places: Places) -> bool:
+def _is_units(cells: list[str], wanted: Wanted, places: ColumnPlaces) -> bool:
     units = [cell_at(cells, at) for at in places.measured]
     # A row to predict may lack all its numbers, and must keep its place. A dash is also written for no unit.
     if not wanted.y and all(is_missing(unit) and unit.strip() != "-" for unit in units):
@@ -98,7 +100,7 @@ def _is_units(cells: list[str], wanted: Wanted, places: Places) -> bool:
     return not any(looks_like_value(unit) or _QUANTITY.search(unit) for unit in units)
 
 
-def _lacks_x(table: Table, cells: list[str], places: Places) -> bool:
+def _lacks_x(table: Table, cells: list[str], places: ColumnPlaces) -> bool:
     # Between spaces, nothing shows which of the fields is the absent one.
     placed = table.separator != " " or len(cells) == places.width
     x = cell_at(cells, places.x)
@@ -106,7 +108,7 @@ def _lacks_x(table: Table, cells: list[str], places: Places) -> bool:
     return places.is_remark(cells) or (placed and (is_label or not x.strip()))
 
 
-def _belong_to_header(rows: list[Row], data: list[str], places: Places) -> bool:
+def _belong_to_header(rows: list[Row], data: list[str], places: ColumnPlaces) -> bool:
     """Whether rows without x give particulars of the columns, such as replicate numbers, and are no damaged data."""
     if not is_datum(cell_at(data, places.x)):
         return False

@@ -11,7 +11,7 @@ from shapeqp._io.tables.values.cells import cell_at, is_remark
 from shapeqp._io.tables.wanted import Wanted
 
 
-class Places:
+class ColumnPlaces:
     """Several columns of one name are replicates, if they hold y or its weights. ``table`` is told how many."""
 
     def __init__(self, table: Table, header: Header, wanted: Wanted, fill_down: bool) -> None:
