@@ -20,7 +20,7 @@ import numpy as np
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-# StepCurve are called from kernels alone and allocate nothing. Without a Python wrapper and reference counting
+# Steps are called from kernels alone and allocate nothing. Without a Python wrapper and reference counting
 # they compile in half the time, and calling one is cheap.
 _STEP = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
 

@@ -26,7 +26,7 @@ def set_up_x(ax: Any, axis: Axis) -> Floats:
     if keys.dtype.kind == "f":
         return _labelled(ax, keys, title)
     if keys.dtype.kind == "i":
-        return _labelled(ax, axis.positions, f"{title} − {keys[0]}")
+        return _labelled(ax, axis.positions, _with_origin(title, f"x − {keys[0]}"))
     if keys.dtype.kind == "m":
         days = keys / np.timedelta64(1, "D")
         unit = _unit_for(float(np.abs(days).max()))
@@ -34,7 +34,11 @@ def set_up_x(ax: Any, axis: Axis) -> Floats:
     if _suits_a_calendar(axis):
         return _labelled(ax, _calendar(ax, axis), "" if title == "x" else title)
     unit = _unit_for(axis.span)
-    return _labelled(ax, axis.positions * _PER_DAY[unit], f"{title}, " * (title != "x") + f"{unit} after {keys[0]}")
+    return _labelled(ax, axis.positions * _PER_DAY[unit], _with_origin(title, f"{unit} after {keys[0]}"))
+
+
+def _with_origin(title: str, origin: str) -> str:
+    return origin if title == "x" else f"{title} ({origin})"
 
 
 def _labelled(ax: Any, x: Floats, label: str) -> Floats:

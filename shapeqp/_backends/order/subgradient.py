@@ -18,7 +18,7 @@ from shapeqp._reductions.order.pooling import pool_along
 from shapeqp._reductions.order.problem import ORDER, OrderProblem, why_no_chain
 from shapeqp._reductions.order.ragged_chain import RAGGED_CHAIN
 
-# StepCurve have a root-mean-square length of this fraction of the range of y at first, and then shrink like k^−0.7.
+# Steps have a root-mean-square length of this fraction of the range of y at first, and then shrink like k^−0.7.
 _FIRST_LENGTH = 0.02
 _CONSTANT_STEPS = 10
 _DECAY = 0.7
@@ -58,7 +58,7 @@ class _Descent:
     """Minimises Ψ(b): the loss of the upper curve b plus the least loss of a lower curve beneath it.
 
     The lower curve must have the squared loss. If only the upper one has, the problem is turned upside down.
-    StepCurve and projections use the weighted norm, so that neither units nor weights change the iterates.
+    Steps and projections use the weighted norm, so that neither units nor weights change the iterates.
     """
 
     def __init__(self, order: OrderProblem) -> None:

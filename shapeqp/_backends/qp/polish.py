@@ -1,4 +1,4 @@
-"""From a rough point of the QP to an exact one. StepCurve are solved in floats, and summed in double-double."""
+"""From a rough point of the QP to an exact one. Steps are solved in floats, and summed in double-double."""
 
 from __future__ import annotations
 

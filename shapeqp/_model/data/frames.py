@@ -1,4 +1,4 @@
-"""FrameColumns of frames and of mappings, read through narwhals."""
+"""Columns of frames and of mappings, read through narwhals."""
 
 from __future__ import annotations
 
