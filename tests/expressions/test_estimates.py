@@ -245,3 +245,9 @@ def test_the_width_of_a_peak_is_estimated_from_its_two_branches(rng):
     width = fit.estimate(right - left)
     assert width.lower < 2 * np.sqrt(2 * np.log(2)) < width.upper < width.lower + 0.2
     assert fit.estimate(f.inverse(0.5, relative=True, between=(0, None))).value == pytest.approx(1.17, abs=0.05)
+
+
+def test_a_level_fit_has_no_limits_for_a_share_of_its_effect(rng):
+    fit = sq.fit(rng.normal(-X, 0.05), [sq.Increasing()], x=X, basis=sq.Spline())
+    half = fit.estimate(f.inverse(0.5, relative=True))
+    assert np.isnan(half.value) and (half.lower, half.upper) == (-np.inf, np.inf)

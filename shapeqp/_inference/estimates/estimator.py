@@ -65,6 +65,8 @@ class Estimator:
             limits = self._constrained(
                 tree, places, limits_around_fit(value, of_pilot, self.is_smooth, is_linear or is_inverse)
             )
+        if is_inverse and tree.arguments[0] and np.isnan(value).all():  # a level curve has no effect to take a share of
+            limits = np.array([[-np.inf], [np.inf]])
         return np.array([value, np.fmin(limits[0], value), np.fmax(limits[1], value)]), method
 
     def _of_one_curve(self, tree: Tree, places: Floats, level: float) -> tuple[Floats, str] | None:
