@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import platform
+import warnings
 from importlib.metadata import version
 
 from benchmarks import (
@@ -71,6 +72,7 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc_
 parser.add_argument("--table", choices=TABLES | STUDIES, action="append", help="only this table")
 parser.add_argument("--only", default="", help="only the rows whose name holds this text")
 arguments = parser.parse_args()
+warnings.filterwarnings("ignore", "the stated order")  # some inputs are in the wrong order on purpose
 packages = ", ".join(
     f"{name} {version(name)}" for name in ("numpy", "numba", "scipy", "scikit-learn", "cvxpy", "clarabel")
 )

@@ -92,7 +92,7 @@ def _orders() -> Iterator[str]:
 
 
 def table(only: str) -> Iterator[str]:
-    yield "| Measure | shapeqp | Beside | Ratio | Target |\n| --- | --- | --- | --- | --- |"
+    yield "| Measure | shapeqp | Compared with | Ratio | Target |\n| --- | --- | --- | --- | --- |"
     yield from _sums() if only in "sums" else ()
     yield from _orders() if only in "product order" else ()
     if only in "coverage":

@@ -59,7 +59,7 @@ def _megabytes(size: float) -> str:
 
 
 def table(only: str) -> Iterator[str]:
-    yield "| Measure | shapeqp | Beside | Ratio | Target |\n| --- | --- | --- | --- | --- |"
+    yield "| Measure | shapeqp | Compared with | Ratio | Target |\n| --- | --- | --- | --- | --- |"
     small, middle, large, new = forecasts(10_000), forecasts(100_000), forecasts(1_000_000), forecasts(10_000, 1)
     if only in (name := "a fit of 10,000, beside SciPy's `isotonic_regression` at each threshold"):
         yield against(name, *race(lambda: _fit(*small), lambda: _at_each_threshold(*small)), 0.005)

@@ -80,7 +80,7 @@ _RACES: list[tuple[str, float, Callable[[], Pair]]] = [
     ("increasing, with `Roughness`; 20,000 points", 0.03, partial(penalised, ROUGHNESS)),
     ("increasing, with `TotalVariation` of the values; 20,000 points", 0.05, partial(penalised, STEPS)),
     ("increasing, with `TotalVariation` of the slopes; 20,000 points", 0.05, partial(penalised, KINKS)),
-    ("30 concave curves in a chain, of 400 points and one truth", 1, touching),
+    ("30 concave curves in a chain, of 400 points and equal means", 1, touching),
 ]
 
 

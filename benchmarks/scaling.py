@@ -33,7 +33,7 @@ def _family(name: str, points: int) -> Callable[[], object]:
         y = np.full_like(y, 0.1)
     elif name == "all x tied":
         x = np.zeros(points)
-    elif name == "held up by a rising bound":
+    elif name == "below a rising lower bound":
         y, constraints = np.array([y[0] + 9, y[1] - 30]), [sq.Chain(), sq.Bounded(lower=lambda x: x)]
     return partial(sq.fit, y, constraints, x=x, weights=w)
 
@@ -41,7 +41,7 @@ def _family(name: str, points: int) -> Callable[[], object]:
 def families(only: str) -> Iterator[str]:
     yield "| Two curves | 100,000 points | 1,000,000 points | Growth |\n| --- | --- | --- | --- |"
     names = "noisy", "reversed", "wrong order, no noise", "sawtooth", "exponential values", "exponential weights"
-    for name in (*names, "all y tied", "all x tied", "held up by a rising bound"):
+    for name in (*names, "all y tied", "all x tied", "below a rising lower bound"):
         if only in name:
             small, large = race(_family(name, 10**5), _family(name, 10**6), rounds=5)
             yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.1f} |"

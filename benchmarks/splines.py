@@ -66,7 +66,7 @@ def _unconstrained(x: np.ndarray, y: np.ndarray) -> object:
 
 
 def table(only: str) -> Iterator[str]:
-    yield "| Measure | shapeqp | Beside | Ratio | Target |\n| --- | --- | --- | --- | --- |"
+    yield "| Measure | shapeqp | Compared with | Ratio | Target |\n| --- | --- | --- | --- | --- |"
     if only in "error":
         found, digits = list(errors()), "{:.4f}".format
         yield from (

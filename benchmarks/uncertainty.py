@@ -25,7 +25,7 @@ def _beside_fit(fit: Callable[[], sq.Fit], call: str, *arguments: object) -> tup
 
 
 def table(only: str) -> Iterator[str]:
-    yield "| Measure | shapeqp | Beside | Ratio | Target |\n| --- | --- | --- | --- | --- |"
+    yield "| Measure | shapeqp | Compared with | Ratio | Target |\n| --- | --- | --- | --- | --- |"
     if only in (name := "mean width of a band for 2,000 binary outcomes, beside R's calibrationband"):
         yield against(name, float(np.mean([_binary_width(seed) for seed in range(50)])), 0.35, 0.943, "{:.3f}".format)
     x, y, _ = problems.noisy(2, 100_000)

@@ -61,11 +61,11 @@ def _additive(rows: int, loss: Any, **term: Any) -> Pair:
 
 _SQUARES = "least squares"
 _ROWS: list[tuple[str, str, Callable[[], Pair]]] = [
-    ("30 concave curves in a chain, of 400 points and one truth", "the same curves apart", _touching),
+    ("30 concave curves in a chain, of 400 points and equal means", "the same curves apart", _touching),
     ("a spline for 100,000 Poisson counts", _SQUARES, partial(_spline, sq.Poisson())),
     ("a spline for the median of 100,000 points", _SQUARES, partial(_spline, sq.Absolute())),
     ("3 concave curves of counts in a chain, each with its own 1,000 x", _SQUARES, _bent_counts),
-    ("1,000 curves with their own 300 x that rest on one another, with gaps", "no gaps", _resting),
+    ("1,000 curves with their own 300 x and binding gaps", "no gaps", _resting),
     ("99 draws of a test of curvature, 300 points", "one fit", partial(_curvature_test, sq.Squared())),
     ("the same for counts", "one fit", partial(_curvature_test, sq.Poisson())),
     ("the median of two spline terms, 20,000 rows", _SQUARES, partial(_additive, 20_000, sq.Absolute())),
@@ -79,7 +79,7 @@ def _settled(call: Callable[[], object]) -> float:
 
 
 def table(only: str) -> Iterator[str]:
-    yield "| Problem | Time | Beside | Its time | Ratio |\n| --- | --- | --- | --- | --- |"
+    yield "| Problem | Time | Easier problem | Its time | Ratio |\n| --- | --- | --- | --- | --- |"
     for name, beside, pair in _ROWS:
         if only in name:
             slow, easy = map(_settled, pair())
