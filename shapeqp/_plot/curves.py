@@ -42,8 +42,7 @@ class Scene(NamedTuple):
         sample, layout, last = self.sample, self.layout, self.layout.axis.size - 1
         if not sample.y.size or (layout.shared and sample.complete):
             return np.tile([0, last], (len(self.predictor), 1))
-        seen = sample.filled()[1] > 0
-        observed = (layout.columns(curve)[seen[layout.span(curve)]] for curve in range(len(self.predictor)))
+        observed = (sample.observed_columns(curve, layout) for curve in range(len(self.predictor)))
         ends = np.array([[own.min(), own.max()] for own in observed])
         return np.where(ends == [ends.min(), ends.max()], [0, last], ends)
 

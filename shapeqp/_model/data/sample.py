@@ -49,10 +49,14 @@ class Sample:
         except (KeyError, TypeError):
             raise _unknown(name, self.names, asker) from None
 
+    def observed_columns(self, curve: int, layout: Layout) -> Ints:
+        """The grid point of each of a curve's observations of positive weight. ``Through`` may have added points."""
+        columns = layout.columns(curve)
+        return columns if self.weights is None else columns[self.weights[layout.span(curve)] > 0]
+
     def observed_x(self, curves: Iterable[int]) -> Floats:
-        """Those at which these curves have an observation of positive weight."""
-        layout, seen = self.layout, self.filled()[1] > 0
-        return layout.axis.keys[np.concatenate([layout.columns(curve)[seen[layout.span(curve)]] for curve in curves])]
+        """Those at which these curves are observed."""
+        return self.layout.axis.keys[np.concatenate([self.observed_columns(curve, self.layout) for curve in curves])]
 
     def place(self, observation: int) -> str:
         """Where the user finds an observation, for a message."""

@@ -24,8 +24,8 @@ def evaluator_of(fit: Solved) -> Evaluator:
     to_link = (IDENTITY if own == fit._link else Reversed(own.name, link=own) for own in map(link_of, fit._losses))
     links = [{"response": fit._link, "link": own} for own in to_link]
     layout, sample, held = fit._layout, fit._sample, fit._held
-    breaks, seen = layout.axis.positions - layout.axis.positions[0], sample.filled()[1] > 0
-    observed = (layout.columns(curve)[seen[layout.span(curve)]] for curve in range(len(fit)))
+    breaks = layout.axis.positions - layout.axis.positions[0]
+    observed = (sample.observed_columns(curve, layout) for curve in range(len(fit)))
     ranges = np.array([breaks[[own.min(), own.max()] if own.size else [0, -1]] for own in observed])
     pieces, table = (
         (held.basis.from_zero, held.coefficients)
