@@ -18,7 +18,7 @@ def read_off(axis: Axis, values: Floats, x: Keys, linear: bool) -> Floats:
         left = last_not_above(grid, x)
         sloped = left < grid.size - 1
     else:
-        # A monotone fit has few values. Only their ends need be searched, and only an x between two needs a slope.
+        # A monotone fit has few blocks. Only their ends need be searched, and only an x between two needs a slope.
         moves = np.append((values[:, 1:] != values[:, :-1]).any(axis=0), False)
         ends = moves | np.append(True, moves[:-1])
         if not ends.all():

@@ -13,7 +13,7 @@ from shapeqp._model.shapes.order import Chain, Ordered
 from shapeqp._model.tolerances import TIGHT
 from shapeqp._results.curves.reading import Solved
 
-# Only samples are read, so that the check costs a large fit nothing.
+# Only samples are read, so that the check adds only a few per cent to the time of a fit.
 _COLUMNS, _OBSERVATIONS, _MOST_CURVES = 16, 500, 12
 _TOUCHING, _NEIGHBOURS = 0.5, 0.8  # the least share of the grid on which the outermost curves meet, or two within
 # The difference between their mean residuals must explain this share of the squared residuals, and reach this
