@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+import shapeqp as sq
 from shapeqp._cli.estimates import Estimated, x_of
 from shapeqp._cli.inverses import Inverse
 from shapeqp._cli.outcome import Outcome
@@ -15,7 +16,6 @@ from shapeqp._cli.outputs import with_group, write_table
 from shapeqp._cli.summary import describe_limits
 from shapeqp._cli.terminal import say, with_flags
 from shapeqp._io.tables.results import CurveRows, Results
-from shapeqp._model.data.scales import Scale
 
 Answer = Inverse | Estimated
 
@@ -45,22 +45,24 @@ def _columns(answer: Answer, outcome: Outcome, header: Sequence[str]) -> Iterato
         cells |= {key: np.ravel(getattr(answer.estimate, key)) for key in ("value", "lower", "upper")}
     cells |= {
         "curve": "NA" if answer.curve is None else str(answer.curve),
-        "note": with_flags(_note(answer, outcome.fit._layout.axis.scale)),
+        "note": with_flags(_note(answer, outcome.fit)),
     }
     for key in header:
         cell = cells.get(key, "NA")
         yield np.broadcast_to(np.array(cell, object) if isinstance(cell, str) else cell, len(cells["value"]))
 
 
-def _note(answer: Answer, scale: Scale | None) -> str:
+def _note(answer: Answer, fit: sq.Fit) -> str:
     """Why a number is missing, or is not to be trusted."""
     if isinstance(answer, Inverse) and answer.error:
         return str(answer.error)
-    notes = [*_inverse_notes(answer, scale)] if isinstance(answer, Inverse) else []
+    notes = [*_inverse_notes(answer, fit)] if isinstance(answer, Inverse) else []
     return "; ".join([*notes, f"no limits: {answer.why_no_limits}"] if answer.why_no_limits else notes)
 
 
-def _inverse_notes(inverse: Inverse, scale: Scale | None) -> Iterator[str]:
+def _inverse_notes(inverse: Inverse, fit: sq.Fit) -> Iterator[str]:
+    scale = fit._sample.observed_scale(fit._layout.axis, [fit._sample.index(inverse.curve)])
+
     def is_inside(x: Any) -> bool:
         return bool(0 < x[0] < scale.top if scale else np.isfinite(x[0]))
 

@@ -128,7 +128,7 @@ def estimate(estimator: Estimator, sample: Sample, tree: Tree, x: Any, level: fl
     elif tree.operation == "inverse":
         table = axis.positions[0] + table
         for name, each, own in zip(names, trees, table, strict=True):
-            if scale := axis.scale and axis.scale.seen_at(sample.observed_x(map(sample.index, each.names))):
+            if scale := sample.observed_scale(axis, map(sample.index, each.names)):
                 scale.warn_in_gap(own[0], f"{label}, for {name!r}," if len(names) > 1 else label)
                 own[1:] = scale.outwards(*own[1:])
         table = axis.key_or_beyond(table.ravel()).reshape(table.shape)

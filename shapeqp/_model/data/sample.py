@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from shapeqp._cached import cached_property
 from shapeqp._errors import DataError, UnknownCurveError
 from shapeqp._model.data.arrays import Floats, Ints, Name, listing
+from shapeqp._model.data.axis import Axis
 from shapeqp._model.data.dependence import Dependence
 from shapeqp._model.data.layout import Layout
+from shapeqp._model.data.scales import Scale
 from shapeqp._model.data.spelling import did_you_mean
 
 
@@ -54,9 +56,12 @@ class Sample:
         columns = layout.columns(curve)
         return columns if self.weights is None else columns[self.weights[layout.span(curve)] > 0]
 
-    def observed_x(self, curves: Iterable[int]) -> Floats:
-        """Those at which these curves are observed."""
-        return self.layout.axis.keys[np.concatenate([self.observed_columns(curve, self.layout) for curve in curves])]
+    def observed_scale(self, axis: Axis, curves: Iterable[int]) -> Scale | None:
+        """The scale of a fit's axis, with the gap beside a control reaching to these curves' own nearest x."""
+        if axis.scale is None:
+            return None
+        columns = np.concatenate([self.observed_columns(curve, self.layout) for curve in curves])
+        return axis.scale.seen_at(self.layout.axis.keys[columns])
 
     def place(self, observation: int) -> str:
         """Where the user finds an observation, for a message."""

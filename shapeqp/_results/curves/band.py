@@ -112,7 +112,7 @@ class CurveBand:
         levels = np.where((y >= envelope.link.low) & (y <= envelope.link.high), envelope.link.predictor(y), np.nan)
         ends = np.array([envelope.span(self._index, level) for level in levels.ravel().tolist()]).reshape(-1, 2)
         axis = self._owner._axis
-        scale = axis.scale and axis.scale.seen_at(self._owner._sample.observed_x([self._index]))
+        scale = self._owner._sample.observed_scale(axis, [self._index])
         limits = scale.outwards(*ends.T) if scale else ends.T
         first, last = (axis.key_or_beyond(end).reshape(y.shape)[()] for end in limits)
         return first, last

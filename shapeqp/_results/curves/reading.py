@@ -222,8 +222,8 @@ class Solved(Curves):
                     "choose a branch with between=(a, b), or fit it as Increasing or Decreasing"
                 )
         positions = trace.reach(levels.ravel(), (places, own), direction, self._same + ULPS * float(np.abs(own).min()))
-        if axis.scale:
-            axis.scale.seen_at(self._sample.observed_x([curve])).warn_in_gap(positions, f"an inverse of {name}")
+        if scale := self._sample.observed_scale(axis, [curve]):
+            scale.warn_in_gap(positions, f"an inverse of {name}")
         return axis.key_at(positions).reshape(levels.shape)
 
 
