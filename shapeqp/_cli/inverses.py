@@ -62,8 +62,7 @@ def _relative(fit: sq.Fit, name: Any, level: Level, confidence: float | None) ->
     if confidence is None:
         return Inverse(name, level, np.ravel(value_only(fit, expression).value))
     estimate, why_no_limits = estimate_or_value(fit, expression, None, confidence)
-    # A level curve has no effect to take a share of, and so no limits for one.
-    limits = () if why_no_limits or np.isnan(estimate.value) else (np.ravel(estimate.lower), np.ravel(estimate.upper))
+    limits = () if why_no_limits else (np.ravel(estimate.lower), np.ravel(estimate.upper))
     return Inverse(name, level, np.ravel(estimate.value), limits, estimate.method, why_no_limits)
 
 

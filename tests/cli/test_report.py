@@ -98,10 +98,13 @@ def test_a_level_that_is_not_reached_is_noted(run):
     assert read().note[0] == "not reached within the data; the data give no upper limit"
 
 
-def test_a_level_curve_has_neither_a_half_effect_dose_nor_limits_for_one(run):
+def test_a_level_curve_has_no_half_effect_dose_and_open_limits_as_in_python(run, plates):
     assert run(f"{COMMAND} --inverse 50% --report report.csv".replace("increasing", "decreasing")).code == 0
-    assert read()[["value", "lower", "upper"]].isna().all(axis=None)
-    assert set(read().note) == {"the curve ends as it starts"}
+    data = sq.Data.from_frame(plates[plates.plate == "A"], x="dose", y="effect", curve="drug", x_scale="log")
+    half = sq.fit(data, [sq.Decreasing()]).estimate(sq.curve("new").inverse(0.5, relative=True))
+    for found in [[half.value, half.lower, half.upper]] * 4, read()[["value", "lower", "upper"]]:
+        np.testing.assert_array_equal(found, [[np.nan, 0, np.inf]] * 4)
+    assert set(read().note) == {"the curve ends as it starts; the data give no lower and no upper limit"}
 
 
 def test_a_curve_without_an_inverse_does_not_cost_the_other_results(run):
