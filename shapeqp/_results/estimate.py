@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from shapeqp._model.shapes.periodic import wrapped
 from shapeqp._results.printing import printed_table
 
 if TYPE_CHECKING:
-    from shapeqp._inference.estimates.estimator import Estimator
+    from shapeqp._canonical.structure import Structure
+    from shapeqp._inference.estimates.evaluator import Evaluator
 
 _DRAWN = 400  # evenly spaced places at which a curve is drawn, beside those that were asked for
 
@@ -97,6 +98,18 @@ class Estimate:
         return columns | {key: np.array(getattr(self, key)).ravel() for key in ("value", "lower", "upper")}
 
 
+class _Estimator(Protocol):
+    """What gives the value and the limits of an expression, as ``Estimator`` does."""
+
+    @property
+    def fit(self) -> Evaluator: ...
+
+    @property
+    def structure(self) -> Structure: ...
+
+    def of(self, tree: Tree, places: Floats, level: float) -> tuple[Floats, str]: ...
+
+
 def as_tree(expression: Any) -> Tree:
     if not isinstance(expression, Expression):
         example = f"curve({expression!r})" if isinstance(expression, str) else "curve('b') - curve('a')"
@@ -104,7 +117,7 @@ def as_tree(expression: Any) -> Tree:
     return expression._tree
 
 
-def estimate(estimator: Estimator, sample: Sample, tree: Tree, x: Any, level: float, label: str) -> Estimate:
+def estimate(estimator: _Estimator, sample: Sample, tree: Tree, x: Any, level: float, label: str) -> Estimate:
     axis, level = estimator.fit.axis, as_level(level)
     names = sample.names if None in tree.names else (None,)
     trees = [tree.for_curve(name) for name in names]

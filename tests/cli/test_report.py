@@ -92,6 +92,14 @@ def test_without_sound_limits_the_report_has_values_and_says_why(run, plates):
     assert report.value[[0, 1, 4]].tolist() == pytest.approx([half, curve.inverse(6), curve.predict(4)])
 
 
+def test_without_sound_limits_the_report_has_the_values_of_a_gap(run, plates):
+    flags = "--x dose --y effect --curve drug --increasing --log-x --loss huber:1 --report report.csv"
+    assert run(f"fit a.csv {flags} --estimate", "new - old").code == 0
+    report, fit = read(), fit_of(plates, "A", loss=sq.Huber(1))
+    np.testing.assert_allclose(report[["x", "value"]].T, [fit.x, fit["new"].values - fit["old"].values])
+    assert report[["lower", "upper"]].isna().all(axis=None)
+
+
 def test_a_level_that_is_not_reached_is_noted(run):
     assert run(f"{COMMAND} --inverse 15 --report report.csv").code == 0
     assert read().value.isna().tolist() == [True, True, False, False]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from shapeqp._inference.estimates.estimator import Estimator
+from shapeqp._canonical.structure import Structure
 from shapeqp._inference.estimates.evaluator import Evaluator
 from shapeqp._model.data.arrays import Floats
 from shapeqp._model.expressions.tree import Tree
@@ -20,6 +20,7 @@ from shapeqp._results.estimate import Estimate, estimate
 @dataclass(frozen=True)
 class _ValuesOnly:
     fit: Evaluator
+    structure: Structure
 
     @np.errstate(all="ignore")
     def of(self, tree: Tree, places: Floats, level: float) -> tuple[Floats, str]:
@@ -30,5 +31,5 @@ class _ValuesOnly:
 def point_estimate(fit: Solved, expression: Expression, x: Any = None) -> Estimate:
     """As ``Fit.estimate``, but the limits are NaN."""
     fit._need_observations("observations, whose range an expression or a relative level needs")
-    values = _ValuesOnly(evaluator_of(fit))
-    return estimate(cast(Estimator, values), fit._sample, expression._tree, x, 0.95, str(expression))
+    values = _ValuesOnly(evaluator_of(fit), fit._structure)
+    return estimate(values, fit._sample, expression._tree, x, 0.95, str(expression))
