@@ -84,6 +84,9 @@ class AdaptiveFit:
         if len(data.smooths) != 1 or data.smooths[0].direction or data.smooths[0].columns != slice(0, data.size):
             return np.zeros(data.size)
         shares = np.pad(gap_shares(data.smooths[0], data), 1)
+        # With three pieces between two x, the two splines beside an end miss all data even where there is no gap.
+        ends = [1, 2, -3, -2]
+        shares[ends] = np.minimum(shares[ends], shares[[3, 3, -4, -4]])
         return self.prior.variance * shares / max(shares.sum() / 3, 1.0) / (_GAP_SD * np.ptp(data.y) or np.inf) ** 2
 
     def coefficients(self, inflation: float) -> Floats:
