@@ -110,8 +110,8 @@ def test_a_level_curve_has_no_half_effect_dose_and_open_limits_as_in_python(run,
     assert run(f"{COMMAND} --inverse 50% --report report.csv".replace("increasing", "decreasing")).code == 0
     data = sq.Data.from_frame(plates[plates.plate == "A"], x="dose", y="effect", curve="drug", x_scale="log")
     half = sq.fit(data, [sq.Decreasing()]).estimate(sq.curve("new").inverse(0.5, relative=True))
-    for found in [[half.value, half.lower, half.upper]] * 4, read()[["value", "lower", "upper"]]:
-        np.testing.assert_array_equal(found, [[np.nan, 0, np.inf]] * 4)
+    np.testing.assert_array_equal([half.value, half.lower, half.upper], [np.nan, 0, np.inf])
+    np.testing.assert_array_equal(read()[["value", "lower", "upper"]], [[np.nan, 0, np.inf]] * 4)
     assert set(read().note) == {"the curve ends as it starts; the data give no lower and no upper limit"}
 
 

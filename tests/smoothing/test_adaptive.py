@@ -36,8 +36,8 @@ def test_a_known_variance_is_dropped_only_if_the_data_vary_clearly_more(rng):
     assert pilot(y, variance=0.005, fixed_variance=True).prior.variance == pytest.approx(0.005)
 
 
-def drawn_to_the_range(x, rng):
-    """Where the coefficients lie that the prior for gaps bears on."""
+def positions_with_gap_prior(x, rng):
+    """The positions along x of the coefficients that the prior for gaps applies to."""
     curves = sq.fit(rng.normal(x**2, 0.2), [sq.Convex()], x=x)._errors.pilot
     precisions = curves.fits[0].fit._in_gaps
     return np.append(0, curves.splines.steps.cumsum())[precisions > 1e-6]
@@ -45,10 +45,10 @@ def drawn_to_the_range(x, rng):
 
 @pytest.mark.parametrize("count", [4, 6, 8, 12, 20])
 def test_evenly_spaced_x_have_no_gap(rng, count):
-    assert drawn_to_the_range(np.linspace(0, 1, count), rng).size == 0
+    assert positions_with_gap_prior(np.linspace(0, 1, count), rng).size == 0
 
 
 @pytest.mark.parametrize(("x", "start", "stop"), [([0, 0.8, 0.9, 1], 0, 0.8), ([0, 0.1, 0.2, 0.8, 0.9, 1], 0.2, 0.8)])
 def test_the_prior_for_gaps_reaches_across_the_gap_and_no_further(rng, x, start, stop):
-    places = drawn_to_the_range(np.array(x), rng)
+    places = positions_with_gap_prior(np.array(x), rng)
     assert start < places.min() < start + 0.15 and stop - 0.15 < places.max() < stop
